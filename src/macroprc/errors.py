@@ -1,0 +1,33 @@
+"""The errors and warnings that the package raises on purpose."""
+
+
+class MacroPRCError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class NetworkError(MacroPRCError, ValueError):
+    """Bad input: a network, an argument or a stored result that cannot be used."""
+
+
+class NoRhythmError(MacroPRCError):
+    """The network has no stable cycle. The message says what it does instead."""
+
+
+class RunawayError(NoRhythmError):
+    """A firing rate grows without bound."""
+
+
+class ConvergenceError(MacroPRCError):
+    """The accuracy asked for was not reached."""
+
+
+class StorageError(MacroPRCError, OSError):
+    """A file could not be written. Whatever was there before is intact."""
+
+
+class UnitsWarning(UserWarning):
+    """A legal value looks as if it was given in seconds or hertz."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than the default. Its `error_estimate` says by how much."""

@@ -1,0 +1,1 @@
+"""The hazard S(h, r): one expression, from which every solver and simulator takes it."""

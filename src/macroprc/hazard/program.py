@@ -1,0 +1,105 @@
+"""A hazard compiled to the arrays that the kernels run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.arrays import Floats
+from macroprc.errors import NetworkError
+from macroprc.hazard import operations as op
+from macroprc.hazard.expression import Expression
+from macroprc.kernels.rates import Program, evaluate
+
+# Ages past T_ref, in ms, at which a hazard is probed: six to each doubling.
+PROBE_AGES = np.geomspace(2.0**-20, 2.0**24, 265)
+_KINKS = (op.MAXIMUM, op.MINIMUM, op.SPLINE)
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """S(h, T_ref + x) in kHz, for ages x >= 0 past the refractory period."""
+
+    T_ref: float
+    program: Program
+    slope_program: Program
+    smooth: bool  # in h; a kink in age alone is resolved by the age panels
+    inputs: tuple[float, float]  # the range of h on which it is defined
+
+    def rate(self, h: ArrayLike, x: ArrayLike) -> Floats:
+        """S, broadcast over h and x."""
+        return _run(self.program, h, x)
+
+    def slope(self, h: ArrayLike, x: ArrayLike) -> Floats:
+        """The derivative of S in h."""
+        return _run(self.slope_program, h, x)
+
+    def unrecovered(self, h: Floats, x: ArrayLike) -> Floats:
+        """How far S at any of these inputs still changes past age x, relatively and at most 1."""
+        rates = self.rate(h[:, None], PROBE_AGES)
+        final = rates[:, -1:]
+        with np.errstate(all="ignore"):
+            change = np.where(rates == final, 0.0, np.abs(rates / final - 1))
+        change = np.fmin(change[~np.isnan(rates[:, 0])], 1.0).max(axis=0, initial=0.0)
+        envelope = np.maximum.accumulate(change[::-1])[::-1]
+        if envelope[-2] > 1e-12:  # the last probe is no limit
+            envelope[:] = 1.0
+        return envelope[np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)]
+
+    def refusal(self, h: float, x: float, population: str) -> NetworkError:
+        """The error for a point where the rate is negative or not finite."""
+        rate = float(self.rate(h, x))
+        fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
+        return NetworkError(
+            f"the hazard of population {population!r} is {fault} at h = {h:.6g}, "
+            f"r = {self.T_ref + x:.6g} ms; change its rate, for instance with max(..., 0)"
+        )
+
+    def require_inputs(self, h: ArrayLike, population: str) -> None:
+        """Refuse a result whose input left the range of a table."""
+        low, high = float(np.min(h)), float(np.max(h))
+        if low < self.inputs[0] or high > self.inputs[1]:
+            raise NetworkError(
+                f"the input of population {population!r} reaches h = "
+                f"{low if low < self.inputs[0] else high:.4g}, but its table covers only "
+                f"{self.inputs[0]:g} to {self.inputs[1]:g}; extend the table"
+            )
+
+
+def compile_hazard(
+    e: Expression, rate: int, T_ref: float, inputs: tuple[float, float] = (-np.inf, np.inf)
+) -> Hazard:
+    """Differentiate an expression, and lay it and its derivative out for the kernels."""
+    steps = [e.instructions[index] for index in e.needed_by(rate)]
+    smooth = not any(step.code in _KINKS and step.depends & op.ON_INPUT for step in steps)
+    return Hazard(T_ref, _lay_out(e, rate), _lay_out(e, e.differentiate(rate)), smooth, inputs)
+
+
+def join_programs(programs: list[Program]) -> tuple[Program, np.ndarray]:
+    """One program that holds them all, and the index at which each starts."""
+    starts = np.cumsum([0, *(len(program.steps) for program in programs)])
+    offsets = np.cumsum([0, *(len(program.data) for program in programs)])
+    steps, values = [], []
+    for program, start, offset in zip(programs, starts, offsets, strict=False):
+        steps.append(program.steps + np.array([0, start, start, 0]))
+        values.append(program.values + offset * (program.steps[:, 0] >= op.SPLINE))
+    data = np.concatenate([program.data for program in programs])
+    return Program(np.concatenate(steps), np.concatenate(values), data), starts
+
+
+def _lay_out(e: Expression, result: int) -> Program:
+    needed = e.needed_by(result)
+    place = {index: position for position, index in enumerate(needed)}
+    chosen = [e.instructions[index] for index in needed]
+    steps = [(s.code, place.get(s.left, 0), place.get(s.right, 0), s.depends) for s in chosen]
+    values = np.array([step.value for step in chosen], float)
+    return Program(np.array(steps, np.int64), values, np.array(e.data, float))
+
+
+def _run(program: Program, h: ArrayLike, x: ArrayLike) -> Floats:
+    shape = np.broadcast_shapes(np.shape(h), np.shape(x))
+    inputs, ages, out = np.empty(shape), np.empty(shape), np.empty(shape)
+    inputs[...], ages[...] = h, x
+    registers = np.empty((len(program.steps), min(out.size, 512) + 1))
+    evaluate(program, inputs.reshape(-1), ages.reshape(-1), registers, out.reshape(-1))
+    return out

@@ -1,0 +1,69 @@
+"""Compiles kernels into a cache outside the package, so a read-only install works.
+
+Numba notices a change only in a kernel's own file, so the folder is named after all of them.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled kernels are kept, or None if nowhere can be written."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "hazard" / "operations.py"]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    digest.update(f"{numba.__version__} {here}".encode())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), home):
+        if root:
+            folder = Path(root) / "macroprc" / digest.hexdigest()[:16]
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = cache_folder()
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        compiler = numba.njit(
+            cache=folder is not None,
+            nogil=True,
+            error_model="numpy",
+            fastmath={"contract"},
+            no_cfunc_wrapper=True,
+            **options,
+        )
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop. Reference counting is off: it would cost more than a short loop's work."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into its callers, so that their loops can be vectorised."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a loop that makes arrays or draws from a NumPy generator."""
+    return _compile(function)

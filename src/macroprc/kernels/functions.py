@@ -1,0 +1,121 @@
+"""The mathematical functions of hazards that Numba lacks, or has only in scalar form."""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from macroprc.arrays import Floats
+from macroprc.kernels.compiler import inlined, kernel
+
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+CELL = 18  # numbers per cell of a spline: 16 coefficients and two bounds on its slopes
+
+
+@intrinsic
+def _power_of_two(_context: Any, _rounded: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        exponent = builder.add(bits, context.get_constant(types.int64, 1023))
+        shifted = builder.shl(exponent, context.get_constant(types.int64, 52))
+        return builder.bitcast(shifted, context.get_value_type(types.float64))
+
+    return types.float64(types.float64), generate
+
+
+@inlined
+def _split_exponential(x: float) -> tuple[float, float]:
+    """(2^k, e^y - 1) with x = k log 2 + y. Unlike the C library's exp, this vectorises."""
+    x = -708.0 if x < -708.0 else x
+    x = 709.0 if x > 709.0 else x
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    k = rounded - _ROUNDER
+    y = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    c, y2 = _TAYLOR, y * y
+    even = ((((((c[0] * y2 + c[2]) * y2 + c[4]) * y2 + c[6]) * y2 + c[8]) * y2) + c[10]) * y2
+    odd = ((((c[1] * y2 + c[3]) * y2 + c[5]) * y2 + c[7]) * y2 + c[9]) * y2 + c[11]
+    return _power_of_two(rounded), y + y * (even + y * odd)  # type: ignore[call-arg]
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x, which stays finite and normal: x is clipped to [-708, 709]."""
+    scale, rest = _split_exponential(x)
+    return scale + scale * rest
+
+
+@inlined
+def expm1(x: float) -> float:
+    """e^x - 1, accurate near 0."""
+    scale, rest = _split_exponential(x)
+    return (scale - 1.0) + scale * rest
+
+
+@kernel
+def gamma_hazard(x: float, shape: float) -> float:
+    """The hazard of the gamma distribution of unit rate: x^(shape-1) e^-x / Gamma(shape, x)."""
+    if shape == 1.0 or x > 1e100:
+        return 1.0
+    if x <= 0.0:
+        return 0.0
+    if shape <= 32 and shape == math.floor(shape):
+        total, inverse = 1.0, 1.0 / x
+        for j in range(1, int(shape)):
+            total = 1.0 + total * j * inverse
+        return 1.0 / total
+    if x < shape + 4.0:
+        density = math.exp((shape - 1.0) * math.log(x) - x - math.lgamma(shape))
+        term = total = x / shape
+        order = shape
+        while term > 1e-17 * total:
+            order += 1.0
+            term *= x / order
+            total += term
+        return density / (1.0 - density * total)
+    # Legendre's continued fraction, from the bottom up.
+    fraction = 0.0
+    for j in range(int(12 + 120 / x + 6 * math.sqrt(shape)), 0, -1):
+        fraction = j * (shape - j) / (x + 2 * j + 1 - shape + fraction)
+    return (x + 1 - shape + fraction) / x
+
+
+@inlined
+def find_cell(knots: Floats, value: float) -> int:
+    """The interval between knots that holds a value, or the nearest one."""
+    low, high = 0, len(knots) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if knots[middle] <= value:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inlined
+def spline_parts(data: Floats, offset: float) -> tuple[Floats, Floats, Floats]:
+    """The knots in h, the knots in age and the cells of the spline that is stored at an offset."""
+    start = int(offset) + 2
+    middle = start + int(data[start - 2])
+    end = middle + int(data[start - 1])
+    return data[start:middle], data[middle:end], data[end:]
+
+
+@kernel
+def spline(data: Floats, offset: float, h: float, x: float, slope: bool) -> float:
+    """A bicubic spline, or its derivative in h. It is constant outside its knots."""
+    inputs, ages, cells = spline_parts(data, offset)
+    inside = min(max(h, inputs[0]), inputs[-1])
+    i, j = find_cell(inputs, h), find_cell(ages, x)
+    u, v = inside - inputs[i], min(max(x, ages[0]), ages[-1]) - ages[j]
+    value = derivative = 0.0
+    for power in range(3, -1, -1):
+        c = cells[(i * (len(ages) - 1) + j) * CELL + 4 * power :]
+        derivative = derivative * u + value
+        value = value * u + (((c[3] * v + c[2]) * v + c[1]) * v + c[0])
+    if slope:
+        return derivative if inside == h else 0.0
+    return value

@@ -1,0 +1,171 @@
+"""Runs a hazard's program, at a point or along a row of ages.
+
+A hazard is data to these kernels, so a new formula needs no compiling of machine code.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from macroprc.arrays import Floats, Integers
+from macroprc.hazard import operations as op
+from macroprc.kernels.compiler import inlined, kernel
+from macroprc.kernels.functions import exp, expm1, gamma_hazard, spline
+
+
+class Program(NamedTuple):
+    """Instructions whose last result is the rate."""
+
+    steps: Integers  # a row each: operation, left operand, right operand, what it depends on
+    values: Floats  # a constant's value, or a spline's offset in `data`
+    data: Floats
+
+
+@kernel
+def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
+    """One operation on numbers."""
+    if code == op.MULTIPLY:
+        return a * b
+    if code == op.ADD:
+        return a + b
+    if code == op.SUBTRACT:
+        return a - b
+    if code == op.DIVIDE:
+        return a / b
+    if code == op.EXP:
+        return exp(a)
+    if code == op.EXPM1:
+        return expm1(a)
+    if code == op.CHAIN:
+        return 0.0 if b == 0.0 else a * b
+    if code == op.POWER:
+        return a * a if b == 2.0 else a**b
+    if code == op.MAXIMUM:
+        return a if a > b or a != a else b
+    if code == op.MINIMUM:
+        return a if a < b or a != a else b
+    if code == op.LOG:
+        return math.log(a)
+    if code == op.LOG1P:
+        return math.log1p(a)
+    if code == op.TANH:
+        return math.tanh(a)
+    if code == op.ERF:
+        return math.erf(a)
+    if code == op.ERFC:
+        return math.erfc(a)
+    if code == op.SOFTPLUS:
+        return max(a, 0.0) + math.log1p(exp(-abs(a)))
+    if code == op.SIGMOID:
+        return 1.0 / (1.0 + exp(-a))
+    if code == op.STEP:
+        return 1.0 if a > 0.0 else 0.0
+    if code == op.SIN:
+        return math.sin(a)
+    if code == op.GAMMA_HAZARD:
+        return gamma_hazard(a, b)
+    return spline(data, value, a, b, code == op.SPLINE_SLOPE)
+
+
+@kernel
+def _operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
+    """One instruction on `count` columns, with the common ones in loops that vectorise."""
+    code, out = program.steps[node, 0], registers[node]
+    a, b = registers[program.steps[node, 1]], registers[program.steps[node, 2]]
+    if code == op.MULTIPLY:
+        for j in range(count):
+            out[j] = a[j] * b[j]
+    elif code == op.ADD:
+        for j in range(count):
+            out[j] = a[j] + b[j]
+    elif code == op.SUBTRACT:
+        for j in range(count):
+            out[j] = a[j] - b[j]
+    elif code == op.DIVIDE:
+        for j in range(count):
+            out[j] = a[j] / b[j]
+    elif code == op.EXP:
+        for j in range(count):
+            out[j] = exp(a[j])
+    elif code == op.EXPM1:
+        for j in range(count):
+            out[j] = expm1(a[j])
+    else:
+        for j in range(count):
+            out[j] = operate(code, a[j], b[j], program.values[node], program.data)
+
+
+@inlined
+def _fill(row: Floats, value: float, count: int) -> None:
+    for j in range(count):
+        row[j] = value
+
+
+@kernel
+def load_ages(program: Program, first: int, last: int, x: Floats, registers: Floats) -> None:
+    """Run the instructions in [first, last) that do not depend on h, along a row of ages."""
+    for node in range(first, last):
+        code = program.steps[node, 0]
+        if code == op.CONSTANT:
+            _fill(registers[node], program.values[node], len(x))
+        elif code == op.AGE:
+            for j in range(len(x)):
+                registers[node, j] = x[j]
+        elif not program.steps[node, 3] & op.ON_INPUT:
+            _operate_on_rows(program, node, registers, len(x))
+
+
+@kernel
+def rates_at_input(
+    program: Program, first: int, last: int, h: float, registers: Floats, count: int
+) -> None:
+    """After `load_ages`, leave the rates at one input in `registers[last - 1]`."""
+    steps = program.steps
+    for node in range(first, last):
+        if steps[node, 0] == op.INPUT:
+            registers[node, 0] = h
+        elif steps[node, 3] == op.ON_INPUT:
+            a, b = registers[steps[node, 1], 0], registers[steps[node, 2], 0]
+            registers[node, 0] = operate(steps[node, 0], a, b, program.values[node], program.data)
+        elif steps[node, 3] & op.ON_INPUT:
+            for side in range(1, 3):
+                operand = steps[node, side]
+                if steps[operand, 3] == op.ON_INPUT:
+                    _fill(registers[operand], registers[operand, 0], count)
+            _operate_on_rows(program, node, registers, count)
+    if steps[last - 1, 3] == op.ON_INPUT:
+        _fill(registers[last - 1], registers[last - 1, 0], count)
+
+
+@kernel
+def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch: Floats) -> float:
+    """The rate at one input and age."""
+    for node in range(first, last):
+        code, value = program.steps[node, 0], program.values[node]
+        if code == op.INPUT:
+            value = h
+        elif code == op.AGE:
+            value = x
+        elif code != op.CONSTANT:
+            a, b = scratch[program.steps[node, 1]], scratch[program.steps[node, 2]]
+            value = operate(code, a, b, value, program.data)
+        scratch[node] = value
+    return scratch[last - 1]
+
+
+@kernel
+def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Floats) -> None:
+    """The rates at pairs of an input and an age, a cache-sized row at a time."""
+    nodes, width = registers.shape
+    for start in range(0, len(out), width):
+        count = min(width, len(out) - start)
+        load_ages(program, np.int64(0), nodes, x[start : start + count], registers)
+        for node in range(nodes):
+            if program.steps[node, 0] == op.INPUT:
+                for j in range(count):
+                    registers[node, j] = h[start + j]
+            elif program.steps[node, 3] & op.ON_INPUT:
+                _operate_on_rows(program, node, registers, count)
+        for j in range(count):
+            out[start + j] = registers[nodes - 1, j]

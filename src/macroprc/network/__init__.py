@@ -1,0 +1,1 @@
+"""The network file: its schema, and reading it as people write it."""

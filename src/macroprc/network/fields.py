@@ -1,0 +1,142 @@
+"""The kinds of value in a network file, and the strict base of its sections."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import partial
+from numbers import Real
+from typing import Annotated, Any, NoReturn
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from macroprc import limits
+
+_NUMBER = re.compile(r"([-+]?) ?((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)")
+DASHES = str.maketrans(dict.fromkeys("−–‐‑—－", "-"))
+_MICRO = dict.fromkeys(("us", "µs", "μs"), "0.001")
+_UNITS = {
+    "ms": {"ms": "1", "msec": "1", "s": "1000", "sec": "1000", **_MICRO},
+    "kHz": {"khz": "1", "/ms": "1", "hz": "0.001", "/s": "0.001"},
+}
+
+
+def read_number(value: Any, unit: str = "") -> float:
+    """A finite number from a number or its text, which may name a unit: `0.01 s` is 10 ms."""
+    if isinstance(value, str):
+        value = _parse(value, unit)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"a number is needed here, not {_show(value)}")
+    if value != value or abs(value) == math.inf:
+        raise ValueError(f"{value} is not a finite number; give one")
+    return float(min(max(value, -1e300), 1e300))  # type: ignore[call-overload]
+
+
+def _parse(text: str, unit: str) -> float:
+    plain = text.translate(DASHES).strip()
+    if plain.lower().strip("+-.") in ("nan", "inf", "infinity"):
+        raise ValueError(f"{plain} is not a finite number; give one")
+    if re.fullmatch(r"[-+]?\d+,\d+\s*\S*", plain):
+        raise ValueError(f"the comma in {text!r} is ambiguous; write a decimal point, or no comma")
+    match = _NUMBER.fullmatch(plain)
+    if match is None:
+        raise ValueError(f"a number is needed here, not {_show(text)}")
+    factors = {"": "1", **_UNITS.get(unit, {})}
+    if match[3].lower() not in factors:
+        remedy = f"give it in {unit}" if unit else "give a plain number"
+        raise ValueError(f"{match[3]!r} in {_show(text)} is no unit of this value; {remedy}")
+    # Decimal arithmetic makes `0.007 s` exactly the number that `7` is.
+    return float(Decimal(match[1] + match[2].replace("_", "")) * Decimal(factors[match[3].lower()]))
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, Mapping | list | tuple):
+        return "a mapping" if isinstance(value, Mapping) else "a list"
+    return "nothing" if value is None else repr(value)[:60]
+
+
+def _bounded(value: Any, unit: str = "") -> float:
+    number = read_number(value, unit)
+    if abs(number) > limits.MAGNITUDE:
+        raise ValueError(f"{number:g} is past the limit of ±{limits.MAGNITUDE:g}")
+    return number
+
+
+def _count(value: Any) -> int:
+    number = read_number(value)
+    if not number.is_integer():
+        raise ValueError(f"a whole number is needed here, not {number:g}")
+    return int(number)
+
+
+def read_name(value: Any) -> str:
+    """A name. `1` and `NO` are names like any other."""
+    if isinstance(value, bool):
+        raise ValueError(f"a YAML library has read this name as {value}; quote it in the file")
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"a name is needed here, not {_show(value)}")
+    name = str(value).strip()
+    if not (name.isprintable() and 0 < len(name) <= 100):
+        raise ValueError(f"a name is 1 to 100 printable characters, not {_show(name)}")
+    return name
+
+
+def read_keyword(value: Any) -> Any:
+    """A word of the format, such as a kind or a route, in any letter case."""
+    return re.sub(r"[-\s]+", "_", value.strip().lower()) if isinstance(value, str) else value
+
+
+def _measured(unit: str) -> Any:
+    return Field(json_schema_extra={"unit": unit})
+
+
+Number = Annotated[float, BeforeValidator(_bounded)]
+_Time = Annotated[float, BeforeValidator(partial(_bounded, unit="ms")), _measured("ms")]
+Time = Annotated[_Time, Field(ge=0)]
+PositiveTime = Annotated[_Time, Field(gt=0)]
+Rate = Annotated[
+    float, BeforeValidator(partial(_bounded, unit="kHz")), Field(gt=0), _measured("kHz")
+]
+Count = Annotated[int, BeforeValidator(_count)]
+Name = Annotated[str, BeforeValidator(read_name)]
+
+
+class FrozenDict(dict[Any, Any]):
+    """A dict that cannot be changed."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a network cannot be changed; use Network.with_parameters")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
+
+
+class Section(BaseModel):
+    """An immutable part of a file. Keys match in any letter case; unknown ones are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def file_keys(cls) -> list[str]:
+        """The keys of this section, as a file spells them."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        spelling = {key.lower(): key for key in cls.file_keys()}
+        matched: dict[str, Any] = {}
+        for typed, value in given.items():
+            key = spelling.get(str(typed).strip().lower(), str(typed))
+            if key in matched:
+                raise ValueError(f"{key} is given twice, once as {typed!r}; keep one")
+            matched[key] = value
+        return matched
