@@ -104,3 +104,7 @@ class Circuit:
         """Refuse inputs, a row for each population, that leave the range of a table."""
         for name, hazard, row in zip(self.names, self.hazards, h, strict=True):
             hazard.require_inputs(row, name)
+
+    def refusal(self, hazard: Hazard, h: float, x: float) -> NetworkError:
+        """The error for a negative or infinite rate that the network really meets."""
+        return hazard.refusal(h, x, self.names[self.hazards.index(hazard)])

@@ -121,6 +121,8 @@ class Expression:
             (product or code in (op.DIVIDE, op.POWER)) and b == 1
         ):
             return left
+        if code == op.DIVIDE and b is not None:
+            return self.scale(1 / b, left)
         # The rest keep common idioms free of cancellation and overflow.
         first, second = self.instructions[left], self.instructions[right]
         if code == op.SUBTRACT and first.code == op.ADD and first.right == right:

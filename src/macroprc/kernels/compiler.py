@@ -45,9 +45,8 @@ def _compile(function: Function, **options: Any) -> Function:
             cache=folder is not None,
             nogil=True,
             error_model="numpy",
-            fastmath={"contract"},
             no_cfunc_wrapper=True,
-            **options,
+            **{"fastmath": {"contract"}, **options},
         )
         return cast(Function, compiler(function))
     finally:
@@ -67,3 +66,8 @@ def inlined(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a loop that makes arrays or draws from a NumPy generator."""
     return _compile(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile a loop whose sums may be taken in any order, so that they vectorise."""
+    return _compile(function, _nrt=False, fastmath={"contract", "reassoc"})

@@ -201,7 +201,7 @@ class Noise(Section):
     neurons: Annotated[tuple[Neurons | Sizes, ...], BeforeValidator(as_list)] = Field(
         min_length=1, description="The networks to run: for each, a size or a size by name."
     )
-    trials: Trials = Field(300, description="Independent runs of each network.")
+    trials: Trials = Field(40, description="Independent runs of each network.")
     seed: Seed = 0
 
 

@@ -166,7 +166,10 @@ def _doubtful_units(network: "Network") -> Iterator[Fault]:
         if isinstance(rate, float) and rate / getattr(hazard, "shape", 1) >= 5:
             yield (*at, "hazard", "rate"), f"{rate:g} is read as kHz; for hertz write `{rate:g} Hz`"
         if hazard.kind == "table" and (typical := np.median(getattr(hazard, "S", 0))) >= 5:
-            yield (*at, "hazard"), f"rates near {typical:.3g} are read as kHz; or head them `S (Hz)`"
+            yield (
+                (*at, "hazard"),
+                f"rates near {typical:.3g} are read as kHz; or head them `S (Hz)`",
+            )
     times += [(("connections", i, "delay"), c.delay) for i, c in enumerate(network.connections)]
     times += [(("pulses", i, "duration"), p.duration) for i, p in enumerate(network.pulses)]
     for location, time in times:

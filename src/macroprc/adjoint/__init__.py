@@ -1,0 +1,1 @@
+"""The adjoint of the cycle, and the predictions that follow from it."""

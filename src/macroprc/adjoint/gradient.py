@@ -1,0 +1,164 @@
+"""The gradient of the asymptotic phase, from the transpose of Newton's Jacobian.
+
+The transposed system gives the change of frequency under any change of the equations. Its unknowns
+are R_a(t), what a spike is worth, and μ_a, and they come out normalised. So the normalisation
+integral, which is computed here as well, is an independent check.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.arrays import Complexes, Floats
+from macroprc.cycle.newton import Equations, Solution
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.refinement import Tolerance, converge, gap
+from macroprc.cycle.renewal import Renewal
+from macroprc.errors import ConvergenceError
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The adjoint on one grid. `R` has a free constant in each population."""
+
+    equations: Equations
+    R: Floats
+    mu: Floats
+
+    @classmethod
+    def solve(
+        cls, solution: Solution, accuracy: float, near: "Gradient | None" = None
+    ) -> "Gradient":
+        """On a cycle, with phase 0 at its peak. A gradient on a coarser grid speeds it up."""
+        orbit = solution.orbit.aligned()
+        equations = Equations(orbit, solution.equations.panels, solution.equations.scale)
+        target, factor = (
+            np.eye(1, equations.count, equations.count - 1)[0],
+            orbit.omega * orbit.size,
+        )
+        guess = None
+        if near is not None:
+            R = fourier.resample(near.R, orbit.size)
+            guess = equations.pack(
+                -R * equations.scale / factor, near.mu / orbit.omega, np.zeros(1)
+            )
+        for _ in range(3):
+            guess, reached = equations.solve(target, solution.factors, accuracy, True, guess)
+            if reached:
+                break
+        weights, on_mass, _ = equations.unpack(guess)  # type: ignore[arg-type]
+        if not np.isfinite(weights).all():
+            raise ConvergenceError("the adjoint equations of this cycle are singular")
+        return cls(equations, -factor * weights / equations.scale, orbit.omega * on_mass)
+
+    @property
+    def orbit(self) -> Orbit:
+        """The cycle."""
+        return self.equations.orbit
+
+    @cached_property
+    def _worth(self) -> list[tuple[Floats, Floats, Floats]]:
+        return [
+            part.worth(R, mu)
+            for part, R, mu in zip(self.equations.parts, self.R, self.mu, strict=True)
+        ]
+
+    @cached_property
+    def at_birth(self) -> Floats:
+        """Z_q(t, 0), with the constants of R."""
+        T_ref = self.orbit.circuit.T_ref
+        return np.array([worth[0] for worth in self._worth]) - (self.mu * T_ref)[:, None]
+
+    def current_response(self, size: int) -> Floats:
+        """Z_h = -∫ B ∂S/∂h q dr at any number of phases, right at each even if it jumps between."""
+        rows = []
+        for part, R, (_, gain, of_lump) in zip(
+            self.equations.parts, self.R, self._worth, strict=True
+        ):
+            h = fourier.resample(part.h, size)
+            weighted = fourier.synthesise(part.at_fixed_times(part.A * gain), size)
+            row = part.panels.weights @ (part.hazard.slope(h, part.panels.x[:, None]) * weighted)
+            rows.append(
+                row + part.lump_slope(h) * fourier.resample(part.lump * (R - of_lump), size)
+            )
+        return np.array(rows)
+
+    @cached_property
+    def Z_h(self) -> Floats:
+        """The response to a current, in rad/ms."""
+        return self.current_response(self.orbit.size)
+
+    @cached_property
+    def Z_I(self) -> Floats:
+        """The response to a jump of I_s, in rad: the solution of -Z_I' = -Z_I / τ + Z_h."""
+        orbit = self.orbit
+        Z_h = self.Z_h if orbit.circuit.smooth else self.current_response(8 * orbit.size)
+        rates = 1 / orbit.circuit.tau_s[:, None] - 1j * orbit.omega * fourier.harmonics(orbit.size)
+        coefficients = fourier.analyse(Z_h)[:, : orbit.size // 2] / rates[:, :-1]
+        return fourier.synthesise(coefficients, orbit.size)
+
+    def diffusion(self) -> Floats:
+        """D_a, the cycle mean of ∫ S q B² dr, in rad²/ms."""
+        values = []
+        for part, R, (_, gain, of_lump) in zip(
+            self.equations.parts, self.R, self._worth, strict=True
+        ):
+            square = np.where(part.U > 1e-13, gain**2 / np.maximum(part.U, 1e-13), 0)
+            of_cohorts = part.panels.weights @ (part.S * part.A * square)
+            values.append((of_cohorts + part.lump_rate * part.lump * (R - of_lump) ** 2).mean())
+        return np.array(values)
+
+    def normalisation(self) -> Floats:
+        """∫ Z_q ∂t q dr + Z_I I_s' + the spikes in transit, at each phase. It should be 2π/T."""
+        orbit, circuit = self.orbit, self.orbit.circuit
+        size = 2 * orbit.size  # room for products
+        fine = orbit.resampled(size)
+        dA, Z_I = fourier.derivative(fine.A), fourier.resample(self.Z_I, size)
+        total = (Z_I * fourier.derivative(fine.I_s)).sum(axis=0)
+        for a, panels in enumerate(self.equations.panels):
+            part, R, mu = Renewal(fine, a, panels), fourier.resample(self.R[a], size), self.mu[a]
+            at_start, gain, of_lump = part.worth(R, mu)
+            growth = (
+                dA[a]
+                - part.A * panels.running(part.slope * part.along(fourier.derivative(part.h)))[0]
+            )
+            total += part.gathered((part.U * part.along(R) - gain) * growth)
+            total += of_lump * fourier.derivative(part.lump)
+            # While refractory, Z_q rises at the rate mu up to its value at T_ref.
+            T_ref = part.hazard.T_ref
+            total += _recent(at_start * dA[a], orbit.omega, T_ref)
+            total -= mu / orbit.omega * (T_ref * part.A - _recent(part.A, orbit.omega, T_ref))
+        for a, b, J, delay in zip(
+            circuit.target, circuit.source, circuit.J, circuit.delay, strict=True
+        ):
+            on_arrival = fourier.shift(Z_I[a], orbit.omega * delay)
+            total += J / circuit.tau_s[a] * _recent(on_arrival * dA[b], orbit.omega, delay)
+        return orbit.omega * total[::2]
+
+
+def _recent(values: Floats, omega: float, span: float) -> Floats:
+    """The integral of a periodic function over the last `span` ms."""
+    angles = omega * span * fourier.harmonics(len(values))
+    window: Complexes = span * np.exp(-0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
+    return fourier.synthesise(fourier.analyse(values) * window)
+
+
+def refine_gradient(orbit: Orbit, tolerance: Tolerance, least: int = 0) -> tuple[Gradient, float]:
+    """The gradient and its cycle to a tolerance, on at least `least` phases, and its error."""
+    solved: list[Gradient] = []
+
+    def derive(solution: Solution) -> Gradient:
+        solved.append(
+            Gradient.solve(solution, tolerance.value / 300, solved.pop() if solved else None)
+        )
+        return solved[-1]
+
+    def difference(coarse: Gradient, fine: Gradient) -> float:
+        # With a kink, Z_h may jump, and is compared only at the phases that both grids have.
+        Z_h = fine.Z_h if orbit.circuit.smooth else fine.current_response(coarse.orbit.size)
+        gaps = gap(coarse.Z_I, fine.Z_I), gap(coarse.Z_h, Z_h), gap(coarse.orbit.A, fine.orbit.A)
+        return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
+
+    return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", least)

@@ -1,0 +1,139 @@
+"""The adjoint as a dataset, and the linear prediction for a pulse."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc import fourier
+from macroprc.adjoint.gradient import Gradient, refine_gradient
+from macroprc.arrays import Floats
+from macroprc.circuit import Circuit
+from macroprc.cycle import fields
+from macroprc.cycle.refinement import Tolerance
+from macroprc.cycle.result import Cycle, age_axis, error_variable
+from macroprc.network.model import Network
+from macroprc.pulses import onset_axis, onsets, pulse_attributes
+from macroprc.results import Variable, curves, make_result, network_of, phase_axis
+from macroprc.stimulus import Input, Pulse
+from macroprc.threads import serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@serial_algebra
+def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset":
+    """The gradients of the asymptotic phase on a cycle; an advance is positive.
+
+    `Z_I` is in rad per unit jump of I_s, and predicts input through the synapse. `Z_h` is in rad/ms
+    per unit current. `Z_q` is periodic, with a zero cycle mean at age 0. `normalisation` should be
+    2π/T at every phase, and `phase_diffusion` is D_a in Var θ / t = Σ D_a / N_a. The default
+    tolerance is the cycle's.
+    """
+    solved = Cycle.read(cycle)
+    wanted = solved.tolerance
+    if tolerance is not None:
+        wanted = Tolerance.of(solved.network, solved.orbit.circuit, tolerance)
+    return adjoint_dataset(
+        solved.network, *refine_gradient(solved.orbit, wanted, solved.orbit.size)
+    )
+
+
+def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":
+    """As `solve_adjoint` returns it."""
+    orbit, by_phase = gradient.orbit, ("population", "phase")
+    ages = fields.age_grid(orbit)
+    R = gradient.R - gradient.at_birth.mean(axis=1, keepdims=True)
+    Z_q = [
+        fields.worth(orbit, a, ages, R[a], mu, min(error, 1e-6)) for a, mu in enumerate(gradient.mu)
+    ]
+    variables: dict[str, Variable] = {
+        "period": ((), orbit.period, "ms", "period of the rhythm"),
+        "A": (by_phase, np.maximum(orbit.A, 0), "kHz", "population activity"),
+        "Z_I": (
+            by_phase,
+            gradient.Z_I,
+            "rad",
+            "phase advance per unit jump of the synaptic current",
+        ),
+        "Z_h": (by_phase, gradient.Z_h, "rad ms-1", "rate of phase advance per unit current"),
+        "Z_q": (
+            (*by_phase, "age"),
+            np.array(Z_q),
+            "rad",
+            "phase advance per added fraction of neurons",
+        ),
+        "R": (by_phase, R, "rad", "worth of a neuron just after a spike"),
+        "mu": (
+            "population",
+            gradient.mu,
+            "rad ms-1",
+            "frequency gained per added fraction of neurons",
+        ),
+        "normalisation": (
+            "phase",
+            gradient.normalisation(),
+            "rad ms-1",
+            "adjoint times the velocity",
+        ),
+        "phase_diffusion": (
+            "population",
+            gradient.diffusion(),
+            "rad2 ms-1",
+            "phase diffusion times neurons",
+        ),
+        "error_estimate": error_variable(error),
+    }
+    coordinates = {"phase": phase_axis(fourier.phases(orbit.size)), "age": age_axis(ages)}
+    return make_result("adjoint", "Adjoint of the limit cycle", network, variables, coordinates)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseResponse:
+    """What predictions need of an adjoint."""
+
+    network: Network
+    circuit: Circuit
+    omega: float
+    A: Floats
+    Z_I: Floats
+    Z_h: Floats
+
+    @classmethod
+    def read(cls, adjoint: "Dataset") -> "PhaseResponse":
+        """From a result of `solve_adjoint`."""
+        network = network_of(adjoint, "adjoint", "period", "A", "Z_I", "Z_h")
+        A, Z_I, Z_h = (curves(adjoint, name) for name in ("A", "Z_I", "Z_h"))
+        return cls(
+            network, Circuit.of(network), fourier.TWO_PI / float(adjoint["period"]), A, Z_I, Z_h
+        )
+
+    def to(self, stimulus: Input) -> Floats:
+        """The rate of phase advance per unit of a stimulus, by its population and route."""
+        a = self.circuit.index(stimulus.population)
+        return self.Z_I[a] / self.circuit.tau_s[a] if stimulus.route == "synapse" else self.Z_h[a]
+
+
+def predict_prc(adjoint: "Dataset", pulse: Pulse, phases: int | ArrayLike = 32) -> "Dataset":
+    """The `phase_shift` in rad that the adjoint predicts for a pulse that starts at each phase.
+
+    `phases` is the onsets in rad, or a number of equally spaced ones.
+    """
+    response, at, attributes = PhaseResponse.read(adjoint), onsets(phases), pulse_attributes(pulse)
+    curve = response.to(pulse)
+    angles = response.omega * pulse.duration * fourier.harmonics(len(curve))
+    window = pulse.duration * np.exp(0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
+    shift = pulse.amplitude * fourier.series(fourier.analyse(curve) * window, at)
+    variables: dict[str, Variable] = {
+        "phase_shift": ("phase", shift, "rad", "predicted phase advance")
+    }
+    return make_result(
+        "predicted_prc",
+        "Linear prediction of a PRC",
+        response.network,
+        variables,
+        onset_axis(at),
+        **attributes,
+    )

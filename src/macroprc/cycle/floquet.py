@@ -1,0 +1,146 @@
+"""Floquet multipliers, by Arnoldi iteration on the stepper's map over one period.
+
+The map is second order in the step, so multipliers from two steps are extrapolated.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from macroprc.arrays import Complexes, Floats
+from macroprc.cycle.snapshot import Snapshots
+from macroprc.errors import ConvergenceError
+from macroprc.stepper import State, Stepper
+
+_NUDGE = 1e-6
+_MOST_STEPS = 40_000  # per cycle
+_NEUTRAL = 3e-7  # a multiplier that is this near the unit circle cannot be told from it
+
+
+class _PeriodMap:
+    """The linearised map, without the shift along the cycle or any change in the neurons' number."""
+
+    def __init__(self, snapshots: Snapshots, steps: int, cycles: int = 1) -> None:
+        orbit, self.cycles = snapshots.orbit, cycles
+        self.stepper, self.steps = Stepper(orbit.circuit, orbit.period / steps), steps
+        start, ahead, behind = (
+            snapshots.state(self.stepper, phase, positive=False) for phase in (0.0, 1e-4, -1e-4)
+        )
+        self.bounds = np.cumsum([len(mass) for mass in start.mass])
+        self.base = self._flat(start)
+        tangent = self._flat(ahead) - self._flat(behind)
+        self.tangent = tangent / np.linalg.norm(tangent)
+        self.work = 0.0
+
+    def _flat(self, state: State) -> Floats:
+        return np.concatenate([*state.mass, state.fired.ravel(), state.I_s / self.steps])
+
+    def _state(self, vector: Floats) -> State:
+        *mass, rest = np.split(vector, self.bounds)
+        fired = rest[: -len(mass)].reshape(len(mass), -1)
+        return State(tuple(mass), fired, fired, rest[-len(mass) :] * self.steps)
+
+    def _projected(self, vector: Floats) -> Floats:
+        vector = vector - (self.tangent @ vector) * self.tangent
+        vector[self.bounds - 1] -= self.stepper.neurons(self._state(vector), positive=False)
+        return vector
+
+    def __call__(self, vector: Floats) -> Floats:
+        nudge = self._projected(vector.ravel())
+        size = _NUDGE / np.sqrt(self.steps) / (np.linalg.norm(nudge) + 1e-300)
+        ends = [
+            self.stepper.run(
+                self._state(self.base + sign * size * nudge), self.steps * self.cycles, linear=True
+            )
+            for sign in (1, -1)
+        ]
+        self.work += 2 * ends[0].work
+        if self.work > 1e10:
+            raise ConvergenceError("the Floquet multipliers of this rhythm take too long to find")
+        return self._projected((self._flat(ends[0].state) - self._flat(ends[1].state)) / (2 * size))
+
+    def multipliers(self, count: int, accuracy: float) -> Complexes:
+        size = len(self.base)
+        start = np.random.default_rng(0).standard_normal(size)
+        count = min(count, size - 3)
+        try:
+            found = eigs(
+                LinearOperator((size, size), self, dtype=float),
+                count,
+                ncv=min(size, max(3 * count + 4, 10, self.steps // (20 * self.cycles)), 120),
+                v0=self(start),
+                tol=accuracy,
+                maxiter=200,
+                return_eigenvectors=False,
+            )
+        except ArpackError:
+            raise ConvergenceError("the Floquet multipliers did not converge") from None
+        if self.cycles > 1:
+            return np.abs(found) ** (1 / self.cycles) + 0j
+        # ARPACK may cut a conjugate pair in two.
+        lone = [z.conjugate() for z in found if z.imag and z.conjugate() not in found]
+        return _in_order(np.append(found, lone))
+
+
+def _in_order(values: Complexes) -> Complexes:
+    return values[np.lexsort((-values.imag, -np.abs(values)))]
+
+
+def _estimates(
+    snapshots: Snapshots, count: int, accuracy: float, cycles: int = 1
+) -> Iterator[tuple[Complexes, Floats]]:
+    """Ever better multipliers, each with an estimate of its error.
+
+    A map over several `cycles` spreads the multipliers near 1 apart, but gives only their moduli.
+    """
+    steps = snapshots.steps
+    coarse = _PeriodMap(snapshots, steps, cycles).multipliers(count, accuracy)
+    if (
+        cycles > 1 and not 0.5 < abs(coarse[0]) < 1.5
+    ):  # such a power drowns in rounding, or is not linear
+        yield from _estimates(snapshots, count, accuracy)
+        return
+    previous = None
+    while (steps := 2 * steps) <= _MOST_STEPS:
+        fine = _PeriodMap(snapshots, steps, cycles).multipliers(count, accuracy)
+        partner = coarse[np.abs(fine[:, None] - coarse).argmin(axis=1)]
+        better = _in_order(fine + (fine - partner) / 3)
+        if previous is None:
+            yield better, np.abs(np.abs(fine) - np.abs(partner))
+        else:
+            yield better, np.abs(better[:, None] - previous).min(axis=1)
+        coarse, previous = fine, better
+
+
+def leading_multiplier(snapshots: Snapshots) -> tuple[float, float]:
+    """The largest modulus and its error, refined until it is clear on which side of 1 it lies.
+
+    A cycle that is neutral to within rounding gets exactly 1.
+    """
+    for values, errors in _estimates(snapshots, 1, 1e-6, cycles=6):
+        modulus, error = float(np.abs(values[0])), float(errors[0])
+        if abs(modulus - 1) > 4 * error + _NEUTRAL:
+            return modulus, error
+        if error < _NEUTRAL:
+            return 1.0, error
+    raise ConvergenceError(
+        f"a cycle of {snapshots.orbit.period:.6g} ms exists, but its leading Floquet multiplier "
+        "is too near 1, or the rhythm too sharp, to tell whether it is stable"
+    )
+
+
+def multipliers(snapshots: Snapshots, count: int, tolerance: float) -> tuple[Complexes, float]:
+    """The largest multipliers and a bound on their error."""
+    error = np.inf
+    for level, (values, errors) in enumerate(_estimates(snapshots, count + 2, 1e-8)):
+        # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
+        kept = max(1, min(count, int((np.abs(values) > 0.05).sum())))
+        kept += bool(values[kept - 1].imag > 0)
+        error = float(errors[:kept].max())
+        if level and error <= tolerance:
+            return values[:kept], error
+    raise ConvergenceError(
+        f"the Floquet multipliers reached an error of {error:.1e}, not {tolerance:g}; "
+        "ask for fewer, or for a looser tolerance"
+    )

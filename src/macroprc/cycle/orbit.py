@@ -1,0 +1,113 @@
+"""A periodic activity. It fixes the inputs and the density of ages, so it is the whole state."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.arrays import Complexes, Floats
+from macroprc.circuit import Circuit
+
+FLAT = 1e-9  # a relative variation below this is no oscillation
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """`A[population, phase]` in kHz, at an angular frequency in rad/ms."""
+
+    circuit: Circuit
+    A: Floats
+    omega: float
+
+    @property
+    def size(self) -> int:
+        """The number of phases."""
+        return self.A.shape[1]
+
+    @property
+    def period(self) -> float:
+        """In ms."""
+        return fourier.TWO_PI / self.omega
+
+    @cached_property
+    def synapses(self) -> Complexes:
+        """The matrix from A to I_s, for each harmonic."""
+        return self.circuit.synapses(1j * self.omega * fourier.harmonics(self.size))
+
+    def filtered(self, activity: Floats) -> Floats:
+        """The synaptic currents that a periodic activity drives."""
+        return fourier.synthesise(np.einsum("nab,bn->an", self.synapses, fourier.analyse(activity)))
+
+    def filtered_back(self, weights: Floats) -> Floats:
+        """The transpose of `filtered`."""
+        coefficients = fourier.analyse(weights)
+        return fourier.synthesise(np.einsum("nab,an->bn", self.synapses.conj(), coefficients))
+
+    @cached_property
+    def I_s(self) -> Floats:
+        """The synaptic currents."""
+        return self.filtered(self.A)
+
+    @cached_property
+    def h(self) -> Floats:
+        """The inputs."""
+        return self.circuit.I_ext[:, None] + self.I_s
+
+    @cached_property
+    def peak(self) -> Floats:
+        """Each population's largest activity, as a column."""
+        return np.maximum(np.abs(self.A).max(axis=1, keepdims=True), 1e-100)
+
+    @property
+    def swing(self) -> Floats:
+        """Each population's range of activity, as a part of its peak."""
+        return np.ptp(self.A, axis=1) / self.peak[:, 0]
+
+    @property
+    def clock(self) -> int:
+        """The population whose first harmonic shows the phase most clearly."""
+        return int(np.argmax(np.abs(fourier.analyse(self.A)[:, 1]) / np.sqrt(self.peak[:, 0])))
+
+    def resampled(self, size: int) -> "Orbit":
+        """The same orbit at another number of phases."""
+        return self if size == self.size else replace(self, A=fourier.resample(self.A, size))
+
+    def shifted(self, angle: float) -> "Orbit":
+        """The same orbit with its origin at this phase."""
+        return replace(self, A=fourier.shift(self.A, angle))
+
+    def aligned(self) -> "Orbit":
+        """With phase 0 at the peak."""
+        return self.shifted(self.peak_phase())
+
+    def peak_phase(self) -> float:
+        """The phase of the highest peak of the first population that oscillates.
+
+        Among equal peaks, the activity of the next populations decides.
+        """
+        first = int(np.argmax(self.swing > FLAT))
+        at, heights = fourier.maxima(self.A[first])
+        at = at[heights >= heights[0] - 1e-9 * np.ptp(self.A[first])]
+        others = np.round(fourier.interpolate(self.A / self.peak, at), 7)
+        return float(at[np.lexsort(others[::-1])[-1]])
+
+    def with_least_period(self) -> "Orbit":
+        """One cycle, if this orbit is several."""
+        spectrum = (np.abs(fourier.analyse(self.A)) / self.peak).max(axis=0)
+        present = 1 + np.flatnonzero(spectrum[1:] > 1e-4 * spectrum[1:].max())
+        repeats = int(np.gcd.reduce(present)) if len(present) else 1
+        if repeats == 1:
+            return self
+        coefficients = fourier.analyse(self.A)[:, ::repeats]
+        A = fourier.synthesise(coefficients, fourier.fast_size(2 * coefficients.shape[1]))
+        return Orbit(self.circuit, A, self.omega * repeats)
+
+    def distance(self, other: "Orbit") -> float:
+        """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
+        size = max(self.size, other.size)
+        mine, theirs = (fourier.resample(o.A, size) / self.peak for o in (self, other))
+        overlap = (fourier.analyse(mine).conj() * fourier.analyse(theirs)).sum(axis=0)
+        best = fourier.maxima(fourier.synthesise(overlap))[0][0]
+        gap = np.square(fourier.shift(theirs, best) - mine).mean()
+        return float(np.sqrt(gap / (mine.var(axis=1).mean() + 1e-300)))

@@ -1,0 +1,292 @@
+"""Finds where a network goes from a start.
+
+A coarse simulation proposes; Newton's method, the Floquet multipliers and the modes of the steady
+states decide. The simulation is never left to settle by itself.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from macroprc.ages import BadRate
+from macroprc.arrays import Floats
+from macroprc.circuit import Circuit
+from macroprc.cycle.branch import Branch
+from macroprc.cycle.floquet import leading_multiplier
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.outcomes import Attempt, Rhythm, aperiodic, at_rest
+from macroprc.cycle.recurrence import Recurrence, last_cycle, recurrences, roughness
+from macroprc.cycle.refinement import ROUGH, most_phases, resolve, too_sharp
+from macroprc.cycle.snapshot import Snapshots
+from macroprc.errors import (
+    ConvergenceError,
+    MacroPRCError,
+    NetworkError,
+    NoRhythmError,
+    RunawayError,
+)
+from macroprc.start import synchronous, time_scale
+from macroprc.steady.modes import SteadyState, analyse_state
+from macroprc.steady.rates import gains, polish, steady_inputs
+from macroprc.stepper import State, Stepper, Trace
+
+Start = Callable[[Stepper], State]
+SYNCHRONOUS = "a synchronous start"
+_WORK = 8e9  # cohort updates for one start: some ten seconds
+_COARSEST, _FINEST = 64, 32_768  # steps per time scale
+_PATIENCE = 3000  # time scales before an activity may be called aperiodic
+_MOST_MODES = 12
+
+
+class _Unresolved(Exception):
+    """The step is too long for what the network does."""
+
+
+@dataclass
+class _Course:
+    """What one simulation has shown so far, a value per stretch."""
+
+    mismatch: list[float] = field(default_factory=list)
+    spread: list[float] = field(default_factory=list)
+    nudges: int = 0
+    failure: MacroPRCError | None = None
+
+
+class Search:
+    """The attractors of one circuit. What one start reveals serves the others."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, self.scale = circuit, time_scale(circuit)
+        self.steps = _COARSEST
+        self._cycles: list[Rhythm] = []  # stable or not
+        self._states: list[SteadyState] = []
+        self._branches: dict[tuple[int, complex], Branch] = {}
+        self._work = 0.0
+
+    def attempts(self) -> Iterator[Attempt]:
+        """From a synchronous start first, then from each unstable mode of each steady state."""
+        yield self._attempt(SYNCHRONOUS, partial(self.settle, synchronous(self.circuit).state))
+        try:
+            inputs = self._steady_inputs
+        except (ConvergenceError, NetworkError) as error:
+            yield Attempt("the steady states", error)
+            return
+        for number, h in enumerate(inputs, 1):
+            try:
+                state = self._state_at(h)
+            except ConvergenceError as error:
+                yield Attempt(f"steady state {number}", error)
+                continue
+            for mode in state.unstable_modes[:_MOST_MODES]:
+                if mode.imag:
+                    name = f"the mode at {500 * mode.imag / np.pi:.4g} Hz of steady state {number}"
+                    yield self._attempt(name, partial(self._from_mode, state, mode))
+            if len(inputs) > 1 or (state.unstable_modes.imag == 0).any():
+                name = f"a synchronous start at the inputs of steady state {number}"
+                yield self._attempt(name, partial(self.settle, partial(self._volley_at, h)))
+
+    def _attempt(self, name: str, find: Callable[[], Rhythm]) -> Attempt:
+        try:
+            return Attempt(name, find())
+        except (NoRhythmError, ConvergenceError) as error:
+            return Attempt(name, error)
+
+    def _volley_at(self, h: Floats, stepper: Stepper) -> State:
+        return replace(synchronous(self.circuit).state(stepper), I_s=h - self.circuit.I_ext)
+
+    def _from_mode(self, state: SteadyState, mode: complex) -> Rhythm:
+        branch = self._branch(state, mode)
+        guess = branch.first_cycle() if mode.real < 0.02 * mode.imag else None
+        cycle = None if guess is None else self.solve(guess)
+        if cycle is not None and cycle.multiplier < 1:
+            return cycle
+        return self.settle(Snapshots(cycle.orbit if cycle else branch.linear(0.15)).state)
+
+    @cached_property
+    def _steady_inputs(self) -> list[Floats]:
+        return steady_inputs(self.circuit)
+
+    def _state_at(self, h: Floats) -> SteadyState:
+        for state in self._states:
+            if np.allclose(state.h, h, rtol=1e-8, atol=1e-8):
+                return state
+        self._states.append(analyse_state(self.circuit, h, wanted=1))
+        return self._states[-1]
+
+    def _branch(self, state: SteadyState, mode: complex) -> Branch:
+        key = self._states.index(state), mode
+        if key not in self._branches:
+            self._branches[key] = Branch(self.circuit, state.h, mode)
+        return self._branches[key]
+
+    def solve(self, guess: Orbit) -> Rhythm | None:
+        """The cycle that Newton's method reaches from a guess, whether stable or not."""
+        try:
+            solution = resolve(guess, ROUGH)
+        except (ConvergenceError, BadRate):
+            return None
+        orbit = solution.orbit.with_least_period()
+        if (known := self._known(orbit, 1e-2)) is not None:
+            return known
+        parts = solution.equations.parts if orbit is solution.orbit else None
+        self._cycles.append(Rhythm(orbit, leading_multiplier(Snapshots(orbit, parts))[0]))
+        return self._cycles[-1]
+
+    def _known(self, orbit: Orbit, within: float) -> Rhythm | None:
+        for cycle in self._cycles:
+            if (
+                abs(cycle.orbit.omega / orbit.omega - 1) < within / 5
+                and cycle.orbit.distance(orbit) < within
+            ):
+                return cycle
+        return None
+
+    def settle(self, start: Start) -> Rhythm:
+        """The rhythm that a start leads to. Raises NoRhythmError if it leads elsewhere."""
+        self._work, runaways = 0.0, 0
+        while True:
+            stepper = Stepper(self.circuit, self.scale / self.steps)
+            try:
+                return self._follow(stepper, start(stepper))
+            except RunawayError:
+                if (runaways := runaways + 1) > 3:
+                    self.steps = _COARSEST
+                    raise
+                self.steps *= 4
+            except _Unresolved:
+                self.steps *= 2
+            if self.steps > _FINEST:
+                self.steps = _COARSEST
+                raise ConvergenceError(
+                    f"the firing is too sharp to resolve: at steps of {stepper.dt:.2g} ms the "
+                    "neurons still fire within a step or two. Inputs this strong leave almost no noise"
+                )
+
+    def _follow(self, stepper: Stepper, state: State) -> Rhythm:
+        course, steps = _Course(), 24 * self.steps
+        while self._work < _WORK:
+            trace = stepper.run(state, steps)
+            self._work += trace.work
+            state, late = trace.state, trace.A[:, steps // 3 :]
+            if roughness(late) > 0.12 or trace.chance > 0.4:
+                raise _Unresolved
+            lags = recurrences(late)
+            course.spread.append(float((late.std(axis=1) / (late.mean(axis=1) + 1e-100)).max()))
+            course.mismatch.append(lags[0].mismatch if lags else 1.0)
+            repelled = False
+            for lag in lags[:4] if course.spread[-1] > 1e-6 else ():
+                cycle, near = self._try_lag(stepper, late, lag, lag is lags[0], course)
+                if cycle is not None and cycle.multiplier < 1:
+                    return cycle
+                repelled |= near
+            if len(course.spread) > 1:
+                found = self._near_steady_state(stepper, trace, late, lags, course)
+                if found is not None:
+                    return found
+            if (repelled or course.spread[-1] < 1e-6) and course.nudges < 3:
+                # A symmetry can hold a simulation on an unstable solution for ever.
+                course.nudges += 1
+                nudge = 1e-2 * np.cos(2.4 * np.arange(self.circuit.size) + course.nudges)
+                state = replace(state, I_s=state.I_s + nudge)
+            if state.step > _PATIENCE * self.steps and self._is_aperiodic(course):
+                raise NoRhythmError(aperiodic(late, stepper.dt))
+            affordable = int(max(_WORK - self._work, _WORK / 8) / trace.work * steps)
+            steps = min(2 * steps, affordable, 8_000_000 // self.circuit.size)
+        self.circuit.require_inputs(self.circuit.I_ext[:, None] + trace.I_s[:, -late.shape[1] :])
+        raise course.failure or ConvergenceError(
+            f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come near "
+            "a stable cycle; the network is probably very close to a bifurcation"
+        )
+
+    def _try_lag(
+        self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, course: _Course
+    ) -> tuple[Rhythm | None, bool]:
+        """The cycle with this period that the simulation is heading for, and whether it is on it."""
+        if lag.mismatch > (0.05 if shortest else 1e-3) or 2 * lag.lag + 2 > A.shape[1]:
+            return None, False
+        guess = last_cycle(self.circuit, A, stepper.dt, lag.lag)
+        if guess.size > most_phases(self.circuit) / (2 if shortest else 8):
+            if shortest and lag.mismatch < 1e-3:
+                raise too_sharp(guess)
+            return None, False
+        cycle = self._known(guess, 0.1) or self.solve(guess)
+        if cycle is None:
+            return None, False
+        guess = guess.with_least_period()
+        now = cycle.orbit.distance(guess)
+        if cycle.multiplier == 1 and now < 0.05:
+            raise NoRhythmError(
+                f"the network has a cycle of {cycle.orbit.period:.6g} ms, but it is neutral, not "
+                "stable: parts of the network oscillate independently, so there is no single phase"
+            )
+        earlier = last_cycle(self.circuit, A, stepper.dt, lag.lag, back=A.shape[1])
+        approaching = now < min(cycle.orbit.distance(earlier), 0.5)
+        same_period = abs(cycle.orbit.omega / guess.omega - 1) < 0.1
+        return (cycle if same_period and (now < 0.1 or approaching) else None), now < 0.02
+
+    def _near_steady_state(
+        self, stepper: Stepper, trace: Trace, A: Floats, lags: list[Recurrence], course: _Course
+    ) -> Rhythm | None:
+        """Raise if the simulation is bound for rest; return the small cycle that it is bound for."""
+        circuit, recent = self.circuit, A[:, -A.shape[1] // 4 :]
+        slow = len(course.spread) > 3 and bool(lags) and lags[0].mismatch < 1e-2
+        if course.spread[-1] > 0.1 and not slow:
+            return None
+        try:
+            h = polish(circuit, circuit.I_ext + trace.I_s[:, -recent.shape[1] :].mean(axis=1))
+            if h is None:
+                return None
+            rates = gains(circuit, h)[0]
+            state = self._state_at(h)
+        except BadRate:
+            return None
+        except ConvergenceError as error:
+            if course.spread[-1] < 1e-9 and course.nudges > 1 and h is not None:
+                raise NoRhythmError(at_rest(circuit, rates, None)) from None
+            course.failure = error
+            return None
+        away = (np.abs(A - rates[:, None]) / (rates[:, None] + 1e-6 * rates.max() + 1e-12)).max(
+            axis=0
+        )
+        early, last = away[: recent.shape[1]].max(), away[-recent.shape[1] :].max()
+        rest = course.spread[-1] < 1e-6 and last < 0.05 or last < min(0.02, 0.3 * early)
+        for mode in state.modes[:3] if slow and not rest else ():
+            if abs(mode.imag * lags[0].lag * stepper.dt / (2 * np.pi) - 1) < 0.05:
+                branch = self._branch(state, mode)
+                guess = last_cycle(circuit, A, stepper.dt, lags[0].lag)
+                amplitude = branch.amplitude_of(guess)
+                if state.stable:
+                    rest = branch.decays_up_to(amplitude) and self._is_on(branch, guess)
+                elif mode.real > 0 and (small := branch.first_cycle()) is not None:
+                    cycle = self.solve(small)
+                    if cycle and cycle.multiplier < 1 and self._leads_to(branch, guess, small):
+                        return cycle
+                break
+        if rest and state.stable:
+            circuit.require_inputs(h[:, None])
+            raise NoRhythmError(at_rest(circuit, rates, state))
+        return None
+
+    @staticmethod
+    def _is_on(branch: Branch, orbit: Orbit) -> bool:
+        """Whether a simulated oscillation has the shape that the branch has at its amplitude."""
+        try:
+            return branch.solve(branch.amplitude_of(orbit)).orbit.distance(orbit) < 0.2
+        except (ConvergenceError, BadRate):
+            return False
+
+    def _leads_to(self, branch: Branch, orbit: Orbit, cycle: Orbit) -> bool:
+        amplitude, goal = branch.amplitude_of(orbit), branch.amplitude_of(cycle)
+        while branch.points[-1][0] < amplitude and branch.extend():
+            pass
+        between = [point.growth for a, point in branch.points if 1.01 * goal < a < amplitude]
+        return all(growth < 0 for growth in between) and self._is_on(branch, orbit)
+
+    @staticmethod
+    def _is_aperiodic(course: _Course) -> bool:
+        """Whether neither the size nor the irregularity has fallen over an eightfold time."""
+        mismatch, spread = np.array(course.mismatch[-4:]), np.array(course.spread[-4:])
+        persists = mismatch[-1] > 0.6 * mismatch[:-1].min() and spread[-1] > 0.85 * spread.max()
+        return len(spread) == 4 and persists and mismatch[-1] > 1e-4 and spread[-1] > 1e-3

@@ -1,0 +1,50 @@
+"""The state of the stepper at any phase of an orbit."""
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.refinement import all_panels
+from macroprc.cycle.renewal import Renewal
+from macroprc.stepper import State, Stepper
+
+
+class Snapshots:
+    """An orbit with its densities of ages, ready to be cut into cohorts."""
+
+    def __init__(self, orbit: Orbit, parts: list[Renewal] | None = None) -> None:
+        self.orbit = orbit
+        self.parts = parts or [
+            Renewal(orbit, a, panels) for a, panels in enumerate(all_panels(orbit, 1e-9, 16))
+        ]
+        self._densities = [part.at_fixed_times(part.q) for part in self.parts]
+
+    @property
+    def steps(self) -> int:
+        """Steps per cycle at which the stepper is well within its second-order regime."""
+        rates = [
+            (p.panels.weights @ (p.S**2 * p.q) + p.lump_rate**2 * p.lump).mean() for p in self.parts
+        ]
+        at_firing = float((rates / np.maximum(self.orbit.A.mean(axis=1), 1e-100)).max())
+        least = max(
+            1.5 * fourier.size_for(self.orbit.A, 1e-3), 3 * at_firing * self.orbit.period, 64
+        )
+        return fourier.fast_size(min(least, 1e6))
+
+    def state(self, stepper: Stepper, phase: float = 0.0, positive: bool = True) -> State:
+        """Cohorts that match the orbit at a phase, to second order in the step."""
+        orbit, dt = self.orbit, stepper.dt
+        past = phase - orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
+        pieces = np.array_split(past, len(past) * orbit.size // 1_000_000 + 1)
+        fired = dt * np.hstack([fourier.interpolate(orbit.A, piece) for piece in pieces])
+        mass = []
+        for part, density in zip(self.parts, self._densities, strict=True):
+            # The last cohort takes up the part of a step that is left, and the lump.
+            whole, rest = divmod(part.panels.end, dt)
+            x = np.append(dt * (np.arange(whole) + 0.5), part.panels.end - rest / 2)
+            cohorts = dt * part.panels.interpolate(fourier.series(density, phase), x)
+            cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(part.lump, phase)
+            mass.append(np.maximum(cohorts, 0) if positive else cohorts)
+        fired = np.maximum(fired, 0) if positive else fired
+        I_s = fourier.interpolate(orbit.I_s, phase)
+        return stepper.normalised(State(tuple(mass), fired, fired, I_s))

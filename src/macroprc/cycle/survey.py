@@ -1,0 +1,107 @@
+"""Every rhythm that the search finds, as a dataset."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.circuit import Circuit
+from macroprc.cycle.choice import choose, distinct_rhythms
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.outcomes import Rhythm
+from macroprc.cycle.refinement import Tolerance
+from macroprc.cycle.result import Cycle
+from macroprc.cycle.search import Search
+from macroprc.errors import NoRhythmError
+from macroprc.network.model import Network
+from macroprc.results import Variable, make_result, network_of, phase_axis
+from macroprc.threads import serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@serial_algebra
+def find_rhythms(network: Network) -> "Dataset":
+    """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-4.
+
+    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and the `start` and `outcome` of
+    every `attempt`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
+    """
+    circuit = Circuit.of(network)
+    attempts = list(Search(circuit).attempts())
+    found = distinct_rhythms(attempts)
+    chosen, verdict = None, {}
+    try:
+        chosen = choose(iter(attempts), network.rhythm.period if network.rhythm else None)[1]
+    except NoRhythmError as error:
+        verdict = {"no_rhythm": str(error)}
+    rhythms = [rhythm for _, rhythm in found]
+    size = max((rhythm.orbit.size for rhythm in rhythms), default=16)
+    A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])
+    outcomes = [
+        f"a rhythm of {a.outcome.orbit.period:.6g} ms"
+        if isinstance(a.outcome, Rhythm)
+        else str(a.outcome)
+        for a in attempts
+    ]
+    variables: dict[str, Variable] = {
+        "period": (
+            "rhythm",
+            np.array([r.orbit.period for r in rhythms]),
+            "ms",
+            "period of the rhythm",
+        ),
+        "leading_multiplier": (
+            "rhythm",
+            np.array([r.multiplier for r in rhythms]),
+            "1",
+            "largest modulus of a Floquet multiplier",
+        ),
+        "chosen": (
+            "rhythm",
+            np.array([r is chosen for r in rhythms], bool),
+            "1",
+            "find_cycle returns it",
+        ),
+        "A": (
+            ("rhythm", "population", "phase"),
+            A.reshape(-1, circuit.size, size),
+            "kHz",
+            "population activity",
+        ),
+        "reaches": (
+            "attempt",
+            np.array(
+                [
+                    rhythms.index(a.outcome) if isinstance(a.outcome, Rhythm) else -1
+                    for a in attempts
+                ]
+            ),
+            "1",
+            "index of the rhythm that the attempt reaches, or -1",
+        ),
+        "start": (
+            "attempt",
+            np.array([a.start for a in attempts], object),
+            "",
+            "where the attempt starts",
+        ),
+        "outcome": ("attempt", np.array(outcomes, object), "", "where the attempt leads"),
+    }
+    coordinates = {"phase": phase_axis(fourier.phases(size))}
+    return make_result("rhythms", "Stable rhythms", network, variables, coordinates, **verdict)
+
+
+@serial_algebra
+def refine_chosen(rhythms: "Dataset") -> "Dataset":
+    """The result of `find_cycle`, from that of `find_rhythms`."""
+    network = network_of(rhythms, "rhythms")
+    if "no_rhythm" in rhythms.attrs:
+        raise NoRhythmError(rhythms.attrs["no_rhythm"])
+    index = int(rhythms["chosen"].values.argmax())
+    chosen, circuit = rhythms.isel(rhythm=index), Circuit.of(network)
+    orbit = Orbit(circuit, chosen["A"].values, fourier.TWO_PI / float(chosen["period"]))
+    start = str(rhythms["start"].values[(rhythms["reaches"].values == index).argmax()])
+    rhythm = Rhythm(orbit, float(chosen["leading_multiplier"]))
+    return Cycle.refined(network, rhythm, Tolerance.of(network, circuit, None), start).dataset()

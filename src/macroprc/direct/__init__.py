@@ -1,0 +1,1 @@
+"""Direct simulations of the mean field that check the adjoint. None of them imports it."""

@@ -1,0 +1,210 @@
+"""Entrainment of the driven mean field, and by the map of a direct PRC.
+
+At the edge of a tongue a simulation takes for ever to show whether it locks. So the drive's
+frequency is steered until the rhythm holds a chosen phase against it. The drive is then periodic
+and the rhythm locked to it, and the extreme frequencies over all phases are the tongue's edges.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc import fourier
+from macroprc.arrays import Floats
+from macroprc.cycle.result import Cycle
+from macroprc.cycle.snapshot import Snapshots
+from macroprc.drive import Drive, amplitude_axis, read_ratio, tongue
+from macroprc.errors import ConvergenceError, NetworkError
+from macroprc.pulses import pulse_of
+from macroprc.results import Variable, make_result, network_of
+from macroprc.stepper import Stepper
+from macroprc.stimulus import Input
+from macroprc.threads import run_each, serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_PHASES, _REFINEMENTS = 12, 3
+
+
+@dataclass(frozen=True)
+class _Stretch(Input):
+    """A drive at one frequency, whose phase is `phase` at the time `origin`."""
+
+    drive: Drive
+    amplitude: float
+    frequency: float
+    phase: float
+    origin: float
+
+    def angles(self, t: Floats) -> Floats:
+        return self.phase + self.frequency * (t - self.origin)
+
+    def values(self, t: Floats) -> Floats:
+        return self.amplitude * self.drive.at(self.angles(t))
+
+    def jumps(self, start: float, stop: float) -> Floats:
+        first, last = self.angles(np.array([start, stop])) // fourier.TWO_PI
+        angles = np.add.outer(fourier.TWO_PI * np.arange(first, last + 1), self.drive.corners())
+        return self.origin + (angles.ravel() - self.phase) / self.frequency
+
+
+class _PhaseLockedLoop:
+    """One driven simulation, steered from one locked phase to the next."""
+
+    def __init__(
+        self,
+        cycle: Cycle,
+        snapshots: Snapshots,
+        drive: Drive,
+        amplitude: float,
+        ratio: tuple[int, int],
+    ) -> None:
+        self.orbit, self.drive, self.amplitude = cycle.orbit, drive, amplitude
+        self.turns = ratio[0] / ratio[1]  # of the rhythm, per turn of the drive
+        cycles = ratio[0] * -(-4 // ratio[0]) * (1 + (ratio[0] > 2))
+        self.stepper = Stepper(self.orbit.circuit, self.orbit.period / (2 * snapshots.steps))
+        self.state = snapshots.state(self.stepper)
+        self.steps = 2 * snapshots.steps * cycles
+        self.blocks = 20 + cycle.cycles_to_fade(100) // cycles
+        if self.blocks * self.steps > 2e7:
+            raise ConvergenceError("this rhythm settles too slowly to be driven in a simulation")
+        self.window = np.sin(np.pi * (np.arange(self.steps) + 0.5) / self.steps) ** 4
+        self.harmonic = fourier.analyse(self.orbit.A)[self.orbit.clock, 1] * self.window.sum()
+        self.frequency, self.phase, self.held = self.orbit.omega / self.turns, 0.0, 0.0
+
+    def hold(self, psi: float) -> float:
+        """The drive's frequency at which the rhythm stays at this phase against it."""
+        dt, drive = self.stepper.dt, self.drive
+        span, clock = self.steps * dt * self.turns, self.orbit.clock
+        self.phase, self.held = self.phase - (psi - self.held) / self.turns, psi
+        used, error = [], 0.0
+        for _ in range(self.blocks):
+            now = self.state.step * dt
+            used.append(self.frequency + 0.55 * error / span)
+            stretch = _Stretch(
+                drive.population, drive.route, drive, self.amplitude, used[-1], self.phase, now
+            )
+            trace = self.stepper.run(self.state, self.steps, (stretch,))
+            angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + psi
+            lead = (self.window * trace.A[clock]) @ np.exp(-1j * angles) / self.harmonic
+            error = float(np.angle(lead))
+            self.frequency += 0.13 * error / span
+            self.state, self.phase = trace.state, self.phase + used[-1] * self.steps * dt
+        self.orbit.circuit.require_inputs(self.orbit.circuit.I_ext[:, None] + trace.I_s)
+        if abs(error) > 0.02 or abs(lead) < 0.05 or np.ptp(used[-4:]) * span > 0.02:
+            raise ConvergenceError(
+                f"at amplitude {self.amplitude:g} the driven rhythm cannot be held at every phase: "
+                "the drive reshapes or ends it; use smaller amplitudes"
+            )
+        return float(np.mean(used[-3:]))
+
+    def scan(self, phases: Floats) -> Floats:
+        """The frequency at each phase, then the least and the greatest of all."""
+        frequencies = np.array([self.hold(psi) for psi in phases])
+        edges = []
+        for sign in (-1, 1):
+            best, width = int(np.argmax(sign * frequencies)), phases[1]
+            psi, value = phases[best], sign * frequencies[best]
+            for _ in range(_REFINEMENTS):
+                width /= 2
+                value, psi = max(
+                    (value, psi), *((sign * self.hold(p), p) for p in (psi - width, psi + width))
+                )
+            edges.append(sign * value)
+        return np.append(frequencies, edges)
+
+
+@serial_algebra
+def simulate_entrainment(
+    cycle: "Dataset",
+    drive: Drive,
+    amplitudes: ArrayLike,
+    ratio: tuple[int, int] | str = (1, 1),
+    *,
+    threads: int = 1,
+) -> "Dataset":
+    """The n:m Arnold tongue of the driven mean field, from `lower` to `upper` in rad/ms.
+
+    `frequency` is that of the drive to which the rhythm locks at each `phase`. The locked state is
+    stable where the frequency falls as the phase rises.
+    """
+    solved, (n, m) = Cycle.read(cycle), read_ratio(ratio)
+    solved.orbit.circuit.index(drive.population)
+    values, coordinates = amplitude_axis(amplitudes)
+    snapshots, phases = Snapshots(solved.orbit), fourier.phases(_PHASES) / m
+
+    def scan(amplitude: float) -> Floats:
+        return _PhaseLockedLoop(solved, snapshots, drive, amplitude, (n, m)).scan(phases)
+
+    # The step shifts every frequency alike, and the undriven run measures by how much.
+    offset = (
+        _PhaseLockedLoop(solved, snapshots, drive, 0.0, (n, m)).hold(0.0)
+        - m / n * solved.orbit.omega
+    )
+    found = np.array(run_each(scan, list(values), threads, "entrainment")) - offset
+    variables = tongue(found[:, -2], found[:, -1], ("amplitude",))
+    variables["frequency"] = (
+        ("amplitude", "phase"),
+        found[:, :-2],
+        "rad ms-1",
+        "angular frequency of the drive",
+    )
+    coordinates["phase"] = "phase", phases, "rad", "phase of the rhythm at the drive's phase 0"
+    return make_result(
+        "simulated_entrainment",
+        "Entrainment of the mean field",
+        solved.network,
+        variables,
+        coordinates,
+        ratio=f"{n}:{m}",
+        **drive.attributes(),
+    )
+
+
+def pulse_train_locking(prc: "Dataset", ratio: tuple[int, int] | str = (1, 1)) -> "Dataset":
+    """The n:m locking range, `lower` to `upper` in rad/ms, of a train of pulses of any strength.
+
+    It is where the map θ → θ + shift(θ) + 2π Ω₀/Ω of a direct PRC has a stable orbit. The map takes
+    the rhythm to be back on its cycle by the next pulse. The PRC needs equally spaced phases.
+    """
+    from scipy.interpolate import CubicSpline
+
+    network, (n, m) = network_of(prc, "direct_prc"), read_ratio(ratio)
+    phases = prc["phase"].values
+    if len(phases) < 8 or not np.allclose(phases, fourier.phases(len(phases))):
+        raise NetworkError("the map needs a direct PRC at 8 or more equally spaced phases from 0")
+    shifts = np.unwrap(prc["phase_shift"].values[np.arange(len(phases) + 1) % len(phases)])
+    grid = np.append(phases, fourier.TWO_PI)
+    winding = (shifts[-1] - shifts[0]) / fourier.TWO_PI  # -1 if the pulse resets the phase
+    periodic = shifts - winding * grid
+    curve = CubicSpline(grid, np.append(periodic[:-1], periodic[0]), bc_type="periodic")
+    start = fourier.phases(4096)
+
+    def iterate(advance: Floats) -> tuple[Floats, Floats]:
+        theta, slope = start, np.ones(len(start))
+        for _ in range(m):
+            slope = slope * (1 + curve(theta, 1) + winding)
+            theta = theta + curve(theta) + winding * (theta % fourier.TWO_PI) + advance
+        return theta - start - fourier.TWO_PI * n, slope
+
+    low, width = np.full(len(start), fourier.TWO_PI * (n / m - 1)), 2 * fourier.TWO_PI
+    for _ in range(50):
+        width /= 2
+        low = np.where(iterate(low + width)[0] < 0, low + width, low)
+    miss, slope = iterate(low)
+    omega = fourier.TWO_PI / float(prc["period"])
+    stable = (np.abs(slope) <= 1) & (np.abs(miss) < 1e-6) & (low > omega * pulse_of(prc).duration)
+    if not stable.any():
+        raise NetworkError(f"this pulse train has no stable {n}:{m} locking")
+    frequencies = fourier.TWO_PI * omega / low[stable]
+    variables: dict[str, Variable] = tongue(frequencies.min(), frequencies.max(), ())
+    return make_result(
+        "pulse_train_locking",
+        "Locking range of a pulse train",
+        network,
+        variables,
+        ratio=f"{n}:{m}",
+    )

@@ -1,0 +1,111 @@
+"""Two coupled copies of a rhythm, simulated as one network."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc import fourier
+from macroprc.circuit import Circuit
+from macroprc.coupling import Links, link_attributes, read_delays, read_links, two_copies
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.result import Cycle
+from macroprc.cycle.snapshot import Snapshots
+from macroprc.direct.limit import limit_and_doubt
+from macroprc.errors import ConvergenceError
+from macroprc.pulses import onsets
+from macroprc.results import Variable, make_result
+from macroprc.stepper import Stepper
+from macroprc.threads import run_each, serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_SETTLED = 5e-4  # rad
+_WORK = 4e10  # cohort updates
+
+
+def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
+    """The phase difference at which the pair locks, and its doubt."""
+    orbit = cycle.orbit
+    snapshots = Snapshots(
+        Orbit(pair, np.vstack([orbit.A, fourier.shift(orbit.A, lead)]), orbit.omega)
+    )
+    steps = snapshots.steps * 3 // 2
+    stepper = Stepper(pair, orbit.period / steps)
+    state, work = snapshots.state(stepper), 0.0
+    angles = fourier.phases(4 * steps)
+    probe = np.sin(angles / 2) ** 4 * np.exp(-4j * angles)
+    stride, differences = max(4, cycle.cycles_to_fade(2)), [lead]
+    while work < _WORK:
+        for first in range(0, stride, 400):
+            trace = stepper.run(state, max(4, min(400, stride - first)) * steps)
+            state, work = trace.state, work + trace.work
+        one, other = trace.A[[orbit.clock, orbit.clock + len(orbit.A)], -4 * steps :] @ probe
+        differences.append(
+            differences[-1] + float(fourier.wrap(np.angle(other / one) - differences[-1]))
+        )
+        if len(differences) == 32:
+            values = np.array(differences)
+            limit, doubt = limit_and_doubt(values)
+            # The limit counts only once the run itself has nearly come to it.
+            left = abs(limit - values[-1])
+            if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):
+                pair.require_inputs(pair.I_ext[:, None] + trace.I_s)
+                return limit % fourier.TWO_PI, doubt
+            stride, differences = 2 * stride, differences[1::2]
+    raise ConvergenceError(
+        f"the pair has not locked after {state.step * stepper.dt:.3g} ms: the links are too weak, "
+        "or the delay is one at which the locked states change"
+    )
+
+
+@serial_algebra
+def simulate_locking(
+    cycle: "Dataset",
+    links: Links,
+    delays: ArrayLike = 0.0,
+    starts: ArrayLike = (0.8, 2.4),
+    *,
+    threads: int = 1,
+) -> "Dataset":
+    """The `phase_difference` θ₂ - θ₁ in [0, 2π) at which two copies lock, by `delay` and `start`.
+
+    The links join the copies both ways with each delay added, and the second starts `starts` rad ahead.
+    """
+    solved, added, leads = Cycle.read(cycle), read_delays(delays), onsets(np.atleast_1d(starts))
+    checked = read_links(solved.network, links)
+    jobs = [
+        (Circuit.of(two_copies(solved.network, checked, delay)), lead)
+        for delay in added
+        for lead in leads
+    ]
+    found = np.reshape(
+        run_each(lambda job: _settle(solved, *job), jobs, threads, "locking"), (len(added), -1, 2)
+    )
+    variables: dict[str, Variable] = {
+        "phase_difference": (
+            ("delay", "start"),
+            found[..., 0],
+            "rad",
+            "phase by which the second copy leads",
+        ),
+        "uncertainty": (
+            ("delay", "start"),
+            found[..., 1],
+            "rad",
+            "doubt in the limit of the difference",
+        ),
+    }
+    coordinates: dict[str, Variable] = {
+        "delay": ("delay", added, "ms", "delay added to each link"),
+        "start": ("start", leads, "rad", "initial lead of the second copy"),
+    }
+    return make_result(
+        "simulated_locking",
+        "Locking of two simulated copies",
+        solved.network,
+        variables,
+        coordinates,
+        **link_attributes(checked),
+    )

@@ -1,0 +1,1 @@
+"""Networks of finitely many spiking neurons."""

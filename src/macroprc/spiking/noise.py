@@ -1,0 +1,74 @@
+"""The phase diffusion of the spiking network, measured. It never uses the adjoint."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc import limits
+from macroprc.arrays import Floats
+from macroprc.circuit import Sizes
+from macroprc.cycle.result import Cycle
+from macroprc.results import Variable, make_result, size_variable
+from macroprc.spiking.simulation import random_stream, require_affordable
+from macroprc.spiking.trials import Trials, standard_error
+from macroprc.threads import run_each, serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_LAGS = 13
+_LENGTH = 12  # of a run, in longest lags
+
+
+@serial_algebra
+def measure_phase_noise(
+    cycle: "Dataset", neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
+) -> "Dataset":
+    """The `diffusion` D in Var θ = D t of the spiking network, and its standard error `uncertainty`.
+
+    The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`
+    at lags past the relaxation time. So D is the slope over the second half of the lags.
+    """
+    solved = Cycle.read(cycle)
+    runs, trials = Trials(solved, neurons), limits.whole("trials", trials, 2, limits.TRIALS)
+    period = solved.orbit.period
+    lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
+    cycles = int(lags[-1] * (_LENGTH + 0.5))
+    require_affordable(runs.circuit, runs.sizes, cycles * period * trials)
+
+    def run(trial: int) -> Floats:
+        return runs.phase_lead(cycles, random_stream(seed, trial, *map(int, runs.sizes)))[
+            lags[-1] // 2 :
+        ]
+
+    leads = np.array(run_each(run, range(trials), threads, "phase noise"))
+    steps = np.arange(leads.shape[1])
+    leads -= (
+        (leads[:, -1] - leads[:, 0]).mean() * steps / steps[-1]
+    )  # the finite network's own period
+    squares = np.array(
+        [np.square(leads[:, lag:] - leads[:, : len(steps) - lag]).mean(axis=1) for lag in lags]
+    ).T
+    slopes = (squares[:, -1] - squares[:, _LAGS // 2]) / (period * (lags[-1] - lags[_LAGS // 2]))
+    variables: dict[str, Variable] = {
+        "neurons": size_variable(runs.sizes),
+        "diffusion": ((), slopes.mean(), "rad2 ms-1", "growth rate of the variance of the phase"),
+        "uncertainty": ((), standard_error(slopes), "rad2 ms-1", "standard error of the diffusion"),
+        "variance": ("lag", squares.mean(axis=0), "rad2", "variance of the change in phase"),
+        "variance_uncertainty": (
+            "lag",
+            standard_error(squares),
+            "rad2",
+            "standard error of the variance",
+        ),
+    }
+    axis = {"lag": ("lag", period * lags, "ms", "time between two readings of the phase")}
+    return make_result(
+        "measured_phase_noise",
+        "Phase noise of the spiking network",
+        solved.network,
+        variables,
+        axis,
+        seed=int(seed),
+        sampler="exact",
+    )

@@ -1,0 +1,95 @@
+"""The direct PRC of the spiking network, from paired trials. It never uses the adjoint."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc import fourier, limits
+from macroprc.arrays import Floats
+from macroprc.circuit import Sizes
+from macroprc.cycle.result import Cycle
+from macroprc.pulses import onset_axis, onsets, pulse_attributes
+from macroprc.results import Variable, make_result, size_variable
+from macroprc.spiking.simulation import random_stream, require_affordable
+from macroprc.spiking.trials import Trials, standard_error
+from macroprc.stimulus import Pulse
+from macroprc.threads import run_each, serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@serial_algebra
+def spiking_prc(
+    cycle: "Dataset",
+    pulse: Pulse,
+    phases: int | ArrayLike = 8,
+    neurons: Sizes = 5000,
+    trials: int = 8,
+    seed: int = 0,
+    *,
+    paired: bool = True,
+    threads: int = 1,
+) -> "Dataset":
+    """The asymptotic `phase_shift` in rad of the spiking network, and its standard error `uncertainty`.
+
+    Each trial runs the network without the pulse, and with it at each phase, on the same random
+    numbers unless `paired` is off. The shift is read once transients have faded a hundredfold.
+    The unperturbed runs give the network's `period` and `period_uncertainty`.
+    """
+    solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
+    trials, runs = limits.whole("trials", trials, 2, limits.TRIALS), Trials(solved, neurons)
+    runs.circuit.index(pulse.population)
+    period = solved.orbit.period
+    settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
+    cycles = settled + max(solved.cycles_to_fade(4), 12)
+    require_affordable(runs.circuit, runs.sizes, cycles * period * trials * (len(at) + 1))
+
+    def lead(job: tuple[int, int]) -> Floats:
+        trial, index = job
+        inputs = (
+            (replace(pulse, onset=at[index - 1] % fourier.TWO_PI / solved.orbit.omega),)
+            if index
+            else ()
+        )
+        return runs.phase_lead(cycles, random_stream(seed, trial, 0 if paired else index), inputs)
+
+    jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
+    leads = np.array(run_each(lead, jobs, threads, "spiking PRC")).reshape(trials, len(at) + 1, -1)
+    shifts = (leads[:, 1:, settled:] - leads[:, :1, settled:]).mean(axis=2)
+    centre = np.angle(np.exp(1j * shifts).mean(axis=0))
+    shifts = centre + fourier.wrap(shifts - centre)
+    drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)
+    periods = period / (1 + drift / fourier.TWO_PI)
+    variables: dict[str, Variable] = {
+        "phase_shift": (
+            "phase",
+            fourier.wrap(shifts.mean(axis=0)),
+            "rad",
+            "asymptotic phase advance",
+        ),
+        "uncertainty": (
+            "phase",
+            standard_error(shifts),
+            "rad",
+            "standard error of the phase advance",
+        ),
+        "trial_shift": (("trial", "phase"), shifts, "rad", "phase advance in one trial"),
+        "period": ((), periods.mean(), "ms", "period of the spiking network"),
+        "period_uncertainty": ((), standard_error(periods), "ms", "standard error of the period"),
+        "neurons": size_variable(runs.sizes),
+    }
+    return make_result(
+        "spiking_prc",
+        "Direct PRC of the spiking network",
+        solved.network,
+        variables,
+        onset_axis(at),
+        seed=int(seed),
+        sampler="exact",
+        cycles=cycles,
+        **attributes,
+    )

@@ -1,0 +1,135 @@
+"""Simulates the spiking network, by either sampler."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc import limits
+from macroprc.arrays import Integers
+from macroprc.circuit import Circuit, Sizes
+from macroprc.errors import NetworkError
+from macroprc.mean_field import Start, count_steps, simulate_mean_field, starting_state, time_series
+from macroprc.network.model import Network
+from macroprc.results import make_result, size_variable
+from macroprc.spiking.cohorts import simulate_cohorts
+from macroprc.spiking.exact import simulate_exactly
+from macroprc.start import time_scale
+from macroprc.stepper import Stepper
+from macroprc.stimulus import Stimuli, as_inputs
+from macroprc.threads import progress_bar, serial_algebra
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampler is the default
+
+
+def random_stream(seed: int, *identity: int) -> np.random.Generator:
+    """The generator for one piece of work. It follows from the seed and that work's identity."""
+    seed = limits.whole("seed", seed, 0, 2**63 - 1)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=identity))
+
+
+def require_affordable(circuit: Circuit, sizes: Integers, duration: float) -> None:
+    """Refuse exact spiking that would not fit in memory, or would take days."""
+    remedy = "use fewer neurons, a shorter run, or sampler='cohort'"
+    if sizes.sum() > limits.EXACT_NEURONS:
+        raise NetworkError(
+            f"{sizes.sum():,} neurons are past the limit of {limits.EXACT_NEURONS:,}; {remedy}"
+        )
+    if (expected := sizes.sum() * duration / time_scale(circuit)) > limits.SPIKES:
+        raise NetworkError(
+            f"about {expected:.1e} spikes are past the limit of {limits.SPIKES:g}; {remedy}"
+        )
+
+
+@serial_algebra
+def simulate_network(
+    network: Network,
+    duration: float,
+    neurons: Sizes = 5000,
+    seed: int = 0,
+    *,
+    stimulus: Stimuli = None,
+    start: Start = None,
+    bin_width: float = 0.1,
+    sample: int = 100,
+    sampler: str = "auto",
+    dt: float | None = None,
+) -> "Dataset":
+    """`A` in kHz and `I_s` of the spiking network in bins, and the spikes of `sample` neurons each.
+
+    `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
+    and `start` are as in `simulate_mean_field`. The "exact" sampler has no time step. The "cohort"
+    sampler, the default from a million neurons, has the mean field's error in its step `dt`, which
+    it reports as `step_error`, and records no single spikes. The attribute `sampler` says which ran.
+    """
+    circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
+    sizes, inputs, rng = circuit.sizes(neurons), as_inputs(circuit, stimulus), random_stream(seed)
+    bins = count_steps(circuit, duration, limits.positive("bin_width", bin_width))
+    sample, width = limits.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
+    if sampler == "auto":
+        sampler = (
+            "cohort"
+            if sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
+            else "exact"
+        )
+    if sampler not in ("exact", "cohort"):
+        raise NetworkError(f"sampler is {sampler!r}, but must be 'exact', 'cohort' or 'auto'")
+    if sampler == "exact" and dt is not None:
+        raise NetworkError(
+            "the exact sampler has no step; drop dt, or set bin_width for the output"
+        )
+    begin, extra, attributes = starting_state(circuit, start), {}, {}
+    with progress_bar("spiking", duration, "ms") as advance:
+        if sampler == "exact":
+            require_affordable(circuit, sizes, duration)
+            stepper = Stepper(circuit, time_scale(circuit) / 1024)
+            recording = simulate_exactly(
+                stepper, begin(stepper), sizes, bins, width, inputs, rng, sample, advance
+            )
+        else:
+            # The mean field over the first cycles chooses the step, and measures its error.
+            trial = min(duration, 20 * time_scale(circuit))
+            if dt is None:
+                dt = simulate_mean_field(network, trial, inputs, start=start).attrs["dt"]
+            per_bin = math.ceil(width / limits.positive("dt", dt) * (1 - 1e-12))
+            stepper = Stepper(circuit, width / per_bin)
+            error = simulate_mean_field(network, trial, inputs, start=start, dt=stepper.dt)[
+                "error_estimate"
+            ]
+            extra["step_error"] = (
+                (),
+                float(error),
+                "1",
+                "relative error of the step over the first cycles",
+            )
+            attributes["dt"] = stepper.dt
+            recording = simulate_cohorts(
+                stepper, begin(stepper), sizes, bins, per_bin, inputs, rng, advance
+            )
+    variables, time = time_series(recording.A, recording.I_s, width)
+    when, population, label = recording.spikes.T
+    variables |= {
+        "neurons": size_variable(sizes),
+        "spike_time": ("spike", when, "ms", "time of the spike"),
+        "spike_population": ("spike", population.astype(np.int32), "1", "index of its population"),
+        "spike_neuron": (
+            "spike",
+            label.astype(np.int32),
+            "1",
+            "index of its neuron in the population",
+        ),
+        **extra,
+    }
+    return make_result(
+        "spiking",
+        "Simulated spiking network",
+        network,
+        variables,
+        time,
+        seed=int(seed),
+        sampler=sampler,
+        **attributes,
+    )

@@ -1,0 +1,53 @@
+"""Spiking runs that start on a cycle, and the phase that they keep."""
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.arrays import Floats
+from macroprc.circuit import Sizes
+from macroprc.cycle.result import Cycle
+from macroprc.cycle.snapshot import Snapshots
+from macroprc.errors import ConvergenceError
+from macroprc.spiking.exact import simulate_exactly
+from macroprc.stepper import Stepper
+from macroprc.stimulus import Input
+
+_BINS = 32  # per cycle
+
+
+class Trials:
+    """Runs of one finite network, each from phase 0 of the mean field's cycle."""
+
+    def __init__(self, cycle: Cycle, neurons: Sizes) -> None:
+        self.orbit = cycle.orbit
+        self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
+        self.sizes = self.circuit.sizes(neurons)
+        snapshots = Snapshots(self.orbit)
+        self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps))
+        self._state = snapshots.state(self._stepper)
+
+    def phase_lead(
+        self, cycles: int, rng: np.random.Generator, inputs: tuple[Input, ...] = ()
+    ) -> Floats:
+        """In each cycle, by how many rad the activity's first harmonic leads the mean field's."""
+        width = self.orbit.period / _BINS
+        run = simulate_exactly(
+            self._stepper, self._state, self.sizes, cycles * _BINS, width, inputs, rng
+        )
+        # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
+        angles = fourier.phases(_BINS) + np.pi / _BINS
+        signal = (run.A[self.clock].reshape(cycles, _BINS) * np.exp(-1j * angles)) / _BINS
+        rising = np.sin(angles / 4) ** 2
+        first = signal[:-1] @ rising + signal[1:] @ (1 - rising)
+        first = first / fourier.analyse(self.orbit.A)[self.clock, 1]
+        if np.abs(first[len(first) // 4 :]).min() < 0.15:
+            raise ConvergenceError(
+                f"with {self.sizes.min():,} neurons the rhythm fades or is lost in the noise, so "
+                "it has no phase to measure; use more neurons, or a weaker pulse"
+            )
+        return np.unwrap(np.angle(first))
+
+
+def standard_error(samples: Floats) -> Floats:
+    """Of the mean over the first axis."""
+    return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))

@@ -1,0 +1,57 @@
+"""Where a simulation starts: a profile of ages, and the synaptic currents."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from macroprc import limits
+from macroprc.arrays import Floats
+from macroprc.circuit import Circuit
+from macroprc.errors import NetworkError
+from macroprc.hazard.program import PROBE_AGES
+from macroprc.stepper import State, Stepper
+
+
+@dataclass(frozen=True)
+class GaussianAges:
+    """Ages from a Gaussian cut off at 0, in ms, with I_s = 0 and no spike in transit."""
+
+    mean: float
+    width: float
+
+    def __post_init__(self) -> None:
+        limits.positive("width", self.width)
+        if not 0 <= self.mean <= limits.MAGNITUDE:
+            raise NetworkError(f"the mean age must be 0 or more, not {self.mean!r}")
+
+    def state(self, stepper: Stepper) -> State:
+        """The profile as cohorts, each with its exact share."""
+        from scipy.special import ndtr
+
+        def between(edges: Floats) -> Floats:
+            return np.diff(ndtr((edges - self.mean) / self.width))
+
+        dt, circuit = stepper.dt, stepper.circuit
+        oldest = self.mean + 8 * self.width
+        cells = limits.whole("the oldest age in steps", math.ceil(oldest / dt), 1, 5_000_000)
+        fired = np.tile(between(dt * np.arange(stepper.history + 1))[::-1], (circuit.size, 1))
+        mass = tuple(between(T_ref + dt * np.arange(cells + 1)) for T_ref in circuit.T_ref)
+        return stepper.normalised(State(mass, fired, 0 * fired, np.zeros(circuit.size)))
+
+
+def time_scale(circuit: Circuit) -> float:
+    """A rough interval between spikes or cycles, in ms, from which steps and durations start."""
+    waits = []
+    for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True):
+        rates = np.nan_to_num(hazard.rate(h, PROBE_AGES)).clip(0, 1e100)
+        spent = np.cumsum(rates * np.diff(PROBE_AGES, prepend=0))
+        waits.append(hazard.T_ref + PROBE_AGES[min(np.searchsorted(spent, 1), len(spent) - 1)])
+    feedback = circuit.tau_s.max() + 2 * circuit.delay.max(initial=0)
+    return float(max(circuit.T_ref.max(), min(min(waits), feedback), min(feedback, 100) / 20))
+
+
+def synchronous(circuit: Circuit) -> GaussianAges:
+    """Every neuron has just fired, in a volley a fiftieth of the time scale wide."""
+    width = time_scale(circuit) / 50
+    return GaussianAges(5 * width, width)

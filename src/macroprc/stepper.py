@@ -1,0 +1,193 @@
+"""Runs the cohort kernel: holds its state, and feeds it a stimulus in short stretches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from macroprc.arrays import Floats, Integers
+from macroprc.circuit import Circuit
+from macroprc.errors import ConvergenceError, RunawayError
+from macroprc.hazard.program import PROBE_AGES
+from macroprc.kernels import cohorts
+from macroprc.kernels.rates import load_ages
+from macroprc.stimulus import Input, in_pieces
+from macroprc.threads import check_cancelled
+
+NEGLIGIBLE = 1e-13  # the misplaced fraction of neurons that lumping may cost in a step
+_STRETCH = 3e7  # cohort updates between looks at Ctrl-C
+_STEP_COST = 60  # a population's fixed cost per step, in cohort updates
+_MOST_COHORTS = 5_000_000
+
+
+@dataclass(frozen=True)
+class State:
+    """The mean field after some steps, as fractions of each population."""
+
+    mass: tuple[Floats, ...]  # the cohorts past T_ref, youngest first; the last holds all older
+    fired: Floats  # [population, step]: the spikes of the latest steps
+    sent: Floats  # those among them that go to the synapses
+    I_s: Floats
+    step: int = 0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A run: the means of A and I_s over each step, and where it ended."""
+
+    A: Floats
+    I_s: Floats
+    state: State
+    chance: float  # to fire within one step, for a typical neuron that does; small if resolved
+    work: float  # in cohort updates
+
+
+class Stepper:
+    """The mean field of a circuit at one step size. One thread may use it at a time."""
+
+    def __init__(self, circuit: Circuit, dt: float) -> None:
+        self.circuit, self.dt = circuit, dt
+        self.history = int(max(circuit.T_ref.max(), circuit.delay.max(initial=0)) / dt) + 4
+        self._require_room(self.history)
+        self.program, starts = circuit.programs
+        z = dt / circuit.tau_s
+        on_average = np.where(z < 1e-4, z / 2 - z**2 / 6, 1 + np.expm1(-z) / z)
+        self.wiring = cohorts.Wiring(
+            float(dt),
+            starts,
+            circuit.I_ext,
+            np.array([-np.expm1(-z), on_average]),
+            circuit.T_ref / dt,
+            circuit.source,
+            circuit.target,
+            circuit.J,
+            circuit.delay / dt,
+            NEGLIGIBLE,
+            True,
+        )
+        offsets = np.array([-20, -8, -3, -1, 0, 1, 3, 8, 20])
+        self._unrecovered = [
+            hazard.unrecovered(np.append(h + offsets, offsets[2:-2]), PROBE_AGES)
+            for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True)
+        ]
+        self._unforced = cohorts.Forcing(
+            np.zeros((0, circuit.size)), np.zeros(1, np.int64), np.zeros(0), np.zeros((0, 1))
+        )
+        self._space = self._workspace(256)
+
+    def neurons(self, state: State, positive: bool = True) -> Floats:
+        """The total mass of each population, refractory neurons included."""
+        lines = zip(state.mass, state.fired, self.wiring.refractory, strict=True)
+        return np.array([m.sum() + cohorts.in_transit(f, lag, positive) for m, f, lag in lines])
+
+    def normalised(self, state: State) -> State:
+        """The state with exactly the whole of each population."""
+        total = self.neurons(state)
+        mass = tuple(m / whole for m, whole in zip(state.mass, total, strict=True))
+        scale = total[:, None]
+        return replace(state, mass=mass, fired=state.fired / scale, sent=state.sent / scale)
+
+    def run(
+        self,
+        state: State,
+        steps: int,
+        inputs: tuple[Input, ...] = (),
+        *,
+        linear: bool = False,
+        finite: tuple[Integers, Floats, np.random.Generator] | None = None,
+        progress: Callable[[int], object] | None = None,
+    ) -> Trace:
+        """Take steps. With `linear`, the state keeps its shape and may hold negative masses.
+
+        `finite` holds the last arguments of `advance_finite`, for binomial cohorts.
+        """
+        size = self.circuit.size
+        A, I_s, report = np.empty((size, steps)), np.empty((size, steps)), np.zeros((size, 4))
+        wiring = self.wiring._replace(negligible=0.0, positive=False) if linear else self.wiring
+        done, work = 0, 0.0
+        while done < steps:
+            check_cancelled()
+            length = np.array([len(mass) for mass in state.mass])
+            if length.max() + 2 >= len(self._space.chance):
+                self._space = self._workspace(2 * int(length.max()) + 4)
+            cost = (len(self._space.chance) + _STEP_COST) * len(self.program.steps) / 8
+            count = min(steps - done, int(_STRETCH / cost / (10 if finite else 1)) + 1)
+            c = self._cohorts(state, length, length.copy() if linear else length + count + 1, count)
+            arguments = (
+                self.program,
+                wiring,
+                self._forcing(inputs, state.step, count),
+                c,
+                self._space,
+            )
+            taken, status, a = (
+                cohorts.advance_finite(*arguments, *finite)
+                if finite
+                else cohorts.advance(*arguments)
+            )
+            self._raise(status, a, c, state.step + taken)
+            end = self.history + taken
+            A[:, done : done + taken] = c.fired[:, self.history : end] / self.dt
+            I_s[:, done : done + taken] = c.mean_I_s[:, :taken]
+            mass = tuple(row[count - taken :][:n] for row, n in zip(c.mass, c.length, strict=True))
+            state = State(
+                mass, c.fired[:, taken:end], c.sent[:, taken:end], c.I_s, state.step + taken
+            )
+            done += taken
+            work += taken * float((c.length + _STEP_COST).sum())
+            report += c.report
+            if progress:
+                progress(taken)
+        return Trace(A, I_s, state, float((report[:, 0] / (report[:, 1] + 1e-300)).max()), work)
+
+    def _cohorts(
+        self, state: State, length: Integers, longest: Integers, steps: int
+    ) -> cohorts.Cohorts:
+        size = self.circuit.size
+        mass = np.zeros((size, steps + length.max() + 1))
+        for row, given in zip(mass, state.mass, strict=True):
+            row[steps : steps + len(given)] = given
+        fired, sent = np.zeros((2, size, self.history + steps))
+        fired[:, : self.history], sent[:, : self.history] = state.fired, state.sent
+        means, report = np.empty((size, steps)), np.zeros((size, 4))
+        return cohorts.Cohorts(mass, length, longest, state.I_s.copy(), fired, sent, means, report)
+
+    def _workspace(self, capacity: int) -> cohorts.Workspace:
+        self._require_room(capacity * len(self.program.steps) // (8 * self.circuit.size))
+        x = self.dt * np.maximum(np.arange(capacity), 1 / 3)
+        registers = np.empty((len(self.program.steps), capacity))
+        load_ages(self.program, 0, len(registers), x, registers)
+        probe = np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)
+        unrecovered = np.array([values[probe] for values in self._unrecovered])
+        exposure, chance = np.empty((2, capacity))
+        return cohorts.Workspace(
+            registers, unrecovered, exposure, chance, np.empty(self.circuit.size)
+        )
+
+    def _require_room(self, cohorts_each: int) -> None:
+        if cohorts_each * self.circuit.size > _MOST_COHORTS:
+            raise ConvergenceError(
+                f"a step of {self.dt:.3g} ms is too short for the ages and delays of this network: "
+                f"they would need more than {_MOST_COHORTS:,} cohorts"
+            )
+
+    def _forcing(self, inputs: tuple[Input, ...], first: int, steps: int) -> cohorts.Forcing:
+        last = max((each.end for each in inputs), default=0.0) / self.dt - first
+        if last <= 0:
+            return self._unforced
+        grid = self.dt * (first + np.arange(int(min(steps, last + 1)) + 1))
+        edges, synapse, current = in_pieces(self.circuit, inputs, grid)
+        first_piece = np.searchsorted(edges, grid)
+        share = np.diff(edges) / np.repeat(np.diff(grid), np.diff(first_piece))
+        means = np.add.reduceat(synapse * share[:, None], first_piece[:-1])
+        return cohorts.Forcing(means, first_piece, share, current)
+
+    def _raise(self, status: int, a: int, c: cohorts.Cohorts, step: int) -> None:
+        name = self.circuit.names[a]
+        if status == cohorts.BAD_RATE:
+            raise self.circuit.hazards[a].refusal(c.report[a, 2], c.report[a, 3], name)
+        if status == cohorts.RUNAWAY:
+            raise RunawayError(
+                f"the rate of population {name!r} runs away: it passes {30 / self.dt:.3g} kHz at "
+                f"{step * self.dt:.4g} ms; a refractory period T_ref or less excitation bounds it"
+            )
