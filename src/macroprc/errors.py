@@ -31,3 +31,9 @@ class UnitsWarning(UserWarning):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than the default. Its `error_estimate` says by how much."""
+
+
+def exit_status(error: BaseException) -> int:
+    """How a command ends: 2 for bad input, 3 for no rhythm, 4 for a lack of accuracy, else 1."""
+    statuses = {NetworkError: 2, NoRhythmError: 3, ConvergenceError: 4}
+    return next((status for kind, status in statuses.items() if isinstance(error, kind)), 1)

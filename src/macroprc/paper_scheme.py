@@ -26,7 +26,7 @@ class Euler:
 
 @dataclass(frozen=True)
 class PaperCycle:
-    """One period from a peak, with both ends, and the phase of each step."""
+    """One period from a trough, with both ends, and the phase of each step."""
 
     period: float
     phase: Floats
@@ -51,7 +51,7 @@ class PaperScheme:
             float(circuit.tau_s[0]),
             float(circuit.W[0, 0]),
         )
-        self.ages = dt * np.arange(1, round(oldest / dt) + 1)
+        self.ages = dt * np.arange(round(oldest / dt))  # the paper's j = 1 is the newborn neurons
         x = self.ages - self.T_ref
         self.g = np.where(x > 1e-9, circuit.hazards[0].rate(0.0, np.maximum(x, 0)), 0.0)
 
@@ -91,10 +91,14 @@ class PaperScheme:
             height = np.polyval(np.polyfit([-1, 0, 1], A[top - 1 : top + 2], 2), peaks[-1] - top)
             if abs(height - previous) < settled * len(peaks) * height:
                 length = (peaks[-1] - peaks[0]) / (len(peaks) - 1)
-                to_peak = peaks[-1] + 2 * length - steps
-                _, I_s, q = self.run(state, round(to_peak))
+                # The period is no whole number of steps, so the seam goes where little happens.
+                to_trough = peaks[-1] + 1.5 * length - steps
+                _, I_s, q = self.run(state, round(to_trough))
                 A, I_s, q = self.run(Euler(q, I_s[-1]), round(length), keep=True)
-                phase = fourier.TWO_PI * (np.arange(len(A)) + round(to_peak) - to_peak) / length
+                phase = (
+                    fourier.TWO_PI * (np.arange(len(A)) + round(to_trough) - to_trough) / length
+                    + np.pi
+                )
                 return PaperCycle(length * self.dt, phase, q, A, I_s)
             previous = height
         raise ConvergenceError(
@@ -104,14 +108,14 @@ class PaperScheme:
     def adjoint(self, cycle: PaperCycle, settled: float = 1e-5) -> tuple[Floats, float]:
         """The normalised Z_I at each step, and by how much Z_q drifts forwards in one cycle."""
         Z_q, Z_I, previous = np.zeros((2, len(self.g))), np.ones(len(cycle.A)), 0.0
-        h, velocity = self.I_ext + cycle.I_s, (cycle.q[1] - cycle.q[-2]) / (2 * self.dt)
-        slope = (cycle.I_s[1] - cycle.I_s[-2]) / (2 * self.dt)
+        h, velocity = self.I_ext + cycle.I_s, (cycle.q[1] - cycle.q[0]) / self.dt
+        slope = (cycle.I_s[1] - cycle.I_s[0]) / self.dt
         for _ in range(5000):
-            Z_I[-1], before = Z_I[0], Z_q[0, 0]
+            Z_I[-1] = Z_I[0]
             paper.backward(self.g, self.dt, h, self.tau_s, self.J, cycle.q, Z_q, Z_I)
-            drift = before - Z_q[0, 0]
+            drift = -np.average(Z_q[0], weights=cycle.q[0])
             # A constant in Z_q changes nothing, but would swamp the normalisation.
-            Z_q[0] -= Z_q[0, 0]
+            Z_q[0] += drift
             scale = fourier.TWO_PI / cycle.period / (self.dt * Z_q[0] @ velocity + Z_I[0] * slope)
             Z_q *= scale
             Z_I *= scale

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from macroprc import fourier, limits
 from macroprc.arrays import Floats
 from macroprc.errors import NetworkError
-from macroprc.results import Variable, phase_axis
+from macroprc.network.analyses import DEFAULT_PHASES
+from macroprc.results import Variable, curves, network_of, phase_axis
 from macroprc.stimulus import Pulse
 
 if TYPE_CHECKING:
@@ -49,3 +50,18 @@ def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
 def pulse_of(result: "Dataset") -> Pulse:
     """The pulse that a PRC was measured with."""
     return Pulse(*(result.attrs[f"pulse_{name}"] for name in _FIELDS))
+
+
+def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Pulse, Floats]:
+    """The pulse and the onsets that a file asks for.
+
+    By default it goes through the first population's synapse for a twentieth of the period, and
+    moves I_s by a few percent of its own swing.
+    """
+    if section is not None:
+        return Pulse(*(section[name] for name in _FIELDS)), onsets(section["phases"])
+    name, population = next(iter(network_of(cycle).populations.items()))
+    duration = float(f"{float(cycle['period']) / 20:.2g}")
+    jump = 0.03 * float(np.ptp(curves(cycle, "I_s")[0])) or 0.03
+    amplitude = float(f"{jump * max(population.tau_s / duration, 1):.2g}")
+    return Pulse(name, "synapse", amplitude, duration), onsets(DEFAULT_PHASES)

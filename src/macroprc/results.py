@@ -1,7 +1,7 @@
 """Results as datasets: their variables' meanings and units, and the network that they carry."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -46,19 +46,13 @@ def make_result(
     """
     import xarray as xr
 
-    def entries(given: Mapping[str, Variable]) -> dict[str, Any]:
-        return {
-            name: (dimensions, values, {"long_name": meaning} | ({"units": units} if units else {}))
-            for name, (dimensions, values, units, meaning) in given.items()
-        }
-
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
     names = "population", np.array(network.names, object), "", "name of the population"
     return xr.Dataset(
-        entries(variables),
-        entries({"population": names, **(coordinates or {})}),
+        _entries(variables),
+        _entries({"population": names, **(coordinates or {})}),
         {
             "Conventions": "CF-1.11",
             "title": title,
@@ -69,6 +63,37 @@ def make_result(
             **attributes,
         },
     )
+
+
+def stacked(results: Sequence["Dataset"], dimension: str, **coordinate: Any) -> "Dataset":
+    """Results of one kind along a new dimension, or along one that they have."""
+    import xarray as xr
+
+    data_vars: Any = "minimal" if dimension in results[0].dims else "all"
+    whole = xr.concat(
+        results,
+        dimension,
+        data_vars,
+        "minimal",
+        "override",
+        join="exact",
+        combine_attrs="drop_conflicts",
+    )
+    for meaning, labels in coordinate.items():
+        whole.coords[dimension] = dimension, np.array(labels, object), {"long_name": meaning}
+    return whole
+
+
+def with_variables(result: "Dataset", **variables: Variable) -> "Dataset":
+    """A result with more variables."""
+    return result.assign(_entries(variables))
+
+
+def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
+    return {
+        name: (dimensions, values, {"long_name": meaning} | ({"units": units} if units else {}))
+        for name, (dimensions, values, units, meaning) in given.items()
+    }
 
 
 def require_format(attributes: Mapping[Any, Any], name: str) -> None:

@@ -1,9 +1,12 @@
 """Writes every file whole or not at all, and reads results back."""
 
+import csv
+import io
 import os
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+import tempfile
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,51 +22,52 @@ _MISSING = 9.969209968386869e36  # netCDF's own default
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
-@contextmanager
-def replacing(path: str | PathLike[str]) -> Iterator[Path]:
-    """A scratch file beside `path`, which takes its place only once it is complete."""
+def write_bytes(path: str | PathLike[str], content: bytes) -> None:
+    """Write a scratch file beside `path`, which takes its place only once it is complete."""
     path = Path(path)
-    scratch = path.with_name(f".{secrets.token_hex(6)}{PARTIAL}")
+    scratch = path.parent / f".{secrets.token_hex(6)}{PARTIAL}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch()
-        yield scratch
-        with scratch.open("rb+") as file:
+        with scratch.open("xb") as file:
+            file.write(content)
+            file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
-        cause = error.strerror or error
-        raise StorageError(
-            f"{path}: cannot be written: {cause}; free space, or write elsewhere"
-        ) from None
+        raise _unwritable(path, error.strerror) from None
     finally:
         with suppress(OSError):
             scratch.unlink()
 
 
-def write_bytes(path: str | PathLike[str], content: bytes) -> None:
-    """Write a file."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+def _unwritable(path: Path, cause: object) -> StorageError:
+    return StorageError(f"{path}: cannot be written: {cause}; free some space, or write elsewhere")
 
 
-def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
-    """Write a result as netCDF. The same result gives the same bytes."""
+def netcdf_bytes(result: "Dataset") -> bytes:
+    """A result as a netCDF file. The same result gives the same bytes."""
     result = result.drop_encoding()
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in result.variables.items():
-        encoding[name] = {"_FillValue": None}
+        has_gaps = variable.dtype.kind == "f" and bool(variable.isnull().any())
+        encoding[name] = {"_FillValue": _MISSING if has_gaps else None}
         if variable.dtype.kind in "OUT":
-            encoding[name] = {"dtype": "S1"}
-        elif variable.dtype.kind == "f" and variable.isnull().any():
-            encoding[name] = {"_FillValue": _MISSING}
+            result[name], encoding[name] = variable.astype(str), {"dtype": "S1"}
         if variable.size > 10_000:
             encoding[name] |= {"zlib": True, "complevel": 1}
-    with replacing(path) as scratch:
-        try:
-            result.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
-        except (RuntimeError, PermissionError) as error:  # HDF5 hides the cause
-            raise OSError(f"the disk is probably full ({error})") from None
+    try:
+        with tempfile.TemporaryDirectory(prefix="macroprc-") as folder:
+            result.to_netcdf(Path(folder, "result.nc"), engine="netcdf4", encoding=encoding)
+            return Path(folder, "result.nc").read_bytes()
+    except (RuntimeError, OSError) as error:  # HDF5 hides the cause
+        raise _unwritable(
+            Path(tempfile.gettempdir()), f"the disk is probably full ({error})"
+        ) from None
+
+
+def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
+    """Write a result as netCDF, whole or not at all."""
+    write_bytes(path, netcdf_bytes(result))
 
 
 def read_result(path: str | PathLike[str]) -> "Dataset":
@@ -84,14 +88,14 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
     return result
 
 
-def write_table(
-    path: str | PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
-) -> None:
-    """Write a CSV file. Text that a spreadsheet would run as a formula gets a leading quote."""
-    import csv
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap is an empty cell."""
 
     def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+        if isinstance(cell, str):
+            return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") else cell
+        return cell if cell == cell else ""
 
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(map(inert, row) for row in (header, *rows))
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in (header, *rows))
+    return text.getvalue().encode()

@@ -30,15 +30,35 @@ def check_cancelled() -> None:
 
 
 @contextmanager
-def progress_bar(label: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
+def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A bar that appears on a terminal once the work has taken a second."""
     if not (sys.stderr and sys.stderr.isatty()) or hasattr(_worker, "cancelled"):
         yield lambda _: None
         return
     from tqdm import tqdm
 
-    with tqdm(desc=label, total=total, unit=unit, delay=1, leave=False) as bar:
+    layout = "{desc}: {elapsed}" if total is None else None
+    with tqdm(desc=label, total=total, unit=unit, delay=1, leave=False, bar_format=layout) as bar:
         yield bar.update
+
+
+@contextmanager
+def stage(label: str) -> Iterator[None]:
+    """Show a label and the time taken, for work whose length is unknown."""
+    done = threading.Event()
+
+    def tick() -> None:
+        with progress_bar(label, None, "s") as advance:
+            while not done.wait(1):
+                advance(1)
+
+    clock = threading.Thread(target=tick)
+    clock.start()
+    try:
+        yield
+    finally:
+        done.set()
+        clock.join()
 
 
 def run_each(

@@ -52,6 +52,7 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
     variables: dict[str, Variable] = {
         "period": ((), orbit.period, "ms", "period of the rhythm"),
         "A": (by_phase, np.maximum(orbit.A, 0), "kHz", "population activity"),
+        "I_s": (by_phase, orbit.I_s, "1", "synaptic current"),
         "Z_I": (
             by_phase,
             gradient.Z_I,

@@ -5,6 +5,7 @@ would grow. A zero of σ is a cycle. This decides what a simulation cannot near 
 amplitudes take hours of model time to settle.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -109,4 +110,13 @@ class Branch:
 
     def cubic_coefficient(self) -> float:
         """c in σ = Re λ + c · amplitude², per ms. At a Hopf point, negative is supercritical."""
-        return (self.solve(_FIRST).growth - self.mode.real) / _FIRST**2
+        previous = np.inf
+        for amplitude in _FIRST / 3.0 ** np.arange(6):  # until the higher orders have faded
+            with suppress(ConvergenceError, BadRate):
+                value = (self.solve(amplitude).growth - self.mode.real) / amplitude**2
+                if abs(value - previous) < 0.3 * abs(value):
+                    return float(value)
+                previous = value
+        raise ConvergenceError(
+            "this Hopf point is degenerate: it is neither super- nor subcritical"
+        )

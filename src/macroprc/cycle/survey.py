@@ -7,14 +7,11 @@ import numpy as np
 from macroprc import fourier
 from macroprc.circuit import Circuit
 from macroprc.cycle.choice import choose, distinct_rhythms
-from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.outcomes import Rhythm
-from macroprc.cycle.refinement import Tolerance
-from macroprc.cycle.result import Cycle
 from macroprc.cycle.search import Search
 from macroprc.errors import NoRhythmError
 from macroprc.network.model import Network
-from macroprc.results import Variable, make_result, network_of, phase_axis
+from macroprc.results import Variable, make_result, phase_axis
 from macroprc.threads import serial_algebra
 
 if TYPE_CHECKING:
@@ -91,17 +88,3 @@ def find_rhythms(network: Network) -> "Dataset":
     }
     coordinates = {"phase": phase_axis(fourier.phases(size))}
     return make_result("rhythms", "Stable rhythms", network, variables, coordinates, **verdict)
-
-
-@serial_algebra
-def refine_chosen(rhythms: "Dataset") -> "Dataset":
-    """The result of `find_cycle`, from that of `find_rhythms`."""
-    network = network_of(rhythms, "rhythms")
-    if "no_rhythm" in rhythms.attrs:
-        raise NoRhythmError(rhythms.attrs["no_rhythm"])
-    index = int(rhythms["chosen"].values.argmax())
-    chosen, circuit = rhythms.isel(rhythm=index), Circuit.of(network)
-    orbit = Orbit(circuit, chosen["A"].values, fourier.TWO_PI / float(chosen["period"]))
-    start = str(rhythms["start"].values[(rhythms["reaches"].values == index).argmax()])
-    rhythm = Rhythm(orbit, float(chosen["leading_multiplier"]))
-    return Cycle.refined(network, rhythm, Tolerance.of(network, circuit, None), start).dataset()

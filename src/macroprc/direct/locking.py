@@ -52,7 +52,9 @@ def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
             left = abs(limit - values[-1])
             if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):
                 pair.require_inputs(pair.I_ext[:, None] + trace.I_s)
-                return limit % fourier.TWO_PI, doubt
+                return (
+                    0.0 if abs(fourier.wrap(limit)) < _SETTLED else limit % fourier.TWO_PI
+                ), doubt
             stride, differences = 2 * stride, differences[1::2]
     raise ConvergenceError(
         f"the pair has not locked after {state.step * stepper.dt:.3g} ms: the links are too weak, "

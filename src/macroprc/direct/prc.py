@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc import fourier, limits
-from macroprc.arrays import Complexes, Floats
-from macroprc.direct.limit import limit_and_doubt
+from macroprc.arrays import Complexes
 from macroprc.cycle.result import Cycle
 from macroprc.cycle.snapshot import Snapshots
+from macroprc.direct.limit import limit_and_doubt
 from macroprc.errors import ConvergenceError, NoRhythmError
 from macroprc.pulses import onset_axis, onsets, pulse_attributes
 from macroprc.results import Variable, make_result

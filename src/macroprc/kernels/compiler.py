@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +23,9 @@ def cache_folder() -> Path | None:
     here = Path(__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "hazard" / "operations.py"]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-    digest.update(f"{numba.__version__} {here}".encode())
+    # Nodes of a cluster may differ in CPU, and two of them must never write one index.
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    digest.update(f"{numba.__version__} {processor} {here}".encode())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), home):
         if root:

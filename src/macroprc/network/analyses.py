@@ -21,6 +21,8 @@ from macroprc.network.fields import (
 from macroprc.network.hazards import take_file
 from macroprc.network.tables import read_waveform
 
+DEFAULT_PHASES = 16
+
 Route = Annotated[Literal["synapse", "current"], BeforeValidator(read_keyword)]
 Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
 Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
@@ -70,21 +72,22 @@ class Stimulated(Section):
     route: Route = Field("synapse", description="Through the synapse, or as a current.")
 
 
-class PulseRequest(Stimulated):
-    """A square pulse whose direct PRC is measured in the mean field."""
-
-    amplitude: Number = Field(description="The height of the pulse.")
-    duration: PositiveTime = Field(description="The length of the pulse.")
-    phases: Phases = 16
-
-
 class Spiking(Section):
-    """Measures the direct PRC of each pulse in the spiking network too."""
+    """Measures the direct PRC of a pulse in the spiking network too."""
 
     neurons: Neurons | Sizes = Field(5000, description="One size for all, or a size by name.")
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8
     seed: Seed = 0
+
+
+class PulseRequest(Stimulated):
+    """A square pulse whose direct PRC is measured in the mean field."""
+
+    amplitude: Number = Field(description="The height of the pulse.")
+    duration: PositiveTime = Field(description="The length of the pulse.")
+    phases: Phases = DEFAULT_PHASES
+    spiking: Spiking | None = Field(None, description="Spiking trials with this pulse.")
 
 
 class Range(Section):
@@ -192,7 +195,15 @@ class Locking(Section):
 
     links: Connections = Field(min_length=1, description="Weak links from one copy to the other.")
     delays: Values = Field(description="Delays in ms, added to every link: a list or a range.")
-    simulate: Values = Field((), description="The delays at which the pair is also simulated.")
+    simulate: Annotated[tuple[Time, ...], BeforeValidator(as_list)] = Field(
+        (), description="The delays at which the pair is also simulated."
+    )
+
+    @model_validator(mode="after")
+    def _causal(self) -> Self:
+        if self.delays[0] < 0:
+            raise ValueError("a delay is negative; start the delays at 0")
+        return self
 
 
 class Noise(Section):

@@ -74,7 +74,11 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
     stimuli = _entries(data, "pulses") + _entries(data, "entrainment")
     uses = [((*at, key), _get(link, key)) for at, link in links for key in ("from", "to")]
     uses += [((*at, "population"), _get(entry, "population")) for at, entry in stimuli]
-    for at, sizes in _entries(data, "spiking", "neurons") + _entries(data, "noise", "neurons"):
+    trials = [
+        ((*at, "spiking", "neurons"), _get(_get(entry, "spiking"), "neurons"))
+        for at, entry in stimuli
+    ]
+    for at, sizes in trials + _entries(data, "noise", "neurons"):
         if isinstance(sizes, Mapping):
             uses += [((*at, name), name) for name in sizes]
             for name in set(names) - {str(name).strip() for name in sizes}:

@@ -73,7 +73,6 @@ class Network(Section):
     pulses: Annotated[tuple[analyses.PulseRequest, ...], BeforeValidator(analyses.as_list)] = Field(
         (), description="Pulses for direct PRCs. Without any, a small one to the first population."
     )
-    spiking: analyses.Spiking | None = Field(None, description="Direct PRCs from spiking trials.")
     entrainment: analyses.Entrainment | None = Field(None, description="Arnold tongues.")
     locking: analyses.Locking | None = Field(None, description="Locking of two copies.")
     noise: analyses.Noise | None = Field(None, description="Phase noise.")

@@ -9,7 +9,7 @@ from macroprc.circuit import Circuit
 from macroprc.errors import RunawayError
 from macroprc.network.model import Network
 from macroprc.results import Variable, make_result
-from macroprc.steady.modes import analyse_state
+from macroprc.steady.modes import SteadyState, analyse_state
 from macroprc.steady.rates import HIGHEST_RATE, steady_inputs
 from macroprc.threads import serial_algebra
 
@@ -34,17 +34,23 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
             f"there is no steady state under {HIGHEST_RATE:g} kHz: the rate runs away"
         )
     circuit.require_inputs(np.array([state.h for state in states]).T)
-    unstable = np.array([len(state.unstable_modes) for state in states])
-    found = np.array([len(state.modes) for state in states])
-    count = max(1, unstable.max(), min(modes, found.max()))
+    return steady_dataset(network, states, modes)
+
+
+def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "Dataset":
+    """As `steady_states` returns it."""
+    shape = len(states), len(network.names)
+    unstable = np.array([len(state.unstable_modes) for state in states], int)
+    found = np.array([len(state.modes) for state in states], int)
+    count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))
     exponents = np.full((len(states), count), -np.inf, complex)
     for row, state in zip(exponents, states, strict=True):
         row[: len(state.modes)] = state.modes[:count]
     complete = [s.modes[count].real if len(s.modes) > count else max(s.bound, -1e9) for s in states]
     by_population, by_mode = ("state", "population"), ("state", "mode")
     variables: dict[str, Variable] = {
-        "A": (by_population, np.array([s.A for s in states]), "kHz", "steady activity"),
-        "h": (by_population, np.array([s.h for s in states]), "1", "steady input"),
+        "A": (by_population, np.reshape([s.A for s in states], shape), "kHz", "steady activity"),
+        "h": (by_population, np.reshape([s.h for s in states], shape), "1", "steady input"),
         "stable": ("state", unstable == 0, "1", "every mode decays"),
         "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
         "mode_count": ("state", np.minimum(found, count), "1", "number of modes listed"),

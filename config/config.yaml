@@ -1,0 +1,66 @@
+# The study. Networks are in config/networks/, a file each. Times are in ms.
+# "Chosen" marks a value that the paper does not give.
+
+seed: 0
+
+figure1:
+  network: excitatory
+  neurons: 5000
+  shown: 100
+  bin_width: 0.25 # chosen
+  stimulus: # chosen
+    - {until: 60, I_ext: -2}
+    - {until: 110, I_ext: -0.5}
+    - {until: 170, I_ext: -3}
+    - {until: 250, I_ext: 1}
+  mean_age: 10 # chosen
+  age_width: 3 # chosen
+
+figure2:
+  network: excitatory
+  neurons: 5000
+  shown: 100
+  tau: 0
+  hazard_input: 2
+  # The rest is chosen.
+  bin_width: 0.5
+  hazard_taus: [0, 2, 5, 10]
+  hazard_ages: 40
+  steady_J: 1
+  steady_inputs: {from: -5, to: 1, points: 13}
+  steady_duration: 1000
+  I_ext_range: [-2, 2]
+  J_range: [0, 20]
+  asynchronous: {I_ext: -1, J: 5}
+  oscillatory: {I_ext: 0, J: 12}
+  duration: 4000
+  window: 80
+  mean_age: 6
+  age_width: 4
+
+figure3: # panels J and K show the `pulses` and the `sweep` of the network's file
+  network: excitatory
+  neurons: 5000
+  shown: 100
+  pulse: {population: E, route: synapse, amplitude: 3, duration: 5}
+  onset: 16 # chosen
+  duration: 60 # chosen
+  bin_width: 0.1 # chosen
+
+figure4: {network: ei}
+figure5: {network: excitatory}
+figure6: {network: excitatory}
+figure7: {network: excitatory}
+
+convergence:
+  network: excitatory
+  steps: [0.005, 0.01, 0.02, 0.04]
+  oldest: 20
+
+deposit:
+  name: Macroscopic phase-resetting curves of spiking networks
+  description: >-
+    The figures of Dumont, Pérez-Cervera and Gutkin (arXiv:2102.09409), regenerated and
+    checked by macroprc, with the netCDF files behind them.
+  license: https://spdx.org/licenses/CC-BY-4.0
+  date: 2026-12-25

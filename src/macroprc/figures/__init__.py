@@ -1,0 +1,1 @@
+"""Figures. Each reads finished datasets, and computes no science."""

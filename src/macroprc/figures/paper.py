@@ -1,0 +1,193 @@
+"""Figures 1 to 3, panel for panel as in the paper, and Figure 4, which it lacks."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from macroprc.figures import style
+from macroprc.figures.style import BLUE, GREEN, RED, Data
+
+
+def _schematic(axes: Axes) -> None:
+    axes.set(xlim=(-6, 6), ylim=(-1.2, 1.2), aspect="equal")
+    axes.set_axis_off()
+    axes.add_patch(Circle((0, 0), 1.1, facecolor=style.SHADE))
+    turns, radii = 2.39996 * np.arange(14), 0.92 * np.sqrt((np.arange(14) + 0.5) / 14)
+    x, y = radii * np.cos(turns), radii * np.sin(turns)
+    for step in (3, 5):
+        axes.plot([x[:-step], x[step:]], [y[:-step], y[step:]], color="grey", linewidth=0.5)
+    axes.plot(x, y, "^", color=BLUE, markersize=6)
+    for start, end, label in ((-3.6, -1.3, "Input $I_{ext}(t)$"), (1.3, 3.6, "Activity $A(t)$")):
+        axes.add_patch(
+            FancyArrowPatch(
+                (start, 0), (end, 0), arrowstyle="-|>", mutation_scale=12, color="black"
+            )
+        )
+        axes.text((start + end) / 2, 0.2, label, ha="center")
+
+
+def draw_figure1(data: Data) -> Figure:
+    """The spiking network and its mean field under one stimulus."""
+    figure, panels = style.mosaic("s;A;B;C", 5.8, height_ratios=[0.9, 0.7, 1.5, 1.1])
+    spiking, mean_field = data["spiking"], data["mean_field"]
+    _schematic(panels["s"])
+    panels["A"].plot(mean_field["time"], mean_field["stimulus"], color="black")
+    panels["A"].set_ylabel("$I_{ext}$")
+    style.raster(panels["B"], spiking)
+    activity = panels["B"].twinx()
+    activity.plot(spiking["time"], spiking["A"][0], color=BLUE, linewidth=0.9)
+    activity.set_ylabel("Activity $A_N$ (kHz)", color=BLUE)
+    activity.spines["right"].set_visible(True)
+    panels["C"].plot(mean_field["time"], mean_field["A"][0], color=RED, linewidth=0.9)
+    panels["C"].set(xlabel="Time (ms)", ylabel="Mean field $A$ (kHz)")
+    for axes in (activity, panels["C"]):
+        axes.set_ylim(0, 1.08 * float(max(spiking["A"].max(), mean_field["A"].max())))
+    for letter in "AC":
+        panels[letter].set_xlim(panels["B"].get_xlim())
+    panels["B"].set_xlabel("")
+    return figure
+
+
+def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
+    """Steady states, and the onset of oscillation."""
+    figure, panels = style.mosaic("AABBCC;DDDEEE", 4.5, height_ratios=[1.25, 1])
+    hazards, rates, lines = data["hazards"], data["steady_rates"], data["bifurcations"]
+    for tau in hazards["tau"].values:
+        panels["A"].plot(hazards["age"], hazards["S"].sel(tau=tau), label=f"{tau:g}")
+    panels["A"].set(xlabel="Age $r$ (ms)", ylabel="Hazard $S$ (kHz)")
+    panels["A"].legend(title=r"$\tau$ (ms)", loc="lower right")
+    panels["B"].plot(rates["curve_input"], rates["curve"], color="black", label="Theory")
+    panels["B"].errorbar(
+        rates["I_ext"], rates["A"], rates["uncertainty"], fmt="o", color=BLUE, label="Spiking"
+    )
+    panels["B"].set(xlabel="$I_{ext}$", ylabel=r"Steady rate $A_\infty$ (kHz)")
+    panels["B"].legend(loc="lower right")
+    axes, shaded = panels["C"], ~lines["asynchronous"].T
+    axes.contourf(lines["x_grid"], lines["y_grid"], shaded, [0.5, 1.5], colors=[style.SHADE])
+    for index in np.unique(lines["line"]):
+        line = lines.isel(point=(lines["line"] == index).values)
+        axes.plot(line["x"], line["y"], color="grey", linewidth=0.5, linestyle=":")
+        axes.plot(line["x"], line["y"].where(line["on_border"]), color=BLUE, linewidth=1.6)
+    for letter, key in (("D", "asynchronous"), ("E", "oscillatory")):
+        place = settings[key]["I_ext"], settings[key]["J"]
+        axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
+        axes.annotate(letter, place, (-10, -3), textcoords="offset points")
+        style.raster(panels[letter], data[key], settings["duration"] - settings["window"])
+    axes.set(xlabel="$I_{ext}$", ylabel="$J_s$")
+    return figure
+
+
+def draw_figure3(data: Data) -> Figure:
+    """The phase-resetting curve."""
+    layout = "AAABBB;CCCDDD;EEFFGG;HHHIII;JJJKKK"
+    figure, panels = style.mosaic(layout, 8.8, height_ratios=[0.8, 0.8, 1.1, 0.8, 1.5])
+    still, moved, cycle, adjoint = (
+        data[name] for name in ("unperturbed", "perturbed", "cycle", "adjoint")
+    )
+    style.raster(panels["A"], still)
+    style.raster(panels["B"], moved, shade=BLUE)
+    panels["A"].set_title("Unperturbed")
+    panels["B"].set_title("Perturbed")
+    panels["C"].plot(
+        still["time"], still["A"][0], "--", color="black", linewidth=0.8, label="Unperturbed"
+    )
+    panels["C"].plot(moved["time"], moved["A"][0], color=BLUE, linewidth=0.8, label="Perturbed")
+    panels["C"].set(ylabel="$A_N$ (kHz)", ylim=(0, 1.35 * float(moved["A"].max())))
+    panels["C"].legend(ncols=2, loc="upper right", borderaxespad=0)
+    panels["D"].plot(moved["time"], moved["stimulus"], color=BLUE)
+    panels["D"].set_ylabel("Stimulus")
+    for letter in "CD":
+        panels[letter].set(xlim=panels["A"].get_xlim(), xlabel="Time (ms)")
+    style.field(panels["E"], cycle["q"][0], "$q$ (1/ms)")
+    style.curves(panels["F"], cycle, "I_s", "$I_s$")
+    style.field(panels["G"], adjoint["Z_q"][0], "$Z_q$ (rad)", signed=True)
+    style.curves(panels["H"], adjoint, "Z_I", "$Z_I$ (rad)")
+    omega = 2 * np.pi / float(adjoint["period"])
+    style.curve(
+        panels["I"], adjoint["normalisation"], color=BLUE, linewidth=2.5, label="Normalisation"
+    )
+    panels["I"].axhline(omega, color="black", linestyle="--", linewidth=0.8, label="$2π/T$")
+    panels["I"].set(ylim=(0, 2 * omega), ylabel="rad/ms")
+    panels["I"].legend(ncols=2, loc="upper right")
+    _panel_j(panels["J"], data)
+    sweep = data["sweep"]
+    axis = sweep["period"].dims[0]
+    for index, value in enumerate(sweep[axis].values):
+        Z_I = sweep["Z_I"].isel({axis: index, "population": 0})
+        style.curve(panels["K"], Z_I[0] if Z_I.ndim > 1 else Z_I, label=f"{value:g}")
+    title = r"$\tau$ (ms)" if axis == "tau" else style.plain(axis)
+    panels["K"].legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
+    panels["K"].set(ylabel="$Z_I$ (rad)", ylim=(0, None))
+    return figure
+
+
+def _panel_j(axes: Axes, data: Data) -> None:
+    """The first pulse, and any that differs only in amplitude, scaled up to it."""
+    style.prc_marks(axes, data, "")
+    first = data["direct_prc"].attrs
+    for suffix in style.pulse_suffixes(data)[1:]:
+        prc = data[f"direct_prc{suffix}"]
+        if all(
+            prc.attrs[key] == first[key]
+            for key in ("pulse_population", "pulse_route", "pulse_duration")
+        ):
+            scale = first["pulse_amplitude"] / prc.attrs["pulse_amplitude"]
+            axes.plot(
+                prc["phase"],
+                scale * prc["phase_shift"],
+                "x",
+                color=GREEN,
+                label=f"Mean field, 1/{scale:g} pulse, × {scale:g}",
+            )
+    axes.legend(loc="upper left")
+    axes.margins(y=0.1)
+    axes.set_ylim(top=1.15 * axes.get_ylim()[1])
+
+
+def draw_figure4(data: Data) -> Figure:
+    """A circuit's rhythm, its adjoint, and the PRC of each pulse."""
+    cycle, adjoint, pulses = data["cycle"], data["adjoint"], style.pulse_suffixes(data)[:2]
+    figure, panels = style.mosaic(
+        "AB;CD;EF;" + "GH"[: len(pulses)].ljust(2, "."), 7.6, height_ratios=[1, 1, 1, 1.3]
+    )
+    style.curves(panels["A"], cycle, "A", "Activity $A$ (kHz)")
+    panels["A"].legend()
+    style.curves(panels["B"], cycle, "I_s", "Synaptic current $I_s$")
+    for letter, index in zip("CD", (0, -1), strict=True):
+        Z_q = adjoint["Z_q"][index].sel(age=slice(0, 2 * float(adjoint["period"])))
+        style.field(panels[letter], Z_q, "$Z_q$ (rad)", signed=True)
+        panels[letter].set_title(style.names(adjoint)[index])
+    style.curves(panels["E"], adjoint, "Z_I", "$Z_I$ (rad)")
+    style.curves(panels["F"], adjoint, "Z_h", "$Z_h$ (rad/ms)")
+    for letter, suffix in zip("GH", pulses, strict=False):
+        style.prc_marks(panels[letter], data, suffix)
+        panels[letter].set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
+    panels["G"].legend()
+    return figure
+
+
+def draw_convergence(data: Data) -> Figure:
+    """The paper's scheme approaches the project's answer at first order."""
+    figure, panels = style.mosaic("AB", 2.8)
+    scheme = data["paper_scheme"]
+    for index, step in enumerate(scheme["dt"].values):
+        style.curve(panels["A"], scheme["Z_I"][index], linewidth=0.9, label=f"Δt = {step:g} ms")
+    style.curve(
+        panels["A"], data["adjoint"]["Z_I"][0], color="black", linestyle="--", label="macroprc"
+    )
+    panels["A"].set_ylabel("$Z_I$ (rad)")
+    panels["A"].legend()
+    dt = scheme["dt"]
+    panels["B"].loglog(dt, scheme["prc_error"], "o-", label="$Z_I$, relative to its peak")
+    panels["B"].loglog(dt, scheme["period_error"], "s-", label="Period (ms)")
+    panels["B"].loglog(
+        dt, 0.5 * dt / dt[0] * scheme["period_error"][0], ":", color="black", label="First order"
+    )
+    panels["B"].set_xticks(dt, [f"{step:g}" for step in dt.values])
+    panels["B"].set_xticks([], minor=True)
+    panels["B"].set(xlabel="Step Δt (ms)", ylabel="Error of the paper's scheme")
+    panels["B"].legend()
+    return figure

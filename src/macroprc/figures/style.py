@@ -1,0 +1,177 @@
+"""One look for every figure, and the marks that several share."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from xarray import DataArray, Dataset
+
+Data = dict[str, Dataset]
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#777777")
+SHADE = "#DDDDDD"
+WIDTH = 7.2  # inches: two columns of a journal
+_STYLE = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "legend.handlelength": 1.5,
+    "errorbar.capsize": 1.5,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+
+
+def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str], bytes]:
+    """A function from a format and a description to the file's bytes, which hold no date."""
+    figure = cache(lambda: draw(*arguments))
+
+    def render(kind: str, description: str) -> bytes:
+        metadata = (
+            {"Subject": description, "CreationDate": None}
+            if kind == "pdf"
+            else {"Description": description}
+        )
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            figure().savefig(file := io.BytesIO(), format=kind, metadata=metadata)
+        return file.getvalue()
+
+    return render
+
+
+def mosaic(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str, Axes]]:
+    """A figure whose capital letters are lettered panels."""
+    figure = Figure(figsize=(WIDTH, height))
+    panels = figure.subplot_mosaic(layout, **options)
+    for letter, axes in panels.items():
+        if letter.isupper():
+            axes.set_title(letter, loc="left", fontweight="bold", fontsize=10, x=-0.02)
+    return figure, panels
+
+
+def plain(text: object) -> str:
+    """A user's words, so that they are drawn as they are: neither mathematics nor a hidden label."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def names(result: Dataset) -> list[str]:
+    """The populations, ready to be drawn."""
+    return [plain(name) for name in result["population"].values]
+
+
+def colour(index: int) -> str:
+    """The colour of a population, or of any other series."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def phase_axis(axes: Axes, label: str = "Phase (rad)", which: str = "x") -> None:
+    """0 to 2π, with ticks at the multiples of π/2."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_ticks(np.pi / 2 * np.arange(5), ["0", "π/2", "π", "3π/2", "2π"])
+    axis.set_label_text(label)
+    (axes.set_xlim if which == "x" else axes.set_ylim)(-0.1, 2 * np.pi + 0.1)
+
+
+def curve(axes: Axes, values: DataArray, **style: Any) -> None:
+    """A function of phase, closed at 2π."""
+    axes.plot(np.append(values["phase"], 2 * np.pi), np.append(values, values[0]), **style)
+    phase_axis(axes)
+
+
+def curves(axes: Axes, result: Dataset, name: str, label: str) -> None:
+    """A variable against phase, for every population."""
+    for index, population in enumerate(names(result)):
+        dashes = ("-", "--", ":")[index // len(COLOURS) % 3]
+        curve(
+            axes,
+            result[name].isel(population=index),
+            color=colour(index),
+            linestyle=dashes,
+            label=population,
+        )
+    axes.set_ylabel(label)
+
+
+def field(axes: Axes, values: DataArray, label: str, signed: bool = False) -> None:
+    """A function of phase and age, as an image."""
+    age, top = values["age"].values, float(np.abs(values).max())
+    scale: dict[str, Any] = (
+        {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"cmap": "viridis"}
+    )
+    image = axes.imshow(
+        values.transpose("age", "phase"),
+        origin="lower",
+        aspect="auto",
+        extent=(0, 2 * np.pi, 0, age[-1]),
+        **scale,
+    )
+    axes.figure.colorbar(image, ax=axes, label=label, pad=0.02, aspect=14)
+    phase_axis(axes)
+    axes.set(xlim=(0, 2 * np.pi), ylabel="Age $r$ (ms)")
+
+
+def raster(axes: Axes, run: Dataset, start: float = 0.0, shade: str = "black") -> None:
+    """The sampled spikes of a run's first population."""
+    shown = ((run["spike_time"] >= start) & (run["spike_population"] == 0)).values
+    time, neuron = run["spike_time"].values[shown], run["spike_neuron"].values[shown] + 1
+    axes.plot(time, neuron, ".", color=shade, markersize=1.6, markeredgewidth=0, rasterized=True)
+    axes.set(
+        xlim=(start, float(run["time"][-1] + run["time"][0])), xlabel="Time (ms)", ylabel="Neuron"
+    )
+
+
+def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
+    """One pulse: the adjoint's prediction, and the direct measurements that there are."""
+    curve(
+        axes, scale * data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint"
+    )
+    for kind, style in (
+        ("direct_prc", {"fmt": "o", "color": BLUE, "label": "Mean field"}),
+        ("spiking_prc", {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}),
+    ):
+        if (prc := data.get(kind + suffix)) is not None:
+            bars = abs(scale) * prc["uncertainty"] if kind == "spiking_prc" else None
+            axes.errorbar(prc["phase"], scale * prc["phase_shift"], bars, linewidth=0.8, **style)
+    axes.set_ylabel("Phase advance (rad)")
+
+
+def pulse_title(prc: Dataset) -> str:
+    """What was done to the network."""
+    route = "through the synapse" if prc.attrs["pulse_route"] == "synapse" else "as a current"
+    size = f"{prc.attrs['pulse_amplitude']:g} for {prc.attrs['pulse_duration']:g} ms"
+    return f"{size} to {plain(prc.attrs['pulse_population'])}, {route}"
+
+
+def pulse_suffixes(data: Iterable[str]) -> list[str]:
+    """The pulses among a figure's inputs."""
+    return [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
+
+
+def hertz(angular_frequency: Any) -> Any:
+    """From rad/ms."""
+    return 500 / np.pi * angular_frequency

@@ -1,0 +1,73 @@
+"""One network on one page: its rhythm and PRCs, or what it does instead."""
+
+import textwrap
+
+from matplotlib.figure import Figure
+
+from macroprc.figures import style
+from macroprc.figures.style import Data
+
+
+def draw_summary(name: str, data: Data) -> Figure:
+    """The cycle, both adjoint PRCs, and each pulse's direct PRC."""
+    adjoint, pulses = data["adjoint"], style.pulse_suffixes(data)
+    rows = 2 + (len(pulses) + 1) // 2
+    figure = Figure(figsize=(style.WIDTH, 0.7 + 1.9 * rows))
+    panels = list(figure.subplots(rows, 2).flat)
+    style.curves(panels[0], adjoint, "A", "Activity $A$ (kHz)")
+    style.curves(panels[1], adjoint, "I_s", "Synaptic current $I_s$")
+    style.curves(panels[2], adjoint, "Z_I", "$Z_I$ (rad per unit of $I_s$)")
+    style.curves(panels[3], adjoint, "Z_h", "$Z_h$ (rad/ms per unit current)")
+    for axes, suffix in zip(panels[4:], pulses, strict=False):
+        style.prc_marks(axes, data, suffix)
+        axes.set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
+        axes.legend()
+    if len(pulses) % 2:
+        panels[-1].set_axis_off()
+    period = float(adjoint["period"])
+    title = (
+        f"{style.plain(name)}: period {period:.6f} ms ({1e3 / period:.4g} Hz), "
+        f"relative error under {float(adjoint['error_estimate']):.1g}"
+    )
+    if "rhythms" in data and data["rhythms"].sizes["rhythm"] > 1:
+        others = data["rhythms"]["period"][~data["rhythms"]["chosen"]].values
+        title += f"\nOther stable rhythms: {', '.join(f'{other:.5g} ms' for other in others)}"
+    figure.suptitle(title)
+    _legend(figure, adjoint.sizes["population"])
+    return figure
+
+
+def draw_without_rhythm(name: str, data: Data) -> Figure:
+    """The activity from a synchronous start, under the reason why there is no PRC."""
+    run = data["activity"]
+    figure = Figure(figsize=(style.WIDTH, 4.6))
+    panels = figure.subplots(2, 1, sharex=True)
+    for axes, variable, label in zip(
+        panels, ("A", "I_s"), ("Activity $A$ (kHz)", "Synaptic current $I_s$"), strict=True
+    ):
+        for index, population in enumerate(style.names(run)):
+            axes.plot(
+                run["time"],
+                run[variable][index],
+                color=style.colour(index),
+                linewidth=0.7,
+                label=population,
+            )
+        axes.set_ylabel(label)
+    panels[1].set_xlabel("Time from a synchronous start (ms)")
+    lines = f"{name}: {data['rhythms'].attrs['no_rhythm']}".splitlines()[:3]
+    figure.suptitle(
+        style.plain("\n".join(textwrap.fill(line, 115) for line in lines)),
+        fontsize=8,
+        x=0.01,
+        ha="left",
+    )
+    _legend(figure, run.sizes["population"])
+    return figure
+
+
+def _legend(figure: Figure, populations: int) -> None:
+    lines = figure.axes[0].get_lines()[:24]
+    longest = max(len(str(line.get_label())) for line in lines)
+    columns = max(1, min(populations, 110 // (longest + 8)))
+    figure.legend(handles=lines, loc="outside lower center", ncols=columns, title="Population")

@@ -1,0 +1,173 @@
+"""The schema of config/config.yaml."""
+
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from macroprc.errors import NetworkError
+from macroprc.network.analyses import Neurons, PulseRequest, Seed, Values, as_list
+from macroprc.network.document import Document, read_document
+from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time
+from macroprc.network.messages import dotted, explain, suggest
+
+CONFIG_FILE = "config/config.yaml"
+Positive = Annotated[Count, Field(ge=1)]
+Span = tuple[Number, Number]
+
+
+class Figure(Section):
+    """A figure of one network's results."""
+
+    network: Name = Field(description="The network that it shows.")
+
+
+class Raster(Figure):
+    """A figure with spiking runs."""
+
+    neurons: Neurons = Field(description="The size of the spiking network.")
+    shown: Positive = Field(description="The neurons in a raster.")
+    bin_width: PositiveTime = Field(description="The bins of the spiking activity.")
+
+
+class Level(Section):
+    """One step of a stimulus."""
+
+    until: PositiveTime = Field(description="When it ends.")
+    I_ext: Number = Field(description="The external input until then.")
+
+
+class Figure1(Raster):
+    """The spiking network against its mean field."""
+
+    stimulus: tuple[Level, ...] = Field(min_length=1, description="The steps of `I_ext`.")
+    mean_age: Time = Field(description="The mean of the Gaussian profile of ages.")
+    age_width: PositiveTime = Field(description="Its standard deviation.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if any(a.until >= b.until for a, b in zip(self.stimulus, self.stimulus[1:], strict=False)):
+            raise ValueError("the steps of the stimulus must end one after another")
+        return self
+
+
+class Place(Section):
+    """A point of the bifurcation diagram."""
+
+    I_ext: Number = Field(description="The external input.")
+    J: Number = Field(description="The weight.")
+
+
+class Figure2(Raster):
+    """Steady states and the onset of oscillation."""
+
+    tau: Time = Field(description="The recovery time in panels B to E.")
+    hazard_input: Number = Field(description="The input `h` in panel A.")
+    hazard_taus: Values = Field(description="The recovery times in panel A.")
+    hazard_ages: PositiveTime = Field(description="The oldest age in panel A.")
+    steady_J: Number = Field(description="The weight in panel B.")
+    steady_inputs: Values = Field(description="The inputs of the spiking runs in panel B.")
+    steady_duration: PositiveTime = Field(description="Their length; the first fifth is dropped.")
+    I_ext_range: Span = Field(description="The inputs in panel C.")
+    J_range: Span = Field(description="The weights in panel C.")
+    asynchronous: Place = Field(description="The point of panel D.")
+    oscillatory: Place = Field(description="The point of panel E.")
+    duration: PositiveTime = Field(description="The length of the runs in panels D and E.")
+    window: PositiveTime = Field(description="Their last stretch, which is shown.")
+    mean_age: Time = Field(description="The mean of their Gaussian profile of ages.")
+    age_width: PositiveTime = Field(description="Its standard deviation.")
+
+
+class Figure3(Raster):
+    """The PRC. Panels J and K show the network's own `pulses` and `sweep`."""
+
+    pulse: PulseRequest = Field(description="The pulse of panels A to D.")
+    onset: Time = Field(description="When it starts.")
+    duration: PositiveTime = Field(description="The length of those runs.")
+
+
+class Convergence(Figure):
+    """The paper's scheme against the project's answer."""
+
+    steps: Values = Field(description="The steps of the paper's scheme, in ms.")
+    oldest: PositiveTime = Field(description="The oldest age that the scheme holds.")
+
+
+class Deposit(Section):
+    """How the RO-Crate in `results/` describes itself."""
+
+    name: str = Field("A macroprc study", description="Its title.")
+    description: str = Field(
+        "Phase-resetting curves of spiking networks.", description="Its abstract."
+    )
+    license: str = Field(
+        "https://spdx.org/licenses/CC-BY-4.0", description="Its licence, as a URL."
+    )
+    date: datetime.date = Field(
+        datetime.date(2026, 12, 25),
+        description="Its date of publication; fixed, so that reruns give the same bytes.",
+    )
+
+
+# The claims that are checked come from these figures.
+FIGURES = (
+    "figure1",
+    "figure2",
+    "figure3",
+    "figure4",
+    "figure5",
+    "figure6",
+    "figure7",
+    "convergence",
+)
+
+
+class StudyConfig(Section):
+    """The study. A figure without a section is not built."""
+
+    networks: str = Field("config/networks", description="The folder of network files.")
+    figures: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
+        FIGURES, description="The figures to build; `[]` builds the networks alone."
+    )
+    seed: Seed = 0
+    phases_per_job: Positive = Field(8, description="The phases of a direct PRC in one job.")
+    points_per_job: Positive = Field(100, description="The points of a sweep in one job.")
+    figure1: Figure1 | None = Field(None, description="The spiking network and its mean field.")
+    figure2: Figure2 | None = Field(None, description="The onset of oscillation.")
+    figure3: Figure3 | None = Field(None, description="The PRC.")
+    figure4: Figure | None = Field(None, description="A circuit's PRCs; it needs `pulses`.")
+    figure5: Figure | None = Field(None, description="Arnold tongues; it needs `entrainment`.")
+    figure6: Figure | None = Field(None, description="Two coupled rhythms; it needs `locking`.")
+    figure7: Figure | None = Field(None, description="Phase noise; it needs `noise`.")
+    convergence: Convergence | None = Field(None, description="The paper's own scheme.")
+    deposit: Deposit = Field(Deposit.model_construct(), description="The RO-Crate's metadata.")
+
+    @model_validator(mode="after")
+    def _known_figures(self) -> Self:
+        for name in set(self.figures) - set(FIGURES):
+            raise ValueError(f"figures: unknown figure {name!r}; {suggest(name, FIGURES)}")
+        return self
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{key: _merged(base.get(key), value) for key, value in changes.items()}}
+
+
+def read_config(folder: Path, overrides: Mapping[str, Any] | None = None) -> StudyConfig:
+    """A study's config file, if it has one, with overrides merged in."""
+    path = folder / CONFIG_FILE
+    document = read_document(path) if path.exists() else Document({})
+    faults = document.faults
+    try:
+        config = StudyConfig.model_validate(_merged(document.data, overrides or {}))
+    except ValidationError as error:
+        faults += [
+            (document.line(at), f"{dotted(at)}: {text}") for at, text in explain(error, StudyConfig)
+        ]
+    if faults:
+        raise NetworkError(document.report(faults))
+    return config

@@ -1,0 +1,193 @@
+"""One job of the workflow, as its script sees it. Whatever it writes gets its provenance."""
+
+import argparse
+import gc
+import hashlib
+import json
+import os
+import runpy
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from macroprc import __version__, storage
+from macroprc.errors import MacroPRCError, NetworkError, exit_status
+from macroprc.network.checks import validate
+from macroprc.network.document import Document
+from macroprc.network.model import Network
+from macroprc.results import FORMAT_VERSION
+from macroprc.study import code, records
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_PACKAGES = "numpy scipy numba llvmlite xarray pandas netCDF4 pydantic matplotlib rocrate"
+
+
+class Job:
+    """A recipe with its files. `results` is the folder that all of them lie in."""
+
+    def __init__(
+        self, recipe: Path, inputs: list[Path], outputs: list[Path], threads: int, scripts: Path
+    ) -> None:
+        self._recipe_file, self._recipe_text = recipe, recipe.read_bytes()
+        self.recipe, self.scripts = json.loads(self._recipe_text), scripts
+        self.inputs, self.outputs, self.threads = inputs, outputs, threads
+        self.results = recipe.parents[1]
+        self.config: dict[str, Any] = self.recipe["config"]
+        self.options: dict[str, Any] = self.recipe["options"]
+        self._seed: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of the job's network."""
+        return str(self.recipe["network"]["name"])
+
+    @cached_property
+    def network(self) -> Network:
+        """The network, with those of its optional sections that the rule asks for."""
+        sections = self.recipe["network"]["sections"]
+        extra = {key: value for key, value in sections.items() if key in Network.file_keys()}
+        return validate(Network, Document(sections["dynamics"] | extra), quiet=True)
+
+    def section(self, index: int = -1) -> Any:
+        """One of the sections that the rule asks for, as plain data."""
+        return list(self.recipe["network"]["sections"].values())[index]
+
+    def seed(self, given: int, part: int = 0) -> int:
+        """The seed of one of this job's random streams. It follows from the job's identity."""
+        self._seed = given
+        text = f"{given} {self.recipe['job']} {part}"
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+    def read(self) -> list["Dataset"]:
+        """The input files, in the rule's order."""
+        return [storage.read_result(path) for path in self.inputs]
+
+    def read_by_name(self) -> dict[str, "Dataset"]:
+        """The input files, by their names without the suffix."""
+        return {path.stem: storage.read_result(path) for path in self.inputs}
+
+    def write(self, *results: "Dataset") -> None:
+        """Write a result to each netCDF output, in order."""
+        import netCDF4  # noqa: F401  (so that its version is recorded)
+
+        paths = [path for path in self.outputs if path.suffix == ".nc"]
+        for path, result in zip(paths, results, strict=True):
+            stamped = result.assign_attrs(provenance=json.dumps(self.provenance()))
+            self.publish(path, storage.netcdf_bytes(stamped))
+
+    def write_table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """Write the CSV output."""
+        (path,) = (path for path in self.outputs if path.suffix == ".csv")
+        self.publish(path, storage.csv_bytes(header, rows))
+
+    def write_figure(self, render: Callable[[str, str], bytes]) -> None:
+        """Write each picture output. `render` takes the format and the provenance."""
+        for path in self.outputs:
+            if path.suffix in (".png", ".pdf"):
+                self.publish(path, render(path.suffix[1:], json.dumps(self.provenance())))
+
+    def publish(self, path: Path, content: bytes) -> None:
+        """Write an output. Its record comes first, so that no result is ever without one."""
+        self.require_unchanged()
+        record = {
+            "result": self.relative(path),
+            "sha256": hashlib.sha256(content).hexdigest(),
+            **self.provenance(),
+        }
+        storage.write_bytes(
+            records.record_path(self.results, record["result"]),
+            json.dumps(record, indent=1).encode(),
+        )
+        storage.write_bytes(path, content)
+
+    def warn(self, message: str) -> None:
+        """Tell the user something, beside the log."""
+        warnings.warn(message, stacklevel=2)
+
+    def retire(self, paths: Iterable[Path]) -> None:
+        """Remove results that this job's own outcome has made meaningless."""
+        for path in paths:
+            path.unlink()
+            records.record_path(self.results, self.relative(path)).unlink(missing_ok=True)
+
+    def retire_unused_parts(self) -> None:
+        """Remove the parts of an earlier, larger version of the result that this job merges."""
+        self.retire(set(self.inputs[0].parent.glob("*.nc")) - set(self.inputs))
+
+    def relative(self, path: Path) -> str:
+        """A file's name within the results."""
+        return path.relative_to(self.results).as_posix()
+
+    @cached_property
+    def _input_hashes(self) -> dict[str, str]:
+        return {self.relative(path): code.digest(path) for path in self.inputs}
+
+    def provenance(self) -> dict[str, Any]:
+        """All that made this job's results. It holds no absolute path, user, host or time."""
+        loaded = {
+            name: sys.modules[name].__version__ for name in _PACKAGES.split() if name in sys.modules
+        }
+        python = ".".join(map(str, sys.version_info[:3]))
+        return {
+            "format_version": FORMAT_VERSION,
+            **self.recipe,
+            "seed": self._seed,
+            "inputs": self._input_hashes,
+            "packages": {"python": python, "macroprc": __version__, **loaded},
+        }
+
+    def require_unchanged(self) -> None:
+        """A result must not claim a recipe or code that changed while it was waiting or running."""
+        hashes = self.recipe["code"].items()
+        same_code = all(
+            code.digest(code.locate(name, self.scripts)) == known for name, known in hashes
+        )
+        if not same_code or self._recipe_file.read_bytes() != self._recipe_text:
+            raise NetworkError(
+                "the code or the config changed during this run; run the study again"
+            )
+
+
+def main(arguments: list[str]) -> int:
+    """Run a job's script. All output goes to its log, and an error to the terminal as well."""
+    parser = argparse.ArgumentParser(prog="launch.py")
+    parser.add_argument("--input", type=Path, nargs="+", required=True)
+    parser.add_argument("--output", type=Path, nargs="+", required=True)
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--threads", type=int, default=1)
+    given = parser.parse_args(arguments)
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # the job's own threads are all it gets
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    scripts, terminal = Path(os.environ["MACROPRC_SCRIPTS"]), sys.stderr
+    job = Job(given.input[0], given.input[1:], given.output, given.threads, scripts)
+    subject = job.recipe.get("network", {}).get("file", job.recipe["job"])
+    warnings.showwarning = lambda message, *_: print(
+        f"warning: {subject}: {message}", file=terminal
+    )
+    try:
+        with (
+            given.log.open("w", encoding="utf-8") as log,
+            redirect_stdout(log),
+            redirect_stderr(log),
+        ):
+            try:
+                print(f"running {job.recipe['job']}")
+                runpy.run_path(str(code.locate(job.recipe["script"], scripts)))["main"](job)
+                print("wrote", *job.outputs)
+            except Exception:
+                traceback.print_exc()
+                raise
+    except (MacroPRCError, OSError) as error:
+        print(f"error: {subject}: {error}", file=terminal)
+        return exit_status(error)
+    except KeyboardInterrupt:
+        return 130
+    gc.freeze()  # the interpreter would spend a quarter of a second collecting on its way out
+    return 0

@@ -1,0 +1,211 @@
+"""What a study folder asks for, and the recipe of each job.
+
+A recipe holds all that a job depends on besides its input files: its part of the network and of
+the config, as validated, and the hashes of its code. It is rewritten only when that changes, and
+is an input of the job. So reruns follow from the files alone, and a comment changes nothing.
+"""
+
+import hashlib
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from macroprc.errors import NetworkError
+from macroprc.network.analyses import DEFAULT_PHASES
+from macroprc.network.model import DYNAMICS, Network, read_network
+from macroprc.storage import write_bytes
+from macroprc.study import code
+from macroprc.study.config import CONFIG_FILE, read_config
+
+RECIPES = "results/.recipes"
+SUFFIXES = (".yaml", ".yml", ".json")
+_NEEDS = {
+    "figure3": ("pulses", "sweep"),
+    "figure4": ("pulses",),
+    "figure5": ("entrainment",),
+    "figure6": ("locking",),
+    "figure7": ("noise",),
+}
+_PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
+
+
+def look_up(data: Any, path: str) -> Any:
+    """The entry of plain data at a path such as `figure2/tau`; None if it is absent."""
+    for key in path.split("/"):
+        data = (
+            (dict(enumerate(data)).get(int(key)) if key.isdigit() else data.get(key))
+            if data
+            else None
+        )
+    return data
+
+
+def select(network: Network, section: str) -> Any:
+    """A part of a network by a path such as `sweep` or `pulses/0/spiking`; None if it is absent."""
+    part: Any = network.to_dict()
+    if section == "dynamics":
+        return {key: part[key] for key in DYNAMICS if key in part}
+    part = look_up(part, section)
+    # A pulse's spiking trials are a job of their own.
+    if section.startswith("pulses/") and isinstance(part, dict):
+        part.pop("spiking", None)
+    return part
+
+
+def pulse_suffix(index: int) -> str:
+    """The first pulse's results have plain names, the second's end in `_2`, and so on."""
+    return f"_{index + 1}" if index else ""
+
+
+def pulse_index(suffix: str) -> int:
+    """The reverse of `pulse_suffix`."""
+    return int(suffix[1:]) - 1 if suffix else 0
+
+
+class Study:
+    """A study's config, its readable networks, and what is wrong with the rest."""
+
+    def __init__(
+        self, folder: Path, scripts: Path, overrides: Mapping[str, Any] | None = None
+    ) -> None:
+        self.folder, self.scripts = (
+            folder,
+            scripts if scripts.is_dir() else code.template_folder() / "scripts",
+        )
+        self.config = read_config(folder, overrides)
+        self.settings = self.config.model_dump(mode="json", by_alias=True, exclude_none=True)
+        self.networks: dict[str, Network] = {}
+        self.files: dict[str, str] = {}
+        self.problems: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self._read_networks(folder / self.config.networks)
+        self.figures = [name for name in self.config.figures if self._can_draw(name)]
+
+    def _read_networks(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise NetworkError(
+                f"{folder}: no such folder of networks; `macroprc init DIR` makes a study"
+            )
+        found: dict[str, list[Path]] = {}
+        for path in sorted(folder.iterdir()):
+            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~")):
+                found.setdefault(path.stem.casefold(), []).append(path)
+        for path, *others in found.values():
+            try:
+                if others:
+                    names = " and ".join(map(str, (path, *others)))
+                    raise NetworkError(
+                        f"{names} give one network name, {path.stem!r}; rename or remove one"
+                    )
+                if set(path.stem) & set("{}\\") or not path.stem.isprintable():
+                    raise NetworkError(
+                        f"{path}: Snakemake cannot take braces or backslashes in a name; rename it"
+                    )
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always")
+                    self.networks[path.stem] = read_network(path)
+                self.files[path.stem] = Path(os.path.relpath(path, self.folder)).as_posix()
+                self.warnings += [str(warning.message) for warning in caught]
+            except NetworkError as error:
+                self.problems[path.stem] = str(error)
+
+    def _can_draw(self, figure: str) -> bool:
+        if (section := getattr(self.config, figure)) is None:
+            return False
+        network, fault = self.networks.get(section.network), None
+        if network is None:
+            fault = "is missing or cannot be read"
+        elif lacking := [key for key in _NEEDS.get(figure, ()) if not getattr(network, key)]:
+            fault = f"has no `{lacking[0]}` section"
+        elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
+            fault = "is not one exp_recovery population with one undelayed connection"
+        if fault:
+            self.problems[f"/{figure}"] = (
+                f"{CONFIG_FILE}: {figure}.network: {section.network!r} {fault}; "
+                f"mend it, or leave {figure} out of `figures`"
+            )
+        return not fault
+
+    def network(self, name: str) -> Network:
+        """A network by name, or the reason why there is none."""
+        if name not in self.networks:
+            raise NetworkError(
+                self.problems.get(name, f"there is no {self.config.networks}/{name}.yaml")
+            )
+        return self.networks[name]
+
+    def network_of(self, figure: str) -> str:
+        """The name of the network that a figure shows."""
+        if not self._can_draw(figure):
+            raise NetworkError(
+                self.problems.get(f"/{figure}", f"{CONFIG_FILE} has no section {figure}")
+            )
+        return str(getattr(self.config, figure).network)
+
+    def _require(self, name: str, *sections: str) -> None:
+        """Refuse a target that needs a section which a network's file lacks."""
+        for section in sections:
+            if select(self.network(name), section) is None and section != "pulses/0":
+                raise NetworkError(f"{self.files[name]} has no section `{section}`; add it")
+
+    def pulses(self, name: str, spiking: bool = False) -> list[str]:
+        """The suffixes of a network's pulses, or of those with spiking trials."""
+        pulses = self.network(name).pulses
+        if not pulses:
+            return [] if spiking else [""]
+        return [pulse_suffix(i) for i, pulse in enumerate(pulses) if pulse.spiking or not spiking]
+
+    def batches(self, name: str, suffix: str) -> range:
+        """The jobs of a direct PRC."""
+        phases = (select(self.network(name), f"pulses/{pulse_index(suffix)}") or {}).get(
+            "phases", DEFAULT_PHASES
+        )
+        return range(math.ceil(phases / self.config.phases_per_job))
+
+    def chunks(self, name: str) -> range:
+        """The jobs of a sweep."""
+        points = math.prod(len(values) for values in (self.network(name).sweep or {}).values())
+        return range(math.ceil(points / self.config.points_per_job))
+
+    def recipe(
+        self,
+        script: str,
+        job: str,
+        name: str | None,
+        sections: Sequence[str],
+        keys: Iterable[str],
+        **options: Any,
+    ) -> dict[str, Any]:
+        """The recipe of a job that reads these sections of a network and these keys of the config."""
+        recipe: dict[str, Any] = {"job": job, "script": f"scripts/{script}.py", "options": options}
+        if name is not None:
+            self._require(name, *sections)
+            content = {section: select(self.network(name), section) for section in sections}
+            recipe["network"] = {"name": name, "file": self.files[name], "sections": content}
+        recipe["config"] = {key: look_up(self.settings, key) for key in keys}
+        return recipe | {"code": code.sources(self.scripts / f"{script}.py")}
+
+    def store(self, recipe: Mapping[str, Any], prefix: str = "", write: bool = True) -> str:
+        """Write a recipe unless it is already there, and return its path."""
+        job = recipe["job"]
+        path = f"{RECIPES}/{job.partition(' ')[0]}-{hashlib.sha256(job.encode()).hexdigest()[:16]}.json"
+        file, content = self.folder / prefix / path, json.dumps(recipe, indent=1).encode()
+        if write and not (file.is_file() and file.read_bytes() == content):
+            write_bytes(file, content)
+        return path
+
+    def export_launcher(self, in_conda: bool) -> None:
+        """Tell the rules' shell commands what to run. Paths in a command would rerun a moved study."""
+        os.environ["MACROPRC_PYTHON"] = "python" if in_conda else sys.executable
+        os.environ["MACROPRC_LAUNCHER"] = str(code.PACKAGE / "study" / "launch.py")
+        os.environ["MACROPRC_SCRIPTS"] = str(self.scripts.resolve())
+
+
+def _is_like_the_paper(network: Network) -> bool:
+    kinds = [population.neuron.kind for population in network.populations.values()]
+    return kinds == ["exp_recovery"] and [link.delay for link in network.connections] == [0]
