@@ -1,4 +1,4 @@
-"""Find the Arnold tongues of the driven mean field, and for a pulse train those of the PRC's map."""
+"""Find the Arnold tongues of the driven mean field, and of a pulse train's PRC map."""
 
 from xarray import Dataset
 

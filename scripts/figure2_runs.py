@@ -34,7 +34,7 @@ def theory(network: Network, I_ext: float) -> float:
     circuit = Circuit.of(network.with_parameters({"I_ext": I_ext}))
     if len(states := steady_inputs(circuit)) != 1:
         raise NetworkError(
-            f"figure2.steady_J: there are {len(states)} steady states at I_ext = {I_ext:g}; lower it"
+            f"figure2.steady_J: gives {len(states)} steady states at I_ext = {I_ext:g}; lower it"
         )
     return float(gains(circuit, states[0])[0][0])
 

@@ -21,7 +21,7 @@ entrainment: # Figure 5
   population: E
   route: synapse
   waveform: sine
-  amplitudes: [0.2, 0.8, 1.6, 3.2]
+  amplitudes: [0.1, 0.3, 0.5, 0.7]
   ratios: ["1:1", "1:2"]
 locking: # Figure 6
   links: [{from: E, to: E, J: 0.1}]

@@ -128,7 +128,7 @@ def choose_panels(
     while len(edges) <= most and edges[-1] < PROBE_AGES[-1] and weight < 1e200:
         left = edges[-1]
         alive = float(survival.max())
-        change = unrecovered[max(np.searchsorted(PROBE_AGES, left, side="right") - 1, 0)]
+        change = unrecovered[max(int(np.searchsorted(PROBE_AGES, left, side="right")) - 1, 0)]
         # Survivors of a fading hazard linger, and so weigh more than their number.
         if alive * weight < accuracy * 1e-3 or (lump and change * alive * weight < accuracy * 1e-2):
             return Panels(np.array(edges), order, lump and alive * weight >= accuracy * 1e-3)
@@ -171,7 +171,7 @@ def choose_panels(
 
 
 class BadRate(Exception):
-    """A hazard is negative or not finite. The caller knows whether the network really goes there."""
+    """A hazard is negative or not finite. The caller knows if the network really goes there."""
 
     def __init__(self, h: float, x: float, hazard: Hazard) -> None:
         self.h, self.x, self.hazard = h, x, hazard

@@ -79,7 +79,7 @@ class Circuit:
         if derivative:
             gains *= -(self.delay + tau / lag)
         matrices = np.zeros((len(exponents), self.size, self.size), complex)
-        np.add.at(matrices, (slice(None), self.target, self.source), gains)
+        np.add.at(matrices.transpose(1, 2, 0), (self.target, self.source), gains.T)
         return matrices
 
     def index(self, population: object) -> int:

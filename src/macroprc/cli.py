@@ -16,7 +16,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="macroprc",
         description="Phase-resetting curves of spiking networks.",
-        epilog="Exit status: 1 a failed audit or write, 2 bad input, 3 no rhythm, 4 accuracy not reached.",
+        epilog="Exit status: 1 failed audit or write, 2 bad input, 3 no rhythm, 4 inaccurate.",
     )
     parser.add_argument("--version", action="version", version=f"macroprc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -94,7 +94,7 @@ class Drive:
         parts = (np.array(rises) - (values[-1] - values[0])) / (1j * np.maximum(n, 1))
         return np.where(n, parts, np.trapezoid(values, phase)) / fourier.TWO_PI
 
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         """As a result's attributes."""
         waveform = self.waveform.model_dump_json(exclude_defaults=True)
         return {

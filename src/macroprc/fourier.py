@@ -122,7 +122,7 @@ def size_for(values: Floats, accuracy: float) -> int:
     beyond = 2 * np.cumsum(spectrum[::-1])[::-1] + 1e-300
     last = len(beyond) - 1 - max(2, len(beyond) // 10)
     if beyond[last] <= max(accuracy, 1e-14):
-        return fast_size(2 * np.argmax(beyond <= max(accuracy, 1e-14)) + 4)
+        return fast_size(2 * int(np.argmax(beyond <= max(accuracy, 1e-14))) + 4)
     decay = np.log(beyond[last // 2] / beyond[last]) / (last - last // 2)
     needed = 2 * (last + np.log(beyond[last] / accuracy) / max(decay, 1e-9)) + 4
     return fast_size(min(max(needed, values.shape[-1] + 1), 3 * values.shape[-1]))

@@ -1,6 +1,6 @@
 """The numerical procedure of the paper, as printed: the baseline that the project is held against.
 
-It is forward Euler for the density, Euler steps backwards in time for the adjoint, and spiking in fixed
+It is Euler steps, forwards for the density and backwards for the adjoint, and spiking in fixed
 steps. It is first order, and covers what the paper does: one `exp_recovery` population.
 """
 
@@ -100,14 +100,18 @@ class PaperScheme:
                     + np.pi
                 )
                 return PaperCycle(length * self.dt, phase, q, A, I_s)
-            previous = height
+            previous = float(height)
         raise ConvergenceError(
             f"the paper's scheme does not settle on a rhythm at dt = {self.dt:g} ms"
         )
 
     def adjoint(self, cycle: PaperCycle, settled: float = 1e-5) -> tuple[Floats, float]:
         """The normalised Z_I at each step, and by how much Z_q drifts forwards in one cycle."""
-        Z_q, Z_I, previous = np.zeros((2, len(self.g))), np.ones(len(cycle.A)), 0.0
+        Z_q, Z_I, previous = (
+            np.zeros((2, len(self.g))),
+            np.ones(len(cycle.A)),
+            np.zeros(len(cycle.A)),
+        )
         h, velocity = self.I_ext + cycle.I_s, (cycle.q[1] - cycle.q[0]) / self.dt
         slope = (cycle.I_s[1] - cycle.I_s[0]) / self.dt
         for _ in range(5000):

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from macroprc import fourier, storage
-from macroprc.adjoint.gradient import Gradient, refine_gradient
-from macroprc.adjoint.result import adjoint_dataset
+from macroprc.adjoint.gradient import Gradient
+from macroprc.adjoint.result import adjoint_dataset, gradient_on
 from macroprc.cycle.result import Cycle
 from macroprc.cycle.survey import find_rhythms
 from macroprc.network.model import Network
@@ -31,8 +31,8 @@ def report_prc(
     with stage("finding the rhythm"):
         cycle = Cycle.find(network, tolerance)
     with stage("solving the adjoint"):
-        gradient, error = refine_gradient(cycle.orbit, cycle.tolerance, cycle.orbit.size)
-    error, orbit = max(error, cycle.error), gradient.orbit
+        gradient, error = gradient_on(cycle, cycle.tolerance)
+    orbit = gradient.orbit
     if output:
         storage.write_bytes(output, _file(output.suffix.lower()[1:], name, cycle, gradient, error))
     print(

@@ -46,7 +46,7 @@ def time_scale(circuit: Circuit) -> float:
     for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True):
         rates = np.nan_to_num(hazard.rate(h, PROBE_AGES)).clip(0, 1e100)
         spent = np.cumsum(rates * np.diff(PROBE_AGES, prepend=0))
-        waits.append(hazard.T_ref + PROBE_AGES[min(np.searchsorted(spent, 1), len(spent) - 1)])
+        waits.append(hazard.T_ref + PROBE_AGES[min(int(np.searchsorted(spent, 1)), len(spent) - 1)])
     feedback = circuit.tau_s.max() + 2 * circuit.delay.max(initial=0)
     return float(max(circuit.T_ref.max(), min(min(waits), feedback), min(feedback, 100) / 20))
 

@@ -14,7 +14,6 @@ from macroprc.kernels.rates import load_ages
 from macroprc.stimulus import Input, in_pieces
 from macroprc.threads import check_cancelled
 
-NEGLIGIBLE = 1e-13  # the misplaced fraction of neurons that lumping may cost in a step
 _STRETCH = 3e7  # cohort updates between looks at Ctrl-C
 _STEP_COST = 60  # a population's fixed cost per step, in cohort updates
 _MOST_COHORTS = 5_000_000
@@ -45,7 +44,8 @@ class Trace:
 class Stepper:
     """The mean field of a circuit at one step size. One thread may use it at a time."""
 
-    def __init__(self, circuit: Circuit, dt: float) -> None:
+    def __init__(self, circuit: Circuit, dt: float, negligible: float = 1e-9) -> None:
+        """`negligible` is the part of a population that lumping old cohorts may misplace."""
         self.circuit, self.dt = circuit, dt
         self.history = int(max(circuit.T_ref.max(), circuit.delay.max(initial=0)) / dt) + 4
         self._require_room(self.history)
@@ -62,7 +62,7 @@ class Stepper:
             circuit.target,
             circuit.J,
             circuit.delay / dt,
-            NEGLIGIBLE,
+            negligible,
             True,
         )
         offsets = np.array([-20, -8, -3, -1, 0, 1, 3, 8, 20])

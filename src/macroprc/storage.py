@@ -89,7 +89,7 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap is an empty cell."""
+    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap stays empty."""
 
     def inert(cell: Any) -> Any:
         if isinstance(cell, str):

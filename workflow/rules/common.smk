@@ -1,7 +1,6 @@
 """Reads the study, and gives every rule its recipe, its command and its resources."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from macroprc.errors import MacroPRCError, exit_status
@@ -35,9 +34,6 @@ if workflow.is_main_process:
         logger.warning(f"warning: {warning}")
     for problem in study.problems.values():
         logger.error(f"error: {problem}")
-# One network that fails must not stop the others.
-if workflow.execution_settings is not None:
-    workflow.execution_settings = replace(workflow.execution_settings, keep_going=True)
 
 RUN = (
     '"$MACROPRC_PYTHON" -I "$MACROPRC_LAUNCHER" '

@@ -91,7 +91,7 @@ def least_power_waveform(
     *,
     zero_mean: bool = False,
 ) -> "Dataset":
-    """The `waveform` of least mean square, `power`, that entrains at an angular frequency in rad/ms.
+    """The `waveform` of least mean square, `power`, that entrains at a frequency in rad/ms.
 
     By the Cauchy-Schwarz inequality it is the part of the response curve that resonates, scaled to
     reach the detuning. With `zero_mean` it is charge-balanced.

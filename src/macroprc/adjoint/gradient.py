@@ -32,8 +32,10 @@ class Gradient:
         cls, solution: Solution, accuracy: float, near: "Gradient | None" = None
     ) -> "Gradient":
         """On a cycle, with phase 0 at its peak. A gradient on a coarser grid speeds it up."""
-        orbit = solution.orbit.aligned()
-        equations = Equations(orbit, solution.equations.panels, solution.equations.scale)
+        orbit, equations = solution.orbit, solution.equations
+        if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase())) > accuracy:
+            orbit = orbit.aligned()
+            equations = Equations(orbit, equations.panels, equations.scale)
         target, factor = (
             np.eye(1, equations.count, equations.count - 1)[0],
             orbit.omega * orbit.size,
@@ -145,15 +147,17 @@ def _recent(values: Floats, omega: float, span: float) -> Floats:
     return fourier.synthesise(fourier.analyse(values) * window)
 
 
-def refine_gradient(orbit: Orbit, tolerance: Tolerance, least: int = 0) -> tuple[Gradient, float]:
-    """The gradient and its cycle to a tolerance, on at least `least` phases, and its error."""
-    solved: list[Gradient] = []
+def refine_gradient(
+    orbit: Orbit, tolerance: Tolerance, solved: bool = False
+) -> tuple[Gradient, float]:
+    """The gradient and its cycle to a tolerance, and the bound on their error."""
+    latest: list[Gradient] = []
 
     def derive(solution: Solution) -> Gradient:
-        solved.append(
-            Gradient.solve(solution, tolerance.value / 300, solved.pop() if solved else None)
+        latest.append(
+            Gradient.solve(solution, tolerance.value / 100, latest.pop() if latest else None)
         )
-        return solved[-1]
+        return latest[-1]
 
     def difference(coarse: Gradient, fine: Gradient) -> float:
         # With a kink, Z_h may jump, and is compared only at the phases that both grids have.
@@ -161,4 +165,4 @@ def refine_gradient(orbit: Orbit, tolerance: Tolerance, least: int = 0) -> tuple
         gaps = gap(coarse.Z_I, fine.Z_I), gap(coarse.Z_h, Z_h), gap(coarse.orbit.A, fine.orbit.A)
         return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
 
-    return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", least)
+    return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", solved)

@@ -36,9 +36,14 @@ def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset"
     wanted = solved.tolerance
     if tolerance is not None:
         wanted = Tolerance.of(solved.network, solved.orbit.circuit, tolerance)
-    return adjoint_dataset(
-        solved.network, *refine_gradient(solved.orbit, wanted, solved.orbit.size)
-    )
+    return adjoint_dataset(solved.network, *gradient_on(solved, wanted))
+
+
+def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
+    """The gradient, and a bound on its error that includes the cycle's own."""
+    is_enough = cycle.error <= tolerance.value
+    gradient, error = refine_gradient(cycle.orbit, tolerance, solved=is_enough)
+    return gradient, max(error, cycle.error) if is_enough else error
 
 
 def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":

@@ -52,10 +52,10 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
         step = 2e-4 * (1.0 if additive else min(abs(value), 1.0))
         for (offsets, weights), sign in ((_CENTRED, 1), (_ONE_SIDED, 1), (_ONE_SIDED, -1)):
             try:
-                values = [frequency(name, value + sign * k * step, not value) for k in offsets]
+                samples = [frequency(name, value + sign * k * step, not value) for k in offsets]
             except NetworkError:
                 continue
-            fourth, second = weights @ values / (sign * step)
+            fourth, second = weights @ samples / (sign * step)
             rows.append((name, value, fourth, abs(fourth - second) / 10 + 1e-15 / step))
             break
     names, values, slopes, doubts = (np.array(column) for column in zip(*rows, strict=True))

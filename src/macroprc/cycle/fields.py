@@ -34,7 +34,7 @@ def age_grid(orbit: Orbit) -> Floats:
         spent = np.cumsum(
             np.nan_to_num(rates, nan=1e9) * np.diff(x, prepend=0)[:, None], axis=0
         ).min(axis=1)
-        oldest = max(oldest, hazard.T_ref + x[min(np.searchsorted(spent, 22), len(x) - 1)])
+        oldest = max(oldest, hazard.T_ref + x[min(int(np.searchsorted(spent, 22)), len(x) - 1)])
     step = orbit.period / orbit.size
     step *= np.ceil(oldest / step * orbit.size / _MOST_VALUES)
     return step * np.arange(int(oldest / step) + 2)

@@ -19,9 +19,11 @@ _NEUTRAL = 3e-7  # a multiplier that is this near the unit circle cannot be told
 
 
 class _PeriodMap:
-    """The linearised map, without the shift along the cycle or any change in the neurons' number."""
+    """The linearised map, without the shift along the cycle or any change in total mass."""
 
-    def __init__(self, snapshots: Snapshots, steps: int, cycles: int = 1) -> None:
+    def __init__(
+        self, snapshots: Snapshots, steps: int, cycles: int = 1, one_sided: bool = False
+    ) -> None:
         orbit, self.cycles = snapshots.orbit, cycles
         self.stepper, self.steps = Stepper(orbit.circuit, orbit.period / steps), steps
         start, ahead, behind = (
@@ -32,6 +34,14 @@ class _PeriodMap:
         tangent = self._flat(ahead) - self._flat(behind)
         self.tangent = tangent / np.linalg.norm(tangent)
         self.work = 0.0
+        self._unmoved = self._mapped(self.base) if one_sided else None
+
+    def _mapped(self, vector: Floats) -> Floats:
+        trace = self.stepper.run(self._state(vector), self.steps * self.cycles, linear=True)
+        self.work += trace.work
+        if self.work > 1e10:
+            raise ConvergenceError("the Floquet multipliers of this rhythm take too long to find")
+        return self._flat(trace.state)
 
     def _flat(self, state: State) -> Floats:
         return np.concatenate([*state.mass, state.fired.ravel(), state.I_s / self.steps])
@@ -49,16 +59,10 @@ class _PeriodMap:
     def __call__(self, vector: Floats) -> Floats:
         nudge = self._projected(vector.ravel())
         size = _NUDGE / np.sqrt(self.steps) / (np.linalg.norm(nudge) + 1e-300)
-        ends = [
-            self.stepper.run(
-                self._state(self.base + sign * size * nudge), self.steps * self.cycles, linear=True
-            )
-            for sign in (1, -1)
-        ]
-        self.work += 2 * ends[0].work
-        if self.work > 1e10:
-            raise ConvergenceError("the Floquet multipliers of this rhythm take too long to find")
-        return self._projected((self._flat(ends[0].state) - self._flat(ends[1].state)) / (2 * size))
+        ahead = self._mapped(self.base + size * nudge)
+        if self._unmoved is not None:
+            return self._projected((ahead - self._unmoved) / size)
+        return self._projected((ahead - self._mapped(self.base - size * nudge)) / (2 * size))
 
     def multipliers(self, count: int, accuracy: float) -> Complexes:
         size = len(self.base)
@@ -68,7 +72,7 @@ class _PeriodMap:
             found = eigs(
                 LinearOperator((size, size), self, dtype=float),
                 count,
-                ncv=min(size, max(3 * count + 4, 10, self.steps // (20 * self.cycles)), 120),
+                ncv=min(size, max(3 * count + 4, 9, self.steps // (20 * self.cycles)), 120),
                 v0=self(start),
                 tol=accuracy,
                 maxiter=200,
@@ -113,11 +117,25 @@ def _estimates(
         coarse, previous = fine, better
 
 
+def _first_look(snapshots: Snapshots) -> tuple[float, float]:
+    moduli = []
+    for steps in (snapshots.steps // 2, snapshots.steps):
+        period_map = _PeriodMap(snapshots, steps, cycles=4, one_sided=True)
+        moduli.append(float(abs(period_map.multipliers(1, 1e-4)[0])))
+        if not 0.5 < moduli[-1] < 1.5:
+            return 1.0, 1.0
+    return moduli[1] + (moduli[1] - moduli[0]) / 3, abs(moduli[1] - moduli[0])
+
+
 def leading_multiplier(snapshots: Snapshots) -> tuple[float, float]:
     """The largest modulus and its error, refined until it is clear on which side of 1 it lies.
 
     A cycle that is neutral to within rounding gets exactly 1.
     """
+    # Most cycles are clearly stable, and a first look with long steps shows it.
+    modulus, error = _first_look(snapshots)
+    if abs(modulus - 1) > 10 * error + 3e-3 and error < 1e-3:
+        return modulus, error
     for values, errors in _estimates(snapshots, 1, 1e-6, cycles=6):
         modulus, error = float(np.abs(values[0])), float(errors[0])
         if abs(modulus - 1) > 4 * error + _NEUTRAL:

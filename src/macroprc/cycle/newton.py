@@ -189,16 +189,21 @@ def newton(
     accuracy: float,
     pin: Pin | None = None,
     growth: float = 0.0,
-    most_steps: int = 25,
+    enough: float = 0.0,
 ) -> Solution:
-    """Iterate until the error left is below `accuracy`. Raises NoSolution, or BadRate."""
+    """Iterate until the error left is below `accuracy`. Raises NoSolution, or BadRate.
+
+    A guess whose residual is under `enough` is returned as it is.
+    """
     equations = Equations(guess, panels, pin=pin)
     residual, factors, previous = equations.residual(growth), equations.factorise(), np.inf
-    for _ in range(most_steps):
+    if np.abs(residual).max() < enough:
+        return Solution(guess, equations, factors, growth, 0.0)
+    for _ in range(25):
         size = float(np.linalg.norm(residual))
         if not np.isfinite(size):
             break
-        forcing = float(np.clip(max(size, 1e-2 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
+        forcing = float(np.clip(max(size, 1e-2 * accuracy / (size + 1e-300)), 1e-6, 1e-2))
         step = equations.solve(-residual, factors, forcing)[0]
         change, _, last = equations.unpack(step)
         orbit, swing = equations.orbit, float(equations.orbit.swing.max())

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -93,26 +93,41 @@ def too_sharp(orbit: Orbit) -> ConvergenceError:
     )
 
 
-def ladder(orbit: Orbit, tolerance: float, least: int) -> Iterator[Solution]:
-    """Ever finer solutions, each with more phases, and more and older ages, than the last."""
+def ladder(orbit: Orbit, tolerance: float, solved: bool) -> Iterator[Solution]:
+    """Ever finer solutions, each with more phases, and more and older ages, than the last.
+
+    If the orbit is already `solved` to the tolerance, the first two are just that orbit, on a
+    coarser grid and on its own.
+    """
+    least = orbit.size if solved else 0
+    given = orbit
     smooth, most = orbit.circuit.smooth, most_phases(orbit.circuit)
     accuracy, order = tolerance / 30, 14
     size = fourier.size_for(orbit.A, tolerance / 10) if smooth else fourier.size_for(orbit.A, 1e-4)
     size = max(min(size, fourier.fast_size(most / 2 if smooth else 256)), 32)
+    rung, moved = 0, 0.0
+    panels: list[Panels] = []
     while size <= most:
-        guess = orbit.resampled(size)
+        trusted = solved and smooth and rung < 2
+        guess = (given if trusted else orbit).resampled(size)
         try:
-            solution = newton(guess, all_panels(guess, accuracy, order), accuracy)
+            # The second rung keeps the first's panels, with more nodes. Their range is ample.
+            if smooth and rung == 1 and moved < 1e-2:
+                panels = [replace(own, order=order) for own in panels]
+            else:
+                panels = all_panels(guess, accuracy, order)
+            solution = newton(guess, panels, accuracy, enough=tolerance if trusted else 0.0)
         except BadRate as bad:
             raise orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
-        orbit = solution.orbit
+        orbit, rung = solution.orbit, rung + 1
+        moved = gap(guess.A, orbit.A) + abs(guess.omega / orbit.omega - 1)
         yield solution
         if smooth:
             size = max(
                 fourier.fast_size(1.2 * size), fourier.size_for(orbit.A, tolerance / 100), least
             )
             size = min(size, most) // 16 * 16 if 1.2 * orbit.size <= most else size
-            accuracy, order = max(accuracy / 10, 1e-15), min(order + 2, 24)
+            accuracy, order = max(accuracy / 10, 1e-15), min(order + 4, 26)
         else:
             size, accuracy = 2 * size, accuracy / 4
 
@@ -123,7 +138,7 @@ def converge(
     derive: Callable[[Solution], Result],
     difference: Callable[[Result, Result], float],
     what: str,
-    least: int = 0,
+    solved: bool = False,
 ) -> tuple[Result, float]:
     """Derive a result on ever finer grids. Returns the last, and a bound on its error.
 
@@ -133,7 +148,7 @@ def converge(
     last: Result | None = None
     gaps: list[float] = []
     estimate = np.inf
-    for solution in ladder(orbit, tolerance.value, least):
+    for solution in ladder(orbit, tolerance.value, solved):
         result, orbit = derive(solution), solution.orbit
         if last is not None:
             gaps.append(difference(last, result) + solution.last_step)

@@ -111,14 +111,14 @@ def find_cycle(network: Network, tolerance: float | None = None) -> "Dataset":
     synchronous start reaches, unless the file's `rhythm` chooses another. `tolerance` is relative
     to each curve's peak; the default is the file's, or 1e-8.
 
-    Raises NoRhythmError if there is no stable cycle, and ConvergenceError if the tolerance is not met.
+    Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """
     return Cycle.find(network, tolerance).dataset()
 
 
 @serial_algebra
 def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-6) -> "Dataset":
-    """The `count` largest Floquet multipliers, as `modulus` and `argument`, to an absolute tolerance.
+    """The `count` largest Floquet multipliers, as `modulus` and `argument`, to within `tolerance`.
 
     Both members of a conjugate pair are listed. The trivial multipliers at 1 are left out, and so
     are those under 0.05 after the first.

@@ -147,7 +147,7 @@ class Search:
         """The rhythm that a start leads to. Raises NoRhythmError if it leads elsewhere."""
         self._work, runaways = 0.0, 0
         while True:
-            stepper = Stepper(self.circuit, self.scale / self.steps)
+            stepper = Stepper(self.circuit, self.scale / self.steps, negligible=1e-8)
             try:
                 return self._follow(stepper, start(stepper))
             except RunawayError:
@@ -161,7 +161,7 @@ class Search:
                 self.steps = _COARSEST
                 raise ConvergenceError(
                     f"the firing is too sharp to resolve: at steps of {stepper.dt:.2g} ms the "
-                    "neurons still fire within a step or two. Inputs this strong leave almost no noise"
+                    "neurons still fire within a step or two. Such strong input leaves no noise"
                 )
 
     def _follow(self, stepper: Stepper, state: State) -> Rhythm:
@@ -196,14 +196,14 @@ class Search:
             steps = min(2 * steps, affordable, 8_000_000 // self.circuit.size)
         self.circuit.require_inputs(self.circuit.I_ext[:, None] + trace.I_s[:, -late.shape[1] :])
         raise course.failure or ConvergenceError(
-            f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come near "
-            "a stable cycle; the network is probably very close to a bifurcation"
+            f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come "
+            "near a stable cycle; the network is probably very close to a bifurcation"
         )
 
     def _try_lag(
         self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, course: _Course
     ) -> tuple[Rhythm | None, bool]:
-        """The cycle with this period that the simulation is heading for, and whether it is on it."""
+        """The cycle of this period that the simulation heads for, and whether it is on it."""
         if lag.mismatch > (0.05 if shortest else 1e-3) or 2 * lag.lag + 2 > A.shape[1]:
             return None, False
         guess = last_cycle(self.circuit, A, stepper.dt, lag.lag)
@@ -229,7 +229,7 @@ class Search:
     def _near_steady_state(
         self, stepper: Stepper, trace: Trace, A: Floats, lags: list[Recurrence], course: _Course
     ) -> Rhythm | None:
-        """Raise if the simulation is bound for rest; return the small cycle that it is bound for."""
+        """Raise if the simulation heads for rest; return the small cycle that it heads for."""
         circuit, recent = self.circuit, A[:, -A.shape[1] // 4 :]
         slow = len(course.spread) > 3 and bool(lags) and lags[0].mismatch < 1e-2
         if course.spread[-1] > 0.1 and not slow:

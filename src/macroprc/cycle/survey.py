@@ -1,6 +1,6 @@
 """Every rhythm that the search finds, as a dataset."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,13 +22,14 @@ if TYPE_CHECKING:
 def find_rhythms(network: Network) -> "Dataset":
     """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-4.
 
-    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and the `start` and `outcome` of
-    every `attempt`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
+    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`
+    and `outcome`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
     """
     circuit = Circuit.of(network)
     attempts = list(Search(circuit).attempts())
     found = distinct_rhythms(attempts)
-    chosen, verdict = None, {}
+    chosen = None
+    verdict: dict[str, Any] = {}
     try:
         chosen = choose(iter(attempts), network.rhythm.period if network.rhythm else None)[1]
     except NoRhythmError as error:

@@ -73,7 +73,7 @@ def simulate_locking(
 ) -> "Dataset":
     """The `phase_difference` θ₂ - θ₁ in [0, 2π) at which two copies lock, by `delay` and `start`.
 
-    The links join the copies both ways with each delay added, and the second starts `starts` rad ahead.
+    The links join the copies both ways with each delay added. The second begins `starts` rad ahead.
     """
     solved, added, leads = Cycle.read(cycle), read_delays(delays), onsets(np.atleast_1d(starts))
     checked = read_links(solved.network, links)

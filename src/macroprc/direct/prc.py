@@ -36,7 +36,7 @@ class _Run:
 
     def __init__(self, probe: "_Probe", steps: int, inputs: tuple[Input, ...]) -> None:
         self.probe, self.steps, self.inputs = probe, steps, inputs
-        self.stepper = Stepper(probe.orbit.circuit, probe.orbit.period / steps)
+        self.stepper = Stepper(probe.orbit.circuit, probe.orbit.period / steps, probe.negligible)
         self.state: State = probe.snapshots.state(self.stepper)
         self.waves = np.exp(-1j * np.outer(fourier.phases(steps), np.arange(3))) / steps
         self.harmonics = np.zeros((0, probe.orbit.circuit.size, 3), complex)
@@ -64,6 +64,9 @@ class _Probe:
     def __init__(self, cycle: Cycle, pulse: Pulse, tolerance: float) -> None:
         self.orbit, self.pulse, self.tolerance = cycle.orbit, pulse, tolerance
         self.snapshots, self.clock = Snapshots(cycle.orbit), cycle.orbit.clock
+        self.negligible = min(
+            max(1e-9 * abs(pulse.amplitude) * pulse.duration * tolerance / 2e-3, 1e-14), 1e-10
+        )
         self.first_steps = self.snapshots.steps
         # The slowest disturbance fades by a tenth in a block, or by more in one cycle.
         self.stride = max(1, cycle.cycles_to_fade(1.1))

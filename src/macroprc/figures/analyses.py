@@ -14,7 +14,7 @@ def draw_entrainment(data: Data) -> Figure:
     columns = min(len(ratios), 3)
     rows = -(-len(ratios) // columns)
     figure = Figure(figsize=(style.WIDTH, 2.4 * (rows + 1)))
-    top, bottom = figure.subfigures(2, 1, height_ratios=[rows, 1])
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1]).flat
     tongues = list(top.subplots(rows, columns, squeeze=False).flat)
     for axes in tongues[len(ratios) :]:
         axes.remove()

@@ -10,6 +10,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from xarray import DataArray, Dataset
 
 Data = dict[str, Dataset]
@@ -30,7 +31,7 @@ _STYLE = {
     "axes.titlesize": 8,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 5),
     "lines.linewidth": 1.2,
@@ -74,7 +75,7 @@ def mosaic(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str
 
 
 def plain(text: object) -> str:
-    """A user's words, so that they are drawn as they are: neither mathematics nor a hidden label."""
+    """A user's words, to be drawn as they are: neither mathematics nor a hidden label."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
@@ -150,10 +151,11 @@ def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
     curve(
         axes, scale * data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint"
     )
-    for kind, style in (
-        ("direct_prc", {"fmt": "o", "color": BLUE, "label": "Mean field"}),
-        ("spiking_prc", {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}),
-    ):
+    marks: dict[str, dict[str, Any]] = {
+        "direct_prc": {"fmt": "o", "color": BLUE, "label": "Mean field"},
+        "spiking_prc": {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"},
+    }
+    for kind, style in marks.items():
         if (prc := data.get(kind + suffix)) is not None:
             bars = abs(scale) * prc["uncertainty"] if kind == "spiking_prc" else None
             axes.errorbar(prc["phase"], scale * prc["phase_shift"], bars, linewidth=0.8, **style)

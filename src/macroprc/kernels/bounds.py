@@ -4,7 +4,7 @@ import math
 
 from macroprc.arrays import Floats
 from macroprc.hazard import operations as op
-from macroprc.kernels.compiler import inlined, kernel
+from macroprc.kernels.compiler import inlined, inner
 from macroprc.kernels.functions import CELL, exp, expm1, find_cell, spline, spline_parts
 from macroprc.kernels.rates import Program, operate
 
@@ -16,7 +16,7 @@ def _product(a0: float, a1: float, b0: float, b1: float) -> tuple[float, float]:
     return min(min(p, q), min(r, s)) + unknown, max(max(p, q), max(r, s)) + unknown
 
 
-@kernel
+@inner
 def _power(a0: float, a1: float, b0: float, b1: float) -> tuple[float, float]:
     whole = b0 == b1 and b0 == math.floor(b0)
     if not whole:
@@ -28,7 +28,7 @@ def _power(a0: float, a1: float, b0: float, b1: float) -> tuple[float, float]:
     return low, high
 
 
-@kernel
+@inner
 def _spline(
     data: Floats, offset: float, h0: float, h1: float, x0: float, x1: float
 ) -> tuple[float, float]:
@@ -44,7 +44,7 @@ def _spline(
     return middle - radius, middle + radius
 
 
-@kernel
+@inner
 def _enclose(
     code: int, a0: float, a1: float, b0: float, b1: float, value: float, data: Floats
 ) -> tuple[float, float]:
@@ -68,7 +68,7 @@ def _enclose(
     return (low if low == low else -math.inf), high
 
 
-@kernel
+@inner
 def bound_rates(
     program: Program,
     first: int,

@@ -6,7 +6,6 @@ the delays are delay lines on the spikes of each step, so neither need be a mult
 
 from typing import Any, NamedTuple
 
-import numpy as np
 
 from macroprc.arrays import Floats, Integers
 from macroprc.kernels.compiler import allocating_kernel, inlined, kernel, summing_kernel
@@ -77,7 +76,7 @@ def _early(spikes: Floats, step: int, lag: float, positive: bool) -> float:
     return min(max(early, 0.0), here) if positive else early
 
 
-@kernel
+@inlined
 def arriving(spikes: Floats, now: int, lag: float, positive: bool) -> float:
     """What a delay line gives out during a step."""
     step = now - int(lag)
@@ -95,7 +94,7 @@ def in_transit(spikes: Floats, lag: float, positive: bool) -> float:
     return total
 
 
-@kernel
+@inlined
 def _synaptic_drive(w: Wiring, f: Forcing, c: Cohorts, n: int, now: int, drive: Floats) -> None:
     for a in range(len(drive)):
         drive[a] = f.synapse[n, a] if n < len(f.synapse) else 0.0
@@ -115,7 +114,7 @@ def _thin(mass: Floats, chance: Floats) -> tuple[float, float]:
     return fired, squared
 
 
-@kernel
+@inlined
 def _chances(
     program: Program, w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, a: int
 ) -> bool:
@@ -147,7 +146,7 @@ def _chances(
     return True
 
 
-@kernel
+@inlined
 def _begin_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: int) -> bool:
     """Guess this step's spikes, which reach the input at once. False if the arrays are full."""
     for a in range(len(c.I_s)):
@@ -160,7 +159,7 @@ def _begin_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: in
     return True
 
 
-@kernel
+@inlined
 def _end_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: int) -> None:
     """Lump the oldest cohorts, and move the synapses with the spikes that really came."""
     _synaptic_drive(w, f, c, n, now, s.drive)
@@ -233,21 +232,21 @@ def advance_finite(
             mass, size, lag = c.mass[a, steps - 1 - n :], sizes[a], w.refractory[a]
             fired = 0
             for j in range(1, c.length[a] + 1):
-                members = np.int64(mass[j] * size + 0.5)
+                members = int(mass[j] * size + 0.5)
                 lost = generator.binomial(members, s.chance[j]) if members else 0
                 mass[j] = (members - lost) / size
                 fired += lost
             # Each round passes spikes through the delay line; under a step, they are this step's.
-            due, waiting, joining = fired, 0, np.int64(late[a])
+            due, waiting, joining = fired, 0, int(late[a])
             part = 1.0 - (lag - int(lag))
             if lag >= 1.0:
                 spikes = c.fired[a, now - int(lag)]
-                due = np.int64(spikes * size + 0.5)
+                due = int(spikes * size + 0.5)
                 part = _early(c.fired[a], now - int(lag), lag, True) / spikes if due else part
             late[a] = 0.0
             while due or joining:
                 # Rounded at random, not drawn: binomial noise here would be the scheme's own.
-                early = min(np.int64(due * part + generator.random()), due)
+                early = min(int(due * part + generator.random()), due)
                 late[a] += due - early
                 lost = generator.binomial(early + joining, s.chance[0])
                 waiting += early + joining - lost

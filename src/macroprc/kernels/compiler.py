@@ -44,7 +44,8 @@ def _compile(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        compiler = numba.njit(
+        njit: Any = numba.njit
+        compiler = njit(
             cache=folder is not None,
             nogil=True,
             error_model="numpy",
@@ -63,7 +64,12 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that their loops can be vectorised."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Without a way in from Python, that is quicker."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
 def allocating_kernel(function: Function) -> Function:

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from macroprc.arrays import Floats
-from macroprc.kernels.compiler import inlined, kernel
+from macroprc.kernels.compiler import inlined, inner
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -54,7 +54,25 @@ def expm1(x: float) -> float:
     return (scale - 1.0) + scale * rest
 
 
-@kernel
+@inlined
+def softplus(x: float) -> float:
+    """log(1 + e^x), by the series of 2 atanh."""
+    small = exp(-abs(x))
+    s = small / (2.0 + small)
+    total = 0.0
+    for n in range(33, 0, -2):
+        total = total * (s * s) + 1.0 / n
+    return (x if x > 0.0 else 0.0) + 2.0 * s * total
+
+
+@inlined
+def tanh(x: float) -> float:
+    """The hyperbolic tangent."""
+    rise = expm1(2.0 * x)
+    return rise / (rise + 2.0)
+
+
+@inner
 def gamma_hazard(x: float, shape: float) -> float:
     """The hazard of the gamma distribution of unit rate: x^(shape-1) e^-x / Gamma(shape, x)."""
     if shape == 1.0 or x > 1e100:
@@ -76,10 +94,11 @@ def gamma_hazard(x: float, shape: float) -> float:
             total += term
         return density / (1.0 - density * total)
     # Legendre's continued fraction, from the bottom up.
-    fraction = 0.0
-    for j in range(int(12 + 120 / x + 6 * math.sqrt(shape)), 0, -1):
-        fraction = j * (shape - j) / (x + 2 * j + 1 - shape + fraction)
-    return (x + 1 - shape + fraction) / x
+    above, below = 0.0, 1.0
+    for j in range(int(4 + 100 / x + 6 * math.sqrt(shape)), 0, -1):
+        level = 1.0 / (x + 2 * j + 1 - shape)
+        above, below = j * (shape - j) * level * below, below + level * above
+    return (x + 1 - shape + above / below) / x
 
 
 @inlined
@@ -104,7 +123,7 @@ def spline_parts(data: Floats, offset: float) -> tuple[Floats, Floats, Floats]:
     return data[start:middle], data[middle:end], data[end:]
 
 
-@kernel
+@inner
 def spline(data: Floats, offset: float, h: float, x: float, slope: bool) -> float:
     """A bicubic spline, or its derivative in h. It is constant outside its knots."""
     inputs, ages, cells = spline_parts(data, offset)
@@ -119,3 +138,26 @@ def spline(data: Floats, offset: float, h: float, x: float, slope: bool) -> floa
     if slope:
         return derivative if inside == h else 0.0
     return value
+
+
+@inner
+def spline_row(data: Floats, offset: float, h: Floats, x: Floats, out: Floats) -> None:
+    """`spline` along a row. Neighbours with one input and one cell share their cubic in age."""
+    inputs, ages, cells = spline_parts(data, offset)
+    known, start, end = math.nan, 0.0, 0.0
+    c0 = c1 = c2 = c3 = 0.0
+    for k in range(len(out)):
+        age = min(max(x[k], ages[0]), ages[-1])
+        if h[k] != known or not start <= age <= end:
+            known, i, j = h[k], find_cell(inputs, h[k]), find_cell(ages, age)
+            start, end = ages[j], ages[j + 1]
+            u, c = (
+                min(max(known, inputs[0]), inputs[-1]) - inputs[i],
+                cells[(i * (len(ages) - 1) + j) * CELL :],
+            )
+            c0 = ((c[12] * u + c[8]) * u + c[4]) * u + c[0]
+            c1 = ((c[13] * u + c[9]) * u + c[5]) * u + c[1]
+            c2 = ((c[14] * u + c[10]) * u + c[6]) * u + c[2]
+            c3 = ((c[15] * u + c[11]) * u + c[7]) * u + c[3]
+        v = age - start
+        out[k] = ((c3 * v + c2) * v + c1) * v + c0

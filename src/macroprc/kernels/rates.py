@@ -4,14 +4,14 @@ A hazard is data to these kernels, so a new formula needs no compiling of machin
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from macroprc.arrays import Floats, Integers
 from macroprc.hazard import operations as op
-from macroprc.kernels.compiler import inlined, kernel
-from macroprc.kernels.functions import exp, expm1, gamma_hazard, spline
+from macroprc.kernels.compiler import inlined, inner, kernel
+from macroprc.kernels.functions import exp, expm1, gamma_hazard, softplus, spline, spline_row, tanh
 
 
 class Program(NamedTuple):
@@ -22,7 +22,7 @@ class Program(NamedTuple):
     data: Floats
 
 
-@kernel
+@inner
 def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
     """One operation on numbers."""
     if code == op.MULTIPLY:
@@ -50,13 +50,13 @@ def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
     if code == op.LOG1P:
         return math.log1p(a)
     if code == op.TANH:
-        return math.tanh(a)
+        return tanh(a)
     if code == op.ERF:
         return math.erf(a)
     if code == op.ERFC:
         return math.erfc(a)
     if code == op.SOFTPLUS:
-        return max(a, 0.0) + math.log1p(exp(-abs(a)))
+        return softplus(a)
     if code == op.SIGMOID:
         return 1.0 / (1.0 + exp(-a))
     if code == op.STEP:
@@ -68,7 +68,13 @@ def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
     return spline(data, value, a, b, code == op.SPLINE_SLOPE)
 
 
-@kernel
+@inlined
+def _fill(row: Floats, value: float, count: int) -> None:
+    for j in range(count):
+        row[j] = value
+
+
+@inner
 def _operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
     """One instruction on `count` columns, with the common ones in loops that vectorise."""
     code, out = program.steps[node, 0], registers[node]
@@ -91,15 +97,27 @@ def _operate_on_rows(program: Program, node: int, registers: Floats, count: int)
     elif code == op.EXPM1:
         for j in range(count):
             out[j] = expm1(a[j])
+    elif code == op.SOFTPLUS:
+        for j in range(count):
+            out[j] = softplus(a[j])
+    elif code == op.SIGMOID:
+        for j in range(count):
+            out[j] = 1.0 / (1.0 + exp(-a[j]))
+    elif code == op.MAXIMUM:
+        for j in range(count):
+            out[j] = a[j] if a[j] > b[j] or a[j] != a[j] else b[j]
+    elif code == op.SPLINE:
+        spline_row(program.data, program.values[node], a, b, out[:count])
+    elif code == op.GAMMA_HAZARD and count and b[0] <= 32 and b[0] == math.floor(b[0]):
+        _fill(out, 1.0, count)
+        for term in range(1, int(b[0])):
+            for j in range(count):
+                out[j] = 1.0 + out[j] * term / abs(a[j])
+        for j in range(count):
+            out[j] = 1.0 / out[j]
     else:
         for j in range(count):
             out[j] = operate(code, a[j], b[j], program.values[node], program.data)
-
-
-@inlined
-def _fill(row: Floats, value: float, count: int) -> None:
-    for j in range(count):
-        row[j] = value
 
 
 @kernel
@@ -116,7 +134,7 @@ def load_ages(program: Program, first: int, last: int, x: Floats, registers: Flo
             _operate_on_rows(program, node, registers, len(x))
 
 
-@kernel
+@inner
 def rates_at_input(
     program: Program, first: int, last: int, h: float, registers: Floats, count: int
 ) -> None:
@@ -138,7 +156,7 @@ def rates_at_input(
         _fill(registers[last - 1], registers[last - 1, 0], count)
 
 
-@kernel
+@inner
 def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch: Floats) -> float:
     """The rate at one input and age."""
     for node in range(first, last):
@@ -158,9 +176,10 @@ def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch
 def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Floats) -> None:
     """The rates at pairs of an input and an age, a cache-sized row at a time."""
     nodes, width = registers.shape
+    first: Any = np.int64(0)  # a literal would compile `load_ages` a second time
     for start in range(0, len(out), width):
         count = min(width, len(out) - start)
-        load_ages(program, np.int64(0), nodes, x[start : start + count], registers)
+        load_ages(program, first, nodes, x[start : start + count], registers)
         for node in range(nodes):
             if program.steps[node, 0] == op.INPUT:
                 for j in range(count):

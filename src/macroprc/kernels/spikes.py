@@ -15,7 +15,7 @@ import numpy as np
 
 from macroprc.arrays import Floats
 from macroprc.kernels.bounds import bound_rates
-from macroprc.kernels.compiler import inlined, kernel
+from macroprc.kernels.compiler import inlined, inner, kernel
 from macroprc.kernels.rates import Program, rate_at
 
 FINISHED, PAUSED, BAD_RATE, UNBOUNDED, VIOLATED = range(5)
@@ -84,7 +84,7 @@ def _uniform(g: Any) -> float:
     return (np.int64(_mix(g.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@kernel
+@inner
 def _compact(g: Any, neurons: Any, blocks: Any, now: float) -> None:
     """Close the gaps that spikes left, and merge neighbours of about one age."""
     widen = 1.0
@@ -112,7 +112,7 @@ def _compact(g: Any, neurons: Any, blocks: Any, now: float) -> None:
         widen *= 2.0
 
 
-@kernel
+@inner
 def _open_window(program: Program, s: Spiking, a: int, now: float) -> int:
     """Bound the rates of population `a` for the time to come."""
     g, blocks, low, high = s.groups[a], s.blocks[a], s.low, s.high

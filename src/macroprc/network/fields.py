@@ -29,7 +29,8 @@ def read_number(value: Any, unit: str = "") -> float:
         raise ValueError(f"a number is needed here, not {_show(value)}")
     if value != value or abs(value) == math.inf:
         raise ValueError(f"{value} is not a finite number; give one")
-    return float(min(max(value, -1e300), 1e300))  # type: ignore[call-overload]
+    huge: Any = value  # an int can be too large for a float
+    return float(min(max(huge, -1e300), 1e300))
 
 
 def _parse(text: str, unit: str) -> float:

@@ -13,7 +13,7 @@ _UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "delay", "J"), "ms") | {"rate":
 
 def _slots(data: Data) -> dict[str, tuple[Data, str]]:
     """Each parameter's full name, with the mapping and the key that hold it."""
-    slots = {}
+    slots: dict[str, tuple[Data, str]] = {}
     for name, population in data["populations"].items():
         slots |= {f"{name}.{key}": (population, key) for key in ("I_ext", "tau_s")}
         hazard = population["hazard"]

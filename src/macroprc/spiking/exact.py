@@ -24,7 +24,7 @@ _RUNAWAY = 1e3  # kHz
 
 @dataclass(frozen=True)
 class Recording:
-    """Activity in kHz and I_s by [population, bin], and sampled spikes as time, population, label."""
+    """A in kHz and I_s by [population, bin], and sampled spikes as time, population, label."""
 
     A: Floats
     I_s: Floats
@@ -112,10 +112,11 @@ def _build(
         lanes[lane] = b, cursor, delay, np.append(past[b], np.inf)[cursor] + delay
     nodes = len(circuit.programs[0].steps)
     low, high = np.empty((2, nodes + 2, max(_ROOM, nodes)))
-    records = [
-        np.asarray(each).view(kind)
-        for each, kind in ((groups, spikes.GROUP), (neurons, spikes.NEURON), (blocks, spikes.BLOCK))
-    ]
+    records = (
+        np.asarray(groups).view(spikes.GROUP),
+        np.asarray(neurons).view(spikes.NEURON),
+        np.asarray(blocks).view(spikes.BLOCK),
+    )
     window = np.empty((circuit.size, 3, _ROOM))
     return spikes.Spiking(
         np.zeros(1, spikes.CLOCK), *records, window, jumps, lanes, sent, low, high
@@ -195,7 +196,8 @@ def _runaway(circuit: Circuit, a: int, now: float) -> RunawayError:
 def _failure(circuit: Circuit, network: spikes.Spiking, status: int) -> MacroPRCError:
     a = int(network.clock["fault"][0])
     hazard, name, group = circuit.hazards[a], circuit.names[a], network.groups[a]
-    where = f"population {name!r} near h = {group['fault_h']:.6g}, r = {hazard.T_ref + group['fault_x']:.6g} ms"
+    age = hazard.T_ref + group["fault_x"]
+    where = f"population {name!r} near h = {group['fault_h']:.6g}, r = {age:.6g} ms"
     if status == spikes.BAD_RATE:
         return hazard.refusal(group["fault_h"], group["fault_x"], name)
     if status == spikes.VIOLATED:

@@ -24,7 +24,7 @@ _LENGTH = 12  # of a run, in longest lags
 def measure_phase_noise(
     cycle: "Dataset", neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
 ) -> "Dataset":
-    """The `diffusion` D in Var θ = D t of the spiking network, and its standard error `uncertainty`.
+    """The `diffusion` D in Var θ = D t of the spiking network, and its standard `uncertainty`.
 
     The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`
     at lags past the relaxation time. So D is the slope over the second half of the lags.

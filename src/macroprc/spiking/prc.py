@@ -34,7 +34,7 @@ def spiking_prc(
     paired: bool = True,
     threads: int = 1,
 ) -> "Dataset":
-    """The asymptotic `phase_shift` in rad of the spiking network, and its standard error `uncertainty`.
+    """The asymptotic `phase_shift` in rad of the spiking network, and its standard `uncertainty`.
 
     Each trial runs the network without the pulse, and with it at each phase, on the same random
     numbers unless `paired` is off. The shift is read once transients have faded a hundredfold.

@@ -1,7 +1,7 @@
 """Simulates the spiking network, by either sampler."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def simulate_network(
     `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
     and `start` are as in `simulate_mean_field`. The "exact" sampler has no time step. The "cohort"
     sampler, the default from a million neurons, has the mean field's error in its step `dt`, which
-    it reports as `step_error`, and records no single spikes. The attribute `sampler` says which ran.
+    it reports as `step_error`, and records no single spikes. An attribute says which `sampler` ran.
     """
     circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
     sizes, inputs, rng = circuit.sizes(neurons), as_inputs(circuit, stimulus), random_stream(seed)
@@ -81,7 +81,8 @@ def simulate_network(
         raise NetworkError(
             "the exact sampler has no step; drop dt, or set bin_width for the output"
         )
-    begin, extra, attributes = starting_state(circuit, start), {}, {}
+    begin, extra = starting_state(circuit, start), {}
+    attributes: dict[str, Any] = {}
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler == "exact":
             require_affordable(circuit, sizes, duration)

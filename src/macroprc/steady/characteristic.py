@@ -173,7 +173,7 @@ class Characteristic:
             reach = np.zeros((len(exponents), circuit.size))
             lag = np.abs(1 + exponents[:, None] * circuit.tau_s[circuit.target])
             weights = np.abs(circuit.J) * np.exp(self.depth * circuit.delay) / lag
-            np.add.at(reach, (slice(None), circuit.target), weights)
+            np.add.at(reach.T, circuit.target, weights.T)
             pull = np.abs(gains) * reach[:, self.active]
         else:
             pull = coupling / (np.abs(exponents)[:, None] + 1 / self.circuit.tau_s[self.active])

@@ -147,7 +147,7 @@ def find_zeros(
             )
             rows = np.linspace(0, top, min(int(top / spacing * attempt / 2) + 3, 4000))
             on_axis = np.sinh(
-                np.linspace(*np.arcsinh(np.array([left, right]) / radius), 40 * attempt)
+                np.linspace(np.arcsinh(left / radius), np.arcsinh(right / radius), 40 * attempt)
             )
             seeds = np.append(columns[:, None] + 1j * (rows + 0.01 * spacing), on_axis * radius)
         known = np.append(zeros, zeros[zeros.imag > 0].conj())

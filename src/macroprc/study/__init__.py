@@ -1,1 +1,1 @@
-"""A study folder: its config, its jobs, and the provenance of its results. Nothing here imports Snakemake."""
+"""A study folder: its config, its jobs, and the provenance of its results."""

@@ -177,7 +177,8 @@ class Audit:
             f"{package} {version}" for package, version in record["packages"].items()
         )
         seed = "" if record.get("seed") is None else f", seed {record['seed']}"
-        yield f"{indent}  by {record['script']} {record['code'][record['script']][:12]}{seed}, with {packages}"
+        script = record["script"]
+        yield f"{indent}  by {script} {record['code'][script][:12]}{seed}, with {packages}"
         if record["config"]:
             yield f"{indent}  from {CONFIG_FILE} ({', '.join(record['config'])})"
         if (network := record.get("network")) and network["sections"]:

@@ -237,9 +237,7 @@ def _figure5(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     predicted, simulated = data["entrainment"], data["entrainment_simulated"]
     gaps = np.maximum(*(np.abs(simulated[edge] - predicted[edge]) for edge in ("lower", "upper")))
     errors = gaps / (predicted["upper"] - predicted["lower"])
-    for ratio, error in zip(
-        predicted["ratio"].values, errors.transpose("ratio", "amplitude").values, strict=True
-    ):
+    for ratio, error in zip(predicted["ratio"].values, np.asarray(errors), strict=True):
         yield Claim(
             f"The adjoint predicts the {ratio} locking range of the weakest drive",
             "largest error of an edge over the width",

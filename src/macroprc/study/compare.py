@@ -110,7 +110,8 @@ def _dataset_differences(mine: "Dataset", theirs: "Dataset") -> Iterator[str]:
                     mine[bar].values, theirs[bar].values
                 )
             if not np.isclose(a, b, rtol=0, atol=allowed, equal_nan=True).all():
-                yield f"{name} is off by {np.nanmax(np.abs(a - b)):.2g}, where {np.max(allowed):.2g} is allowed"
+                gap = np.nanmax(np.abs(a - b))
+                yield f"{name} is off by {gap:.2g}, where {np.max(allowed):.2g} is allowed"
 
 
 def _on_one_grid(ours: "DataArray", other: "DataArray") -> tuple[np.ndarray, np.ndarray]:

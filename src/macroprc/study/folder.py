@@ -12,7 +12,7 @@ from macroprc.errors import NetworkError
 from macroprc.storage import write_bytes
 from macroprc.study.code import template_folder
 
-PARTS = ("Snakefile", "workflow", "scripts", "envs", "config", "results/README.md")
+PARTS = ("Snakefile", "profiles", "workflow", "scripts", "envs", "config", "results/README.md")
 SNAKEMAKE = (sys.executable, "-m", "snakemake")
 
 
@@ -24,7 +24,7 @@ def _files(root: Path) -> Iterator[Path]:
 
 
 def create_study(folder: Path) -> list[Path]:
-    """Copy the packaged study into a folder. Returns the files that were there and differ; they stay."""
+    """Copy the study into a folder. Files that are there stay; returns those that differ."""
     template, kept = template_folder(), []
     for name in _files(template):
         content, target = (template / name).read_bytes(), folder / name

@@ -181,7 +181,7 @@ class Study:
         keys: Iterable[str],
         **options: Any,
     ) -> dict[str, Any]:
-        """The recipe of a job that reads these sections of a network and these keys of the config."""
+        """The recipe of a job that reads these sections of a network and keys of the config."""
         recipe: dict[str, Any] = {"job": job, "script": f"scripts/{script}.py", "options": options}
         if name is not None:
             self._require(name, *sections)
@@ -193,14 +193,15 @@ class Study:
     def store(self, recipe: Mapping[str, Any], prefix: str = "", write: bool = True) -> str:
         """Write a recipe unless it is already there, and return its path."""
         job = recipe["job"]
-        path = f"{RECIPES}/{job.partition(' ')[0]}-{hashlib.sha256(job.encode()).hexdigest()[:16]}.json"
+        identity = hashlib.sha256(job.encode()).hexdigest()[:16]
+        path = f"{RECIPES}/{job.partition(' ')[0]}-{identity}.json"
         file, content = self.folder / prefix / path, json.dumps(recipe, indent=1).encode()
         if write and not (file.is_file() and file.read_bytes() == content):
             write_bytes(file, content)
         return path
 
     def export_launcher(self, in_conda: bool) -> None:
-        """Tell the rules' shell commands what to run. Paths in a command would rerun a moved study."""
+        """Tell the rules what to run. With paths in their commands, a moved study would rerun."""
         os.environ["MACROPRC_PYTHON"] = "python" if in_conda else sys.executable
         os.environ["MACROPRC_LAUNCHER"] = str(code.PACKAGE / "study" / "launch.py")
         os.environ["MACROPRC_SCRIPTS"] = str(self.scripts.resolve())

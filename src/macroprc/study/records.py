@@ -38,7 +38,7 @@ def read_record(results: Path, name: str) -> Record:
             raise ValueError
     except (OSError, ValueError, KeyError, TypeError):
         raise NetworkError(
-            f"{results / name} has no readable provenance in {path}; delete it and run the study again"
+            f"{results / name} has no readable provenance in {path}; delete it and run again"
         ) from None
     require_format(record, str(path))
     return dict(record)

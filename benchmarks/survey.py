@@ -1,0 +1,197 @@
+"""Solves seeded random networks, and checks each verdict by other means.
+
+    ./run python benchmarks/survey.py [--count 200] [--first 0]
+
+A rhythm must be what a long simulation settles on, and its adjoint must give the derivative of the
+frequency in I_ext. Without a rhythm, the long simulation must do what the error says.
+"""
+
+import argparse
+import json
+import sys
+import time
+import warnings
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from xarray import Dataset
+
+import macroprc as mp
+from macroprc.circuit import Circuit
+from macroprc.start import time_scale
+from macroprc.threads import usable_cores
+
+KINDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
+FORMULAS = (
+    "log(1 + exp(2*h - 6*exp(-(r - T_ref)/tau)))",
+    "3 * sigmoid(h - 1) * tanh((r - T_ref)/tau)",
+    "exp(h) * (r - T_ref)^2 / (tau^2 + (r - T_ref)^2)",
+)
+
+
+def random_hazard(rng: np.random.Generator) -> dict[str, Any]:
+    kind, T_ref, tau = rng.choice(KINDS), rng.uniform(3, 12), rng.uniform(1, 10)
+    hazard: dict[str, Any] = {"kind": str(kind), "T_ref": T_ref}
+    if kind == "exp_recovery":
+        return hazard | {"tau": tau * (rng.random() > 0.2)}
+    if kind == "gamma":
+        return hazard | {"shape": rng.choice([2, 3, 6, 4.5]), "rate": rng.uniform(0.5, 1.5)}
+    if kind == "spike_response":
+        return hazard | {"tau": tau, "reset": rng.uniform(2, 8), "softness": rng.uniform(0.7, 1.5)}
+    if kind == "formula":
+        return hazard | {"rate": str(rng.choice(FORMULAS)), "parameters": {"tau": tau}}
+    h, x = np.linspace(-30, 16, 47), np.linspace(0, 6 * tau, 31)
+    rates = np.logaddexp(0, h)[:, None] * -np.expm1(-x / tau)
+    return hazard | {"h": h.tolist(), "r": (T_ref + x).tolist(), "S": rates.tolist()}
+
+
+def random_network(seed: int) -> mp.Network:
+    """1 to 4 populations, each exciting or inhibiting, with delays on half the connections."""
+    rng = np.random.default_rng([2102, seed])
+    size = 1 + seed % 4
+    weights = np.where(rng.random(size) < 0.55, 22.0, -70.0) / np.sqrt(size)
+    populations = {
+        f"P{a}": {
+            "I_ext": rng.uniform(-1, 3),
+            "tau_s": rng.uniform(3, 12),
+            "hazard": random_hazard(rng),
+        }
+        for a in range(size)
+    }
+    connections = [
+        {
+            "from": f"P{b}",
+            "to": f"P{a}",
+            "J": weights[b] * rng.uniform(0.1, 1),
+            "delay": rng.uniform(0.2, 5) * (rng.random() < 0.5),
+        }
+        for a in range(size)
+        for b in range(size)
+        if a == b or rng.random() < 0.8
+    ]
+    return mp.Network.from_dict({"populations": populations, "connections": connections})
+
+
+def late_activity(network: mp.Network, duration: float, dt: float, **options: Any) -> np.ndarray:
+    """The second half of a long run, each population over its mean."""
+    A = mp.simulate_mean_field(network, duration, dt=dt, **options)["A"].values
+    A = A[:, A.shape[1] // 2 :]
+    return A / (A.mean(axis=1, keepdims=True) + 1e-100)
+
+
+def check_rhythm(network: mp.Network, cycle: Dataset) -> str | None:
+    period, multiplier = float(cycle["period"]), float(cycle["leading_multiplier"])
+    cycles = int(np.clip(8 / -np.log(max(multiplier, 1e-3)), 150, 1500))
+    steps = int(np.clip(cycle.sizes["phase"], 16 * period, 50 * period))
+    options = {}
+    if cycle.attrs["start"] != "a synchronous start" or multiplier > 0.995:
+        options = {"start": cycle, "stimulus": mp.Pulse(network.names[0], "current", 0.1, 1)}
+    expected = (
+        np.abs(np.fft.rfft(cycle["A"].values))[:, 1:5] / cycle["A"].values.sum(axis=1)[:, None]
+    )
+    for longer in (1, 6):
+        late = late_activity(network, longer * cycles * period, period / steps, **options)[
+            :, -steps:
+        ]
+        found = np.abs(np.fft.rfft(late))[:, 1:5] / late.sum(axis=1)[:, None]
+        if (gap := np.abs(found - expected).max() / expected.max()) < 0.03:
+            break
+    else:
+        return f"a long simulation is {gap:.2g} away from the cycle"
+    adjoint = mp.solve_adjoint(cycle)
+    name, step = f"{network.names[0]}.I_ext", min(1e-3, 0.02 * (1 - multiplier))
+    rhythm = {"rhythm": {"period": period}} if options else {}
+    varied = [
+        network.with_parameters({name: network.parameters()[name] + k * step}) for k in (1, -1)
+    ]
+    ahead, behind = (
+        2 * np.pi / float(mp.find_cycle(mp.Network.from_dict(n.to_dict() | rhythm))["period"])
+        for n in varied
+    )
+    gap = (
+        abs((ahead - behind) / (2 * step) - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
+    )
+    if gap > 1e-4 + 10 * adjoint["error_estimate"]:
+        return f"the mean of Z_h misses the derivative of the frequency by {float(gap):.2g}"
+    return None
+
+
+def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
+    scale = time_scale(Circuit.of(network))
+    if verdict == "rest":
+        for duration in (300 * scale, 4000 * scale):
+            swings = [
+                np.ptp(part, axis=1).max()
+                for part in np.array_split(late_activity(network, duration, scale / 128), 4, axis=1)
+            ]
+            if swings[-1] < 1e-4 or swings[-1] < 0.9 * swings[1] < 0.8 * swings[0]:
+                return None
+        return f"a long simulation still swings by {swings[-1]:.2g}"
+    late = late_activity(network, 4000 * scale, scale / 128)
+    signal = late[late.std(axis=1).argmax()]
+    before, here, after = signal[:-2], signal[1:-1], signal[2:]
+    at = (here > before) & (here >= after)
+    peaks = (here[at] - (after - before)[at] ** 2 / (8 * (after + before - 2 * here)[at]))[-400:]
+    if np.ptp(signal) < 1e-4 or any(
+        np.abs(peaks[k:] - peaks[:-k]).max() < 1e-4 * np.ptp(signal) for k in range(1, 17)
+    ):
+        # Part of a network can be periodic while the rest is not.
+        spectra = np.abs(np.fft.rfft((late - 1) * np.hanning(late.shape[1])))
+        if len({int(row.argmax()) for row in spectra if row.max() > 1}) <= 1:
+            return "a long simulation repeats itself, or comes to rest"
+    return None
+
+
+def survey_one(seed: int) -> dict[str, Any]:
+    warnings.simplefilter("ignore", mp.AccuracyWarning)
+    network, started = random_network(seed), time.perf_counter()
+    try:
+        cycle = mp.find_cycle(network)
+        estimate = float(mp.solve_adjoint(cycle)["error_estimate"])
+        note = f"{float(cycle['period']):.4f} ms, error {estimate:.0e}"
+        verdict = "rhythm"
+    except mp.MacroPRCError as error:
+        note = str(error).splitlines()[0]
+        verdict = type(error).__name__
+        if isinstance(error, mp.NoRhythmError):
+            verdict = "rest" if "settles" in note else "aperiodic"
+    seconds, wrong = time.perf_counter() - started, None
+    try:
+        if verdict == "rhythm":
+            wrong = check_rhythm(network, cycle)
+        elif verdict in ("rest", "aperiodic"):
+            wrong = check_no_rhythm(network, verdict)
+    except mp.MacroPRCError as error:
+        wrong = f"the check itself failed: {error}"
+    return {
+        "seed": seed,
+        "verdict": verdict,
+        "seconds": round(seconds, 2),
+        "wrong": wrong,
+        "note": note,
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, default=usable_cores())
+    given, rows = parser.parse_args(), []
+    with ProcessPoolExecutor(given.processes) as pool:
+        for row in pool.map(survey_one, range(given.first, given.first + given.count)):
+            print(json.dumps(row), flush=True)
+            rows.append(row)
+    verdicts, wrong = (
+        Counter(row["verdict"] for row in rows),
+        sum(bool(row["wrong"]) for row in rows),
+    )
+    median, longest = np.percentile([row["seconds"] for row in rows], [50, 100])
+    print(f"{dict(verdicts)}; {wrong} wrong; {median:.2f} s in the median, {longest:.1f} s at most")
+    return int(wrong > 0 or verdicts["ConvergenceError"] > 0.02 * len(rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

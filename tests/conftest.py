@@ -1,0 +1,73 @@
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import macroprc as mp
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+REFERENCE = json.loads((DATA / "cycles.json").read_text())
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the conda, SLURM and kill tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "slow" in item.keywords and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="opt in with --slow"))
+
+
+def one_population(I_ext=2, J=15, tau=5, T_ref=10, tau_s=10, delay=0, hazard=None, **sections):
+    """The paper's network, or a variation of it."""
+    hazard = hazard or {"kind": "exp_recovery", "T_ref": T_ref, "tau": tau}
+    return mp.Network.from_dict(
+        {
+            "populations": {"E": {"I_ext": I_ext, "tau_s": tau_s, "hazard": hazard}},
+            "connections": [{"from": "E", "to": "E", "J": J, "delay": delay}],
+            **sections,
+        }
+    )
+
+
+def reference_network(name):
+    return mp.Network.from_dict(REFERENCE[name]["network"])
+
+
+@cache
+def solved(name):
+    """The cycle and adjoint of a reference network."""
+    cycle = mp.find_cycle(reference_network(name))
+    return cycle, mp.solve_adjoint(cycle)
+
+
+def at_phases(curves, count=16):
+    """Trigonometric interpolation at equally spaced phases, written apart from the package's."""
+    values = np.asarray(curves)
+    size = values.shape[-1]
+    waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(size, 1 / size), np.arange(count)) / count)
+    return (np.fft.fft(values) @ waves).real / size
+
+
+def relative_error(found, expected):
+    """The largest error of any curve, over that curve's peak."""
+    found, expected = np.asarray(found), np.asarray(expected)
+    return (np.abs(found - expected) / np.abs(expected).max(axis=-1, keepdims=True)).max()
+
+
+@pytest.fixture
+def cycle():
+    return solved("excitatory")[0]
+
+
+@pytest.fixture
+def adjoint():
+    return solved("excitatory")[1]
