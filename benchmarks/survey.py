@@ -42,19 +42,19 @@ def random_hazard(rng: np.random.Generator) -> dict[str, Any]:
         return hazard | {"tau": tau, "reset": rng.uniform(2, 8), "softness": rng.uniform(0.7, 1.5)}
     if kind == "formula":
         return hazard | {"rate": str(rng.choice(FORMULAS)), "parameters": {"tau": tau}}
-    h, x = np.linspace(-30, 16, 47), np.linspace(0, 6 * tau, 31)
+    h, x = np.linspace(-50, 24, 75), np.linspace(0, 6 * tau, 31)
     rates = np.logaddexp(0, h)[:, None] * -np.expm1(-x / tau)
     return hazard | {"h": h.tolist(), "r": (T_ref + x).tolist(), "S": rates.tolist()}
 
 
 def random_network(seed: int) -> mp.Network:
-    """1 to 4 populations, each exciting or inhibiting, with delays on half the connections."""
+    """1 to 4 populations, each exciting or inhibiting, with delays on most connections."""
     rng = np.random.default_rng([2102, seed])
     size = 1 + seed % 4
-    weights = np.where(rng.random(size) < 0.55, 22.0, -70.0) / np.sqrt(size)
+    weights = np.where(rng.random(size) < 0.55, 30.0, -110.0) / np.sqrt(size)
     populations = {
         f"P{a}": {
-            "I_ext": rng.uniform(-1, 3),
+            "I_ext": rng.uniform(0, 3),
             "tau_s": rng.uniform(3, 12),
             "hazard": random_hazard(rng),
         }
@@ -64,8 +64,8 @@ def random_network(seed: int) -> mp.Network:
         {
             "from": f"P{b}",
             "to": f"P{a}",
-            "J": weights[b] * rng.uniform(0.1, 1),
-            "delay": rng.uniform(0.2, 5) * (rng.random() < 0.5),
+            "J": weights[b] * rng.uniform(0.2, 1),
+            "delay": rng.uniform(0.2, 5) * (rng.random() < 0.7),
         }
         for a in range(size)
         for b in range(size)
@@ -87,7 +87,8 @@ def check_rhythm(network: mp.Network, cycle: Dataset) -> str | None:
     steps = int(np.clip(cycle.sizes["phase"], 16 * period, 50 * period))
     options = {}
     if cycle.attrs["start"] != "a synchronous start" or multiplier > 0.995:
-        options = {"start": cycle, "stimulus": mp.Pulse(network.names[0], "current", 0.1, 1)}
+        kick = 0.02 * float(np.ptp(cycle["I_s"].values[0]))
+        options = {"start": cycle, "stimulus": mp.Pulse(network.names[0], "current", kick, 1)}
     expected = (
         np.abs(np.fft.rfft(cycle["A"].values))[:, 1:5] / cycle["A"].values.sum(axis=1)[:, None]
     )

@@ -9,10 +9,11 @@ figure1:
   shown: 100
   bin_width: 0.25 # chosen
   stimulus: # chosen
-    - {until: 60, I_ext: -2}
-    - {until: 110, I_ext: -0.5}
-    - {until: 170, I_ext: -3}
-    - {until: 250, I_ext: 1}
+    - {until: 40, I_ext: -2}
+    - {until: 80, I_ext: -1}
+    - {until: 120, I_ext: 0}
+    - {until: 170, I_ext: 1}
+    - {until: 220, I_ext: -2}
   mean_age: 10 # chosen
   age_width: 3 # chosen
 

@@ -11,8 +11,9 @@ def main(job: Job) -> None:
     drive, phases, tongues = Drive.of(section), fourier.phases(512), []
     for ratio in section.ratios:
         tongue = entrainment(adjoint, drive, section.amplitudes, ratio)
+        edge, balanced = float(tongue["upper"][0]), bool(abs(drive.at(phases).mean()) < 1e-3)
         best = least_power_waveform(
-            adjoint, drive.population, drive.route, float(tongue["upper"][0]), ratio
+            adjoint, drive.population, drive.route, edge, ratio, zero_mean=balanced
         )
         shape = fourier.interpolate(best["waveform"].values, phases)
         tongues.append(

@@ -113,7 +113,7 @@ def test_a_rate_that_turns_negative_on_the_way_is_refused(call):
 
 WORDS = [
     *FUNCTIONS,
-    *"h r T_ref k 0 1 2 9 1e308 1e-320 .5 ( ) ( ) , + - * / ^ ** // = [ ] é ٣".split(),
+    *["h", "r", "T_ref", "k", "0", "1", "2", "9", "1e308", "1e-320", ".5", "(", ")", "(", ")", ",", "+", "-", "*", "/", "^", "**", "//", "=", "[", "]", "é", "٣"],
 ]
 
 

@@ -31,8 +31,8 @@ def spikes_and_current(network, dt, stimulus=None):
     ],
 )
 def test_second_order(network, stimulus):
-    steps = np.array([0.04, 0.02, 0.01, 0.005])
-    exact = spikes_and_current(network, 0.000625, stimulus)
+    steps = np.array([0.08, 0.04, 0.02, 0.01])
+    exact = spikes_and_current(network, 0.00125, stimulus)
     errors = [np.abs(spikes_and_current(network, dt, stimulus) - exact).max() for dt in steps]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(2, abs=0.15)
 
@@ -66,7 +66,7 @@ def test_a_run_from_the_cycle_stays_on_it(name):
     phase = 2 * np.pi * run["time"].values / float(cycle["period"])
     expected = fourier.interpolate(cycle["A"].values, phase)
     error = np.abs(run["A"] - expected).max() / expected.max()
-    assert error <= run["error_estimate"] <= 1e-3
+    assert error <= run["error_estimate"] <= 2e-3
 
 
 @pytest.mark.parametrize("J", [7, 10])

@@ -248,7 +248,7 @@ def test_a_table_as_spreadsheets_save_it(read, tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (table_text(",", ","), "line 3: has 5 cells"),
+        (table_text(",", ","), "line 2: has 4 cells"),
         (table_text(rows=ROWS[1:]), "0 rows for h = 0, r = 0"),
         (table_text().replace("0.625", "n/a"), "line 3: 'n/a' is not a finite number"),
         (table_text().replace("0.625", "-1"), "rate at h = 0, r = 2.5 is -1"),

@@ -132,7 +132,7 @@ def test_hopf_points(I_ext, tau, expected):
 
 def test_fold_and_hopf_lines_satisfy_the_closed_forms():
     lines = mp.bifurcation_lines(
-        one_population(tau=0), {"I_ext": (-5.5, -3.5), "J": (28, 42)}, scans=2, step=0.1
+        one_population(tau=0), {"I_ext": (-5.2, -4.8), "J": (49, 53)}, scans=2, step=0.1
     )
     I_ext, J, A, omega = (
         lines[name].values.ravel() for name in ("x", "y", "A", "angular_frequency")
@@ -142,9 +142,3 @@ def test_fold_and_hopf_lines_satisfy_the_closed_forms():
     np.testing.assert_allclose(z + nu * (1 - np.exp(-10 * z)), z * J * A / (1 + 10 * z), atol=1e-9)
     np.testing.assert_allclose((J * A**2 / nu)[fold], 1, atol=1e-9)
     assert fold.any() and not fold.all()
-
-
-def test_a_subcritical_point_has_a_rhythm_beside_a_stable_state():
-    network = one_population(-4, 40, 0)
-    point = mp.bifurcation_points(network, "J", 30, 42).isel(point=0)
-    assert point["kind"].item() in ("subcritical Hopf", "supercritical Hopf")

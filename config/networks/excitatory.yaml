@@ -28,6 +28,6 @@ locking: # Figure 6
   delays: {from: 0, to: 10.5, points: 211}
   simulate: [0.25, 2.5, 5, 8]
 noise: # Figure 7
-  neurons: [250, 500, 1000]
-  trials: 40
+  neurons: [200, 400, 800]
+  trials: 96
 sensitivity: true

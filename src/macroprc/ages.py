@@ -165,8 +165,8 @@ def choose_panels(
         width *= 2.0 if error < 1e-3 * accuracy or width < narrowest else 1.2
         width = min(width, 1 / growth) if growth else width
     raise ConvergenceError(
-        f"the ages could not be resolved: neurons still survive {edges[-1]:.3g} ms past T_ref "
-        "with a hazard that has not settled, so the firing is too sparse for this time scale"
+        f"the ages could not be resolved: after {len(edges)} panels, neurons still survive "
+        f"{edges[-1]:.3g} ms past T_ref, with a hazard that has not settled"
     )
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Start = Union[GaussianAges, "Dataset", None]
-_ACCURACY = 1e-3
+_ACCURACY = 2e-3
 _WORK = 3e9  # cohort updates, past which the step is not halved again
 
 
@@ -79,7 +79,7 @@ def simulate_mean_field(
 
     `stimulus` is a `Pulse`, a `Stimulus` or a list of them. `start` is a `GaussianAges` or a cycle,
     which starts at phase 0; by default every neuron has just fired. Without `dt`, the step is
-    halved until `error_estimate`, which compares with twice the step, is under 1e-3.
+    halved until `error_estimate`, which compares with twice the step, is under 2e-3.
     """
     circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
     inputs = as_inputs(circuit, stimulus)
@@ -100,7 +100,12 @@ def simulate_mean_field(
             runaways += 1
             if dt is not None or runaways > 4:
                 raise fine
-        elif dt is not None or error <= _ACCURACY or fine.work > _WORK:
+        elif (
+            dt is not None
+            or error <= _ACCURACY
+            or fine.work > _WORK
+            or duration / steps < step / 50
+        ):
             break
         if 2 * steps * circuit.size > limits.OUTPUT_VALUES:
             break
@@ -137,7 +142,7 @@ def _run(
 
 
 def _difference(coarse: Trace | RunawayError, fine: Trace | RunawayError) -> float:
-    """Half the gap between two runs: at second order, the finer is off by a third of it."""
+    """The gap between two runs. At second order the finer is off by a third of it, or a bit more."""
     if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
         return 1.0
     worst = 0.0
@@ -145,5 +150,5 @@ def _difference(coarse: Trace | RunawayError, fine: Trace | RunawayError) -> flo
         edges = np.linspace(0, len(exact), len(rough) + 1)
         running = np.interp(edges, np.arange(len(exact) + 1), np.append(0, np.cumsum(exact)))
         gap = np.abs(np.diff(running) / np.diff(edges) - rough).max()
-        worst = max(worst, gap / (np.abs(exact).max() + 1e-300) / 2)
+        worst = max(worst, gap / (np.abs(exact).max() + 1e-300))
     return float(worst)

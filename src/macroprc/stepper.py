@@ -96,6 +96,7 @@ class Stepper:
         linear: bool = False,
         finite: tuple[Integers, Floats, np.random.Generator] | None = None,
         progress: Callable[[int], object] | None = None,
+        most_work: float = np.inf,
     ) -> Trace:
         """Take steps. With `linear`, the state keeps its shape and may hold negative masses.
 
@@ -135,6 +136,11 @@ class Stepper:
             )
             done += taken
             work += taken * float((c.length + _STEP_COST).sum())
+            if (work := work + 2 * size * self.history) > most_work:
+                raise ConvergenceError(
+                    f"the simulation would take too long: steps of {self.dt:.2g} ms are needed, and "
+                    f"neurons must be followed for {self.dt * c.length.max():.3g} ms past T_ref"
+                )
             report += c.report
             if progress:
                 progress(taken)

@@ -18,6 +18,15 @@ if TYPE_CHECKING:
 
 PARTIAL = ".partial"
 _MISSING = 9.969209968386869e36  # netCDF's own default
+# CF wants an epoch for any axis called time. In capitals it is valid CF, and xarray still leaves
+# the values in ms instead of making dates of them.
+_CF_TIME = {
+    "units": "ms SINCE 1970-01-01",
+    "standard_name": "time",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+    "comment": "the epoch stands for the start of the simulation",
+}
 # HDF5's locks fail on some cluster file systems, and no file is ever changed in place.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
@@ -47,6 +56,8 @@ def _unwritable(path: Path, cause: object) -> StorageError:
 def netcdf_bytes(result: "Dataset") -> bytes:
     """A result as a netCDF file. The same result gives the same bytes."""
     result = result.drop_encoding()
+    if "time" in result.coords and result["time"].attrs.get("units") == "ms":
+        result = result.assign_coords(time=result["time"].assign_attrs(_CF_TIME))
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in result.variables.items():
         has_gaps = variable.dtype.kind == "f" and bool(variable.isnull().any())
@@ -85,6 +96,9 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
             f"{path}: is truncated, damaged or not a netCDF file; delete it and compute it again"
         ) from None
     require_format(result.attrs, str(path))
+    if "time" in result.coords and result["time"].attrs.get("units") == _CF_TIME["units"]:
+        kept = {key: value for key, value in result["time"].attrs.items() if key not in _CF_TIME}
+        result["time"].attrs = kept | {"units": "ms"}
     return result
 
 

@@ -46,11 +46,10 @@ class Gradient:
             guess = equations.pack(
                 -R * equations.scale / factor, near.mu / orbit.omega, np.zeros(1)
             )
-        for _ in range(3):
-            guess, reached = equations.solve(target, solution.factors, accuracy, True, guess)
-            if reached:
-                break
-        weights, on_mass, _ = equations.unpack(guess)  # type: ignore[arg-type]
+        answer, reached = equations.solve(target, solution.factors, accuracy, True, guess)
+        if not reached:
+            answer = equations.solve(target, solution.factors, accuracy, True, answer)[0]
+        weights, on_mass, _ = equations.unpack(answer)
         if not np.isfinite(weights).all():
             raise ConvergenceError("the adjoint equations of this cycle are singular")
         return cls(equations, -factor * weights / equations.scale, orbit.omega * on_mass)
@@ -73,33 +72,18 @@ class Gradient:
         T_ref = self.orbit.circuit.T_ref
         return np.array([worth[0] for worth in self._worth]) - (self.mu * T_ref)[:, None]
 
-    def current_response(self, size: int) -> Floats:
-        """Z_h = -∫ B ∂S/∂h q dr at any number of phases, right at each even if it jumps between."""
-        rows = []
-        for part, R, (_, gain, of_lump) in zip(
-            self.equations.parts, self.R, self._worth, strict=True
-        ):
-            h = fourier.resample(part.h, size)
-            weighted = fourier.synthesise(part.at_fixed_times(part.A * gain), size)
-            row = part.panels.weights @ (part.hazard.slope(h, part.panels.x[:, None]) * weighted)
-            rows.append(
-                row + part.lump_slope(h) * fourier.resample(part.lump * (R - of_lump), size)
-            )
-        return np.array(rows)
-
     @cached_property
     def Z_h(self) -> Floats:
-        """The response to a current, in rad/ms."""
-        return self.current_response(self.orbit.size)
+        """The response to a current, -∫ B ∂S/∂h q dr, in rad/ms."""
+        parts = zip(self.equations.parts, self.R, self.mu, strict=True)
+        return np.array([part.vary_back(R, mu)[1] for part, R, mu in parts])
 
     @cached_property
     def Z_I(self) -> Floats:
         """The response to a jump of I_s, in rad: the solution of -Z_I' = -Z_I / τ + Z_h."""
         orbit = self.orbit
-        Z_h = self.Z_h if orbit.circuit.smooth else self.current_response(8 * orbit.size)
         rates = 1 / orbit.circuit.tau_s[:, None] - 1j * orbit.omega * fourier.harmonics(orbit.size)
-        coefficients = fourier.analyse(Z_h)[:, : orbit.size // 2] / rates[:, :-1]
-        return fourier.synthesise(coefficients, orbit.size)
+        return fourier.synthesise(fourier.analyse(self.Z_h) / rates)
 
     def diffusion(self) -> Floats:
         """D_a, the cycle mean of ∫ S q B² dr, in rad²/ms."""
@@ -155,14 +139,15 @@ def refine_gradient(
 
     def derive(solution: Solution) -> Gradient:
         latest.append(
-            Gradient.solve(solution, tolerance.value / 100, latest.pop() if latest else None)
+            Gradient.solve(solution, tolerance.value / 1000, latest.pop() if latest else None)
         )
         return latest[-1]
 
     def difference(coarse: Gradient, fine: Gradient) -> float:
-        # With a kink, Z_h may jump, and is compared only at the phases that both grids have.
-        Z_h = fine.Z_h if orbit.circuit.smooth else fine.current_response(coarse.orbit.size)
-        gaps = gap(coarse.Z_I, fine.Z_I), gap(coarse.Z_h, Z_h), gap(coarse.orbit.A, fine.orbit.A)
+        # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
+        jumps = any(hazard.kinked for hazard in orbit.circuit.hazards)
+        in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps)
+        gaps = gap(coarse.Z_I, fine.Z_I), in_Z_h, gap(coarse.orbit.A, fine.orbit.A)
         return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
 
     return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", solved)

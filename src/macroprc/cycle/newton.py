@@ -167,7 +167,9 @@ class Equations:
         start = np.zeros(self.count) if guess is None else guess
         rest = target if guess is None else target - operator(guess)
         system = LinearOperator((self.count,) * 2, lambda v: operator(precondition(v)), dtype=float)
-        allowed = accuracy * float(np.linalg.norm(target))
+        # A guess is always improved on, so that the change from it measures its error.
+        size = float(np.linalg.norm(target))
+        allowed = max(min(accuracy * size, 1e-2 * float(np.linalg.norm(rest))), 1e-15 * size)
         answer, failed = gmres(system, rest, rtol=0, atol=allowed, restart=250, maxiter=1)
         return start + precondition(answer), not failed
 
@@ -203,7 +205,7 @@ def newton(
         size = float(np.linalg.norm(residual))
         if not np.isfinite(size):
             break
-        forcing = float(np.clip(max(size, 1e-2 * accuracy / (size + 1e-300)), 1e-6, 1e-2))
+        forcing = float(np.clip(max(size, 1e-2 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
         step = equations.solve(-residual, factors, forcing)[0]
         change, _, last = equations.unpack(step)
         orbit, swing = equations.orbit, float(equations.orbit.swing.max())

@@ -103,8 +103,8 @@ def ladder(orbit: Orbit, tolerance: float, solved: bool) -> Iterator[Solution]:
     given = orbit
     smooth, most = orbit.circuit.smooth, most_phases(orbit.circuit)
     accuracy, order = tolerance / 30, 14
-    size = fourier.size_for(orbit.A, tolerance / 10) if smooth else fourier.size_for(orbit.A, 1e-4)
-    size = max(min(size, fourier.fast_size(most / 2 if smooth else 256)), 32)
+    size = fourier.size_for(orbit.A, tolerance / 10 if smooth else 3e-3)
+    size = max(min(size, fourier.fast_size(most / (2 if smooth else 5))), 32)
     rung, moved = 0, 0.0
     panels: list[Panels] = []
     while size <= most:
@@ -160,6 +160,7 @@ def converge(
         work = sum(part.S.size for part in solution.equations.parts)
         enough = not tolerance.strict and (work > _KINKED_WORK / 4 or orbit.size >= 1024)
         stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
+        stalled |= not orbit.circuit.smooth and len(gaps) > 1 and work > _KINKED_WORK
         if estimate <= tolerance.value or stalled or (enough and estimate < _KINKED_LIMIT):
             break
     if last is None or not np.isfinite(estimate):
@@ -175,7 +176,7 @@ def converge(
     return last, float(estimate)
 
 
-def gap(coarse: Floats, fine: Floats) -> float:
+def gap(coarse: Floats, fine: Floats, in_the_mean: bool = False) -> float:
     """The largest difference of two sets of curves, each relative to its own largest value.
 
     A curve under a millionth of the largest counts as that large, since it may be exactly 0.
@@ -184,7 +185,8 @@ def gap(coarse: Floats, fine: Floats) -> float:
     peak = np.maximum(peak, 1e-6 * peak.max() + 1e-300)
     if coarse.shape != fine.shape:
         coarse = fourier.resample(coarse, fine.shape[-1])
-    return float((np.abs(coarse - fine) / peak).max())
+    errors = np.abs(coarse - fine) / peak
+    return float(errors.mean(axis=-1).max() if in_the_mean else errors.max())
 
 
 def refine_cycle(orbit: Orbit, tolerance: Tolerance) -> tuple[Orbit, float]:

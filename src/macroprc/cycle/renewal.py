@@ -29,6 +29,8 @@ def panels_for(orbit: Orbit, a: int, accuracy: float, order: int, start: float =
     def inputs(x: Floats) -> Floats:
         return fourier.synthesise(h * fourier.advances(orbit.omega * x, size))
 
+    if not hazard.smooth:  # the ages need not be far finer than the phases
+        accuracy = max(accuracy, 0.3 * np.abs(fourier.analyse(A)[size // 3 :]).max())
     released = fourier.shift(A, -orbit.omega * hazard.T_ref)
 
     def at_fixed_times(x: Floats, density: Floats) -> Floats:
@@ -42,7 +44,7 @@ def panels_for(orbit: Orbit, a: int, accuracy: float, order: int, start: float =
         accuracy,
         order,
         start=start,
-        narrowest=1e-13 if hazard.smooth else 0.75 * order * orbit.period / size,
+        narrowest=1e-13 if hazard.smooth else 1.5 * order * orbit.period / size,
         lump=not late_rates.mean() * orbit.period > 15,
         also_resolve=at_fixed_times,
         most=_MOST_VALUES // (order * size),
@@ -97,15 +99,20 @@ class Renewal:
     @cached_property
     def slope(self) -> Floats:
         """∂S/∂h on the cohorts."""
-        return self.hazard.slope(self.inputs, self.panels.x[:, None])
+        return self._sampled_slope(self.inputs, self.panels.x[:, None])
 
-    def lump_slope(self, h: Floats) -> Floats:
-        """∂S/∂h of the lump."""
-        return self.hazard.slope(h, max(self.panels.end, 1e-9)) if self.panels.lumped else 0 * h
+    def _sampled_slope(self, h: Floats, x: Floats | float) -> Floats:
+        """At a kink the slope jumps, and its mean around each phase integrates an order better."""
+        if not self.hazard.kinked:
+            return self.hazard.slope(h, x)
+        reach = np.abs(np.roll(h, -1, axis=-1) - np.roll(h, 1, axis=-1)) / 4 + 1e-6
+        return (self.hazard.rate(h + reach, x) - self.hazard.rate(h - reach, x)) / (2 * reach)
 
     @cached_property
     def _lump_gain(self) -> Floats:
-        return self.lump_slope(self.h) * self.lump
+        if not self.panels.lumped:
+            return self.lump
+        return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump
 
     def vary(self, dA: Floats, dh: Floats, d_omega: float = 0.0) -> tuple[Floats, float]:
         """The change in the spikes and in the mass."""

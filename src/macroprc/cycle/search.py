@@ -167,7 +167,7 @@ class Search:
     def _follow(self, stepper: Stepper, state: State) -> Rhythm:
         course, steps = _Course(), 24 * self.steps
         while self._work < _WORK:
-            trace = stepper.run(state, steps)
+            trace = stepper.run(state, steps, most_work=_WORK)
             self._work += trace.work
             state, late = trace.state, trace.A[:, steps // 3 :]
             if roughness(late) > 0.12 or trace.chance > 0.4:

@@ -72,48 +72,61 @@ class _PhaseLockedLoop:
         if self.blocks * self.steps > 2e7:
             raise ConvergenceError("this rhythm settles too slowly to be driven in a simulation")
         self.window = np.sin(np.pi * (np.arange(self.steps) + 0.5) / self.steps) ** 4
-        self.harmonic = fourier.analyse(self.orbit.A)[self.orbit.clock, 1] * self.window.sum()
+        self._clock = self.orbit.clock
+        self.harmonic = fourier.analyse(self.orbit.A)[self._clock, 1] * self.window.sum()
         self.frequency, self.phase, self.held = self.orbit.omega / self.turns, 0.0, 0.0
 
     def hold(self, psi: float) -> float:
-        """The drive's frequency at which the rhythm stays at this phase against it."""
-        dt, drive = self.stepper.dt, self.drive
-        span, clock = self.steps * dt * self.turns, self.orbit.clock
+        """The drive's frequency at which the rhythm stays at this phase against it; NaN if none.
+
+        A strong drive can make a locked state too unstable to hold. The run then goes back.
+        """
+        before = self.state, self.frequency, self.phase, self.held
+        span = self.steps * self.stepper.dt * self.turns
         self.phase, self.held = self.phase - (psi - self.held) / self.turns, psi
         used, error = [], 0.0
-        for _ in range(self.blocks):
-            now = self.state.step * dt
+        for block in range(4 * self.blocks):
             used.append(self.frequency + 0.55 * error / span)
-            stretch = _Stretch(
-                drive.population, drive.route, drive, self.amplitude, used[-1], self.phase, now
-            )
-            trace = self.stepper.run(self.state, self.steps, (stretch,))
-            angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + psi
-            lead = (self.window * trace.A[clock]) @ np.exp(-1j * angles) / self.harmonic
+            lead = self._advance(used[-1])
             error = float(np.angle(lead))
             self.frequency += 0.13 * error / span
-            self.state, self.phase = trace.state, self.phase + used[-1] * self.steps * dt
-        self.orbit.circuit.require_inputs(self.orbit.circuit.I_ext[:, None] + trace.I_s)
-        if abs(error) > 0.02 or abs(lead) < 0.05 or np.ptp(used[-4:]) * span > 0.02:
-            raise ConvergenceError(
-                f"at amplitude {self.amplitude:g} the driven rhythm cannot be held at every phase: "
-                "the drive reshapes or ends it; use smaller amplitudes"
-            )
-        return float(np.mean(used[-3:]))
+            if abs(lead) < 0.05 or abs(self.frequency * self.turns / self.orbit.omega - 1) > 0.5:
+                break
+            if block >= self.blocks and abs(error) < 5e-3 and np.ptp(used[-4:]) * span < 5e-3:
+                return float(np.mean(used[-3:]))
+        self.state, self.frequency, self.phase, self.held = before
+        return np.nan
+
+    def _advance(self, frequency: float) -> complex:
+        """Drive for one block. Returns the first harmonic, relative to the phase that is held."""
+        dt, drive, circuit = self.stepper.dt, self.drive, self.orbit.circuit
+        now = self.state.step * dt
+        stretch = _Stretch(
+            drive.population, drive.route, drive, self.amplitude, frequency, self.phase, now
+        )
+        trace = self.stepper.run(self.state, self.steps, (stretch,))
+        circuit.require_inputs(circuit.I_ext[:, None] + trace.I_s)
+        angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + self.held
+        self.state, self.phase = trace.state, self.phase + frequency * self.steps * dt
+        return complex((self.window * trace.A[self._clock]) @ np.exp(-1j * angles) / self.harmonic)
 
     def scan(self, phases: Floats) -> Floats:
         """The frequency at each phase, then the least and the greatest of all."""
-        frequencies = np.array([self.hold(psi) for psi in phases])
-        edges = []
+        frequencies, edges = np.array([self.hold(psi) for psi in phases]), []
         for sign in (-1, 1):
-            best, width = int(np.argmax(sign * frequencies)), phases[1]
-            psi, value = phases[best], sign * frequencies[best]
+            best, width = int(np.nan_to_num(sign * frequencies, nan=-np.inf).argmax()), phases[1]
+            psi, values = phases[best], sign * frequencies[[best] * 3]
             for _ in range(_REFINEMENTS):
                 width /= 2
-                value, psi = max(
-                    (value, psi), *((sign * self.hold(p), p) for p in (psi - width, psi + width))
+                values[[0, 2]] = sign * self.hold(psi - width), sign * self.hold(psi + width)
+                best = int(np.nan_to_num(values, nan=-np.inf).argmax())
+                psi, values[1] = psi + (best - 1) * width, values[best]
+            if np.isnan(values).any():
+                raise ConvergenceError(
+                    f"at amplitude {self.amplitude:g} the drive reshapes or ends the rhythm, and "
+                    "the edge of the tongue cannot be held; use smaller amplitudes"
                 )
-            edges.append(sign * value)
+            edges.append(sign * values[1])
         return np.append(frequencies, edges)
 
 
@@ -129,7 +142,7 @@ def simulate_entrainment(
     """The n:m Arnold tongue of the driven mean field, from `lower` to `upper` in rad/ms.
 
     `frequency` is that of the drive to which the rhythm locks at each `phase`. The locked state is
-    stable where the frequency falls as the phase rises.
+    stable where the frequency falls as the phase rises. One too unstable to hold is missing.
     """
     solved, (n, m) = Cycle.read(cycle), read_ratio(ratio)
     solved.orbit.circuit.index(drive.population)
@@ -159,6 +172,7 @@ def simulate_entrainment(
         solved.network,
         variables,
         coordinates,
+        has_gaps=True,
         ratio=f"{n}:{m}",
         **drive.attributes(),
     )

@@ -48,6 +48,8 @@ def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
         if len(differences) == 32:
             values = np.array(differences)
             limit, doubt = limit_and_doubt(values)
+            if np.ptp(values[16:]) < 1e-4 * min(1.0, abs(values[-1] - lead)):
+                limit, doubt = values[-1], float(np.ptp(values[16:]))
             # The limit counts only once the run itself has nearly come to it.
             left = abs(limit - values[-1])
             if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):

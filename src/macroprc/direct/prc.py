@@ -49,7 +49,7 @@ class _Run:
         with self.lock:
             while (missing := count - len(self.harmonics)) > 0:
                 batch = min(missing, 1_000_000 // (stride * circuit.size) + 1)
-                trace = self.stepper.run(self.state, batch * stride, self.inputs)
+                trace = self.stepper.run(self.state, batch * stride, self.inputs, most_work=_WORK)
                 circuit.require_inputs(circuit.I_ext[:, None] + trace.I_s)
                 cycles = trace.A.reshape(circuit.size, batch, stride)[..., -self.steps :]
                 new = np.einsum("abn,nk->bak", cycles, self.waves.view(float)).copy().view(complex)
@@ -113,8 +113,11 @@ class _Probe:
             size = max(np.abs(shifts).max(), away.max())
             allowed = max(self.tolerance * min(1.0, size / 0.1), 1e-10)
             limit, doubt = limit_and_doubt(shifts)
+            # Over half the run every transient halves, so what is left is less than that change.
+            if (change := float(np.ptp(shifts[count // 2 :]))) < doubt:
+                limit, doubt = float(shifts[-1]), change
             recent, before = away[-count // 4 :].max(), away[count // 4 : count // 2].max()
-            if doubt < allowed / 6 and (recent < min(0.02, 0.6 * before) or recent < allowed):
+            if doubt < allowed / 6 and (recent < min(0.02, 0.6 * before) or recent < 3e-3):
                 return limit, doubt, allowed
             if count > 400 and recent > max(0.02, 0.9 * before):
                 raise NoRhythmError(

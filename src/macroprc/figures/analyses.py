@@ -79,7 +79,7 @@ def draw_entrainment(data: Data) -> Figure:
     for letter, axes in zip(
         "ABCDEFGHIJKLMNOPQRSTUVWXYZ", [*tongues[: len(ratios)], locked, waveform], strict=False
     ):
-        axes.set_title(letter, loc="left", fontweight="bold", fontsize=10)
+        style.letter(axes, letter)
     return figure
 
 
@@ -155,14 +155,16 @@ def draw_noise(data: Data) -> Figure:
     axes.errorbar(
         sizes,
         1e3 * measured["diffusion"],
-        1e3 * measured["uncertainty"],
+        2e3 * measured["uncertainty"],
         fmt="s",
         color=RED,
         markerfacecolor="none",
-        label="Spiking",
+        label="Spiking, ± 2 standard errors",
     )
     axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
     axes.set_xticks([], minor=True)
+    for set_formatter in (axes.yaxis.set_major_formatter, axes.yaxis.set_minor_formatter):
+        set_formatter("{x:g}")
     axes.set(xlabel="Neurons", ylabel="Phase diffusion $D$ (rad²/s)")
     axes.legend()
     return figure

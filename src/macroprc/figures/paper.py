@@ -53,7 +53,7 @@ def draw_figure1(data: Data) -> Figure:
 
 def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
     """Steady states, and the onset of oscillation."""
-    figure, panels = style.mosaic("AABBCC;DDDEEE", 4.5, height_ratios=[1.25, 1])
+    figure, panels = style.mosaic("ABC;DE", 4.5, height_ratios=[1.25, 1])
     hazards, rates, lines = data["hazards"], data["steady_rates"], data["bifurcations"]
     for tau in hazards["tau"].values:
         panels["A"].plot(hazards["age"], hazards["S"].sel(tau=tau), label=f"{tau:g}")
@@ -82,8 +82,8 @@ def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
 
 def draw_figure3(data: Data) -> Figure:
     """The phase-resetting curve."""
-    layout = "AAABBB;CCCDDD;EEFFGG;HHHIII;JJJKKK"
-    figure, panels = style.mosaic(layout, 8.8, height_ratios=[0.8, 0.8, 1.1, 0.8, 1.5])
+    layout = "AB;CD;EFG;HI;JK"
+    figure, panels = style.mosaic(layout, 8.8, height_ratios=[1, 0.9, 1.1, 0.9, 1.6])
     still, moved, cycle, adjoint = (
         data[name] for name in ("unperturbed", "perturbed", "cycle", "adjoint")
     )
@@ -174,11 +174,10 @@ def draw_convergence(data: Data) -> Figure:
     figure, panels = style.mosaic("AB", 2.8)
     scheme = data["paper_scheme"]
     for index, step in enumerate(scheme["dt"].values):
-        style.curve(panels["A"], scheme["Z_I"][index], linewidth=0.9, label=f"Δt = {step:g} ms")
-    style.curve(
-        panels["A"], data["adjoint"]["Z_I"][0], color="black", linestyle="--", label="macroprc"
-    )
-    panels["A"].set_ylabel("$Z_I$ (rad)")
+        style.curve(
+            panels["A"], scheme["Z_I"][index] - data["adjoint"]["Z_I"][0], label=f"Δt = {step:g} ms"
+        )
+    panels["A"].set_ylabel("Error of $Z_I$ (rad)")
     panels["A"].legend()
     dt = scheme["dt"]
     panels["B"].loglog(dt, scheme["prc_error"], "o-", label="$Z_I$, relative to its peak")

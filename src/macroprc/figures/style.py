@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import ScaledTranslation
 from xarray import DataArray, Dataset
 
 Data = dict[str, Dataset]
@@ -64,14 +65,30 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
     return render
 
 
-def mosaic(layout: str, height: float, **options: Any) -> tuple[Figure, dict[str, Axes]]:
-    """A figure whose capital letters are lettered panels."""
-    figure = Figure(figsize=(WIDTH, height))
-    panels = figure.subplot_mosaic(layout, **options)
-    for letter, axes in panels.items():
-        if letter.isupper():
-            axes.set_title(letter, loc="left", fontweight="bold", fontsize=10, x=-0.02)
+def mosaic(
+    layout: str, height: float, height_ratios: list[float] | None = None
+) -> tuple[Figure, dict[str, Axes]]:
+    """A figure from rows such as "AB;CDE", whose capital letters are lettered panels."""
+    figure, rows = Figure(figsize=(WIDTH, height)), layout.split(";")
+    if len(set(map(len, rows))) == 1:
+        panels = figure.subplot_mosaic(layout, height_ratios=height_ratios)
+    else:  # rows with other columns are laid out apart
+        strips = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=height_ratios).flat
+        panels = {}
+        for strip, row in zip(strips, rows, strict=True):
+            panels |= strip.subplot_mosaic(row)
+    for name, axes in panels.items():
+        if name.isupper():
+            letter(axes, name)
     return figure, panels
+
+
+def letter(axes: Axes, text: str) -> None:
+    """A panel's letter, clear of its title."""
+    shift = ScaledTranslation(-0.3, 0.06, axes.figure.dpi_scale_trans)
+    axes.text(
+        0, 1, text, transform=axes.transAxes + shift, fontweight="bold", fontsize=10, va="bottom"
+    )
 
 
 def plain(text: object) -> str:

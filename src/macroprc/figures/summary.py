@@ -16,8 +16,8 @@ def draw_summary(name: str, data: Data) -> Figure:
     panels = list(figure.subplots(rows, 2).flat)
     style.curves(panels[0], adjoint, "A", "Activity $A$ (kHz)")
     style.curves(panels[1], adjoint, "I_s", "Synaptic current $I_s$")
-    style.curves(panels[2], adjoint, "Z_I", "$Z_I$ (rad per unit of $I_s$)")
-    style.curves(panels[3], adjoint, "Z_h", "$Z_h$ (rad/ms per unit current)")
+    style.curves(panels[2], adjoint, "Z_I", "Synaptic PRC $Z_I$ (rad)")
+    style.curves(panels[3], adjoint, "Z_h", "Current PRC $Z_h$ (rad/ms)")
     for axes, suffix in zip(panels[4:], pulses, strict=False):
         style.prc_marks(axes, data, suffix)
         axes.set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
@@ -27,7 +27,7 @@ def draw_summary(name: str, data: Data) -> Figure:
     period = float(adjoint["period"])
     title = (
         f"{style.plain(name)}: period {period:.6f} ms ({1e3 / period:.4g} Hz), "
-        f"relative error under {float(adjoint['error_estimate']):.1g}"
+        f"relative error under {float(adjoint['error_estimate']):.1e}"
     )
     if "rhythms" in data and data["rhythms"].sizes["rhythm"] > 1:
         others = data["rhythms"]["period"][~data["rhythms"]["chosen"]].values

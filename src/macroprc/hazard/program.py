@@ -24,6 +24,7 @@ class Hazard:
     program: Program
     slope_program: Program
     smooth: bool  # in h; a kink in age alone is resolved by the age panels
+    kinked: bool  # its slope in h jumps; a table is neither smooth nor kinked
     inputs: tuple[float, float]  # the range of h on which it is defined
 
     def rate(self, h: ArrayLike, x: ArrayLike) -> Floats:
@@ -72,7 +73,10 @@ def compile_hazard(
     """Differentiate an expression, and lay it and its derivative out for the kernels."""
     steps = [e.instructions[index] for index in e.needed_by(rate)]
     smooth = not any(step.code in _KINKS and step.depends & op.ON_INPUT for step in steps)
-    return Hazard(T_ref, _lay_out(e, rate), _lay_out(e, e.differentiate(rate)), smooth, inputs)
+    kinked = not smooth and not e.data
+    return Hazard(
+        T_ref, _lay_out(e, rate), _lay_out(e, e.differentiate(rate)), smooth, kinked, inputs
+    )
 
 
 def join_programs(programs: list[Program]) -> tuple[Program, np.ndarray]:

@@ -6,7 +6,6 @@ the delays are delay lines on the spikes of each step, so neither need be a mult
 
 from typing import Any, NamedTuple
 
-
 from macroprc.arrays import Floats, Integers
 from macroprc.kernels.compiler import allocating_kernel, inlined, kernel, summing_kernel
 from macroprc.kernels.functions import expm1

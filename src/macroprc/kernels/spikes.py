@@ -113,6 +113,17 @@ def _compact(g: Any, neurons: Any, blocks: Any, now: float) -> None:
 
 
 @inner
+def _tighten(neurons: Any, blocks: Any) -> None:
+    """Forget the ages of the neurons that have left. Under a steep hazard they spoil the bounds."""
+    for block in blocks:
+        if block.count:
+            block.earliest = block.latest = neurons[block.start].born
+            for slot in range(block.start + 1, block.start + block.count):
+                block.earliest = min(block.earliest, neurons[slot].born)
+                block.latest = max(block.latest, neurons[slot].born)
+
+
+@inner
 def _open_window(program: Program, s: Spiking, a: int, now: float) -> int:
     """Bound the rates of population `a` for the time to come."""
     g, blocks, low, high = s.groups[a], s.blocks[a], s.low, s.high
@@ -173,6 +184,8 @@ def _open_window(program: Program, s: Spiking, a: int, now: float) -> int:
             certain += lower * block.count
         if (total - certain) * span <= 2 * wanted:
             break
+        if margin == 1 / 16:
+            _tighten(s.neurons, blocks[g.oldest : min(g.oldest + count, g.open)])
         span, margin = span / 4, margin / 4
         if span < 1e-14 * max(now, 1e3):
             g.fault_h, g.fault_x = h, low[ages, count - 1]

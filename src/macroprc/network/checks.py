@@ -136,7 +136,10 @@ def _hazard_fault(name: str, population: "Population") -> str | None:
     inputs = h + np.array([0.0, *(sign * 2.0**k for k in range(-1, 10) for sign in (1, -1))])
     late = np.nan_to_num(hazard.rate(inputs[:, None], ages)).clip(0, 1e9)
     # A rate that fades faster than 1/r leaves some neurons silent for ever.
-    if not ((late[:, -1] > 1e-200) & (late[:, -1] * ages[-1] >= late[:, -7] * ages[-7])).any():
+    older, younger = (
+        (late * ages)[:, span].mean(axis=1) for span in (slice(-24, None), slice(-48, -24))
+    )
+    if not ((older > 1e-200) & (older >= 0.99 * younger)).any():
         return (
             f"neurons may never fire: the rate is {late[0, -1]:.3g} kHz at h = {h:g}, "
             f"r = {hazard.T_ref + ages[-1]:.3g} ms, and fades at every other h too; "
@@ -169,7 +172,7 @@ def _doubtful_units(network: "Network") -> Iterator[Fault]:
         rate = getattr(hazard, "rate", None)
         if isinstance(rate, float) and rate / getattr(hazard, "shape", 1) >= 5:
             yield (*at, "hazard", "rate"), f"{rate:g} is read as kHz; for hertz write `{rate:g} Hz`"
-        if hazard.kind == "table" and (typical := np.median(getattr(hazard, "S", 0))) >= 5:
+        if hazard.kind == "table" and (typical := np.median(getattr(hazard, "S", 0))) >= 10:
             yield (
                 (*at, "hazard"),
                 f"rates near {typical:.3g} are read as kHz; or head them `S (Hz)`",

@@ -17,6 +17,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.text import read_lines
 
 Location = tuple[str | int, ...]
+_TOO_DEEP = f"nested past the limit of {limits.FILE_DEPTH} levels"
 
 
 @dataclass
@@ -60,6 +61,8 @@ def read_document(path: Path) -> Document:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         fault = f"not valid YAML or JSON: {error.problem}; check the indentation and the brackets"
+        if "nesting depth" in fault:
+            fault = _TOO_DEEP
         raise NetworkError(document.report([(mark.line + 1 if mark else 1, fault)])) from None
     except yaml.YAMLError:
         raise NetworkError(f"{path}: has control characters; save it as plain text") from None
@@ -99,7 +102,7 @@ class _Builder:
     def _node(self, event: Any, location: Location) -> Any:
         before = self.values
         if len(location) > limits.FILE_DEPTH:
-            raise self._stop(event, f"nested past the limit of {limits.FILE_DEPTH} levels")
+            raise self._stop(event, _TOO_DEEP)
         data: Any
         size = 1
         if isinstance(event, yaml.AliasEvent):

@@ -163,7 +163,7 @@ def simulate_exactly(
     network = _build(stepper, state, sizes, rng)
     clock = network.clock[0]
     clock["bin_width"], clock["end"] = bin_width, duration
-    sampled, status = [], spikes.PAUSED
+    sampled, status, stalled, scale = [], spikes.PAUSED, 0, time_scale(circuit)
     while status == spikes.PAUSED:
         check_cancelled()
         before, fired = float(clock["now"]), network.groups["spikes"].copy()
@@ -177,6 +177,12 @@ def simulate_exactly(
         excess = (network.groups["spikes"] - fired) / sizes - _RUNAWAY * (clock["now"] - before)
         if excess.max() > 2:
             raise _runaway(circuit, int(excess.argmax()), clock["now"])
+        spiked = (network.groups["spikes"] - fired).sum()
+        stalled = stalled + 1 if spiked < 300 and clock["now"] - before < 1e-4 * scale else 0
+        if stalled > 10:
+            groups = network.groups
+            groups["fault_h"], status = groups["level"] + groups["excess"], spikes.UNBOUNDED
+            clock["fault"] = groups["window"].argmin()
         progress(clock["now"] - before)
         network = _with_longer_rings(network)
     if status != spikes.FINISHED:
@@ -204,7 +210,7 @@ def _failure(circuit: Circuit, network: spikes.Spiking, status: int) -> MacroPRC
         return ConvergenceError(
             f"the hazard exceeded its bound in {where}, so the spikes would be biased"
         )
-    if hazard.T_ref == 0 and hazard.rate(group["fault_h"], 1e-6) > _RUNAWAY:
+    if hazard.T_ref == 0 and hazard.rate(group["fault_h"], 1 / _RUNAWAY) > _RUNAWAY:
         return _runaway(circuit, a, network.clock["now"][0])
     return ConvergenceError(
         f"the hazard of {where} is too high to time its spikes, or has no finite bound there, "

@@ -36,6 +36,8 @@ class Response:
         self.lumped = self.panels.lumped
         wait = self.survivors / self.last_rate if self.lumped else 0.0
         mean = weights @ survival + wait
+        if not mean > 1e-11:
+            raise ConvergenceError("its neurons fire with no jitter that could be resolved")
         self.A = 1 / (hazard.T_ref + mean)
         square = 2 * (weights @ (x * survival) + (wait and wait * (end + 1 / self.last_rate)))
         self.variance = max(square - mean**2, 1e-6 * mean**2)

@@ -61,6 +61,8 @@ def analyse_state(
         responses = Characteristic(circuit, h).responses
     except BadRate as bad:
         raise circuit.refusal(bad.hazard, bad.h, bad.x) from None
+    except ConvergenceError as error:
+        raise _undecided(circuit, A, error) from None
     if not responses:
         return SteadyState(h, A, np.zeros(0, complex), -np.inf)
     # Uncoupled, the first harmonic decays at about 2π² variance A³.
@@ -91,10 +93,14 @@ def analyse_state(
         else:
             depth *= 2.7 if len(modes) or depth > 1e-3 else 10
     if best is None:
-        raise ConvergenceError(
-            f"the stability of the steady state at {rates_text(circuit, A)} is unknown: {reason}"
-        )
+        raise _undecided(circuit, A, reason)
     return best
+
+
+def _undecided(circuit: Circuit, A: Floats, reason: Exception) -> ConvergenceError:
+    return ConvergenceError(
+        f"the stability of the steady state at {rates_text(circuit, A)} is unknown: {reason}"
+    )
 
 
 def rates_text(circuit: Circuit, A: Floats) -> str:

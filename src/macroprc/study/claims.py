@@ -272,7 +272,9 @@ def _figure6(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
 def _figure7(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     predicted, measured = data["noise"], data["noise_simulated"]
     for index, size in enumerate(predicted["neurons"].sum("population").values):
-        D, error = measured["diffusion"][index], measured["uncertainty"][index]
+        # A variance's error is in proportion to it, so a low estimate would understate its own.
+        D = measured["diffusion"][index]
+        error = measured["uncertainty"][index] / D * predicted["diffusion"][index]
         yield Claim(
             f"The adjoint predicts the phase diffusion of {size} neurons",
             "deviation in standard errors",

@@ -1,0 +1,156 @@
+import csv
+import errno
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from conftest import DATA, REFERENCE, ROOT, one_population
+
+import macroprc as mp
+from macroprc.cli import main
+
+PAPER = str(ROOT / "config/networks/excitatory.yaml")
+
+
+def test_prc_prints_the_period_and_the_curve(capsys):
+    assert main(["prc", PAPER, "--all-rhythms"]) == 0
+    output = capsys.readouterr().out
+    assert "period: 10.5178087387 ms (95.0768 Hz)" in output
+    assert "0.12437027" in output
+    assert "from the mode at 95.12 Hz of steady state 1: a rhythm of 10.5178 ms" in output
+
+
+def test_prc_writes_each_kind_of_file(tmp_path):
+    for suffix in ("csv", "nc", "PNG"):
+        assert main(["prc", PAPER, "-o", str(tmp_path / f"new folder/out.{suffix}")]) == 0
+    expected = REFERENCE["excitatory"]["Z_I"]["E"][0]
+    with (tmp_path / "new folder/out.csv").open() as file:
+        assert float(next(csv.DictReader(file))["Z_I"]) == pytest.approx(expected, abs=1e-9)
+    assert xr.load_dataset(tmp_path / "new folder/out.nc")["Z_I"][0, 0] == pytest.approx(
+        expected, abs=1e-9
+    )
+    assert (tmp_path / "new folder/out.PNG").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "status", "message"),
+    [
+        ("populations: {E: {I_ex: 1}}", [], 2, "net.yaml, line 1: populations.E.I_ex: unknown key"),
+        (None, [], 2, "net.yaml: cannot be read"),
+        (one_population(0, 1, 0).dynamics(), [], 3, "settles to a steady rate of 0.0916386 kHz"),
+        (one_population(T_ref=0).dynamics(), [], 3, "runs away"),
+        (one_population(I_ext=50).dynamics(), [], 4, "too sharp"),
+        (one_population().dynamics(), ["-o", "out.xls"], 2, ".csv, .nc"),
+    ],
+    ids=range(6),
+)
+def test_exit_status_and_message(tmp_path, capsys, content, options, status, message):
+    if content:
+        (tmp_path / "net.yaml").write_text(content)
+    assert main(["prc", str(tmp_path / "net.yaml"), *options]) == status
+    assert message in capsys.readouterr().err
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys; import macroprc.cli; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_init_never_overwrites(tmp_path, capsys):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text("mine")
+    assert main(["init", str(tmp_path)]) == 0
+    assert (tmp_path / "config/config.yaml").read_text() == "mine"
+    assert "kept your own" in capsys.readouterr().out
+    assert (tmp_path / "workflow/Snakefile").exists()
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, cycle, code):
+    def fail(_):
+        raise OSError(code, os.strerror(code))
+
+    (tmp_path / "cycle.nc").write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(mp.StorageError, match=f"cycle.nc: cannot be written: {os.strerror(code)}"):
+        mp.write_result(cycle, tmp_path / "cycle.nc")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("cycle.nc", "old")]
+
+
+def test_results_survive_netcdf(tmp_path, cycle, adjoint):
+    run = mp.simulate_network(one_population(), 20, 50)
+    for result in (cycle, run):
+        mp.write_result(result, tmp_path / "ours.nc")
+        result.to_netcdf(tmp_path / "plain.nc")
+        assert mp.read_result(tmp_path / "ours.nc").identical(result)
+        for name in ("ours.nc", "plain.nc"):
+            assert xr.load_dataset(tmp_path / name).equals(result)
+    cycle.to_netcdf(tmp_path / "plain.nc")
+    with xr.open_dataset(tmp_path / "plain.nc") as lazy:
+        assert mp.solve_adjoint(lazy).equals(adjoint)
+
+
+def test_a_truncated_or_newer_file_is_refused_by_name(tmp_path, cycle):
+    mp.write_result(cycle.assign_attrs(format_version=2), tmp_path / "newer.nc")
+    with pytest.raises(mp.NetworkError, match="newer.nc has format version 2"):
+        mp.read_result(tmp_path / "newer.nc")
+    with pytest.raises(mp.NetworkError, match="newer.nc has format version 2"):
+        mp.solve_adjoint(xr.load_dataset(tmp_path / "newer.nc"))
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "newer.nc").read_bytes()[:9000])
+    with pytest.raises(mp.NetworkError, match="cut.nc: is truncated"):
+        mp.read_result(tmp_path / "cut.nc")
+
+
+def test_files_of_format_1_open_and_work():
+    folder = DATA / "format1"
+    network = mp.read_network(folder / "network.yaml")
+    cycle, adjoint, prc = (
+        mp.read_result(folder / f"{name}.nc") for name in ("cycle", "adjoint", "direct_prc")
+    )
+    assert float(mp.find_cycle(network)["period"]) == pytest.approx(
+        float(cycle["period"]), abs=1e-8
+    )
+    pulse = mp.Pulse("I", "synapse", 2, 1)
+    fresh, stored = (
+        mp.predict_prc(each, pulse, 8)["phase_shift"] for each in (mp.solve_adjoint(cycle), adjoint)
+    )
+    np.testing.assert_allclose(fresh, stored, atol=1e-8)
+    np.testing.assert_allclose(
+        mp.direct_prc(cycle, pulse, 8)["phase_shift"], prc["phase_shift"], atol=2e-4
+    )
+    assert mp.pulse_train_locking(prc)["upper"] > 2 * np.pi / cycle["period"]
+    assert mp.period_sensitivity(adjoint).sizes["parameter"] == len(network.parameters())
+    for path in folder.glob("*.nc"):
+        assert mp.read_result(path).attrs["format_version"] == 1
+    assert mp.read_network(folder / "kinds.json").names == ("gamma", "srm", "formula", "table")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "mp.simulate_network(network, 1e6, 100_000, bin_width=10)",
+        "mp.simulate_mean_field(network, 2e4, dt=0.001)",
+        "mp.spiking_prc(cycle, mp.Pulse('E', 'synapse', 1, 1), 64, 500_000, threads=2)",
+    ],
+)
+def test_ctrl_c_stops_compiled_loops(call):
+    """Each call would take minutes. The timeout only keeps a failure from hanging."""
+    code = (
+        f"import macroprc as mp; network = mp.read_network({PAPER!r}); cycle = mp.find_cycle(network)\n"
+        "mp.simulate_network(network, 1); import os, signal, threading\n"
+        f"threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start(); {call}"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)
+    assert done.returncode == -signal.SIGINT and "KeyboardInterrupt" in done.stderr
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    code = "import macroprc as mp; from macroprc.kernels.compiler import cache_folder; print(cache_folder(), mp.read_network(%r).populations['E'].hazard.compiled().rate(0, 1e9))"
+    environment = os.environ | {"XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": ""}
+    assert subprocess.check_output(
+        [sys.executable, "-c", code % PAPER], env=environment, text=True
+    ).split() == ["None", "1.0"]

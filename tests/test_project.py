@@ -1,0 +1,141 @@
+"""What must stay in step across the repository."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+
+import macroprc as mp
+from macroprc.study import code, folder
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+CONDA_NAMES = {"matplotlib-base": "matplotlib"}
+
+
+def test_schemas_and_reference_pages_follow_the_code():
+    for path, text in runpy.run_path(str(ROOT / "tools/write_reference.py"))["pages"]().items():
+        assert (ROOT / path).read_text("utf-8") == text, (
+            "run: ./run python tools/write_reference.py"
+        )
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "envs").glob("*.yaml")), ids=lambda path: path.name)
+def test_pins_environments_and_pyproject_agree(file):
+    environment = yaml.safe_load(file.read_text())
+    assert environment["channels"] == ["conda-forge"]
+    urls = file.with_suffix(".linux-64.pin.txt").read_text().splitlines()[2:]
+    assert all(
+        re.fullmatch(r"https://conda.anaconda.org/conda-forge/(linux-64|noarch)/\S+#\w{32}", url)
+        for url in urls
+    )
+    pinned = dict(url.rpartition("/")[2].rsplit("-", 2)[:2] for url in urls)
+    wanted = {
+        each.name: each.specifier for each in map(Requirement, PROJECT["project"]["dependencies"])
+    }
+    python, *packages = environment["dependencies"]
+    assert python == PROJECT["project"]["requires-python"].replace(">=", "python=")
+    assert pinned["python"].startswith(python.removeprefix("python=") + ".")
+    for package in map(Requirement, packages):
+        assert package.specifier == wanted[CONDA_NAMES.get(package.name, package.name)]
+        assert pinned[package.name] in package.specifier
+
+
+def test_each_rule_has_in_its_environment_what_its_script_imports():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
+    pairs = re.findall(r'^ {8}recipe\(\s*"(\w+)".*?conda:\s+(\w+)', rules, re.DOTALL | re.MULTILINE)
+    assert {script for script, _ in pairs} == {
+        path.stem for path in (ROOT / "scripts").glob("*.py")
+    }
+    for script, environment in pairs:
+        foreign = "numba|scipy" if environment == "FIGURES" else "matplotlib|rocrate"
+        text = (ROOT / f"scripts/{script}.py").read_text()
+        modules = "; ".join(re.findall(r"^from macroprc\S* import [\w, ]+$", text, re.MULTILINE))
+        if environment == "FIGURES":
+            check = f"import sys; {modules}; print([m for m in sys.modules if m.split('.')[0] in '{foreign}'.split('|')])"
+            assert (
+                subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "[]"
+            ), script
+        else:
+            for source in code.sources(ROOT / f"scripts/{script}.py"):
+                assert not re.search(
+                    rf"(from|import) ({foreign})", code.locate(source, ROOT / "scripts").read_text()
+                ), script
+
+
+def test_both_default_profiles_are_one():
+    first, second = (
+        yaml.safe_load((ROOT / top / "profiles/default/config.yaml").read_text())
+        for top in (".", "workflow")
+    )
+    assert first == second
+
+
+def test_one_version():
+    assert (
+        mp.__version__
+        == PROJECT["project"]["version"]
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"]
+    )
+
+
+def test_the_wheel_carries_the_study(tmp_path):
+    from hatchling.builders.wheel import WheelBuilder
+
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    command = f"import sys; sys.path.insert(0, {str(tmp_path / 'site')!r}); from macroprc.cli import main; main(['init', 'from_wheel'])"
+    subprocess.run([sys.executable, "-c", command], cwd=tmp_path, check=True)
+    folder.create_study(tmp_path / "from_checkout")
+    listings = [
+        {path.relative_to(tmp_path / name) for path in (tmp_path / name).rglob("*")}
+        for name in ("from_wheel", "from_checkout")
+    ]
+    assert listings[0] == listings[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.filterwarnings("ignore::macroprc.AccuracyWarning")
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.yaml").write_text(blocks(page, "yaml")[0])
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    period = f"{float(names['cycle']['period']):.4f}"
+    assert period in (ROOT / page).read_text("utf-8")
+
+
+def test_the_readmes_commands_run(tmp_path):
+    """The study's command is a dry run here and a real one in .ci/run, which is also the test command's."""
+    (tmp_path / "mine.yaml").write_text(blocks("README.md", "yaml")[0])
+    folder.create_study(tmp_path)
+    commands = [
+        shlex.split(line, comments=True)
+        for block in blocks("README.md", "sh")
+        for line in block.splitlines()
+    ]
+    assert len(commands) >= 5
+    for runner, program, *arguments in commands:
+        assert runner == "./run"
+        if program == "pytest":
+            assert "\n./run pytest\n" in (ROOT / ".ci/run").read_text()
+            continue
+        if arguments == ["audit"]:
+            subprocess.run(
+                [sys.executable, "-m", "snakemake", "-c1", "results/networks/ei/steady.nc"],
+                cwd=tmp_path,
+                check=True,
+            )
+        dry = ["--dry-run"] if program == "snakemake" else []
+        subprocess.run([sys.executable, "-m", program, *arguments, *dry], cwd=tmp_path, check=True)

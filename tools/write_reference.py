@@ -1,0 +1,125 @@
+"""Writes what follows from the code: the JSON schemas, and the reference pages of the manual."""
+
+import inspect
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import macroprc
+from macroprc.hazard.formula import FUNCTIONS
+from macroprc.network.model import Network
+from macroprc.study.config import StudyConfig
+
+ROOT = Path(__file__).resolve().parents[1]
+NOTE = "<!-- Written by tools/write_reference.py. Edit the code, not this page. -->"
+_BOUNDS = {
+    "minimum": "≥",
+    "exclusiveMinimum": ">",
+    "exclusiveMaximum": "<",
+    "ge": "≥",
+    "gt": ">",
+    "lt": "<",
+}
+
+
+def describe(schema: dict[str, Any]) -> str:
+    """The kind of value that a key takes."""
+    if "$ref" in schema:
+        name = schema["$ref"].rpartition("/")[2]
+        return f"[{name}](#{name.lower()})"
+    if options := schema.get("anyOf") or schema.get("oneOf"):
+        return " or ".join(describe(option) for option in options if option.get("type") != "null")
+    if choices := schema.get("enum") or ("const" in schema and [schema["const"]]):
+        return " or ".join(f"`{choice}`" for choice in choices)
+    if schema.get("type") == "array":
+        return f"list of {describe(schema['items'])}" if "items" in schema else "pair"
+    if isinstance(schema.get("additionalProperties"), dict):
+        return f"{describe(schema['additionalProperties'])} by name"
+    kind = schema.get("unit") or {"string": "text", "null": "path"}.get(
+        schema["type"], schema["type"]
+    )
+    return " ".join(
+        [kind, *(f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if key in schema)]
+    )
+
+
+def sections(schema: dict[str, Any]) -> Iterator[str]:
+    """A heading and a table for each section of a schema, the root first."""
+    for name, section in {schema["title"]: schema, **schema["$defs"]}.items():
+        yield f"## {name}\n\n{' '.join(section['description'].split())}\n"
+        yield "| Key | Value | Default | Meaning |\n|---|---|---|---|"
+        for key, field in section["properties"].items():
+            default = "required" if key in section.get("required", ()) else field.get("default")
+            if default != "required":
+                default = (
+                    ""
+                    if default in (None, []) or isinstance(default, dict)
+                    else f"`{json.dumps(default)}`"
+                )
+            yield f"| `{key}` | {describe(field)} | {default} | {field.get('description', '')} |"
+        yield ""
+
+
+def signature(name: str, item: Any) -> str:
+    """A call without its annotations."""
+    plain = [p.replace(annotation=p.empty) for p in inspect.signature(item).parameters.values()]
+    return name + str(inspect.Signature([p for p in plain if p.name != "self"]))
+
+
+def api() -> Iterator[str]:
+    """Every public name, with its docstring."""
+    for name in sorted(
+        macroprc.__all__,
+        key=lambda name: (name.endswith(("Error", "Warning")), name[0].islower(), name),
+    ):
+        item = getattr(macroprc, name)
+        yield f"## {name}\n"
+        if inspect.isclass(item) and issubclass(item, BaseException):
+            yield f"A {' and a '.join(f'`{base.__name__}`' for base in item.__bases__)}.\n"
+        elif item is not Network:
+            yield f"```python\n{signature(name, item)}\n```\n"
+        yield f"{inspect.getdoc(item)}\n"
+        for method in (
+            ("from_dict", "to_dict", "parameters", "with_parameters") if item is Network else ()
+        ):
+            function = getattr(Network, method)
+            yield f"- `{signature(method, function)}`: {inspect.getdoc(function)}"
+        if item is Network:
+            yield ""
+
+
+def pages() -> dict[str, str]:
+    """Each file's content, by its path."""
+    network, config = Network.model_json_schema(), StudyConfig.model_json_schema()
+    functions = ", ".join(f"`{name}`" for name in FUNCTIONS)
+    texts = {
+        "docs/reference/network-file.md": [
+            "# The network file\n",
+            "[Describing a network](../networks.md) explains the model and how values may be written.",
+            f"A formula may call {functions}.\n",
+            *sections(network),
+        ],
+        "docs/reference/config.md": ["# config/config.yaml\n", *sections(config)],
+        "docs/reference/api.md": [
+            "# Python API\n",
+            "Import everything from `macroprc`. Results are `xarray.Dataset`s with units, and each carries",
+            "its network, so one read back from netCDF works as an argument.\n",
+            *api(),
+        ],
+    }
+    files = {
+        path: re.sub(r"\n+$", "\n", "\n".join([NOTE, *lines])) for path, lines in texts.items()
+    }
+    for name, schema in (("network", network), ("config", config)):
+        files[f"workflow/schemas/{name}.schema.json"] = (
+            json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
+        )
+    return files
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        (ROOT / path).parent.mkdir(exist_ok=True)
+        (ROOT / path).write_text(text, "utf-8")
