@@ -97,15 +97,15 @@ def pages() -> dict[str, str]:
     texts = {
         "docs/reference/network-file.md": [
             "# The network file\n",
-            "[Describing a network](../networks.md) explains the model and how values may be written.",
+            "[Describing a network](../networks.md) explains the model and how to write values.",
             f"A formula may call {functions}.\n",
             *sections(network),
         ],
         "docs/reference/config.md": ["# config/config.yaml\n", *sections(config)],
         "docs/reference/api.md": [
             "# Python API\n",
-            "Import everything from `macroprc`. Results are `xarray.Dataset`s with units, and each carries",
-            "its network, so one read back from netCDF works as an argument.\n",
+            "Import everything from `macroprc`. Results are `xarray.Dataset`s with units. Each",
+            "carries its network, so one read back from netCDF works as an argument.\n",
             *api(),
         ],
     }

@@ -142,7 +142,7 @@ def _run(
 
 
 def _difference(coarse: Trace | RunawayError, fine: Trace | RunawayError) -> float:
-    """The gap between two runs. At second order the finer is off by a third of it, or a bit more."""
+    """The gap between two runs. At second order the finer is off by about a third of it."""
     if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
         return 1.0
     worst = 0.0

@@ -138,8 +138,8 @@ class Stepper:
             work += taken * float((c.length + _STEP_COST).sum())
             if (work := work + 2 * size * self.history) > most_work:
                 raise ConvergenceError(
-                    f"the simulation would take too long: steps of {self.dt:.2g} ms are needed, and "
-                    f"neurons must be followed for {self.dt * c.length.max():.3g} ms past T_ref"
+                    f"the simulation would take too long: steps of {self.dt:.2g} ms are needed, "
+                    f"and neurons must be followed for {self.dt * c.length.max():.3g} ms past T_ref"
                 )
             report += c.report
             if progress:

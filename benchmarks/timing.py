@@ -1,0 +1,29 @@
+"""What the benchmarks share: the paper's network, a clock, and how a result is printed."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import macroprc as mp
+
+ROOT = Path(__file__).resolve().parents[1]
+FILE = ROOT / "config/networks/excitatory.yaml"
+NETWORK = mp.read_network(FILE)
+PULSE = mp.Pulse("E", "synapse", 8, 0.8)
+
+
+def best_of(repeats: int, work: Callable[[], Any]) -> float:
+    """The shortest time in seconds. The first of several runs also takes any compiling."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def report(work: str, ours: float, theirs: float, target: float, unit: str = "s") -> None:
+    """One row: how many times better the project is, against its target."""
+    verdict = "met" if theirs / ours >= target else "MISSED"
+    print(f"{work}: {ours:.3g} {unit} against {theirs:.3g} {unit}: {theirs / ours:.3g}×, target {target:g}×, {verdict}", flush=True)

@@ -1,0 +1,19 @@
+site_name: macroprc
+theme: {name: readthedocs, highlightjs: false}
+validation: {links: {anchors: warn}}
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Describing a network: networks.md
+  - The study: study.md
+  - Clusters and environments: clusters.md
+  - Provenance: provenance.md
+  - Methods: methods.md
+  - Errata: errata.md
+  - Speed: speed.md
+  - Errors and limits: limits.md
+  - Extending: extending.md
+  - Reference:
+      - Network file: reference/network-file.md
+      - Study config: reference/config.md
+      - Python API: reference/api.md
