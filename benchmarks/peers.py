@@ -23,12 +23,15 @@ def brian2(p: dict[str, Any]) -> tuple[np.ndarray, float, float]:
         constants = {key: p[key] * b.ms for key in ("tau_s", "tau", "T_ref")}
         constants |= {"I_ext": p["I_ext"], "jump": p["J"] / (p["neurons"] * p["tau_s"])}
         # The exponential of the input is taken once a step, not once a neuron.
-        synapse = b.NeuronGroup(1, "dI/dt = -I / tau_s : 1\nchance : 1", method="exact", namespace=constants)
+        synapse = b.NeuronGroup(
+            1, "dI/dt = -I / tau_s : 1\nchance : 1", method="exact", namespace=constants
+        )
         synapse.run_regularly("chance = exp(I_ext + I) * dt / ms")
         cells = b.NeuronGroup(
             p["neurons"],
             "chance : 1 (linked)",
-            threshold="not_refractory and rand() < chance * (1 - exp(-(t - lastspike - T_ref) / tau))",
+            threshold="not_refractory and "
+            "rand() < chance * (1 - exp(-(t - lastspike - T_ref) / tau))",
             refractory=p["T_ref"] * b.ms,
             namespace=constants,
         )
@@ -55,15 +58,21 @@ def nest(p: dict[str, Any]) -> tuple[np.ndarray, float, float]:
     n.verbosity = n.VerbosityLevel.ERROR
     n.set(resolution=p["dt"], rng_seed=1)
     model = {"tau_m": p["tau_s"], "c_1": 0.0, "c_2": 1e3 * np.exp(p["I_ext"]), "c_3": 1.0}
-    cells = n.Create("pp_psc_delta", p["neurons"], model | {"dead_time": p["T_ref"], "with_reset": False})
+    cells = n.Create(
+        "pp_psc_delta", p["neurons"], model | {"dead_time": p["T_ref"], "with_reset": False}
+    )
     relay, recorder = n.Create("parrot_neuron"), n.Create("spike_recorder")
     n.Connect(cells, relay, syn_spec={"delay": p["dt"]})
-    n.Connect(relay, cells, syn_spec={"delay": p["dt"], "weight": p["J"] / (p["neurons"] * p["tau_s"])})
+    n.Connect(
+        relay, cells, syn_spec={"delay": p["dt"], "weight": p["J"] / (p["neurons"] * p["tau_s"])}
+    )
     n.Connect(cells, recorder, syn_spec={"delay": p["dt"]})
     started = time.perf_counter()
     n.Simulate(p["duration"])
     seconds, steps = time.perf_counter() - started, round(p["duration"] / p["dt"])
-    counts = np.bincount(np.rint(recorder.get("events")["times"] / p["dt"]).astype(int), minlength=steps)
+    counts = np.bincount(
+        np.rint(recorder.get("events")["times"] / p["dt"]).astype(int), minlength=steps
+    )
     return counts[:steps] / (p["neurons"] * p["dt"]), seconds, 0.0
 
 

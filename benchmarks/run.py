@@ -26,7 +26,9 @@ BENCHMARKS = {
 }
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, epilog=f"The names are {', '.join(BENCHMARKS)}.")
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog=f"The names are {', '.join(BENCHMARKS)}."
+    )
     parser.add_argument("names", nargs="*", default=list(BENCHMARKS), metavar="NAME")
     names = parser.parse_args().names
     for unknown in set(names) - set(BENCHMARKS):

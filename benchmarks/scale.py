@@ -27,9 +27,18 @@ def ring(count: int) -> mp.Network:
     ei = mp.read_network(ROOT / "config/networks/ei.yaml").to_dict()
     pairs = max(count // 2, 1)
     kinds = "E" if count == 1 else "EI"
-    populations = {f"{k}{i}": ei["populations"][k] | {"tau_s": 10 - 0.2 * i} for i in range(pairs) for k in kinds}
+    populations = {
+        f"{k}{i}": ei["populations"][k] | {"tau_s": 10 - 0.2 * i}
+        for i in range(pairs)
+        for k in kinds
+    }
     connections = [
-        {"from": f"{c['from']}{i}", "to": f"{c['to']}{j}", "J": c["J"] / pairs, "delay": 0.05 * abs(i - j)}
+        {
+            "from": f"{c['from']}{i}",
+            "to": f"{c['to']}{j}",
+            "J": c["J"] / pairs,
+            "delay": 0.05 * abs(i - j),
+        }
         for c in ei["connections"]
         for i in range(pairs)
         for j in range(pairs)
@@ -54,12 +63,18 @@ def exponents() -> None:
         "exact spiking in the duration": lambda k: mp.simulate_network(NETWORK, 500 * k, sample=0),
         "exact spiking in the populations": lambda k: mp.simulate_network(ring(2 * k), 200, 2000),
         "cohort sampler in N": lambda k: mp.simulate_network(NETWORK, 500, 10**7 * k),
-        "a sweep in its points": lambda k: mp.sweep_parameters(NETWORK, {"J": np.linspace(12, 18, 10 * k)}),
+        "a sweep in its points": lambda k: mp.sweep_parameters(
+            NETWORK, {"J": np.linspace(12, 18, 10 * k)}
+        ),
     }
     for name, work in cases.items():
         usual, tenfold = cost(lambda w=work: w(1)), cost(lambda w=work: w(10))
         powers = np.log10(np.array(tenfold) / usual)
-        print(f"{name}: time {usual[0]:.3g} to {tenfold[0]:.3g} s, exponent {powers[0]:.2f}; memory {usual[1]:.3g} to {tenfold[1]:.3g} MB, exponent {powers[1]:.2f}", flush=True)
+        print(
+            f"{name}: time {usual[0]:.3g} to {tenfold[0]:.3g} s, exponent {powers[0]:.2f}; "
+            f"memory {usual[1]:.3g} to {tenfold[1]:.3g} MB, exponent {powers[1]:.2f}",
+            flush=True,
+        )
 
 
 def circuits() -> None:
@@ -72,13 +87,21 @@ def large_sweep() -> None:
     grid = {"I_ext": np.linspace(0, 3, 20).tolist(), "J": np.linspace(2, 20, 20).tolist()}
     starts, started = range(0, 400, 100), time.perf_counter()
     with ProcessPoolExecutor(2) as pool:
-        sweep = merge_sweep(list(pool.map(sweep_part, [NETWORK] * 4, [grid] * 4, starts, [s + 100 for s in starts])))
+        sweep = merge_sweep(
+            list(pool.map(sweep_part, [NETWORK] * 4, [grid] * 4, starts, [s + 100 for s in starts]))
+        )
         seconds = time.perf_counter() - started
         points = [{"I_ext": x, "J": y} for x in grid["I_ext"] for y in grid["J"]]
         scratch = np.array(list(pool.map(period_from_scratch, points))).reshape(20, 20)
     same = np.array_equal(np.isnan(scratch), sweep["status"] == "no rhythm")
-    print(f"20 × 20 sweep on two cores: {seconds:.0f} s, {int(np.isnan(scratch).sum())} points without a rhythm")
-    print(f"  from scratch: the same verdicts: {same}; periods within {np.nanmax(np.abs(scratch - sweep['period'].values)):.0e} ms")
+    print(
+        f"20 × 20 sweep on two cores: {seconds:.0f} s, "
+        f"{int(np.isnan(scratch).sum())} points without a rhythm"
+    )
+    print(
+        f"  from scratch: the same verdicts: {same}; "
+        f"periods within {np.nanmax(np.abs(scratch - sweep['period'].values)):.0e} ms"
+    )
 
 
 def period_from_scratch(values: dict[str, float]) -> float:
@@ -96,22 +119,43 @@ def threads() -> None:
     }
     for name, work in works.items():
         assert work(1).identical(work(2))
-        report(f"{name} on two threads", best_of(3, lambda w=work: w(2)), best_of(3, lambda w=work: w(1)), 1.7)
+        report(
+            f"{name} on two threads",
+            best_of(3, lambda w=work: w(2)),
+            best_of(3, lambda w=work: w(1)),
+            1.7,
+        )
 
 
 def process(*command: Any, repeats: int = 7, **environment: str) -> float:
-    return best_of(repeats, lambda: subprocess.run(command, check=True, capture_output=True, env=os.environ | environment))
+    return best_of(
+        repeats,
+        lambda: subprocess.run(
+            command, check=True, capture_output=True, env=os.environ | environment
+        ),
+    )
 
 
 def start_up() -> None:
     print(f"macroprc --help: {process(COMMAND, '--help'):.3f} s, target 0.3 s")
-    floor = process(sys.executable, "-c", "import numpy, scipy, xarray") + best_of(10, lambda: mp.solve_adjoint(mp.find_cycle(NETWORK)))
+    floor = process(sys.executable, "-c", "import numpy, scipy, xarray") + best_of(
+        10, lambda: mp.solve_adjoint(mp.find_cycle(NETWORK))
+    )
     whole = process(COMMAND, "prc", FILE)
-    print(f"macroprc prc: {whole:.2f} s, which is {whole / floor:.2f}× the imports and the solve, target 1.5×")
-    for name, call in (("the solvers", "find_cycle(n)"), ("exact spiking too", "find_cycle(n); mp.simulate_network(n, 1)")):
+    print(
+        f"macroprc prc: {whole:.2f} s, "
+        f"which is {whole / floor:.2f}× the imports and the solve, target 1.5×"
+    )
+    for name, call in (
+        ("the solvers", "find_cycle(n)"),
+        ("exact spiking too", "find_cycle(n); mp.simulate_network(n, 1)"),
+    ):
         code = f"import macroprc as mp; n = mp.read_network({str(FILE)!r}); mp.{call}"
         with tempfile.TemporaryDirectory() as empty:
-            cold, warm = (process(sys.executable, "-c", code, repeats=1, NUMBA_CACHE_DIR=empty) for _ in range(2))
+            cold, warm = (
+                process(sys.executable, "-c", code, repeats=1, NUMBA_CACHE_DIR=empty)
+                for _ in range(2)
+            )
         print(f"compiling {name}, once: {cold - warm:.1f} s")
 
 
@@ -120,20 +164,48 @@ def study() -> None:
         with tempfile.TemporaryDirectory() as folder:
             create_study(Path(folder))
             command = [COMMAND, "run", "--cores", "2", target]
-            times = [best_of(1, lambda c=command: subprocess.run(c, cwd=folder, check=True, capture_output=True)) for _ in range(2)]
+            times = [
+                best_of(
+                    1,
+                    lambda c=command: subprocess.run(
+                        c, cwd=folder, check=True, capture_output=True
+                    ),
+                )
+                for _ in range(2)
+            ]
             jobs = len(list(Path(folder, "logs").rglob("*.log")))
             log = min(Path(folder, ".snakemake/log").iterdir()).read_text()
             assert re.search(r"\(100%\) done", log)
         overhead = times[1] + jobs * job_overhead() / 2
-        print(f"target {target} on two cores: {times[0]:.0f} s for {jobs} jobs; Snakemake's own part is about {overhead:.0f} s", flush=True)
+        print(
+            f"target {target} on two cores: {times[0]:.0f} s for {jobs} jobs; "
+            f"Snakemake's own part is about {overhead:.0f} s",
+            flush=True,
+        )
 
 
 def job_overhead() -> float:
     """What Snakemake takes for each of a chain of jobs that do nothing."""
-    rules = 'rule step:\n input: lambda w: [str(int(w.n) - 1)] * (w.n != "0")\n output: "{n,[0-9]+}"\n shell: "touch {output}"\n'
+    rules = (
+        'rule step:\n input: lambda w: [str(int(w.n) - 1)] * (w.n != "0")\n'
+        ' output: "{n,[0-9]+}"\n shell: "touch {output}"\n'
+    )
     times = []
     for last in ("0", "20"):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "Snakefile").write_text(rules)
-            times.append(process(sys.executable, "-m", "snakemake", "-c1", "-s", Path(folder, "Snakefile"), "-d", folder, last, repeats=1))
+            times.append(
+                process(
+                    sys.executable,
+                    "-m",
+                    "snakemake",
+                    "-c1",
+                    "-s",
+                    Path(folder, "Snakefile"),
+                    "-d",
+                    folder,
+                    last,
+                    repeats=1,
+                )
+            )
     return (times[1] - times[0]) / 20

@@ -26,11 +26,16 @@ def by_newton(tolerance: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cycle_and_adjoint() -> None:
-    report("cycle and adjoint", best_of(20, lambda: by_newton(1e-8)), best_of(5, lambda: by_the_paper(STEP)), 10)
+    report(
+        "cycle and adjoint",
+        best_of(20, lambda: by_newton(1e-8)),
+        best_of(5, lambda: by_the_paper(STEP)),
+        10,
+    )
 
 
 def shifts_by_the_paper(phases: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each shift, and the time until it is within 5e-4 rad of its limit. Later time is not counted."""
+    """Each shift, and only the time until it is within 5e-4 rad of its limit."""
     scheme = PaperScheme(NETWORK, STEP, OLDEST)
     cycle = scheme.cycle()
     steps = round(5 * cycle.period / STEP)
@@ -67,14 +72,23 @@ def direct_prc() -> None:
     cycle = mp.find_cycle(NETWORK)
     exact = mp.direct_prc(cycle, PULSE, 32, tolerance=2e-5)["phase_shift"].values
     shifts, seconds = shifts_by_the_paper(fourier.phases(32))
-    report("direct PRC", best_of(5, lambda: mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)), seconds, 20)
+    report(
+        "direct PRC",
+        best_of(5, lambda: mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)),
+        seconds,
+        20,
+    )
     ours = mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)["phase_shift"].values
-    print(f"  errors: {np.abs(ours - exact).max():.1e} rad against {np.abs(shifts - exact).max():.1e}")
+    print(
+        f"  errors: {np.abs(ours - exact).max():.1e} rad against {np.abs(shifts - exact).max():.1e}"
+    )
 
 
 def sweep_point() -> None:
     values = np.linspace(14, 16, 23)
-    extra = best_of(3, lambda: mp.sweep_parameters(NETWORK, {"J": values})) - best_of(3, lambda: mp.sweep_parameters(NETWORK, {"J": values[:3]}))
+    extra = best_of(3, lambda: mp.sweep_parameters(NETWORK, {"J": values})) - best_of(
+        3, lambda: mp.sweep_parameters(NETWORK, {"J": values[:3]})
+    )
     report("one more point of a sweep", extra / 20, best_of(10, lambda: by_newton(1e-8)), 3)
 
 
@@ -82,20 +96,31 @@ def error_against_time() -> None:
     """Draws docs/images/speed.png."""
     exact = by_newton(1e-12)[1]
     methods = {
-        "The paper's scheme, Δt = 0.04 to 0.0025 ms": (by_the_paper, [0.04, 0.02, 0.01, 0.005, 0.0025]),
+        "The paper's scheme, Δt = 0.04 to 0.0025 ms": (
+            by_the_paper,
+            [0.04, 0.02, 0.01, 0.005, 0.0025],
+        ),
         "macroprc, tolerance 1e-2 to 1e-10": (by_newton, [1e-2, 1e-4, 1e-6, 1e-8, 1e-10]),
     }
     curves = {}
     for label, (method, settings) in methods.items():
-        errors = [np.abs(Z - fourier.interpolate(exact, at)).max() / exact.max() for at, Z in map(method, settings)]
-        curves[label] = [best_of(2, lambda m=method, s=setting: m(s)) for setting in settings], errors
+        errors = [
+            np.abs(Z - fourier.interpolate(exact, at)).max() / exact.max()
+            for at, Z in map(method, settings)
+        ]
+        curves[label] = (
+            [best_of(2, lambda m=method, s=setting: m(s)) for setting in settings],
+            errors,
+        )
 
     def draw() -> Figure:
         figure = Figure(figsize=(4.5, 3))
         axes = figure.subplots()
         for label, (seconds, errors) in curves.items():
             axes.loglog(seconds, errors, "o-", label=label)
-        axes.set(xlabel="Time for the cycle and adjoint (s)", ylabel="True error of $Z_I$, over its peak")
+        axes.set(
+            xlabel="Time for the cycle and adjoint (s)", ylabel="True error of $Z_I$, over its peak"
+        )
         axes.legend(loc="lower right")
         return figure
 

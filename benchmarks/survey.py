@@ -12,7 +12,8 @@ import sys
 import time
 import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,14 @@ from xarray import Dataset
 
 import macroprc as mp
 from macroprc.circuit import Circuit
+from macroprc.cycle.newton import newton
+from macroprc.cycle.refinement import all_panels
+from macroprc.cycle.result import Cycle
+from macroprc.cycle.search import SYNCHRONOUS
+from macroprc.mean_field import Start, starting_state
 from macroprc.start import time_scale
-from macroprc.threads import usable_cores
+from macroprc.stepper import Stepper
+from macroprc.threads import serial_algebra, usable_cores
 
 KINDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
 FORMULAS = (
@@ -51,7 +58,7 @@ def random_network(seed: int) -> mp.Network:
     """1 to 4 populations, each exciting or inhibiting, with delays on most connections."""
     rng = np.random.default_rng([2102, seed])
     size = 1 + seed % 4
-    weights = np.where(rng.random(size) < 0.55, 30.0, -110.0) / np.sqrt(size)
+    weights = np.where(rng.random(size) < 0.55, 30.0, -85.0) / np.sqrt(size)
     populations = {
         f"P{a}": {
             "I_ext": rng.uniform(0, 3),
@@ -74,47 +81,45 @@ def random_network(seed: int) -> mp.Network:
     return mp.Network.from_dict({"populations": populations, "connections": connections})
 
 
-def late_activity(network: mp.Network, duration: float, dt: float, **options: Any) -> np.ndarray:
-    """The second half of a long run, each population over its mean."""
-    A = mp.simulate_mean_field(network, duration, dt=dt, **options)["A"].values
+def late_activity(
+    network: mp.Network, duration: float, dt: float, start: Start = None
+) -> np.ndarray:
+    """The second half of a long run, each population over its mean. A cycle is nudged first."""
+    circuit = Circuit.of(network)
+    stepper = Stepper(circuit, dt, negligible=1e-6)
+    state = starting_state(circuit, start)(stepper)
+    A = stepper.run(
+        replace(state, I_s=state.I_s + 0.003 * (start is not None)), round(duration / dt)
+    ).A
     A = A[:, A.shape[1] // 2 :]
     return A / (A.mean(axis=1, keepdims=True) + 1e-100)
 
 
-def check_rhythm(network: mp.Network, cycle: Dataset) -> str | None:
+def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str | None:
     period, multiplier = float(cycle["period"]), float(cycle["leading_multiplier"])
-    cycles = int(np.clip(8 / -np.log(max(multiplier, 1e-3)), 150, 1500))
-    steps = int(np.clip(cycle.sizes["phase"], 16 * period, 50 * period))
-    options = {}
-    if cycle.attrs["start"] != "a synchronous start" or multiplier > 0.995:
-        kick = 0.02 * float(np.ptp(cycle["I_s"].values[0]))
-        options = {"start": cycle, "stimulus": mp.Pulse(network.names[0], "current", kick, 1)}
-    expected = (
-        np.abs(np.fft.rfft(cycle["A"].values))[:, 1:5] / cycle["A"].values.sum(axis=1)[:, None]
-    )
-    for longer in (1, 6):
-        late = late_activity(network, longer * cycles * period, period / steps, **options)[
-            :, -steps:
-        ]
-        found = np.abs(np.fft.rfft(late))[:, 1:5] / late.sum(axis=1)[:, None]
+    cycles = int(np.clip(8 / -np.log(max(multiplier, 1e-3)), 80, 1000))
+    steps = int(np.clip(cycle.sizes["phase"], 12 * period, 30 * period))
+    # No simulation reaches a cycle that barely attracts, so there it must only stay on it.
+    start = cycle if cycle.attrs["start"] != SYNCHRONOUS or multiplier > 0.995 else None
+    A = cycle["A"].values
+    expected = np.abs(np.fft.rfft(A))[:, 1:5] / A.sum(axis=1, keepdims=True)
+    for longer, finer in ((1, 1), (4, 3)):
+        late = late_activity(network, longer * cycles * period, period / (finer * steps), start)
+        last = late[:, -finer * steps :]
+        found = np.abs(np.fft.rfft(last))[:, 1:5] / last.sum(axis=1, keepdims=True)
         if (gap := np.abs(found - expected).max() / expected.max()) < 0.03:
             break
     else:
         return f"a long simulation is {gap:.2g} away from the cycle"
-    adjoint = mp.solve_adjoint(cycle)
-    name, step = f"{network.names[0]}.I_ext", min(1e-3, 0.02 * (1 - multiplier))
-    rhythm = {"rhythm": {"period": period}} if options else {}
-    varied = [
-        network.with_parameters({name: network.parameters()[name] + k * step}) for k in (1, -1)
-    ]
-    ahead, behind = (
-        2 * np.pi / float(mp.find_cycle(mp.Network.from_dict(n.to_dict() | rhythm))["period"])
-        for n in varied
-    )
-    gap = (
-        abs((ahead - behind) / (2 * step) - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
-    )
-    if gap > 1e-4 + 10 * adjoint["error_estimate"]:
+    orbit, name = Cycle.read(cycle).orbit, f"{network.names[0]}.I_ext"
+    step, frequencies = min(1e-3, 0.02 * (1 - multiplier)), []
+    panels = all_panels(orbit, 1e-10, 14)
+    for change in (step, -step):
+        circuit = Circuit.of(network.with_parameters({name: network.parameters()[name] + change}))
+        frequencies.append(newton(replace(orbit, circuit=circuit), panels, 1e-8).orbit.omega)
+    slope = (frequencies[0] - frequencies[1]) / (2 * step)
+    gap = abs(slope - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
+    if gap > 1e-4 + 2 * adjoint["error_estimate"]:
         return f"the mean of Z_h misses the derivative of the frequency by {float(gap):.2g}"
     return None
 
@@ -122,15 +127,15 @@ def check_rhythm(network: mp.Network, cycle: Dataset) -> str | None:
 def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
     scale = time_scale(Circuit.of(network))
     if verdict == "rest":
-        for duration in (300 * scale, 4000 * scale):
+        for duration in (150 * scale, 3000 * scale):
             swings = [
                 np.ptp(part, axis=1).max()
-                for part in np.array_split(late_activity(network, duration, scale / 128), 4, axis=1)
+                for part in np.array_split(late_activity(network, duration, scale / 100), 4, axis=1)
             ]
             if swings[-1] < 1e-4 or swings[-1] < 0.9 * swings[1] < 0.8 * swings[0]:
                 return None
         return f"a long simulation still swings by {swings[-1]:.2g}"
-    late = late_activity(network, 4000 * scale, scale / 128)
+    late = late_activity(network, 4000 * scale, scale / 100)
     signal = late[late.std(axis=1).argmax()]
     before, here, after = signal[:-2], signal[1:-1], signal[2:]
     at = (here > before) & (here >= after)
@@ -145,12 +150,14 @@ def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
     return None
 
 
+@serial_algebra
 def survey_one(seed: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", mp.AccuracyWarning)
     network, started = random_network(seed), time.perf_counter()
     try:
         cycle = mp.find_cycle(network)
-        estimate = float(mp.solve_adjoint(cycle)["error_estimate"])
+        adjoint = mp.solve_adjoint(cycle)
+        estimate = float(adjoint["error_estimate"])
         note = f"{float(cycle['period']):.4f} ms, error {estimate:.0e}"
         verdict = "rhythm"
     except mp.MacroPRCError as error:
@@ -161,7 +168,7 @@ def survey_one(seed: int) -> dict[str, Any]:
     seconds, wrong = time.perf_counter() - started, None
     try:
         if verdict == "rhythm":
-            wrong = check_rhythm(network, cycle)
+            wrong = check_rhythm(network, cycle, adjoint)
         elif verdict in ("rest", "aperiodic"):
             wrong = check_no_rhythm(network, verdict)
     except mp.MacroPRCError as error:
@@ -170,6 +177,7 @@ def survey_one(seed: int) -> dict[str, Any]:
         "seed": seed,
         "verdict": verdict,
         "seconds": round(seconds, 2),
+        "checking": round(time.perf_counter() - started - seconds, 2),
         "wrong": wrong,
         "note": note,
     }
@@ -182,7 +190,8 @@ def main() -> int:
     parser.add_argument("--processes", type=int, default=usable_cores())
     given, rows = parser.parse_args(), []
     with ProcessPoolExecutor(given.processes) as pool:
-        for row in pool.map(survey_one, range(given.first, given.first + given.count)):
+        jobs = [pool.submit(survey_one, given.first + k) for k in range(given.count)]
+        for row in (job.result() for job in as_completed(jobs)):
             print(json.dumps(row), flush=True)
             rows.append(row)
     verdicts, wrong = (

@@ -26,4 +26,8 @@ def best_of(repeats: int, work: Callable[[], Any]) -> float:
 def report(work: str, ours: float, theirs: float, target: float, unit: str = "s") -> None:
     """One row: how many times better the project is, against its target."""
     verdict = "met" if theirs / ours >= target else "MISSED"
-    print(f"{work}: {ours:.3g} {unit} against {theirs:.3g} {unit}: {theirs / ours:.3g}×, target {target:g}×, {verdict}", flush=True)
+    print(
+        f"{work}: {ours:.3g} {unit} against {theirs:.3g} {unit}: "
+        f"{theirs / ours:.3g}×, target {target:g}×, {verdict}",
+        flush=True,
+    )

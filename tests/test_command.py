@@ -56,7 +56,7 @@ def test_exit_status_and_message(tmp_path, capsys, content, options, status, mes
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; import macroprc.cli; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
+    code = "import sys, macroprc.cli; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -140,7 +140,8 @@ def test_files_of_format_1_open_and_work():
 def test_ctrl_c_stops_compiled_loops(call):
     """Each call would take minutes. The timeout only keeps a failure from hanging."""
     code = (
-        f"import macroprc as mp; network = mp.read_network({PAPER!r}); cycle = mp.find_cycle(network)\n"
+        f"import macroprc as mp; network = mp.read_network({PAPER!r})\n"
+        "cycle = mp.find_cycle(network)\n"
         "mp.simulate_network(network, 1); import os, signal, threading\n"
         f"threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start(); {call}"
     )
@@ -149,7 +150,11 @@ def test_ctrl_c_stops_compiled_loops(call):
 
 
 def test_kernels_run_where_no_cache_can_be_written():
-    code = "import macroprc as mp; from macroprc.kernels.compiler import cache_folder; print(cache_folder(), mp.read_network(%r).populations['E'].hazard.compiled().rate(0, 1e9))"
+    code = (
+        "import macroprc as mp; from macroprc.kernels.compiler import cache_folder\n"
+        "hazard = mp.read_network(%r).populations['E'].hazard.compiled()\n"
+        "print(cache_folder(), hazard.rate(0, 1e9))"
+    )
     environment = os.environ | {"XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": ""}
     assert subprocess.check_output(
         [sys.executable, "-c", code % PAPER], env=environment, text=True

@@ -85,7 +85,10 @@ def test_threads_and_batches_give_the_same_numbers(cycle):
 
 def test_the_direct_checks_never_import_the_adjoint():
     names = "direct_prc, simulate_entrainment, simulate_locking, spiking_prc, measure_phase_noise"
-    code = f"import sys; from macroprc import {names}; print([m for m in sys.modules if 'macroprc.adjoint' in m])"
+    code = (
+        f"import sys; from macroprc import {names}\n"
+        "print([m for m in sys.modules if 'macroprc.adjoint' in m])"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 

@@ -55,18 +55,18 @@ def test_each_rule_has_in_its_environment_what_its_script_imports():
         path.stem for path in (ROOT / "scripts").glob("*.py")
     }
     for script, environment in pairs:
-        foreign = "numba|scipy" if environment == "FIGURES" else "matplotlib|rocrate"
         text = (ROOT / f"scripts/{script}.py").read_text()
         modules = "; ".join(re.findall(r"^from macroprc\S* import [\w, ]+$", text, re.MULTILINE))
         if environment == "FIGURES":
-            check = f"import sys; {modules}; print([m for m in sys.modules if m.split('.')[0] in '{foreign}'.split('|')])"
+            check = f"import sys; {modules}; print([*{{'numba', 'scipy'}} & set(sys.modules)])"
             assert (
                 subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "[]"
             ), script
         else:
             for source in code.sources(ROOT / f"scripts/{script}.py"):
                 assert not re.search(
-                    rf"(from|import) ({foreign})", code.locate(source, ROOT / "scripts").read_text()
+                    r"(from|import) (matplotlib|rocrate)",
+                    code.locate(source, ROOT / "scripts").read_text(),
                 ), script
 
 
@@ -91,7 +91,10 @@ def test_the_wheel_carries_the_study(tmp_path):
 
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
-    command = f"import sys; sys.path.insert(0, {str(tmp_path / 'site')!r}); from macroprc.cli import main; main(['init', 'from_wheel'])"
+    command = (
+        "import sys; sys.path.insert(0, 'site')\n"
+        "from macroprc.cli import main; main(['init', 'from_wheel'])"
+    )
     subprocess.run([sys.executable, "-c", command], cwd=tmp_path, check=True)
     folder.create_study(tmp_path / "from_checkout")
     listings = [
@@ -117,7 +120,7 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
 
 
 def test_the_readmes_commands_run(tmp_path):
-    """The study's command is a dry run here and a real one in .ci/run, which is also the test command's."""
+    """The study is a dry run here. .ci/run runs it for real, and runs the test command."""
     (tmp_path / "mine.yaml").write_text(blocks("README.md", "yaml")[0])
     folder.create_study(tmp_path)
     commands = [

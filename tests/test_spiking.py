@@ -14,7 +14,7 @@ TABLE = {
 
 
 def intervals(run):
-    """Each neuron's second interval: a fixed one, so that the run's end does not favour short ones."""
+    """Each neuron's second interval, so that the run's end does not favour short ones."""
     times, labels = run["spike_time"].values, run["spike_neuron"].values
     order = np.lexsort((times, labels))
     first = np.flatnonzero(np.diff(labels[order], prepend=-1))

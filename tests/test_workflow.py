@@ -25,7 +25,8 @@ populations:
   "=$x_1": {I_ext: 4, tau_s: 5, hazard: {kind: exp_recovery, T_ref: 8, tau: 3}}
 connections: [{from: "=$x_1", to: "=$x_1", J: -60, delay: 4}]
 pulses:
-  - {population: "=$x_1", amplitude: 2, duration: 1, phases: 4, spiking: {neurons: 500, phases: 2, trials: 3}}
+  - {population: "=$x_1", amplitude: 2, duration: 1, phases: 4,
+     spiking: {neurons: 500, phases: 2, trials: 3}}
 sweep: {J: [-60, -50, -1]}
 """
 SILENT = "populations:\n  E: {I_ext: 0, tau_s: 10, hazard: {kind: table, file: rates.csv}}\n"
@@ -239,7 +240,8 @@ def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/net.yaml").write_text(NETWORK)
     (tmp_path / "Snakefile").write_text(
-        f'module prc:\n    snakefile: "{built}/workflow/Snakefile"\n    config: {{"networks": "mine"}}\n'
+        f'module prc:\n    snakefile: "{built}/workflow/Snakefile"\n'
+        + '    config: {"networks": "mine"}\n'
         + (f'    prefix: "{prefix}"\n' if prefix else "")
         + "use rule * from prc as prc_*\n"
     )

@@ -76,13 +76,14 @@ def interpolate(values: Floats, at: ArrayLike) -> Floats:
 
 
 def maxima(values: Floats) -> tuple[Floats, Floats]:
-    """The phases and heights of the local maxima of one function, highest first."""
+    """The phases and heights of the highest maxima of one function, highest first."""
     coefficients = analyse(values)
     dense = synthesise(coefficients, 8 * len(values))
     spacing = TWO_PI / len(dense)
     peaks = np.flatnonzero((dense >= np.roll(dense, 1)) & (dense > np.roll(dense, -1)))
+    peaks = peaks[dense[peaks] > dense.max() - 0.05 * np.ptp(dense)]
     at = spacing * peaks[np.argsort(-dense[peaks])[:16]] if len(peaks) else np.zeros(1)
-    for _ in range(5):
+    for _ in range(3):
         bend = np.minimum(series(coefficients, at, 2), -1e-300)
         at = at - np.clip(series(coefficients, at, 1), spacing * bend, -spacing * bend) / bend
     heights = series(coefficients, at)

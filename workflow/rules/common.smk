@@ -62,7 +62,10 @@ def recipe(script, *sections, keys=(), figure=None, options=None):
         job = " ".join([script, *(f"{key}={value}" for key, value in sorted(wildcards.items()))])
         extra = options(wildcards) if options else {}
         content = study.recipe(script, job, name, wanted, keys(wildcards) if callable(keys) else keys, **extra)
-        return study.store(content, PREFIX, write=workflow.is_main_process)
+        file = study.store(content, PREFIX, write=workflow.is_main_process)
+        # Snakemake may have listed the folder before this file was in it.
+        workflow.iocache.exists_local[str(Path(PREFIX, file))] = True
+        return file
 
     return path
 

@@ -47,7 +47,7 @@ class Gradient:
                 -R * equations.scale / factor, near.mu / orbit.omega, np.zeros(1)
             )
         answer, reached = equations.solve(target, solution.factors, accuracy, True, guess)
-        if not reached:
+        for _ in range(0 if reached else 3):
             answer = equations.solve(target, solution.factors, accuracy, True, answer)[0]
         weights, on_mass, _ = equations.unpack(answer)
         if not np.isfinite(weights).all():
@@ -99,7 +99,7 @@ class Gradient:
     def normalisation(self) -> Floats:
         """∫ Z_q ∂t q dr + Z_I I_s' + the spikes in transit, at each phase. It should be 2π/T."""
         orbit, circuit = self.orbit, self.orbit.circuit
-        size = 2 * orbit.size  # room for products
+        size = 3 * orbit.size // 2  # room for products
         fine = orbit.resampled(size)
         dA, Z_I = fourier.derivative(fine.A), fourier.resample(self.Z_I, size)
         total = (Z_I * fourier.derivative(fine.I_s)).sum(axis=0)
@@ -121,7 +121,7 @@ class Gradient:
         ):
             on_arrival = fourier.shift(Z_I[a], orbit.omega * delay)
             total += J / circuit.tau_s[a] * _recent(on_arrival * dA[b], orbit.omega, delay)
-        return orbit.omega * total[::2]
+        return orbit.omega * fourier.resample(total, orbit.size)
 
 
 def _recent(values: Floats, omega: float, span: float) -> Floats:

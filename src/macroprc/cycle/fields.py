@@ -16,7 +16,7 @@ from macroprc.cycle.renewal import Renewal, panels_for
 
 _MOST_VALUES = 1_000_000  # per population
 _MOST_CYCLES = 20
-_ORDER = 6
+_ORDER = 5
 
 
 def age_grid(orbit: Orbit) -> Floats:

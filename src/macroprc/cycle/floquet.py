@@ -72,16 +72,22 @@ class _PeriodMap:
             found = eigs(
                 LinearOperator((size, size), self, dtype=float),
                 count,
-                ncv=min(size, max(3 * count + 4, 9, self.steps // (20 * self.cycles)), 120),
+                ncv=min(
+                    size,
+                    9
+                    if self._unmoved is not None
+                    else max(3 * count + 4, 30, self.steps // (20 * self.cycles)),
+                    120,
+                ),
                 v0=self(start),
                 tol=accuracy,
-                maxiter=200,
+                maxiter=30 if self._unmoved is not None else 200,
                 return_eigenvectors=False,
             )
         except ArpackError:
             raise ConvergenceError("the Floquet multipliers did not converge") from None
         if self.cycles > 1:
-            return np.abs(found) ** (1 / self.cycles) + 0j
+            return _in_order(np.abs(found) ** (1 / self.cycles) + 0j)
         # ARPACK may cut a conjugate pair in two.
         lone = [z.conjugate() for z in found if z.imag and z.conjugate() not in found]
         return _in_order(np.append(found, lone))
@@ -121,7 +127,10 @@ def _first_look(snapshots: Snapshots) -> tuple[float, float]:
     moduli = []
     for steps in (snapshots.steps // 2, snapshots.steps):
         period_map = _PeriodMap(snapshots, steps, cycles=4, one_sided=True)
-        moduli.append(float(abs(period_map.multipliers(1, 1e-4)[0])))
+        try:
+            moduli.append(float(abs(period_map.multipliers(1, 1e-4)[0])))
+        except ConvergenceError:
+            return 1.0, 1.0
         if not 0.5 < moduli[-1] < 1.5:
             return 1.0, 1.0
     return moduli[1] + (moduli[1] - moduli[0]) / 3, abs(moduli[1] - moduli[0])
@@ -134,9 +143,9 @@ def leading_multiplier(snapshots: Snapshots) -> tuple[float, float]:
     """
     # Most cycles are clearly stable, and a first look with long steps shows it.
     modulus, error = _first_look(snapshots)
-    if abs(modulus - 1) > 10 * error + 3e-3 and error < 1e-3:
+    if abs(modulus - 1) > 10 * error + 0.015 and error < 1e-3:
         return modulus, error
-    for values, errors in _estimates(snapshots, 1, 1e-6, cycles=6):
+    for values, errors in _estimates(snapshots, 2, 1e-6, cycles=6):
         modulus, error = float(np.abs(values[0])), float(errors[0])
         if abs(modulus - 1) > 4 * error + _NEUTRAL:
             return modulus, error

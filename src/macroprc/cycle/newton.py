@@ -170,7 +170,9 @@ class Equations:
         # A guess is always improved on, so that the change from it measures its error.
         size = float(np.linalg.norm(target))
         allowed = max(min(accuracy * size, 1e-2 * float(np.linalg.norm(rest))), 1e-15 * size)
-        answer, failed = gmres(system, rest, rtol=0, atol=allowed, restart=250, maxiter=1)
+        answer, failed = gmres(
+            system, rest, rtol=0, atol=allowed, restart=min(60 + 30 * len(factors), 300), maxiter=1
+        )
         return start + precondition(answer), not failed
 
 
@@ -201,12 +203,15 @@ def newton(
     residual, factors, previous = equations.residual(growth), equations.factorise(), np.inf
     if np.abs(residual).max() < enough:
         return Solution(guess, equations, factors, growth, 0.0)
+    sizes: list[float] = []
+    misses = 0
     for _ in range(25):
-        size = float(np.linalg.norm(residual))
-        if not np.isfinite(size):
+        sizes.append(size := float(np.linalg.norm(residual)))
+        if not np.isfinite(size) or misses > 1 or (len(sizes) > 5 and size > sizes[-6] / 2):
             break
-        forcing = float(np.clip(max(size, 1e-2 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
-        step = equations.solve(-residual, factors, forcing)[0]
+        forcing = float(np.clip(max(size / 100, 2e-3 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
+        step, reached = equations.solve(-residual, factors, forcing)
+        misses += not reached
         change, _, last = equations.unpack(step)
         orbit, swing = equations.orbit, float(equations.orbit.swing.max())
         # Measured against the swing, a collapse onto the steady state never looks converged.
@@ -214,7 +219,7 @@ def newton(
         if not np.isfinite(length) or swing < 1e-6:
             break
         at_rounding = length < 1e-6 and length > previous / 2
-        if length * max(length, 30 * forcing) < accuracy / 10 or at_rounding:
+        if (reached and length * max(length, 30 * forcing) < accuracy / 3) or at_rounding:
             orbit, growth = _stepped(equations, growth, step)
             return Solution(orbit, equations, factors, growth, length if at_rounding else 0.0)
         fraction = min(1.0, 0.6 / length, 0.1 / (abs(last[0]) + 1e-300))
@@ -231,6 +236,8 @@ def newton(
             fraction /= 2.5
         else:
             break
+        if fraction * length < 1e-3:  # that column has hardly changed
+            trial.__dict__["_in_frequency"] = equations._in_frequency
         equations, residual, growth, previous = trial, trial_residual, trial_growth, length
         if fraction * length > 0.1:
             equations.scale = equations.orbit.peak

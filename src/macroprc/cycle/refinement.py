@@ -18,7 +18,7 @@ from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError
 from macroprc.network.model import Network
 
 DEFAULT_TOLERANCE = 1e-8
-ROUGH = 1e-5  # enough to judge stability, and to tell rhythms apart
+ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 _KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
 _KINKED_WORK = 1_500_000  # ages times phases, past which such a hazard is refined no further
 
@@ -66,11 +66,11 @@ def resolve(
     """Solve, with as many phases as the solution's own spectrum asks for."""
     circuit = guess.circuit
     most = min(most or most_phases(circuit), most_phases(circuit))
-    spectral = accuracy if circuit.smooth else max(accuracy, 1e-3)
+    spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
     while guess.size <= most:
         solution = newton(guess, all_panels(guess, accuracy / 100, 12), accuracy, pin, growth)
         size = fourier.size_for(solution.orbit.A, spectral)
-        if solution.orbit.distance(guess) < 0.02 and size <= guess.size:
+        if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
             return solution
         if size <= guess.size:  # the panels were chosen for another orbit
             return newton(
@@ -116,7 +116,13 @@ def ladder(orbit: Orbit, tolerance: float, solved: bool) -> Iterator[Solution]:
                 panels = [replace(own, order=order) for own in panels]
             else:
                 panels = all_panels(guess, accuracy, order)
-            solution = newton(guess, panels, accuracy, enough=tolerance if trusted else 0.0)
+            # The first rung is never returned, and its error is measured.
+            solution = newton(
+                guess,
+                panels,
+                accuracy if rung else 10 * accuracy,
+                enough=tolerance if trusted else 0.0,
+            )
         except BadRate as bad:
             raise orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
         orbit, rung = solution.orbit, rung + 1

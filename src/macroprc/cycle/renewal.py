@@ -94,7 +94,9 @@ class Renewal:
 
     def gathered(self, values: Floats) -> Floats:
         """The integral over age at each time."""
-        return fourier.synthesise(self.panels.weights @ self.at_fixed_times(values))
+        return fourier.synthesise(
+            (self.panels.weights @ self.at_fixed_times(values).view(float)).view(complex)
+        )
 
     @cached_property
     def slope(self) -> Floats:

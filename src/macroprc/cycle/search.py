@@ -50,6 +50,7 @@ class _Course:
 
     mismatch: list[float] = field(default_factory=list)
     spread: list[float] = field(default_factory=list)
+    failed: list[tuple[float, float, float]] = field(default_factory=list)  # lag, mismatch, spread
     nudges: int = 0
     failure: MacroPRCError | None = None
 
@@ -204,14 +205,24 @@ class Search:
         self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, course: _Course
     ) -> tuple[Rhythm | None, bool]:
         """The cycle of this period that the simulation heads for, and whether it is on it."""
-        if lag.mismatch > (0.05 if shortest else 1e-3) or 2 * lag.lag + 2 > A.shape[1]:
+        if lag.mismatch > (0.05 if shortest else 2e-4) or 2 * lag.lag + 2 > A.shape[1]:
             return None, False
         guess = last_cycle(self.circuit, A, stepper.dt, lag.lag)
         if guess.size > most_phases(self.circuit) / (2 if shortest else 8):
             if shortest and lag.mismatch < 1e-3:
                 raise too_sharp(guess)
             return None, False
-        cycle = self._known(guess, 0.1) or self.solve(guess)
+        cycle = self._known(guess, 0.1)
+        # A period that has failed is tried again only when it fits better, or the size has changed.
+        alike = [
+            m
+            for lag_then, m, s in course.failed
+            if abs(lag_then / lag.lag - 1) < 0.02 and abs(s / course.spread[-1] - 1) < 0.1
+        ]
+        if cycle is None and lag.mismatch < min(alike, default=np.inf) / 4:
+            cycle = self.solve(guess)
+            if cycle is None:
+                course.failed.append((lag.lag, lag.mismatch, course.spread[-1]))
         if cycle is None:
             return None, False
         guess = guess.with_least_period()

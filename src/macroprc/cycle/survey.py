@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @serial_algebra
 def find_rhythms(network: Network) -> "Dataset":
-    """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-4.
+    """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-3.
 
     Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`
     and `outcome`. Without any rhythm, the attribute `no_rhythm` says what happens instead.

@@ -34,10 +34,12 @@ _WORK = 3e10  # cohort updates for one phase at one step
 class _Run:
     """One simulation from phase 0, with the first harmonics of the last cycle of each block."""
 
-    def __init__(self, probe: "_Probe", steps: int, inputs: tuple[Input, ...]) -> None:
+    def __init__(
+        self, probe: "_Probe", steps: int, inputs: tuple[Input, ...], start: State | None = None
+    ) -> None:
         self.probe, self.steps, self.inputs = probe, steps, inputs
         self.stepper = Stepper(probe.orbit.circuit, probe.orbit.period / steps, probe.negligible)
-        self.state: State = probe.snapshots.state(self.stepper)
+        self.start = self.state = start or probe.snapshots.state(self.stepper)
         self.waves = np.exp(-1j * np.outer(fourier.phases(steps), np.arange(3))) / steps
         self.harmonics = np.zeros((0, probe.orbit.circuit.size, 3), complex)
         self.work = 0.0
@@ -101,7 +103,8 @@ class _Probe:
         with self._lock:
             if steps not in self._controls:
                 self._controls[steps] = _Run(self, steps, ())
-        control, run = self._controls[steps], _Run(self, steps, (pulse,))
+        control = self._controls[steps]
+        run = _Run(self, steps, (pulse,), control.start)
         first = int((pulse.end / self.orbit.period + 1) / self.stride) + 1
         scale = np.abs(fourier.analyse(self.orbit.A)[self.clock, 1])
         count = 16

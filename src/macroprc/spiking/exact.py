@@ -16,7 +16,9 @@ from macroprc.stimulus import Input, in_pieces
 from macroprc.threads import check_cancelled
 
 STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long
-_BLOCKS = 96  # a block holds at most this fraction of a population
+# A population stands in about this many blocks. More cost time, but tighten the bounds, and paired
+# runs then part less often.
+BLOCKS, PAIRED_BLOCKS = 80, 320
 _ROOM = 4096  # blocks per population
 _EVENTS = 1_000_000  # between looks at Ctrl-C
 _RUNAWAY = 1e3  # kHz
@@ -56,12 +58,12 @@ def _in_transit(
 
 
 def _populate(
-    stepper: Stepper, state: State, sizes: Integers, rng: np.random.Generator
+    stepper: Stepper, state: State, sizes: Integers, rng: np.random.Generator, count: int
 ) -> tuple[np.recarray, np.recarray, np.recarray]:
     circuit = stepper.circuit
     groups = np.zeros(circuit.size, spikes.GROUP).view(np.recarray)
     blocks = np.zeros((circuit.size, _ROOM), spikes.BLOCK).view(np.recarray)
-    groups.block_size = sizes // _BLOCKS + 2
+    groups.block_size = sizes // count + 2
     groups.slots_to = np.cumsum(2 * sizes + 4 * groups.block_size)
     groups.slots_from[1:] = groups.slots_to[:-1]
     neurons = np.zeros(groups.slots_to[-1], spikes.NEURON).view(np.recarray)
@@ -73,8 +75,8 @@ def _populate(
         neurons.label[first : first + size] = rng.permutation(size)
         slices = np.searchsorted(born, np.linspace(born[0], born[-1], 200))
         starts = np.append(np.union1d(np.arange(0, size, width), slices), size)
-        groups.open[a] = count = len(starts) - 1
-        own = blocks[a, : count + 1]
+        groups.open[a] = len(starts) - 1
+        own = blocks[a, : len(starts)]
         own["start"], own["count"][:-1] = first + starts, np.diff(starts)
         own["earliest"][:-1], own["latest"][:-1] = born[starts[:-1]], born[starts[1:] - 1]
     groups.first, groups.last = circuit.programs[1][:-1], circuit.programs[1][1:]
@@ -89,10 +91,10 @@ def _populate(
 
 
 def _build(
-    stepper: Stepper, state: State, sizes: Integers, rng: np.random.Generator
+    stepper: Stepper, state: State, sizes: Integers, rng: np.random.Generator, count: int
 ) -> spikes.Spiking:
     circuit = stepper.circuit
-    groups, neurons, blocks = _populate(stepper, state, sizes, rng)
+    groups, neurons, blocks = _populate(stepper, state, sizes, rng, count)
     routes = sorted({(b, d) for b, d in zip(circuit.source, circuit.delay, strict=True) if d})
     jumps = np.zeros((circuit.size + len(routes), circuit.size))
     for b, a, J, delay in zip(
@@ -146,6 +148,7 @@ def simulate_exactly(
     rng: np.random.Generator,
     sample: int = 0,
     progress: Callable[[float], object] = lambda _: None,
+    blocks: int = BLOCKS,
 ) -> Recording:
     """Draw neurons from a state of the mean field, and simulate them."""
     circuit, duration = stepper.circuit, bins * bin_width
@@ -160,7 +163,7 @@ def simulate_exactly(
     changes, synapse, current = in_pieces(circuit, inputs, grid)
     counts, I_s = np.zeros((2, circuit.size, bins))
     session = spikes.Session(changes, synapse, current, counts, I_s, sample, np.empty((20_000, 3)))
-    network = _build(stepper, state, sizes, rng)
+    network = _build(stepper, state, sizes, rng, blocks)
     clock = network.clock[0]
     clock["bin_width"], clock["end"] = bin_width, duration
     sampled, status, stalled, scale = [], spikes.PAUSED, 0, time_scale(circuit)

@@ -41,7 +41,7 @@ def spiking_prc(
     The unperturbed runs give the network's `period` and `period_uncertainty`.
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
-    trials, runs = limits.whole("trials", trials, 2, limits.TRIALS), Trials(solved, neurons)
+    trials, runs = limits.whole("trials", trials, 2, limits.TRIALS), Trials(solved, neurons, paired)
     runs.circuit.index(pulse.population)
     period = solved.orbit.period
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2

@@ -8,7 +8,7 @@ from macroprc.circuit import Sizes
 from macroprc.cycle.result import Cycle
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.errors import ConvergenceError
-from macroprc.spiking.exact import simulate_exactly
+from macroprc.spiking.exact import BLOCKS, PAIRED_BLOCKS, simulate_exactly
 from macroprc.stepper import Stepper
 from macroprc.stimulus import Input
 
@@ -18,7 +18,8 @@ _BINS = 32  # per cycle
 class Trials:
     """Runs of one finite network, each from phase 0 of the mean field's cycle."""
 
-    def __init__(self, cycle: Cycle, neurons: Sizes) -> None:
+    def __init__(self, cycle: Cycle, neurons: Sizes, paired: bool = False) -> None:
+        self._blocks = PAIRED_BLOCKS if paired else BLOCKS
         self.orbit = cycle.orbit
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
@@ -32,7 +33,14 @@ class Trials:
         """In each cycle, by how many rad the activity's first harmonic leads the mean field's."""
         width = self.orbit.period / _BINS
         run = simulate_exactly(
-            self._stepper, self._state, self.sizes, cycles * _BINS, width, inputs, rng
+            self._stepper,
+            self._state,
+            self.sizes,
+            cycles * _BINS,
+            width,
+            inputs,
+            rng,
+            blocks=self._blocks,
         )
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS

@@ -45,7 +45,7 @@ def _imports(path: Path, _version: int) -> frozenset[Path]:
     for node in ast.walk(ast.parse(path.read_bytes(), path.name)):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
-            if "macroprc" in modules:  # any public name may be used
+            if any(alias.name == "macroprc" for alias in node.names):  # any public name may be used
                 modules |= {f"macroprc.{module}" for module in _MODULES.values()}
         elif isinstance(node, ast.ImportFrom):
             homes = _MODULES if node.module == "macroprc" else {}
