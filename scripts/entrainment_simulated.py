@@ -3,6 +3,7 @@
 from xarray import Dataset
 
 from macroprc import Drive, Pulse, direct_prc, pulse_train_locking, simulate_entrainment
+from macroprc.fourier import TWO_PI
 from macroprc.results import stacked, with_variables
 from macroprc.study.job import Job
 
@@ -10,16 +11,17 @@ from macroprc.study.job import Job
 def with_map(
     tongue: Dataset, cycle: Dataset, drive: Drive, ratio: tuple[int, int], threads: int
 ) -> Dataset:
-    duration = drive.duty * float(cycle["period"]) * ratio[0] / ratio[1]
-    pulses = [
-        Pulse(drive.population, drive.route, size, duration) for size in tongue["amplitude"].values
-    ]
-    ranges = [
-        pulse_train_locking(direct_prc(cycle, pulse, 32, threads=threads), ratio)
-        for pulse in pulses
-    ]
-    edges = stacked(ranges, "amplitude")
-    return tongue.assign(map_lower=edges["lower"].variable, map_upper=edges["upper"].variable)
+    def edges(amplitude: float, frequency: float) -> Dataset:
+        pulse = Pulse(drive.population, drive.route, amplitude, drive.duty * TWO_PI / frequency)
+        return pulse_train_locking(direct_prc(cycle, pulse, 32, threads=threads), ratio)
+
+    # A pulse fills a fixed part of the drive's period, so each edge has a duration of its own.
+    natural = TWO_PI / float(cycle["period"]) * ratio[1] / ratio[0]
+    rough = {amplitude: edges(amplitude, natural) for amplitude in tongue["amplitude"].values}
+    for edge in ("lower", "upper"):
+        ranges = [edges(amplitude, float(first[edge])) for amplitude, first in rough.items()]
+        tongue[f"map_{edge}"] = stacked(ranges, "amplitude")[edge].variable
+    return tongue
 
 
 def main(job: Job) -> None:

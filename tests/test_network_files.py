@@ -58,6 +58,7 @@ def read(tmp_path):
             "x-base: &b {tau_s: 3, I_EXT: 9}\npopulations:\n  E:\n    <<: *b\n",
         ),
         ("  - {from", "  {from"),
+        (CLEAN, f"```yaml\n{CLEAN}```"),
     ],
 )
 def test_a_file_as_people_type_it(read, old, new):
@@ -115,6 +116,7 @@ def test_any_name_is_a_name(read, name):
         ("    I_ext: 2\n", "", "line 2: populations.E.I_ext: is missing"),
         ("tau: 0.5", "tau: -1", "line 5: populations.E.hazard.tau: is -1.*at least 0"),
         ("tau_s: 10", "tau_s: 0", "more than 0"),
+        ("    tau_s", "\ttau_s", "line [34]: .*tab"),
         (
             "-1000}",
             "1}\n  - {from: E, to: E, J: 2}",
@@ -230,6 +232,7 @@ def table_text(delimiter=",", mark=".", header=("h", "r", "S"), rows=ROWS):
         table_text(";", ","),
         table_text("\t", ","),
         table_text("  "),
+        table_text(rows=[("-", "ms", "Hz"), *((h, r, 1000 * S) for h, r, S in ROWS)]) + "# end\n",
         table_text('","', ",").replace("\n", '"\n"').join('""'),
         "Hazard of h and r, fitted\n\n" + table_text(";").replace("\n", ";\r\n;;\r\n"),
         table_text(
@@ -254,6 +257,7 @@ def test_a_table_as_spreadsheets_save_it(read, tmp_path, text):
         (table_text().replace("0.625", "-1"), "rate at h = 0, r = 2.5 is -1"),
         (table_text(";").replace("0.625", "1,250"), "ambiguous"),
         (table_text(header=("a", "b", "c")), "no header"),
+        (table_text() + "#N/A,1,1\n", "line 8: '#N/A' is not a finite number"),
     ],
 )
 def test_a_bad_table(read, tmp_path, text, message):

@@ -57,8 +57,9 @@ def test_a_plain_drive_locks_inside_the_tongue_and_slips_outside():
 
 def test_the_map_of_a_strong_pulse_beats_the_adjoint():
     cycle, adjoint = solved("inhibitory_delay")
-    period, drive = 3 * float(cycle["period"]), mp.Drive("I", "synapse", "pulses", 0.03)
+    drive = mp.Drive("I", "synapse", "pulses", 0.03)
     found = mp.simulate_entrainment(cycle, drive, 8, (3, 1))
+    period = 2 * np.pi / found["upper"].item()
     mapped = mp.pulse_train_locking(
         mp.direct_prc(cycle, mp.Pulse("I", "synapse", 8, 0.03 * period)), (3, 1)
     )

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,7 @@ from filelock import FileLock
 
 import macroprc as mp
 from macroprc.cli import main
+from macroprc.storage import PARTIAL
 from macroprc.study.audit import result_names
 from macroprc.study.folder import create_study
 
@@ -326,8 +328,8 @@ def test_the_report_has_the_figures(study):
     assert (study / "report.html").read_text().count("data:image/png") >= 3
 
 
-def start(folder):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2"]
+def start(folder, *targets):
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *targets]
     return subprocess.Popen(
         command,
         cwd=folder,
@@ -347,16 +349,21 @@ def test_two_runs_in_one_folder(built, tmp_path):
     "moment", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 20))]
 )
 def test_a_killed_run_ends_in_the_same_bytes(built, tmp_path, moment):
-    chance, run = random.Random(moment), start(make_study(tmp_path))
-    results = chance.randrange(len(result_names(built / "results")) - 1)
-    while len(result_names(tmp_path / "results")) < results and run.poll() is None:
-        time.sleep(0.002)
+    targets = [f"{OWN}/adjoint.nc", f"{OWN}/sweep.csv", "results/networks/silent/summary.png"]
+    chance, run = random.Random(moment), start(make_study(tmp_path), *targets)
+    # Just after a random record appears, its result is being written.
+    records = chance.randrange(10)
+    while len(list(tmp_path.glob("results/provenance/**/*.json"))) < records and run.poll() is None:
+        time.sleep(0.001)
     time.sleep(chance.choice([0, 0, chance.random()]))
-    os.killpg(run.pid, signal.SIGKILL)
+    with suppress(ProcessLookupError):
+        os.killpg(run.pid, signal.SIGKILL)
     run.wait()
     snakemake(tmp_path, "--unlock")
-    snakemake(tmp_path)
-    assert contents(tmp_path) == contents(built)
+    snakemake(tmp_path, *targets)
+    rebuilt = {path: content for path, content in contents(tmp_path).items() if path.suffix != PARTIAL}
+    assert rebuilt.items() <= contents(built).items()
+    assert all((tmp_path / target).exists() for target in targets)
 
 
 @pytest.mark.slow

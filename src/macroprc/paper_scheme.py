@@ -59,13 +59,13 @@ class PaperScheme:
         """A Gaussian profile of ages. The scheme conserves the mass beyond the first age."""
         q = np.exp(-0.5 * np.minimum(((self.ages - mean) / width) ** 2, 200))
         q /= q[1:].sum() * self.dt
-        q[0] = self.dt * np.exp(self.I_ext) * self.g @ q
         return Euler(q, 0.0)
 
     def run(self, state: Euler, steps: int, keep: bool = False) -> tuple[Floats, Floats, Floats]:
         """A and I_s at `steps + 1` times, and the last density, or with `keep` every one."""
         q, (A, I_s) = np.empty((steps + 1 if keep else 2, len(self.g))), np.empty((2, steps + 1))
-        q[0], A[0], I_s[0] = state.q, state.q[0], state.I_s
+        q[0], I_s[0] = state.q, state.I_s
+        A[0] = q[0, 0] = self.dt * np.exp(self.I_ext + state.I_s) * (self.g @ state.q)
         paper.forward(self.g, self.dt, self.I_ext, self.tau_s, self.J, q, A, I_s)
         return A, I_s, q if keep else q[steps % 2]
 

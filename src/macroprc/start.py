@@ -27,10 +27,9 @@ class GaussianAges:
 
     def state(self, stepper: Stepper) -> State:
         """The profile as cohorts, each with its exact share."""
-        from scipy.special import ndtr
-
         def between(edges: Floats) -> Floats:
-            return np.diff(ndtr((edges - self.mean) / self.width))
+            scaled = (self.mean - edges) / (self.width * math.sqrt(2))
+            return np.diff(np.fromiter(map(math.erfc, scaled), float)) / 2
 
         dt, circuit = stepper.dt, stepper.circuit
         oldest = self.mean + 8 * self.width

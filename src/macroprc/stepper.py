@@ -14,7 +14,7 @@ from macroprc.kernels.rates import load_ages
 from macroprc.stimulus import Input, in_pieces
 from macroprc.threads import check_cancelled
 
-_STRETCH = 3e7  # cohort updates between looks at Ctrl-C
+_STRETCH = 6e6  # cohort updates between looks at Ctrl-C
 _STEP_COST = 60  # a population's fixed cost per step, in cohort updates
 _MOST_COHORTS = 5_000_000
 

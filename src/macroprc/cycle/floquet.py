@@ -98,18 +98,18 @@ def _in_order(values: Complexes) -> Complexes:
 
 
 def _estimates(
-    snapshots: Snapshots, count: int, accuracy: float, cycles: int = 1
+    snapshots: Snapshots, count: int, accuracy: float, cycles: int = 1, steps: int = 0
 ) -> Iterator[tuple[Complexes, Floats]]:
     """Ever better multipliers, each with an estimate of its error.
 
     A map over several `cycles` spreads the multipliers near 1 apart, but gives only their moduli.
     """
-    steps = snapshots.steps
+    steps = steps or snapshots.steps
     coarse = _PeriodMap(snapshots, steps, cycles).multipliers(count, accuracy)
     if (
         cycles > 1 and not 0.5 < abs(coarse[0]) < 1.5
     ):  # such a power drowns in rounding, or is not linear
-        yield from _estimates(snapshots, count, accuracy)
+        yield from _estimates(snapshots, count, accuracy, steps=steps)
         return
     previous = None
     while (steps := 2 * steps) <= _MOST_STEPS:
@@ -141,10 +141,18 @@ def leading_multiplier(snapshots: Snapshots) -> tuple[float, float]:
 
     A cycle that is neutral to within rounding gets exactly 1.
     """
-    # Most cycles are clearly stable, and a first look with long steps shows it.
-    modulus, error = _first_look(snapshots)
-    if abs(modulus - 1) > 10 * error + 0.015 and error < 1e-3:
-        return modulus, error
+    # Most cycles are clearly stable, and a first look with long steps shows it. A sharp one has a
+    # cluster of multipliers near 1, in which that look could miss the largest.
+    if snapshots.steps <= 320:
+        modulus, error = _first_look(snapshots)
+        if abs(modulus - 1) > 10 * error + 0.015 and error < 1e-3:
+            return modulus, error
+    for values, errors in _estimates(snapshots, 2, 1e-4, cycles=6, steps=snapshots.steps // 2):
+        modulus, error = float(np.abs(values[0])), float(errors[0])
+        if abs(modulus - 1) > 4 * error + 2e-4 and error < 1e-3:
+            return modulus, error
+        if abs(modulus - 1) < 1e-3:
+            break
     for values, errors in _estimates(snapshots, 2, 1e-6, cycles=6):
         modulus, error = float(np.abs(values[0])), float(errors[0])
         if abs(modulus - 1) > 4 * error + _NEUTRAL:

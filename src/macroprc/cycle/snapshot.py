@@ -18,6 +18,8 @@ class Snapshots:
             Renewal(orbit, a, panels) for a, panels in enumerate(all_panels(orbit, 1e-9, 16))
         ]
         self._densities = [part.at_fixed_times(part.q) for part in self.parts]
+        # Ages that hardly any cohort reaches would only slow the stepper, so they join the last.
+        self._oldest = [np.append(p.panels.x[p.U.max(axis=1) < 1e-8], p.panels.end)[0] for p in self.parts]
 
     @property
     def steps(self) -> int:
@@ -38,10 +40,10 @@ class Snapshots:
         pieces = np.array_split(past, len(past) * orbit.size // 1_000_000 + 1)
         fired = dt * np.hstack([fourier.interpolate(orbit.A, piece) for piece in pieces])
         mass = []
-        for part, density in zip(self.parts, self._densities, strict=True):
+        for part, density, end in zip(self.parts, self._densities, self._oldest, strict=True):
             # The last cohort takes up the part of a step that is left, and the lump.
-            whole, rest = divmod(part.panels.end, dt)
-            x = np.append(dt * (np.arange(whole) + 0.5), part.panels.end - rest / 2)
+            whole, rest = divmod(end, dt)
+            x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
             cohorts = dt * part.panels.interpolate(fourier.series(density, phase), x)
             cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(part.lump, phase)
             mass.append(np.maximum(cohorts, 0) if positive else cohorts)

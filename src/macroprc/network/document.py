@@ -51,6 +51,8 @@ def _folded(location: Location) -> Location:
 def read_document(path: Path) -> Document:
     """Read a YAML or JSON file."""
     lines = [line.rstrip() for line in read_lines(path, limits.FILE_BYTES)]
+    # A fence pasted from a page, and JSON's unofficial comments, are no content.
+    lines = ["" if line.lstrip().startswith(("```", "// ")) else line for line in lines]
     text = "\n".join(_without_tabs(lines)) + "\n"
     if text.lstrip().startswith("{"):  # JSON escapes an emoji as a pair, which YAML refuses
         pair = r"\\ud[89ab]\w\w\\ud[c-f]\w\w"
@@ -61,6 +63,8 @@ def read_document(path: Path) -> Document:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         fault = f"not valid YAML or JSON: {error.problem}; check the indentation and the brackets"
+        if mark and "\t" in text.split("\n")[mark.line]:
+            fault = "this line is indented with a tab, and others with spaces; use spaces"
         if "nesting depth" in fault:
             fault = _TOO_DEEP
         raise NetworkError(document.report([(mark.line + 1 if mark else 1, fault)])) from None

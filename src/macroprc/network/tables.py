@@ -15,6 +15,7 @@ from macroprc.network.text import read_bytes, read_lines
 
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
 _FACTORS = {"ms": {"ms": 1.0, "s": 1e3}, "kHz": {"khz": 1.0, "1/ms": 1.0, "hz": 1e-3, "1/s": 1e-3}}
+_UNITS = {unit for factors in _FACTORS.values() for unit in factors}
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,13 @@ def read_columns(path: Path, columns: list[Column]) -> Floats:
     rows = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _cells(line, delimiter)
-        if not any(cells) or cells[0].startswith("#") or _headings(cells) == headings:
+        # A spreadsheet's #N/A is a bad number, not a note.
+        is_note = bool(cells) and re.match(r"#(?![A-Z/0]+[!?]?$)|```", cells[0])
+        if not any(cells) or is_note or _headings(cells) == headings:
+            continue
+        units = [cell.strip("()[]") for cell in cells]
+        if not rows and len(cells) == len(headings) and {unit.lower() for unit in units} & _UNITS:
+            headings = [(name, unit.strip("-")) for name, unit in zip(names, units, strict=True)]
             continue
         if len(cells) <= max(places) or any(cells[len(headings) :]):
             raise NetworkError(
