@@ -227,9 +227,9 @@ def test_bad_networks_do_not_stop_the_others(study):
 
 def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):
     shutil.copy(ROOT / "config/networks/excitatory.yaml", study / "config/networks")
-    # Steps this long are outside the scheme's first-order regime, and far from precise.
+    # Steps this long are far from precise.
     (study / "config/config.yaml").write_text(
-        "convergence: {network: excitatory, steps: [0.04, 0.05], oldest: 20}\n"
+        "convergence: {network: excitatory, steps: [0.02, 0.04], oldest: 20}\n"
     )
     assert "claim(s) of results/claims.csv fail" in snakemake(
         study, "results/verdict.txt", check=False

@@ -119,7 +119,9 @@ def _estimates(
         if previous is None:
             yield better, np.abs(np.abs(fine) - np.abs(partner))
         else:
-            yield better, np.abs(better[:, None] - previous).min(axis=1)
+            # Two extrapolations can agree by chance, and a verdict must not rest on that.
+            caution = np.abs(fine - partner) / 4 * (cycles > 1)
+            yield better, np.maximum(np.abs(better[:, None] - previous).min(axis=1), caution)
         coarse, previous = fine, better
 
 
