@@ -361,7 +361,9 @@ def test_a_killed_run_ends_in_the_same_bytes(built, tmp_path, moment):
     run.wait()
     snakemake(tmp_path, "--unlock")
     snakemake(tmp_path, *targets)
-    rebuilt = {path: content for path, content in contents(tmp_path).items() if path.suffix != PARTIAL}
+    rebuilt = {
+        path: content for path, content in contents(tmp_path).items() if path.suffix != PARTIAL
+    }
     assert rebuilt.items() <= contents(built).items()
     assert all((tmp_path / target).exists() for target in targets)
 

@@ -27,6 +27,7 @@ class GaussianAges:
 
     def state(self, stepper: Stepper) -> State:
         """The profile as cohorts, each with its exact share."""
+
         def between(edges: Floats) -> Floats:
             scaled = (self.mean - edges) / (self.width * math.sqrt(2))
             return np.diff(np.fromiter(map(math.erfc, scaled), float)) / 2

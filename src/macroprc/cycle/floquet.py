@@ -9,13 +9,14 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from macroprc.arrays import Complexes, Floats
+from macroprc.cycle.refinement import resolve
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.errors import ConvergenceError
 from macroprc.stepper import State, Stepper
 
 _NUDGE = 1e-6
 _MOST_STEPS = 40_000  # per cycle
-_NEUTRAL = 3e-7  # a multiplier that is this near the unit circle cannot be told from it
+_NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 
 
 class _PeriodMap:
@@ -35,6 +36,9 @@ class _PeriodMap:
         self.tangent = tangent / np.linalg.norm(tangent)
         self.work = 0.0
         self._unmoved = self._mapped(self.base) if one_sided else None
+        # The step changes the period a little, so the run ends where the cycle has another tangent.
+        final = self._derivative(self.tangent)
+        self.final_tangent = final / np.linalg.norm(final)
 
     def _mapped(self, vector: Floats) -> Floats:
         trace = self.stepper.run(self._state(vector), self.steps * self.cycles, linear=True)
@@ -57,12 +61,15 @@ class _PeriodMap:
         return vector
 
     def __call__(self, vector: Floats) -> Floats:
-        nudge = self._projected(vector.ravel())
+        image = self._derivative(self._projected(vector.ravel()))
+        return self._projected(image - (self.final_tangent @ image) * self.final_tangent)
+
+    def _derivative(self, nudge: Floats) -> Floats:
         size = _NUDGE / np.sqrt(self.steps) / (np.linalg.norm(nudge) + 1e-300)
         ahead = self._mapped(self.base + size * nudge)
         if self._unmoved is not None:
-            return self._projected((ahead - self._unmoved) / size)
-        return self._projected((ahead - self._mapped(self.base - size * nudge)) / (2 * size))
+            return (ahead - self._unmoved) / size
+        return (ahead - self._mapped(self.base - size * nudge)) / (2 * size)
 
     def multipliers(self, count: int, accuracy: float) -> Complexes:
         size = len(self.base)
@@ -151,11 +158,15 @@ def leading_multiplier(snapshots: Snapshots) -> tuple[float, float]:
             return modulus, error
     for values, errors in _estimates(snapshots, 2, 1e-4, cycles=6, steps=snapshots.steps // 2):
         modulus, error = float(np.abs(values[0])), float(errors[0])
-        if abs(modulus - 1) > 4 * error + 2e-4 and error < 1e-3:
+        if abs(modulus - 1) > 4 * error + 2e-4 and error < max(1e-3, 0.02 * abs(modulus - 1)):
             return modulus, error
         if abs(modulus - 1) < 1e-3:
             break
-    for values, errors in _estimates(snapshots, 2, 1e-6, cycles=6):
+    # This near 1, the error of a roughly solved cycle would show in the multiplier.
+    exact = resolve(snapshots.orbit, 1e-9)
+    for values, errors in _estimates(
+        Snapshots(exact.orbit, exact.equations.parts), 2, 1e-6, cycles=6
+    ):
         modulus, error = float(np.abs(values[0])), float(errors[0])
         if abs(modulus - 1) > 4 * error + _NEUTRAL:
             return modulus, error

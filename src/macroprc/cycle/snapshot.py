@@ -19,7 +19,9 @@ class Snapshots:
         ]
         self._densities = [part.at_fixed_times(part.q) for part in self.parts]
         # Ages that hardly any cohort reaches would only slow the stepper, so they join the last.
-        self._oldest = [np.append(p.panels.x[p.U.max(axis=1) < 1e-8], p.panels.end)[0] for p in self.parts]
+        self._oldest = [
+            np.append(p.panels.x[p.U.max(axis=1) < 1e-8], p.panels.end)[0] for p in self.parts
+        ]
 
     @property
     def steps(self) -> int:

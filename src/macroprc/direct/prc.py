@@ -121,7 +121,9 @@ class _Probe:
                 limit, doubt = float(shifts[-1]), change
             recent, before = away[-count // 4 :].max(), away[count // 4 : count // 2].max()
             # Past a hundred blocks no transient is left, and only a shorter step lessens the doubt.
-            if (doubt < allowed / 6 or count > 100) and (recent < min(0.02, 0.6 * before) or recent < 3e-3):
+            if (doubt < allowed / 6 or count > 100) and (
+                recent < min(0.02, 0.6 * before) or recent < 3e-3
+            ):
                 return limit, doubt, allowed
             if count > 400 and recent > max(0.02, 0.9 * before):
                 raise NoRhythmError(
