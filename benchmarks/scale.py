@@ -37,7 +37,7 @@ def ring(count: int) -> mp.Network:
             "from": f"{c['from']}{i}",
             "to": f"{c['to']}{j}",
             "J": c["J"] / pairs,
-            "delay": 0.05 * abs(i - j),
+            "delay": 0.06 * abs(i - j),
         }
         for c in ei["connections"]
         for i in range(pairs)

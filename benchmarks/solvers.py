@@ -121,7 +121,7 @@ def error_against_time() -> None:
         axes.set(
             xlabel="Time for the cycle and adjoint (s)", ylabel="True error of $Z_I$, over its peak"
         )
-        axes.legend(loc="lower right")
+        figure.legend(loc="outside upper center")
         return figure
 
     (ROOT / "docs/images/speed.png").write_bytes(style.renderer(draw)("png", ""))

@@ -142,3 +142,36 @@ def test_a_selection_or_another_result_is_refused(cycle, adjoint):
         mp.solve_adjoint(cycle.isel(phase=slice(0, 40)))
     with pytest.raises(mp.NetworkError, match="find_cycle"):
         mp.solve_adjoint(adjoint)
+
+
+def clustering(delay, I_ext=3, tau=2, **sections):
+    return one_population(I_ext, -20, tau, tau_s=3, delay=delay, **sections)
+
+
+def test_two_clusters_have_the_period_of_the_activity():
+    cycle = mp.find_cycle(clustering(2.3))
+    assert float(cycle["period"]) < 6  # though no neuron can fire within 10 ms
+    assert float(cycle["A"].mean() * cycle["period"]) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_rhythm_beside_a_stable_rest_state():
+    network = clustering(3.5)
+    assert mp.steady_states(network)["stable"].item()
+    assert mp.find_cycle(network).attrs["start"] == "a synchronous start"
+
+
+def test_a_rhythm_that_only_an_unstable_mode_leads_to():
+    network = one_population(-5, 52, 0)
+    assert "settles" in mp.find_rhythms(network)["outcome"].values[0]
+    assert mp.find_cycle(network).attrs["start"].startswith("the mode")
+
+
+def test_the_file_chooses_among_rhythms_of_one_and_two_clusters():
+    rhythms = mp.find_rhythms(clustering(3.15, 3.5, 1.5))
+    one, two = rhythms["period"].values
+    assert list(rhythms["chosen"].values) == [True, False]
+    assert one > 10 > 6 > two
+    chosen = mp.find_cycle(clustering(3.15, 3.5, 1.5, rhythm={"period": 5.5}))
+    assert float(chosen["period"]) == pytest.approx(two, rel=1e-4)
+    with pytest.raises(mp.NetworkError, match="no rhythm is near 30 ms; choose among"):
+        mp.find_cycle(clustering(3.15, 3.5, 1.5, rhythm={"period": 30}))
