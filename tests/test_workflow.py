@@ -47,7 +47,6 @@ def snakemake(folder, *arguments, check=True, cores=2):
 
 def make_study(folder):
     create_study(folder)
-    shutil.copytree(ROOT / "src/macroprc", folder / "library/macroprc")
     networks = folder / "config/networks"
     shutil.rmtree(networks)
     networks.mkdir()
@@ -185,6 +184,8 @@ RERUNS = {
 @pytest.mark.parametrize("change", RERUNS)
 def test_this_edit_reruns_those_jobs(study, change):
     file, old, new, expected = RERUNS[change]
+    if file.startswith("library"):
+        shutil.copytree(ROOT / "src/macroprc", study / "library/macroprc")
     edit(study / file, old, new)
     # A dry run cannot see past the search for rhythms.
     output = snakemake(study, *([] if "rhythms" in expected else ["--dry-run"]))
