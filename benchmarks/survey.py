@@ -1,6 +1,6 @@
 """Solves seeded random networks, and checks each verdict by other means.
 
-    ./run python benchmarks/survey.py [--count 200] [--first 0]
+    ./run python benchmarks/survey.py [--count 200] [--first 0] [--strong]
 
 A rhythm must be what a long simulation settles on, and its adjoint must give the derivative of the
 frequency in I_ext. Without a rhythm, the long simulation must do what the error says.
@@ -54,14 +54,14 @@ def random_hazard(rng: np.random.Generator) -> dict[str, Any]:
     return hazard | {"h": h.tolist(), "r": (T_ref + x).tolist(), "S": rates.tolist()}
 
 
-def random_network(seed: int) -> mp.Network:
+def random_network(seed: int, strong: bool = False) -> mp.Network:
     """1 to 4 populations, each exciting or inhibiting, with delays on most connections."""
     rng = np.random.default_rng([2102, seed])
     size = 1 + seed % 4
-    weights = np.where(rng.random(size) < 0.55, 30.0, -85.0) / np.sqrt(size)
+    weights = np.where(rng.random(size) < 0.55, *((30, -85) if strong else (22, -70))) / size**0.5
     populations = {
         f"P{a}": {
-            "I_ext": rng.uniform(0, 3),
+            "I_ext": rng.uniform(0 if strong else -1, 3),
             "tau_s": rng.uniform(3, 12),
             "hazard": random_hazard(rng),
         }
@@ -151,9 +151,9 @@ def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
 
 
 @serial_algebra
-def survey_one(seed: int) -> dict[str, Any]:
+def survey_one(seed: int, strong: bool) -> dict[str, Any]:
     warnings.simplefilter("ignore", mp.AccuracyWarning)
-    network, started = random_network(seed), time.perf_counter()
+    network, started = random_network(seed, strong), time.perf_counter()
     try:
         cycle = mp.find_cycle(network)
         adjoint = mp.solve_adjoint(cycle)
@@ -187,10 +187,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--strong", action="store_true", help="more excitation and less noise")
     parser.add_argument("--processes", type=int, default=usable_cores())
     given, rows = parser.parse_args(), []
     with ProcessPoolExecutor(given.processes) as pool:
-        jobs = [pool.submit(survey_one, given.first + k) for k in range(given.count)]
+        jobs = [pool.submit(survey_one, given.first + k, given.strong) for k in range(given.count)]
         for row in (job.result() for job in as_completed(jobs)):
             print(json.dumps(row), flush=True)
             rows.append(row)

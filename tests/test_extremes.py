@@ -32,7 +32,10 @@ def test_a_rate_that_runs_away_is_reported(call):
         (one_population(I_ext=-50), np.exp(-50)),
         (one_population(tau_s=1e4), 0.095089708638),
         (one_population(delay=25), 0.095089708638),
-        (mp.Network.from_dict({"populations": one_population(tau=0).to_dict()["populations"]}), 1 / (10 + np.exp(-2))),
+        (
+            mp.Network.from_dict({"populations": one_population(tau=0).to_dict()["populations"]}),
+            1 / (10 + np.exp(-2)),
+        ),
     ],
 )
 def test_networks_that_rest(network, rate):

@@ -196,9 +196,12 @@ class Search:
             affordable = int(max(_WORK - self._work, _WORK / 8) / trace.work * steps)
             steps = min(2 * steps, affordable, 8_000_000 // self.circuit.size)
         self.circuit.require_inputs(self.circuit.I_ext[:, None] + trace.I_s[:, -late.shape[1] :])
+        cause = "the network is probably very close to a bifurcation"
+        if state.step < _PATIENCE * self.steps / 4:
+            cause = f"its firing is so sharp that it needs steps of {stepper.dt:.2g} ms"
         raise course.failure or ConvergenceError(
             f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come "
-            "near a stable cycle; the network is probably very close to a bifurcation"
+            f"near a stable cycle, and the search gives up: {cause}"
         )
 
     def _try_lag(
