@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from conftest import REFERENCE, at_phases, one_population, reference_network, relative_error, solved
+from conftest import (
+    DATA,
+    REFERENCE,
+    at_phases,
+    one_population,
+    reference_network,
+    relative_error,
+    solved,
+)
 
 import macroprc as mp
 
@@ -175,3 +183,14 @@ def test_the_file_chooses_among_rhythms_of_one_and_two_clusters():
     assert float(chosen["period"]) == pytest.approx(two, rel=1e-4)
     with pytest.raises(mp.NetworkError, match="no rhythm is near 30 ms; choose among"):
         mp.find_cycle(clustering(3.15, 3.5, 1.5, rhythm={"period": 30}))
+
+
+@pytest.mark.filterwarnings("ignore::macroprc.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("name", "period"), [("weak_third_harmonic", 3.812), ("unheard_population", 7.7333)]
+)
+def test_networks_that_the_survey_found_hard(name, period):
+    cycle = mp.find_cycle(mp.read_network(DATA / f"{name}.json"))
+    assert float(cycle["period"]) == pytest.approx(period, abs=1e-3)
+    if name == "unheard_population":
+        assert np.abs(mp.solve_adjoint(cycle)["Z_I"][1]).max() < 1e-10

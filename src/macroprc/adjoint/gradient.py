@@ -146,8 +146,9 @@ def refine_gradient(
     def difference(coarse: Gradient, fine: Gradient) -> float:
         # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
         jumps = any(hazard.kinked for hazard in orbit.circuit.hazards)
-        in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps)
-        gaps = gap(coarse.Z_I, fine.Z_I), in_Z_h, gap(coarse.orbit.A, fine.orbit.A)
+        # A population that the rhythm never hears has a PRC of 0, which is all rounding.
+        in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps, floor=1e-2)
+        gaps = gap(coarse.Z_I, fine.Z_I, floor=1e-2), in_Z_h, gap(coarse.orbit.A, fine.orbit.A)
         return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
 
     return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", solved)

@@ -182,13 +182,13 @@ def converge(
     return last, float(estimate)
 
 
-def gap(coarse: Floats, fine: Floats, in_the_mean: bool = False) -> float:
+def gap(coarse: Floats, fine: Floats, in_the_mean: bool = False, floor: float = 1e-6) -> float:
     """The largest difference of two sets of curves, each relative to its own largest value.
 
-    A curve under a millionth of the largest counts as that large, since it may be exactly 0.
+    A curve under `floor` of the largest counts as that large, since it may be exactly 0.
     """
     peak = np.abs(fine).max(axis=-1, keepdims=True)
-    peak = np.maximum(peak, 1e-6 * peak.max() + 1e-300)
+    peak = np.maximum(peak, floor * peak.max() + 1e-300)
     if coarse.shape != fine.shape:
         coarse = fourier.resample(coarse, fine.shape[-1])
     errors = np.abs(coarse - fine) / peak

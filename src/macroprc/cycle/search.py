@@ -278,6 +278,11 @@ class Search:
                     if cycle and cycle.multiplier < 1 and self._leads_to(branch, guess, small):
                         return cycle
                 break
+        if last < 0.02 and len(course.spread) > 4 and not state.stable and state.modes[0].imag:
+            # A mode that grows this slowly can be outweighed by the stepper's own damping.
+            small = self._branch(state, state.modes[0]).first_cycle()
+            if small is not None and (cycle := self.solve(small)) and cycle.multiplier < 1:
+                return cycle
         if rest and state.stable:
             circuit.require_inputs(h[:, None])
             raise NoRhythmError(at_rest(circuit, rates, state))
