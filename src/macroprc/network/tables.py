@@ -47,7 +47,7 @@ def read_columns(path: Path, columns: list[Column]) -> Floats:
         places += found
     if len(lines) - start > 1.1 * limits.TABLE_VALUES:
         raise NetworkError(f"{path}: the table is past the limit of {limits.TABLE_VALUES:,} rows")
-    rows = []
+    rows: list[list[tuple[str, int]]] = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _cells(line, delimiter)
         # A spreadsheet's #N/A is a bad number, not a note.
