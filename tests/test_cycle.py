@@ -187,7 +187,12 @@ def test_the_file_chooses_among_rhythms_of_one_and_two_clusters():
 
 @pytest.mark.filterwarnings("ignore::macroprc.AccuracyWarning")
 @pytest.mark.parametrize(
-    ("name", "period"), [("weak_third_harmonic", 3.812), ("unheard_population", 7.7333)]
+    ("name", "period"),
+    [
+        ("weak_third_harmonic", 3.812),
+        ("unheard_population", 7.7333),
+        ("beats_of_seven_cycles", 4.1597),
+    ],
 )
 def test_networks_that_the_survey_found_hard(name, period):
     cycle = mp.find_cycle(mp.read_network(DATA / f"{name}.json"))

@@ -126,6 +126,9 @@ class Search:
         """The cycle that Newton's method reaches from a guess, whether stable or not."""
         try:
             solution = resolve(guess, ROUGH)
+            # Several cycles in a row would hide in the error of a rough solution.
+            if solution.orbit.with_least_period(noise=0.02) is not solution.orbit:
+                solution = resolve(solution.orbit, 1e-8)
         except (ConvergenceError, BadRate):
             return None
         orbit = solution.orbit.with_least_period()
