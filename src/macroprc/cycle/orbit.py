@@ -93,7 +93,7 @@ class Orbit:
         return float(at[np.lexsort(others[::-1])[-1]])
 
     def with_least_period(self, noise: float = 1e-4) -> "Orbit":
-        """One cycle, if this orbit is several. Harmonics under `noise` of the strongest are none."""
+        """One cycle, if this orbit is several. Harmonics under `noise` of the top are none."""
         spectrum = (np.abs(fourier.analyse(self.A)) / self.peak).max(axis=0)
         present = 1 + np.flatnonzero(spectrum[1:] > noise * spectrum[1:].max())
         repeats = int(np.gcd.reduce(present)) if len(present) else 1
