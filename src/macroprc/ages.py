@@ -1,5 +1,6 @@
 """Quadrature over age: Gauss panels past T_ref, placed where the hazard needs them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -11,6 +12,7 @@ from numpy.polynomial import legendre
 from macroprc.arrays import Floats
 from macroprc.errors import ConvergenceError
 from macroprc.hazard.program import PROBE_AGES, Hazard
+from macroprc.kernels.panels import cross_panel, interpolate_panels, misfit
 
 _NARROWEST = 1e-13  # ms
 _MOST_PANELS = 3000
@@ -23,6 +25,7 @@ class Rule(NamedTuple):
     weights: Floats
     to_legendre: Floats  # values at the nodes to Legendre coefficients
     running: Floats  # values at the nodes to integrals from 0 to each node
+    within: Floats  # the same, and in a last row to 1
 
 
 @cache
@@ -31,7 +34,7 @@ def gauss(order: int) -> Rule:
     nodes, weights = legendre.leggauss(order)
     to_legendre = np.linalg.inv(legendre.legvander(nodes, order - 1))
     running = legendre.legvander(nodes, order) @ legendre.legint(to_legendre, lbnd=-1) / 2
-    return Rule((nodes + 1) / 2, weights / 2, to_legendre, running)
+    return Rule((nodes + 1) / 2, weights / 2, to_legendre, running, np.vstack([running, weights / 2]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,20 +77,15 @@ class Panels:
         integrals[1:] += np.cumsum(totals[:-1], axis=0)[:, None]
         return integrals.reshape(values.shape), totals.sum(axis=0)
 
-    def remaining(self, values: Floats) -> Floats:
-        """The integral from each node to the last edge: the transpose of `running`."""
-        rule, scaled = gauss(self.order), self.split(values) * self.widths[:, None, None]
-        integrals = (rule.weights - rule.running) @ scaled
-        integrals[:-1] += np.cumsum((rule.weights @ scaled)[:0:-1], axis=0)[::-1, None]
-        return integrals.reshape(values.shape)
+    def within(self, values: Floats) -> Floats:
+        """[panel, node, column]: as if panels were 1 wide, integrals to each node and the end."""
+        return gauss(self.order).within @ self.split(values)
 
     def interpolate(self, values: Floats, x: Floats) -> Floats:
-        """One column of values at other ages; 0 past the last edge."""
-        result, inside = np.zeros(len(x)), x < self.end
-        panel = np.searchsorted(self.edges, x[inside], side="right") - 1
-        local = 2 * (x[inside] - self.edges[panel]) / self.widths[panel] - 1
-        coefficients = gauss(self.order).to_legendre @ values.reshape(-1, self.order).T
-        result[inside] = legendre.legval(local, coefficients[:, panel], tensor=False)
+        """Columns of values at other ages; 0 past the last edge."""
+        result = np.zeros((len(x), values.shape[1]))
+        coefficients = gauss(self.order).to_legendre @ self.split(values)
+        interpolate_panels(self.edges, coefficients, x, result)
         return result
 
     def narrowed(self, widest: float) -> "Panels":
@@ -120,10 +118,14 @@ def choose_panels(
     """
     rule = gauss(order)
     offsets = np.concatenate([[1e-9], rule.nodes, [1 - 1e-9]])
-    levels = np.unique(inputs(np.array([start])))
-    levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 24)).astype(int)]
-    unrecovered = hazard.unrecovered(levels, PROBE_AGES) if lump else np.ones(len(PROBE_AGES))
-    survival: Floats = np.ones(1)
+    levels = inputs(np.array([start]))
+    survival, lived = np.ones((2, levels.shape[1]))
+    density, scratch = np.empty((order + 2, len(survival))), np.empty((order + 2, len(survival)))
+    unrecovered = np.ones(len(PROBE_AGES))
+    if lump:
+        levels = np.unique(levels)
+        levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 24)).astype(int)]
+        unrecovered = hazard.unrecovered(levels, PROBE_AGES)
     edges, width, weight = [start], 1.0, 1.0
     while len(edges) <= most and edges[-1] < PROBE_AGES[-1] and weight < 1e200:
         left = edges[-1]
@@ -135,33 +137,25 @@ def choose_panels(
         x = left + width * offsets
         h = inputs(x)
         rates = hazard.rate(h, x[:, None])
-        bad = ~((rates >= 0) & (rates < np.inf))
-        if bad.any():
-            bad &= survival > 1e-200
-            if bad.any() and width > 1e-3 * max(left, 1e-3):
+        missed, exposure = cross_panel(rates, survival, width, rule.within, density, lived)
+        if not missed < np.inf:
+            if width > 1e-3 * max(left, 1e-3):
                 width /= 4
                 continue
-            for i, j in np.argwhere(bad)[:1]:
-                raise BadRate(float(np.broadcast_to(h, bad.shape)[i, j]), float(x[i]), hazard)
-            rates = np.where(survival > 1e-200, rates, 0.0)
-        rates = np.minimum(rates, 1e100)
-        spent = width * np.vstack([0 * rule.weights, rule.running, rule.weights]) @ rates[1:-1]
-        lived = survival * np.exp(-np.maximum(spent, 0))
-        density = rates * lived
-        missed = (
-            np.abs(width * rule.weights @ density[1:-1] - (survival - lived[-1])) - 1e-14 * survival
-        )
-        error = max(width * _misfit(rule, density), missed.max())
-        if also_resolve is not None:
-            error = max(error, width * _misfit(rule, also_resolve(x, density)))
+            i, j = np.argwhere(~((rates >= 0) & (rates < np.inf)) & (survival > 1e-200))[0]
+            raise BadRate(float(np.broadcast_to(h, rates.shape)[i, j]), float(x[i]), hazard)
+        error = max(missed, width * misfit(density, rule.to_legendre, rule.nodes[0], scratch))
+        if also_resolve is not None and error * weight < 1e5 * accuracy:
+            other = also_resolve(x, density)
+            error = max(error, width * misfit(other, rule.to_legendre, rule.nodes[0], scratch))
         error *= weight
         # However rough the hazard, survival itself must be resolved.
-        floor = narrowest if spent[-1].max() < 3 else _NARROWEST
+        floor = narrowest if exposure < 3 else _NARROWEST
         if error > accuracy and width > max(floor, 1e-14 * left):
             width *= 0.5 if error < 1e5 * accuracy else 0.25
             continue
         edges.append(left + width)
-        survival, weight = lived[-1], float(np.exp(min(growth * edges[-1], 500)))
+        survival, lived, weight = lived, survival, math.exp(min(growth * edges[-1], 500))
         width *= 2.0 if error < 1e-3 * accuracy or width < narrowest else 1.2
         width = min(width, 1 / growth) if growth else width
     raise ConvergenceError(
@@ -175,20 +169,3 @@ class BadRate(Exception):
 
     def __init__(self, h: float, x: float, hazard: Hazard) -> None:
         self.h, self.x, self.hazard = h, x, hazard
-
-
-def _misfit(rule: Rule, values: Floats) -> float:
-    """The quadrature error per unit width, from values at the left edge, nodes and right edge."""
-    coefficients = rule.to_legendre @ values[1:-1]
-    size = np.abs(coefficients)
-    noise = 1e-14 * np.abs(values).max(axis=0)
-    half = len(size) // 2
-    last = np.maximum(size[-2:].sum(axis=0) - 10 * noise, 0)
-    # Gauss quadrature gains on interpolation as much as the coefficients keep falling.
-    gain = min(1.0, last.max() / (size[half - 2 : half].sum(axis=0).max() + 1e-300))
-    signs = (-1.0) ** np.arange(len(size))
-    at_edges = np.abs(signs @ coefficients - values[0]) + np.abs(
-        coefficients.sum(axis=0) - values[-1]
-    )
-    hidden = at_edges - 30 * last - 1e7 * noise  # a layer between an edge and the nearest node
-    return float(max(last.max() * gain, hidden.max() * rule.nodes[0]))

@@ -3,18 +3,21 @@
 The Nyquist mode has no well-defined shift or derivative, so every operation drops it.
 """
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arrays import Complexes, Floats
+from macroprc.kernels.waves import climb, waves
 
 TWO_PI = 2 * np.pi
-_SIZES = sorted(factor * 2**power for factor in (4, 5, 6) for power in range(2, 24))
+_SIZES = sorted({16, 32, 48, *(factor * 2**power for factor in (4, 5, 6) for power in range(4, 24))})
 
 
 def fast_size(least: float) -> int:
     """The smallest size of at least this that is a multiple of 16 and transforms quickly."""
-    return next(size for size in _SIZES if size >= least and size % 16 == 0)
+    return _SIZES[bisect_left(_SIZES, least)]
 
 
 def phases(size: int) -> Floats:
@@ -47,10 +50,10 @@ def resample(values: Floats, size: int) -> Floats:
 
 def advances(angles: ArrayLike, size: int) -> Complexes:
     """The factors on the coefficients that turn f(θ) into f(θ + angle), a row per angle."""
-    turn = np.exp(1j * np.asarray(angles))[..., None]
-    factors = np.repeat(turn, size // 2 + 1, axis=-1)
-    factors[..., 0] = 1
-    return np.cumprod(factors, axis=-1, out=factors)
+    angles = np.asarray(angles, float)
+    factors = np.empty((angles.size, size // 2 + 1), complex)
+    waves(angles.flatten(), factors)
+    return factors.reshape(*angles.shape, size // 2 + 1)
 
 
 def shift(values: Floats, angles: ArrayLike) -> Floats:
@@ -66,8 +69,10 @@ def derivative(values: Floats) -> Floats:
 def series(coefficients: Complexes, at: ArrayLike, order: int = 0) -> Floats:
     """The function with these coefficients, or a derivative of it, at any phases."""
     n = np.arange(coefficients.shape[-1])
-    weighted = coefficients * np.where(n, 2, 1) * (1j * n) ** order
-    return np.tensordot(weighted, advances(at, 2 * n[-1]), axes=(-1, -1)).real
+    weighted = coefficients * (1j * n) ** order if order else coefficients
+    return 2 * np.inner(weighted, advances(at, 2 * n[-1])).real - np.multiply.outer(
+        weighted[..., 0].real, np.ones(np.shape(at))
+    )
 
 
 def interpolate(values: Floats, at: ArrayLike) -> Floats:
@@ -80,13 +85,12 @@ def maxima(values: Floats) -> tuple[Floats, Floats]:
     coefficients = analyse(values)
     dense = synthesise(coefficients, 8 * len(values))
     spacing = TWO_PI / len(dense)
-    peaks = np.flatnonzero((dense >= np.roll(dense, 1)) & (dense > np.roll(dense, -1)))
-    peaks = peaks[dense[peaks] > dense.max() - 0.05 * np.ptp(dense)]
+    top = dense.max()
+    high = np.flatnonzero(dense > top - 0.05 * (top - dense.min()))
+    peaks = high[(dense[high] >= dense[high - 1]) & (dense[high] > dense[high + 1 - len(dense)])]
     at = spacing * peaks[np.argsort(-dense[peaks])[:16]] if len(peaks) else np.zeros(1)
-    for _ in range(3):
-        bend = np.minimum(series(coefficients, at, 2), -1e-300)
-        at = at - np.clip(series(coefficients, at, 1), spacing * bend, -spacing * bend) / bend
-    heights = series(coefficients, at)
+    heights = np.empty(len(at))
+    climb(coefficients, at, heights, spacing)
     order = np.argsort(-heights, kind="stable")
     return at[order] % TWO_PI, heights[order]
 

@@ -37,7 +37,7 @@ class GaussianAges:
         cells = limits.whole("the oldest age in steps", math.ceil(oldest / dt), 1, 5_000_000)
         fired = np.tile(between(dt * np.arange(stepper.history + 1))[::-1], (circuit.size, 1))
         mass = tuple(between(T_ref + dt * np.arange(cells + 1)) for T_ref in circuit.T_ref)
-        return stepper.normalised(State(mass, fired, 0 * fired, np.zeros(circuit.size)))
+        return stepper.adopt(State(mass, fired, 0 * fired, np.zeros(circuit.size)))
 
 
 def time_scale(circuit: Circuit) -> float:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from macroprc.age_grid import EVEN, AgeGrid
 from macroprc.arrays import Floats, Integers
 from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError, RunawayError
-from macroprc.hazard.program import PROBE_AGES
 from macroprc.kernels import cohorts
 from macroprc.kernels.rates import load_ages
 from macroprc.stimulus import Input, in_pieces
 from macroprc.threads import check_cancelled
 
-_STRETCH = 6e6  # cohort updates between looks at Ctrl-C
-_STEP_COST = 60  # a population's fixed cost per step, in cohort updates
-_MOST_COHORTS = 5_000_000
+_STRETCH = 2e7  # cohort updates between looks at Ctrl-C
+_STEP_COST = 30  # a population's fixed cost per step, in cohort updates
+_MOST_COHORTS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,13 @@ class Trace:
 class Stepper:
     """The mean field of a circuit at one step size. One thread may use it at a time."""
 
-    def __init__(self, circuit: Circuit, dt: float, negligible: float = 1e-9) -> None:
-        """`negligible` is the part of a population that lumping old cohorts may misplace."""
+    def __init__(
+        self, circuit: Circuit, dt: float, negligible: float = 1e-9, even: bool = False
+    ) -> None:
+        """`negligible` is the part of a population that lumping old cohorts may misplace in a step.
+
+        With `even`, all cohorts stay a step apart, so that each is a share of the neurons.
+        """
         self.circuit, self.dt = circuit, dt
         self.history = int(max(circuit.T_ref.max(), circuit.delay.max(initial=0)) / dt) + 4
         self._require_room(self.history)
@@ -65,26 +70,25 @@ class Stepper:
             negligible,
             True,
         )
-        offsets = np.array([-20, -8, -3, -1, 0, 1, 3, 8, 20])
-        self._unrecovered = [
-            hazard.unrecovered(np.append(h + offsets, offsets[2:-2]), PROBE_AGES)
+        self._grids = [
+            AgeGrid(hazard, h, dt, None if even else 30 * negligible)
             for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True)
         ]
         self._unforced = cohorts.Forcing(
             np.zeros((0, circuit.size)), np.zeros(1, np.int64), np.zeros(0), np.zeros((0, 1))
         )
-        self._space = self._workspace(256)
+        self._space: cohorts.Workspace | None = None
 
     def neurons(self, state: State, positive: bool = True) -> Floats:
         """The total mass of each population, refractory neurons included."""
         lines = zip(state.mass, state.fired, self.wiring.refractory, strict=True)
         return np.array([m.sum() + cohorts.in_transit(f, lag, positive) for m, f, lag in lines])
 
-    def normalised(self, state: State) -> State:
-        """The state with exactly the whole of each population."""
+    def adopt(self, state: State) -> State:
+        """A state whose cohorts are a step apart, on this stepper's ages and with every neuron."""
         total = self.neurons(state)
-        mass = tuple(m / whole for m, whole in zip(state.mass, total, strict=True))
-        scale = total[:, None]
+        parts = zip(self._grids, state.mass, total, strict=True)
+        mass, scale = tuple(grid.gather(m / whole) for grid, m, whole in parts), total[:, None]
         return replace(state, mass=mass, fired=state.fired / scale, sent=state.sent / scale)
 
     def run(
@@ -108,19 +112,11 @@ class Stepper:
         done, work = 0, 0.0
         while done < steps:
             check_cancelled()
-            length = np.array([len(mass) for mass in state.mass])
-            if length.max() + 2 >= len(self._space.chance):
-                self._space = self._workspace(2 * int(length.max()) + 4)
-            cost = (len(self._space.chance) + _STEP_COST) * len(self.program.steps) / 8
-            count = min(steps - done, int(_STRETCH / cost / (10 if finite else 1)) + 1)
-            c = self._cohorts(state, length, length.copy() if linear else length + count + 1, count)
-            arguments = (
-                self.program,
-                wiring,
-                self._forcing(inputs, state.step, count),
-                c,
-                self._space,
-            )
+            space = self._workspace(max(map(len, state.mass)) + cohorts.SPARE)
+            cost = (space.ages.shape[1] + _STEP_COST) * len(self.program.steps) / 8
+            count = min(steps - done, int(_STRETCH / cost / (30 if finite else 1)) + 1)
+            c = self._cohorts(state, count, space.ages.shape[1], growing=not linear)
+            arguments = self.program, wiring, self._forcing(inputs, state.step, count), c, space
             taken, status, a = (
                 cohorts.advance_finite(*arguments, *finite)
                 if finite
@@ -137,20 +133,19 @@ class Stepper:
             done += taken
             work += taken * float((c.length + _STEP_COST).sum())
             if (work := work + 2 * size * self.history) > most_work:
+                oldest = space.ages[np.arange(size), c.length].max()
                 raise ConvergenceError(
                     f"the simulation would take too long: steps of {self.dt:.2g} ms are needed, "
-                    f"and neurons must be followed for {self.dt * c.length.max():.3g} ms past T_ref"
+                    f"and neurons must be followed for {oldest:.3g} ms past T_ref"
                 )
             report += c.report
             if progress:
                 progress(taken)
         return Trace(A, I_s, state, float((report[:, 0] / (report[:, 1] + 1e-300)).max()), work)
 
-    def _cohorts(
-        self, state: State, length: Integers, longest: Integers, steps: int
-    ) -> cohorts.Cohorts:
-        size = self.circuit.size
-        mass = np.zeros((size, steps + length.max() + 1))
+    def _cohorts(self, state: State, steps: int, room: int, growing: bool) -> cohorts.Cohorts:
+        size, length = self.circuit.size, np.array([len(mass) for mass in state.mass])
+        mass, longest = np.zeros((size, steps + room)), length + room * growing
         for row, given in zip(mass, state.mass, strict=True):
             row[steps : steps + len(given)] = given
         fired, sent = np.zeros((2, size, self.history + steps))
@@ -158,17 +153,24 @@ class Stepper:
         means, report = np.empty((size, steps)), np.zeros((size, 4))
         return cohorts.Cohorts(mass, length, longest, state.I_s.copy(), fired, sent, means, report)
 
-    def _workspace(self, capacity: int) -> cohorts.Workspace:
-        self._require_room(capacity * len(self.program.steps) // (8 * self.circuit.size))
-        x = self.dt * np.maximum(np.arange(capacity), 1 / 3)
-        registers = np.empty((len(self.program.steps), capacity))
-        load_ages(self.program, 0, len(registers), x, registers)
-        probe = np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)
-        unrecovered = np.array([values[probe] for values in self._unrecovered])
-        exposure, chance = np.empty((2, capacity))
-        return cohorts.Workspace(
-            registers, unrecovered, exposure, chance, np.empty(self.circuit.size)
-        )
+    def _workspace(self, least: int) -> cohorts.Workspace:
+        """Room for at least so many cohorts, with all that depends on age alone worked out."""
+        if self._space is None or self._space.ages.shape[1] < least:
+            capacity, starts = EVEN if least <= EVEN else 2 * least, self.wiring.starts
+            self._require_room(capacity * max(len(self.program.steps) // (8 * self.circuit.size), 1))
+            ages = self.dt * np.maximum([grid.steps(capacity) for grid in self._grids], 1 / 3)
+            registers = np.zeros((starts[-1] + 1, capacity))
+            for first, last, x in zip(starts, starts[1:], ages, strict=False):
+                load_ages(self.program, first, last, x, registers)
+            self._space = cohorts.Workspace(
+                registers,
+                ages,
+                np.array([grid.unrecovered(x) for grid, x in zip(self._grids, ages, strict=True)]),
+                np.array([grid.even(capacity) for grid in self._grids]),
+                np.array([grid.ageing(capacity) for grid in self._grids]),
+                np.empty(self.circuit.size),
+            )
+        return self._space
 
     def _require_room(self, cohorts_each: int) -> None:
         if cohorts_each * self.circuit.size > _MOST_COHORTS:

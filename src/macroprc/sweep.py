@@ -88,7 +88,7 @@ def solve_point(network: Network, values: np.ndarray, before: Sequence[Point]) -
             gradient, error = refine_gradient(guess, tolerance)
             orbit = gradient.orbit
             if orbit.distance(guess) < 0.5 and orbit.with_least_period() is orbit:
-                multiplier = leading_multiplier(Snapshots(orbit, gradient.equations.parts))[0]
+                multiplier = leading_multiplier(Snapshots(orbit, gradient.equations.parts))
                 circuit.require_inputs(orbit.h)
                 if multiplier < 1:
                     return Point(values, gradient, multiplier, error)

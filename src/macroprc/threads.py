@@ -17,22 +17,27 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
-_worker = threading.local()
+
+
+class _Worker(threading.local):
+    cancelled: threading.Event | None = None  # set in the threads of `run_each`
+
+
+_worker = _Worker()
 _serial = threading.Lock()
 _serial_users: list[Any] = []
 
 
 def check_cancelled() -> None:
     """Called between stretches of compiled work: stops a worker whose caller has given up."""
-    cancelled = getattr(_worker, "cancelled", None)
-    if cancelled is not None and cancelled.is_set():
+    if _worker.cancelled is not None and _worker.cancelled.is_set():
         raise CancelledError
 
 
 @contextmanager
 def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A bar that appears on a terminal once the work has taken a second."""
-    if not (sys.stderr and sys.stderr.isatty()) or hasattr(_worker, "cancelled"):
+    if not (sys.stderr and sys.stderr.isatty()) or _worker.cancelled is not None:
         yield lambda _: None
         return
     from tqdm import tqdm

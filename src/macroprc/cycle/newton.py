@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc import fourier
 from macroprc.ages import BadRate, Panels
@@ -18,6 +17,7 @@ from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.renewal import Renewal
 from macroprc.errors import ConvergenceError
+from macroprc.krylov import gmres
 from macroprc.threads import check_cancelled
 
 Factors = list[tuple[Floats, Floats]]
@@ -139,7 +139,7 @@ class Equations:
             matrix[size] *= scale
             matrix[:size, size] = 1
             matrix[np.arange(size), np.arange(size)] -= 1
-            factors.append(lu_factor(matrix, overwrite_a=True, check_finite=False))
+            factors.append(dgetrf(matrix, overwrite_a=True)[:2])
         return factors
 
     def solve(
@@ -157,23 +157,20 @@ class Equations:
         gain = 1 / (np.linalg.norm(self._in_frequency[0]) + 1e-300)
 
         def precondition(vector: Floats) -> Floats:
-            check_cancelled()
             parts = [
-                lu_solve(own, vector[a * block : (a + 1) * block], trans, check_finite=False)
+                dgetrs(*own, vector[a * block : (a + 1) * block], trans)[0]
                 for a, own in enumerate(factors)
             ]
             return np.concatenate([*parts, gain * vector[len(factors) * block :]])
 
         start = np.zeros(self.count) if guess is None else guess
         rest = target if guess is None else target - operator(guess)
-        system = LinearOperator((self.count,) * 2, lambda v: operator(precondition(v)), dtype=float)
         # A guess is always improved on, so that the change from it measures its error.
         size = float(np.linalg.norm(target))
         allowed = max(min(accuracy * size, 1e-2 * float(np.linalg.norm(rest))), 1e-15 * size)
-        answer, failed = gmres(
-            system, rest, rtol=0, atol=allowed, restart=min(60 + 30 * len(factors), 300), maxiter=1
-        )
-        return start + precondition(answer), not failed
+        most = min(60 + 30 * len(factors), 300)
+        answer, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, most)
+        return start + precondition(answer), reached
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,17 @@ spikes back out of it. Neurons older than the panels share one hazard, so their 
 m' = inflow - S m, which is solved exactly however long they wait.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import circulant, lu_factor, lu_solve
+from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc import fourier
 from macroprc.ages import BadRate, Panels, choose_panels
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.orbit import Orbit
 from macroprc.hazard.program import Hazard
+from macroprc.kernels import renewal as sums
 
 _MOST_VALUES = 12_000_000  # in one array of ages and phases
 
@@ -60,6 +61,12 @@ def require_rates(hazard: Hazard, rates: Floats, h: Floats, x: Floats) -> Floats
     return rates
 
 
+@lru_cache(maxsize=2)
+def _births(size: int) -> Complexes:
+    """The Fourier coefficients of a unit value at each phase in turn."""
+    return fourier.analyse(np.eye(size))
+
+
 class Renewal:
     """One population under a periodic activity and input, which need not be a solution yet."""
 
@@ -69,20 +76,20 @@ class Renewal:
         self.ages = self.hazard.T_ref + panels.x
         self.oldest = self.hazard.T_ref + panels.end
         self._ahead = fourier.advances(self.omega * self.ages, self.size)
-        self._behind = self._ahead.conj()
         self.inputs, x = self.along(self.h), panels.x[:, None]
         self.S = require_rates(self.hazard, self.hazard.rate(self.inputs, x), self.inputs, x)
-        spent, total = panels.running(self.S)
-        self.U, self.survivors = np.exp(-np.maximum(spent, -1)), np.exp(-total)
-        self.q = self.A * self.U
+        self.U, spent = np.empty(self.S.shape), np.zeros(self.size)
+        sums.survive(panels.within(self.S), panels.widths, self.U, spent)
+        self.q, self.survivors = self.A * self.U, np.exp(-spent)
         self.lump, self.lump_rate = np.zeros((2, self.size))
         if panels.lumped:
             end = np.array(max(panels.end, 1e-9))
             rates = require_rates(self.hazard, self.hazard.rate(self.h, end), self.h, end)
             self.lump_rate = np.maximum(rates, 1e-100)
             self.lump = self.fill_lump(self._on_arrival(self.A * self.survivors))
-        self.spikes = self.gathered(self.S * self.q) + self.lump_rate * self.lump
-        self.mass = self._mass(self.A, self.q, self.lump)
+        self._flux = np.fft.rfft(self.S * self.q)
+        self.spikes = self._summed(self._flux, panels.weights) + self.lump_rate * self.lump
+        self.mass = self._mass(self.A, (panels.weights @ self.q).sum(), self.lump)
 
     def along(self, values: Floats) -> Floats:
         """A function of time, as each cohort meets it at each age."""
@@ -90,13 +97,16 @@ class Renewal:
 
     def at_fixed_times(self, values: Floats) -> Complexes:
         """The Fourier coefficients in time, at each age, of values on the cohorts."""
-        return fourier.analyse(values) * self._behind
+        return fourier.analyse(values) * self._ahead.conj()
 
     def gathered(self, values: Floats) -> Floats:
         """The integral over age at each time."""
-        return fourier.synthesise(
-            (self.panels.weights @ self.at_fixed_times(values).view(float)).view(complex)
-        )
+        return self._summed(np.fft.rfft(values), self.panels.weights)
+
+    def _summed(self, transforms: Complexes, weights: Floats) -> Floats:
+        total = np.zeros(self._ahead.shape[1], complex)
+        sums.gather(transforms, self._ahead, weights, total)
+        return np.fft.irfft(total)
 
     @cached_property
     def slope(self) -> Floats:
@@ -118,16 +128,18 @@ class Renewal:
 
     def vary(self, dA: Floats, dh: Floats, d_omega: float = 0.0) -> tuple[Floats, float]:
         """The change in the spikes and in the mass."""
-        d_inputs = self.along(dh)
+        panels, change, total = self.panels, fourier.analyse(dh), np.zeros(self.size)
         if d_omega:
-            d_inputs += d_omega * self.ages[:, None] * self.along(fourier.derivative(self.h))
-        dS = self.slope * d_inputs
-        spent, total = self.panels.running(dS)
-        dq = self.U * dA - self.q * spent
-        flux = self.S * dq + dS * self.q
-        if d_omega:
-            flux -= d_omega * self.ages[:, None] * fourier.derivative(self.S * self.q)
+            turning = 1j * d_omega * fourier.harmonics(self.size) * fourier.analyse(self.h)
+            change = change + self.ages[:, None] * turning
+        flux = fourier.synthesise(change * self._ahead)
+        flux *= self.slope
+        mass = sums.vary_flux(
+            panels.within(flux), panels.widths, panels.weights, self.S, self.U, self.A, dA, flux, total
+        )
         spikes, d_lump = self.gathered(flux), self.lump
+        if d_omega:
+            spikes -= d_omega * fourier.derivative(self._summed(self._flux, panels.weights * self.ages))
         if self.panels.lumped:
             inflow, direct = self.survivors * (dA - self.A * total), self._lump_gain * dh
             source = self._on_arrival(inflow) - direct
@@ -136,36 +148,40 @@ class Renewal:
                 source -= d_omega * fourier.derivative(self.oldest * arrivals + self.lump)
             d_lump = self.fill_lump(source)
             spikes += self.lump_rate * d_lump + direct
-        return spikes, self._mass(dA, dq, d_lump)
+        return spikes, self._mass(dA, mass, d_lump)
 
     def worth(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
         """A neuron's worth Z, if a spike is worth R(t) and each ms of waiting costs mu.
 
         Returns Z at the first edge, U (R - Z) on the cohorts, and Z of the lump.
         """
-        of_lump = np.zeros(self.size)
+        at_start, of_lump = np.zeros((2, self.size))
         if self.panels.lumped:
             of_lump = self._without_scale(
                 self._solve_lump(self.lump_rate * R - mu, transposed=True)
             )
-        beyond = self.survivors * fourier.shift(of_lump, self.omega * self.oldest)
-        reward = self.along(R)
-        income = (self.S * reward - mu) * self.U
-        at_start = self.panels.weights @ income + beyond
-        return at_start, self.U * reward - self.panels.remaining(income) - beyond, of_lump
+            at_start = self.survivors * fourier.shift(of_lump, self.omega * self.oldest)
+        gain, income = self.along(R), np.empty(self.S.shape)
+        sums.earn(self.S, self.U, gain, mu, income)
+        sums.forgo(self.panels.within(income), self.panels.widths, self.U, gain, at_start)
+        return at_start, gain, of_lump
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return self.slope * self.A
 
     def vary_back(self, R: Floats, mu: float) -> tuple[Floats, Floats]:
         """The gradients in A and h of Σ R spikes - size · mu · mass: the transpose of `vary`."""
         at_start, gain, of_lump = self.worth(R, mu)
-        in_h = self.gathered(self.slope * self.A * gain) + self._lump_gain * (R - of_lump)
+        gain *= self._leverage
+        in_h = self.gathered(gain) + self._lump_gain * (R - of_lump)
         return at_start - mu * self.hazard.T_ref, in_h
 
     def uncoupled(self) -> Floats:
         """The matrix from A to the spikes and then the mass, with h held fixed."""
-        births = fourier.advances(-fourier.phases(self.size), self.size) / self.size
-        births[:, -1] = 0
-        flux = (self.panels.weights[:, None] * self.S * self.U).T
-        spikes = fourier.synthesise((flux @ self._behind.view(float)).view(complex) * births).T
+        births = _births(self.size)
+        flux = ((self.S * self.U).T * self.panels.weights) @ self._ahead.view(float)
+        spikes = fourier.synthesise(flux.view(complex).conj() * births).T
         mass = (self.hazard.T_ref + self.panels.weights @ self.U) / self.size
         if self.panels.lumped:
             arrival = fourier.advances(-self.omega * self.oldest, self.size)
@@ -180,21 +196,24 @@ class Renewal:
     def _on_arrival(self, values: Floats) -> Floats:
         return fourier.shift(values, -self.omega * self.oldest)
 
-    def _mass(self, A: Floats, q: Floats, lump: Floats) -> float:
-        return float((self.hazard.T_ref * A + self.panels.weights @ q + lump).mean())
+    def _mass(self, A: Floats, on_panels: float, lump: Floats) -> float:
+        return float(self.hazard.T_ref * A.sum() + on_panels + lump.sum()) / self.size
 
     def _without_scale(self, values: Floats) -> Floats:
         """Scale the two modes that d/dt lacks, so that rare spikes leave the lump well posed."""
+        modes, gain = self._still_modes
+        return values + modes.T @ (gain * (modes @ values))
+
+    @cached_property
+    def _still_modes(self) -> tuple[Floats, float]:
         signs = (-1.0) ** np.arange(self.size)
-        modes = np.array([signs**2, signs]) / np.sqrt(self.size)
-        return values + modes.T @ (modes @ values) * (1 / self.lump_rate.mean() - 1)
+        return np.array([signs**2, signs]) / np.sqrt(self.size), 1 / self.lump_rate.mean() - 1
 
     @cached_property
     def _lump_factors(self) -> tuple[Floats, Floats]:
-        derivative = circulant(self.omega * fourier.derivative(np.eye(1, self.size)[0]))
-        return lu_factor(
-            derivative + self._without_scale(np.diag(self.lump_rate)), check_finite=False
-        )
+        column, index = fourier.derivative(np.eye(1, self.size)[0]), np.arange(self.size)
+        derivative = self.omega * column[index[:, None] - index]
+        return dgetrf(derivative + self._without_scale(np.diag(self.lump_rate)))[:2]
 
     def _solve_lump(self, values: Floats, transposed: bool) -> Floats:
-        return lu_solve(self._lump_factors, values, trans=int(transposed), check_finite=False)
+        return dgetrs(*self._lump_factors, values, int(transposed))[0]

@@ -135,7 +135,7 @@ class Search:
         if (known := self._known(orbit, 1e-2)) is not None:
             return known
         parts = solution.equations.parts if orbit is solution.orbit else None
-        self._cycles.append(Rhythm(orbit, leading_multiplier(Snapshots(orbit, parts))[0]))
+        self._cycles.append(Rhythm(orbit, leading_multiplier(Snapshots(orbit, parts))))
         return self._cycles[-1]
 
     def _known(self, orbit: Orbit, within: float) -> Rhythm | None:

@@ -1,5 +1,7 @@
 """The state of the stepper at any phase of an orbit."""
 
+from functools import cached_property
+
 import numpy as np
 
 from macroprc import fourier
@@ -23,7 +25,7 @@ class Snapshots:
             np.append(p.panels.x[p.U.max(axis=1) < 1e-8], p.panels.end)[0] for p in self.parts
         ]
 
-    @property
+    @cached_property
     def steps(self) -> int:
         """Steps per cycle at which the stepper is well within its second-order regime."""
         rates = [
@@ -35,20 +37,28 @@ class Snapshots:
         )
         return fourier.fast_size(min(least, 1e6))
 
-    def state(self, stepper: Stepper, phase: float = 0.0, positive: bool = True) -> State:
-        """Cohorts that match the orbit at a phase, to second order in the step."""
+    def state(self, stepper: Stepper) -> State:
+        """Cohorts that match the orbit at phase 0, to second order in the step."""
+        return self.states(stepper, [0.0])[0]
+
+    def states(self, stepper: Stepper, phases: list[float], positive: bool = True) -> list[State]:
+        """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
         orbit, dt = self.orbit, stepper.dt
-        past = phase - orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
-        pieces = np.array_split(past, len(past) * orbit.size // 1_000_000 + 1)
-        fired = dt * np.hstack([fourier.interpolate(orbit.A, piece) for piece in pieces])
-        mass = []
+        floor, turns = 0.0 if positive else -np.inf, fourier.advances(phases, orbit.size)
+        activity = turns[:, None] * fourier.analyse(orbit.A)
+        past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
+        batch = 1_000_000 // orbit.size
+        pieces = [fourier.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)]
+        fired, mass = np.maximum(dt * np.concatenate(pieces, axis=-1), floor), []
         for part, density, end in zip(self.parts, self._densities, self._oldest, strict=True):
             # The last cohort takes up the part of a step that is left, and the lump.
             whole, rest = divmod(end, dt)
             x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
-            cohorts = dt * part.panels.interpolate(fourier.series(density, phase), x)
-            cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(part.lump, phase)
-            mass.append(np.maximum(cohorts, 0) if positive else cohorts)
-        fired = np.maximum(fired, 0) if positive else fired
-        I_s = fourier.interpolate(orbit.I_s, phase)
-        return stepper.normalised(State(tuple(mass), fired, fired, I_s))
+            cohorts = dt * part.panels.interpolate(fourier.series(density, phases), x)
+            cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(part.lump, phases)
+            mass.append(np.maximum(cohorts.T, floor, order="C"))
+        I_s = fourier.interpolate(orbit.I_s, phases).T
+        return [
+            stepper.adopt(State(tuple(m[k] for m in mass), fired[k], fired[k], I_s[k]))
+            for k in range(len(phases))
+        ]

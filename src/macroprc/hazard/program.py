@@ -25,6 +25,7 @@ class Hazard:
     slope_program: Program
     smooth: bool  # in h; a kink in age alone is resolved by the age panels
     kinked: bool  # its slope in h jumps; a table is neither smooth nor kinked
+    kink_moves: bool  # it has a kink at an age that depends on h
     inputs: tuple[float, float]  # the range of h on which it is defined
 
     def rate(self, h: ArrayLike, x: ArrayLike) -> Floats:
@@ -74,9 +75,9 @@ def compile_hazard(
     steps = [e.instructions[index] for index in e.needed_by(rate)]
     smooth = not any(step.code in _KINKS and step.depends & op.ON_INPUT for step in steps)
     kinked = not smooth and not e.data
-    return Hazard(
-        T_ref, _lay_out(e, rate), _lay_out(e, e.differentiate(rate)), smooth, kinked, inputs
-    )
+    moves = kinked and any(s.code in _KINKS and s.depends == op.ON_INPUT | op.ON_AGE for s in steps)
+    programs = _lay_out(e, rate), _lay_out(e, e.differentiate(rate))
+    return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)
 
 
 def join_programs(programs: list[Program]) -> tuple[Program, np.ndarray]:
@@ -101,9 +102,20 @@ def _lay_out(e: Expression, result: int) -> Program:
 
 
 def _run(program: Program, h: ArrayLike, x: ArrayLike) -> Floats:
-    shape = np.broadcast_shapes(np.shape(h), np.shape(x))
-    inputs, ages, out = np.empty(shape), np.empty(shape), np.empty(shape)
-    inputs[...], ages[...] = h, x
-    registers = np.empty((len(program.steps), min(out.size, 512) + 1))
-    evaluate(program, inputs.reshape(-1), ages.reshape(-1), registers, out.reshape(-1))
+    out = np.empty(np.broadcast(h, x).shape)
+    if out.size:
+        # A column of ages stays one, and what depends on age alone is then worked out once a row.
+        by_row = np.shape(x)[-1:] in ((), (1,)) and out.ndim and out.shape[-1] > 8
+        inputs, ages = _spread(h, out.shape), _spread(x, (*out.shape[:-1], 1) if by_row else out.shape)
+        registers = np.empty((len(program.steps), min(out.size, 512) + 1))
+        evaluate(program, inputs, ages, registers, out.reshape(-1))
     return out
+
+
+def _spread(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Broadcast and flattened, without a copy if that can be helped."""
+    array = np.asarray(values, float)
+    if array.shape != shape or not array.flags.writeable:
+        array, given = np.empty(shape), array
+        array[...] = given
+    return array.ravel()

@@ -1,17 +1,21 @@
 """Steps the density of ages as cohorts, to second order.
 
-A cohort is the neurons whose refractory period ended within one step. The refractory period and
-the delays are delay lines on the spikes of each step, so neither need be a multiple of the step.
+A cohort is the neurons whose refractory period ended within one step; old ones share the ages of a
+coarser grid. The refractory period and the delays are delay lines on the spikes of each step, so
+neither need be a multiple of the step.
 """
 
 from typing import Any, NamedTuple
 
 from macroprc.arrays import Floats, Integers
-from macroprc.kernels.compiler import allocating_kernel, inlined, kernel, summing_kernel
+from macroprc.kernels.compiler import allocating_kernel, inlined, inner, kernel, summing
 from macroprc.kernels.functions import expm1
 from macroprc.kernels.rates import Program, rates_at_input
 
 DONE, FULL, BAD_RATE, RUNAWAY = range(4)
+STENCIL, BEHIND = 6, 2  # the ages among which an old cohort is shared, and the younger of those
+LANES = 8  # loops run over a multiple of this many cohorts, and so leave no slow scalar rest
+SPARE = LANES + STENCIL  # empty places that must follow the oldest cohort
 _RUNAWAY_SPIKES = 30.0  # of each neuron within one step
 
 
@@ -56,10 +60,11 @@ class Cohorts(NamedTuple):
 class Workspace(NamedTuple):
     """Arrays along the cohorts."""
 
-    registers: Floats
-    unrecovered: Floats  # [population, cohort]
-    exposure: Floats
-    chance: Floats
+    registers: Floats  # a row for each instruction, and a spare one
+    ages: Floats  # [population, cohort], past T_ref
+    unrecovered: Floats
+    even: Integers  # the cohorts of each population that are a step apart
+    ageing: Floats  # [population, stencil, cohort]: how the older ones move in a step
     drive: Floats  # [population]
 
 
@@ -71,7 +76,7 @@ def _early(spikes: Floats, step: int, lag: float, positive: bool) -> float:
     if lag < 2.0:  # the next step's spikes are not known yet
         return part * here
     bend = (2.0 - part) * (spikes[step - 1] - here) + (1.0 + part) * (here - spikes[step + 1])
-    early = part * here + part * (1.0 - part) * bend / 6.0
+    early = part * here + part * (1.0 - part) * bend * (1 / 6)
     return min(max(early, 0.0), here) if positive else early
 
 
@@ -99,57 +104,74 @@ def _synaptic_drive(w: Wiring, f: Forcing, c: Cohorts, n: int, now: int, drive: 
         drive[a] = f.synapse[n, a] if n < len(f.synapse) else 0.0
     for link in range(len(w.J)):
         spikes = arriving(c.sent[w.source[link]], now, w.delay[link], w.positive)
-        drive[w.target[link]] += w.J[link] * spikes / w.dt
-
-
-@summing_kernel
-def _thin(mass: Floats, chance: Floats) -> tuple[float, float]:
-    fired = squared = 0.0
-    for j in range(len(mass)):
-        lost = mass[j] * chance[j]
-        mass[j] -= lost
-        fired += lost
-        squared += lost * chance[j]
-    return fired, squared
+        drive[w.target[link]] += w.J[link] / w.dt * spikes
 
 
 @inlined
-def _chances(
+def _exposure(
     program: Program, w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, a: int
-) -> bool:
-    """Each cohort's chance to fire in this step. False if a rate is negative or not a number."""
-    count, exposure, chance = c.length[a] + 1, s.exposure, s.chance
+) -> tuple[int, float]:
+    """The integral of each cohort's rate over this step, as a register and a factor on it."""
+    count, spare = (c.length[a] + LANES) // LANES * LANES, len(s.registers) - 1
     h = w.I_ext[a] + c.I_s[a] + (s.drive[a] - c.I_s[a]) * w.lag[1, a]
     forced = n < len(f.synapse)
-    rates = s.registers[w.starts[a + 1] - 1]
-    for j in range(count):
-        exposure[j] = 0.0
-    for piece in range(f.first_piece[n] if forced else 0, f.first_piece[n + 1] if forced else 1):
-        total = h + f.current[piece, a] if forced else h
-        span = w.dt * f.share[piece] if forced else w.dt
-        rates_at_input(program, w.starts[a], w.starts[a + 1], total, s.registers, count)
-        faults = 0
+    first, last = (f.first_piece[n], f.first_piece[n + 1]) if forced else (0, 1)
+    for piece in range(first, last):
+        c.report[a, 2] = total = h + f.current[piece, a] if forced else h
+        row, factor = rates_at_input(
+            program, w.starts[a], w.starts[a + 1], total, s.registers, count
+        )
+        if last - first == 1 or _faulty(s.registers[row], factor, c.length[a] + 1) >= 0:
+            return row, factor * w.dt
         for j in range(count):
-            exposure[j] += span * rates[j]
-            faults += not rates[j] >= 0.0
-        if faults:
-            for j in range(count - 1, -1, -1):
-                if not rates[j] >= 0.0:
-                    c.report[a, 2], c.report[a, 3] = total, w.dt * max(j, 1 / 3)
-            return False
+            so_far = s.registers[spare, j] if piece > first else 0.0
+            s.registers[spare, j] = so_far + f.share[piece] * factor * s.registers[row, j]
+    return spare, w.dt
+
+
+@inner
+def _faulty(rates: Floats, factor: float, count: int) -> int:
+    """The first cohort whose rate is negative or not a number, or -1."""
     for j in range(count):
-        chance[j] = -expm1(-exposure[j])
-    # The newest cohort joins evenly through the step.
-    z = exposure[0]
-    chance[0] = z * (0.5 - z * (1 / 6 - z / 24)) if z < 1e-4 else 1.0 - chance[0] / z
-    return True
+        if not factor * rates[j] >= 0.0:
+            return j
+    return -1
+
+
+@inlined
+def _is_refused(c: Cohorts, s: Workspace, a: int, row: int, factor: float) -> bool:
+    """Whether a rate is bad. If so its age is reported."""
+    j = _faulty(s.registers[row], factor, c.length[a] + 1)
+    c.report[a, 3] = s.ages[a, j]
+    return j >= 0
+
+
+@summing
+def _thin(mass: Floats, rates: Floats, factor: float, count: int) -> tuple[float, float, int]:
+    """Take away the neurons that fire. Returns them, Σ mass·p², and the number of bad rates."""
+    fired, squared, faults = 0.0, 0.0, 0
+    for j in range(count):
+        exposure = factor * rates[j]
+        faults += not exposure >= 0.0
+        chance = -expm1(-max(0.0, exposure))
+        lost = mass[j] * chance
+        mass[j] -= lost
+        fired += lost
+        squared += lost * chance
+    return fired, squared, faults
+
+
+@inlined
+def _newest_chance(z: float) -> float:
+    """The chance to fire of a cohort that joins evenly through a step with the exposure z."""
+    return z * (0.5 - z * (1 / 6 - z * (1 / 24))) if z < 1e-4 else 1.0 + expm1(-z) / z
 
 
 @inlined
 def _begin_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: int) -> bool:
     """Guess this step's spikes, which reach the input at once. False if the arrays are full."""
     for a in range(len(c.I_s)):
-        if c.length[a] + 1 >= len(s.chance):
+        if c.length[a] + SPARE > s.ages.shape[1]:
             return False
         c.sent[a, now] = 2.0 * c.sent[a, now - 1] - c.sent[a, now - 2]
         if w.positive:
@@ -158,16 +180,35 @@ def _begin_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: in
     return True
 
 
+@inner
+def _age_unevenly(mass: Floats, gains: Floats, first: int, last: int, scratch: Floats) -> None:
+    """Cohort j becomes j + 1 by the next step. From `first` on, give each its real share."""
+    count = last + 1 - first
+    old = mass[first + BEHIND + 2 - STENCIL :]
+    g0, g1, g2 = gains[5, first + 1 :], gains[4, first + 1 :], gains[3, first + 1 :]
+    g3, g4, g5 = gains[2, first + 1 :], gains[1, first + 1 :], gains[0, first + 1 :]
+    for j in range(count):
+        younger = g0[j] * old[j] + g1[j] * old[j + 1] + g2[j] * old[j + 2]
+        scratch[j] = younger + g3[j] * old[j + 3] + g4[j] * old[j + 4] + g5[j] * old[j + 5]
+    new = mass[first:]
+    for j in range(count):
+        new[j] = scratch[j]
+
+
 @inlined
 def _end_step(w: Wiring, f: Forcing, c: Cohorts, s: Workspace, n: int, now: int) -> None:
-    """Lump the oldest cohorts, and move the synapses with the spikes that really came."""
+    """Age and lump the oldest cohorts, and move the synapses with the spikes that really came."""
     _synaptic_drive(w, f, c, n, now, s.drive)
     for a in range(len(c.I_s)):
         mass, last = c.mass[a, c.mean_I_s.shape[1] - 1 - n :], c.length[a]
+        if last >= s.even[a]:
+            last += STENCIL - BEHIND - 2
+            _age_unevenly(mass, s.ageing[a], s.even[a] - BEHIND - 1, last, s.registers[-1])
         while last >= c.longest[a] or (
             last > 0 and abs(mass[last]) * s.unrecovered[a, last] < w.negligible
         ):
             mass[last - 1] += mass[last]
+            mass[last] = 0.0
             last -= 1
         c.length[a] = last + 1
         gap = s.drive[a] - c.I_s[a]
@@ -186,17 +227,22 @@ def advance(
         if not _begin_step(w, f, c, s, n, now):
             return n, FULL, 0
         for a in range(len(c.I_s)):
-            if not _chances(program, w, f, c, s, n, a):
+            row, factor = _exposure(program, w, f, c, s, n, a)
+            mass, count = c.mass[a, steps - 1 - n :], (c.length[a] + LANES) // LANES * LANES
+            first = _newest_chance(factor * s.registers[row, 0])
+            fired, squared, faults = _thin(mass, s.registers[row], factor, count)
+            if faults and _is_refused(c, s, a, row, factor):
                 return n, BAD_RATE, a
-            mass, first = c.mass[a, steps - 1 - n :], s.chance[0]
-            fired, squared = _thin(mass[1 : c.length[a] + 1], s.chance[1:])
+            if w.positive:
+                fired = max(fired, 0.0)
             # With T_ref under a step, this step's spikes feed the newest cohort too.
             joining = arriving(c.fired[a], now, w.refractory[a], w.positive)
-            again = max(1.0 - w.refractory[a], 0.0)
-            fired = (fired + first * joining) / (1.0 - first * again)
+            fired += first * joining
+            if w.refractory[a] < 1.0:
+                fired /= 1.0 - first * (1.0 - w.refractory[a])
+                joining += (1.0 - w.refractory[a]) * fired
             if not fired < _RUNAWAY_SPIKES:
                 return n, RUNAWAY, a
-            joining += again * fired
             mass[0] = joining * (1.0 - first)
             c.fired[a, now] = c.sent[a, now] = fired
             c.report[a, 0] += squared + joining * first * first
@@ -218,7 +264,8 @@ def advance_finite(
 ) -> tuple[int, int, int]:
     """The same for finite populations: each cohort loses a binomial number of its neurons.
 
-    `late[population]` is the neurons whose refractory period ends one step after their peers'.
+    The ages must be even. `late[population]` is the neurons whose refractory period ends one step
+    after their peers'.
     """
     steps = c.mean_I_s.shape[1]
     for n in range(steps):
@@ -226,13 +273,15 @@ def advance_finite(
         if not _begin_step(w, f, c, s, n, now):
             return n, FULL, 0
         for a in range(len(c.I_s)):
-            if not _chances(program, w, f, c, s, n, a):
+            row, factor = _exposure(program, w, f, c, s, n, a)
+            if _is_refused(c, s, a, row, factor):
                 return n, BAD_RATE, a
+            rates = s.registers[row]
             mass, size, lag = c.mass[a, steps - 1 - n :], sizes[a], w.refractory[a]
             fired = 0
             for j in range(1, c.length[a] + 1):
                 members = int(mass[j] * size + 0.5)
-                lost = generator.binomial(members, s.chance[j]) if members else 0
+                lost = generator.binomial(members, -expm1(-factor * rates[j])) if members else 0
                 mass[j] = (members - lost) / size
                 fired += lost
             # Each round passes spikes through the delay line; under a step, they are this step's.
@@ -247,7 +296,7 @@ def advance_finite(
                 # Rounded at random, not drawn: binomial noise here would be the scheme's own.
                 early = min(int(due * part + generator.random()), due)
                 late[a] += due - early
-                lost = generator.binomial(early + joining, s.chance[0])
+                lost = generator.binomial(early + joining, _newest_chance(factor * rates[0]))
                 waiting += early + joining - lost
                 fired += lost
                 due, joining = (lost if lag < 1.0 else 0), 0

@@ -80,3 +80,9 @@ def allocating_kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """Compile a loop whose sums may be taken in any order, so that they vectorise."""
     return _compile(function, _nrt=False, fastmath={"contract", "reassoc"})
+
+
+def summing(function: Function) -> Function:
+    """The same, compiled into its callers."""
+    options = {"no_cpython_wrapper": True, "forceinline": True}
+    return _compile(function, _nrt=False, fastmath={"contract", "reassoc"}, **options)

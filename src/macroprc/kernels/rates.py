@@ -74,6 +74,12 @@ def _fill(row: Floats, value: float, count: int) -> None:
         row[j] = value
 
 
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
+
+
 @inner
 def _operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
     """One instruction on `count` columns, with the common ones in loops that vectorise."""
@@ -128,32 +134,38 @@ def load_ages(program: Program, first: int, last: int, x: Floats, registers: Flo
         if code == op.CONSTANT:
             _fill(registers[node], program.values[node], len(x))
         elif code == op.AGE:
-            for j in range(len(x)):
-                registers[node, j] = x[j]
+            _copy(x, registers[node])
         elif not program.steps[node, 3] & op.ON_INPUT:
             _operate_on_rows(program, node, registers, len(x))
 
 
-@inner
+@inlined
 def rates_at_input(
     program: Program, first: int, last: int, h: float, registers: Floats, count: int
-) -> None:
-    """After `load_ages`, leave the rates at one input in `registers[last - 1]`."""
+) -> tuple[int, float]:
+    """After `load_ages`, the rates at one input, as a register and a factor on it."""
     steps = program.steps
     for node in range(first, last):
-        if steps[node, 0] == op.INPUT:
+        code, left, right = steps[node, 0], steps[node, 1], steps[node, 2]
+        if not steps[node, 3] & op.ON_INPUT:
+            continue
+        if code == op.INPUT:
             registers[node, 0] = h
         elif steps[node, 3] == op.ON_INPUT:
-            a, b = registers[steps[node, 1], 0], registers[steps[node, 2], 0]
-            registers[node, 0] = operate(steps[node, 0], a, b, program.values[node], program.data)
-        elif steps[node, 3] & op.ON_INPUT:
-            for side in range(1, 3):
-                operand = steps[node, side]
+            a, b = registers[left, 0], registers[right, 0]
+            registers[node, 0] = (
+                exp(a) if code == op.EXP else operate(code, a, b, program.values[node], program.data)
+            )
+        else:
+            for operand, other in ((left, right), (right, left)):
                 if steps[operand, 3] == op.ON_INPUT:
+                    if node == last - 1 and code == op.MULTIPLY:
+                        return other, registers[operand, 0]
                     _fill(registers[operand], registers[operand, 0], count)
             _operate_on_rows(program, node, registers, count)
     if steps[last - 1, 3] == op.ON_INPUT:
         _fill(registers[last - 1], registers[last - 1, 0], count)
+    return last - 1, 1.0
 
 
 @inner
@@ -174,17 +186,25 @@ def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch
 
 @kernel
 def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Floats) -> None:
-    """The rates at pairs of an input and an age, a cache-sized row at a time."""
-    nodes, width = registers.shape
+    """The rates at inputs and ages, a cache-sized piece at a time.
+
+    There is an age for each input, or one for each of equally long runs of them.
+    """
+    (nodes, width), steps = registers.shape, program.steps
+    run, start = len(out) // len(x), 0
     first: Any = np.int64(0)  # a literal would compile `load_ages` a second time
-    for start in range(0, len(out), width):
-        count = min(width, len(out) - start)
-        load_ages(program, first, nodes, x[start : start + count], registers)
+    while start < len(out):
+        count = min(width, len(out) - start if run == 1 else run - start % run)
+        load_ages(program, first, nodes, x[start // run :][: count if run == 1 else 1], registers)
         for node in range(nodes):
-            if program.steps[node, 0] == op.INPUT:
-                for j in range(count):
-                    registers[node, j] = h[start + j]
-            elif program.steps[node, 3] & op.ON_INPUT:
+            if steps[node, 0] == op.INPUT:
+                _copy(h[start : start + count], registers[node])
+            elif steps[node, 3] & op.ON_INPUT:
+                for operand in (steps[node, 1], steps[node, 2]):
+                    if run > 1 and not steps[operand, 3] & op.ON_INPUT:
+                        _fill(registers[operand], registers[operand, 0], count)
                 _operate_on_rows(program, node, registers, count)
-        for j in range(count):
-            out[start + j] = registers[nodes - 1, j]
+        if run > 1 and not steps[nodes - 1, 3] & op.ON_INPUT:
+            _fill(registers[nodes - 1], registers[nodes - 1, 0], count)
+        _copy(registers[nodes - 1, :count], out[start:])
+        start += count

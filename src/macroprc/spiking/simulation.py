@@ -86,7 +86,7 @@ def simulate_network(
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler == "exact":
             require_affordable(circuit, sizes, duration)
-            stepper = Stepper(circuit, time_scale(circuit) / 1024)
+            stepper = Stepper(circuit, time_scale(circuit) / 1024, even=True)
             recording = simulate_exactly(
                 stepper, begin(stepper), sizes, bins, width, inputs, rng, sample, advance
             )
@@ -96,7 +96,7 @@ def simulate_network(
             if dt is None:
                 dt = simulate_mean_field(network, trial, inputs, start=start).attrs["dt"]
             per_bin = math.ceil(width / limits.positive("dt", dt) * (1 - 1e-12))
-            stepper = Stepper(circuit, width / per_bin)
+            stepper = Stepper(circuit, width / per_bin, even=True)
             error = simulate_mean_field(network, trial, inputs, start=start, dt=stepper.dt)[
                 "error_estimate"
             ]

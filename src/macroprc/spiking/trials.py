@@ -24,7 +24,7 @@ class Trials:
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
-        self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps))
+        self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps), even=True)
         self._state = snapshots.state(self._stepper)
 
     def phase_lead(
