@@ -86,7 +86,7 @@ def late_activity(
 ) -> np.ndarray:
     """The second half of a long run, each population over its mean. A cycle is nudged first."""
     circuit = Circuit.of(network)
-    stepper = Stepper(circuit, dt, negligible=1e-6)
+    stepper = Stepper(circuit, dt, negligible=1e-8)
     state = starting_state(circuit, start)(stepper)
     A = stepper.run(
         replace(state, I_s=state.I_s + 0.003 * (start is not None)), round(duration / dt)
@@ -103,7 +103,7 @@ def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str |
     start = cycle if cycle.attrs["start"] != SYNCHRONOUS or multiplier > 0.995 else None
     A = cycle["A"].values
     expected = np.abs(np.fft.rfft(A))[:, 1:5] / A.sum(axis=1, keepdims=True)
-    for longer, finer in ((1, 1), (4, 3)):
+    for longer, finer in ((1, 1), (4, 3), (4, 12)):
         late = late_activity(network, longer * cycles * period, period / (finer * steps), start)
         last = late[:, -finer * steps :]
         found = np.abs(np.fft.rfft(last))[:, 1:5] / last.sum(axis=1, keepdims=True)

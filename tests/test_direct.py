@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_the_papers_pulses(cycle, pulse, expected):
     ("name", "population", "route", "amplitude"),
     [
         ("excitatory", "E", "synapse", 2),
-        ("excitatory", "E", "current", 0.2),
+        ("excitatory", "E", "current", 0.08),
         ("inhibitory_delay", "I", "current", -0.2),
         ("ei", "I", "synapse", 4),
     ],
@@ -59,11 +60,43 @@ def test_small_pulses_approach_the_prediction_at_second_order(name, population, 
     for size in amplitude / np.array([1, 2, 4]):
         pulse = mp.Pulse(population, route, size, 0.8)
         gap = (
-            mp.direct_prc(cycle, pulse, phases)["phase_shift"]
+            mp.direct_prc(cycle, pulse, phases, tolerance=2e-5)["phase_shift"]
             - mp.predict_prc(adjoint, pulse, phases)["phase_shift"]
         )
         errors.append(float(np.abs(gap).max()))
     np.testing.assert_allclose(-np.diff(np.log2(errors)), 2, atol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "population", "route", "amplitude", "duration"),
+    [
+        ("excitatory_tau20", "E", "synapse", 8, 0.8),
+        ("excitatory_tau20", "E", "current", -2, 0.13),  # shorter than a step
+        ("dead_time", "E", "current", -2, 0.13),  # a few stragglers turn the shift back late
+        ("ei", "I", "synapse", 8, 0.8),  # fast modes hide the slowest
+        ("inhibitory_delay", "I", "current", 0.5, 0.8),
+    ],
+)
+def test_the_uncertainty_bounds_the_error(name, population, route, amplitude, duration):
+    cycle, pulse = solved(name)[0], mp.Pulse(population, route, amplitude, duration)
+    exact = mp.direct_prc(cycle, pulse, 12, tolerance=1e-5)["phase_shift"]
+    for tolerance in (5e-3, 5e-4, 2e-4):
+        found = mp.direct_prc(cycle, pulse, 12, tolerance=tolerance)
+        assert (abs(found["phase_shift"] - exact) <= found["uncertainty"]).all()
+        assert found["uncertainty"].max() <= tolerance
+
+
+def test_the_limit_is_what_a_long_simulation_reaches():
+    cycle, pulse = solved("ei")[0], mp.Pulse("I", "synapse", 8, 0.8)
+    period, phase = float(cycle["period"]), 0.8
+    found = mp.direct_prc(cycle, pulse, [phase], tolerance=2e-5)
+    angles = []
+    for stimulus in (replace(pulse, onset=phase / (2 * np.pi) * period), None):
+        run = mp.simulate_mean_field(network, 300 * period, stimulus, dt=period / 1000, start=cycle)
+        angles.append(np.angle(np.fft.rfft(run["A"].values[0, -4000:] * np.hanning(4000))[4]))
+    assert np.angle(np.exp(1j * (angles[0] - angles[1]))) == pytest.approx(
+        found["phase_shift"].item(), abs=1e-5
+    )
 
 
 def test_a_huge_pulse_resets_the_phase():

@@ -212,14 +212,12 @@ def test_a_kink_gets_an_honest_estimate(rate):
     with pytest.warns(mp.AccuracyWarning, match="not smooth"):
         adjoint = mp.solve_adjoint(mp.find_cycle(network))
     assert 1e-8 < adjoint["error_estimate"] < 0.05
-    # For so small a pulse, the direct PRC below is asked for 2% of the shift.
     pulse = mp.Pulse("E", "synapse", 0.01, 1)
     with pytest.warns(mp.AccuracyWarning):
-        direct = mp.direct_prc(mp.find_cycle(network), pulse, 4, tolerance=2e-3)["phase_shift"]
-    assert (
-        relative_error(mp.predict_prc(adjoint, pulse, 4)["phase_shift"], direct)
-        < adjoint["error_estimate"] + 0.02
-    )
+        direct = mp.direct_prc(mp.find_cycle(network), pulse, 4, tolerance=2e-3)
+    predicted = mp.predict_prc(adjoint, pulse, 4)["phase_shift"]
+    allowed = adjoint["error_estimate"] * abs(predicted).max() + direct["uncertainty"]
+    assert (abs(predicted - direct["phase_shift"]) <= allowed).all()
     with pytest.raises(mp.ConvergenceError):
         mp.find_cycle(network, tolerance=1e-11)
 

@@ -74,8 +74,9 @@ class AgeGrid:
             cells = 2 * np.diff(ages) / (spacing[1:] + spacing[:-1])
             places = first + np.append(0, np.cumsum(cells))
             # Past the last probe the spacing stays as it is.
-            self._graded = np.append(ages, ages[-1] + 1e7 * spacing[-1]), np.append(
-                places, places[-1] + 1e7
+            self._graded = (
+                np.append(ages, ages[-1] + 1e7 * spacing[-1]),
+                np.append(places, places[-1] + 1e7),
             )
         return self._graded
 
@@ -97,7 +98,7 @@ class AgeGrid:
         return _unrecovered(self.hazard, self.I_ext)[probe]
 
     def ageing(self, count: int) -> Floats:
-        """[k, j]: what cohort j gets in one step of cohort j + BEHIND - k, where ages are uneven."""
+        """[k, j]: the share of cohort j + BEHIND - k that is cohort j a step later."""
         gains, even = np.zeros((STENCIL, count + STENCIL)), self.even(count)
         gains[BEHIND + 1, : even + 1] = 1
         if even < count:

@@ -34,7 +34,9 @@ def gauss(order: int) -> Rule:
     nodes, weights = legendre.leggauss(order)
     to_legendre = np.linalg.inv(legendre.legvander(nodes, order - 1))
     running = legendre.legvander(nodes, order) @ legendre.legint(to_legendre, lbnd=-1) / 2
-    return Rule((nodes + 1) / 2, weights / 2, to_legendre, running, np.vstack([running, weights / 2]))
+    return Rule(
+        (nodes + 1) / 2, weights / 2, to_legendre, running, np.vstack([running, weights / 2])
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,6 +71,11 @@ class Circuit:
         """Whether every hazard is smooth in its input."""
         return all(hazard.smooth for hazard in self.hazards)
 
+    @property
+    def kinked(self) -> bool:
+        """Whether the slope of any hazard jumps with its input."""
+        return any(hazard.kinked for hazard in self.hazards)
+
     def synapses(self, exponents: Complexes, derivative: bool = False) -> Complexes:
         """`W[a, b] e^(-λ d) / (1 + λ τ_a)` for each exponent λ, or its derivative in λ."""
         tau = self.tau_s[self.target]
@@ -104,6 +109,12 @@ class Circuit:
         """Refuse inputs, a row for each population, that leave the range of a table."""
         for name, hazard, row in zip(self.names, self.hazards, h, strict=True):
             hazard.require_inputs(row, name)
+
+    def require_currents(self, I_s: Floats) -> None:
+        """The same for synaptic currents."""
+        for name, hazard, I_ext, row in zip(self.names, self.hazards, self.I_ext, I_s, strict=True):
+            if hazard.inputs[1] < np.inf:
+                hazard.require_inputs(I_ext + row, name)
 
     def refusal(self, hazard: Hazard, h: float, x: float) -> NetworkError:
         """The error for a negative or infinite rate that the network really meets."""

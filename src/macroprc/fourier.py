@@ -12,7 +12,9 @@ from macroprc.arrays import Complexes, Floats
 from macroprc.kernels.waves import climb, waves
 
 TWO_PI = 2 * np.pi
-_SIZES = sorted({16, 32, 48, *(factor * 2**power for factor in (4, 5, 6) for power in range(4, 24))})
+_SIZES = sorted(
+    {16, 32, 48, *(factor * 2**power for factor in (4, 5, 6) for power in range(4, 24))}
+)
 
 
 def fast_size(least: float) -> int:

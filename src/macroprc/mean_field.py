@@ -119,7 +119,7 @@ def simulate_mean_field(
     if dt is None and error > _ACCURACY:
         message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    circuit.require_inputs(circuit.I_ext[:, None] + fine.I_s)
+    circuit.require_currents(fine.I_s)
     variables, time = time_series(fine.A, fine.I_s, duration / steps)
     neurons = Stepper(circuit, duration / steps).neurons(fine.state)
     variables["mass"] = "population", neurons, "1", "integral of the density at the end"

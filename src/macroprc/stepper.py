@@ -9,9 +9,10 @@ from macroprc.age_grid import EVEN, AgeGrid
 from macroprc.arrays import Floats, Integers
 from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError, RunawayError
+from macroprc.forcing import Source, from_inputs
 from macroprc.kernels import cohorts
 from macroprc.kernels.rates import load_ages
-from macroprc.stimulus import Input, in_pieces
+from macroprc.stimulus import Input
 from macroprc.threads import check_cancelled
 
 _STRETCH = 2e7  # cohort updates between looks at Ctrl-C
@@ -42,7 +43,7 @@ class Trace:
 
 
 class Stepper:
-    """The mean field of a circuit at one step size. One thread may use it at a time."""
+    """The mean field of a circuit at one step size. Threads may share it."""
 
     def __init__(
         self, circuit: Circuit, dt: float, negligible: float = 1e-9, even: bool = False
@@ -74,9 +75,6 @@ class Stepper:
             AgeGrid(hazard, h, dt, None if even else 30 * negligible)
             for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True)
         ]
-        self._unforced = cohorts.Forcing(
-            np.zeros((0, circuit.size)), np.zeros(1, np.int64), np.zeros(0), np.zeros((0, 1))
-        )
         self._space: cohorts.Workspace | None = None
 
     def neurons(self, state: State, positive: bool = True) -> Floats:
@@ -95,7 +93,7 @@ class Stepper:
         self,
         state: State,
         steps: int,
-        inputs: tuple[Input, ...] = (),
+        inputs: tuple[Input, ...] | Source = (),
         *,
         linear: bool = False,
         finite: tuple[Integers, Floats, np.random.Generator] | None = None,
@@ -109,6 +107,7 @@ class Stepper:
         size = self.circuit.size
         A, I_s, report = np.empty((size, steps)), np.empty((size, steps)), np.zeros((size, 4))
         wiring = self.wiring._replace(negligible=0.0, positive=False) if linear else self.wiring
+        forcing = inputs if callable(inputs) else from_inputs(self.circuit, self.dt, inputs)
         done, work = 0, 0.0
         while done < steps:
             check_cancelled()
@@ -116,7 +115,7 @@ class Stepper:
             cost = (space.ages.shape[1] + _STEP_COST) * len(self.program.steps) / 8
             count = min(steps - done, int(_STRETCH / cost / (30 if finite else 1)) + 1)
             c = self._cohorts(state, count, space.ages.shape[1], growing=not linear)
-            arguments = self.program, wiring, self._forcing(inputs, state.step, count), c, space
+            arguments = self.program, wiring, forcing(state.step, count), c, space
             taken, status, a = (
                 cohorts.advance_finite(*arguments, *finite)
                 if finite
@@ -155,14 +154,16 @@ class Stepper:
 
     def _workspace(self, least: int) -> cohorts.Workspace:
         """Room for at least so many cohorts, with all that depends on age alone worked out."""
-        if self._space is None or self._space.ages.shape[1] < least:
+        if (space := self._space) is None or space.ages.shape[1] < least:
             capacity, starts = EVEN if least <= EVEN else 2 * least, self.wiring.starts
-            self._require_room(capacity * max(len(self.program.steps) // (8 * self.circuit.size), 1))
+            self._require_room(
+                capacity * max(len(self.program.steps) // (8 * self.circuit.size), 1)
+            )
             ages = self.dt * np.maximum([grid.steps(capacity) for grid in self._grids], 1 / 3)
             registers = np.zeros((starts[-1] + 1, capacity))
             for first, last, x in zip(starts, starts[1:], ages, strict=False):
                 load_ages(self.program, first, last, x, registers)
-            self._space = cohorts.Workspace(
+            self._space = space = cohorts.Workspace(
                 registers,
                 ages,
                 np.array([grid.unrecovered(x) for grid, x in zip(self._grids, ages, strict=True)]),
@@ -170,7 +171,8 @@ class Stepper:
                 np.array([grid.ageing(capacity) for grid in self._grids]),
                 np.empty(self.circuit.size),
             )
-        return self._space
+        # The scratch arrays are each caller's own.
+        return space._replace(registers=space.registers.copy(), drive=space.drive.copy())
 
     def _require_room(self, cohorts_each: int) -> None:
         if cohorts_each * self.circuit.size > _MOST_COHORTS:
@@ -178,17 +180,6 @@ class Stepper:
                 f"a step of {self.dt:.3g} ms is too short for the ages and delays of this network: "
                 f"they would need more than {_MOST_COHORTS:,} cohorts"
             )
-
-    def _forcing(self, inputs: tuple[Input, ...], first: int, steps: int) -> cohorts.Forcing:
-        last = max((each.end for each in inputs), default=0.0) / self.dt - first
-        if last <= 0:
-            return self._unforced
-        grid = self.dt * (first + np.arange(int(min(steps, last + 1)) + 1))
-        edges, synapse, current = in_pieces(self.circuit, inputs, grid)
-        first_piece = np.searchsorted(edges, grid)
-        share = np.diff(edges) / np.repeat(np.diff(grid), np.diff(first_piece))
-        means = np.add.reduceat(synapse * share[:, None], first_piece[:-1])
-        return cohorts.Forcing(means, first_piece, share, current)
 
     def _raise(self, status: int, a: int, c: cohorts.Cohorts, step: int) -> None:
         name = self.circuit.names[a]

@@ -5,25 +5,14 @@ import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from macroprc import fourier
-from macroprc.adjoint.gradient import Gradient, refine_gradient
-from macroprc.ages import BadRate
-from macroprc.circuit import Circuit
-from macroprc.cycle.choice import choose
-from macroprc.cycle.floquet import leading_multiplier
-from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.refinement import Tolerance
-from macroprc.cycle.search import Search
-from macroprc.cycle.snapshot import Snapshots
 from macroprc.errors import (
     AccuracyWarning,
     ConvergenceError,
-    MacroPRCError,
     NetworkError,
     NoRhythmError,
 )
@@ -32,6 +21,7 @@ from macroprc.network.checks import validate
 from macroprc.network.document import Document
 from macroprc.network.model import Network, require_network
 from macroprc.results import Variable, make_result, network_of, phase_axis
+from macroprc.sweep_point import REMEMBERED, Point, solve_point
 from macroprc.threads import progress_bar, serial_algebra
 
 if TYPE_CHECKING:
@@ -52,72 +42,21 @@ _BY_POINT = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """A solved point."""
-
-    values: np.ndarray
-    gradient: Gradient
-    multiplier: float
-    error: float
-
-    def summary(self) -> dict[str, Any]:
-        """Its entries in the result."""
-        gradient, orbit = self.gradient, self.gradient.orbit
-        low, high = np.array([fourier.extremes(Z) for Z in gradient.Z_I]).T
-        return {
-            "period": orbit.period,
-            "leading_multiplier": self.multiplier,
-            "error_estimate": self.error,
-            "amplitude": [np.ptp(fourier.extremes(A)) for A in orbit.A],
-            "prc_type": 1.0 + (np.minimum(-low, high) > self.error * (high - low)),
-            "phase_diffusion": gradient.diffusion(),
-            "A": np.maximum(orbit.A, 0),
-            "Z_I": gradient.Z_I,
-            "Z_h": gradient.Z_h,
-        }
-
-
-def solve_point(network: Network, values: np.ndarray, before: Sequence[Point]) -> Point:
-    """Continue from the points before, and search from scratch if that gives no stable cycle."""
-    circuit = Circuit.of(network)
-    tolerance = Tolerance.of(network, circuit, None)
-    if before:
-        guess = _predicted(circuit, values, before)
-        try:
-            gradient, error = refine_gradient(guess, tolerance)
-            orbit = gradient.orbit
-            if orbit.distance(guess) < 0.5 and orbit.with_least_period() is orbit:
-                multiplier = leading_multiplier(Snapshots(orbit, gradient.equations.parts))
-                circuit.require_inputs(orbit.h)
-                if multiplier < 1:
-                    return Point(values, gradient, multiplier, error)
-        except (MacroPRCError, BadRate):
-            pass
-    period = before[-1].gradient.orbit.period if before and network.rhythm else None
-    period = period or (network.rhythm.period if network.rhythm else None)
-    rhythm = choose(Search(circuit).attempts(), period)[1]
-    gradient, error = refine_gradient(rhythm.orbit, tolerance)
-    circuit.require_inputs(gradient.orbit.h)
-    return Point(values, gradient, rhythm.multiplier, error)
-
-
-def _predicted(circuit: Circuit, values: np.ndarray, before: Sequence[Point]) -> Orbit:
-    """The orbit by extrapolation, as far as the points before lie on one line with this one."""
-    ahead = values - before[-1].values
-    places, orbits = [], []
-    for point in before[::-1]:
-        offset = point.values - before[-1].values
-        if not np.array_equal(offset != 0, ahead != 0) and point is not before[-1]:
-            break
-        places.append(offset @ ahead / (ahead @ ahead))
-        orbits.append(point.gradient.orbit)
-    if len(places) > 1 and places[1] > -0.3:  # too far to extrapolate
-        places, orbits = places[:1], orbits[:1]
-    weights = [np.prod([(1 - q) / (p - q) for q in places if q != p]) for p in places]
-    size = orbits[0].size
-    A = sum(w * orbit.resampled(size).A for w, orbit in zip(weights, orbits, strict=True))
-    return Orbit(circuit, np.asarray(A), float(np.dot(weights, [orbit.omega for orbit in orbits])))
+def _summary(point: Point) -> dict[str, Any]:
+    """A point's entries in the result."""
+    gradient, orbit = point.gradient, point.gradient.orbit
+    low, high = np.array([fourier.extremes(Z) for Z in gradient.Z_I]).T
+    return {
+        "period": orbit.period,
+        "leading_multiplier": point.multiplier.modulus,
+        "error_estimate": point.error,
+        "amplitude": [np.ptp(fourier.extremes(A)) for A in orbit.A],
+        "prc_type": 1.0 + (np.minimum(-low, high) > point.error * (high - low)),
+        "phase_diffusion": gradient.diffusion(),
+        "A": np.maximum(orbit.A, 0),
+        "Z_I": gradient.Z_I,
+        "Z_h": gradient.Z_h,
+    }
 
 
 def read_grid(network: Network, grid: Grid | None) -> dict[str, tuple[float, ...]]:
@@ -160,8 +99,8 @@ def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> "Dataset"
                     (NO_RHYTHM if isinstance(error, NoRhythmError) else FAILED, str(error), {})
                 )
             else:
-                before = [*before[-2:], point]
-                outcomes.append((RHYTHM, "", point.summary()))
+                before = [*before, point][-REMEMBERED:]
+                outcomes.append((RHYTHM, "", _summary(point)))
             advance(1)
     size = max((len(found["A"][0]) for *_, found in outcomes if found), default=16)
     lengths = {"population": len(network.names), "phase": size}

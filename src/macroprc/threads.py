@@ -18,7 +18,6 @@ Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
 
-
 class _Worker(threading.local):
     cancelled: threading.Event | None = None  # set in the threads of `run_each`
 

@@ -7,16 +7,27 @@ integral, which is computed here as well, is an independent check.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from macroprc import fourier
 from macroprc.arrays import Complexes, Floats
-from macroprc.cycle.newton import Equations, Solution
+from macroprc.cycle.equations import Equations
+from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.refinement import Tolerance, converge, gap
 from macroprc.cycle.renewal import Renewal
 from macroprc.errors import ConvergenceError
+
+
+class Guess(NamedTuple):
+    """What a similar cycle tells of the adjoint and its equations."""
+
+    R: Floats
+    mu: Floats
+    preconditioner: Preconditioner | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,27 +39,22 @@ class Gradient:
     mu: Floats
 
     @classmethod
-    def solve(
-        cls, solution: Solution, accuracy: float, near: "Gradient | None" = None
-    ) -> "Gradient":
-        """On a cycle, with phase 0 at its peak. A gradient on a coarser grid speeds it up."""
+    def solve(cls, solution: Solution, accuracy: float, near: Guess | None = None) -> "Gradient":
+        """On a cycle, with phase 0 at its peak. A guess on any grid speeds it up."""
         orbit, equations = solution.orbit, solution.equations
-        if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase())) > accuracy:
+        if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase)) > accuracy:
             orbit = orbit.aligned()
-            equations = Equations(orbit, equations.panels, equations.scale)
-        target, factor = (
-            np.eye(1, equations.count, equations.count - 1)[0],
-            orbit.omega * orbit.size,
-        )
-        guess = None
+            equations = Equations(orbit, equations.panels, borrowed=equations.preconditioner)
+        target, factor = np.zeros(equations.count), orbit.omega * orbit.size
+        target[-1], answer = 1, None
         if near is not None:
             R = fourier.resample(near.R, orbit.size)
-            guess = equations.pack(
-                -R * equations.scale / factor, near.mu / orbit.omega, np.zeros(1)
-            )
-        answer, reached = equations.solve(target, solution.factors, accuracy, True, guess)
-        for _ in range(0 if reached else 3):
-            answer = equations.solve(target, solution.factors, accuracy, True, answer)[0]
+            answer = equations.pack(-R * equations.scale / factor, near.mu / orbit.omega, 0.0)
+        for _ in range(4):
+            answer, reached = equations.solve(target, accuracy, True, answer)
+            if reached:
+                break
+        assert answer is not None
         weights, on_mass, _ = equations.unpack(answer)
         if not np.isfinite(weights).all():
             raise ConvergenceError("the adjoint equations of this cycle are singular")
@@ -75,8 +81,8 @@ class Gradient:
     @cached_property
     def Z_h(self) -> Floats:
         """The response to a current, -∫ B ∂S/∂h q dr, in rad/ms."""
-        parts = zip(self.equations.parts, self.R, self.mu, strict=True)
-        return np.array([part.vary_back(R, mu)[1] for part, R, mu in parts])
+        parts = zip(self.equations.parts, self.R, self._worth, strict=True)
+        return np.array([part.response(R, gain, of_lump) for part, R, (_, gain, of_lump) in parts])
 
     @cached_property
     def Z_I(self) -> Floats:
@@ -132,23 +138,26 @@ def _recent(values: Floats, omega: float, span: float) -> Floats:
 
 
 def refine_gradient(
-    orbit: Orbit, tolerance: Tolerance, solved: bool = False
-) -> tuple[Gradient, float]:
-    """The gradient and its cycle to a tolerance, and the bound on their error."""
-    latest: list[Gradient] = []
+    orbit: Orbit, tolerance: Tolerance, solved: bool = False, near: Guess | None = None
+) -> tuple[Gradient, float, int]:
+    """The gradient and its cycle to a tolerance, the bound on their error, and the grids used."""
+    slack = 3  # the first rung is never returned, and its error is measured
 
     def derive(solution: Solution) -> Gradient:
-        latest.append(
-            Gradient.solve(solution, tolerance.value / 1000, latest.pop() if latest else None)
-        )
-        return latest[-1]
+        nonlocal near, slack
+        gradient, slack = Gradient.solve(solution, slack * tolerance.residual, near), 1
+        near = Guess(gradient.R, gradient.mu, gradient.equations.preconditioner)
+        # The next rung borrows from this one's equations.
+        solution.equations.preconditioner = near.preconditioner
+        return gradient
 
     def difference(coarse: Gradient, fine: Gradient) -> float:
         # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
-        jumps = any(hazard.kinked for hazard in orbit.circuit.hazards)
+        jumps = orbit.circuit.kinked
         # A population that the rhythm never hears has a PRC of 0, which is all rounding.
         in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps, floor=1e-2)
         gaps = gap(coarse.Z_I, fine.Z_I, floor=1e-2), in_Z_h, gap(coarse.orbit.A, fine.orbit.A)
         return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
 
-    return converge(orbit.aligned(), tolerance, derive, difference, "adjoint", solved)
+    start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
+    return converge(start, tolerance, derive, difference, "adjoint", solved, borrowed)

@@ -42,7 +42,8 @@ def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset"
 def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
     """The gradient, and a bound on its error that includes the cycle's own."""
     is_enough = cycle.error <= tolerance.value
-    gradient, error = refine_gradient(cycle.orbit, tolerance, solved=is_enough)
+    tolerance = tolerance.at_multiplier(cycle.multiplier)
+    gradient, error, _ = refine_gradient(cycle.orbit, tolerance, solved=is_enough)
     return gradient, max(error, cycle.error) if is_enough else error
 
 

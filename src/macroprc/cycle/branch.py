@@ -14,7 +14,8 @@ from macroprc import fourier
 from macroprc.ages import BadRate
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
-from macroprc.cycle.newton import Pin, Solution
+from macroprc.cycle.equations import Pin
+from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.refinement import resolve
 from macroprc.errors import ConvergenceError
@@ -50,7 +51,7 @@ class Branch:
 
     def amplitude_of(self, orbit: Orbit) -> float:
         """The amplitude of any oscillation."""
-        return float(abs(self._pin.probe @ fourier.analyse(orbit.A)[:, 1]))
+        return float(abs(self._pin.probe @ orbit.harmonics[:, 1]))
 
     def solve(self, amplitude: float) -> Solution:
         """The point at one amplitude, from the nearest ones known."""

@@ -4,9 +4,12 @@ The map is second order in the step, so multipliers from two steps are extrapola
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
+from macroprc.ages import BadRate
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.refinement import resolve
 from macroprc.cycle.snapshot import Snapshots
@@ -18,7 +21,7 @@ _NUDGE = 1e-6
 _MOST_STEPS = 40_000  # per cycle
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
-_CYCLES = 4  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
+_CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
 class _PeriodMap:
@@ -98,43 +101,67 @@ def _extrapolations(
         coarse, previous = fine, better
 
 
-def _moduli(snapshots: Snapshots, precise: bool) -> Iterator[tuple[float, float]]:
-    """Ever better values of the largest modulus, each with its error."""
-    cycles = _CYCLES
+class _LargestModulus:
+    """That of the stepper's map, at any step."""
 
-    def allowed(moduli: Floats) -> Floats:
-        return np.clip(0.003 * np.abs(moduli - 1), 1e-7 if precise else 1e-5, 3e-4)
+    def __init__(self, snapshots: Snapshots, precise: bool) -> None:
+        self.snapshots, self.precise, self.cycles = snapshots, precise, _CYCLES
+        self.first_steps = snapshots.steps // (1 if precise else 2)
+        self.at_steps = cache(self._at_steps)
 
-    def at_steps(steps: int) -> Complexes:
-        nonlocal cycles
-        power = np.abs(_PeriodMap(snapshots, steps, cycles, precise).eigenvalues(1, allowed)[:1])
-        if cycles > 1 and not 0.05 < power[0] < 20:  # it drowns in rounding, or is not linear
-            cycles = 1
-            return at_steps(steps)
-        return power ** (1 / cycles)
+    def _allowed(self, moduli: Floats) -> Floats:
+        return np.clip(0.001 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 1e-3 * moduli)
 
-    for values, change, moved in _extrapolations(at_steps, snapshots.steps // (1 if precise else 2)):
-        # Two extrapolations can agree by chance, and a verdict must not rest on that.
-        yield float(values[0]), float(max(moved[0], change[0] / 4))
+    def _at_steps(self, steps: int) -> Floats:
+        period_map = _PeriodMap(self.snapshots, steps, self.cycles, self.precise)
+        power = np.abs(period_map.eigenvalues(1, self._allowed)[:1])
+        if self.cycles > 1 and not 0.01 < power[0] < 20:  # it drowns in rounding, or is not linear
+            self.cycles = 1
+            return self._at_steps(steps)
+        return power ** (1 / self.cycles)
+
+    def estimates(self) -> Iterator[tuple[float, float]]:
+        """Ever better values, each with its error."""
+        for values, change, moved in _extrapolations(self.at_steps, self.first_steps):
+            # Two extrapolations can agree by chance, and a verdict must not rest on that.
+            yield float(values[0]), float(max(moved[0], change[0] / 4))
 
 
-def leading_multiplier(snapshots: Snapshots) -> float:
+class Multiplier(NamedTuple):
+    """The largest modulus, and what had to be added to that of the longest step."""
+
+    modulus: float
+    correction: float = np.inf
+    handed_on: int = 0  # from how many cycles back that correction comes
+
+
+def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> Multiplier:
     """The largest modulus, to 1e-3 or a fiftieth of its distance from 1, and on its side of 1.
 
-    A cycle that is neutral to within rounding gets exactly 1. Raises BadRate.
+    A cycle that is neutral to within rounding gets exactly 1. That of a cycle `near` this one can
+    spare the shorter steps.
     """
-    for modulus, error in _moduli(snapshots, precise=False):
+    rough = _LargestModulus(snapshots, precise=False)
+    first = float(rough.at_steps(rough.first_steps)[0])
+    trusted = near and abs(near.correction) < 3e-4 and near.handed_on < 7
+    if near and trusted and abs(first - near.modulus) < 0.01 < 1 - first:
+        return Multiplier(first + near.correction, near.correction, near.handed_on + 1)
+    for modulus, error in rough.estimates():
         if abs(modulus - 1) > 4 * error + 2e-4 and error < max(1e-3, 0.02 * abs(modulus - 1)):
-            return modulus
+            return Multiplier(modulus, modulus - first)
         if abs(modulus - 1) + error < 1e-3:
             break
     # This near 1, the error of a roughly solved cycle would show in the multiplier.
-    exact = resolve(snapshots.orbit, 1e-9)
-    for modulus, error in _moduli(Snapshots(exact.orbit, exact.equations.parts), precise=True):
+    try:
+        exact = resolve(snapshots.orbit, 1e-9)
+    except BadRate as bad:
+        raise snapshots.orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
+    precise = _LargestModulus(Snapshots(exact.orbit, exact.equations.parts), precise=True)
+    for modulus, error in precise.estimates():
         if abs(modulus - 1) > 4 * error + _NEUTRAL:
-            return modulus
+            return Multiplier(modulus)
         if error < _NEUTRAL:
-            return 1.0
+            return Multiplier(1.0)
     raise ConvergenceError(
         f"a cycle of {snapshots.orbit.period:.6g} ms exists, but its leading Floquet multiplier "
         "is too near 1, or the rhythm too sharp, to tell whether it is stable"

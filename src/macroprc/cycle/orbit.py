@@ -35,19 +35,24 @@ class Orbit:
         """The matrix from A to I_s, for each harmonic."""
         return self.circuit.synapses(1j * self.omega * fourier.harmonics(self.size))
 
-    def filtered(self, activity: Floats) -> Floats:
-        """The synaptic currents that a periodic activity drives."""
-        return fourier.synthesise(np.einsum("nab,bn->an", self.synapses, fourier.analyse(activity)))
+    @cached_property
+    def harmonics(self) -> Complexes:
+        """The Fourier coefficients of A."""
+        return fourier.analyse(self.A)
+
+    def drive(self, activity: Complexes) -> Complexes:
+        """The synaptic currents that a periodic activity drives, both as Fourier coefficients."""
+        return np.einsum("nab,bn->an", self.synapses, activity)
 
     def filtered_back(self, weights: Floats) -> Floats:
-        """The transpose of `filtered`."""
+        """The transpose of `drive`, on values by phase."""
         coefficients = fourier.analyse(weights)
         return fourier.synthesise(np.einsum("nab,an->bn", self.synapses.conj(), coefficients))
 
     @cached_property
     def I_s(self) -> Floats:
         """The synaptic currents."""
-        return self.filtered(self.A)
+        return fourier.synthesise(self.drive(self.harmonics))
 
     @cached_property
     def h(self) -> Floats:
@@ -67,7 +72,7 @@ class Orbit:
     @property
     def clock(self) -> int:
         """The population whose first harmonic shows the phase most clearly."""
-        return int(np.argmax(np.abs(fourier.analyse(self.A)[:, 1]) / np.sqrt(self.peak[:, 0])))
+        return int(np.argmax(np.abs(self.harmonics[:, 1]) / np.sqrt(self.peak[:, 0])))
 
     def resampled(self, size: int) -> "Orbit":
         """The same orbit at another number of phases."""
@@ -79,8 +84,9 @@ class Orbit:
 
     def aligned(self) -> "Orbit":
         """With phase 0 at the peak."""
-        return self.shifted(self.peak_phase())
+        return self.shifted(self.peak_phase)
 
+    @cached_property
     def peak_phase(self) -> float:
         """The phase of the highest peak of the first population that oscillates.
 
@@ -89,25 +95,29 @@ class Orbit:
         first = int(np.argmax(self.swing > FLAT))
         at, heights = fourier.maxima(self.A[first])
         at = at[heights >= heights[0] - 1e-9 * np.ptp(self.A[first])]
+        if len(at) == 1:
+            return float(at[0])
         others = np.round(fourier.interpolate(self.A / self.peak, at), 7)
         return float(at[np.lexsort(others[::-1])[-1]])
 
     def with_least_period(self, noise: float = 1e-4) -> "Orbit":
         """One cycle, if this orbit is several. Harmonics under `noise` of the top are none."""
-        spectrum = (np.abs(fourier.analyse(self.A)) / self.peak).max(axis=0)
+        spectrum = (np.abs(self.harmonics) / self.peak).max(axis=0)
         present = 1 + np.flatnonzero(spectrum[1:] > noise * spectrum[1:].max())
         repeats = int(np.gcd.reduce(present)) if len(present) else 1
         if repeats == 1:
             return self
-        coefficients = fourier.analyse(self.A)[:, ::repeats]
+        coefficients = self.harmonics[:, ::repeats]
         A = fourier.synthesise(coefficients, fourier.fast_size(2 * coefficients.shape[1]))
         return Orbit(self.circuit, A, self.omega * repeats)
 
     def distance(self, other: "Orbit") -> float:
         """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
         size = max(self.size, other.size)
-        mine, theirs = (fourier.resample(o.A, size) / self.peak for o in (self, other))
-        overlap = (fourier.analyse(mine).conj() * fourier.analyse(theirs)).sum(axis=0)
-        best = fourier.maxima(fourier.synthesise(overlap))[0][0]
-        gap = np.square(fourier.shift(theirs, best) - mine).mean()
-        return float(np.sqrt(gap / (mine.var(axis=1).mean() + 1e-300)))
+        mine, theirs = np.zeros((2, len(self.A), size // 2 + 1), complex)
+        for padded, orbit in ((mine, self), (theirs, other)):
+            padded[:, : orbit.size // 2 + 1] = orbit.harmonics / self.peak
+        best = fourier.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
+        gap = theirs * fourier.advances(best, size) - mine
+        gap[:, 0] /= np.sqrt(2)  # every other harmonic has a conjugate
+        return float(np.linalg.norm(gap) / (np.linalg.norm(mine[:, 1:]) + 1e-300))

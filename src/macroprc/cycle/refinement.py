@@ -1,5 +1,6 @@
 """Chooses the resolution in phase and age, and refines it until two solutions agree."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,8 +12,10 @@ from macroprc import fourier
 from macroprc.ages import BadRate, Panels
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
-from macroprc.cycle.newton import Pin, Solution, newton
+from macroprc.cycle.equations import Pin
+from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.renewal import panels_for
 from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError
 from macroprc.network.model import Network
@@ -21,6 +24,7 @@ DEFAULT_TOLERANCE = 1e-8
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 _KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
 _KINKED_WORK = 1_500_000  # ages times phases, past which such a hazard is refined no further
+_ORDER = 14  # nodes to a panel, on the first rung
 
 Result = TypeVar("Result")
 
@@ -31,6 +35,7 @@ class Tolerance:
 
     value: float
     strict: bool
+    attraction: float = 1e-3  # the part of its slowest disturbance that the cycle loses per period
 
     @classmethod
     def of(cls, network: Network, circuit: Circuit, given: float | None) -> "Tolerance":
@@ -45,10 +50,19 @@ class Tolerance:
             raise ConvergenceError(f"a tolerance of {given:g} is lost in rounding; ask for 1e-12")
         return cls(given, True)
 
+    def at_multiplier(self, modulus: float) -> "Tolerance":
+        """For a cycle with this leading Floquet multiplier."""
+        return replace(self, attraction=1 - modulus)
+
+    @property
+    def residual(self) -> float:
+        """What may be left of an equation: the slowest mode magnifies it in the solution."""
+        return self.value * min(self.attraction / 30, 1e-3)
+
 
 def most_phases(circuit: Circuit) -> int:
     """The resolution at which the dense factors of all populations take about half a GB."""
-    return int(min(4096, np.sqrt(3.5e7 / circuit.size)))
+    return int(min(4096, np.sqrt(5e7 / circuit.size)))
 
 
 def all_panels(orbit: Orbit, accuracy: float, order: int) -> list[Panels]:
@@ -84,6 +98,24 @@ def resolve(
     raise too_sharp(guess)
 
 
+def without_repeats(solution: Solution) -> Solution:
+    """A rough solution over its least period.
+
+    Several cycles in a row differ by the error of the grid, unless that has the same symmetry.
+    """
+    short = solution.orbit.with_least_period(noise=0.02)
+    if short is solution.orbit:
+        return solution
+    repeats = round(short.omega / solution.orbit.omega)
+    size = repeats * fourier.size_for(short.A, 1e-6 if short.circuit.smooth else 1e-3)
+    if size > most_phases(short.circuit):
+        raise too_sharp(solution.orbit)
+    guess = solution.orbit.resampled(size)
+    solution = newton(guess, all_panels(guess, 1e-9, 12), 1e-8)
+    short = solution.orbit.with_least_period()
+    return solution if short is solution.orbit else resolve(short, ROUGH)
+
+
 def too_sharp(orbit: Orbit) -> ConvergenceError:
     """The error for a rhythm that needs more phases than there is room for."""
     return ConvergenceError(
@@ -93,49 +125,90 @@ def too_sharp(orbit: Orbit) -> ConvergenceError:
     )
 
 
-def ladder(orbit: Orbit, tolerance: float, solved: bool) -> Iterator[Solution]:
-    """Ever finer solutions, each with more phases, and more and older ages, than the last.
+def _first_size(orbit: Orbit, tolerance: float) -> int:
+    room = fourier.fast_size(most_phases(orbit.circuit) / 1.4)
+    return max(min(fourier.size_for(orbit.A, tolerance / 10), room), 32)
+
+
+def _next_size(orbit: Orbit, tolerance: float, size: int, least: int = 0) -> int:
+    wanted = max(fourier.fast_size(1.2 * size), fourier.size_for(orbit.A, tolerance / 100), least)
+    most = most_phases(orbit.circuit)
+    # If it can, it leaves room for one more.
+    return min(wanted, most if 1.25 * size > most else int(most / 1.12)) // 16 * 16
+
+
+def _smooth_ladder(
+    orbit: Orbit, wanted: Tolerance, solved: bool, borrowed: Preconditioner | None
+) -> Iterator[Solution]:
+    """Ever finer solutions, each with a fifth more phases and four more nodes to a panel.
 
     If the orbit is already `solved` to the tolerance, the first two are just that orbit, on a
     coarser grid and on its own.
     """
-    least = orbit.size if solved else 0
-    given = orbit
-    smooth, most = orbit.circuit.smooth, most_phases(orbit.circuit)
-    accuracy, order = tolerance / 30, 14
-    size = fourier.size_for(orbit.A, tolerance / 10 if smooth else 3e-3)
-    size = max(min(size, fourier.fast_size(most / (2 if smooth else 5))), 32)
-    rung, moved = 0, 0.0
-    panels: list[Panels] = []
-    while size <= most:
-        trusted = solved and smooth and rung < 2
-        guess = (given if trusted else orbit).resampled(size)
-        try:
-            # The second rung keeps the first's panels, with more nodes. Their range is ample.
-            if smooth and rung == 1 and moved < 1e-2:
-                panels = [replace(own, order=order) for own in panels]
-            else:
-                panels = all_panels(guess, accuracy, order)
-            # The first rung is never returned, and its error is measured.
-            solution = newton(
-                guess,
-                panels,
-                accuracy if rung else 10 * accuracy,
-                enough=tolerance if trusted else 0.0,
-            )
-        except BadRate as bad:
-            raise orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
-        orbit, rung = solution.orbit, rung + 1
-        moved = gap(guess.A, orbit.A) + abs(guess.omega / orbit.omega - 1)
+    given, tolerance = orbit, wanted.value
+    size, panels = _first_size(orbit, tolerance), list[Panels]()
+    for rung in itertools.count():
+        trusted = solved and rung < 2
+        guess, order = (given if trusted else orbit).resampled(size), min(_ORDER + 4 * rung, 26)
+        accuracy = max(tolerance / 10 ** (rung + 1), 1e-15)
+        panels = [replace(own, order=order) for own in panels] or all_panels(guess, accuracy, order)
+        # The first rung is never returned, and its error is measured.
+        harmless = wanted.residual * (1 if rung else 3)
+        enough = tolerance if trusted else 0.0 if rung else 4 * harmless
+        solution = newton(
+            guess, panels, 3 * accuracy, enough=enough, harmless=harmless, borrowed=borrowed
+        )
         yield solution
-        if smooth:
-            size = max(
-                fourier.fast_size(1.2 * size), fourier.size_for(orbit.A, tolerance / 100), least
-            )
-            size = min(size, most) // 16 * 16 if 1.2 * orbit.size <= most else size
-            accuracy, order = max(accuracy / 10, 1e-15), min(order + 4, 26)
+        orbit, borrowed = solution.orbit, solution.equations.preconditioner
+        # Only the second rung keeps the edges, which reach far older ages than it needs.
+        if rung or _moved(guess, orbit):
+            panels = []
+        if 1.1 * size > most_phases(orbit.circuit):
+            return
+        size = _next_size(orbit, tolerance, size, given.size if solved else 0)
+
+
+def second_rung(
+    guess: Orbit, wanted: Tolerance, borrowed: Preconditioner | None
+) -> Solution | None:
+    """The smooth ladder's second solution alone; None if the guess misled it about the grid."""
+    tolerance = wanted.value
+    size = _first_size(guess, tolerance)
+    first = all_panels(guess.resampled(size), max(tolerance / 10, 1e-15), _ORDER)
+    guess = guess.resampled(_next_size(guess, tolerance, size))
+    panels = [replace(own, order=_ORDER + 2) for own in first]
+    solution = newton(guess, panels, tolerance / 30, harmless=wanted.residual, borrowed=borrowed)
+    too_coarse = 1.2 * _first_size(solution.orbit, tolerance) > guess.size
+    return None if too_coarse or solution.last_step or _moved(guess, solution.orbit) else solution
+
+
+def _moved(guess: Orbit, orbit: Orbit) -> bool:
+    """Whether an orbit is too far from its guess for panels that were chosen for that."""
+    return gap(guess.A, orbit.A) + abs(guess.omega / orbit.omega - 1) > 1e-2
+
+
+def _kinked_ladder(orbit: Orbit, tolerance: float) -> Iterator[Solution]:
+    """The same where convergence is slow and uneven, so that each has twice the phases."""
+    most, accuracy, borrowed = most_phases(orbit.circuit), tolerance / 30, None
+    size = max(min(fourier.size_for(orbit.A, 3e-3), fourier.fast_size(most / 5)), 32)
+    while size <= most:
+        guess = orbit.resampled(size)
+        solution = newton(guess, all_panels(guess, accuracy, _ORDER), accuracy, borrowed=borrowed)
+        yield solution
+        orbit, borrowed = solution.orbit, solution.equations.preconditioner
+        size, accuracy = 2 * size, accuracy / 4
+
+
+def _ladder(
+    orbit: Orbit, tolerance: Tolerance, solved: bool, borrowed: Preconditioner | None
+) -> Iterator[Solution]:
+    try:
+        if orbit.circuit.smooth:
+            yield from _smooth_ladder(orbit, tolerance, solved, borrowed)
         else:
-            size, accuracy = 2 * size, accuracy / 4
+            yield from _kinked_ladder(orbit, tolerance.value)
+    except BadRate as bad:
+        raise orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
 
 
 def converge(
@@ -145,8 +218,9 @@ def converge(
     difference: Callable[[Result, Result], float],
     what: str,
     solved: bool = False,
-) -> tuple[Result, float]:
-    """Derive a result on ever finer grids. Returns the last, and a bound on its error.
+    borrowed: Preconditioner | None = None,
+) -> tuple[Result, float, int]:
+    """Derive a result on ever finer grids. Returns the last, a bound on its error, and a count.
 
     The bound is its distance from the one before, whose error is far larger, plus an allowance
     for the iterations. A kink makes convergence slow and uneven, so then two distances count.
@@ -154,7 +228,7 @@ def converge(
     last: Result | None = None
     gaps: list[float] = []
     estimate = np.inf
-    for solution in ladder(orbit, tolerance.value, solved):
+    for solution in _ladder(orbit, tolerance, solved, borrowed):
         result, orbit = derive(solution), solution.orbit
         if last is not None:
             gaps.append(difference(last, result) + solution.last_step)
@@ -173,13 +247,13 @@ def converge(
         raise too_sharp(orbit)
     if estimate > (tolerance.value if tolerance.strict else _KINKED_LIMIT):
         raise ConvergenceError(
-            f"the {what} reached a relative error of {estimate:.1e} with {orbit.size} phases, not "
+            f"the {what} reached a relative error of {estimate:.2e} with {orbit.size} phases, not "
             f"{tolerance.value:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
     if estimate > tolerance.value:
         message = f"a hazard is not smooth, so the {what} is good to {estimate:.1e} only"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return last, float(estimate)
+    return last, float(estimate), len(gaps) + 1
 
 
 def gap(coarse: Floats, fine: Floats, in_the_mean: bool = False, floor: float = 1e-6) -> float:
@@ -203,6 +277,8 @@ def refine_cycle(orbit: Orbit, tolerance: Tolerance) -> tuple[Orbit, float]:
             gap(coarse.A, fine.A), gap(coarse.I_s, fine.I_s), abs(coarse.omega / fine.omega - 1)
         )
 
-    orbit, estimate = converge(orbit, tolerance, lambda s: s.orbit.aligned(), difference, "cycle")
+    orbit, estimate, _ = converge(
+        orbit, tolerance, lambda s: s.orbit.aligned(), difference, "cycle"
+    )
     orbit.circuit.require_inputs(orbit.h)
     return orbit, estimate

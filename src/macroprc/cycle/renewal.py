@@ -7,7 +7,7 @@ spikes back out of it. Neurons older than the panels share one hazard, so their 
 m' = inflow - S m, which is solved exactly however long they wait.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -61,12 +61,6 @@ def require_rates(hazard: Hazard, rates: Floats, h: Floats, x: Floats) -> Floats
     return rates
 
 
-@lru_cache(maxsize=2)
-def _births(size: int) -> Complexes:
-    """The Fourier coefficients of a unit value at each phase in turn."""
-    return fourier.analyse(np.eye(size))
-
-
 class Renewal:
     """One population under a periodic activity and input, which need not be a solution yet."""
 
@@ -105,7 +99,7 @@ class Renewal:
 
     def _summed(self, transforms: Complexes, weights: Floats) -> Floats:
         total = np.zeros(self._ahead.shape[1], complex)
-        sums.gather(transforms, self._ahead, weights, total)
+        sums.gather(transforms.view(float), self._ahead.view(float), weights, total.view(float))
         return np.fft.irfft(total)
 
     @cached_property
@@ -126,22 +120,33 @@ class Renewal:
             return self.lump
         return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump
 
-    def vary(self, dA: Floats, dh: Floats, d_omega: float = 0.0) -> tuple[Floats, float]:
-        """The change in the spikes and in the mass."""
-        panels, change, total = self.panels, fourier.analyse(dh), np.zeros(self.size)
+    def vary(self, dA: Floats, dh: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
+        """The change in the spikes and in the mass. `dh` is given by its Fourier coefficients."""
+        panels, change, total = self.panels, dh, np.zeros(self.size)
         if d_omega:
             turning = 1j * d_omega * fourier.harmonics(self.size) * fourier.analyse(self.h)
             change = change + self.ages[:, None] * turning
         flux = fourier.synthesise(change * self._ahead)
         flux *= self.slope
         mass = sums.vary_flux(
-            panels.within(flux), panels.widths, panels.weights, self.S, self.U, self.A, dA, flux, total
+            panels.within(flux),
+            panels.widths,
+            panels.weights,
+            self.S,
+            self.U,
+            self.A,
+            dA,
+            flux,
+            total,
         )
         spikes, d_lump = self.gathered(flux), self.lump
         if d_omega:
-            spikes -= d_omega * fourier.derivative(self._summed(self._flux, panels.weights * self.ages))
+            spikes -= d_omega * fourier.derivative(
+                self._summed(self._flux, panels.weights * self.ages)
+            )
         if self.panels.lumped:
-            inflow, direct = self.survivors * (dA - self.A * total), self._lump_gain * dh
+            inflow = self.survivors * (dA - self.A * total)
+            direct = self._lump_gain * fourier.synthesise(dh)
             source = self._on_arrival(inflow) - direct
             if d_omega:
                 arrivals = self._on_arrival(self.A * self.survivors)
@@ -173,13 +178,16 @@ class Renewal:
     def vary_back(self, R: Floats, mu: float) -> tuple[Floats, Floats]:
         """The gradients in A and h of Σ R spikes - size · mu · mass: the transpose of `vary`."""
         at_start, gain, of_lump = self.worth(R, mu)
-        gain *= self._leverage
-        in_h = self.gathered(gain) + self._lump_gain * (R - of_lump)
-        return at_start - mu * self.hazard.T_ref, in_h
+        return at_start - mu * self.hazard.T_ref, self.response(R, gain, of_lump)
 
-    def uncoupled(self) -> Floats:
-        """The matrix from A to the spikes and then the mass, with h held fixed."""
-        births = _births(self.size)
+    def response(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
+        """The gradient in h, from what `worth` returns."""
+        return self.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
+
+    def uncoupled(self) -> tuple[Floats, Floats]:
+        """The matrix from A to the spikes, and the row for the mass, with h held fixed."""
+        births = fourier.advances(-fourier.phases(self.size), self.size) / self.size
+        births[:, -1] = 0
         flux = ((self.S * self.U).T * self.panels.weights) @ self._ahead.view(float)
         spikes = fourier.synthesise(flux.view(complex).conj() * births).T
         mass = (self.hazard.T_ref + self.panels.weights @ self.U) / self.size
@@ -187,7 +195,7 @@ class Renewal:
             arrival = fourier.advances(-self.omega * self.oldest, self.size)
             lump = self.fill_lump(fourier.synthesise(births * arrival).T * self.survivors)
             spikes, mass = spikes + self.lump_rate[:, None] * lump, mass + lump.mean(axis=0)
-        return np.vstack([spikes, mass])
+        return spikes, mass
 
     def fill_lump(self, inflow: Floats) -> Floats:
         """The periodic solution of m' + S m = inflow, for each column."""

@@ -45,7 +45,7 @@ class Cycle:
     @classmethod
     def refined(cls, network: Network, rhythm: Rhythm, tolerance: Tolerance, start: str) -> "Cycle":
         """From a rough solution."""
-        orbit, error = refine_cycle(rhythm.orbit, tolerance)
+        orbit, error = refine_cycle(rhythm.orbit, tolerance.at_multiplier(rhythm.multiplier))
         return cls(network, orbit, rhythm.multiplier, error, tolerance, start)
 
     @classmethod

@@ -5,7 +5,7 @@ states decide. The simulation is never left to settle by itself.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,15 +14,15 @@ from macroprc.ages import BadRate
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
 from macroprc.cycle.branch import Branch
+from macroprc.cycle.course import Course
 from macroprc.cycle.floquet import leading_multiplier
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.outcomes import Attempt, Rhythm, aperiodic, at_rest
 from macroprc.cycle.recurrence import Recurrence, last_cycle, recurrences, roughness
-from macroprc.cycle.refinement import ROUGH, most_phases, resolve, too_sharp
+from macroprc.cycle.refinement import ROUGH, most_phases, resolve, too_sharp, without_repeats
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.errors import (
     ConvergenceError,
-    MacroPRCError,
     NetworkError,
     NoRhythmError,
     RunawayError,
@@ -34,7 +34,7 @@ from macroprc.stepper import State, Stepper, Trace
 
 Start = Callable[[Stepper], State]
 SYNCHRONOUS = "a synchronous start"
-_WORK = 8e9  # cohort updates for one start: some ten seconds
+_WORK = 8e9  # cohort updates for one start, some twenty seconds; once two have used it, less
 _COARSEST, _FINEST = 64, 32_768  # steps per time scale
 _PATIENCE = 3000  # time scales before an activity may be called aperiodic
 _MOST_MODES = 12
@@ -42,17 +42,6 @@ _MOST_MODES = 12
 
 class _Unresolved(Exception):
     """The step is too long for what the network does."""
-
-
-@dataclass
-class _Course:
-    """What one simulation has shown so far, a value per stretch."""
-
-    mismatch: list[float] = field(default_factory=list)
-    spread: list[float] = field(default_factory=list)
-    failed: list[tuple[float, float, float]] = field(default_factory=list)  # lag, mismatch, spread
-    nudges: int = 0
-    failure: MacroPRCError | None = None
 
 
 class Search:
@@ -64,7 +53,7 @@ class Search:
         self._cycles: list[Rhythm] = []  # stable or not
         self._states: list[SteadyState] = []
         self._branches: dict[tuple[int, complex], Branch] = {}
-        self._work = 0.0
+        self._work, self._limit = 0.0, _WORK
 
     def attempts(self) -> Iterator[Attempt]:
         """From a synchronous start first, then from each unstable mode of each steady state."""
@@ -125,17 +114,14 @@ class Search:
     def solve(self, guess: Orbit) -> Rhythm | None:
         """The cycle that Newton's method reaches from a guess, whether stable or not."""
         try:
-            solution = resolve(guess, ROUGH)
-            # Several cycles in a row would hide in the error of a rough solution.
-            if solution.orbit.with_least_period(noise=0.02) is not solution.orbit:
-                solution = resolve(solution.orbit, 1e-8)
+            solution = without_repeats(resolve(guess, ROUGH))
         except (ConvergenceError, BadRate):
             return None
-        orbit = solution.orbit.with_least_period()
+        orbit = solution.orbit
         if (known := self._known(orbit, 1e-2)) is not None:
             return known
-        parts = solution.equations.parts if orbit is solution.orbit else None
-        self._cycles.append(Rhythm(orbit, leading_multiplier(Snapshots(orbit, parts))))
+        multiplier = leading_multiplier(Snapshots(orbit, solution.equations.parts))
+        self._cycles.append(Rhythm(orbit, multiplier.modulus))
         return self._cycles[-1]
 
     def _known(self, orbit: Orbit, within: float) -> Rhythm | None:
@@ -149,7 +135,8 @@ class Search:
 
     def settle(self, start: Start) -> Rhythm:
         """The rhythm that a start leads to. Raises NoRhythmError if it leads elsewhere."""
-        self._work, runaways = 0.0, 0
+        self._limit = self._work + min(_WORK, max(2.5 * _WORK - self._work, _WORK / 16))
+        runaways = 0
         while True:
             stepper = Stepper(self.circuit, self.scale / self.steps, negligible=1e-8)
             try:
@@ -169,8 +156,8 @@ class Search:
                 )
 
     def _follow(self, stepper: Stepper, state: State) -> Rhythm:
-        course, steps = _Course(), 24 * self.steps
-        while self._work < _WORK:
+        course, steps = Course(), 24 * self.steps
+        while self._work < self._limit:
             trace = stepper.run(state, steps, most_work=_WORK)
             self._work += trace.work
             state, late = trace.state, trace.A[:, steps // 3 :]
@@ -194,13 +181,13 @@ class Search:
                 course.nudges += 1
                 nudge = 1e-2 * np.cos(2.4 * np.arange(self.circuit.size) + course.nudges)
                 state = replace(state, I_s=state.I_s + nudge)
-            if state.step > _PATIENCE * self.steps and self._is_aperiodic(course):
+            if state.step > _PATIENCE * self.steps and course.is_aperiodic():
                 raise NoRhythmError(aperiodic(late, stepper.dt))
-            affordable = int(max(_WORK - self._work, _WORK / 8) / trace.work * steps)
+            affordable = int(max(self._limit - self._work, _WORK / 16) / trace.work * steps)
             steps = min(2 * steps, affordable, 8_000_000 // self.circuit.size)
-        self.circuit.require_inputs(self.circuit.I_ext[:, None] + trace.I_s[:, -late.shape[1] :])
+        self.circuit.require_currents(trace.I_s[:, -late.shape[1] :])
         cause = "the network is probably very close to a bifurcation"
-        if state.step < _PATIENCE * self.steps / 4:
+        if state.step < _PATIENCE * self.steps / (1 if course.mismatch[-1] > 1e-3 else 4):
             cause = f"its firing is so sharp that it needs steps of {stepper.dt:.2g} ms"
         raise course.failure or ConvergenceError(
             f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come "
@@ -208,7 +195,7 @@ class Search:
         )
 
     def _try_lag(
-        self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, course: _Course
+        self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, course: Course
     ) -> tuple[Rhythm | None, bool]:
         """The cycle of this period that the simulation heads for, and whether it is on it."""
         if lag.mismatch > (0.05 if shortest else 2e-4) or 2 * lag.lag + 2 > A.shape[1]:
@@ -244,7 +231,7 @@ class Search:
         return (cycle if same_period and (now < 0.1 or approaching) else None), now < 0.02
 
     def _near_steady_state(
-        self, stepper: Stepper, trace: Trace, A: Floats, lags: list[Recurrence], course: _Course
+        self, stepper: Stepper, trace: Trace, A: Floats, lags: list[Recurrence], course: Course
     ) -> Rhythm | None:
         """Raise if the simulation heads for rest; return the small cycle that it heads for."""
         circuit, recent = self.circuit, A[:, -A.shape[1] // 4 :]
@@ -305,10 +292,3 @@ class Search:
             pass
         between = [point.growth for a, point in branch.points if 1.01 * goal < a < amplitude]
         return all(growth < 0 for growth in between) and self._is_on(branch, orbit)
-
-    @staticmethod
-    def _is_aperiodic(course: _Course) -> bool:
-        """Whether neither the size nor the irregularity has fallen over an eightfold time."""
-        mismatch, spread = np.array(course.mismatch[-4:]), np.array(course.spread[-4:])
-        persists = mismatch[-1] > 0.6 * mismatch[:-1].min() and spread[-1] > 0.85 * spread.max()
-        return len(spread) == 4 and persists and mismatch[-1] > 1e-4 and spread[-1] > 1e-3

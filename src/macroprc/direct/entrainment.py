@@ -105,7 +105,7 @@ class _PhaseLockedLoop:
             drive.population, drive.route, drive, self.amplitude, frequency, self.phase, now
         )
         trace = self.stepper.run(self.state, self.steps, (stretch,))
-        circuit.require_inputs(circuit.I_ext[:, None] + trace.I_s)
+        circuit.require_currents(trace.I_s)
         angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + self.held
         self.state, self.phase = trace.state, self.phase + frequency * self.steps * dt
         return complex((self.window * trace.A[self._clock]) @ np.exp(-1j * angles) / self.harmonic)

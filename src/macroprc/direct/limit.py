@@ -1,29 +1,28 @@
-"""Extrapolates a sequence that settles geometrically."""
+"""The limit of a sequence that settles geometrically, by reduced rank extrapolation.
 
-import math
+A moving mean with the right weights removes the geometric terms. Other sequences with the same
+terms, whose limit is known to be 0, help to find the weights and show how well they work.
+"""
 
 import numpy as np
 
 from macroprc.arrays import Floats
+from macroprc.kernels.limit import extrapolate
+
+_MOST_TERMS = 8
 
 
-def geometric_limit(values: Floats) -> float:
-    """The limit of a constant plus geometric terms, by linear prediction of the differences."""
-    changes = np.diff(values)
-    order = min(6, (len(changes) - 1) // 2)
-    if order < 1 or np.abs(changes).max() < 1e-13:
-        return float(values[-1])
-    rows = np.lib.stride_tricks.sliding_window_view(changes, order + 1)
-    weights = np.append(np.linalg.lstsq(rows[:, :-1], -rows[:, -1], rcond=1e-8)[0], 1)
-    total = weights.sum()
-    return float(weights @ values[-order - 1 :] / total) if abs(total) > 1e-9 else math.inf
+def limit_and_doubt(
+    values: Floats, ratio: float, fading: Floats | None = None
+) -> tuple[float, float]:
+    """The limit of a dozen values or more, and about the largest that its error can be.
 
-
-def limit_and_doubt(values: Floats) -> tuple[float, float]:
-    """The limit, and how far the limits of shorter stretches lie from it."""
+    `ratio` is that of the slowest term from one value to the next. `fading` holds those others.
+    """
     count = len(values)
-    ends = count, count - count // 8, count - count // 4
-    limit, *earlier = (geometric_limit(values[end // 4 : end]) for end in ends)
-    if not np.isfinite([limit, *earlier]).all():
-        return float(values[-1]), math.inf
-    return limit, max(abs(limit - other) for other in earlier) + 1e-12
+    rows = np.empty((0, count)) if fading is None else fading
+    terms = min(_MOST_TERMS, count - 6)
+    space, gain = np.empty((terms + 2, terms + 1)), 1 / (1 - ratio)
+    limit, left = extrapolate(values, rows, gain, count, space)
+    earlier = extrapolate(values, rows, gain, count - max(2, count // 8), space)[0]
+    return limit, left + abs(limit - earlier) + 1e-12

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _SETTLED = 5e-4  # rad
+_SLOWEST = 0.99  # the ratio from one difference to the next, if the pair has nearly locked
 _WORK = 4e10  # cohort updates
 
 
@@ -47,13 +48,13 @@ def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
         )
         if len(differences) == 32:
             values = np.array(differences)
-            limit, doubt = limit_and_doubt(values)
+            limit, doubt = limit_and_doubt(values, _SLOWEST)
             if np.ptp(values[16:]) < 1e-4 * min(1.0, abs(values[-1] - lead)):
                 limit, doubt = values[-1], float(np.ptp(values[16:]))
             # The limit counts only once the run itself has nearly come to it.
-            left = abs(limit - values[-1])
+            left = abs(limit - values[-1]) + doubt
             if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):
-                pair.require_inputs(pair.I_ext[:, None] + trace.I_s)
+                pair.require_currents(trace.I_s)
                 return (
                     0.0 if abs(fourier.wrap(limit)) < _SETTLED else limit % fourier.TWO_PI
                 ), doubt

@@ -6,129 +6,112 @@ sum of geometric terms, whose limit is extrapolated, and the step is halved unti
 
 import math
 import threading
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc import fourier, limits
-from macroprc.arrays import Complexes
+from macroprc.arrays import Floats
 from macroprc.cycle.result import Cycle
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.direct.limit import limit_and_doubt
+from macroprc.direct.twins import MOST_WORK, Control, Twin
 from macroprc.errors import ConvergenceError, NoRhythmError
 from macroprc.pulses import onset_axis, onsets, pulse_attributes
 from macroprc.results import Variable, make_result
-from macroprc.stepper import State, Stepper
-from macroprc.stimulus import Input, Pulse
+from macroprc.stimulus import Pulse
 from macroprc.threads import run_each, serial_algebra
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_EARLY, _FIRST = 3, 13  # values of a course: those compared between steps, and those run at first
 _MOST_STEPS = 70_000  # per cycle
-_WORK = 3e10  # cohort updates for one phase at one step
 
 
-class _Run:
-    """One simulation from phase 0, with the first harmonics of the last cycle of each block."""
+class _Settled(NamedTuple):
+    """What a pulse does at one step."""
 
-    def __init__(
-        self, probe: "_Probe", steps: int, inputs: tuple[Input, ...], start: State | None = None
-    ) -> None:
-        self.probe, self.steps, self.inputs = probe, steps, inputs
-        self.stepper = Stepper(probe.orbit.circuit, probe.orbit.period / steps, probe.negligible)
-        self.start = self.state = start or probe.snapshots.state(self.stepper)
-        self.waves = np.exp(-1j * np.outer(fourier.phases(steps), np.arange(3))) / steps
-        self.harmonics = np.zeros((0, probe.orbit.circuit.size, 3), complex)
-        self.work = 0.0
-        self.lock = threading.Lock()
-
-    def blocks(self, count: int) -> Complexes:
-        """[block, population, harmonic] for the first blocks, simulating further if need be."""
-        stride, circuit = self.probe.stride * self.steps, self.probe.orbit.circuit
-        with self.lock:
-            while (missing := count - len(self.harmonics)) > 0:
-                batch = min(missing, 1_000_000 // (stride * circuit.size) + 1)
-                trace = self.stepper.run(self.state, batch * stride, self.inputs, most_work=_WORK)
-                circuit.require_inputs(circuit.I_ext[:, None] + trace.I_s)
-                cycles = trace.A.reshape(circuit.size, batch, stride)[..., -self.steps :]
-                new = np.einsum("abn,nk->bak", cycles, self.waves.view(float)).copy().view(complex)
-                self.harmonics = np.concatenate([self.harmonics, new])
-                self.state, self.work = trace.state, self.work + trace.work
-            return self.harmonics[:count]
+    shift: float
+    doubt: float  # of the extrapolation in time
+    allowed: float
+    early: Floats  # the start of the course
+    length: int  # of the course that it took
 
 
 class _Probe:
-    """Measures shifts on one cycle. The unperturbed runs are shared by all phases."""
+    """Measures shifts on one cycle."""
 
     def __init__(self, cycle: Cycle, pulse: Pulse, tolerance: float) -> None:
         self.orbit, self.pulse, self.tolerance = cycle.orbit, pulse, tolerance
-        self.snapshots, self.clock = Snapshots(cycle.orbit), cycle.orbit.clock
-        self.negligible = min(
-            max(1e-9 * abs(pulse.amplitude) * pulse.duration * tolerance / 2e-3, 1e-14), 1e-10
-        )
-        self.first_steps = self.snapshots.steps
-        # The slowest disturbance fades by a tenth in a block, or by more in one cycle.
-        self.stride = max(1, cycle.cycles_to_fade(1.1))
-        if self.stride * self.first_steps > 3e6 or pulse.duration > 1e4 * cycle.orbit.period:
+        self.snapshots = Snapshots(cycle.orbit)
+        self.area = abs(pulse.amplitude) * pulse.duration
+        self.negligible = min(max(5e-7 * self.area * tolerance, 1e-14), 1e-10)
+        # The slowest disturbance fades by a thirtieth or more from one value to the next.
+        self.stride = max(1, cycle.cycles_to_fade(1.033))
+        self.ratio = cycle.multiplier**self.stride
+        if self.stride * self.snapshots.steps > 1e6 or pulse.duration > 1e4 * cycle.orbit.period:
             raise ConvergenceError(
                 f"the shift would take too long to settle: the leading multiplier is "
                 f"{cycle.multiplier:.7f} and the pulse lasts {pulse.duration:g} ms"
             )
-        self._controls: dict[int, _Run] = {}
+        self._controls: dict[int, Control] = {}
         self._lock = threading.Lock()
 
     def measure(self, phase: float) -> tuple[float, float]:
         """The shift and its uncertainty, from ever shorter steps."""
-        pulse = replace(self.pulse, onset=phase % fourier.TWO_PI / self.orbit.omega)
-        steps, uncertainty = self.first_steps, math.inf
-        coarse = self._settled(pulse, steps)[0]
+        steps, change, uncertainty = self.snapshots.steps, math.inf, math.inf
+        coarser = self._twin(phase, steps // 2).course(_EARLY)[:2]
+        coarse = self._settled(phase, steps, _FIRST)
         while (steps := 2 * steps) <= _MOST_STEPS:
-            fine, doubt, allowed = self._settled(pulse, steps)
-            change = float(fourier.wrap(fine - coarse))
-            # Extrapolation removes a third of the change; the bound keeps more than that.
-            uncertainty = abs(change) / 2 + 2 * doubt
-            if uncertainty <= allowed:
-                return float(fourier.wrap(fine + change / 3)), uncertainty
-            coarse = fine
+            fine = self._settled(phase, steps, min(coarse.length, 100))
+            before, change = change, math.remainder(fine.shift - coarse.shift, fourier.TWO_PI)
+            if self.orbit.circuit.kinked:
+                # Where a kink falls within its step decides a first-order error, of either sign.
+                shift, of_step = fine.shift, 2 * max(abs(change), abs(before) / 2)
+            else:
+                # Two steps can agree by chance. Three show what is not of second order.
+                rest = np.abs(fourier.wrap(4 * fine.early - 5 * coarse.early + coarser)).max()
+                moved = min(abs(change), abs(4 * change - before)) / 3
+                shift, of_step = fine.shift + change / 3, moved + float(rest) / 4
+            uncertainty = of_step + 1.5 * fine.doubt + fine.allowed / 4
+            if uncertainty <= fine.allowed:
+                return shift, uncertainty
+            coarser, coarse = coarse.early, fine
         raise ConvergenceError(
             f"the shift at phase {phase:.4g} is uncertain by {uncertainty:.1e} rad at the shortest "
             "step; use a weaker pulse or a looser tolerance"
         )
 
-    def _settled(self, pulse: Pulse, steps: int) -> tuple[float, float, float]:
-        """At one step: the asymptotic shift, its doubt, and the error that is allowed."""
+    def _twin(self, phase: float, steps: int) -> Twin:
         with self._lock:
             if steps not in self._controls:
-                self._controls[steps] = _Run(self, steps, ())
-        control = self._controls[steps]
-        run = _Run(self, steps, (pulse,), control.start)
-        first = int((pulse.end / self.orbit.period + 1) / self.stride) + 1
-        scale = np.abs(fourier.analyse(self.orbit.A)[self.clock, 1])
-        count = 16
-        while count < 4000 and run.work < _WORK:
-            moved, still = (each.blocks(first + count)[first:] for each in (run, control))
-            shifts = np.unwrap(np.angle(moved[:, self.clock, 1] * still[:, self.clock, 1].conj()))
-            away = np.abs(np.abs(moved) - np.abs(still)).max(axis=(1, 2)) / scale
+                lead = 4 * self.orbit.period / self.snapshots.steps
+                self._controls[steps] = Control(
+                    self.snapshots, steps, self.stride, lead, self.negligible
+                )
+        return Twin(self._controls[steps], self.pulse, phase % fourier.TWO_PI / self.orbit.omega)
+
+    def _settled(self, phase: float, steps: int, count: int) -> _Settled:
+        twin = self._twin(phase, steps)
+        while count < 12_000 and twin.work < MOST_WORK:
+            course = twin.course(count)
+            shifts, away = course[:2].tolist()
             # A small pulse gets a proportionally small error.
-            size = max(np.abs(shifts).max(), away.max())
+            size = max(max(shifts), -min(shifts), max(away), 1e-4 * self.area)
             allowed = max(self.tolerance * min(1.0, size / 0.1), 1e-10)
-            limit, doubt = limit_and_doubt(shifts)
-            # Over half the run every transient halves, so what is left is less than that change.
-            if (change := float(np.ptp(shifts[count // 2 :]))) < doubt:
-                limit, doubt = float(shifts[-1]), change
-            recent, before = away[-count // 4 :].max(), away[count // 4 : count // 2].max()
-            # Past a hundred blocks no transient is left, and only a shorter step lessens the doubt.
-            if (doubt < allowed / 6 or count > 100) and (
-                recent < min(0.02, 0.6 * before) or recent < 3e-3
-            ):
-                return limit, doubt, allowed
-            if count > 400 and recent > max(0.02, 0.9 * before):
+            limit, doubt = limit_and_doubt(course[0], self.ratio, course[2:])
+            fade = self.ratio ** (count // 2)
+            recent, before = max(away[-count // 4 :]), max(away[count // 4 : count // 2])
+            returning = recent < min(0.02, max(0.6, fade**0.5) * before) or recent < 3e-3
+            # Once no transient is left, only a shorter step lessens the doubt.
+            if returning and (doubt < allowed / 4 or (fade < 0.01 and count > 50)):
+                return _Settled(limit, doubt, allowed, course[:2, :_EARLY], count)
+            if fade < 1e-8 and count > 400 and recent > max(0.02, 0.9 * before):
                 raise NoRhythmError(
-                    f"a pulse at phase {pulse.onset * self.orbit.omega:.4g} knocks the network off "
-                    "this rhythm for good, so it has no phase shift; use a weaker pulse"
+                    f"a pulse at phase {phase:.4g} knocks the network off this rhythm for good, "
+                    "so it has no phase shift; use a weaker pulse"
                 )
             count += count // 4
         raise ConvergenceError("the phase shift did not settle; use a weaker pulse")
@@ -155,7 +138,7 @@ def direct_prc(
     probe = _Probe(solved, pulse, limits.positive("tolerance", tolerance, 1))
     shift, uncertainty = np.array(run_each(probe.measure, list(at), threads, "direct PRC")).T
     variables: dict[str, Variable] = {
-        "phase_shift": ("phase", shift, "rad", "asymptotic phase advance"),
+        "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),
         "uncertainty": ("phase", uncertainty, "rad", "bound on the error of the phase advance"),
         "period": ((), solved.orbit.period, "ms", "period of the rhythm"),
     }

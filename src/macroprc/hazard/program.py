@@ -105,8 +105,11 @@ def _run(program: Program, h: ArrayLike, x: ArrayLike) -> Floats:
     out = np.empty(np.broadcast(h, x).shape)
     if out.size:
         # A column of ages stays one, and what depends on age alone is then worked out once a row.
-        by_row = np.shape(x)[-1:] in ((), (1,)) and out.ndim and out.shape[-1] > 8
-        inputs, ages = _spread(h, out.shape), _spread(x, (*out.shape[:-1], 1) if by_row else out.shape)
+        by_row = np.shape(x)[-1:] in ((), (1,)) and out.shape[-1:] > (8,)
+        inputs, ages = (
+            _spread(h, out.shape),
+            _spread(x, (*out.shape[:-1], 1) if by_row else out.shape),
+        )
         registers = np.empty((len(program.steps), min(out.size, 512) + 1))
         evaluate(program, inputs, ages, registers, out.reshape(-1))
     return out

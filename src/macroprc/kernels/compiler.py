@@ -47,10 +47,9 @@ def _compile(function: Function, **options: Any) -> Function:
         njit: Any = numba.njit
         compiler = njit(
             cache=folder is not None,
-            nogil=True,
             error_model="numpy",
             no_cfunc_wrapper=True,
-            **{"fastmath": {"contract"}, **options},
+            **{"fastmath": {"contract"}, "nogil": True, **options},
         )
         return cast(Function, compiler(function))
     finally:
@@ -60,6 +59,11 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a loop. Reference counting is off: it would cost more than a short loop's work."""
     return _compile(function, _nrt=False)
+
+
+def brief_kernel(function: Function) -> Function:
+    """Compile a loop that is over sooner than another thread could wake, and so keeps the GIL."""
+    return _compile(function, _nrt=False, nogil=False)
 
 
 def inlined(function: Function) -> Function:

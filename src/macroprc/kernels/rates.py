@@ -154,7 +154,9 @@ def rates_at_input(
         elif steps[node, 3] == op.ON_INPUT:
             a, b = registers[left, 0], registers[right, 0]
             registers[node, 0] = (
-                exp(a) if code == op.EXP else operate(code, a, b, program.values[node], program.data)
+                exp(a)
+                if code == op.EXP
+                else operate(code, a, b, program.values[node], program.data)
             )
         else:
             for operand, other in ((left, right), (right, left)):

@@ -4,7 +4,7 @@ Arrays are [age node, phase]. `within` is [panel, node, phase]: integrals over a
 from its left edge to each node, and in a last row to its right edge.
 """
 
-from macroprc.arrays import Complexes, Floats
+from macroprc.arrays import Floats
 from macroprc.kernels.compiler import inlined, kernel, summing_kernel
 from macroprc.kernels.functions import exp
 
@@ -83,10 +83,14 @@ def forgo(within: Floats, widths: Floats, U: Floats, reward: Floats, later: Floa
 
 
 @kernel
-def gather(coefficients: Complexes, ahead: Complexes, weights: Floats, total: Complexes) -> None:
-    """Add the integral over age of Fourier coefficients, each shifted back by its age."""
+def gather(transforms: Floats, ahead: Floats, weights: Floats, total: Floats) -> None:
+    """Add the integral over age of Fourier transforms, each shifted back by its age.
+
+    Complex numbers are pairs of floats here, since Numba's own do not vectorise.
+    """
     for m in range(len(weights)):
-        row, shift, weight = coefficients[m], ahead[m], weights[m]
-        for n in range(len(total) - 1):
-            term = row[n] * shift[n].conjugate()
-            total[n] += complex(weight * term.real, weight * term.imag)
+        row, shift, weight = transforms[m], ahead[m], weights[m]
+        for n in range(len(total) // 2 - 1):
+            x, y, c, s = row[2 * n], row[2 * n + 1], shift[2 * n], shift[2 * n + 1]
+            total[2 * n] += weight * (x * c + y * s)
+            total[2 * n + 1] += weight * (y * c - x * s)

@@ -43,7 +43,7 @@ def simulate_cohorts(
     for first in range(0, bins, batch):
         steps = min(batch, bins - first) * steps_per_bin
         trace = stepper.run(state, steps, inputs, finite=(sizes, late, rng))
-        circuit.require_inputs(circuit.I_ext[:, None] + trace.I_s)
+        circuit.require_currents(trace.I_s)
         for means, values in ((A, trace.A), (I_s, trace.I_s)):
             means[:, first : first + batch] = values.reshape(circuit.size, -1, steps_per_bin).mean(
                 axis=2

@@ -190,7 +190,7 @@ def simulate_exactly(
         network = _with_longer_rings(network)
     if status != spikes.FINISHED:
         raise _failure(circuit, network, status)
-    circuit.require_inputs(circuit.I_ext[:, None] + I_s)
+    circuit.require_currents(I_s)
     counts /= sizes[:, None] * bin_width
     return Recording(counts, I_s, np.concatenate(sampled))
 

@@ -1,0 +1,159 @@
+"""The equations of a periodic solution, and the linear systems of their Jacobian.
+
+Each population has its renewal equation and its mass, and there is one phase condition. Neurons
+are conserved, so the renewal equation lacks one constraint; a slack constant makes up the count.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.ages import Panels
+from macroprc.arrays import Complexes, Floats
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.preconditioner import Preconditioner
+from macroprc.cycle.renewal import Renewal
+from macroprc.krylov import gmres
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Holds the first harmonic at an amplitude, and solves for the rate at which it would grow.
+
+    The amplitude is Re(probe · Â_1). A growth rate σ adds σ · amplitude · Re(2 push e^{iθ}) to the
+    equations, so σ = 0 marks a true cycle.
+    """
+
+    probe: Complexes
+    push: Complexes
+    amplitude: float
+
+
+class Equations:
+    """The equations at one orbit. Vectors hold [A / scale, slack] by population, then ω and σ."""
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        panels: list[Panels],
+        pin: Pin | None = None,
+        borrowed: Preconditioner | None = None,
+    ) -> None:
+        """The preconditioner of a similar orbit, with its scale, serves for as long as it works."""
+        self.orbit, self.panels, self.pin = orbit, panels, pin
+        self.preconditioner = borrowed
+        self.scale = borrowed.scale if borrowed else orbit.peak
+        self.parts = [Renewal(orbit, a, own) for a, own in enumerate(panels)]
+        self.count = orbit.A.size + len(panels) + (2 if pin else 1)
+
+    def unpack(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
+        """Views of the values by phase, the one more of each population, and the last ones."""
+        size = self.orbit.size
+        blocks = vector[: len(self.parts) * (size + 1)].reshape(-1, size + 1)
+        return blocks[:, :size], blocks[:, size], vector[blocks.size :]
+
+    def pack(self, by_phase: Floats, by_population: Floats, last: Floats | float) -> Floats:
+        """The reverse of `unpack`."""
+        vector = np.empty(self.count)
+        first, second, third = self.unpack(vector)
+        first[:], second[:], third[:] = by_phase, by_population, last
+        return vector
+
+    def residual(self, growth: float = 0.0) -> Floats:
+        """The equations' values. The slack takes the mean of each renewal equation."""
+        excess = (np.array([part.spikes for part in self.parts]) - self.orbit.A) / self.scale
+        mass, last = (
+            np.array([part.mass - 1 for part in self.parts]),
+            np.zeros(2 if self.pin else 1),
+        )
+        if self.pin:
+            excess += growth / self.orbit.omega * self._in_growth
+            last[1] = (self.pin.probe @ self.orbit.harmonics[:, 1]).real - self.pin.amplitude
+        return self.pack(excess - excess.mean(axis=1, keepdims=True), mass, last)
+
+    @cached_property
+    def _conditions(self) -> Floats:
+        """The rows of the phase condition and the pin."""
+        tangent = fourier.derivative(self.orbit.A) / self.scale
+        rows = [tangent / (np.linalg.norm(tangent) + 1e-300)]
+        if self.pin:
+            wave = np.exp(-1j * fourier.phases(self.orbit.size))
+            rows.append((self.pin.probe[:, None] * wave).real * self.scale / len(wave))
+        return np.array(rows).reshape(len(rows), -1)
+
+    @cached_property
+    def _in_growth(self) -> Floats:
+        """The derivative of the equations in σ / ω."""
+        assert self.pin is not None
+        push = (self.pin.push[:, None] * np.exp(1j * fourier.phases(self.orbit.size))).real
+        return 2 * self.pin.amplitude * self.orbit.omega * push / self.scale
+
+    @cached_property
+    def _in_frequency(self) -> tuple[Floats, Floats]:
+        """The derivative of the equations in log ω."""
+        orbit = self.orbit
+        exponents = 1j * orbit.omega * fourier.harmonics(orbit.size)
+        change = orbit.circuit.synapses(exponents, derivative=True) * exponents[:, None, None]
+        dh = np.einsum("nab,bn->an", change, orbit.harmonics)
+        return self._varied(np.zeros(orbit.A.shape), dh, orbit.omega)
+
+    def _varied(self, dA: Floats, dh: Complexes, d_omega: float = 0.0) -> tuple[Floats, Floats]:
+        spikes, mass = np.empty(dA.shape), np.empty(len(dA))
+        for a, part in enumerate(self.parts):
+            spikes[a], mass[a] = part.vary(dA[a], dh[a], d_omega)
+        return spikes / self.scale, mass
+
+    def apply(self, vector: Floats) -> Floats:
+        """The Jacobian on a vector."""
+        relative, slack, last = self.unpack(vector)
+        dA = relative * self.scale
+        excess, mass = self._varied(dA, self.orbit.drive(fourier.analyse(dA)))
+        excess += slack[:, None] - relative + last[0] * self._in_frequency[0]
+        if self.pin:
+            excess += last[1] * self._in_growth
+        mass += last[0] * self._in_frequency[1]
+        return self.pack(excess, mass, self._conditions @ relative.ravel())
+
+    def apply_transposed(self, vector: Floats) -> Floats:
+        """The transposed Jacobian on a vector, without a pin."""
+        weights, on_mass, last = self.unpack(vector)
+        R, mu = weights / self.scale, on_mass / -self.orbit.size
+        in_A, in_h = np.empty((2, *R.shape))
+        for a, part in enumerate(self.parts):
+            in_A[a], in_h[a] = part.vary_back(R[a], mu[a])
+        in_A = (in_A - R + self.orbit.filtered_back(in_h)) * self.scale
+        in_A += last[0] * self._conditions.reshape(R.shape)
+        spikes, mass = self._in_frequency
+        return self.pack(in_A, weights.sum(axis=1), np.vdot(weights, spikes) + on_mass @ mass)
+
+    def solve(
+        self, target: Floats, accuracy: float, transposed: bool = False, guess: Floats | None = None
+    ) -> tuple[Floats, bool]:
+        """Solve a linear system. Returns the answer, and whether it reached the accuracy."""
+        operator = self.apply_transposed if transposed else self.apply
+        # The last columns are as small as the oscillation.
+        gain = 1 / (np.linalg.norm(self._in_frequency[0]) + 1e-300)
+
+        def precondition(vector: Floats) -> Floats:
+            assert self.preconditioner is not None
+            by_phase, by_population, last = self.unpack(vector)
+            solved = self.preconditioner.solve(by_phase, by_population, transposed)
+            return self.pack(*solved, gain * last)
+
+        answer = np.zeros(self.count) if guess is None else guess
+        rest = target if guess is None else target - operator(guess)
+        # A guess is always improved on, so that the change from it measures its error.
+        size = float(np.linalg.norm(target))
+        allowed = max(min(accuracy * size, 0.1 * float(np.linalg.norm(rest))), 1e-15 * size)
+        most = min(60 + 30 * len(self.parts), 300)
+        # A borrowed preconditioner gets about as many steps as a new one would cost.
+        for steps in (min(most // 4 + self.orbit.size // 40, most), most):
+            if fresh := self.preconditioner is None:
+                self.preconditioner, steps = Preconditioner(self.parts, self.scale), most
+            change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)
+            if reached or fresh:
+                break
+            self.preconditioner = None
+        return answer + precondition(change), reached
