@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import solved
+from conftest import reference_network, solved
 
 import macroprc as mp
 
@@ -88,7 +88,7 @@ def test_the_uncertainty_bounds_the_error(name, population, route, amplitude, du
 
 def test_the_limit_is_what_a_long_simulation_reaches():
     cycle, pulse = solved("ei")[0], mp.Pulse("I", "synapse", 8, 0.8)
-    period, phase = float(cycle["period"]), 0.8
+    network, period, phase = reference_network("ei"), float(cycle["period"]), 0.8
     found = mp.direct_prc(cycle, pulse, [phase], tolerance=2e-5)
     angles = []
     for stimulus in (replace(pulse, onset=phase / (2 * np.pi) * period), None):
