@@ -22,7 +22,7 @@ from xarray import Dataset
 import macroprc as mp
 from macroprc.circuit import Circuit
 from macroprc.cycle.newton import newton
-from macroprc.cycle.refinement import all_panels
+from macroprc.cycle.resolution import all_panels
 from macroprc.cycle.result import Cycle
 from macroprc.cycle.search import SYNCHRONOUS
 from macroprc.mean_field import Start, starting_state
@@ -135,7 +135,13 @@ def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
             if swings[-1] < 1e-4 or swings[-1] < 0.9 * swings[1] < 0.8 * swings[0]:
                 return None
         return f"a long simulation still swings by {swings[-1]:.2g}"
-    late = late_activity(network, 4000 * scale, scale / 100)
+    # A long step can lock sharp bursts to itself.
+    if all(repeats(late_activity(network, 4000 * scale, scale / steps)) for steps in (100, 2000)):
+        return "a long simulation repeats itself, or comes to rest"
+    return None
+
+
+def repeats(late: np.ndarray) -> bool:
     signal = late[late.std(axis=1).argmax()]
     before, here, after = signal[:-2], signal[1:-1], signal[2:]
     at = (here > before) & (here >= after)
@@ -145,9 +151,8 @@ def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
     ):
         # Part of a network can be periodic while the rest is not.
         spectra = np.abs(np.fft.rfft((late - 1) * np.hanning(late.shape[1])))
-        if len({int(row.argmax()) for row in spectra if row.max() > 1}) <= 1:
-            return "a long simulation repeats itself, or comes to rest"
-    return None
+        return len({int(row.argmax()) for row in spectra if row.max() > 1}) <= 1
+    return False
 
 
 @serial_algebra

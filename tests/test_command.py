@@ -143,6 +143,7 @@ def test_ctrl_c_stops_compiled_loops(call):
         f"import macroprc as mp; network = mp.read_network({PAPER!r})\n"
         "cycle = mp.find_cycle(network)\n"
         "mp.simulate_network(network, 1); import os, signal, threading\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job has none
         f"threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start(); {call}"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)

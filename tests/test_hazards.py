@@ -214,7 +214,7 @@ def test_a_kink_gets_an_honest_estimate(rate):
     assert 1e-8 < adjoint["error_estimate"] < 0.05
     pulse = mp.Pulse("E", "synapse", 0.01, 1)
     with pytest.warns(mp.AccuracyWarning):
-        direct = mp.direct_prc(mp.find_cycle(network), pulse, 4, tolerance=2e-3)
+        direct = mp.direct_prc(mp.find_cycle(network), pulse, 4)
     predicted = mp.predict_prc(adjoint, pulse, 4)["phase_shift"]
     allowed = adjoint["error_estimate"] * abs(predicted).max() + direct["uncertainty"]
     assert (abs(predicted - direct["phase_shift"]) <= allowed).all()

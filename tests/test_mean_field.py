@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import macroprc as mp
 from macroprc import fourier
+from macroprc.circuit import Circuit
+from macroprc.stepper import Stepper
 
 START = mp.GaussianAges(7, 1.5)
 
@@ -119,3 +121,22 @@ def test_time_can_be_rescaled(network, factor):
     np.testing.assert_allclose(
         factor * slow["A"].values, fast["A"].values, atol=1e-6 * float(fast["A"].max())
     )
+
+
+@pytest.mark.parametrize(
+    "hazard",
+    [
+        {"kind": "exp_recovery", "T_ref": 3, "tau": 40},
+        {"kind": "gamma", "T_ref": 3, "shape": 4.5, "rate": 0.5},
+        {"kind": "formula", "T_ref": 3, "rate": "exp(h) * min(r / 60, 1)"},
+        {"kind": "formula", "T_ref": 3, "rate": "exp(h) * (1 + 3 * exp(-((r - 70) / 2)^2))"},
+    ],
+)
+def test_old_cohorts_on_a_coarse_grid_fire_as_on_an_even_one(hazard):
+    circuit = Circuit.of(one_population(-2.5, -20, delay=2, hazard=hazard))
+    steppers = [Stepper(circuit, 0.05, even=even) for even in (False, True)]
+    graded, even = (each.run(START.state(each), 8000) for each in steppers)
+    assert np.abs(graded.A - even.A).max() < 1e-6 * even.A.max()
+    assert steppers[0].neurons(graded.state) == pytest.approx(1, abs=1e-11)
+    if hazard["kind"] != "formula":
+        assert len(graded.state.mass[0]) < len(even.state.mass[0]) / 10

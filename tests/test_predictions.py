@@ -136,3 +136,27 @@ def test_a_sweep_across_the_hopf_line_agrees_with_solves_from_scratch():
             assert float(point["period"]) == pytest.approx(float(scratch["period"]), abs=1e-8)
             assert relative_error(at_phases(point["Z_I"]), at_phases(scratch["Z_I"])) < 1e-8
             assert point["prc_type"].item() == 1 + (scratch["Z_I"].min() < 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "values"),
+    [
+        ("excitatory", "J", np.linspace(14, 16, 16)),
+        ("excitatory", "tau_s", np.linspace(24.5, 27.5, 16)),  # towards a Hopf point
+        ("inhibitory_delay", "delay", np.linspace(4, 4.6, 12)),
+    ],
+)
+def test_each_point_of_a_fine_sweep_is_within_its_estimate(name, parameter, values):
+    network = reference_network(name)
+    sweep = mp.sweep_parameters(network, {parameter: values})
+    for index in range(4, len(values), 2):
+        point = sweep.isel({parameter: index})
+        cycle = mp.find_cycle(network.with_parameters({parameter: values[index]}), 1e-10)
+        truth = mp.solve_adjoint(cycle)
+        for curve in ("A", "Z_I", "Z_h"):
+            error = relative_error(at_phases(point[curve], 97), at_phases(truth[curve], 97))
+            assert error <= point["error_estimate"] <= 1e-8
+        modulus = float(cycle["leading_multiplier"])
+        assert float(point["leading_multiplier"]) == pytest.approx(
+            modulus, abs=0.02 * (1 - modulus) + 1e-3
+        )

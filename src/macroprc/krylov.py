@@ -46,7 +46,8 @@ def gmres(operator: Operator, target: Floats, allowed: float, most: int) -> tupl
         column = columns[k].tolist()
         for i, (c, s) in enumerate(rotations):
             column[i : i + 2] = c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]
-        length = hypot(column[k], column[k + 1]) + 1e-300
+        if not (length := hypot(column[k], column[k + 1])):  # the operator is singular
+            return np.zeros(len(target)), False
         rotations.append((column[k] / length, column[k + 1] / length))
         columns[k, : k + 1] = *column[:k], length
         rest[k:] = rotations[k][0] * rest[k], -rotations[k][1] * rest[k]

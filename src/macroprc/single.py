@@ -38,7 +38,8 @@ def report_prc(
     print(
         f"period: {orbit.period:.10f} ms ({1e3 / orbit.period:.6g} Hz), reached from {cycle.start}"
     )
-    print(f"leading Floquet multiplier: {cycle.multiplier:.6g}")
+    digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
+    print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
     print(f"error estimate: {error:.1e} of each curve's peak")
     for population, rows in zip(network.names, _curves(gradient), strict=True):
         print(

@@ -169,10 +169,10 @@ def merge_sweep(parts: Sequence["Dataset"]) -> "Dataset":
 def sweep_parameters(network: Network, grid: Grid | None = None) -> "Dataset":
     """The rhythm and its PRC over one or two parameters, such as `{"J": [10, 15], "tau": [1, 5]}`.
 
-    The default grid is the file's `sweep`. Parameters are coordinates. Each point has a `status`
-    and, where that is "rhythm", its `period`, `amplitude`, `leading_multiplier`, `A`, `Z_I`, `Z_h`,
-    `prc_type`, `phase_diffusion` and `error_estimate`. Elsewhere those are missing, and `message`
-    says why. Where rhythms coexist, the sweep stays on the one that it is following.
+    The default grid is the file's `sweep`. Parameters are coordinates, in rising order. Each point
+    has a `status` and, where that is "rhythm", its `period`, `amplitude`, `leading_multiplier`,
+    `A`, `Z_I`, `Z_h`, `prc_type`, `phase_diffusion` and `error_estimate`. Elsewhere those are
+    missing, and `message` says why. Where rhythms coexist, the sweep stays on the one it follows.
     """
     grid = read_grid(network, grid)
     return merge_sweep(

@@ -15,9 +15,10 @@ from macroprc.circuit import Circuit
 from macroprc.cycle.choice import choose
 from macroprc.cycle.floquet import Multiplier, leading_multiplier
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.refinement import Tolerance, gap, second_rung
+from macroprc.cycle.refinement import gap, second_rung
 from macroprc.cycle.search import Search
 from macroprc.cycle.snapshot import Snapshots
+from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import MacroPRCError
 from macroprc.network.model import Network
 

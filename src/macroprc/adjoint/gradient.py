@@ -17,8 +17,9 @@ from macroprc.cycle.equations import Equations
 from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.cycle.refinement import Tolerance, converge, gap
+from macroprc.cycle.refinement import converge, gap
 from macroprc.cycle.renewal import Renewal
+from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import ConvergenceError
 
 

@@ -11,8 +11,8 @@ from macroprc.adjoint.gradient import Gradient, refine_gradient
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
 from macroprc.cycle import fields
-from macroprc.cycle.refinement import Tolerance
 from macroprc.cycle.result import Cycle, age_axis, error_variable
+from macroprc.cycle.tolerance import Tolerance
 from macroprc.network.model import Network
 from macroprc.pulses import onset_axis, onsets, pulse_attributes
 from macroprc.results import Variable, curves, make_result, network_of, phase_axis

@@ -17,7 +17,7 @@ from macroprc.circuit import Circuit
 from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.refinement import resolve
+from macroprc.cycle.resolution import resolve
 from macroprc.errors import ConvergenceError
 from macroprc.steady.characteristic import Characteristic
 

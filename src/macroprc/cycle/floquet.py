@@ -11,7 +11,7 @@ import numpy as np
 
 from macroprc.ages import BadRate
 from macroprc.arrays import Complexes, Floats
-from macroprc.cycle.refinement import resolve
+from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.errors import ConvergenceError
 from macroprc.krylov import largest_eigenvalues

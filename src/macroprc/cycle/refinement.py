@@ -1,9 +1,9 @@
-"""Chooses the resolution in phase and age, and refines it until two solutions agree."""
+"""Refines the grid of phases and ages until two solutions agree."""
 
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,118 +11,18 @@ import numpy as np
 from macroprc import fourier
 from macroprc.ages import BadRate, Panels
 from macroprc.arrays import Floats
-from macroprc.circuit import Circuit
-from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.cycle.renewal import panels_for
-from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError
-from macroprc.network.model import Network
+from macroprc.cycle.resolution import all_panels, most_phases, too_sharp
+from macroprc.cycle.tolerance import Tolerance
+from macroprc.errors import AccuracyWarning, ConvergenceError
 
-DEFAULT_TOLERANCE = 1e-8
-ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 _KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
 _KINKED_WORK = 1_500_000  # ages times phases, past which such a hazard is refined no further
 _ORDER = 14  # nodes to a panel, on the first rung
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Tolerance:
-    """The relative error asked for, and whether less will do for a hazard with a kink."""
-
-    value: float
-    strict: bool
-    attraction: float = 1e-3  # the part of its slowest disturbance that the cycle loses per period
-
-    @classmethod
-    def of(cls, network: Network, circuit: Circuit, given: float | None) -> "Tolerance":
-        """From an argument, or else from the network's file, or else the default."""
-        if given is None and network.numerics is not None:
-            given = network.numerics.tolerance
-        if given is None:
-            return cls(DEFAULT_TOLERANCE, circuit.smooth)
-        if not isinstance(given, int | float) or not 0 < given < 1:
-            raise NetworkError(f"tolerance must be a number between 0 and 1, not {given!r}")
-        if given < 1e-13:
-            raise ConvergenceError(f"a tolerance of {given:g} is lost in rounding; ask for 1e-12")
-        return cls(given, True)
-
-    def at_multiplier(self, modulus: float) -> "Tolerance":
-        """For a cycle with this leading Floquet multiplier."""
-        return replace(self, attraction=1 - modulus)
-
-    @property
-    def residual(self) -> float:
-        """What may be left of an equation: the slowest mode magnifies it in the solution."""
-        return self.value * min(self.attraction / 30, 1e-3)
-
-
-def most_phases(circuit: Circuit) -> int:
-    """The resolution at which the dense factors of all populations take about half a GB."""
-    return int(min(4096, np.sqrt(5e7 / circuit.size)))
-
-
-def all_panels(orbit: Orbit, accuracy: float, order: int) -> list[Panels]:
-    """The panels of each population."""
-    return [panels_for(orbit, a, accuracy, order) for a in range(orbit.circuit.size)]
-
-
-def resolve(
-    guess: Orbit,
-    accuracy: float,
-    pin: Pin | None = None,
-    growth: float = 0.0,
-    most: int | None = None,
-) -> Solution:
-    """Solve, with as many phases as the solution's own spectrum asks for."""
-    circuit = guess.circuit
-    most = min(most or most_phases(circuit), most_phases(circuit))
-    spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
-    while guess.size <= most:
-        solution = newton(guess, all_panels(guess, accuracy / 100, 12), accuracy, pin, growth)
-        size = fourier.size_for(solution.orbit.A, spectral)
-        if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
-            return solution
-        if size <= guess.size:  # the panels were chosen for another orbit
-            return newton(
-                solution.orbit,
-                all_panels(solution.orbit, accuracy / 100, 12),
-                accuracy,
-                pin,
-                solution.growth,
-            )
-        guess, growth = solution.orbit.resampled(size), solution.growth
-    raise too_sharp(guess)
-
-
-def without_repeats(solution: Solution) -> Solution:
-    """A rough solution over its least period.
-
-    Several cycles in a row differ by the error of the grid, unless that has the same symmetry.
-    """
-    short = solution.orbit.with_least_period(noise=0.02)
-    if short is solution.orbit:
-        return solution
-    repeats = round(short.omega / solution.orbit.omega)
-    size = repeats * fourier.size_for(short.A, 1e-6 if short.circuit.smooth else 1e-3)
-    if size > most_phases(short.circuit):
-        raise too_sharp(solution.orbit)
-    guess = solution.orbit.resampled(size)
-    solution = newton(guess, all_panels(guess, 1e-9, 12), 1e-8)
-    short = solution.orbit.with_least_period()
-    return solution if short is solution.orbit else resolve(short, ROUGH)
-
-
-def too_sharp(orbit: Orbit) -> ConvergenceError:
-    """The error for a rhythm that needs more phases than there is room for."""
-    return ConvergenceError(
-        f"the rhythm of about {orbit.period:.4g} ms is too sharp to resolve with "
-        f"{most_phases(orbit.circuit)} phases: its activity peaks above {orbit.A.max():.3g} kHz; "
-        "a looser `numerics: {tolerance: ...}` may do"
-    )
 
 
 def _first_size(orbit: Orbit, tolerance: float) -> int:
@@ -151,7 +51,8 @@ def _smooth_ladder(
         trusted = solved and rung < 2
         guess, order = (given if trusted else orbit).resampled(size), min(_ORDER + 4 * rung, 26)
         accuracy = max(tolerance / 10 ** (rung + 1), 1e-15)
-        panels = [replace(own, order=order) for own in panels] or all_panels(guess, accuracy, order)
+        panels = [replace(own, order=order) for own in panels]
+        panels = panels or all_panels(guess, max(wanted.quadrature / 10**rung, 1e-15), order)
         # The first rung is never returned, and its error is measured.
         harmless = wanted.residual * (1 if rung else 3)
         enough = tolerance if trusted else 0.0 if rung else 4 * harmless
@@ -174,7 +75,7 @@ def second_rung(
     """The smooth ladder's second solution alone; None if the guess misled it about the grid."""
     tolerance = wanted.value
     size = _first_size(guess, tolerance)
-    first = all_panels(guess.resampled(size), max(tolerance / 10, 1e-15), _ORDER)
+    first = all_panels(guess.resampled(size), max(wanted.quadrature, 1e-15), _ORDER)
     guess = guess.resampled(_next_size(guess, tolerance, size))
     panels = [replace(own, order=_ORDER + 2) for own in first]
     solution = newton(guess, panels, tolerance / 30, harmless=wanted.residual, borrowed=borrowed)

@@ -11,9 +11,10 @@ from macroprc.cycle import fields, floquet
 from macroprc.cycle.choice import choose
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.outcomes import Rhythm
-from macroprc.cycle.refinement import Tolerance, refine_cycle
+from macroprc.cycle.refinement import refine_cycle
 from macroprc.cycle.search import Search
 from macroprc.cycle.snapshot import Snapshots
+from macroprc.cycle.tolerance import Tolerance
 from macroprc.network.model import Network
 from macroprc.results import Variable, curves, make_result, network_of, phase_axis
 from macroprc.threads import serial_algebra
@@ -109,7 +110,8 @@ def find_cycle(network: Network, tolerance: float | None = None) -> "Dataset":
 
     Phase 0 is the highest peak of the first population. Of several rhythms it is the one that a
     synchronous start reaches, unless the file's `rhythm` chooses another. `tolerance` is relative
-    to each curve's peak; the default is the file's, or 1e-8.
+    to each curve's peak; the default is the file's, or 1e-8. `leading_multiplier` is good to 1e-3
+    or a fiftieth of its distance from 1, whichever is more; `floquet_multipliers` is more precise.
 
     Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """

@@ -10,27 +10,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from macroprc.ages import BadRate
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
-from macroprc.cycle.branch import Branch
+from macroprc.cycle.atlas import Atlas
 from macroprc.cycle.course import Course
-from macroprc.cycle.floquet import leading_multiplier
-from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.outcomes import Attempt, Rhythm, aperiodic, at_rest
+from macroprc.cycle.near_rest import near_steady_state
+from macroprc.cycle.outcomes import Attempt, Rhythm, aperiodic
 from macroprc.cycle.recurrence import Recurrence, last_cycle, recurrences, roughness
-from macroprc.cycle.refinement import ROUGH, most_phases, resolve, too_sharp, without_repeats
+from macroprc.cycle.resolution import most_phases, too_sharp
 from macroprc.cycle.snapshot import Snapshots
-from macroprc.errors import (
-    ConvergenceError,
-    NetworkError,
-    NoRhythmError,
-    RunawayError,
-)
+from macroprc.errors import ConvergenceError, NetworkError, NoRhythmError, RunawayError
 from macroprc.start import synchronous, time_scale
-from macroprc.steady.modes import SteadyState, analyse_state
-from macroprc.steady.rates import gains, polish, steady_inputs
-from macroprc.stepper import State, Stepper, Trace
+from macroprc.steady.modes import SteadyState
+from macroprc.steady.rates import steady_inputs
+from macroprc.stepper import State, Stepper
 
 Start = Callable[[Stepper], State]
 SYNCHRONOUS = "a synchronous start"
@@ -45,14 +38,11 @@ class _Unresolved(Exception):
 
 
 class Search:
-    """The attractors of one circuit. What one start reveals serves the others."""
+    """The attractors of one circuit."""
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit, self.scale = circuit, time_scale(circuit)
-        self.steps = _COARSEST
-        self._cycles: list[Rhythm] = []  # stable or not
-        self._states: list[SteadyState] = []
-        self._branches: dict[tuple[int, complex], Branch] = {}
+        self.atlas, self.steps = Atlas(circuit), _COARSEST
         self._work, self._limit = 0.0, _WORK
 
     def attempts(self) -> Iterator[Attempt]:
@@ -65,7 +55,7 @@ class Search:
             return
         for number, h in enumerate(inputs, 1):
             try:
-                state = self._state_at(h)
+                state = self.atlas.state_at(h)
             except ConvergenceError as error:
                 yield Attempt(f"steady state {number}", error)
                 continue
@@ -87,9 +77,9 @@ class Search:
         return replace(synchronous(self.circuit).state(stepper), I_s=h - self.circuit.I_ext)
 
     def _from_mode(self, state: SteadyState, mode: complex) -> Rhythm:
-        branch = self._branch(state, mode)
+        branch = self.atlas.branch(state, mode)
         guess = branch.first_cycle() if mode.real < 0.02 * mode.imag else None
-        cycle = None if guess is None else self.solve(guess)
+        cycle = None if guess is None else self.atlas.solve(guess)
         if cycle is not None and cycle.multiplier < 1:
             return cycle
         return self.settle(Snapshots(cycle.orbit if cycle else branch.linear(0.15)).state)
@@ -97,41 +87,6 @@ class Search:
     @cached_property
     def _steady_inputs(self) -> list[Floats]:
         return steady_inputs(self.circuit)
-
-    def _state_at(self, h: Floats) -> SteadyState:
-        for state in self._states:
-            if np.allclose(state.h, h, rtol=1e-8, atol=1e-8):
-                return state
-        self._states.append(analyse_state(self.circuit, h, wanted=1))
-        return self._states[-1]
-
-    def _branch(self, state: SteadyState, mode: complex) -> Branch:
-        key = self._states.index(state), mode
-        if key not in self._branches:
-            self._branches[key] = Branch(self.circuit, state.h, mode)
-        return self._branches[key]
-
-    def solve(self, guess: Orbit) -> Rhythm | None:
-        """The cycle that Newton's method reaches from a guess, whether stable or not."""
-        try:
-            solution = without_repeats(resolve(guess, ROUGH))
-        except (ConvergenceError, BadRate):
-            return None
-        orbit = solution.orbit
-        if (known := self._known(orbit, 1e-2)) is not None:
-            return known
-        multiplier = leading_multiplier(Snapshots(orbit, solution.equations.parts))
-        self._cycles.append(Rhythm(orbit, multiplier.modulus))
-        return self._cycles[-1]
-
-    def _known(self, orbit: Orbit, within: float) -> Rhythm | None:
-        for cycle in self._cycles:
-            if (
-                abs(cycle.orbit.omega / orbit.omega - 1) < within / 5
-                and cycle.orbit.distance(orbit) < within
-            ):
-                return cycle
-        return None
 
     def settle(self, start: Start) -> Rhythm:
         """The rhythm that a start leads to. Raises NoRhythmError if it leads elsewhere."""
@@ -173,7 +128,7 @@ class Search:
                     return cycle
                 repelled |= near
             if len(course.spread) > 1:
-                found = self._near_steady_state(stepper, trace, late, lags, course)
+                found = near_steady_state(self.atlas, stepper.dt, trace.I_s, late, lags, course)
                 if found is not None:
                     return found
             if (repelled or course.spread[-1] < 1e-6) and course.nudges < 3:
@@ -189,6 +144,11 @@ class Search:
         cause = "the network is probably very close to a bifurcation"
         if state.step < _PATIENCE * self.steps / (1 if course.mismatch[-1] > 1e-3 else 4):
             cause = f"its firing is so sharp that it needs steps of {stepper.dt:.2g} ms"
+        if len(lags) > 1 and lags[-1].mismatch < 1e-4:
+            cause = (
+                f"it nearly repeats every {lags[-1].lag * stepper.dt:.4g} ms, which is too many "
+                "bursts to solve as one cycle; it may be quasi-periodic"
+            )
         raise course.failure or ConvergenceError(
             f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come "
             f"near a stable cycle, and the search gives up: {cause}"
@@ -205,7 +165,7 @@ class Search:
             if shortest and lag.mismatch < 1e-3:
                 raise too_sharp(guess)
             return None, False
-        cycle = self._known(guess, 0.1)
+        cycle = self.atlas.cycle_near(guess, 0.1)
         # A period that has failed is tried again only when it fits better, or the size has changed.
         alike = [
             m
@@ -213,7 +173,7 @@ class Search:
             if abs(lag_then / lag.lag - 1) < 0.02 and abs(s / course.spread[-1] - 1) < 0.1
         ]
         if cycle is None and lag.mismatch < min(alike, default=np.inf) / 4:
-            cycle = self.solve(guess)
+            cycle = self.atlas.solve(guess)
             if cycle is None:
                 course.failed.append((lag.lag, lag.mismatch, course.spread[-1]))
         if cycle is None:
@@ -229,66 +189,3 @@ class Search:
         approaching = now < min(cycle.orbit.distance(earlier), 0.5)
         same_period = abs(cycle.orbit.omega / guess.omega - 1) < 0.1
         return (cycle if same_period and (now < 0.1 or approaching) else None), now < 0.02
-
-    def _near_steady_state(
-        self, stepper: Stepper, trace: Trace, A: Floats, lags: list[Recurrence], course: Course
-    ) -> Rhythm | None:
-        """Raise if the simulation heads for rest; return the small cycle that it heads for."""
-        circuit, recent = self.circuit, A[:, -A.shape[1] // 4 :]
-        slow = len(course.spread) > 3 and bool(lags) and lags[0].mismatch < 1e-2
-        if course.spread[-1] > 0.1 and not slow:
-            return None
-        try:
-            h = polish(circuit, circuit.I_ext + trace.I_s[:, -recent.shape[1] :].mean(axis=1))
-            if h is None:
-                return None
-            rates = gains(circuit, h)[0]
-            state = self._state_at(h)
-        except BadRate:
-            return None
-        except ConvergenceError as error:
-            if course.spread[-1] < 1e-9 and course.nudges > 1 and h is not None:
-                raise NoRhythmError(at_rest(circuit, rates, None)) from None
-            course.failure = error
-            return None
-        away = (np.abs(A - rates[:, None]) / (rates[:, None] + 1e-6 * rates.max() + 1e-12)).max(
-            axis=0
-        )
-        early, last = away[: recent.shape[1]].max(), away[-recent.shape[1] :].max()
-        rest = course.spread[-1] < 1e-6 and last < 0.05 or last < min(0.02, 0.3 * early)
-        for mode in state.modes[:3] if slow and not rest else ():
-            if abs(mode.imag * lags[0].lag * stepper.dt / (2 * np.pi) - 1) < 0.05:
-                branch = self._branch(state, mode)
-                guess = last_cycle(circuit, A, stepper.dt, lags[0].lag)
-                amplitude = branch.amplitude_of(guess)
-                if state.stable:
-                    rest = branch.decays_up_to(amplitude) and self._is_on(branch, guess)
-                elif mode.real > 0 and (small := branch.first_cycle()) is not None:
-                    cycle = self.solve(small)
-                    if cycle and cycle.multiplier < 1 and self._leads_to(branch, guess, small):
-                        return cycle
-                break
-        if last < 0.02 and len(course.spread) > 4 and not state.stable and state.modes[0].imag:
-            # A mode that grows this slowly can be outweighed by the stepper's own damping.
-            small = self._branch(state, state.modes[0]).first_cycle()
-            if small is not None and (cycle := self.solve(small)) and cycle.multiplier < 1:
-                return cycle
-        if rest and state.stable:
-            circuit.require_inputs(h[:, None])
-            raise NoRhythmError(at_rest(circuit, rates, state))
-        return None
-
-    @staticmethod
-    def _is_on(branch: Branch, orbit: Orbit) -> bool:
-        """Whether a simulated oscillation has the shape that the branch has at its amplitude."""
-        try:
-            return branch.solve(branch.amplitude_of(orbit)).orbit.distance(orbit) < 0.2
-        except (ConvergenceError, BadRate):
-            return False
-
-    def _leads_to(self, branch: Branch, orbit: Orbit, cycle: Orbit) -> bool:
-        amplitude, goal = branch.amplitude_of(orbit), branch.amplitude_of(cycle)
-        while branch.points[-1][0] < amplitude and branch.extend():
-            pass
-        between = [point.growth for a, point in branch.points if 1.01 * goal < a < amplitude]
-        return all(growth < 0 for growth in between) and self._is_on(branch, orbit)

@@ -6,8 +6,8 @@ import numpy as np
 
 from macroprc import fourier
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.refinement import all_panels
 from macroprc.cycle.renewal import Renewal
+from macroprc.cycle.resolution import all_panels
 from macroprc.stepper import State, Stepper
 
 

@@ -14,6 +14,9 @@ from macroprc.stimulus import Pulse
 
 MOST_WORK = 3e10  # cohort updates for one run
 _HARMONICS = 4
+# Unless the hazards are smooth, a cycle is this much more than a whole number of steps. If each
+# cycle met a kink at the same point of a step, the rhythm would slowly lock to the steps.
+_ODD_PART = (3 - 5**0.5) / 2
 
 
 class Control:
@@ -26,11 +29,11 @@ class Control:
         self, snapshots: Snapshots, steps: int, stride: int, lead: float, negligible: float
     ) -> None:
         orbit = snapshots.orbit
-        self.steps, self.stride, self.lead, self.period = steps, stride, lead, orbit.period
-        self.clock = orbit.clock
-        self.stepper = Stepper(orbit.circuit, orbit.period / steps, negligible)
+        self.steps, self.stride, self.lead, self.clock = steps, stride, lead, orbit.clock
+        dt = orbit.period / (steps if orbit.circuit.smooth else steps + _ODD_PART)
+        self.stepper = Stepper(orbit.circuit, dt, negligible)
         self.start = snapshots.states(self.stepper, [-lead * orbit.omega])[0]
-        # The step changes the period a little. Under a triangular window of two cycles, that
+        # These steps are not quite one period. Under a triangular window of two cycles, that
         # leaks far less from one harmonic to another than under a square one.
         ramp = (np.arange(steps) + 0.5) / steps
         waves = fourier.advances(-fourier.TWO_PI * ramp, 2 * _HARMONICS - 2)
@@ -72,7 +75,7 @@ class Twin(_Run):
     def __init__(self, control: Control, pulse: Pulse, onset: float) -> None:
         circuit, dt = control.stepper.circuit, control.stepper.dt
         super().__init__(control, with_shared_edges(circuit, dt, pulse, onset + control.lead))
-        self._first = int((onset + pulse.duration + 2 * control.lead) / control.period) + 1
+        self._first = int((onset + pulse.duration + 2 * control.lead) / (dt * control.steps)) + 1
 
     def course(self, count: int) -> Floats:
         """Rows of so many values after the pulse.

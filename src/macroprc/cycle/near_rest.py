@@ -1,0 +1,77 @@
+"""Judges a simulation near a steady state, where it would take too long to settle by itself."""
+
+import numpy as np
+
+from macroprc.ages import BadRate
+from macroprc.arrays import Floats
+from macroprc.cycle.atlas import Atlas
+from macroprc.cycle.branch import Branch
+from macroprc.cycle.course import Course
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.outcomes import Rhythm, at_rest
+from macroprc.cycle.recurrence import Recurrence, last_cycle
+from macroprc.errors import ConvergenceError, NoRhythmError
+from macroprc.steady.rates import gains, polish
+
+
+def near_steady_state(
+    atlas: Atlas, dt: float, I_s: Floats, A: Floats, lags: list[Recurrence], course: Course
+) -> Rhythm | None:
+    """Raise if the simulation heads for rest; return the small cycle that it heads for."""
+    circuit, recent = atlas.circuit, A[:, -A.shape[1] // 4 :]
+    slow = len(course.spread) > 3 and bool(lags) and lags[0].mismatch < 1e-2
+    if course.spread[-1] > 0.1 and not slow:
+        return None
+    try:
+        h = polish(circuit, circuit.I_ext + I_s[:, -recent.shape[1] :].mean(axis=1))
+        if h is None:
+            return None
+        rates = gains(circuit, h)[0]
+        state = atlas.state_at(h)
+    except BadRate:
+        return None
+    except ConvergenceError as error:
+        if course.spread[-1] < 1e-9 and course.nudges > 1 and h is not None:
+            raise NoRhythmError(at_rest(circuit, rates, None)) from None
+        course.failure = error
+        return None
+    away = (np.abs(A - rates[:, None]) / (rates[:, None] + 1e-6 * rates.max() + 1e-12)).max(axis=0)
+    early, last = away[: recent.shape[1]].max(), away[-recent.shape[1] :].max()
+    rest = course.spread[-1] < 1e-6 and last < 0.05 or last < min(0.02, 0.3 * early)
+    for mode in state.modes[:3] if slow and not rest else ():
+        if abs(mode.imag * lags[0].lag * dt / (2 * np.pi) - 1) < 0.05:
+            branch = atlas.branch(state, mode)
+            guess = last_cycle(circuit, A, dt, lags[0].lag)
+            amplitude = branch.amplitude_of(guess)
+            if state.stable:
+                rest = branch.decays_up_to(amplitude) and _is_on(branch, guess)
+            elif mode.real > 0 and (small := branch.first_cycle()) is not None:
+                cycle = atlas.solve(small)
+                if cycle and cycle.multiplier < 1 and _leads_to(branch, guess, small):
+                    return cycle
+            break
+    if last < 0.02 and len(course.spread) > 4 and not state.stable and state.modes[0].imag:
+        # A mode that grows this slowly can be outweighed by the stepper's own damping.
+        small = atlas.branch(state, state.modes[0]).first_cycle()
+        if small is not None and (cycle := atlas.solve(small)) and cycle.multiplier < 1:
+            return cycle
+    if rest and state.stable:
+        circuit.require_inputs(h[:, None])
+        raise NoRhythmError(at_rest(circuit, rates, state))
+    return None
+
+
+def _is_on(branch: Branch, orbit: Orbit) -> bool:
+    """Whether a simulated oscillation has the shape that the branch has at its amplitude."""
+    try:
+        return branch.solve(branch.amplitude_of(orbit)).orbit.distance(orbit) < 0.2
+    except (ConvergenceError, BadRate):
+        return False
+
+
+def _leads_to(branch: Branch, orbit: Orbit, cycle: Orbit) -> bool:
+    amplitude, goal = branch.amplitude_of(orbit), branch.amplitude_of(cycle)
+    while branch.points[-1][0] < amplitude and branch.extend():
+        pass
+    between = [point.growth for a, point in branch.points if 1.01 * goal < a < amplitude]
+    return all(growth < 0 for growth in between) and _is_on(branch, orbit)

@@ -1,0 +1,79 @@
+"""Solves for a cycle on a grid that suits it, with no estimate of the error."""
+
+import numpy as np
+
+from macroprc import fourier
+from macroprc.ages import Panels
+from macroprc.circuit import Circuit
+from macroprc.cycle.equations import Pin
+from macroprc.cycle.newton import Solution, newton
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.renewal import panels_for
+from macroprc.errors import ConvergenceError
+
+ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
+
+
+def most_phases(circuit: Circuit) -> int:
+    """The resolution at which the dense factors of all populations take about half a GB."""
+    return int(min(4096, np.sqrt(5e7 / circuit.size)))
+
+
+def all_panels(orbit: Orbit, accuracy: float, order: int) -> list[Panels]:
+    """The panels of each population."""
+    return [panels_for(orbit, a, accuracy, order) for a in range(orbit.circuit.size)]
+
+
+def resolve(
+    guess: Orbit,
+    accuracy: float,
+    pin: Pin | None = None,
+    growth: float = 0.0,
+    most: int | None = None,
+) -> Solution:
+    """Solve, with as many phases as the solution's own spectrum asks for."""
+    circuit = guess.circuit
+    most = min(most or most_phases(circuit), most_phases(circuit))
+    spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
+    while guess.size <= most:
+        solution = newton(guess, all_panels(guess, accuracy / 100, 12), accuracy, pin, growth)
+        size = fourier.size_for(solution.orbit.A, spectral)
+        if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
+            return solution
+        if size <= guess.size:  # the panels were chosen for another orbit
+            return newton(
+                solution.orbit,
+                all_panels(solution.orbit, accuracy / 100, 12),
+                accuracy,
+                pin,
+                solution.growth,
+            )
+        guess, growth = solution.orbit.resampled(size), solution.growth
+    raise too_sharp(guess)
+
+
+def without_repeats(solution: Solution) -> Solution:
+    """A rough solution over its least period.
+
+    Several cycles in a row differ by the error of the grid, unless that has the same symmetry.
+    """
+    short = solution.orbit.with_least_period(noise=0.02)
+    if short is solution.orbit:
+        return solution
+    repeats = round(short.omega / solution.orbit.omega)
+    size = repeats * fourier.size_for(short.A, 1e-6 if short.circuit.smooth else 1e-3)
+    if size > most_phases(short.circuit):
+        raise too_sharp(solution.orbit)
+    guess = solution.orbit.resampled(size)
+    solution = newton(guess, all_panels(guess, 1e-9, 12), 1e-8)
+    short = solution.orbit.with_least_period()
+    return solution if short is solution.orbit else resolve(short, ROUGH)
+
+
+def too_sharp(orbit: Orbit) -> ConvergenceError:
+    """The error for a rhythm that needs more phases than there is room for."""
+    return ConvergenceError(
+        f"the rhythm of about {orbit.period:.4g} ms is too sharp to resolve with "
+        f"{most_phases(orbit.circuit)} phases: its activity peaks above {orbit.A.max():.3g} kHz; "
+        "a looser `numerics: {tolerance: ...}` may do"
+    )
