@@ -9,11 +9,12 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import FILE, NETWORK, PULSE, ROOT, best_of, report
+from timing import FILE, NETWORK, PULSE, ROOT, best_of, in_turns, report
 
 import macroprc as mp
 from macroprc.study.folder import create_study
@@ -114,17 +115,14 @@ def period_from_scratch(values: dict[str, float]) -> float:
 def threads() -> None:
     cycle = mp.find_cycle(NETWORK)
     works: dict[str, Callable[[int], Any]] = {
-        "direct PRC": lambda n: mp.direct_prc(cycle, PULSE, 64, threads=n),
+        "direct PRC to 2e-4 rad": lambda n: mp.direct_prc(cycle, PULSE, 64, threads=n),
+        "direct PRC to 1e-5 rad": lambda n: mp.direct_prc(cycle, PULSE, tolerance=1e-5, threads=n),
         "spiking PRC": lambda n: mp.spiking_prc(cycle, PULSE, 3, trials=4, threads=n),
     }
     for name, work in works.items():
         assert work(1).identical(work(2))
-        report(
-            f"{name} on two threads",
-            best_of(3, lambda w=work: w(2)),
-            best_of(3, lambda w=work: w(1)),
-            1.7,
-        )
+        times = in_turns(5, partial(work, 2), partial(work, 1))
+        report(f"{name} on two threads", *times, 1.7)
 
 
 def process(*command: Any, repeats: int = 7, **environment: str) -> float:
@@ -138,13 +136,15 @@ def process(*command: Any, repeats: int = 7, **environment: str) -> float:
 
 def start_up() -> None:
     print(f"macroprc --help: {process(COMMAND, '--help'):.3f} s, target 0.3 s")
-    floor = process(sys.executable, "-c", "import numpy, scipy, xarray") + best_of(
-        10, lambda: mp.solve_adjoint(mp.find_cycle(NETWORK))
+    imports, solve, whole = in_turns(
+        10,
+        lambda: process(sys.executable, "-c", "import numpy, scipy, xarray", repeats=1),
+        lambda: mp.solve_adjoint(mp.find_cycle(NETWORK)),
+        lambda: process(COMMAND, "prc", FILE, repeats=1),
     )
-    whole = process(COMMAND, "prc", FILE)
     print(
         f"macroprc prc: {whole:.2f} s, "
-        f"which is {whole / floor:.2f}× the imports and the solve, target 1.5×"
+        f"which is {whole / (imports + solve):.2f}× the imports and the solve, target 1.5×"
     )
     for name, call in (
         ("the solvers", "find_cycle(n)"),

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from matplotlib.figure import Figure
-from timing import NETWORK, PULSE, ROOT, best_of, report
+from timing import NETWORK, PULSE, ROOT, best_of, in_turns, report
 
 import macroprc as mp
 from macroprc import fourier
@@ -26,12 +26,8 @@ def by_newton(tolerance: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cycle_and_adjoint() -> None:
-    report(
-        "cycle and adjoint",
-        best_of(20, lambda: by_newton(1e-8)),
-        best_of(5, lambda: by_the_paper(STEP)),
-        10,
-    )
+    times = in_turns(10, lambda: by_newton(1e-8), lambda: by_the_paper(STEP))
+    report("cycle and adjoint", *times, 10)
 
 
 def shifts_by_the_paper(phases: np.ndarray) -> tuple[np.ndarray, float]:
@@ -86,10 +82,13 @@ def direct_prc() -> None:
 
 def sweep_point() -> None:
     values = np.linspace(14, 16, 23)
-    extra = best_of(3, lambda: mp.sweep_parameters(NETWORK, {"J": values})) - best_of(
-        3, lambda: mp.sweep_parameters(NETWORK, {"J": values[:3]})
+    long, short, scratch = in_turns(
+        10,
+        lambda: mp.sweep_parameters(NETWORK, {"J": values}),
+        lambda: mp.sweep_parameters(NETWORK, {"J": values[:3]}),
+        lambda: by_newton(1e-8),
     )
-    report("one more point of a sweep", extra / 20, best_of(10, lambda: by_newton(1e-8)), 3)
+    report("one more point of a sweep", (long - short) / 20, scratch, 3)
 
 
 def error_against_time() -> None:

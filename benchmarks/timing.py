@@ -23,6 +23,12 @@ def best_of(repeats: int, work: Callable[[], Any]) -> float:
     return min(times)
 
 
+def in_turns(rounds: int, *works: Callable[[], Any]) -> list[float]:
+    """The shortest time of each. They take turns, so that a busy spell slows all of them."""
+    times = [[best_of(1, work) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def report(work: str, ours: float, theirs: float, target: float, unit: str = "s") -> None:
     """One row: how many times better the project is, against its target."""
     verdict = "met" if theirs / ours >= target else "MISSED"

@@ -146,10 +146,10 @@ def converge(
             break
     if last is None or not np.isfinite(estimate):
         raise too_sharp(orbit)
-    if estimate > (tolerance.value if tolerance.strict else _KINKED_LIMIT):
+    if estimate > (most := tolerance.value if tolerance.strict else _KINKED_LIMIT):
         raise ConvergenceError(
             f"the {what} reached a relative error of {estimate:.2e} with {orbit.size} phases, not "
-            f"{tolerance.value:g}; ask for less with `numerics: {{tolerance: ...}}`"
+            f"{most:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
     if estimate > tolerance.value:
         message = f"a hazard is not smooth, so the {what} is good to {estimate:.1e} only"
