@@ -67,13 +67,11 @@ def shifts_by_the_paper(phases: np.ndarray) -> tuple[np.ndarray, float]:
 def direct_prc() -> None:
     cycle = mp.find_cycle(NETWORK)
     exact = mp.direct_prc(cycle, PULSE, 32, tolerance=2e-5)["phase_shift"].values
-    shifts, seconds = shifts_by_the_paper(fourier.phases(32))
-    report(
-        "direct PRC",
-        best_of(5, lambda: mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)),
-        seconds,
-        20,
-    )
+    times = []
+    for _ in range(3):
+        shifts, seconds = shifts_by_the_paper(fourier.phases(32))
+        times.append((best_of(5, lambda: mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)), seconds))
+    report("direct PRC", *np.min(times, axis=0), 20)
     ours = mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)["phase_shift"].values
     print(
         f"  errors: {np.abs(ours - exact).max():.1e} rad against {np.abs(shifts - exact).max():.1e}"

@@ -21,7 +21,7 @@ from macroprc.network.checks import validate
 from macroprc.network.document import Document
 from macroprc.network.model import Network, require_network
 from macroprc.results import Variable, make_result, network_of, phase_axis
-from macroprc.sweep_point import REMEMBERED, Point, solve_point
+from macroprc.sweep_point import REMEMBERED, Footprint, Point, solve_point
 from macroprc.threads import progress_bar, serial_algebra
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def _path(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
 def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> "Dataset":
     """A stretch of the path through a grid, for `merge_sweep`."""
     indices = list(itertools.islice(_path(tuple(map(len, grid.values()))), start, stop))
-    before: list[Point] = []
+    before: list[Footprint] = []
     outcomes: list[tuple[str, str, dict[str, Any]]] = []
     with progress_bar("sweep", len(indices), "point") as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # each point records its error
@@ -99,7 +99,7 @@ def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> "Dataset"
                     (NO_RHYTHM if isinstance(error, NoRhythmError) else FAILED, str(error), {})
                 )
             else:
-                before = [*before, point][-REMEMBERED:]
+                before = [*before, point.footprint(values)][-REMEMBERED:]
                 outcomes.append((RHYTHM, "", _summary(point)))
             advance(1)
     size = max((len(found["A"][0]) for *_, found in outcomes if found), default=16)

@@ -22,7 +22,7 @@ from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import MacroPRCError
 from macroprc.network.model import Network
 
-REMEMBERED = 5  # points from which the next is extrapolated
+REMEMBERED = 7  # points from which the next is extrapolated
 _MOST_UNCHECKED = 7  # points in a row
 
 
@@ -36,17 +36,32 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
+class Footprint:
+    """What later points need of a solved one. Its large arrays are not among them."""
+
+    values: Floats
+    orbit: Orbit
+    adjoint: Guess
+    multiplier: Multiplier
+    check: Check | None
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """A solved point."""
 
-    values: Floats
     gradient: Gradient
     multiplier: Multiplier
     error: float
     check: Check | None = None
 
+    def footprint(self, values: Floats) -> Footprint:
+        """At these values of the swept parameters."""
+        gradient = self.gradient
+        return Footprint(values, gradient.orbit, gradient.as_guess(), self.multiplier, self.check)
 
-def solve_point(network: Network, values: Floats, before: Sequence[Point]) -> Point:
+
+def solve_point(network: Network, values: Floats, before: Sequence[Footprint]) -> Point:
     """Continue from the points before, and search from scratch if that gives no stable cycle."""
     circuit = Circuit.of(network)
     tolerance = Tolerance.of(network, circuit, None)
@@ -54,16 +69,16 @@ def solve_point(network: Network, values: Floats, before: Sequence[Point]) -> Po
         with suppress(MacroPRCError, BadRate):
             if point := _continued(circuit, tolerance, values, before):
                 return point
-    period = before[-1].gradient.orbit.period if before and network.rhythm else None
+    period = before[-1].orbit.period if before and network.rhythm else None
     period = period or (network.rhythm.period if network.rhythm else None)
     rhythm = choose(Search(circuit).attempts(), period)[1]
     gradient, error, _ = refine_gradient(rhythm.orbit, tolerance.at_multiplier(rhythm.multiplier))
     circuit.require_inputs(gradient.orbit.h)
-    return Point(values, gradient, Multiplier(rhythm.multiplier), error)
+    return Point(gradient, Multiplier(rhythm.multiplier), error)
 
 
 def _continued(
-    circuit: Circuit, tolerance: Tolerance, values: Floats, before: Sequence[Point]
+    circuit: Circuit, tolerance: Tolerance, values: Floats, before: Sequence[Footprint]
 ) -> Point | None:
     """The stable cycle that the points before lead on to, if there is one."""
     (guess, near), last = _predicted(circuit, values, before), before[-1]
@@ -85,7 +100,7 @@ def _continued(
         (gradient, error, grids), check = refine_gradient(orbit, closer), None
     if grids == 2 and circuit.smooth:
         check = Check(orbit, multiplier.modulus)
-    return Point(values, gradient, multiplier, error, check)
+    return Point(gradient, multiplier, error, check)
 
 
 def _on_trust(
@@ -102,7 +117,9 @@ def _on_trust(
     return gradient if is_resolved else None
 
 
-def _predicted(circuit: Circuit, values: Floats, before: Sequence[Point]) -> tuple[Orbit, Guess]:
+def _predicted(
+    circuit: Circuit, values: Floats, before: Sequence[Footprint]
+) -> tuple[Orbit, Guess]:
     """The cycle and adjoint by extrapolation, from the points before that line up with this one."""
     ahead = values - before[-1].values
     places, known = [], []
@@ -111,17 +128,18 @@ def _predicted(circuit: Circuit, values: Floats, before: Sequence[Point]) -> tup
         if not np.array_equal(offset != 0, ahead != 0) and point is not before[-1]:
             break
         places.append(offset @ ahead / (ahead @ ahead))
-        known.append(point.gradient)
+        known.append(point)
     while True:  # a step that is long beside those before would magnify every error
         weights = np.array([math.prod((1 - q) / (p - q) for q in places if q != p) for p in places])
         if np.abs(weights).sum() < 2 ** (len(places) + 1):
             break
         del places[-1], known[-1]
     size = known[0].orbit.size
-    curves = [fourier.resample(np.array([each.orbit.A, each.R]), size) for each in known]
+    curves = [fourier.resample(np.array([each.orbit.A, each.adjoint.R]), size) for each in known]
     A, R = np.tensordot(weights, curves, 1)
-    omega, mu = weights @ [each.orbit.omega for each in known], weights @ [e.mu for e in known]
-    borrowed = known[0].equations.preconditioner
+    omega = weights @ [each.orbit.omega for each in known]
+    mu = weights @ [each.adjoint.mu for each in known]
+    borrowed = known[0].adjoint.preconditioner
     if borrowed and gap(borrowed.A, A) > 0.03:
         borrowed = None
     return Orbit(circuit, A, float(omega)), Guess(R, mu, borrowed)

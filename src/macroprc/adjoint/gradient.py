@@ -66,6 +66,10 @@ class Gradient:
         """The cycle."""
         return self.equations.orbit
 
+    def as_guess(self) -> Guess:
+        """For the adjoint of a similar cycle."""
+        return Guess(self.R, self.mu, self.equations.preconditioner)
+
     @cached_property
     def _worth(self) -> list[tuple[Floats, Floats, Floats]]:
         return [
@@ -147,7 +151,7 @@ def refine_gradient(
     def derive(solution: Solution) -> Gradient:
         nonlocal near, slack
         gradient, slack = Gradient.solve(solution, slack * tolerance.residual, near), 1
-        near = Guess(gradient.R, gradient.mu, gradient.equations.preconditioner)
+        near = gradient.as_guess()
         # The next rung borrows from this one's equations.
         solution.equations.preconditioner = near.preconditioner
         return gradient

@@ -15,7 +15,7 @@ import numpy as np
 
 from macroprc.arrays import Floats
 from macroprc.kernels.bounds import bound_rates
-from macroprc.kernels.compiler import inlined, inner, kernel
+from macroprc.kernels.compiler import brief_kernel, inlined, inner, kernel
 from macroprc.kernels.rates import Program, rate_at
 
 FINISHED, PAUSED, BAD_RATE, UNBOUNDED, VIOLATED = range(5)
@@ -32,14 +32,15 @@ NEURON = _record("label", "born")
 BLOCK = _record("start count", "earliest latest")
 GROUP = _record(
     # The hazard's instructions, the population's slots, and its blocks from `oldest` to `open`.
-    "first last slots_from slots_to block_size oldest open active spikes",
-    # h = level + excess, and the excess decays. The window ends at `until`, or when h leaves
-    # [low, high]. `budget` is what was left of an exponential variate at the time `since`.
-    "T_ref I_ext decay drive level excess until low high total budget since due "
+    "first last slots_from slots_to block_size oldest open active spikes lanes_from lanes_to",
+    # h = level + excess, and the excess decays from the time `faded`. The window ends at `until`,
+    # or when h leaves [low, high]. `budget` was left of an exponential variate at the time `since`.
+    "T_ref I_ext decay drive level excess faded until low high total budget since due "
     "window rise fall rising falling jump_up jump_down typical_rate fault_h fault_x",
     "key stream",
 )
-LANE = _record("source cursor", "delay due")
+LANE = _record("source cursor", "delay")
+ARRIVAL = _record("lane", "due")
 CLOCK = _record("segment bin recorded fault", "now bin_width end")
 
 
@@ -53,6 +54,7 @@ class Spiking(NamedTuple):
     window: Floats  # [population, 3, active block]: the running total, upper and lower bounds
     jumps: Floats  # [source, then lane; target]: what a spike adds to I_s
     lanes: Any  # a source and one of its delays
+    arrivals: Any  # a binary tree: each lane's next one in the second half, and the first at 1
     sent: Floats  # [population, ring]: the times of the latest spikes
     low: Floats  # registers for the bounds
     high: Floats
@@ -201,8 +203,16 @@ def _open_window(program: Program, s: Spiking, a: int, now: float) -> int:
 
 
 @inlined
+def _fade(g: Any, now: float) -> None:
+    """Bring the excess up to date. Between two spikes z is tiny, and the series is exact."""
+    z, g.faded = (now - g.faded) * g.decay, now
+    g.excess *= 1 - z * (1 - z * (0.5 - z * (1 / 6 - z / 24))) if z < 1e-3 else math.exp(-z)
+
+
+@inlined
 def _receive(g: Any, jump: float, now: float) -> None:
     """Move the excess. If h can leave the window's range, the window ends now."""
+    _fade(g, now)
     g.excess += jump
     g.rise += max(jump, 0.0)
     g.fall += max(-jump, 0.0)
@@ -212,10 +222,15 @@ def _receive(g: Any, jump: float, now: float) -> None:
         g.until = now
 
 
-@inlined
-def _fading(z: float) -> float:
-    """e^-z. Between two spikes z is tiny, and the series is exact to rounding."""
-    return 1 - z * (1 - z * (0.5 - z * (1 / 6 - z / 24))) if z < 1e-3 else math.exp(-z)
+@brief_kernel
+def schedule(arrivals: Any, lane: int, due: float) -> None:
+    """Set the time of a lane's next arrival."""
+    node = len(arrivals) // 2 + lane
+    while node:
+        arrivals[node].lane, arrivals[node].due = lane, due
+        rival = arrivals[node ^ 1]
+        lane, due = rival.lane if rival.due < due else lane, min(rival.due, due)
+        node >>= 1
 
 
 @inlined
@@ -252,30 +267,26 @@ def run(program: Program, s: Spiking, session: Session, most_events: int) -> int
         most_events -= 1
         now, a, lane = session.changes[clock.segment], -1, -1
         for b in range(size):
-            if min(groups[b].due, groups[b].until) < now:
-                now, a = min(groups[b].due, groups[b].until), b
-        for k in range(len(lanes)):
-            if groups[lanes[k].source].spikes - lanes[k].cursor >= ring:
-                return PAUSED
-            if lanes[k].due < now:
-                now, lane = lanes[k].due, k
+            due = min(groups[b].due, groups[b].until)
+            now, a = min(now, due), b if due < now else a
+        if s.arrivals[1].due < now:
+            now, lane = s.arrivals[1].due, s.arrivals[1].lane
         while clock.bin < bins and (clock.bin + 0.5) * clock.bin_width <= now:
-            wait = (clock.bin + 0.5) * clock.bin_width - clock.now
             for b in range(size):
                 g = groups[b]
+                wait = (clock.bin + 0.5) * clock.bin_width - g.faded
                 session.I_s[b, clock.bin] = g.drive + g.excess * math.exp(-wait * g.decay)
             clock.bin += 1
         if now >= clock.end:
             return FINISHED
-        for b in range(size):
-            groups[b].excess *= _fading((now - clock.now) * groups[b].decay)
         clock.now = now
 
         if lane >= 0:
             line = lanes[lane]
             line.cursor += 1
             waiting = line.cursor < groups[line.source].spikes
-            line.due = sent[line.source, line.cursor & ring] + line.delay if waiting else math.inf
+            due = sent[line.source, line.cursor & ring] + line.delay if waiting else math.inf
+            schedule(s.arrivals, lane, due)
             for b in range(size):
                 if s.jumps[size + lane, b]:
                     _receive(groups[b], s.jumps[size + lane, b], now)
@@ -283,6 +294,7 @@ def run(program: Program, s: Spiking, session: Session, most_events: int) -> int
         if a < 0:
             for b in range(size):
                 g, drive = groups[b], session.synapse[clock.segment, b]
+                _fade(g, now)
                 g.excess, g.drive = g.excess + g.drive - drive, drive
                 g.level = g.I_ext + drive + session.current[clock.segment, b]
                 _receive(g, 0.0, now)
@@ -290,6 +302,7 @@ def run(program: Program, s: Spiking, session: Session, most_events: int) -> int
             continue
         g = groups[a]
         clock.fault = a
+        _fade(g, now)
         if g.until <= now:
             status = _open_window(program, s, a, now)
             if status != FINISHED:
@@ -324,9 +337,11 @@ def run(program: Program, s: Spiking, session: Session, most_events: int) -> int
             _reset(g, neurons, s.blocks[a], label, now)
             session.counts[a, min(int(now / clock.bin_width), bins - 1)] += 1
             sent[a, g.spikes & ring] = now
-            for k in range(len(lanes)):
-                if lanes[k].source == a and lanes[k].cursor == g.spikes:
-                    lanes[k].due = now + lanes[k].delay
+            for k in range(g.lanes_from, g.lanes_to):
+                if lanes[k].cursor == g.spikes:
+                    schedule(s.arrivals, k, now + lanes[k].delay)
+                if g.spikes + 1 - lanes[k].cursor >= ring:  # the caller makes the ring longer
+                    most_events = 0
             g.spikes += 1
             g.stream = _mix(g.key + np.uint64(g.spikes) * _GOLDEN)
             for b in range(size):

@@ -108,10 +108,15 @@ def _build(
     past = {b: _in_transit(stepper, state, b, sizes[b], rng) for b in sorted(sources)}
     sent = np.zeros((circuit.size, 2 ** (2 + max(map(len, past.values()), default=0)).bit_length()))
     lanes = np.zeros(len(routes), spikes.LANE)
+    arrivals = np.zeros(2 * max(len(routes), 1), spikes.ARRIVAL)
+    arrivals["due"] = np.inf
     for lane, (b, delay) in enumerate(routes):
         sent[b, : len(past[b])], groups.spikes[b] = past[b], len(past[b])
         cursor = np.searchsorted(past[b], -delay, side="right")
-        lanes[lane] = b, cursor, delay, np.append(past[b], np.inf)[cursor] + delay
+        lanes[lane] = b, cursor, delay
+        spikes.schedule(arrivals, lane, np.append(past[b], np.inf)[cursor] + delay)
+    firsts = np.searchsorted(lanes["source"], np.arange(circuit.size + 1))
+    groups.lanes_from, groups.lanes_to = firsts[:-1], firsts[1:]
     nodes = len(circuit.programs[0].steps)
     low, high = np.empty((2, nodes + 2, max(_ROOM, nodes)))
     records = (
@@ -121,7 +126,7 @@ def _build(
     )
     window = np.empty((circuit.size, 3, _ROOM))
     return spikes.Spiking(
-        np.zeros(1, spikes.CLOCK), *records, window, jumps, lanes, sent, low, high
+        np.zeros(1, spikes.CLOCK), *records, window, jumps, lanes, arrivals, sent, low, high
     )
 
 
@@ -171,7 +176,7 @@ def simulate_exactly(
         check_cancelled()
         before, fired = float(clock["now"]), network.groups["spikes"].copy()
         status = spikes.run(
-            circuit.programs[0], network, session, _EVENTS // (1 + len(network.lanes) // 20)
+            circuit.programs[0], network, session, _EVENTS // (1 + circuit.size // 10)
         )
         sampled.append(session.spikes[: clock["recorded"]].copy())
         clock["recorded"] = 0
