@@ -21,6 +21,7 @@ from macroprc.kernels.rates import Program, rate_at
 FINISHED, PAUSED, BAD_RATE, UNBOUNDED, VIOLATED = range(5)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROUNDING = 1 + 1e-9
+_FAN = 8
 
 
 def _record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
@@ -194,6 +195,8 @@ def _open_window(program: Program, s: Spiking, a: int, now: float) -> int:
             return UNBOUNDED
 
     g.active, g.total = count, total
+    for j in range(count, count + _FAN):
+        s.window[a, 0, j] = math.inf
     g.due = now + g.budget / total if total > 0.0 else math.inf
     # Aim at a block's worth of candidates in a window, and fewer where the bounds are loose.
     candidates = total * span + 1e-300
@@ -257,6 +260,17 @@ def _reset(g: Any, neurons: Any, blocks: Any, label: int, now: float) -> None:
     block.count, block.latest = block.count + 1, now
 
 
+@inlined
+def _last_below(totals: Floats, count: int, place: float) -> int:
+    """A search in two rounds, whose comparisons need not wait for each other as a halving's do."""
+    group = within = 0
+    for k in range(1, (count + _FAN - 1) // _FAN):
+        group += totals[np.uint64(_FAN * k)] <= place
+    for k in range(1, _FAN):
+        within += totals[np.uint64(_FAN * group + k)] <= place
+    return _FAN * group + within
+
+
 @kernel
 def run(program: Program, s: Spiking, session: Session, most_events: int) -> int:
     """Simulate to the end, or pause. A pause changes nothing of what follows."""
@@ -310,12 +324,8 @@ def run(program: Program, s: Spiking, session: Session, most_events: int) -> int
             most_events -= g.active
             continue
 
-        place, j, left = _uniform(g) * g.total, 0, g.active
-        totals = s.window[a, 0]
-        while left > 1:
-            half = left >> 1
-            j += half if totals[j + half] <= place else 0
-            left -= half
+        place, totals = _uniform(g) * g.total, s.window[a, 0]
+        j = _last_below(totals, g.active, place)
         upper, block = s.window[a, 1, j], s.blocks[a, g.oldest + j]
         slot, threshold = int((place - totals[j]) / upper), _uniform(g) * upper
         fires = 0 <= slot < block.count  # a slot that has emptied in this window is a miss
