@@ -127,6 +127,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def command() -> None:
     """The installed command."""
     gc.set_threshold(200_000)  # collecting during the imports would add a fifth to `prc`
+    if sys.argv[1:2] == ["prc"]:  # its algebra is serial, and starting idle threads adds a tenth
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = main()
