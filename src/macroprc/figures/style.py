@@ -14,6 +14,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 from xarray import DataArray, Dataset
 
+from macroprc.fourier import phases, resample
+
 Data = dict[str, Dataset]
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -122,14 +124,18 @@ def curve(axes: Axes, values: DataArray, **style: Any) -> None:
 
 
 def curves(axes: Axes, result: Dataset, name: str, label: str) -> None:
-    """A variable against phase, for every population."""
+    """A variable against phase. Later populations are thinner, so that equal curves all show."""
+    count = result.sizes["population"]
+    widths = np.linspace(2.0, 0.9, count) if count > 1 else [None]
+    size = max(result.sizes["phase"], 128)  # a smooth cycle has too few phases to draw
     for index, population in enumerate(names(result)):
-        dashes = ("-", "--", ":")[index // len(COLOURS) % 3]
+        values = resample(result[name].isel(population=index).values, size)
         curve(
             axes,
-            result[name].isel(population=index),
+            DataArray(values, {"phase": phases(size)}),
             color=colour(index),
-            linestyle=dashes,
+            linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
+            linewidth=widths[index],
             label=population,
         )
     axes.set_ylabel(label)
