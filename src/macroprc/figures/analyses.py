@@ -1,7 +1,12 @@
 """Predictions beside the simulations that check them, and sweeps."""
 
+from itertools import cycle
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from xarray import DataArray
 
 from macroprc.figures import style
 from macroprc.figures.style import BLUE, RED, Data, hertz
@@ -171,7 +176,7 @@ def draw_noise(data: Data) -> Figure:
 
 
 def draw_sweep(data: Data) -> Figure:
-    """The rhythm over one parameter or two, for the first population. Blank points have none."""
+    """The rhythm over one parameter or two, for the first population."""
     sweep = data["sweep"]
     first, axes_names = sweep.isel(population=0), sweep["period"].dims
     labels = [
@@ -210,7 +215,24 @@ def draw_sweep(data: Data) -> Figure:
             if is_type:
                 axes.set(yticks=[1, 2], ylim=(0.5, 2.5))
         axes.set(xlabel=labels[0], ylabel=labels[1] if len(labels) == 2 else label)
+        _mark_missing(axes, sweep["status"])
+    if any(marks := panels["A"].get_legend_handles_labels()):
+        figure.legend(*marks, loc="outside upper center", ncols=4)
     return figure
+
+
+def _mark_missing(axes: Axes, status: DataArray) -> None:
+    """Why a point has no value: in its place on a map, and at the foot of a curve."""
+    reasons = sorted(set(status.values.flat) - {"rhythm"})
+    for reason, marker in zip(reasons, cycle("x+1")):
+        where = np.nonzero(status.values == reason)
+        place = [status[axis].values[at] for axis, at in zip(status.dims, where, strict=True)]
+        marks: dict[str, Any] = {"color": "grey", "label": reason.capitalize()}
+        if len(place) == 1:
+            foot = np.full(len(place[0]), 0.04)
+            axes.plot(place[0], foot, marker, transform=axes.get_xaxis_transform(), **marks)
+        else:
+            axes.plot(*place, marker, markersize=2, markeredgewidth=0.5, **marks)
 
 
 def _unit(units: str) -> str:
