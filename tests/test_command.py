@@ -12,6 +12,7 @@ from conftest import DATA, REFERENCE, ROOT, one_population
 
 import macroprc as mp
 from macroprc.cli import main
+from macroprc.storage import require_writable
 
 PAPER = str(ROOT / "config/networks/excitatory.yaml")
 
@@ -79,6 +80,14 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, cycle, code):
     with pytest.raises(mp.StorageError, match=f"cycle.nc: cannot be written: {os.strerror(code)}"):
         mp.write_result(cycle, tmp_path / "cycle.nc")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("cycle.nc", "old")]
+
+
+def test_a_folder_that_cannot_be_written_is_refused(tmp_path):
+    require_writable(tmp_path / "new")
+    assert not list((tmp_path / "new").iterdir())
+    (tmp_path / "file").touch()
+    with pytest.raises(mp.StorageError, match="below: cannot be written: Not a directory; check"):
+        require_writable(tmp_path / "file" / "below")
 
 
 def test_results_survive_netcdf(tmp_path, cycle, adjoint):

@@ -1,6 +1,7 @@
 """Writes every file whole or not at all, and reads results back."""
 
 import csv
+import errno
 import io
 import os
 import secrets
@@ -43,14 +44,28 @@ def write_bytes(path: str | PathLike[str], content: bytes) -> None:
             os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise _unwritable(path, error.strerror) from None
+        raise _unwritable(path, error) from None
     finally:
         with suppress(OSError):
             scratch.unlink()
 
 
-def _unwritable(path: Path, cause: object) -> StorageError:
-    return StorageError(f"{path}: cannot be written: {cause}; free some space, or write elsewhere")
+def require_writable(folder: Path) -> None:
+    """Fail now if nothing can be written in a folder, which is made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(buffering=0, dir=folder) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> StorageError:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    remedy = "free some space" if full else "check the path and its permissions"
+    return StorageError(
+        f"{path}: cannot be written: {error.strerror}; {remedy}, or write elsewhere"
+    )
 
 
 def netcdf_bytes(result: "Dataset") -> bytes:
@@ -71,9 +86,8 @@ def netcdf_bytes(result: "Dataset") -> bytes:
             result.to_netcdf(Path(folder, "result.nc"), engine="netcdf4", encoding=encoding)
             return Path(folder, "result.nc").read_bytes()
     except (RuntimeError, OSError) as error:  # HDF5 hides the cause
-        raise _unwritable(
-            Path(tempfile.gettempdir()), f"the disk is probably full ({error})"
-        ) from None
+        guess = OSError(errno.ENOSPC, f"the disk is probably full ({error})")
+        raise _unwritable(Path(tempfile.gettempdir()), guess) from None
 
 
 def write_result(result: "Dataset", path: str | PathLike[str]) -> None:

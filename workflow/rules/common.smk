@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from macroprc.errors import MacroPRCError, exit_status
+from macroprc.storage import require_writable
 from macroprc.study.plan import Study, pulse_index
 
 # Where a workflow that takes this one as a module puts its files.
@@ -22,6 +23,9 @@ def or_exit(function):
 
     return guarded
 
+
+if workflow.is_main_process:
+    or_exit(require_writable)(Path(".snakemake").absolute())
 
 SCRIPTS = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "scripts"
 study = or_exit(lambda overrides: Study(Path(), SCRIPTS, overrides))(config)

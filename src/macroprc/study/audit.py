@@ -89,7 +89,7 @@ class Audit:
         record = self.records.get(name)
         wanted = name in needed or listed is None or name in listed or name == CRATE
         if name not in self.hashes:
-            return ("missing", "it was made once, and is gone") if wanted else None
+            return ("missing", "it was removed, or its job did not finish") if wanted else None
         if record is None:
             if name in self._unreadable or name in needed or name in (listed or ()):
                 return "altered", "its provenance record is missing or damaged"
