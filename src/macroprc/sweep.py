@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -45,12 +45,12 @@ _BY_POINT = {
 def _summary(point: Point) -> dict[str, Any]:
     """A point's entries in the result."""
     gradient, orbit = point.gradient, point.gradient.orbit
-    low, high = np.array([fourier.extremes(Z) for Z in gradient.Z_I]).T
+    low, high = np.array([periodic.extremes(Z) for Z in gradient.Z_I]).T
     return {
         "period": orbit.period,
         "leading_multiplier": point.multiplier.modulus,
         "error_estimate": point.error,
-        "amplitude": [np.ptp(fourier.extremes(A)) for A in orbit.A],
+        "amplitude": [np.ptp(periodic.extremes(A)) for A in orbit.A],
         "prc_type": 1.0 + (np.minimum(-low, high) > point.error * (high - low)),
         "phase_diffusion": gradient.diffusion(),
         "A": np.maximum(orbit.A, 0),

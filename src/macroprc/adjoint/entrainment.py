@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier, limits
+from macroprc import fourier, limits, periodic
 from macroprc.adjoint.result import PhaseResponse
 from macroprc.drive import Drive, amplitude_axis, read_ratio, tongue
 from macroprc.errors import NetworkError
@@ -36,12 +36,12 @@ def entrainment(
     averaged = np.zeros_like(curve)
     averaged[::m] = curve[::m] * drive.coefficients(n * np.arange(len(curve[::m]))).conj()
     Gamma = fourier.synthesise(averaged)
-    least, most = fourier.extremes(Gamma)
+    least, most = periodic.extremes(Gamma)
     places = np.linspace(0, 1, _DETUNINGS + 2)[1:-1]
     levels = least + places * (most - least)
     locked = np.zeros(len(levels))
     for index, level in enumerate(levels if most - least > 1e-12 * np.abs(curve).max() else ()):
-        at, slopes = fourier.zeros(Gamma - level)
+        at, slopes = periodic.zeros(Gamma - level)
         locked[index] = at[slopes.argmin()] % (fourier.TWO_PI / m)
 
     def frequency(level: ArrayLike) -> np.ndarray:

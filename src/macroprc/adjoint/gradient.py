@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.equations import Equations
 from macroprc.cycle.newton import Solution
@@ -130,7 +130,7 @@ class Gradient:
         for a, b, J, delay in zip(
             circuit.target, circuit.source, circuit.J, circuit.delay, strict=True
         ):
-            on_arrival = fourier.shift(Z_I[a], orbit.omega * delay)
+            on_arrival = periodic.shift(Z_I[a], orbit.omega * delay)
             total += J / circuit.tau_s[a] * _recent(on_arrival * dA[b], orbit.omega, delay)
         return orbit.omega * fourier.resample(total, orbit.size)
 

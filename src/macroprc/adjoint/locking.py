@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.adjoint.result import PhaseResponse
 from macroprc.arrays import Floats
 from macroprc.coupling import Links, link_attributes, read_delays, read_links
@@ -24,7 +24,7 @@ def _interaction(response: PhaseResponse, links: tuple[Connection, ...]) -> Floa
         H += (
             link.J
             / circuit.tau_s[a]
-            * fourier.shift(fourier.synthesise(product), -response.omega * link.delay)
+            * periodic.shift(fourier.synthesise(product), -response.omega * link.delay)
         )
     return H
 
@@ -64,8 +64,8 @@ def locked_states(adjoint: "Dataset", links: Links, delays: ArrayLike = 0.0) -> 
     checked = read_links(response.network, links)
     H, rows = _interaction(response, checked), []
     for delay in read_delays(delays):
-        delayed = fourier.shift(H, -response.omega * delay)
-        at, slopes = fourier.zeros(np.roll(delayed[::-1], 1) - delayed)
+        delayed = periodic.shift(H, -response.omega * delay)
+        at, slopes = periodic.zeros(np.roll(delayed[::-1], 1) - delayed)
         frequency = response.omega + fourier.interpolate(delayed, at)
         rows.append(np.array([np.full(len(at), delay), at, slopes, frequency])[:, np.argsort(at)])
     delay, at, slopes, frequency = np.hstack(rows)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.adjoint.gradient import Gradient, refine_gradient
 from macroprc.arrays import Floats
 from macroprc.circuit import Circuit
@@ -132,7 +132,7 @@ def predict_prc(adjoint: "Dataset", pulse: Pulse, phases: int | ArrayLike = 32) 
     curve = response.to(pulse)
     angles = response.omega * pulse.duration * fourier.harmonics(len(curve))
     window = pulse.duration * np.exp(0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
-    shift = pulse.amplitude * fourier.series(fourier.analyse(curve) * window, at)
+    shift = pulse.amplitude * periodic.series(fourier.analyse(curve) * window, at)
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", shift, "rad", "predicted phase advance")
     }

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.ages import Panels, choose_panels, gauss
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.orbit import Orbit
@@ -28,7 +28,7 @@ def age_grid(orbit: Orbit) -> Floats:
     for hazard, h in zip(orbit.circuit.hazards, orbit.h, strict=True):
         x = orbit.period * np.geomspace(1e-4, _MOST_CYCLES, 160)
         rates = hazard.rate(
-            fourier.synthesise(fourier.analyse(h) * fourier.advances(orbit.omega * x, len(h))),
+            fourier.synthesise(fourier.analyse(h) * periodic.advances(orbit.omega * x, len(h))),
             x[:, None],
         )
         spent = np.cumsum(
@@ -70,7 +70,7 @@ class _Steps:
         size = max(4, 30_000 // (_ORDER * self.orbit.size))
         for first in range(0, len(self.edges) - 1, size)[:: -1 if backwards else 1]:
             panels = Panels(self.edges[first : first + size + 1], _ORDER)
-            ahead = fourier.advances(
+            ahead = periodic.advances(
                 self.orbit.omega * (self.hazard.T_ref + panels.x), self.orbit.size
             )
             rates = self.hazard.rate(fourier.synthesise(self.h * ahead), panels.x[:, None])
@@ -85,7 +85,7 @@ def density(orbit: Orbit, a: int, ages: Floats) -> Floats:
         spent.append(panels.split(panels.weights[:, None] * rates).sum(axis=1))
     survival = np.ones((len(ages), orbit.size))
     survival[~steps.young] = np.exp(-np.cumsum(np.vstack(spent), axis=0)[steps.wanted])
-    return np.maximum(fourier.shift(orbit.A[a] * survival, -orbit.omega * ages), 0).T
+    return np.maximum(periodic.shift(orbit.A[a] * survival, -orbit.omega * ages), 0).T
 
 
 def worth(orbit: Orbit, a: int, ages: Floats, R: Floats, mu: float, accuracy: float) -> Floats:
@@ -104,4 +104,4 @@ def worth(orbit: Orbit, a: int, ages: Floats, R: Floats, mu: float, accuracy: fl
     along = np.empty((len(ages), orbit.size))
     along[~steps.young] = np.array(values[::-1])[steps.wanted]
     along[steps.young] = values[-1] - mu * (steps.hazard.T_ref - ages[steps.young, None])
-    return fourier.shift(along, -orbit.omega * ages).T
+    return periodic.shift(along, -orbit.omega * ages).T

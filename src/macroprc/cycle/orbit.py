@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.arrays import Complexes, Floats
 from macroprc.circuit import Circuit
 
@@ -80,7 +80,7 @@ class Orbit:
 
     def shifted(self, angle: float) -> "Orbit":
         """The same orbit with its origin at this phase."""
-        return replace(self, A=fourier.shift(self.A, angle))
+        return replace(self, A=periodic.shift(self.A, angle))
 
     def aligned(self) -> "Orbit":
         """With phase 0 at the peak."""
@@ -93,7 +93,7 @@ class Orbit:
         Among equal peaks, the activity of the next populations decides.
         """
         first = int(np.argmax(self.swing > FLAT))
-        at, heights = fourier.maxima(self.A[first])
+        at, heights = periodic.maxima(self.A[first])
         at = at[heights >= heights[0] - 1e-9 * np.ptp(self.A[first])]
         if len(at) == 1:
             return float(at[0])
@@ -117,7 +117,7 @@ class Orbit:
         mine, theirs = np.zeros((2, len(self.A), size // 2 + 1), complex)
         for padded, orbit in ((mine, self), (theirs, other)):
             padded[:, : orbit.size // 2 + 1] = orbit.harmonics / self.peak
-        best = fourier.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
-        gap = theirs * fourier.advances(best, size) - mine
+        best = periodic.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
+        gap = theirs * periodic.advances(best, size) - mine
         gap[:, 0] /= np.sqrt(2)  # every other harmonic has a conjugate
         return float(np.linalg.norm(gap) / (np.linalg.norm(mine[:, 1:]) + 1e-300))

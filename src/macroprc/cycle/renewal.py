@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.ages import BadRate, Panels, choose_panels
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.orbit import Orbit
@@ -28,14 +28,14 @@ def panels_for(orbit: Orbit, a: int, accuracy: float, order: int, start: float =
     h, A = fourier.analyse(orbit.h[a]), orbit.A[a] / orbit.peak[a]
 
     def inputs(x: Floats) -> Floats:
-        return fourier.synthesise(h * fourier.advances(orbit.omega * x, size))
+        return fourier.synthesise(h * periodic.advances(orbit.omega * x, size))
 
     if not hazard.smooth:  # the ages need not be far finer than the phases
         accuracy = max(accuracy, 0.3 * np.abs(fourier.analyse(A)[size // 3 :]).max())
-    released = fourier.shift(A, -orbit.omega * hazard.T_ref)
+    released = periodic.shift(A, -orbit.omega * hazard.T_ref)
 
     def at_fixed_times(x: Floats, density: Floats) -> Floats:
-        return fourier.shift(density * released, -orbit.omega * x)
+        return periodic.shift(density * released, -orbit.omega * x)
 
     # Where neurons fire within a cycle anyway, panels are cheaper than the lump's dense solve.
     late_rates = hazard.rate(orbit.h[a], start + orbit.period)
@@ -69,7 +69,7 @@ class Renewal:
         self.A, self.h, self.size = orbit.A[a], orbit.h[a], orbit.size
         self.ages = self.hazard.T_ref + panels.x
         self.oldest = self.hazard.T_ref + panels.end
-        self._ahead = fourier.advances(self.omega * self.ages, self.size)
+        self._ahead = periodic.advances(self.omega * self.ages, self.size)
         self.inputs, x = self.along(self.h), panels.x[:, None]
         self.S = require_rates(self.hazard, self.hazard.rate(self.inputs, x), self.inputs, x)
         self.U, spent = np.empty(self.S.shape), np.zeros(self.size)
@@ -165,7 +165,7 @@ class Renewal:
             of_lump = self._without_scale(
                 self._solve_lump(self.lump_rate * R - mu, transposed=True)
             )
-            at_start = self.survivors * fourier.shift(of_lump, self.omega * self.oldest)
+            at_start = self.survivors * periodic.shift(of_lump, self.omega * self.oldest)
         gain, income = self.along(R), np.empty(self.S.shape)
         sums.earn(self.S, self.U, gain, mu, income)
         sums.forgo(self.panels.within(income), self.panels.widths, self.U, gain, at_start)
@@ -186,13 +186,13 @@ class Renewal:
 
     def uncoupled(self) -> tuple[Floats, Floats]:
         """The matrix from A to the spikes, and the row for the mass, with h held fixed."""
-        births = fourier.advances(-fourier.phases(self.size), self.size) / self.size
+        births = periodic.advances(-fourier.phases(self.size), self.size) / self.size
         births[:, -1] = 0
         flux = ((self.S * self.U).T * self.panels.weights) @ self._ahead.view(float)
         spikes = fourier.synthesise(flux.view(complex).conj() * births).T
         mass = (self.hazard.T_ref + self.panels.weights @ self.U) / self.size
         if self.panels.lumped:
-            arrival = fourier.advances(-self.omega * self.oldest, self.size)
+            arrival = periodic.advances(-self.omega * self.oldest, self.size)
             lump = self.fill_lump(fourier.synthesise(births * arrival).T * self.survivors)
             spikes, mass = spikes + self.lump_rate[:, None] * lump, mass + lump.mean(axis=0)
         return spikes, mass
@@ -202,7 +202,7 @@ class Renewal:
         return self._solve_lump(self._without_scale(inflow), transposed=False)
 
     def _on_arrival(self, values: Floats) -> Floats:
-        return fourier.shift(values, -self.omega * self.oldest)
+        return periodic.shift(values, -self.omega * self.oldest)
 
     def _mass(self, A: Floats, on_panels: float, lump: Floats) -> float:
         return float(self.hazard.T_ref * A.sum() + on_panels + lump.sum()) / self.size

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.renewal import Renewal
 from macroprc.cycle.resolution import all_panels
@@ -44,17 +44,19 @@ class Snapshots:
     def states(self, stepper: Stepper, phases: list[float], positive: bool = True) -> list[State]:
         """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
         orbit, dt = self.orbit, stepper.dt
-        floor, turns = 0.0 if positive else -np.inf, fourier.advances(phases, orbit.size)
+        floor, turns = 0.0 if positive else -np.inf, periodic.advances(phases, orbit.size)
         activity = turns[:, None] * fourier.analyse(orbit.A)
         past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
         batch = 1_000_000 // orbit.size
-        pieces = [fourier.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)]
+        pieces = [
+            periodic.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)
+        ]
         fired, mass = np.maximum(dt * np.concatenate(pieces, axis=-1), floor), []
         for part, density, end in zip(self.parts, self._densities, self._oldest, strict=True):
             # The last cohort takes up the part of a step that is left, and the lump.
             whole, rest = divmod(end, dt)
             x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
-            cohorts = dt * part.panels.interpolate(fourier.series(density, phases), x)
+            cohorts = dt * part.panels.interpolate(periodic.series(density, phases), x)
             cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(part.lump, phases)
             mass.append(np.maximum(cohorts.T, floor, order="C"))
         I_s = fourier.interpolate(orbit.I_s, phases).T

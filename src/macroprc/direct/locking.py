@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.circuit import Circuit
 from macroprc.coupling import Links, link_attributes, read_delays, read_links, two_copies
 from macroprc.cycle.orbit import Orbit
@@ -30,7 +30,7 @@ def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
     """The phase difference at which the pair locks, and its doubt."""
     orbit = cycle.orbit
     snapshots = Snapshots(
-        Orbit(pair, np.vstack([orbit.A, fourier.shift(orbit.A, lead)]), orbit.omega)
+        Orbit(pair, np.vstack([orbit.A, periodic.shift(orbit.A, lead)]), orbit.omega)
     )
     steps = snapshots.steps * 3 // 2
     stepper = Stepper(pair, orbit.period / steps)

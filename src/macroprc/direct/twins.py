@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc import fourier, periodic
 from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.snapshot import Snapshots
 from macroprc.forcing import UNFORCED, Source, with_shared_edges
@@ -36,7 +36,7 @@ class Control:
         # These steps are not quite one period. Under a triangular window of two cycles, that
         # leaks far less from one harmonic to another than under a square one.
         ramp = (np.arange(steps) + 0.5) / steps
-        waves = fourier.advances(-fourier.TWO_PI * ramp, 2 * _HARMONICS - 2)
+        waves = periodic.advances(-fourier.TWO_PI * ramp, 2 * _HARMONICS - 2)
         waves /= steps * abs(orbit.harmonics[self.clock, 1])
         rising = ramp[:, None] * waves
         self.windows = np.hstack([rising, waves - rising]).view(float)
