@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -248,3 +249,18 @@ def test_a_table_of_the_papers_hazard(tmp_path, adjoint, suffix):
     )
     with pytest.raises(mp.NetworkError, match="table covers only 1.5 to 5"):
         mp.find_cycle(network.with_parameters({"I_ext": 3.5}))
+
+
+@pytest.mark.parametrize("shape", [1.01, 4.5, 33, 1000])
+def test_gamma_hazard_along_a_row_in_any_order(shape):
+    x = np.r_[0, shape + 4, shape * np.geomspace(1e-3, 1e3, 40)]
+    np.random.default_rng(0).shuffle(x)
+    with mpmath.workdps(40):
+        exact = [
+            float(
+                mpmath.power(v, mpmath.mpf(shape) - 1) * mpmath.exp(-v) / mpmath.gammainc(shape, v)
+            )
+            for v in x
+        ]
+    hazard = one_population(hazard={"kind": "gamma", "shape": shape}).populations["E"].hazard
+    np.testing.assert_allclose(hazard.compiled().rate(0.0, x), exact, rtol=2e-11, atol=1e-300)

@@ -72,35 +72,6 @@ def tanh(x: float) -> float:
     return rise / (rise + 2.0)
 
 
-@inner
-def gamma_hazard(x: float, shape: float) -> float:
-    """The hazard of the gamma distribution of unit rate: x^(shape-1) e^-x / Gamma(shape, x)."""
-    if shape == 1.0 or x > 1e100:
-        return 1.0
-    if x <= 0.0:
-        return 0.0
-    if shape <= 32 and shape == math.floor(shape):
-        total, inverse = 1.0, 1.0 / x
-        for j in range(1, int(shape)):
-            total = 1.0 + total * j * inverse
-        return 1.0 / total
-    if x < shape + 4.0:
-        density = math.exp((shape - 1.0) * math.log(x) - x - math.lgamma(shape))
-        term = total = x / shape
-        order = shape
-        while term > 1e-17 * total:
-            order += 1.0
-            term *= x / order
-            total += term
-        return density / (1.0 - density * total)
-    # Legendre's continued fraction, from the bottom up.
-    above, below = 0.0, 1.0
-    for j in range(int(4 + 100 / x + 6 * math.sqrt(shape)), 0, -1):
-        level = 1.0 / (x + 2 * j + 1 - shape)
-        above, below = j * (shape - j) * level * below, below + level * above
-    return (x + 1 - shape + above / below) / x
-
-
 @inlined
 def find_cell(knots: Floats, value: float) -> int:
     """The interval between knots that holds a value, or the nearest one."""

@@ -11,7 +11,8 @@ import numpy as np
 from macroprc.arrays import Floats, Integers
 from macroprc.hazard import operations as op
 from macroprc.kernels.compiler import inlined, inner, kernel
-from macroprc.kernels.functions import exp, expm1, gamma_hazard, softplus, spline, spline_row, tanh
+from macroprc.kernels.functions import exp, expm1, softplus, spline, spline_row, tanh
+from macroprc.kernels.gamma import gamma_hazard, gamma_row
 
 
 class Program(NamedTuple):
@@ -114,13 +115,8 @@ def _operate_on_rows(program: Program, node: int, registers: Floats, count: int)
             out[j] = a[j] if a[j] > b[j] or a[j] != a[j] else b[j]
     elif code == op.SPLINE:
         spline_row(program.data, program.values[node], a, b, out[:count])
-    elif code == op.GAMMA_HAZARD and count and b[0] <= 32 and b[0] == math.floor(b[0]):
-        _fill(out, 1.0, count)
-        for term in range(1, int(b[0])):
-            for j in range(count):
-                out[j] = 1.0 + out[j] * term / abs(a[j])
-        for j in range(count):
-            out[j] = 1.0 / out[j]
+    elif code == op.GAMMA_HAZARD and count:
+        gamma_row(a[:count], b[0], out)
     else:
         for j in range(count):
             out[j] = operate(code, a[j], b[j], program.values[node], program.data)
