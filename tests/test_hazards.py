@@ -1,4 +1,3 @@
-import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -9,9 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import macroprc as mp
+from macroprc.circuit import Circuit
 from macroprc.hazard.expression import Expression
 from macroprc.hazard.formula import FUNCTIONS, parse_formula
 from macroprc.hazard.program import compile_hazard
+from macroprc.start import synchronous
+from macroprc.stepper import Stepper
 
 
 def compiled(text):
@@ -255,12 +257,19 @@ def test_a_table_of_the_papers_hazard(tmp_path, adjoint, suffix):
 def test_gamma_hazard_along_a_row_in_any_order(shape):
     x = np.r_[0, shape + 4, shape * np.geomspace(1e-3, 1e3, 40)]
     np.random.default_rng(0).shuffle(x)
-    with mpmath.workdps(40):
-        exact = [
-            float(
-                mpmath.power(v, mpmath.mpf(shape) - 1) * mpmath.exp(-v) / mpmath.gammainc(shape, v)
-            )
-            for v in x
-        ]
+    k, points = sympy.Float(shape, 40), [sympy.Float(v, 40) for v in x]
+    exact = [float(v ** (k - 1) * sympy.exp(-v) / sympy.uppergamma(k, v)) for v in points]
     hazard = one_population(hazard={"kind": "gamma", "shape": shape}).populations["E"].hazard
     np.testing.assert_allclose(hazard.compiled().rate(0.0, x), exact, rtol=2e-11, atol=1e-300)
+
+
+def test_a_costly_formula_uses_up_the_budget_of_work_sooner():
+    def work(copies):
+        terms = " + ".join(f"erf({k + 1} + (r - T_ref) * exp(h))" for k in range(copies))
+        hazard = {"kind": "formula", "T_ref": 5, "rate": f"({terms}) / {copies}"}
+        circuit = Circuit.of(one_population(hazard=hazard))
+        stepper = Stepper(circuit, 0.1, even=True)
+        return stepper.run(synchronous(circuit).state(stepper), 2000).work
+
+    assert work(3) == pytest.approx(work(1), rel=0.3)
+    assert work(30) > 5 * work(3)

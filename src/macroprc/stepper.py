@@ -39,7 +39,7 @@ class Trace:
     I_s: Floats
     state: State
     chance: float  # to fire within one step, for a typical neuron that does; small if resolved
-    work: float  # in cohort updates
+    work: float  # in cohort updates of an ordinary hazard
 
 
 class Stepper:
@@ -75,6 +75,7 @@ class Stepper:
             AgeGrid(hazard, h, dt, None if even else 30 * negligible)
             for hazard, h in zip(circuit.hazards, circuit.I_ext, strict=True)
         ]
+        self._costs = np.array([hazard.cost for hazard in circuit.hazards])
         self._space: cohorts.Workspace | None = None
 
     def neurons(self, state: State, positive: bool = True) -> Floats:
@@ -130,7 +131,7 @@ class Stepper:
                 mass, c.fired[:, taken:end], c.sent[:, taken:end], c.I_s, state.step + taken
             )
             done += taken
-            work += taken * float((c.length + _STEP_COST).sum())
+            work += taken * float((c.length * self._costs + _STEP_COST).sum())
             if (work := work + 2 * size * self.history) > most_work:
                 oldest = space.ages[np.arange(size), c.length].max()
                 raise ConvergenceError(

@@ -28,6 +28,13 @@ class Hazard:
     kink_moves: bool  # it has a kink at an age that depends on h
     inputs: tuple[float, float]  # the range of h on which it is defined
 
+    @property
+    def cost(self) -> float:
+        """The work of one rate, where an ordinary hazard has 1. Only function calls count."""
+        code, depends = self.program.steps[:, 0], self.program.steps[:, 3]
+        calls = ((code == op.POWER) | (code >= op.EXP)) & (depends == op.ON_INPUT | op.ON_AGE)
+        return max(int(calls.sum()) / 3, 1.0)
+
     def rate(self, h: ArrayLike, x: ArrayLike) -> Floats:
         """S, broadcast over h and x."""
         return _run(self.program, h, x)
