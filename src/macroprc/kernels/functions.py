@@ -27,6 +27,13 @@ def _power_of_two(_context: Any, _rounded: Any) -> Any:
 
 
 @inlined
+def fill(row: Floats, value: float, count: int) -> None:
+    """Set the start of a row to one value."""
+    for j in range(count):
+        row[j] = value
+
+
+@inlined
 def _split_exponential(x: float) -> tuple[float, float]:
     """(2^k, e^y - 1) with x = k log 2 + y. Unlike the C library's exp, this vectorises."""
     x = -708.0 if x < -708.0 else x

@@ -4,7 +4,7 @@ import math
 
 from macroprc.arrays import Floats
 from macroprc.kernels.compiler import inlined, inner
-from macroprc.kernels.functions import exp
+from macroprc.kernels.functions import exp, fill
 
 _PAST_SHAPE = 4.0  # a series serves up to x = shape + this, and a continued fraction beyond
 
@@ -56,8 +56,7 @@ def _series_row(x: Floats, shape: float, out: Floats) -> None:
     while term > 1e-17:
         terms += 1
         term *= (shape + _PAST_SHAPE) / (shape + terms)
-    for j in range(len(x)):
-        out[j] = 0.0
+    fill(out, 0.0, len(x))
     for n in range(terms, -1, -1):
         inverse = 1.0 / (shape + n)
         for j in range(len(x)):
@@ -71,8 +70,7 @@ def _series_row(x: Floats, shape: float, out: Floats) -> None:
 
 @inlined
 def _fraction_row(x: Floats, shape: float, out: Floats) -> None:
-    for j in range(len(x)):
-        out[j] = 0.0
+    fill(out, 0.0, len(x))
     for n in range(_depth(shape + _PAST_SHAPE, shape), 0, -1):
         above, offset = n * (shape - n), 2 * n + 1 - shape
         for j in range(len(x)):
@@ -85,8 +83,7 @@ def _fraction_row(x: Floats, shape: float, out: Floats) -> None:
 def gamma_row(x: Floats, shape: float, out: Floats) -> None:
     """`gamma_hazard` along a row, each term for all points at once, so that it vectorises."""
     if _is_whole(shape):
-        for j in range(len(x)):
-            out[j] = 1.0
+        fill(out, 1.0, len(x))
         for term in range(1, int(shape)):
             for j in range(len(x)):
                 out[j] = 1.0 + out[j] * term / abs(x[j])

@@ -11,7 +11,7 @@ import numpy as np
 from macroprc.arrays import Floats, Integers
 from macroprc.hazard import operations as op
 from macroprc.kernels.compiler import inlined, inner, kernel
-from macroprc.kernels.functions import exp, expm1, softplus, spline, spline_row, tanh
+from macroprc.kernels.functions import exp, expm1, fill, softplus, spline, spline_row, tanh
 from macroprc.kernels.gamma import gamma_hazard, gamma_row
 
 
@@ -70,12 +70,6 @@ def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
 
 
 @inlined
-def _fill(row: Floats, value: float, count: int) -> None:
-    for j in range(count):
-        row[j] = value
-
-
-@inlined
 def _copy(source: Floats, target: Floats) -> None:
     for j in range(len(source)):
         target[j] = source[j]
@@ -128,7 +122,7 @@ def load_ages(program: Program, first: int, last: int, x: Floats, registers: Flo
     for node in range(first, last):
         code = program.steps[node, 0]
         if code == op.CONSTANT:
-            _fill(registers[node], program.values[node], len(x))
+            fill(registers[node], program.values[node], len(x))
         elif code == op.AGE:
             _copy(x, registers[node])
         elif not program.steps[node, 3] & op.ON_INPUT:
@@ -159,10 +153,10 @@ def rates_at_input(
                 if steps[operand, 3] == op.ON_INPUT:
                     if node == last - 1 and code == op.MULTIPLY:
                         return other, registers[operand, 0]
-                    _fill(registers[operand], registers[operand, 0], count)
+                    fill(registers[operand], registers[operand, 0], count)
             _operate_on_rows(program, node, registers, count)
     if steps[last - 1, 3] == op.ON_INPUT:
-        _fill(registers[last - 1], registers[last - 1, 0], count)
+        fill(registers[last - 1], registers[last - 1, 0], count)
     return last - 1, 1.0
 
 
@@ -200,9 +194,9 @@ def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Flo
             elif steps[node, 3] & op.ON_INPUT:
                 for operand in (steps[node, 1], steps[node, 2]):
                     if run > 1 and not steps[operand, 3] & op.ON_INPUT:
-                        _fill(registers[operand], registers[operand, 0], count)
+                        fill(registers[operand], registers[operand, 0], count)
                 _operate_on_rows(program, node, registers, count)
         if run > 1 and not steps[nodes - 1, 3] & op.ON_INPUT:
-            _fill(registers[nodes - 1], registers[nodes - 1, 0], count)
+            fill(registers[nodes - 1], registers[nodes - 1, 0], count)
         _copy(registers[nodes - 1, :count], out[start:])
         start += count
