@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import REFERENCE, one_population, reference_network, solved
+from conftest import REFERENCE, one_population, reference_network, relative_error, solved
 
 import macroprc as mp
 
@@ -92,3 +92,26 @@ def test_a_population_that_nothing_hears_has_no_prc(adjoint):
     assert float(both["A"][1].max()) < 0.01  # it skips most cycles, so its ages have a long tail
     assert float(both["period"]) == pytest.approx(float(adjoint["period"]), abs=1e-9)
     assert np.abs(both["Z_I"][1]).max() < 1e-10
+
+
+def lopsided():
+    """No two synaptic times, delays or weights are equal, so no source can pass for a target."""
+    data = reference_network("ei").with_parameters({"E.tau_s": 9, "I.tau_s": 4}).to_dict()
+    for connection, delay in zip(data["connections"], (0.3, 1.1, 2.3, 0.7), strict=True):
+        connection["delay"] = delay
+    return mp.Network.from_dict(data)
+
+
+def test_unequal_synapses_and_delays_agree_with_direct_pulses():
+    cycle = mp.find_cycle(lopsided())
+    adjoint = mp.solve_adjoint(cycle)
+    np.testing.assert_allclose(adjoint["normalisation"], 2 * np.pi / adjoint["period"], rtol=1e-7)
+    for population in ("E", "I"):
+        pulse = mp.Pulse(population, "synapse", 0.02, 0.5)
+        predicted = mp.predict_prc(adjoint, pulse, 6)["phase_shift"]
+        assert np.abs(predicted).max() > 1e-5
+        assert relative_error(mp.direct_prc(cycle, pulse, 6)["phase_shift"], predicted) < 5e-3
+    found = mp.period_sensitivity(adjoint)["sensitivity"]
+    for name in ("I.tau_s", "E->I.delay", "I->E.J"):
+        expected = period_slope(lopsided(), name)
+        assert float(found.sel(parameter=name)) == pytest.approx(expected, abs=1e-7)

@@ -142,3 +142,20 @@ def test_fold_and_hopf_lines_satisfy_the_closed_forms():
     np.testing.assert_allclose(z + nu * (1 - np.exp(-10 * z)), z * J * A / (1 + 10 * z), atol=1e-9)
     np.testing.assert_allclose((J * A**2 / nu)[fold], 1, atol=1e-9)
     assert fold.any() and not fold.all()
+
+
+def test_at_a_subcritical_hopf_point_an_oscillation_grows_with_its_amplitude_squared(cycle):
+    network = one_population(-2, 14, 5, T_ref=10, tau_s=1, delay=13)
+    point = mp.bifurcation_points(network, "J", 13.5, 14.5, samples=2).isel(point=0)
+    assert point["kind"] == "subcritical Hopf" and point["on_border"]
+    critical = network.with_parameters({"J": float(point["value"])})
+    period, rate = 2 * np.pi / float(point["angular_frequency"]), point["A"].item()
+    wave = rate * (1 + 0.03 * np.cos(cycle["phase"].values))
+    start = cycle.assign(A=(cycle["A"].dims, wave[None]), period=period)
+    start.attrs["network"] = critical.dynamics()
+    run = mp.simulate_mean_field(critical, 600 * period, dt=period / 1000, start=start)
+    amplitude = np.abs(np.fft.rfft(run["A"].values.reshape(600, -1))[300:, 1]) / (1000 * rate)
+    # a' = c a³ makes 1/a² fall at the rate 2c.
+    fitted = -np.polyfit(period * np.arange(300), amplitude**-2.0, 1)[0] / 2
+    assert fitted == pytest.approx(float(point["cubic_coefficient"]), rel=0.05)
+    assert fitted > 0

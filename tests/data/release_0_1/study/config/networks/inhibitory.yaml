@@ -1,0 +1,13 @@
+populations:
+  I:
+    I_ext: 4
+    tau_s: 5
+    hazard: {kind: exp_recovery, T_ref: 8, tau: 3}
+connections:
+  - {from: I, to: I, J: -60, delay: 4}
+pulses:
+  - {population: I, amplitude: 2, duration: 1, phases: 4, spiking: {neurons: 500, trials: 3, phases: 2}}
+entrainment: {population: I, amplitudes: [0.1]}
+locking: {links: [{from: I, to: I, J: -1, delay: 1}], delays: [0, 2], simulate: [0]}
+noise: {neurons: [500], trials: 4}
+sensitivity: true

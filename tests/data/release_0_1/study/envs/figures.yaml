@@ -1,0 +1,12 @@
+# The jobs that only read results. `./run python tools/refresh_pins.py` rewrites the pin file.
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - matplotlib-base>=3.9
+  - netcdf4>=1.7
+  - numpy>=2.0
+  - pydantic>=2.9
+  - pyyaml>=6.0
+  - rocrate>=0.15
+  - xarray>=2025.1

@@ -1,0 +1,35 @@
+"""Draw one figure from its netCDF files."""
+
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from macroprc.figures import analyses, paper, summary
+from macroprc.figures.style import Data, renderer
+from macroprc.study.job import Job
+
+DRAWINGS: dict[str, Callable[[Data], Figure]] = {
+    "figure1": paper.draw_figure1,
+    "figure3": paper.draw_figure3,
+    "figure4": paper.draw_figure4,
+    "figure5": analyses.draw_entrainment,
+    "figure6": analyses.draw_locking,
+    "figure7": analyses.draw_noise,
+    "convergence": paper.draw_convergence,
+    "entrainment": analyses.draw_entrainment,
+    "locking": analyses.draw_locking,
+    "noise": analyses.draw_noise,
+    "sweep": analyses.draw_sweep,
+    "sensitivity": analyses.draw_sensitivity,
+}
+
+
+def main(job: Job) -> None:
+    data, subject = job.read_by_name(), job.outputs[0].stem
+    if subject == "summary":
+        draw = summary.draw_summary if "adjoint" in data else summary.draw_without_rhythm
+        job.write_figure(renderer(draw, job.name, data))
+    elif subject == "figure2":
+        job.write_figure(renderer(paper.draw_figure2, data, job.config["figure2"]))
+    else:
+        job.write_figure(renderer(DRAWINGS[subject], data))

@@ -1,0 +1,15 @@
+"""Measure the phase noise of spiking networks."""
+
+from macroprc import measure_phase_noise
+from macroprc.results import stacked
+from macroprc.study.job import Job
+
+
+def main(job: Job) -> None:
+    (cycle,), section = job.read(), job.section()
+    seed = job.seed(section["seed"])
+    runs = [
+        measure_phase_noise(cycle, n, section["trials"], seed, threads=job.threads)
+        for n in section["neurons"]
+    ]
+    job.write(stacked(runs, "size"))

@@ -1,0 +1,75 @@
+"""Every picture. These jobs only read netCDF files, so restyling reruns no simulation."""
+
+
+rule summary:
+    """One network on one page."""
+    input:
+        recipe("draw"),
+        summary_files,
+    output:
+        report(
+            "results/networks/{name}/summary.png",
+            caption="../report/summary.rst",
+            category="Networks",
+            labels={"network": "{name}", "figure": "summary"},
+        ),
+    log:
+        "logs/networks/{name}/summary.log",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule analysis_figure:
+    """One analysis of a network."""
+    input:
+        recipe("draw"),
+        lambda w: analysis_files(w.name, w.analysis),
+    output:
+        report(
+            "results/networks/{name}/{analysis}.png",
+            caption="../report/analysis.rst",
+            category="Networks",
+            labels={"network": "{name}", "figure": "{analysis}"},
+        ),
+    log:
+        "logs/networks/{name}/{analysis}_figure.log",
+    wildcard_constraints:
+        analysis="entrainment|locking|noise|sweep|sensitivity",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule figure:
+    """One of the study's figures."""
+    input:
+        recipe("draw", keys=lambda w: [w.figure]),
+        lambda w: figure_files(w.figure),
+    output:
+        "results/figures/{figure}.pdf",
+        report(
+            "results/figures/{figure}.png",
+            caption="../report/figure.rst",
+            category="Figures",
+            labels={"figure": "{figure}"},
+        ),
+    log:
+        "logs/figures/{figure}.log",
+    wildcard_constraints:
+        figure="figure[1-7]|convergence",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN

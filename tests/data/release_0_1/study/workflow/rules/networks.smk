@@ -1,0 +1,88 @@
+"""From a network file to its steady states, cycle and adjoint."""
+
+
+checkpoint rhythms:
+    """Every stable rhythm. Whether there is one decides what else is built."""
+    input:
+        recipe("rhythms", "dynamics"),
+    output:
+        "results/networks/{name}/rhythms.nc",
+        verdict="results/networks/{name}/verdict.txt",
+    log:
+        "logs/networks/{name}/rhythms.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(1500, 30),
+    shell:
+        RUN
+
+
+rule steady:
+    """The steady states and their modes."""
+    input:
+        recipe("steady", "dynamics"),
+    output:
+        "results/networks/{name}/steady.nc",
+    log:
+        "logs/networks/{name}/steady.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule activity:
+    """What a network without a rhythm does."""
+    input:
+        recipe("activity", "dynamics"),
+    output:
+        "results/networks/{name}/activity.nc",
+    log:
+        "logs/networks/{name}/activity.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule cycle:
+    """The limit cycle."""
+    input:
+        recipe("cycle", "dynamics"),
+    output:
+        "results/networks/{name}/cycle.nc",
+    log:
+        "logs/networks/{name}/cycle.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(1500),
+    shell:
+        RUN
+
+
+rule adjoint:
+    """The adjoint on the cycle."""
+    input:
+        recipe("adjoint"),
+        rules.cycle.output,
+    output:
+        "results/networks/{name}/adjoint.nc",
+    log:
+        "logs/networks/{name}/adjoint.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(1500),
+    shell:
+        RUN

@@ -1,0 +1,60 @@
+"""The table of claims, and the description of the finished study."""
+
+
+rule claims:
+    """Each quantitative claim, measured on the netCDF files."""
+    input:
+        recipe("claims", keys=["figure2"], options=lambda w: {"figures": claimed_files()}),
+        lambda w: sorted({file for files in claimed_files().values() for file in files}),
+    output:
+        report(
+            "results/claims.csv",
+            caption="../report/claims.rst",
+            category="Claims",
+            labels={"table": "claims"},
+        ),
+    log:
+        "logs/claims.log",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule verdict:
+    """Fails if a claim that should hold does not."""
+    input:
+        recipe("verdict"),
+        rules.claims.output,
+    output:
+        "results/verdict.txt",
+    log:
+        "logs/verdict.log",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule crate:
+    """The RO-Crate. It fails, once all else is built, if a network's file could not be read."""
+    input:
+        recipe("crate", keys=["deposit"], options=crate_contents),
+        all_results,
+    output:
+        "results/ro-crate-metadata.json",
+    log:
+        "logs/crate.log",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
