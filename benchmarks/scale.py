@@ -18,7 +18,7 @@ from timing import FILE, NETWORK, PULSE, ROOT, best_of, in_turns, report
 
 import macroprc as mp
 from macroprc.study.folder import create_study
-from macroprc.sweep import merge_sweep, sweep_part
+from macroprc.sweeps.grid import merge_sweep, sweep_part
 
 COMMAND = Path(sys.executable).with_name("macroprc")
 

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from timing import NETWORK, PULSE, ROOT, best_of, in_turns, report
 
 import macroprc as mp
-from macroprc import fourier
 from macroprc.figures import style
-from macroprc.paper_scheme import Euler, PaperScheme
+from macroprc.numerics import fourier
+from macroprc.paper.scheme import Euler, PaperScheme
 
 STEP, OLDEST = 0.005, 20.0  # no neuron of this rhythm gets older, so the scheme wastes no ages
 

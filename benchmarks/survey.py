@@ -20,15 +20,16 @@ import numpy as np
 from xarray import Dataset
 
 import macroprc as mp
-from macroprc.circuit import Circuit
 from macroprc.cycle.newton import newton
 from macroprc.cycle.resolution import all_panels
-from macroprc.cycle.result import Cycle
-from macroprc.cycle.search import SYNCHRONOUS
-from macroprc.mean_field import Start, starting_state
-from macroprc.start import time_scale
-from macroprc.stepper import Stepper
-from macroprc.threads import serial_algebra, usable_cores
+from macroprc.cycle.solved import Cycle
+from macroprc.direct.simulation import Start, starting_state
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import usable_cores
+from macroprc.mean_field.starts import time_scale
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Circuit
+from macroprc.search.attractors import SYNCHRONOUS
 
 KINDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
 FORMULAS = (

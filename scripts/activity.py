@@ -1,8 +1,8 @@
 """Simulate what a network without a rhythm does."""
 
 from macroprc import RunawayError, simulate_mean_field
-from macroprc.circuit import Circuit
-from macroprc.start import time_scale
+from macroprc.mean_field.starts import time_scale
+from macroprc.model.circuit import Circuit
 from macroprc.study.job import Job
 
 

@@ -5,4 +5,5 @@ from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
-    job.write(solve_adjoint(*job.read()))
+    (cycle,) = job.read()
+    job.write(solve_adjoint(cycle))

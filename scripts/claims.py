@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from macroprc import read_result
-from macroprc.study.claims import CHECKS, HEADER
+from macroprc.paper.claims import CHECKS, HEADER
 from macroprc.study.job import Job
 
 

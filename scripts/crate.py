@@ -1,7 +1,7 @@
 """Describe the finished results as an RO-Crate, or say what kept the study from finishing."""
 
 from macroprc import NetworkError
-from macroprc.storage import PARTIAL
+from macroprc.execution.files import PARTIAL
 from macroprc.study.crate import crate_metadata
 from macroprc.study.job import Job
 

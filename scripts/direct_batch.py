@@ -1,7 +1,7 @@
 """Perturb the mean field at one batch of phases."""
 
 from macroprc import direct_prc
-from macroprc.pulses import requested_pulse
+from macroprc.stimuli.prc_pulse import requested_pulse
 from macroprc.study.job import Job
 
 

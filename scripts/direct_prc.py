@@ -1,6 +1,6 @@
 """Join the batches of a direct PRC."""
 
-from macroprc.results import stacked
+from macroprc.results.datasets import stacked
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,8 @@
 """Predict the Arnold tongues of a drive, and the drive of least power that does as much."""
 
-from macroprc import Drive, entrainment, fourier, least_power_waveform
-from macroprc.results import stacked, with_variables
+from macroprc import Drive, entrainment, least_power_waveform
+from macroprc.numerics import fourier
+from macroprc.results.datasets import stacked, with_variables
 from macroprc.study.job import Job
 
 

@@ -3,8 +3,8 @@
 from xarray import Dataset
 
 from macroprc import Drive, Pulse, direct_prc, pulse_train_locking, simulate_entrainment
-from macroprc.fourier import TWO_PI
-from macroprc.results import stacked, with_variables
+from macroprc.numerics.fourier import TWO_PI
+from macroprc.results.datasets import stacked, with_variables
 from macroprc.study.job import Job
 
 

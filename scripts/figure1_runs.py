@@ -1,7 +1,7 @@
 """Run the spiking network and its mean field under the stimulus of Figure 1."""
 
 from macroprc import GaussianAges, Pulse, simulate_mean_field, simulate_network
-from macroprc.results import with_variables
+from macroprc.results.datasets import with_variables
 from macroprc.study.job import Job
 
 

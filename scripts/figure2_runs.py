@@ -6,8 +6,8 @@ import numpy as np
 from xarray import Dataset
 
 from macroprc import GaussianAges, Network, NetworkError, simulate_network
-from macroprc.circuit import Circuit
-from macroprc.results import Variable, make_result
+from macroprc.model.circuit import Circuit
+from macroprc.results.datasets import Variable, make_result
 from macroprc.spiking.trials import standard_error
 from macroprc.steady.rates import gains, steady_inputs
 from macroprc.study.job import Job

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from macroprc import simulate_network
-from macroprc.pulses import requested_pulse
-from macroprc.results import network_of, with_variables
+from macroprc.results.datasets import network_of, with_variables
+from macroprc.stimuli.prc_pulse import requested_pulse
 from macroprc.study.job import Job
 
 

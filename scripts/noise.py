@@ -1,7 +1,7 @@
 """Predict the phase noise of finite networks."""
 
 from macroprc import phase_noise
-from macroprc.results import stacked
+from macroprc.results.datasets import stacked
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,7 @@
 """Measure the phase noise of spiking networks."""
 
 from macroprc import measure_phase_noise
-from macroprc.results import stacked
+from macroprc.results.datasets import stacked
 from macroprc.study.job import Job
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macroprc import fourier
-from macroprc.paper_scheme import PaperScheme
-from macroprc.results import Variable, make_result, network_of, phase_axis
+from macroprc.numerics import fourier
+from macroprc.paper.scheme import PaperScheme
+from macroprc.results.datasets import Variable, make_result, network_of, phase_axis
 from macroprc.study.job import Job
 
 

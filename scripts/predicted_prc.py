@@ -1,7 +1,7 @@
 """Predict the PRC of a pulse from the adjoint."""
 
 from macroprc import predict_prc
-from macroprc.pulses import requested_pulse
+from macroprc.stimuli.prc_pulse import requested_pulse
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,7 @@
 """Perturb the spiking network in paired trials."""
 
 from macroprc import spiking_prc
-from macroprc.pulses import requested_pulse
+from macroprc.stimuli.prc_pulse import requested_pulse
 from macroprc.study.job import Job
 
 

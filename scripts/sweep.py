@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from macroprc import fourier
+from macroprc.numerics import fourier
 from macroprc.study.job import Job
-from macroprc.sweep import FAILED, merge_sweep
+from macroprc.sweeps.grid import FAILED, merge_sweep
 
 PHASES = fourier.phases(32)
 COLUMNS = [

@@ -1,7 +1,7 @@
 """Solve one stretch of a sweep."""
 
 from macroprc.study.job import Job
-from macroprc.sweep import read_grid, sweep_part
+from macroprc.sweeps.grid import read_grid, sweep_part
 
 
 def main(job: Job) -> None:

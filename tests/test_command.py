@@ -11,8 +11,8 @@ import xarray as xr
 from conftest import DATA, REFERENCE, ROOT, one_population
 
 import macroprc as mp
-from macroprc.cli import main
-from macroprc.storage import require_writable
+from macroprc.cli.commands import main
+from macroprc.execution.files import require_writable
 
 PAPER = str(ROOT / "config/networks/excitatory.yaml")
 
@@ -161,7 +161,7 @@ def test_ctrl_c_stops_compiled_loops(call):
 
 def test_kernels_run_where_no_cache_can_be_written():
     code = (
-        "import macroprc as mp; from macroprc.kernels.compiler import cache_folder\n"
+        "import macroprc as mp; from macroprc.execution.compiler import cache_folder\n"
         "hazard = mp.read_network(%r).populations['E'].hazard.compiled()\n"
         "print(cache_folder(), hazard.rate(0, 1e9))"
     )

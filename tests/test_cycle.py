@@ -132,7 +132,7 @@ def test_uncoupled_twins_have_no_single_phase():
 
 def test_least_period_of_an_orbit_found_twice_over(cycle):
     from macroprc.cycle.orbit import Orbit
-    from macroprc.cycle.result import Cycle
+    from macroprc.cycle.solved import Cycle
 
     orbit = Cycle.read(cycle).orbit
     twice = Orbit(orbit.circuit, np.tile(orbit.A, 2), orbit.omega / 2).with_least_period()

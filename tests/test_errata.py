@@ -6,7 +6,7 @@ from conftest import at_phases, one_population, relative_error, solved
 from scipy.optimize import newton
 
 import macroprc as mp
-from macroprc.paper_scheme import PaperScheme
+from macroprc.paper.scheme import PaperScheme
 
 STEADY = mp.steady_states(one_population(tau=0))
 A, H = STEADY["A"].item(), STEADY["h"].item()

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import macroprc as mp
-from macroprc.circuit import Circuit
-from macroprc.hazard.expression import Expression
-from macroprc.hazard.formula import FUNCTIONS, parse_formula
-from macroprc.hazard.program import compile_hazard
-from macroprc.start import synchronous
-from macroprc.stepper import Stepper
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.parser import FUNCTIONS, parse_formula
+from macroprc.mean_field.starts import synchronous
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.hazard import compile_hazard
 
 
 def compiled(text):

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macroprc as mp
-from macroprc import fourier
-from macroprc.circuit import Circuit
-from macroprc.stepper import Stepper
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Circuit
+from macroprc.numerics import fourier
 
 START = mp.GaussianAges(7, 1.5)
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macroprc as mp
-from macroprc import limits
+from macroprc.arguments import limits
 
 CLEAN = """\
 populations:

@@ -155,7 +155,7 @@ def test_a_hazard_without_a_bound_is_an_error():
 
 
 def test_a_violated_bound_is_an_error():
-    from macroprc.hazard import operations as op
+    from macroprc.formulas import operations as op
 
     network = one_population(0, 0, hazard=TABLE | {"T_ref": 2.5})
     program = network.populations["E"].hazard.compiled().program

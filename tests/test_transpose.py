@@ -6,12 +6,12 @@ from conftest import DATA, REFERENCE, reference_network
 from test_adjoint import lopsided
 
 import macroprc as mp
-from macroprc import fourier
-from macroprc.circuit import Circuit
 from macroprc.cycle.equations import Equations
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.resolution import all_panels
-from macroprc.network.hazards import KINDS
+from macroprc.model.circuit import Circuit
+from macroprc.network.neurons import KINDS
+from macroprc.numerics import fourier
 
 
 def every_kind():

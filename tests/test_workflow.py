@@ -17,8 +17,8 @@ from conftest import ROOT
 from filelock import FileLock
 
 import macroprc as mp
-from macroprc.cli import main
-from macroprc.storage import PARTIAL
+from macroprc.cli.commands import main
+from macroprc.execution.files import PARTIAL
 from macroprc.study.audit import result_names
 from macroprc.study.folder import create_study
 
@@ -115,7 +115,7 @@ def test_provenance_is_complete_and_names_no_place(built):
     assert record["format_version"] == 1 and record["seed"] == 0
     assert record["network"]["sections"]["pulses/0/spiking"]["neurons"] == 500
     assert list(record["inputs"]) == [f"networks/{NAME}/cycle.nc"]
-    assert "macroprc/kernels/spikes.py" in record["code"]
+    assert "macroprc/model/renewal/kernels/thinning.py" in record["code"]
     assert {"numba", "python", "xarray"} <= set(record["packages"]) and "matplotlib" not in record[
         "packages"
     ]

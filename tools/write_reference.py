@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import macroprc
-from macroprc.hazard.formula import FUNCTIONS
-from macroprc.network.model import Network
+from macroprc.formulas.parser import FUNCTIONS
+from macroprc.network.file import Network
 from macroprc.study.config import StudyConfig
 
 ROOT = Path(__file__).resolve().parents[1]

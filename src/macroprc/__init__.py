@@ -1,44 +1,49 @@
 """Phase-resetting curves of spiking networks, from the adjoint of the refractory density equation.
 
 Times are in ms and rates in kHz. Names are imported on first use, so that the command starts fast.
+Type checkers and editors read them from `__init__.pyi`.
 """
 
 from importlib import import_module
-from typing import Any
+
+from macroprc import compatibility  # noqa: F401  (it keeps released module names importable)
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "errors": "AccuracyWarning ConvergenceError MacroPRCError NetworkError NoRhythmError "
     "RunawayError StorageError UnitsWarning",
-    "network.model": "Network read_network",
-    "steady.result": "steady_states",
-    "steady.bifurcation": "bifurcation_lines bifurcation_points",
-    "cycle.result": "find_cycle floquet_multipliers",
-    "cycle.survey": "find_rhythms",
-    "adjoint.result": "predict_prc solve_adjoint",
-    "adjoint.entrainment": "entrainment least_power_waveform",
-    "adjoint.locking": "interaction_function locked_states",
-    "adjoint.noise": "phase_noise",
-    "adjoint.sensitivity": "period_sensitivity",
-    "stimulus": "Pulse Stimulus",
-    "drive": "Drive",
-    "start": "GaussianAges",
-    "mean_field": "simulate_mean_field",
+    "network.file": "Network read_network",
+    "steady.states": "steady_states",
+    "bifurcations.diagrams": "bifurcation_lines bifurcation_points",
+    "search.chosen_rhythm": "find_cycle",
+    "search.all_rhythms": "find_rhythms",
+    "cycle.multipliers": "floquet_multipliers",
+    "adjoint.solved": "solve_adjoint",
+    "predictions.pulse": "predict_prc",
+    "predictions.entrainment": "entrainment least_power_waveform",
+    "predictions.locking": "interaction_function locked_states",
+    "predictions.noise": "phase_noise",
+    "predictions.sensitivity": "period_sensitivity",
+    "stimuli.signals": "Pulse Stimulus",
+    "stimuli.periodic_drive": "Drive",
+    "mean_field.starts": "GaussianAges",
+    "direct.simulation": "simulate_mean_field",
     "direct.prc": "direct_prc",
-    "direct.entrainment": "pulse_train_locking simulate_entrainment",
+    "direct.entrainment": "simulate_entrainment",
+    "direct.pulse_train": "pulse_train_locking",
     "direct.locking": "simulate_locking",
     "spiking.simulation": "simulate_network",
     "spiking.prc": "spiking_prc",
     "spiking.noise": "measure_phase_noise",
-    "sweep": "sweep_parameters",
-    "storage": "read_result write_result",
+    "sweeps.grid": "sweep_parameters",
+    "results.storage": "read_result write_result",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_MODULES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module 'macroprc' has no attribute {name!r}")
     return getattr(import_module(f"macroprc.{_MODULES[name]}"), name)

@@ -1,5 +1,5 @@
 """`python -m macroprc` is the `macroprc` command."""
 
-from macroprc.cli import command
+from macroprc.cli.commands import command
 
 command()

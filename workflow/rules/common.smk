@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from macroprc.errors import MacroPRCError, exit_status
-from macroprc.storage import require_writable
+from macroprc.execution.files import require_writable
 from macroprc.study.plan import Study, pulse_index
 
 # Where a workflow that takes this one as a module puts its files.

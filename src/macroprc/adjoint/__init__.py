@@ -1,1 +1,1 @@
-"""The adjoint of the cycle, and the predictions that follow from it."""
+"""The adjoint of a cycle: the gradient of its asymptotic phase."""

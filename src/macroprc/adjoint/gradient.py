@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc import fourier, periodic
-from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.equations import Equations
 from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.refinement import converge, gap
-from macroprc.cycle.renewal import Renewal
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import ConvergenceError
+from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Complexes, Floats
 
 
 class Guess(NamedTuple):

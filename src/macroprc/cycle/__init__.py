@@ -1,1 +1,1 @@
-"""The rhythm: found from a simulation, solved by Newton, and tested for stability."""
+"""The equations of a rhythm, their solution by Newton's method, and its stability."""

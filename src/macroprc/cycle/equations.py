@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc import fourier
-from macroprc.ages import Panels
-from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.cycle.renewal import Renewal
-from macroprc.krylov import gmres
+from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.krylov import gmres
+from macroprc.numerics.quadrature import Panels
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.ages import BadRate
-from macroprc.arrays import Complexes, Floats
 from macroprc.cycle.resolution import resolve
-from macroprc.cycle.snapshot import Snapshots
+from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import ConvergenceError
-from macroprc.krylov import largest_eigenvalues
-from macroprc.stepper import State, Stepper
+from macroprc.mean_field.stepper import State, Stepper
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.krylov import largest_eigenvalues
 
 _NUDGE = 1e-6
 _MOST_STEPS = 40_000  # per cycle

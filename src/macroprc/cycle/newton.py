@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc.ages import BadRate, Panels
-from macroprc.arrays import Floats
 from macroprc.cycle.equations import Equations, Pin
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.errors import ConvergenceError
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.quadrature import Panels
 
 
 class NoSolution(ConvergenceError):

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc import fourier, periodic
-from macroprc.arrays import Complexes, Floats
-from macroprc.circuit import Circuit
+from macroprc.model.circuit import Circuit
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Complexes, Floats
 
 FLAT = 1e-9  # a relative variation below this is no oscillation
 

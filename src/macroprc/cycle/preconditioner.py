@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from macroprc import fourier
-from macroprc.arrays import Floats
-from macroprc.cycle.renewal import Renewal
-from macroprc.threads import check_cancelled
+from macroprc.execution.cancellation import check_cancelled
+from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 
 
 class Preconditioner:

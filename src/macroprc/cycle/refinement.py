@@ -8,15 +8,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from macroprc import fourier
-from macroprc.ages import BadRate, Panels
-from macroprc.arrays import Floats
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.resolution import all_panels, most_phases, too_sharp
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import AccuracyWarning, ConvergenceError
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.quadrature import Panels
 
 _KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
 _KINKED_WORK = 1_500_000  # ages times phases, past which such a hazard is refined no further

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from macroprc import fourier
-from macroprc.ages import Panels
-from macroprc.circuit import Circuit
 from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.renewal import panels_for
 from macroprc.errors import ConvergenceError
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.periodic_response import panels_for
+from macroprc.numerics import fourier
+from macroprc.numerics.quadrature import Panels
 
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError, NetworkError
-from macroprc.network.model import Network
+from macroprc.model.circuit import Circuit
+from macroprc.network.file import Network
 
 DEFAULT_TOLERANCE = 1e-8
 

@@ -1,1 +1,1 @@
-"""Direct simulations of the mean field that check the adjoint. None of them imports it."""
+"""Simulations of the mean field, and the direct checks of the adjoint, which they never use."""

@@ -1,4 +1,4 @@
-"""Entrainment of the driven mean field, and by the map of a direct PRC.
+"""Entrainment of the driven mean field.
 
 At the edge of a tongue a simulation takes for ever to show whether it locks. So the drive's
 frequency is steered until the rhythm holds a chosen phase against it. The drive is then periodic
@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier
-from macroprc.arrays import Floats
-from macroprc.cycle.result import Cycle
-from macroprc.cycle.snapshot import Snapshots
-from macroprc.drive import Drive, amplitude_axis, read_ratio, tongue
-from macroprc.errors import ConvergenceError, NetworkError
-from macroprc.pulses import pulse_of
-from macroprc.results import Variable, make_result, network_of
-from macroprc.stepper import Stepper
-from macroprc.stimulus import Input
-from macroprc.threads import run_each, serial_algebra
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import Cycle
+from macroprc.errors import ConvergenceError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.mean_field.stepper import Stepper
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import make_result
+from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, tongue
+from macroprc.stimuli.signals import Signal
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -30,7 +30,7 @@ _PHASES, _REFINEMENTS = 12, 3
 
 
 @dataclass(frozen=True)
-class _Stretch(Input):
+class _Stretch(Signal):
     """A drive at one frequency, whose phase is `phase` at the time `origin`."""
 
     drive: Drive
@@ -175,50 +175,4 @@ def simulate_entrainment(
         has_gaps=True,
         ratio=f"{n}:{m}",
         **drive.attributes(),
-    )
-
-
-def pulse_train_locking(prc: "Dataset", ratio: tuple[int, int] | str = (1, 1)) -> "Dataset":
-    """The n:m locking range, `lower` to `upper` in rad/ms, of a train of pulses of any strength.
-
-    It is where the map θ → θ + shift(θ) + 2π Ω₀/Ω of a direct PRC has a stable orbit. The map takes
-    the rhythm to be back on its cycle by the next pulse. The PRC needs equally spaced phases.
-    """
-    from scipy.interpolate import CubicSpline
-
-    network, (n, m) = network_of(prc, "direct_prc"), read_ratio(ratio)
-    phases = prc["phase"].values
-    if len(phases) < 8 or not np.allclose(phases, fourier.phases(len(phases))):
-        raise NetworkError("the map needs a direct PRC at 8 or more equally spaced phases from 0")
-    shifts = np.unwrap(prc["phase_shift"].values[np.arange(len(phases) + 1) % len(phases)])
-    grid = np.append(phases, fourier.TWO_PI)
-    winding = (shifts[-1] - shifts[0]) / fourier.TWO_PI  # -1 if the pulse resets the phase
-    periodic = shifts - winding * grid
-    curve = CubicSpline(grid, np.append(periodic[:-1], periodic[0]), bc_type="periodic")
-    start = fourier.phases(4096)
-
-    def iterate(advance: Floats) -> tuple[Floats, Floats]:
-        theta, slope = start, np.ones(len(start))
-        for _ in range(m):
-            slope = slope * (1 + curve(theta, 1) + winding)
-            theta = theta + curve(theta) + winding * (theta % fourier.TWO_PI) + advance
-        return theta - start - fourier.TWO_PI * n, slope
-
-    low, width = np.full(len(start), fourier.TWO_PI * (n / m - 1)), 2 * fourier.TWO_PI
-    for _ in range(50):
-        width /= 2
-        low = np.where(iterate(low + width)[0] < 0, low + width, low)
-    miss, slope = iterate(low)
-    omega = fourier.TWO_PI / float(prc["period"])
-    stable = (np.abs(slope) <= 1) & (np.abs(miss) < 1e-6) & (low > omega * pulse_of(prc).duration)
-    if not stable.any():
-        raise NetworkError(f"this pulse train has no stable {n}:{m} locking")
-    frequencies = fourier.TWO_PI * omega / low[stable]
-    variables: dict[str, Variable] = tongue(frequencies.min(), frequencies.max(), ())
-    return make_result(
-        "pulse_train_locking",
-        "Locking range of a pulse train",
-        network,
-        variables,
-        ratio=f"{n}:{m}",
     )

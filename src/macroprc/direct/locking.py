@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier, periodic
-from macroprc.circuit import Circuit
-from macroprc.coupling import Links, link_attributes, read_delays, read_links, two_copies
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.result import Cycle
-from macroprc.cycle.snapshot import Snapshots
-from macroprc.direct.limit import limit_and_doubt
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import Cycle
 from macroprc.errors import ConvergenceError
-from macroprc.pulses import onsets
-from macroprc.results import Variable, make_result
-from macroprc.stepper import Stepper
-from macroprc.threads import run_each, serial_algebra
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Circuit
+from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.extrapolation import limit_and_doubt
+from macroprc.results.datasets import Variable, make_result
+from macroprc.stimuli.prc_pulse import onsets
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -11,22 +11,27 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier, limits
-from macroprc.arrays import Floats
-from macroprc.cycle.result import Cycle
-from macroprc.cycle.snapshot import Snapshots
-from macroprc.direct.limit import limit_and_doubt
-from macroprc.direct.twins import MOST_WORK, Control, Twin
+from macroprc.arguments import limits
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import Cycle
+from macroprc.direct.paired_runs import MOST_WORK, ControlRun, PerturbedRun
 from macroprc.errors import ConvergenceError, NoRhythmError
-from macroprc.pulses import onset_axis, onsets, pulse_attributes
-from macroprc.results import Variable, make_result
-from macroprc.stimulus import Pulse
-from macroprc.threads import run_each, serial_algebra
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.extrapolation import limit_and_doubt
+from macroprc.results.datasets import Variable, make_result
+from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
+from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_EARLY, _FIRST = 3, 13  # values of a course: those compared between steps, and those run at first
+_EARLY, _FIRST = (
+    3,
+    13,
+)  # values of a comparison: those compared between steps, and those run at first
 _MOST_STEPS = 70_000  # per cycle
 
 
@@ -36,8 +41,8 @@ class _Settled(NamedTuple):
     shift: float
     doubt: float  # of the extrapolation in time
     allowed: float
-    early: Floats  # the start of the course
-    length: int  # of the course that it took
+    early: Floats  # the start of the comparison
+    length: int  # of the comparison that it took
 
 
 class _Probe:
@@ -56,13 +61,13 @@ class _Probe:
                 f"the shift would take too long to settle: the leading multiplier is "
                 f"{cycle.multiplier:.7f} and the pulse lasts {pulse.duration:g} ms"
             )
-        self._controls: dict[int, Control] = {}
+        self._controls: dict[int, ControlRun] = {}
         self._lock = threading.Lock()
 
     def measure(self, phase: float) -> tuple[float, float]:
         """The shift and its uncertainty, from ever shorter steps."""
         steps, change, uncertainty = self.snapshots.steps, math.inf, math.inf
-        coarser = self._twin(phase, steps // 2).course(_EARLY)[:2]
+        coarser = self._perturbed(phase, steps // 2).comparison(_EARLY)[:2]
         coarse = self._settled(phase, steps, _FIRST)
         while (steps := 2 * steps) <= _MOST_STEPS:
             fine = self._settled(phase, steps, min(coarse.length, 100))
@@ -84,30 +89,32 @@ class _Probe:
             "step; use a weaker pulse or a looser tolerance"
         )
 
-    def _twin(self, phase: float, steps: int) -> Twin:
+    def _perturbed(self, phase: float, steps: int) -> PerturbedRun:
         with self._lock:
             if steps not in self._controls:
                 lead = 4 * self.orbit.period / self.snapshots.steps
-                self._controls[steps] = Control(
+                self._controls[steps] = ControlRun(
                     self.snapshots, steps, self.stride, lead, self.negligible
                 )
-        return Twin(self._controls[steps], self.pulse, phase % fourier.TWO_PI / self.orbit.omega)
+        return PerturbedRun(
+            self._controls[steps], self.pulse, phase % fourier.TWO_PI / self.orbit.omega
+        )
 
     def _settled(self, phase: float, steps: int, count: int) -> _Settled:
-        twin = self._twin(phase, steps)
-        while count < 12_000 and twin.work < MOST_WORK:
-            course = twin.course(count)
-            shifts, away = course[:2].tolist()
+        run = self._perturbed(phase, steps)
+        while count < 12_000 and run.work < MOST_WORK:
+            comparison = run.comparison(count)
+            shifts, away = comparison[:2].tolist()
             # A small pulse gets a proportionally small error.
             size = max(max(shifts), -min(shifts), max(away), 1e-4 * self.area)
             allowed = max(self.tolerance * min(1.0, size / 0.1), 1e-10)
-            limit, doubt = limit_and_doubt(course[0], self.ratio, course[2:])
+            limit, doubt = limit_and_doubt(comparison[0], self.ratio, comparison[2:])
             fade = self.ratio ** (count // 2)
             recent, before = max(away[-count // 4 :]), max(away[count // 4 : count // 2])
             returning = recent < min(0.02, max(0.6, fade**0.5) * before) or recent < 3e-3
             # Once no transient is left, only a shorter step lessens the doubt.
             if returning and (doubt < allowed / 4 or (fade < 0.01 and count > 50)):
-                return _Settled(limit, doubt, allowed, course[:2, :_EARLY], count)
+                return _Settled(limit, doubt, allowed, comparison[:2, :_EARLY], count)
             if fade < 1e-8 and count > 400 and recent > max(0.02, 0.9 * before):
                 raise NoRhythmError(
                     f"a pulse at phase {phase:.4g} knocks the network off this rhythm for good, "

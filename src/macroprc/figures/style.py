@@ -14,7 +14,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 from xarray import DataArray, Dataset
 
-from macroprc.fourier import phases, resample
+from macroprc.numerics.fourier import phases, resample
 
 Data = dict[str, Dataset]
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

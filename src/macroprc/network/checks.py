@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
+from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.network import parameters
 from macroprc.network.document import Document, Location
 from macroprc.network.fields import read_number
-from macroprc.network.messages import Fault, dotted, explain, suggest
+from macroprc.network.messages import Fault, dotted, explain
 
 if TYPE_CHECKING:
-    from macroprc.network.model import Network, Population
+    from macroprc.network.file import Network, Population
 
 Model = TypeVar("Model", bound="Network")
 _MOST_FAULTS = 50
@@ -121,7 +122,7 @@ def _bad_hazards(network: "Network") -> Iterator[Fault]:
 
 def _hazard_fault(name: str, population: "Population") -> str | None:
     """Probe at rest. Other inputs are checked by the solvers, when the network reaches them."""
-    from macroprc.hazard.program import PROBE_AGES
+    from macroprc.model.renewal.hazard import PROBE_AGES
 
     hazard, h = population.neuron.compiled(), population.I_ext
     ages = np.append(0.0, PROBE_AGES)

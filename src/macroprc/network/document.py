@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from macroprc import limits
+from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.network.text import read_lines
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from macroprc import limits
+from macroprc.arguments import limits
 
 _NUMBER = re.compile(r"([-+]?) ?((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)")
 DASHES = str.maketrans(dict.fromkeys("−–‐‑—－", "-"))

@@ -1,14 +1,14 @@
 """Turns Pydantic's findings into sentences that name the key and the remedy."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from macroprc.arguments.spelling import suggest
 from macroprc.network.document import Location
 from macroprc.network.fields import Section
-from macroprc.network.hazards import KINDS
+from macroprc.network.neurons import KINDS
 
 Fault = tuple[Location, str]
 _SENTENCES = {
@@ -24,14 +24,6 @@ _SENTENCES = {
     "literal_error": "is {input!r}, but must be {expected}",
     "union_tag_not_found": f"must be a mapping with a `kind`: one of {', '.join(KINDS)}",
 }
-
-
-def suggest(word: object, known: Iterable[str]) -> str:
-    """A remedy for an unknown word: the nearest known one, and the whole choice."""
-    spelling = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower()[:100], spelling, n=1, cutoff=0.5)
-    choice = f"the choices are {', '.join(spelling.values())}"
-    return f"did you mean {spelling[close[0]]!r}? ({choice})" if close else choice
 
 
 def dotted(location: Location) -> str:

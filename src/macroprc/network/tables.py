@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from macroprc import limits
-from macroprc.arrays import Floats
+from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.network.fields import DASHES
 from macroprc.network.text import read_bytes, read_lines
+from macroprc.numerics.arrays import Floats
 
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
 _FACTORS = {"ms": {"ms": 1.0, "s": 1e3}, "kHz": {"khz": 1.0, "1/ms": 1.0, "hz": 1e-3, "1/s": 1e-3}}

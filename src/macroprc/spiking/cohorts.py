@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from macroprc.arrays import Floats, Integers
+from macroprc.mean_field.stepper import State, Stepper
+from macroprc.numerics.arrays import Floats, Integers
 from macroprc.spiking.exact import Recording
-from macroprc.stepper import State, Stepper
-from macroprc.stimulus import Input
+from macroprc.stimuli.signals import Signal
 
 
 def _whole_neurons(stepper: Stepper, state: State, sizes: Integers) -> tuple[State, Floats]:
@@ -31,7 +31,7 @@ def simulate_cohorts(
     sizes: Integers,
     bins: int,
     steps_per_bin: int,
-    inputs: tuple[Input, ...],
+    signals: tuple[Signal, ...],
     rng: np.random.Generator,
     progress: Callable[[float], object] = lambda _: None,
 ) -> Recording:
@@ -42,7 +42,7 @@ def simulate_cohorts(
     batch = 100_000 // steps_per_bin + 1
     for first in range(0, bins, batch):
         steps = min(batch, bins - first) * steps_per_bin
-        trace = stepper.run(state, steps, inputs, finite=(sizes, late, rng))
+        trace = stepper.run(state, steps, signals, finite=(sizes, late, rng))
         circuit.require_currents(trace.I_s)
         for means, values in ((A, trace.A), (I_s, trace.I_s)):
             means[:, first : first + batch] = values.reshape(circuit.size, -1, steps_per_bin).mean(

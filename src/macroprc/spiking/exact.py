@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc import limits
-from macroprc.arrays import Floats, Integers
-from macroprc.circuit import Circuit
+from macroprc.arguments import limits
 from macroprc.errors import ConvergenceError, MacroPRCError, NetworkError, RunawayError
-from macroprc.kernels import spikes
-from macroprc.start import time_scale
-from macroprc.stepper import State, Stepper
-from macroprc.stimulus import Input, in_pieces
-from macroprc.threads import check_cancelled
+from macroprc.execution.cancellation import check_cancelled
+from macroprc.mean_field.starts import time_scale
+from macroprc.mean_field.stepper import State, Stepper
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.kernels import thinning as spikes
+from macroprc.numerics.arrays import Floats, Integers
+from macroprc.stimuli.signals import Signal, in_pieces
 
 STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long
 # A population stands in about this many blocks. More cost time, but tighten the bounds, and paired
@@ -149,7 +149,7 @@ def simulate_exactly(
     sizes: Integers,
     bins: int,
     bin_width: float,
-    inputs: tuple[Input, ...],
+    signals: tuple[Signal, ...],
     rng: np.random.Generator,
     sample: int = 0,
     progress: Callable[[float], object] = lambda _: None,
@@ -158,14 +158,14 @@ def simulate_exactly(
     """Draw neurons from a state of the mean field, and simulate them."""
     circuit, duration = stepper.circuit, bins * bin_width
     grid = np.array([0, duration])
-    if not all(each.is_piecewise_constant for each in inputs):
+    if not all(each.is_piecewise_constant for each in signals):
         most = limits.OUTPUT_VALUES // (4 * circuit.size)
         grid = np.linspace(
             0,
             duration,
             limits.whole("the steps of the stimulus", int(duration / STIMULUS_STEP) + 2, 2, most),
         )
-    changes, synapse, current = in_pieces(circuit, inputs, grid)
+    changes, synapse, current = in_pieces(circuit, signals, grid)
     counts, I_s = np.zeros((2, circuit.size, bins))
     session = spikes.Session(changes, synapse, current, counts, I_s, sample, np.empty((20_000, 3)))
     network = _build(stepper, state, sizes, rng, blocks)

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc import limits
-from macroprc.arrays import Floats
-from macroprc.circuit import Sizes
-from macroprc.cycle.result import Cycle
-from macroprc.results import Variable, make_result, size_variable
+from macroprc.arguments import limits
+from macroprc.cycle.solved import Cycle
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.model.circuit import Sizes
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.spiking.simulation import random_stream, require_affordable
 from macroprc.spiking.trials import Trials, standard_error
-from macroprc.threads import run_each, serial_algebra
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc import fourier, limits
-from macroprc.arrays import Floats
-from macroprc.circuit import Sizes
-from macroprc.cycle.result import Cycle
-from macroprc.pulses import onset_axis, onsets, pulse_attributes
-from macroprc.results import Variable, make_result, size_variable
+from macroprc.arguments import limits
+from macroprc.cycle.solved import Cycle
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.model.circuit import Sizes
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.spiking.simulation import random_stream, require_affordable
 from macroprc.spiking.trials import Trials, standard_error
-from macroprc.stimulus import Pulse
-from macroprc.threads import run_each, serial_algebra
+from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
+from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -50,12 +52,12 @@ def spiking_prc(
 
     def lead(job: tuple[int, int]) -> Floats:
         trial, index = job
-        inputs = (
+        signals = (
             (replace(pulse, onset=at[index - 1] % fourier.TWO_PI / solved.orbit.omega),)
             if index
             else ()
         )
-        return runs.phase_lead(cycles, random_stream(seed, trial, 0 if paired else index), inputs)
+        return runs.phase_lead(cycles, random_stream(seed, trial, 0 if paired else index), signals)
 
     jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
     leads = np.array(run_each(lead, jobs, threads, "spiking PRC")).reshape(trials, len(at) + 1, -1)

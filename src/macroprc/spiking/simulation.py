@@ -5,19 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc import limits
-from macroprc.arrays import Integers
-from macroprc.circuit import Circuit, Sizes
+from macroprc.arguments import limits
+from macroprc.direct.simulation import (
+    Start,
+    count_steps,
+    simulate_mean_field,
+    starting_state,
+    time_series,
+)
 from macroprc.errors import NetworkError
-from macroprc.mean_field import Start, count_steps, simulate_mean_field, starting_state, time_series
-from macroprc.network.model import Network
-from macroprc.results import make_result, size_variable
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.progress import progress_bar
+from macroprc.mean_field.starts import time_scale
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Circuit, Sizes
+from macroprc.network.file import Network
+from macroprc.numerics.arrays import Integers
+from macroprc.results.datasets import make_result, size_variable
 from macroprc.spiking.cohorts import simulate_cohorts
 from macroprc.spiking.exact import simulate_exactly
-from macroprc.start import time_scale
-from macroprc.stepper import Stepper
-from macroprc.stimulus import Stimuli, as_inputs
-from macroprc.threads import progress_bar, serial_algebra
+from macroprc.stimuli.signals import Stimuli, as_signals
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -66,7 +73,7 @@ def simulate_network(
     it reports as `step_error`, and records no single spikes. An attribute says which `sampler` ran.
     """
     circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
-    sizes, inputs, rng = circuit.sizes(neurons), as_inputs(circuit, stimulus), random_stream(seed)
+    sizes, signals, rng = circuit.sizes(neurons), as_signals(circuit, stimulus), random_stream(seed)
     bins = count_steps(circuit, duration, limits.positive("bin_width", bin_width))
     sample, width = limits.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
     if sampler == "auto":
@@ -88,16 +95,16 @@ def simulate_network(
             require_affordable(circuit, sizes, duration)
             stepper = Stepper(circuit, time_scale(circuit) / 1024, even=True)
             recording = simulate_exactly(
-                stepper, begin(stepper), sizes, bins, width, inputs, rng, sample, advance
+                stepper, begin(stepper), sizes, bins, width, signals, rng, sample, advance
             )
         else:
             # The mean field over the first cycles chooses the step, and measures its error.
             trial = min(duration, 20 * time_scale(circuit))
             if dt is None:
-                dt = simulate_mean_field(network, trial, inputs, start=start).attrs["dt"]
+                dt = simulate_mean_field(network, trial, signals, start=start).attrs["dt"]
             per_bin = math.ceil(width / limits.positive("dt", dt) * (1 - 1e-12))
             stepper = Stepper(circuit, width / per_bin, even=True)
-            error = simulate_mean_field(network, trial, inputs, start=start, dt=stepper.dt)[
+            error = simulate_mean_field(network, trial, signals, start=start, dt=stepper.dt)[
                 "error_estimate"
             ]
             extra["step_error"] = (
@@ -108,7 +115,7 @@ def simulate_network(
             )
             attributes["dt"] = stepper.dt
             recording = simulate_cohorts(
-                stepper, begin(stepper), sizes, bins, per_bin, inputs, rng, advance
+                stepper, begin(stepper), sizes, bins, per_bin, signals, rng, advance
             )
     variables, time = time_series(recording.A, recording.I_s, width)
     when, population, label = recording.spikes.T

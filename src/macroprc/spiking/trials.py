@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from macroprc import fourier
-from macroprc.arrays import Floats
-from macroprc.circuit import Sizes
-from macroprc.cycle.result import Cycle
-from macroprc.cycle.snapshot import Snapshots
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import Cycle
 from macroprc.errors import ConvergenceError
+from macroprc.mean_field.stepper import Stepper
+from macroprc.model.circuit import Sizes
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 from macroprc.spiking.exact import BLOCKS, PAIRED_BLOCKS, simulate_exactly
-from macroprc.stepper import Stepper
-from macroprc.stimulus import Input
+from macroprc.stimuli.signals import Signal
 
 _BINS = 32  # per cycle
 
@@ -28,7 +28,7 @@ class Trials:
         self._state = snapshots.state(self._stepper)
 
     def phase_lead(
-        self, cycles: int, rng: np.random.Generator, inputs: tuple[Input, ...] = ()
+        self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
     ) -> Floats:
         """In each cycle, by how many rad the activity's first harmonic leads the mean field's."""
         width = self.orbit.period / _BINS
@@ -38,7 +38,7 @@ class Trials:
             self.sizes,
             cycles * _BINS,
             width,
-            inputs,
+            signals,
             rng,
             blocks=self._blocks,
         )

@@ -1,1 +1,1 @@
-"""Steady states, their modes, and the lines on which those change."""
+"""Steady states and their modes."""

@@ -10,12 +10,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from macroprc.ages import Panels, choose_panels, gauss
-from macroprc.arrays import Complexes, Floats
-from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError
-from macroprc.hazard.program import Hazard
-from macroprc.kernels.laplace import transform
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import choose_panels
+from macroprc.model.renewal.hazard import Hazard
+from macroprc.model.renewal.kernels.laplace import transform
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.quadrature import Panels, gauss
 from macroprc.steady.rates import gains
 
 _ORDER = 16

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc.ages import BadRate
-from macroprc.arrays import Complexes, Floats
-from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.complex_zeros import OnContour, find_zeros
 from macroprc.steady.characteristic import Characteristic
 from macroprc.steady.rates import gains
-from macroprc.steady.roots import OnContour, find_zeros
 
 _NEEDED_WORK, _OPTIONAL_WORK = 4e6, 3e5  # to decide stability, and to list more stable modes
 

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from macroprc.ages import BadRate, choose_panels
-from macroprc.arrays import Floats
-from macroprc.circuit import Circuit
 from macroprc.errors import ConvergenceError
-from macroprc.hazard.program import PROBE_AGES, Hazard
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import BadRate, choose_panels
+from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
+from macroprc.numerics.arrays import Floats
 
 HIGHEST_RATE = 1e3  # kHz; without a refractory period, states are sought up to this rate
 _MOST_BOXES = 3_000_000

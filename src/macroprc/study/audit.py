@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from macroprc.errors import NetworkError
-from macroprc.storage import PARTIAL
+from macroprc.execution.files import PARTIAL
 from macroprc.study import code, records
 from macroprc.study.config import CONFIG_FILE
 from macroprc.study.plan import Study, look_up, select

@@ -5,6 +5,9 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+import macroprc
+from macroprc.compatibility import MOVED
+
 PACKAGE = Path(__file__).resolve().parents[1]
 _LAUNCHER = "macroprc.study.launch"
 
@@ -39,20 +42,20 @@ def _module_files(module: str) -> list[Path]:
 
 @cache
 def _imports(path: Path, _version: int) -> frozenset[Path]:
-    from macroprc import _MODULES
-
+    public = vars(macroprc)["_MODULES"]
     modules = set()
     for node in ast.walk(ast.parse(path.read_bytes(), path.name)):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
             if any(alias.name == "macroprc" for alias in node.names):  # any public name may be used
-                modules |= {f"macroprc.{module}" for module in _MODULES.values()}
+                modules |= {f"macroprc.{module}" for module in public.values()}
         elif isinstance(node, ast.ImportFrom):
-            homes = _MODULES if node.module == "macroprc" else {}
+            homes = public if node.module == "macroprc" else {}
             modules |= {
                 f"{node.module}.{homes.get(alias.name, alias.name)}" for alias in node.names
             }
             modules.add(str(node.module))
+    modules |= {home for module in modules for home in MOVED.get(module, ())}
     return frozenset(file for module in modules for file in _module_files(module))
 
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc import fourier
 from macroprc.errors import NetworkError
-from macroprc.storage import read_result
+from macroprc.numerics import fourier
+from macroprc.results.storage import read_result
 from macroprc.study.audit import Finding, result_names
 from macroprc.study.code import digest
 

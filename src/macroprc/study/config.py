@@ -7,11 +7,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
-from macroprc.network.analyses import Neurons, PulseRequest, Seed, Values, as_list
 from macroprc.network.document import Document, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time
-from macroprc.network.messages import dotted, explain, suggest
+from macroprc.network.messages import dotted, explain
+from macroprc.network.requests import Neurons, PulseRequest, Seed, Values, as_list
 
 CONFIG_FILE = "config/config.yaml"
 Positive = Annotated[Count, Field(ge=1)]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from macroprc.errors import NetworkError
-from macroprc.storage import write_bytes
+from macroprc.execution.files import write_bytes
 from macroprc.study.code import template_folder
 
 PARTS = ("Snakefile", "profiles", "workflow", "scripts", "envs", "config", "results/README.md")

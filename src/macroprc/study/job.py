@@ -15,12 +15,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from macroprc import __version__, storage
+from macroprc import __version__
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
+from macroprc.execution.files import write_bytes
 from macroprc.network.checks import validate
 from macroprc.network.document import Document
-from macroprc.network.model import Network
-from macroprc.results import FORMAT_VERSION
+from macroprc.network.file import Network
+from macroprc.results import storage
+from macroprc.results.datasets import FORMAT_VERSION
 from macroprc.study import code, records
 
 if TYPE_CHECKING:
@@ -101,11 +103,11 @@ class Job:
             "sha256": hashlib.sha256(content).hexdigest(),
             **self.provenance(),
         }
-        storage.write_bytes(
+        write_bytes(
             records.record_path(self.results, record["result"]),
             json.dumps(record, indent=1).encode(),
         )
-        storage.write_bytes(path, content)
+        write_bytes(path, content)
 
     def warn(self, message: str) -> None:
         """Tell the user something, beside the log."""

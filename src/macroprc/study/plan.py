@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.network.analyses import DEFAULT_PHASES
-from macroprc.network.model import DYNAMICS, Network, read_network
-from macroprc.storage import write_bytes
+from macroprc.execution.files import write_bytes
+from macroprc.network.file import DYNAMICS, Network, read_network
+from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
 from macroprc.study.config import CONFIG_FILE, read_config
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.results import require_format
+from macroprc.results.datasets import require_format
 
 RECORDS = "provenance"
 CRATE = "ro-crate-metadata.json"

@@ -1,0 +1,1 @@
+"""Hopf and fold points of the steady states, and their lines."""

@@ -1,0 +1,230 @@
+"""Follows Hopf and fold points through a box of parameters, by pseudo-arclength continuation.
+
+A point is [parameters scaled to 0..1, inputs h, ω]. A fold has ω = 0.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from macroprc.errors import ConvergenceError, NetworkError
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.network import parameters
+from macroprc.network.file import Network, require_network
+from macroprc.numerics.arrays import Floats
+from macroprc.steady.characteristic import Characteristic
+from macroprc.steady.modes import SteadyState, analyse_state
+from macroprc.steady.rates import steady_inputs
+
+Sample = tuple[Floats, list[SteadyState]]
+
+
+class Box:
+    """A network over ranges of its parameters."""
+
+    def __init__(self, network: Network, ranges: Mapping[str, tuple[float, float]]) -> None:
+        known = list(require_network(network).parameters())
+        self.network, self.count = network, len(ranges)
+        self.names = [parameters.full_name(name, known) for name in ranges]
+        bounds = np.array(list(ranges.values()), float)
+        if bounds.shape != (self.count, 2) or not (bounds[:, 0] < bounds[:, 1]).all():
+            raise NetworkError("each parameter needs a range (low, high) with low < high")
+        self.low, self.width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+        self._circuit = lru_cache(maxsize=16)(self._build)
+        for corner in (0.0, 1.0):
+            network.with_parameters(dict(zip(ranges, self.low + corner * self.width, strict=True)))
+
+    def _build(self, values: tuple[float, ...]) -> Circuit:
+        return Circuit.of(self.network.with_parameters(dict(zip(self.names, values, strict=True))))
+
+    def values(self, point: Floats) -> Floats:
+        """The parameters of a point, or of a row of points."""
+        return self.low + self.width * point[..., : self.count]
+
+    def circuit(self, point: Floats) -> Circuit:
+        """The circuit at a point."""
+        return self._circuit(tuple(self.values(point)))
+
+    def inputs(self, point: Floats) -> Floats:
+        """The inputs of a point."""
+        return point[self.count : -1]
+
+    def states(self, place: Floats) -> list[SteadyState]:
+        """Every steady state at scaled parameters."""
+        circuit = self.circuit(place)
+        return [analyse_state(circuit, h) for h in steady_inputs(circuit)]
+
+    def residual(self, point: Floats, hopf: bool) -> Floats:
+        """The steady-state equations, and the characteristic function at iω."""
+        circuit, h, omega = self.circuit(point), self.inputs(point), point[-1]
+        function = Characteristic(circuit, h)
+        value = (
+            np.linalg.det(function.matrix(np.array([1j * omega * hopf]))[0])
+            if len(function.active)
+            else 1.0
+        )
+        last = value.imag / omega if hopf else omega
+        return np.append(h - circuit.I_ext - circuit.W @ function.A, [value.real, last])
+
+    def jacobian(self, point: Floats, hopf: bool) -> Floats:
+        """By differences that stay inside the box."""
+        steps = np.full(len(point), 1e-7)
+        steps[: self.count] *= np.where(point[: self.count] > 0.5, -1, 1)
+        here = self.residual(point, hopf)
+        return (
+            np.array([self.residual(point + step, hopf) - here for step in np.diag(steps)]).T
+            / steps
+        )
+
+    def correct(self, guess: Floats, normals: Floats, hopf: bool) -> Floats | None:
+        """The point that differs from a guess only across some normals, by Newton's method."""
+        point, previous = guess.copy(), np.inf
+        try:
+            for iteration in range(20):
+                if iteration == 0 or previous > 1e-3:
+                    matrix = np.vstack([self.jacobian(point, hopf), normals])
+                excess = np.append(self.residual(point, hopf), normals @ (point - guess))
+                step = np.linalg.solve(matrix, -excess)
+                size = np.abs(step).max()
+                if not np.isfinite(size) or (iteration > 4 and size > previous and size > 1e-9):
+                    return None
+                point += step / max(1.0, size)
+                point[: self.count] = point[: self.count].clip(0, 1)
+                if size < 1e-11 or previous <= size < 1e-9:
+                    point[-1] *= hopf
+                    return point if not hopf or point[-1] > 1e-6 else None
+                previous = size
+        except (BadRate, ConvergenceError, np.linalg.LinAlgError):
+            pass
+        return None
+
+    def scan(self, start: Floats, axis: int, samples: int) -> list[Floats]:
+        """The points on the line through `start` along one parameter.
+
+        Stability is counted at each sample, and an interval is halved until the points found in
+        it explain every change in the count.
+        """
+        normals = np.delete(np.eye(self.count, self.count + len(self.network.names) + 1), axis, 0)
+        found: list[Floats] = []
+
+        def sample(value: float) -> Sample:
+            place = np.where(np.arange(self.count) == axis, value, start)
+            return place, self.states(place)
+
+        def between(left: Sample, right: Sample, depth: int) -> None:
+            counts = [
+                [int((s.unstable_modes.imag > 0).sum()) for s in end[1]] for end in (left, right)
+            ]
+            if counts[0] == counts[1]:
+                return
+            folded, change = len(counts[0]) != len(counts[1]), abs(sum(counts[0]) - sum(counts[1]))
+            if not folded or depth > 3:
+                for seed, hopf in self._seeds(left, right, change, folded):
+                    point = self.correct(seed, normals, hopf)
+                    if point is not None and all(np.abs(point - p).max() > 1e-6 for p in found):
+                        found.append(point)
+                inside = [
+                    p for p in found if left[0][axis] - 1e-9 <= p[axis] <= right[0][axis] + 1e-9
+                ]
+                folds = sum(p[-1] == 0 for p in inside)
+                if folds if folded else len(inside) - folds >= max(change, 1):
+                    return
+            if depth < 12:
+                middle = sample((left[0][axis] + right[0][axis]) / 2)
+                between(left, middle, depth + 1)
+                between(middle, right, depth + 1)
+            elif not found and not self._merely_merges(left, right):
+                raise ConvergenceError(
+                    f"a change of stability near {self.values(left[0])} was not located"
+                )
+
+        ends = [sample(value) for value in np.linspace(0, 1, samples)]
+        for left, right in zip(ends, ends[1:], strict=False):
+            between(left, right, 0)
+        return sorted(found, key=lambda point: point[axis])
+
+    @staticmethod
+    def _merely_merges(left: Sample, right: Sample) -> bool:
+        """Whether an unstable pair only turns into two real modes, which crosses no axis."""
+        totals = [
+            sum(len(s.unstable_modes) + (s.unstable_modes.imag > 0).sum() for s in end[1])
+            for end in (left, right)
+        ]
+        return bool(totals[0] == totals[1])
+
+    @staticmethod
+    def _seeds(
+        left: Sample, right: Sample, change: int, folded: bool
+    ) -> Iterator[tuple[Floats, bool]]:
+        for place, states in (left, right):
+            for state in states:
+                modes = state.unstable_modes[state.unstable_modes.imag > 0]
+                for mode in modes[::-1][: change + 1]:
+                    yield np.concatenate([place, state.h, [mode.imag]]), True
+            pairs = [(a.h, b.h) for i, a in enumerate(states) for b in states[:i]]
+            for a, b in sorted(pairs, key=lambda pair: np.abs(pair[0] - pair[1]).max())[
+                : 2 * folded
+            ]:
+                yield np.concatenate([place, (a + b) / 2, [0.0]]), False
+
+    def follow(self, start: Floats, step: float) -> Floats:
+        """The whole line through a point, in order, until it leaves the box, ends or closes."""
+        ahead, closed = self._walk(start, step, 1.0)
+        behind = [] if closed else self._walk(start, step, -1.0)[0]
+        return np.array([*behind[::-1], start, *ahead])
+
+    def _walk(self, start: Floats, longest: float, sign: float) -> tuple[list[Floats], bool]:
+        hopf = bool(start[-1])
+        # Inputs and frequency count a little towards the arclength, for turns at a cusp.
+        metric = np.append(np.ones(self.count), np.full(len(start) - self.count, 0.05))
+
+        def tangent(point: Floats) -> Floats:
+            direction = np.linalg.svd(self.jacobian(point, hopf) / metric)[2][-1]
+            return direction / metric
+
+        line: list[Floats] = []
+        point, direction, step = start, sign * tangent(start), longest
+        while len(line) < 5000:
+            guess, normal = point + step * direction, direction * metric**2
+            overshoot = np.abs(guess[: self.count] - guess[: self.count].clip(0, 1))
+            if leaves := bool(overshoot.any()):
+                parts = 1 - overshoot / (np.abs(step * direction[: self.count]) + 1e-300)
+                if parts.min() < 1e-9:
+                    return line, False
+                guess, normal = (
+                    point + parts.min() * step * direction,
+                    np.eye(len(point))[parts.argmin()],
+                )
+                guess[: self.count] = guess[: self.count].clip(0, 1)
+            new = self.correct(guess, normal[None], hopf)
+            if new is None or np.linalg.norm((new - guess) * metric) > step / 8:
+                if (step := step / 2) < 1e-4 * longest:
+                    if hopf and point[-1] < 0.05 * max(p[-1] for p in [start, *line]):
+                        return line, False  # the frequency vanishes, on a fold line
+                    raise ConvergenceError(
+                        f"a line could not be followed past {self.values(point)}"
+                    )
+                continue
+            line.append(new)
+            if leaves:
+                return line, False
+            if (
+                len(line) > 4
+                and distance_to_line(start * metric, np.array([point, new]) * metric) < step / 8
+            ):
+                return [*line[:-1], start], True
+            turned = tangent(new)
+            point, direction = new, turned * np.sign((turned * metric**2) @ direction)
+            step = min(1.5 * step, longest)
+        raise ConvergenceError("a bifurcation line does not end")
+
+
+def distance_to_line(point: Floats, line: Floats) -> float:
+    """From a point to a polyline."""
+    starts, spans = (line[:-1], np.diff(line, axis=0)) if len(line) > 1 else (line, 0 * line)
+    along = (((point - starts) * spans).sum(axis=1) / (np.square(spans).sum(axis=1) + 1e-300)).clip(
+        0, 1
+    )
+    return float(np.linalg.norm(starts + along[:, None] * spans - point, axis=1).min())

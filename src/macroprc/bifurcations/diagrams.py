@@ -1,0 +1,154 @@
+"""Hopf and fold points along one parameter, and their lines in two, as datasets."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc.arguments import limits
+from macroprc.bifurcations.continuation import Box
+from macroprc.cycle.mode_branch import ModeBranch
+from macroprc.errors import NetworkError
+from macroprc.execution.blas import serial_algebra
+from macroprc.network import parameters
+from macroprc.network.file import Network
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, make_result
+from macroprc.steady.modes import analyse_state
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_RASTER = 241
+
+
+def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable]:
+    rates, cubic, border = [], [], []
+    for point in points:
+        circuit, h, omega = box.circuit(point), box.inputs(point), point[-1]
+        state = analyse_state(circuit, h)
+        rates.append(state.A)
+        border.append(not (np.abs(state.unstable_modes - 1j * omega) > 1e-6).any())
+        cubic.append(ModeBranch(circuit, h, 1j * omega).cubic_coefficient() if omega else 0.0)
+    hopf = points[:, -1] > 0
+    kinds = np.where(
+        hopf, np.where(np.array(cubic) < 0, "supercritical Hopf", "subcritical Hopf"), "fold"
+    )
+    values = box.values(points)
+    return {
+        **{
+            label: ("point", values[:, i], parameters.unit(box.names[i]), box.names[i])
+            for i, label in enumerate(labels)
+        },
+        "kind": ("point", kinds.astype(object), "", "kind of bifurcation"),
+        "angular_frequency": ("point", points[:, -1], "rad ms-1", "frequency of the critical mode"),
+        "A": (
+            ("point", "population"),
+            np.reshape(rates, (-1, len(box.network.names))),
+            "kHz",
+            "steady activity",
+        ),
+        "cubic_coefficient": (
+            "point",
+            np.array(cubic),
+            "ms-1",
+            "growth rate per squared relative amplitude",
+        ),
+        "on_border": (
+            "point",
+            np.array(border, bool),
+            "1",
+            "no other mode of the state is unstable",
+        ),
+    }
+
+
+@serial_algebra
+def bifurcation_points(
+    network: Network, parameter: str, low: float, high: float, samples: int = 17
+) -> "Dataset":
+    """The Hopf and fold points as one parameter goes from `low` to `high`, in order.
+
+    Holds the parameter's `value`, the `kind` (a fold, or a supercritical or subcritical Hopf), the
+    `angular_frequency`, and `on_border` where the state changes stability. Two crossings that undo
+    each other between neighbouring `samples` are not seen.
+    """
+    box = Box(network, {parameter: (low, high)})
+    found = box.scan(np.zeros(1), 0, limits.whole("samples", samples, 2, 10_000))
+    points = np.reshape(found, (-1, len(network.names) + 2))
+    return make_result(
+        "bifurcation_points", "Bifurcations", network, _describe(box, points, ["value"])
+    )
+
+
+@serial_algebra
+def bifurcation_lines(
+    network: Network, ranges: Mapping[str, tuple[float, float]], scans: int = 3, step: float = 0.04
+) -> "Dataset":
+    """Every Hopf and fold line in two parameters, such as `{"I_ext": (-2, 2), "J": (0, 20)}`.
+
+    The points are as in `bifurcation_points`, with the parameters in `x` and `y`, and in order
+    along each `line`, at most `step` of the box apart. `asynchronous(x_grid, y_grid)` is true where
+    a steady state is stable. Lines are picked up where they cross one of `scans` cuts in each
+    direction, the edges among them, so a closed loop between the cuts is not seen.
+    """
+    if len(ranges) != 2:
+        raise NetworkError("bifurcation lines need the ranges of exactly two parameters")
+    box, step = Box(network, ranges), limits.positive("step", step, 0.5)
+    lines: list[Floats] = []
+    for axis in (1, 0):
+        for level in np.linspace(0, 1, limits.whole("scans", scans, 2, 100)):
+            for point in box.scan(np.full(2, level), axis, 9):
+                if not any(_is_on(box, point, line, 1 - axis) for line in lines):
+                    lines.append(box.follow(point, step))
+    points = np.vstack([np.zeros((0, len(network.names) + 3)), *lines])
+    variables = _describe(box, points, ["x", "y"])
+    index = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    variables["line"] = "point", index, "1", "index of the line"
+    variables["asynchronous"] = (
+        ("x_grid", "y_grid"),
+        _regions(box, lines),
+        "1",
+        "a steady state is stable",
+    )
+    grid = box.values(np.linspace(0, 1, _RASTER)[:, None].repeat(2, axis=1))
+    coordinates: dict[str, Variable] = {
+        axis: (axis, grid[:, i], parameters.unit(box.names[i]), box.names[i])
+        for i, axis in enumerate(("x_grid", "y_grid"))
+    }
+    return make_result("bifurcation_lines", "Bifurcation lines", network, variables, coordinates)
+
+
+def _is_on(box: Box, point: Floats, line: Floats, fixed: int) -> bool:
+    """Whether a line passes through a point of a cut, judged where it crosses that cut."""
+    if bool(point[-1]) != bool(line[0, -1]):
+        return False
+    if np.abs(line - point).max(axis=1).min() < 1e-6:
+        return True
+    offset = line[:, fixed] - point[fixed]
+    for i in np.flatnonzero(offset[:-1] * offset[1:] < 0):
+        guess = line[i] + (line[i + 1] - line[i]) * offset[i] / (offset[i] - offset[i + 1])
+        if np.abs(guess - point).max() < 0.2:
+            crossing = box.correct(guess, np.eye(1, len(point), fixed), bool(point[-1]))
+            if crossing is not None and np.abs(crossing - point).max() < 1e-6:
+                return True
+    return False
+
+
+def _regions(box: Box, lines: list[Floats]) -> np.ndarray:
+    """The lines cut the box into regions, and one verdict holds for the whole of each."""
+    from scipy import ndimage
+
+    free = np.ones((_RASTER, _RASTER), bool)
+    for line in lines:
+        along = np.linspace(0, len(line) - 1, _RASTER * len(line))
+        x, y = (np.interp(along, np.arange(len(line)), line[:, i]) for i in range(2))
+        free[np.rint(x * (_RASTER - 1)).astype(int), np.rint(y * (_RASTER - 1)).astype(int)] = False
+    labels, count = ndimage.label(free)
+    depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
+    centres = ndimage.maximum_position(depth, labels, np.arange(1, count + 1))
+    stable = [
+        any(s.stable for s in box.states(np.array(centre) / (_RASTER - 1))) for centre in centres
+    ]
+    nearest = ndimage.distance_transform_edt(~free, return_distances=False, return_indices=True)
+    return np.array(stable)[labels[tuple(nearest)] - 1]

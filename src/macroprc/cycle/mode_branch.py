@@ -1,0 +1,123 @@
+"""Follows one mode of a steady state to finite amplitude.
+
+At each amplitude, Newton's method finds the shape of the oscillation and the rate σ at which it
+would grow. A zero of σ is a cycle. This decides what a simulation cannot near a Hopf line, where
+amplitudes take hours of model time to settle.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from macroprc.cycle.equations import Pin
+from macroprc.cycle.newton import Solution
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.resolution import resolve
+from macroprc.errors import ConvergenceError
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.steady.characteristic import Characteristic
+
+_ACCURACY = 1e-8
+_FIRST = 0.02
+
+
+class ModeBranch:
+    """The oscillations that grow from a mode.
+
+    An amplitude is the first harmonic over the steady rate, in the population where that is
+    largest, so it runs from 0 to about 1.
+    """
+
+    def __init__(self, circuit: Circuit, h: Floats, mode: complex) -> None:
+        function = Characteristic(circuit, h, max(-1.1 * mode.real, 0.0))
+        shape, push = function.mode(mode)
+        self.circuit, self.mode, self.rates = circuit, mode, function.A
+        self.lead = int(np.argmax(np.abs(shape) / np.maximum(self.rates, 1e-100)))
+        unit = self.rates[self.lead] / shape[self.lead]
+        self.shape = shape * unit
+        probe = np.eye(circuit.size, dtype=complex)[self.lead] / self.rates[self.lead]
+        self._pin = Pin(probe, push * unit, 0.0)
+        self.points: list[tuple[float, Solution]] = []
+        self._step = _FIRST
+
+    def linear(self, amplitude: float) -> Orbit:
+        """The steady state plus the mode."""
+        wave = 2 * amplitude * (self.shape[:, None] * np.exp(1j * fourier.phases(16))).real
+        return Orbit(self.circuit, self.rates[:, None] + wave, self.mode.imag)
+
+    def amplitude_of(self, orbit: Orbit) -> float:
+        """The amplitude of any oscillation."""
+        return float(abs(self._pin.probe @ orbit.harmonics[:, 1]))
+
+    def solve(self, amplitude: float) -> Solution:
+        """The point at one amplitude, from the nearest ones known."""
+        guess, growth = self.linear(amplitude), self.mode.real
+        near = sorted(self.points, key=lambda point: abs(point[0] - amplitude))[:2]
+        if len(near) == 2 and amplitude > _FIRST:
+            (a0, s0), (a1, s1) = near
+            part, size = (amplitude - a0) / (a1 - a0), max(s0.orbit.size, s1.orbit.size)
+            A0, A1 = (s.orbit.resampled(size).A for s in (s0, s1))
+            omega = s0.orbit.omega + part * (s1.orbit.omega - s0.orbit.omega)
+            guess = Orbit(self.circuit, A0 + part * (A1 - A0), omega)
+            growth = s0.growth + part * (s1.growth - s0.growth)
+        return resolve(guess, _ACCURACY, replace(self._pin, amplitude=amplitude), growth, most=1024)
+
+    def extend(self) -> bool:
+        """Add a point of larger amplitude. False once the branch cannot be followed further."""
+        reached = self.points[-1][0] if self.points else 0.0
+        while self._step > 2e-3 and len(self.points) < 40:
+            try:
+                self.points.append((reached + self._step, self.solve(reached + self._step)))
+            except (ConvergenceError, BadRate):
+                self._step /= 3
+            else:
+                self._step = min(2 * self._step, 0.15, max(abs(1 - self.points[-1][0]) / 3, 0.01))
+                return True
+        return False
+
+    def decays_up_to(self, amplitude: float) -> bool:
+        """Whether every oscillation of this mode up to this amplitude dies away."""
+        while not self.points or self.points[-1][0] < amplitude:
+            if any(point.growth >= 0 for _, point in self.points) or not self.extend():
+                return False
+        below = sum(reached < amplitude for reached, _ in self.points)
+        return self.mode.real < 0 and all(point.growth < 0 for _, point in self.points[: below + 1])
+
+    def first_cycle(self) -> Orbit | None:
+        """Where a growing mode first stops growing."""
+        while not (self.points and self.points[-1][1].growth < 0):
+            if not self.extend():
+                return None
+        path = [(0.0, self.mode.real), *((a, point.growth) for a, point in self.points)]
+        index = next(i for i, (_, growth) in enumerate(path) if growth < 0)
+        (low, rising), (high, falling) = path[index - 1 : index + 1]
+        for _ in range(8):  # σ is nearly linear in the square of the amplitude
+            amplitude = np.sqrt(low**2 + (high**2 - low**2) * rising / (rising - falling))
+            try:
+                point = self.solve(amplitude)
+            except (ConvergenceError, BadRate):
+                return None
+            if abs(point.growth) < 1e-3 * self.mode.real:
+                break
+            if point.growth > 0:
+                low, rising = amplitude, point.growth
+            else:
+                high, falling = amplitude, point.growth
+        return point.orbit
+
+    def cubic_coefficient(self) -> float:
+        """c in σ = Re λ + c · amplitude², per ms. At a Hopf point, negative is supercritical."""
+        previous = np.inf
+        for amplitude in _FIRST / 3.0 ** np.arange(6):  # until the higher orders have faded
+            with suppress(ConvergenceError, BadRate):
+                value = (self.solve(amplitude).growth - self.mode.real) / amplitude**2
+                if abs(value - previous) < 0.3 * abs(value):
+                    return float(value)
+                previous = value
+        raise ConvergenceError(
+            "this Hopf point is degenerate: it is neither super- nor subcritical"
+        )

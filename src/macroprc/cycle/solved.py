@@ -1,0 +1,83 @@
+"""A solved cycle, as the numerics take it and as a dataset."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.tolerance import Tolerance
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal import fields
+from macroprc.network.file import Network
+from macroprc.numerics import fourier
+from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A stable cycle, solved to a tolerance, with phase 0 at its peak."""
+
+    network: Network
+    orbit: Orbit
+    multiplier: float
+    error: float
+    tolerance: Tolerance
+    start: str
+
+    @classmethod
+    def read(cls, cycle: "Dataset") -> "Cycle":
+        """From a result of `find_cycle`."""
+        network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
+        circuit = Circuit.of(network)
+        orbit = Orbit(circuit, curves(cycle, "A"), fourier.TWO_PI / float(cycle["period"]))
+        tolerance = Tolerance(float(cycle.attrs["tolerance"]), bool(cycle.attrs["strict"]))
+        multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
+        return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"])
+
+    def cycles_to_fade(self, factor: float) -> int:
+        """The cycles in which every small disturbance shrinks by a factor."""
+        return int(np.ceil(np.log(factor) / -np.log(max(self.multiplier, 1e-3))))
+
+    def dataset(self) -> "Dataset":
+        """As `find_cycle` returns it."""
+        orbit, by_phase = self.orbit, ("population", "phase")
+        ages = fields.age_grid(orbit)
+        q = np.array([fields.density(orbit, a, ages) for a in range(orbit.circuit.size)])
+        variables: dict[str, Variable] = {
+            "period": ((), orbit.period, "ms", "period of the rhythm"),
+            "A": (by_phase, np.maximum(orbit.A, 0), "kHz", "population activity"),
+            "I_s": (by_phase, orbit.I_s, "1", "synaptic current"),
+            "q": ((*by_phase, "age"), q, "ms-1", "density of ages"),
+            "leading_multiplier": (
+                (),
+                self.multiplier,
+                "1",
+                "largest modulus of a Floquet multiplier",
+            ),
+            "error_estimate": error_variable(self.error),
+        }
+        coordinates = {"phase": phase_axis(fourier.phases(orbit.size)), "age": age_axis(ages)}
+        return make_result(
+            "cycle",
+            "Limit cycle of the mean field",
+            self.network,
+            variables,
+            coordinates,
+            tolerance=self.tolerance.value,
+            strict=int(self.tolerance.strict),
+            start=self.start,
+        )
+
+
+def error_variable(error: float) -> Variable:
+    """The bound on a result's error."""
+    return (), error, "1", "bound on the error of each curve, relative to its largest value"
+
+
+def age_axis(ages: np.ndarray) -> Variable:
+    """The coordinate of age."""
+    return "age", ages, "ms", "time since the last spike"

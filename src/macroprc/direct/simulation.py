@@ -1,0 +1,155 @@
+"""Simulates the mean field in time."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Union
+
+import numpy as np
+
+from macroprc.arguments import limits
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import Cycle
+from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError, RunawayError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.progress import progress_bar
+from macroprc.mean_field.starts import GaussianAges, synchronous, time_scale
+from macroprc.mean_field.stepper import State, Stepper, Trace
+from macroprc.model.circuit import Circuit
+from macroprc.network.file import Network
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, make_result
+from macroprc.stimuli.signals import Signal, Stimuli, as_signals
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Start = Union[GaussianAges, "Dataset", None]
+_ACCURACY = 2e-3
+_WORK = 3e9  # cohort updates, past which the step is not halved again
+
+
+def starting_state(circuit: Circuit, start: Start) -> Callable[[Stepper], State]:
+    """A synchronous volley, a profile of ages, or phase 0 of a cycle."""
+    if start is None:
+        return synchronous(circuit).state
+    if isinstance(start, GaussianAges):
+        return start.state
+    orbit = Cycle.read(start).orbit
+    if orbit.circuit.names != circuit.names:
+        raise NetworkError("the cycle to start from belongs to a network with other populations")
+    return Snapshots(orbit).state
+
+
+def count_steps(circuit: Circuit, duration: float, step: float) -> int:
+    """The equal steps of at most `step` that fill a duration, if their output fits the limit."""
+    steps = math.ceil(min(duration / step * (1 - 1e-12), 1e18))
+    if steps * circuit.size > limits.OUTPUT_VALUES:
+        raise NetworkError(
+            f"a duration of {duration:g} ms in steps of {step:.3g} ms is past the limit of "
+            f"{limits.OUTPUT_VALUES:,} values; shorten the duration or lengthen the step"
+        )
+    return steps
+
+
+def time_series(
+    A: Floats, I_s: Floats, step: float
+) -> tuple[dict[str, Variable], dict[str, Variable]]:
+    """The variables and the coordinate of a simulation."""
+    by_time = "population", "time"
+    time = step * (np.arange(A.shape[1]) + 0.5)
+    return (
+        {
+            "A": (by_time, A, "kHz", "population activity"),
+            "I_s": (by_time, I_s, "1", "synaptic current"),
+        },
+        {"time": ("time", time, "ms", "middle of the step, since the start")},
+    )
+
+
+@serial_algebra
+def simulate_mean_field(
+    network: Network,
+    duration: float,
+    stimulus: Stimuli = None,
+    *,
+    dt: float | None = None,
+    start: Start = None,
+) -> "Dataset":
+    """`A` in kHz and `I_s` over `duration` ms, as means over each step, to second order in it.
+
+    `stimulus` is a `Pulse`, a `Stimulus` or a list of them. `start` is a `GaussianAges` or a cycle,
+    which starts at phase 0; by default every neuron has just fired. Without `dt`, the step is
+    halved until `error_estimate`, which compares with twice the step, is under 2e-3.
+    """
+    circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
+    signals = as_signals(circuit, stimulus)
+    step = min(time_scale(circuit) / 256, duration / 8) if dt is None else limits.positive("dt", dt)
+    steps = count_steps(circuit, duration, step)
+    begin = starting_state(circuit, start)
+
+    def run(steps: int) -> Trace | RunawayError:
+        try:
+            return _run(Stepper(circuit, duration / steps), begin, steps, signals)
+        except RunawayError as error:
+            return error
+
+    coarse, fine, runaways = run(max(steps // 2, 1)), run(steps), 0
+    while True:
+        error = _difference(coarse, fine)
+        if isinstance(fine, RunawayError):
+            runaways += 1
+            if dt is not None or runaways > 4:
+                raise fine
+        elif (
+            dt is not None
+            or error <= _ACCURACY
+            or fine.work > _WORK
+            or duration / steps < step / 50
+        ):
+            break
+        if 2 * steps * circuit.size > limits.OUTPUT_VALUES:
+            break
+        coarse, fine, steps = fine, run(2 * steps), 2 * steps
+    if isinstance(fine, RunawayError):
+        raise fine
+    if dt is None and fine.chance > 0.5:
+        raise ConvergenceError(
+            f"the firing is too sharp to resolve with steps of {duration / steps:.2g} ms"
+        )
+    if dt is None and error > _ACCURACY:
+        message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    circuit.require_currents(fine.I_s)
+    variables, time = time_series(fine.A, fine.I_s, duration / steps)
+    neurons = Stepper(circuit, duration / steps).neurons(fine.state)
+    variables["mass"] = "population", neurons, "1", "integral of the density at the end"
+    variables["error_estimate"] = (
+        (),
+        error,
+        "1",
+        "estimated error of each curve, relative to its peak",
+    )
+    return make_result(
+        "mean_field", "Simulated mean field", network, variables, time, dt=duration / steps
+    )
+
+
+def _run(
+    stepper: Stepper, begin: Callable[[Stepper], State], steps: int, signals: tuple[Signal, ...]
+) -> Trace:
+    with progress_bar("mean field", steps, "step") as advance:
+        return stepper.run(begin(stepper), steps, signals, progress=advance)
+
+
+def _difference(coarse: Trace | RunawayError, fine: Trace | RunawayError) -> float:
+    """The gap between two runs. At second order the finer is off by about a third of it."""
+    if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
+        return 1.0
+    worst = 0.0
+    for rough, exact in zip([*coarse.A, *coarse.I_s], [*fine.A, *fine.I_s], strict=True):
+        edges = np.linspace(0, len(exact), len(rough) + 1)
+        running = np.interp(edges, np.arange(len(exact) + 1), np.append(0, np.cumsum(exact)))
+        gap = np.abs(np.diff(running) / np.diff(edges) - rough).max()
+        worst = max(worst, gap / (np.abs(exact).max() + 1e-300))
+    return float(worst)

@@ -1,0 +1,94 @@
+"""Compiles kernels into a cache outside the package, so a read-only install works.
+
+Numba notices a change only in a kernel's own file, so the folder is named after all of them.
+They live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled kernels are kept, or None if nowhere can be written."""
+    here = Path(__file__).parents[1]
+    kernels = [*here.glob("*/kernels/*.py"), *here.glob("model/*/kernels/*.py")]
+    sources = [*sorted(kernels), Path(__file__), here / "formulas" / "operations.py"]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    # Nodes of a cluster may differ in CPU, and two of them must never write one index.
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    digest.update(f"{numba.__version__} {processor} {here}".encode())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), home):
+        if root:
+            folder = Path(root) / "macroprc" / digest.hexdigest()[:16]
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = cache_folder()
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        njit: Any = numba.njit
+        compiler = njit(
+            cache=folder is not None,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            **{"fastmath": {"contract"}, "nogil": True, **options},
+        )
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop. Reference counting is off: it would cost more than a short loop's work."""
+    return _compile(function, _nrt=False)
+
+
+def brief_kernel(function: Function) -> Function:
+    """Compile a loop that is over sooner than another thread could wake, and so keeps the GIL."""
+    return _compile(function, _nrt=False, nogil=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into its callers, so that their loops can be vectorised."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Without a way in from Python, that is quicker."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a loop that makes arrays or draws from a NumPy generator."""
+    return _compile(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile a loop whose sums may be taken in any order, so that they vectorise."""
+    return _compile(function, _nrt=False, fastmath={"contract", "reassoc"})
+
+
+def summing(function: Function) -> Function:
+    """The same, compiled into its callers."""
+    options = {"no_cpython_wrapper": True, "forceinline": True}
+    return _compile(function, _nrt=False, fastmath={"contract", "reassoc"}, **options)

@@ -1,0 +1,1 @@
+"""Formulas: their parser, their derivatives, and the programs that kernels run."""

@@ -1,0 +1,186 @@
+"""A hazard as a list of instructions, with its symbolic derivative in the input h.
+
+The variables are h and x = r - T_ref. SymPy is not used here: importing it takes longer than a
+whole solve, and it evaluates `9**9**9**9` exactly. The tests hold these rules against it.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import NamedTuple
+
+from macroprc.formulas import operations as op
+
+_FOLD_TWO: dict[int, Callable[[float, float], float]] = {
+    op.ADD: operator.add,
+    op.SUBTRACT: operator.sub,
+    op.MULTIPLY: operator.mul,
+    op.CHAIN: operator.mul,
+    op.DIVIDE: operator.truediv,
+    op.POWER: lambda a, b: math.nan if a < 0 and b % 1 else a**b,
+    op.MAXIMUM: max,
+    op.MINIMUM: min,
+}
+
+
+class Instruction(NamedTuple):
+    """One operation on the results of earlier instructions, which `left` and `right` index."""
+
+    code: int
+    left: int = 0
+    right: int = 0
+    depends: int = 0
+    value: float = 0.0
+
+
+class Expression:
+    """A growing program. Equal subexpressions are stored once, and constants are folded."""
+
+    def __init__(self) -> None:
+        self.instructions: list[Instruction] = []
+        self.data: list[float] = []  # the knots and coefficients of splines
+        self._index: dict[Instruction, int] = {}
+        self.h = self._add(Instruction(op.INPUT, depends=op.ON_INPUT))
+        self.x = self._add(Instruction(op.AGE, depends=op.ON_AGE))
+
+    def constant(self, value: float) -> int:
+        """A number. Raises OverflowError if it is not finite."""
+        if not math.isfinite(value):
+            raise OverflowError
+        return self._add(Instruction(op.CONSTANT, value=value))
+
+    def apply(self, code: int, left: int, right: int | None = None, value: float = 0.0) -> int:
+        """An operation on one or two earlier results."""
+        right = left if right is None else right
+        simpler = self._simplify(code, left, right)
+        if simpler is not None:
+            return simpler
+        depends = self.instructions[left].depends | self.instructions[right].depends
+        return self._add(Instruction(code, left, right, depends, value))
+
+    def scale(self, factor: float, node: int) -> int:
+        """A constant multiple."""
+        return self.apply(op.MULTIPLY, self.constant(factor), node)
+
+    def depends_on_input(self, node: int) -> bool:
+        """Whether the result changes with h."""
+        return bool(self.instructions[node].depends & op.ON_INPUT)
+
+    def differentiate(self, node: int) -> int:
+        """The derivative in h."""
+        zero = self.constant(0.0)
+        slopes = {self.h: self.constant(1.0)}
+        for index in self.needed_by(node):
+            if index != self.h and self.depends_on_input(index):
+                step = self.instructions[index]
+                total = zero
+                for operand, partial in self._partials(index, step):
+                    term = self.apply(op.CHAIN, partial, slopes.get(operand, zero))
+                    total = self.apply(op.ADD, total, term)
+                slopes[index] = total
+        return slopes.get(node, zero)
+
+    def needed_by(self, node: int) -> list[int]:
+        """The instructions that a result needs, in order, ending with itself."""
+        needed = {node}
+        for index in range(node, -1, -1):
+            step = self.instructions[index]
+            if index in needed and step.code > op.AGE:
+                needed |= {step.left, step.right}
+        return sorted(needed)
+
+    def _add(self, step: Instruction) -> int:
+        if step not in self._index:
+            self._index[step] = len(self.instructions)
+            self.instructions.append(step)
+        return self._index[step]
+
+    def _number(self, node: int) -> float | None:
+        step = self.instructions[node]
+        return step.value if step.code == op.CONSTANT else None
+
+    def _exponent_beside_one(self, node: int) -> int | None:
+        """u, if the node is 1 + exp(u)."""
+        step = self.instructions[node]
+        if step.code == op.ADD:
+            for one, other in ((step.left, step.right), (step.right, step.left)):
+                if self._number(one) == 1 and self.instructions[other].code == op.EXP:
+                    return self.instructions[other].left
+        return None
+
+    def _simplify(self, code: int, left: int, right: int) -> int | None:
+        a, b = self._number(left), self._number(right)
+        if a is not None and b is not None and code in _FOLD_TWO:
+            return self.constant(_FOLD_TWO[code](a, b))
+        product = code in (op.MULTIPLY, op.CHAIN)
+        if code == op.CHAIN and 0 in (a, b):
+            return self.constant(0.0)
+        if (code == op.ADD and a == 0) or (product and a == 1):
+            return right
+        if (code in (op.ADD, op.SUBTRACT) and b == 0) or (
+            (product or code in (op.DIVIDE, op.POWER)) and b == 1
+        ):
+            return left
+        if code == op.DIVIDE and b is not None:
+            return self.scale(1 / b, left)
+        # The rest keep common idioms free of cancellation and overflow.
+        first, second = self.instructions[left], self.instructions[right]
+        if code == op.SUBTRACT and first.code == op.ADD and first.right == right:
+            return first.left
+        if code == op.SUBTRACT and a == 1 and second.code == op.EXP:
+            return self.scale(-1.0, self.apply(op.EXPM1, second.left))
+        if code == op.LOG and (u := self._exponent_beside_one(left)) is not None:
+            return self.apply(op.SOFTPLUS, u)
+        if code == op.DIVIDE and (u := self._exponent_beside_one(right)) is not None:
+            return self.apply(op.MULTIPLY, left, self.apply(op.SIGMOID, self.scale(-1.0, u)))
+        return None
+
+    def _partials(self, node: int, step: Instruction) -> list[tuple[int, int]]:
+        """Pairs of an operand and the partial derivative in it."""
+        f, one = self.apply, self.constant(1.0)
+        a, b = step.left, step.right
+        match step.code:
+            case op.ADD:
+                return [(a, one), (b, one)]
+            case op.SUBTRACT:
+                return [(a, one), (b, self.constant(-1.0))]
+            case op.MULTIPLY:
+                return [(a, b), (b, a)]
+            case op.DIVIDE:
+                return [(a, f(op.DIVIDE, one, b)), (b, self.scale(-1.0, f(op.DIVIDE, node, b)))]
+            case op.POWER:
+                lowered = f(op.POWER, a, f(op.SUBTRACT, b, one))
+                return [(a, f(op.CHAIN, lowered, b)), (b, f(op.CHAIN, f(op.LOG, a), node))]
+            case op.MAXIMUM | op.MINIMUM:
+                lead = f(op.SUBTRACT, a, b) if step.code == op.MAXIMUM else f(op.SUBTRACT, b, a)
+                chosen = f(op.STEP, lead)
+                return [(a, chosen), (b, f(op.SUBTRACT, one, chosen))]
+        return [(a, self._slope(node, step))]
+
+    def _slope(self, node: int, step: Instruction) -> int:
+        """The derivative of a function in its first operand."""
+        f, one, a = self.apply, self.constant(1.0), step.left
+        match step.code:
+            case op.EXP | op.EXPM1:
+                return f(op.EXP, a)
+            case op.LOG:
+                return f(op.DIVIDE, one, a)
+            case op.LOG1P:
+                return f(op.DIVIDE, one, f(op.ADD, one, a))
+            case op.TANH:
+                return f(op.SUBTRACT, one, f(op.MULTIPLY, node, node))
+            case op.ERF | op.ERFC:
+                bell = f(op.EXP, self.scale(-1.0, f(op.MULTIPLY, a, a)))
+                return self.scale((2 if step.code == op.ERF else -2) / math.sqrt(math.pi), bell)
+            case op.SOFTPLUS:
+                return f(op.SIGMOID, a)
+            case op.SIGMOID:
+                return f(op.MULTIPLY, node, f(op.SIGMOID, self.scale(-1.0, a)))
+            case op.SIN:
+                return f(op.SIN, f(op.ADD, a, self.constant(math.pi / 2)))
+            case op.GAMMA_HAZARD:
+                power = f(op.DIVIDE, f(op.SUBTRACT, step.right, one), a)
+                return f(op.CHAIN, f(op.ADD, f(op.SUBTRACT, node, one), power), node)
+            case op.SPLINE:
+                return f(op.SPLINE_SLOPE, a, step.right, step.value)
+        raise AssertionError(f"operation {step.code} has no derivative")

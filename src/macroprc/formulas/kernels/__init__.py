@@ -1,0 +1,1 @@
+"""Runs a formula's program, on numbers or on intervals."""

@@ -1,1 +1,0 @@
-"""The hazard S(h, r): one expression, from which every solver and simulator takes it."""

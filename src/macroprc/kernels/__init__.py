@@ -1,1 +1,0 @@
-"""The inner loops, compiled by Numba. They allocate nothing and release the GIL."""

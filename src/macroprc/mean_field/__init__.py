@@ -1,0 +1,1 @@
+"""Steps the mean field in time, from a start and under a stimulus."""

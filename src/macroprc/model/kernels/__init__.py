@@ -1,0 +1,1 @@
+"""The compiled parts of the model that every kind of neuron shares."""

@@ -1,0 +1,1 @@
+"""Neurons without state: their hazard S(h, r) depends on the input and their age alone."""

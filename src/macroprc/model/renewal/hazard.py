@@ -1,0 +1,88 @@
+"""A hazard compiled to the arrays that the kernels run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.errors import NetworkError
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.kernels.evaluation import Program
+from macroprc.formulas.program import lay_out, run_program
+from macroprc.numerics.arrays import Floats
+
+# Ages past T_ref, in ms, at which a hazard is probed: six to each doubling.
+PROBE_AGES = np.geomspace(2.0**-20, 2.0**24, 265)
+_KINKS = (op.MAXIMUM, op.MINIMUM, op.SPLINE)
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """S(h, T_ref + x) in kHz, for ages x >= 0 past the refractory period."""
+
+    T_ref: float
+    program: Program
+    slope_program: Program
+    smooth: bool  # in h; a kink in age alone is resolved by the age panels
+    kinked: bool  # its slope in h jumps; a table is neither smooth nor kinked
+    kink_moves: bool  # it has a kink at an age that depends on h
+    inputs: tuple[float, float]  # the range of h on which it is defined
+
+    @property
+    def cost(self) -> float:
+        """The work of one rate, where an ordinary hazard has 1. Only function calls count."""
+        code, depends = self.program.steps[:, 0], self.program.steps[:, 3]
+        calls = ((code == op.POWER) | (code >= op.EXP)) & (depends == op.ON_INPUT | op.ON_AGE)
+        return max(int(calls.sum()) / 3, 1.0)
+
+    def rate(self, h: ArrayLike, x: ArrayLike) -> Floats:
+        """S, broadcast over h and x."""
+        return run_program(self.program, h, x)
+
+    def slope(self, h: ArrayLike, x: ArrayLike) -> Floats:
+        """The derivative of S in h."""
+        return run_program(self.slope_program, h, x)
+
+    def unrecovered(self, h: Floats, x: ArrayLike) -> Floats:
+        """How far S at any of these inputs still changes past age x, relatively and at most 1."""
+        rates = self.rate(h[:, None], PROBE_AGES)
+        final = rates[:, -1:]
+        with np.errstate(all="ignore"):
+            change = np.where(rates == final, 0.0, np.abs(rates / final - 1))
+        change = np.fmin(change[~np.isnan(rates[:, 0])], 1.0).max(axis=0, initial=0.0)
+        envelope = np.maximum.accumulate(change[::-1])[::-1]
+        if envelope[-2] > 1e-12:  # the last probe is no limit
+            envelope[:] = 1.0
+        return envelope[np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)]
+
+    def refusal(self, h: float, x: float, population: str) -> NetworkError:
+        """The error for a point where the rate is negative or not finite."""
+        rate = float(self.rate(h, x))
+        fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
+        return NetworkError(
+            f"the hazard of population {population!r} is {fault} at h = {h:.6g}, "
+            f"r = {self.T_ref + x:.6g} ms; change its rate, for instance with max(..., 0)"
+        )
+
+    def require_inputs(self, h: ArrayLike, population: str) -> None:
+        """Refuse a result whose input left the range of a table."""
+        low, high = float(np.min(h)), float(np.max(h))
+        if low < self.inputs[0] or high > self.inputs[1]:
+            raise NetworkError(
+                f"the input of population {population!r} reaches h = "
+                f"{low if low < self.inputs[0] else high:.4g}, but its table covers only "
+                f"{self.inputs[0]:g} to {self.inputs[1]:g}; extend the table"
+            )
+
+
+def compile_hazard(
+    e: Expression, rate: int, T_ref: float, inputs: tuple[float, float] = (-np.inf, np.inf)
+) -> Hazard:
+    """Differentiate an expression, and lay it and its derivative out for the kernels."""
+    steps = [e.instructions[index] for index in e.needed_by(rate)]
+    smooth = not any(step.code in _KINKS and step.depends & op.ON_INPUT for step in steps)
+    kinked = not smooth and not e.data
+    moves = kinked and any(s.code in _KINKS and s.depends == op.ON_INPUT | op.ON_AGE for s in steps)
+    programs = lay_out(e, rate), lay_out(e, e.differentiate(rate))
+    return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)

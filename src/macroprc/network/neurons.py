@@ -1,0 +1,217 @@
+"""The kinds of hazard that a file can name. Each is defined here, once, as an expression."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from macroprc.arguments import limits
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.parser import FUNCTIONS, VARIABLES, parse_formula
+from macroprc.formulas.spline import interpolate_table
+from macroprc.network.fields import (
+    FrozenDict,
+    Name,
+    Number,
+    PositiveTime,
+    Rate,
+    Section,
+    Time,
+    read_keyword,
+)
+from macroprc.network.tables import read_rate_table
+
+if TYPE_CHECKING:
+    from macroprc.model.renewal.hazard import Hazard
+
+_DEAD_TIME = "The absolute refractory period: the hazard is 0 at younger ages."
+
+
+class HazardKind(Section):
+    """What every kind has."""
+
+    kind: str
+    T_ref: Time = Field(0.0, description=_DEAD_TIME)
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _any_case(cls, kind: Any) -> Any:
+        return read_keyword(kind)
+
+    def express(self, e: Expression) -> int:
+        """Add the rate past T_ref to an expression."""
+        raise NotImplementedError
+
+    def inputs(self) -> tuple[float, float]:
+        """The range of h on which the rate is defined."""
+        return -np.inf, np.inf
+
+    def compiled(self) -> "Hazard":
+        """The hazard as the solvers and simulators take it."""
+        return _compiled(self)
+
+    def _formula(self, e: Expression, text: str) -> int:
+        """A formula whose parameters are this kind's own keys."""
+        return parse_formula(e, text, self.T_ref, self.model_dump(exclude={"kind"}))
+
+
+@lru_cache(maxsize=256)
+def _compiled(kind: HazardKind) -> "Hazard":
+    from macroprc.model.renewal.hazard import compile_hazard  # Numba is slow to import
+
+    e = Expression()
+    return compile_hazard(e, kind.express(e), kind.T_ref, kind.inputs())
+
+
+class ExpRecovery(HazardKind):
+    """The paper's hazard: `S = exp(h) (1 - exp(-(r - T_ref) / tau))`."""
+
+    kind: Literal["exp_recovery"]
+    T_ref: Time = Field(description=_DEAD_TIME)
+    tau: Time = Field(description="The time constant of recovery. At 0, `S = exp(h)` at once.")
+
+    def express(self, e: Expression) -> int:
+        if self.tau == 0:
+            return self._formula(e, "exp(h)")
+        return self._formula(e, "exp(h) * (1 - exp(-(r - T_ref) / tau))")
+
+
+class Gamma(HazardKind):
+    """At constant input, intervals are `T_ref` plus a gamma variate of rate `rate * exp(h)`."""
+
+    kind: Literal["gamma"]
+    shape: Number = Field(ge=1, le=1000, description="1 is Poisson; more is more regular.")
+    rate: Rate = Field(1.0, description="The rate of the gamma distribution at `h = 0`.")
+
+    def express(self, e: Expression) -> int:
+        rate = self._formula(e, "rate * exp(h)")
+        scaled_age = e.apply(op.MULTIPLY, rate, e.x)
+        unit_hazard = e.apply(op.GAMMA_HAZARD, scaled_age, e.constant(self.shape))
+        return e.apply(op.MULTIPLY, rate, unit_hazard)
+
+
+class SpikeResponse(HazardKind):
+    """The spike response model with escape noise: `S = rate * exp((u - threshold) / softness)`,
+    at the potential `u = h - reset * exp(-(r - T_ref) / tau)`.
+    """
+
+    kind: Literal["spike_response"]
+    reset: Number = Field(description="The depth of the refractory kernel, in the units of `h`.")
+    tau: PositiveTime = Field(description="The time constant of the refractory kernel.")
+    rate: Rate = Field(1.0, description="The escape rate at threshold.")
+    threshold: Number = Field(0.0, description="The threshold, in the units of `h`.")
+    softness: Number = Field(1.0, gt=0, description="The width of the threshold.")
+
+    def express(self, e: Expression) -> int:
+        potential = "h - threshold - reset * exp(-(r - T_ref) / tau)"
+        return self._formula(e, f"rate * exp(({potential}) / softness)")
+
+
+class Formula(HazardKind):
+    """A rate of your own, as a formula in `h`, `r`, `T_ref` and its parameters."""
+
+    kind: Literal["formula"]
+    parameters: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
+        default_factory=FrozenDict, description="Named numbers for the formula."
+    )
+    rate: str = Field(description="The hazard past `T_ref`, in kHz.", coerce_numbers_to_str=True)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _free_names(cls, given: Any) -> Any:
+        for name in given if isinstance(given, Mapping) else ():
+            if name in VARIABLES or name in FUNCTIONS or not str(name).isidentifier():
+                raise ValueError(f"{name!r} is taken, or is not one word; rename the parameter")
+        return {} if given is None else given
+
+    @field_validator("rate")
+    @classmethod
+    def _readable(cls, rate: str, info: ValidationInfo) -> str:
+        if {"T_ref", "parameters"} <= info.data.keys():
+            e = Expression()
+            node = parse_formula(e, rate, info.data["T_ref"], info.data["parameters"])
+            try:
+                e.differentiate(node)
+            except ArithmeticError:
+                raise ValueError("the formula divides by 0 or overflows") from None
+        return " ".join(rate.split())
+
+    def express(self, e: Expression) -> int:
+        return parse_formula(e, self.rate, self.T_ref, self.parameters)
+
+
+def take_file(given: dict[str, Any], info: ValidationInfo) -> Path | None:
+    """Remove `file` from a section, and return its path beside the network file."""
+    keys = [key for key in given if str(key).strip().lower() == "file"]
+    if not keys:
+        return None
+    name = str(given.pop(keys[0])).replace("\\", "/")
+    return Path((info.context or {}).get("folder", "."), Path(name).expanduser())
+
+
+class Table(HazardKind):
+    """Rates on a grid, joined by cubic splines. Give `file`, or else `h`, `r` and `S`."""
+
+    kind: Literal["table"]
+    T_ref: Time = Field(
+        0.0, description="By default the last age at which every rate is 0, or else the first age."
+    )
+    file: None = Field(
+        None, exclude=True, description="A CSV or netCDF file, relative to the network file."
+    )
+    h: tuple[Number, ...] = Field(min_length=2, description="Rising inputs.")
+    r: tuple[Time, ...] = Field(min_length=2, description="Rising ages.")
+    S: tuple[tuple[float, ...], ...] = Field(description="Rates in kHz, a row for each input.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, Mapping):
+            given = dict(given)
+            if path := take_file(given, info):
+                h, r, rates = read_rate_table(path)
+                given |= {"h": h.tolist(), "r": r.tolist(), "S": rates.tolist()}
+        return given
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        if len(self.S) != len(self.h) or {len(row) for row in self.S} != {len(self.r)}:
+            raise ValueError("S needs a row for each h, with a rate for each r")
+        if len(self.h) * len(self.r) > limits.TABLE_VALUES:
+            raise ValueError(f"the table is past the limit of {limits.TABLE_VALUES:,} values")
+        if (np.diff(self.h) <= 0).any() or (np.diff(self.r) <= 0).any():
+            raise ValueError("h and r must each rise")
+        rates = np.array(self.S)
+        for i, j in np.argwhere(~(np.isfinite(rates) & (rates >= 0)))[:1]:
+            raise ValueError(
+                f"the rate at h = {self.h[i]:g}, r = {self.r[j]:g} is {rates[i, j]:g}; "
+                "rates must be finite and not negative"
+            )
+        if "T_ref" not in self.model_fields_set:
+            silent = max(int(rates.any(axis=0).argmax()) - 1, 0)
+            object.__setattr__(self, "T_ref", self.r[silent])
+            self.model_fields_set.add("T_ref")
+        if not self.r[0] <= self.T_ref <= self.r[-2]:
+            raise ValueError(f"T_ref must lie within the ages {self.r[0]:g} to {self.r[-2]:g} ms")
+        return self
+
+    def express(self, e: Expression) -> int:
+        first = int(np.searchsorted(self.r, self.T_ref, side="right")) - 1
+        ages = np.array(self.r[first:]) - self.T_ref
+        return interpolate_table(e, np.array(self.h), ages, np.array(self.S)[:, first:])
+
+    def inputs(self) -> tuple[float, float]:
+        return self.h[0], self.h[-1]
+
+
+KINDS: dict[str, type[HazardKind]] = {
+    "exp_recovery": ExpRecovery,
+    "gamma": Gamma,
+    "spike_response": SpikeResponse,
+    "formula": Formula,
+    "table": Table,
+}

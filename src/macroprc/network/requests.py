@@ -1,0 +1,228 @@
+"""The optional sections of a network file, each of which asks for an analysis."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+from macroprc.arguments import limits
+from macroprc.network.fields import (
+    Count,
+    FrozenDict,
+    Name,
+    Number,
+    PositiveTime,
+    Section,
+    Time,
+    read_keyword,
+    read_number,
+)
+from macroprc.network.neurons import take_file
+from macroprc.network.tables import read_waveform
+
+DEFAULT_PHASES = 16
+
+Route = Annotated[Literal["synapse", "current"], BeforeValidator(read_keyword)]
+Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
+Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
+Seed = Annotated[Count, Field(ge=0, lt=2**53, description="Fixes every random number.")]
+Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many onsets, evenly.")]
+Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
+
+
+def as_list(given: Any) -> Any:
+    """A section that is empty is an empty list, and a lone entry is a list of one."""
+    if given is None:
+        return ()
+    return [given] if isinstance(given, Mapping | str | int | float) else given
+
+
+class Connection(Section):
+    """A projection from one population to another, or to itself."""
+
+    source: Name = Field(alias="from", description="The population that sends.")
+    target: Name = Field(alias="to", description="The population that receives.")
+    J: Number = Field(description="The weight, in units of `h` times ms; negative inhibits.")
+    delay: Time = Field(0.0, description="The time that a spike takes to arrive.")
+
+
+class Numerics(Section):
+    """Overrides a numerical default."""
+
+    tolerance: Number | None = Field(
+        None,
+        ge=1e-12,
+        le=1e-2,
+        description="The relative error of the cycle and adjoint. Without it, 1e-8, or what can "
+        "be reached for a table or a hazard with a kink.",
+    )
+
+
+class Rhythm(Section):
+    """Chooses among coexisting rhythms."""
+
+    period: PositiveTime = Field(description="The rhythm nearest this period, within 20%.")
+
+
+class Stimulated(Section):
+    """Where a stimulus goes."""
+
+    population: Name = Field(description="The population that is stimulated.")
+    route: Route = Field("synapse", description="Through the synapse, or as a current.")
+
+
+class Spiking(Section):
+    """Measures the direct PRC of a pulse in the spiking network too."""
+
+    neurons: Neurons | Sizes = Field(5000, description="One size for all, or a size by name.")
+    trials: Trials = Field(8, description="Paired trials at each phase.")
+    phases: Phases = 8
+    seed: Seed = 0
+
+
+class PulseRequest(Stimulated):
+    """A square pulse whose direct PRC is measured in the mean field."""
+
+    amplitude: Number = Field(description="The height of the pulse.")
+    duration: PositiveTime = Field(description="The length of the pulse.")
+    phases: Phases = DEFAULT_PHASES
+    spiking: Spiking | None = Field(None, description="Spiking trials with this pulse.")
+
+
+class Range(Section):
+    """Evenly spaced values."""
+
+    first: Any = Field(alias="from", description="The first value.")
+    last: Any = Field(alias="to", description="The last value.")
+    points: Count = Field(ge=2, le=limits.SWEEP_POINTS, description="How many values.")
+
+
+def _quantity(value: Any) -> float:
+    """A number in the project's units, whichever parameter it is for."""
+    is_rate = isinstance(value, str) and value.strip().lower().endswith("hz")
+    return read_number(value, "kHz" if is_rate else "ms")
+
+
+def _spread(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        if {str(key).lower() for key in given} != set(Range.file_keys()):
+            raise ValueError("a range has the keys from, to and points")
+        span = Range.model_validate(given)
+        given = np.linspace(_quantity(span.first), _quantity(span.last), span.points)
+        given = [float(f"{value:.14g}") for value in given]
+    values = [_quantity(value) for value in as_list(given)]
+    if not values or len(set(values)) < len(values):
+        raise ValueError("give at least one value, and none twice")
+    return sorted(values)
+
+
+Values = Annotated[tuple[Number, ...], BeforeValidator(_spread)]
+
+
+class Waveform(Section):
+    """One period of a drive, with a peak of 1 unless it comes from a file."""
+
+    kind: Annotated[Literal["sine", "pulses", "table"], BeforeValidator(read_keyword)] = Field(
+        description="A cosine, a train of square pulses, or samples joined by lines."
+    )
+    duty: Number = Field(0.1, gt=0, lt=1, description="For pulses: the part of a period they fill.")
+    file: None = Field(
+        None,
+        exclude=True,
+        description="For a table: a CSV file of one period, with columns `time` and `value`.",
+    )
+    times: tuple[Number, ...] = Field((), description="For a table without a file.")
+    values: tuple[Number, ...] = Field((), description="For a table without a file.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str):
+            return {"kind": given}
+        if isinstance(given, Mapping):
+            given = dict(given)
+            if path := take_file(given, info):
+                times, values = read_waveform(path)
+                kind = {} if "kind" in map(str.lower, given) else {"kind": "table"}
+                given |= {**kind, "times": times.tolist(), "values": values.tolist()}
+        return given
+
+    @model_validator(mode="after")
+    def _is_one_period(self) -> Self:
+        if self.kind != "table":
+            if self.times or self.values:
+                raise ValueError("only a waveform of kind table has samples; change the kind")
+        elif len(self.times) != len(self.values) or len(self.times) < 2:
+            raise ValueError("a table needs a file, or two or more times and as many values")
+        elif (np.diff(self.times) <= 0).any():
+            raise ValueError("the times of a waveform must rise")
+        return self
+
+
+def _ratio(given: Any) -> Any:
+    parts = given.split(":") if isinstance(given, str) else given
+    if not isinstance(parts, list | tuple) or len(parts) != 2:
+        raise ValueError("write a ratio as cycles:drives, such as 1:1 or 2:1")
+    return parts
+
+
+Whole = Annotated[Count, Field(ge=1, le=16)]
+Ratio = Annotated[tuple[Whole, Whole], BeforeValidator(_ratio)]
+
+
+class Entrainment(Stimulated):
+    """Predicts the Arnold tongues of a periodic drive, and finds them in the driven mean field."""
+
+    waveform: Waveform = Field(Waveform.model_construct(kind="sine"), description="The drive.")
+    amplitudes: Values = Field(description="Positive factors on the waveform: a list or a range.")
+    ratios: Annotated[tuple[Ratio, ...], BeforeValidator(as_list)] = Field(
+        ((1, 1),), min_length=1, description="n:m is n cycles of the rhythm to m of the drive."
+    )
+
+    @model_validator(mode="after")
+    def _positive(self) -> Self:
+        if self.amplitudes[0] <= 0:
+            raise ValueError("amplitudes must be positive; give the sign to the waveform")
+        return self
+
+
+Connections = Annotated[tuple[Connection, ...], BeforeValidator(as_list)]
+
+
+class Locking(Section):
+    """Couples two copies of the network both ways, and finds their locked states."""
+
+    links: Connections = Field(min_length=1, description="Weak links from one copy to the other.")
+    delays: Values = Field(description="Delays in ms, added to every link: a list or a range.")
+    simulate: Annotated[tuple[Time, ...], BeforeValidator(as_list)] = Field(
+        (), description="The delays at which the pair is also simulated."
+    )
+
+    @model_validator(mode="after")
+    def _causal(self) -> Self:
+        if self.delays[0] < 0:
+            raise ValueError("a delay is negative; start the delays at 0")
+        return self
+
+
+class Noise(Section):
+    """Predicts the phase noise of finite networks, and measures it in spiking ones."""
+
+    neurons: Annotated[tuple[Neurons | Sizes, ...], BeforeValidator(as_list)] = Field(
+        min_length=1, description="The networks to run: for each, a size or a size by name."
+    )
+    trials: Trials = Field(40, description="Independent runs of each network.")
+    seed: Seed = 0
+
+
+def _grid(given: dict[str, tuple[float, ...]]) -> FrozenDict:
+    points = int(np.prod([len(values) for values in given.values()]))
+    if not 1 <= len(given) <= 2:
+        raise ValueError("a sweep has one parameter or two")
+    if points > limits.SWEEP_POINTS:
+        raise ValueError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}")
+    return FrozenDict(given)
+
+
+Sweep = Annotated[dict[Name, Values], AfterValidator(_grid)]

@@ -1,0 +1,64 @@
+"""Links between two copies of a network."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.errors import NetworkError
+from macroprc.network.checks import validate
+from macroprc.network.document import Document
+from macroprc.network.file import Network
+from macroprc.network.requests import Connection, as_list
+from macroprc.numerics.arrays import Floats
+
+Links = Mapping[str, Any] | Iterable[Mapping[str, Any] | Connection]
+
+
+def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
+    """Links written like a file's connections, checked against the populations."""
+    given = [
+        link.model_dump(by_alias=True) if isinstance(link, Connection) else link
+        for link in as_list(links)
+    ]
+    data = json.loads(network.dynamics()) | {"locking": {"links": given, "delays": [0]}}
+    locking = validate(Network, Document(data), quiet=True).locking
+    assert locking is not None
+    return locking.links
+
+
+def read_delays(delays: ArrayLike) -> Floats:
+    """Delays in ms."""
+    values = np.array(delays, float, ndmin=1)
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values >= 0)).all():
+        raise NetworkError("delays must be one or more times of 0 ms or more")
+    return values
+
+
+def link_attributes(links: tuple[Connection, ...]) -> dict[str, Any]:
+    """Links, as a result's attributes."""
+    return {
+        "links": json.dumps([link.model_dump(by_alias=True) for link in links], ensure_ascii=False)
+    }
+
+
+def two_copies(network: Network, links: tuple[Connection, ...], delay: float) -> Network:
+    """One network of two copies, joined both ways by the links with a delay added."""
+    data = json.loads(network.dynamics())
+    count = len(network.names)
+
+    def joined(link: Connection, source: int, target: int, extra: float) -> dict[str, Any]:
+        ends = (
+            source * count + network.names.index(link.source),
+            target * count + network.names.index(link.target),
+        )
+        return {"from": ends[0], "to": ends[1], "J": link.J, "delay": link.delay + extra}
+
+    populations = dict(enumerate(2 * list(data["populations"].values())))
+    connections = [joined(link, copy, copy, 0) for copy in (0, 1) for link in network.connections]
+    connections += [joined(link, copy, 1 - copy, delay) for copy in (0, 1) for link in links]
+    return validate(
+        Network, Document({"populations": populations, "connections": connections}), quiet=True
+    )

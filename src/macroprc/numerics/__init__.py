@@ -1,0 +1,1 @@
+"""Fourier series, quadrature, Krylov methods and extrapolation. No neuroscience is here."""

@@ -1,0 +1,81 @@
+"""Periodic functions, sampled at equally spaced phases along the last axis.
+
+The Nyquist mode has no well-defined shift or derivative, so every operation drops it.
+This module needs only NumPy, as the jobs that draw figures do; `periodic` has the compiled part.
+"""
+
+from bisect import bisect_left
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.numerics.arrays import Complexes, Floats
+
+TWO_PI = 2 * np.pi
+_SIZES = sorted(
+    {16, 32, 48, *(factor * 2**power for factor in (4, 5, 6) for power in range(4, 24))}
+)
+
+
+def fast_size(least: float) -> int:
+    """The smallest size of at least this that is a multiple of 16 and transforms quickly."""
+    return _SIZES[bisect_left(_SIZES, least)]
+
+
+def phases(size: int) -> Floats:
+    """Equally spaced phases in [0, 2π)."""
+    return TWO_PI * np.arange(size) / size
+
+
+def harmonics(size: int) -> Floats:
+    """The number of each harmonic that `size` samples hold."""
+    return np.arange(size // 2 + 1.0)
+
+
+def analyse(values: Floats) -> Complexes:
+    """The coefficients c_n of f = Σ c_n e^{inθ}, for n >= 0."""
+    coefficients = np.fft.rfft(values, norm="forward")
+    if values.shape[-1] % 2 == 0:
+        coefficients[..., -1] = 0
+    return coefficients
+
+
+def synthesise(coefficients: Complexes, size: int | None = None) -> Floats:
+    """Samples of the function with these coefficients."""
+    return np.fft.irfft(coefficients, size, norm="forward")
+
+
+def resample(values: Floats, size: int) -> Floats:
+    """The trigonometric interpolant at another, even number of phases."""
+    return synthesise(analyse(values)[..., : size // 2], size)
+
+
+def derivative(values: Floats) -> Floats:
+    """df/dθ."""
+    return synthesise(1j * harmonics(values.shape[-1]) * analyse(values))
+
+
+def interpolate(values: Floats, at: ArrayLike) -> Floats:
+    """The trigonometric interpolant at any phases."""
+    coefficients = analyse(values)
+    coefficients[..., 0] /= 2
+    waves = np.exp(1j * np.multiply.outer(at, harmonics(values.shape[-1])))
+    return 2 * np.inner(coefficients, waves).real
+
+
+def wrap(angles: ArrayLike) -> Floats:
+    """Angles in [-π, π)."""
+    return (np.asarray(angles, float) + np.pi) % TWO_PI - np.pi
+
+
+def size_for(values: Floats, accuracy: float) -> int:
+    """The samples that represent each row to this part of its peak, judged by its spectrum."""
+    peak = np.abs(values).max(axis=-1, keepdims=True) + 1e-300
+    spectrum = (np.abs(analyse(values)) / peak).reshape(-1, values.shape[-1] // 2 + 1).max(axis=0)
+    beyond = 2 * np.cumsum(spectrum[::-1])[::-1] + 1e-300
+    last = len(beyond) - 1 - max(2, len(beyond) // 10)
+    if beyond[last] <= max(accuracy, 1e-14):
+        return fast_size(2 * int(np.argmax(beyond <= max(accuracy, 1e-14))) + 4)
+    decay = np.log(beyond[last // 2] / beyond[last]) / (last - last // 2)
+    needed = 2 * (last + np.log(beyond[last] / accuracy) / max(decay, 1e-9)) + 4
+    return fast_size(min(max(needed, values.shape[-1] + 1), 3 * values.shape[-1]))

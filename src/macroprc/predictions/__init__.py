@@ -1,0 +1,1 @@
+"""What follows from the adjoint: PRCs of pulses, entrainment, locking, noise, sensitivity."""

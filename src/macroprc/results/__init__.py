@@ -1,0 +1,5 @@
+"""Results as datasets, and as files."""
+
+from macroprc import compatibility
+
+__getattr__ = compatibility.forwarder(__name__)

@@ -1,0 +1,138 @@
+"""Results as datasets: their variables' meanings and units, and the network that they carry."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from macroprc.errors import NetworkError
+from macroprc.network.checks import validate
+from macroprc.network.document import Document
+from macroprc.network.file import Network
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+FORMAT_VERSION = 1
+
+# Dimensions, values, units and long name.
+Variable = tuple[str | tuple[str, ...], Any, str, str]
+
+
+def phase_axis(phases: Any, meaning: str = "phase of the rhythm") -> Variable:
+    """The coordinate of phase."""
+    return "phase", phases, "rad", f"{meaning}, from the peak of the first population"
+
+
+def size_variable(sizes: np.ndarray) -> Variable:
+    """The neurons of each population."""
+    return "population", sizes, "1", "number of neurons"
+
+
+def make_result(
+    kind: str,
+    title: str,
+    network: Network,
+    variables: Mapping[str, Variable],
+    coordinates: Mapping[str, Variable] | None = None,
+    has_gaps: bool = False,
+    **attributes: Any,
+) -> "Dataset":
+    """A dataset with units, long names, the `population` dimension and its network.
+
+    Only with `has_gaps` may values be missing, which files mark with a fill value.
+    """
+    import xarray as xr
+
+    for name, (_, values, _, _) in variables.items():
+        if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
+            raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
+    names = "population", np.array(network.names, object), "", "name of the population"
+    return xr.Dataset(
+        _entries(variables),
+        _entries({"population": names, **(coordinates or {})}),
+        {
+            "Conventions": "CF-1.11",
+            "title": title,
+            "history": "computed by macroprc",
+            "result": kind,
+            "format_version": FORMAT_VERSION,
+            "network": network.dynamics(),
+            **attributes,
+        },
+    )
+
+
+def stacked(results: Sequence["Dataset"], dimension: str, **coordinate: Any) -> "Dataset":
+    """Results of one kind along a new dimension, or along one that they have."""
+    import xarray as xr
+
+    data_vars: Any = "minimal" if dimension in results[0].dims else "all"
+    whole = xr.concat(
+        results,
+        dimension,
+        data_vars,
+        "minimal",
+        "override",
+        join="exact",
+        combine_attrs="drop_conflicts",
+    )
+    for meaning, labels in coordinate.items():
+        whole.coords[dimension] = dimension, np.array(labels, object), {"long_name": meaning}
+    return whole
+
+
+def with_variables(result: "Dataset", **variables: Variable) -> "Dataset":
+    """A result with more variables."""
+    return result.assign(_entries(variables))
+
+
+def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
+    return {
+        name: (dimensions, values, {"long_name": meaning} | ({"units": units} if units else {}))
+        for name, (dimensions, values, units, meaning) in given.items()
+    }
+
+
+def require_format(attributes: Mapping[Any, Any], name: str) -> None:
+    """Refuse a result of a newer format."""
+    if (version := attributes.get("format_version", 0)) > FORMAT_VERSION:
+        raise NetworkError(
+            f"{name} has format version {version}, and this macroprc reads up to "
+            f"{FORMAT_VERSION}; upgrade macroprc"
+        )
+
+
+def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Network:
+    """The network that a result carries. The result must be of this kind, and whole."""
+    attributes = getattr(result, "attrs", {})
+    source = getattr(result, "encoding", {}).get("source", "this result")
+    require_format(attributes, source)
+    if "network" not in attributes or kind not in (None, attributes.get("result")):
+        given = attributes.get("result", type(result).__name__)
+        maker = {"cycle": "find_cycle", "adjoint": "solve_adjoint"}.get(
+            str(kind), kind or "macroprc"
+        )
+        raise NetworkError(f"a result of {maker} is needed here, but this is a {given}")
+    network = _parse(attributes["network"])
+    for name in needed:
+        if name not in result or not np.isfinite(result[name].values).all():
+            raise NetworkError(f"{source} has no usable {name}; pass the whole result")
+    if needed:
+        size = result.sizes.get("phase", 0)
+        whole = size >= 16 and np.allclose(result["phase"], 2 * np.pi * np.arange(size) / size)
+        if not whole or tuple(map(str, np.ravel(result["population"]))) != network.names:
+            raise NetworkError(f"{source} is a selection of a result; pass the whole result")
+    return network
+
+
+@lru_cache(maxsize=32)
+def _parse(text: str) -> Network:
+    return validate(Network, Document(json.loads(text)), quiet=True)
+
+
+def curves(result: "Dataset", name: str) -> np.ndarray:
+    """A variable as an array of [population, phase]."""
+    return np.array(result[name].transpose("population", "phase").values, float)

@@ -1,0 +1,90 @@
+"""Results as netCDF and CSV files."""
+
+import csv
+import errno
+import io
+import os
+import tempfile
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from macroprc.errors import NetworkError
+from macroprc.execution.files import unwritable, write_bytes
+from macroprc.results.datasets import require_format
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_MISSING = 9.969209968386869e36  # netCDF's own default
+# CF wants an epoch for any axis called time. In capitals it is valid CF, and xarray still leaves
+# the values in ms instead of making dates of them.
+_CF_TIME = {
+    "units": "ms SINCE 1970-01-01",
+    "standard_name": "time",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+    "comment": "the epoch stands for the start of the simulation",
+}
+# HDF5's locks fail on some cluster file systems, and no file is ever changed in place.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+
+def netcdf_bytes(result: "Dataset") -> bytes:
+    """A result as a netCDF file. The same result gives the same bytes."""
+    result = result.drop_encoding()
+    if "time" in result.coords and result["time"].attrs.get("units") == "ms":
+        result = result.assign_coords(time=result["time"].assign_attrs(_CF_TIME))
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, variable in result.variables.items():
+        has_gaps = variable.dtype.kind == "f" and bool(variable.isnull().any())
+        encoding[name] = {"_FillValue": _MISSING if has_gaps else None}
+        if variable.dtype.kind in "OUT":
+            result[name], encoding[name] = variable.astype(str), {"dtype": "S1"}
+        if variable.size > 10_000:
+            encoding[name] |= {"zlib": True, "complevel": 1}
+    try:
+        with tempfile.TemporaryDirectory(prefix="macroprc-") as folder:
+            result.to_netcdf(Path(folder, "result.nc"), engine="netcdf4", encoding=encoding)
+            return Path(folder, "result.nc").read_bytes()
+    except (RuntimeError, OSError) as error:  # HDF5 hides the cause
+        guess = OSError(errno.ENOSPC, f"the disk is probably full ({error})")
+        raise unwritable(Path(tempfile.gettempdir()), guess) from None
+
+
+def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
+    """Write a result as netCDF, whole or not at all."""
+    write_bytes(path, netcdf_bytes(result))
+
+
+def read_result(path: str | PathLike[str]) -> "Dataset":
+    """Read a result into memory. A damaged file, or one of a newer format, is refused."""
+    import xarray as xr
+
+    try:
+        result = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except FileNotFoundError:
+        raise NetworkError(f"{path}: no such file; check the path") from None
+    except (OSError, RuntimeError, ValueError, KeyError):
+        raise NetworkError(
+            f"{path}: is truncated, damaged or not a netCDF file; delete it and compute it again"
+        ) from None
+    require_format(result.attrs, str(path))
+    if "time" in result.coords and result["time"].attrs.get("units") == _CF_TIME["units"]:
+        kept = {key: value for key, value in result["time"].attrs.items() if key not in _CF_TIME}
+        result["time"].attrs = kept | {"units": "ms"}
+    return result
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap stays empty."""
+
+    def inert(cell: Any) -> Any:
+        if isinstance(cell, str):
+            return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") else cell
+        return cell if cell == cell else ""
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in (header, *rows))
+    return text.getvalue().encode()

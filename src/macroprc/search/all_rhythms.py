@@ -1,0 +1,91 @@
+"""Every rhythm that the search finds, as a dataset."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from macroprc.errors import NoRhythmError
+from macroprc.execution.blas import serial_algebra
+from macroprc.model.circuit import Circuit
+from macroprc.network.file import Network
+from macroprc.numerics import fourier
+from macroprc.results.datasets import Variable, make_result, phase_axis
+from macroprc.search.attractors import Search
+from macroprc.search.choice import choose, distinct_rhythms
+from macroprc.search.outcomes import Rhythm
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@serial_algebra
+def find_rhythms(network: Network) -> "Dataset":
+    """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-3.
+
+    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`
+    and `outcome`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
+    """
+    circuit = Circuit.of(network)
+    attempts = list(Search(circuit).attempts())
+    found = distinct_rhythms(attempts)
+    chosen = None
+    verdict: dict[str, Any] = {}
+    try:
+        chosen = choose(iter(attempts), network.rhythm.period if network.rhythm else None)[1]
+    except NoRhythmError as error:
+        verdict = {"no_rhythm": str(error)}
+    rhythms = [rhythm for _, rhythm in found]
+    size = max((rhythm.orbit.size for rhythm in rhythms), default=16)
+    A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])
+    outcomes = [
+        f"a rhythm of {a.outcome.orbit.period:.6g} ms"
+        if isinstance(a.outcome, Rhythm)
+        else str(a.outcome)
+        for a in attempts
+    ]
+    variables: dict[str, Variable] = {
+        "period": (
+            "rhythm",
+            np.array([r.orbit.period for r in rhythms]),
+            "ms",
+            "period of the rhythm",
+        ),
+        "leading_multiplier": (
+            "rhythm",
+            np.array([r.multiplier for r in rhythms]),
+            "1",
+            "largest modulus of a Floquet multiplier",
+        ),
+        "chosen": (
+            "rhythm",
+            np.array([r is chosen for r in rhythms], bool),
+            "1",
+            "find_cycle returns it",
+        ),
+        "A": (
+            ("rhythm", "population", "phase"),
+            A.reshape(-1, circuit.size, size),
+            "kHz",
+            "population activity",
+        ),
+        "reaches": (
+            "attempt",
+            np.array(
+                [
+                    rhythms.index(a.outcome) if isinstance(a.outcome, Rhythm) else -1
+                    for a in attempts
+                ]
+            ),
+            "1",
+            "index of the rhythm that the attempt reaches, or -1",
+        ),
+        "start": (
+            "attempt",
+            np.array([a.start for a in attempts], object),
+            "",
+            "where the attempt starts",
+        ),
+        "outcome": ("attempt", np.array(outcomes, object), "", "where the attempt leads"),
+    }
+    coordinates = {"phase": phase_axis(fourier.phases(size))}
+    return make_result("rhythms", "Stable rhythms", network, variables, coordinates, **verdict)

@@ -1,0 +1,39 @@
+"""The one rhythm that a network's file means, solved to a tolerance."""
+
+from typing import TYPE_CHECKING
+
+from macroprc.cycle.refinement import refine_cycle
+from macroprc.cycle.solved import Cycle
+from macroprc.cycle.tolerance import Tolerance
+from macroprc.execution.blas import serial_algebra
+from macroprc.model.circuit import Circuit
+from macroprc.network.file import Network
+from macroprc.search.attractors import Search
+from macroprc.search.choice import choose
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def search_cycle(network: Network, tolerance: float | None = None) -> Cycle:
+    """Search for the rhythm, and refine it."""
+    circuit = Circuit.of(network)
+    wanted = Tolerance.of(network, circuit, tolerance)
+    period = network.rhythm.period if network.rhythm else None
+    start, rhythm = choose(Search(circuit).attempts(), period)
+    orbit, error = refine_cycle(rhythm.orbit, wanted.at_multiplier(rhythm.multiplier))
+    return Cycle(network, orbit, rhythm.multiplier, error, wanted, start)
+
+
+@serial_algebra
+def find_cycle(network: Network, tolerance: float | None = None) -> "Dataset":
+    """The stable limit cycle of the mean field: `period` in ms, `A` in kHz, `I_s` and `q`.
+
+    Phase 0 is the highest peak of the first population. Of several rhythms it is the one that a
+    synchronous start reaches, unless the file's `rhythm` chooses another. `tolerance` is relative
+    to each curve's peak; the default is the file's, or 1e-8. `leading_multiplier` is good to 1e-3
+    or a fiftieth of its distance from 1, whichever is more; `floquet_multipliers` is more precise.
+
+    Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
+    """
+    return search_cycle(network, tolerance).dataset()

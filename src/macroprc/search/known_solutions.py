@@ -1,0 +1,63 @@
+"""The cycles and steady states that a search has met, each solved once."""
+
+import numpy as np
+
+from macroprc.cycle.floquet import leading_multiplier
+from macroprc.cycle.mode_branch import ModeBranch
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.resolution import ROUGH, resolve, without_repeats
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.errors import ConvergenceError
+from macroprc.model.circuit import Circuit
+from macroprc.model.renewal.age_panels import BadRate
+from macroprc.numerics.arrays import Floats
+from macroprc.search.outcomes import Rhythm
+from macroprc.steady.modes import SteadyState, analyse_state
+
+
+class KnownSolutions:
+    """The solutions of one circuit, stable or not. What one start reveals serves the others."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self._cycles: list[Rhythm] = []
+        self._states: list[SteadyState] = []
+        self._branches: dict[tuple[int, complex], ModeBranch] = {}
+
+    def state_at(self, h: Floats) -> SteadyState:
+        """The steady state at these inputs, with its leading modes."""
+        for state in self._states:
+            if np.allclose(state.h, h, rtol=1e-8, atol=1e-8):
+                return state
+        self._states.append(analyse_state(self.circuit, h, wanted=1))
+        return self._states[-1]
+
+    def branch(self, state: SteadyState, mode: complex) -> ModeBranch:
+        """The oscillations that grow out of a mode."""
+        key = self._states.index(state), mode
+        if key not in self._branches:
+            self._branches[key] = ModeBranch(self.circuit, state.h, mode)
+        return self._branches[key]
+
+    def solve(self, guess: Orbit) -> Rhythm | None:
+        """The cycle that Newton's method reaches from a guess, whether stable or not."""
+        try:
+            solution = without_repeats(resolve(guess, ROUGH))
+        except (ConvergenceError, BadRate):
+            return None
+        orbit = solution.orbit
+        if (known := self.cycle_near(orbit, 1e-2)) is not None:
+            return known
+        multiplier = leading_multiplier(Snapshots(orbit, solution.equations.parts))
+        self._cycles.append(Rhythm(orbit, multiplier.modulus))
+        return self._cycles[-1]
+
+    def cycle_near(self, orbit: Orbit, within: float) -> Rhythm | None:
+        """A cycle already solved that is this close to an orbit."""
+        for cycle in self._cycles:
+            if (
+                abs(cycle.orbit.omega / orbit.omega - 1) < within / 5
+                and cycle.orbit.distance(orbit) < within
+            ):
+                return cycle
+        return None

@@ -1,0 +1,1 @@
+"""Pulses, functions of time and periodic drives, and the routes by which they enter."""

@@ -1,0 +1,68 @@
+"""What every PRC of a pulse shares: its onsets, and how a result records the pulse."""
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.arguments import limits
+from macroprc.errors import NetworkError
+from macroprc.network.requests import DEFAULT_PHASES
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, curves, network_of, phase_axis
+from macroprc.stimuli.signals import Pulse
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_FIELDS = ("population", "route", "amplitude", "duration")
+
+
+def onsets(phases: int | ArrayLike) -> Floats:
+    """Phases in rad, from a sequence of them or a number of equally spaced ones."""
+    if isinstance(phases, Integral):
+        return fourier.phases(limits.whole("phases", phases, 1, limits.PHASES))
+    try:
+        limits.whole("the number of phases", np.size(phases), 1, limits.PHASES)
+        values = np.array(phases, float, ndmin=1)
+    except NetworkError:
+        raise
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise NetworkError("phases must be a count, or a flat sequence of finite angles in rad")
+    return values
+
+
+def onset_axis(phases: Floats) -> dict[str, Variable]:
+    """The coordinate of a PRC."""
+    return {"phase": phase_axis(phases, "phase at which the pulse starts")}
+
+
+def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
+    """A pulse, as a result's attributes."""
+    if not isinstance(pulse, Pulse):
+        raise NetworkError(f"a Pulse is needed here, not a {type(pulse).__name__}")
+    return {f"pulse_{name}": getattr(pulse, name) for name in _FIELDS}
+
+
+def pulse_of(result: "Dataset") -> Pulse:
+    """The pulse that a PRC was measured with."""
+    return Pulse(*(result.attrs[f"pulse_{name}"] for name in _FIELDS))
+
+
+def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Pulse, Floats]:
+    """The pulse and the onsets that a file asks for.
+
+    By default it goes through the first population's synapse for a twentieth of the period, and
+    moves I_s by a few percent of its own swing.
+    """
+    if section is not None:
+        return Pulse(*(section[name] for name in _FIELDS)), onsets(section["phases"])
+    name, population = next(iter(network_of(cycle).populations.items()))
+    duration = float(f"{float(cycle['period']) / 20:.2g}")
+    jump = 0.03 * float(np.ptp(curves(cycle, "I_s")[0])) or 0.03
+    amplitude = float(f"{jump * max(population.tau_s / duration, 1):.2g}")
+    return Pulse(name, "synapse", amplitude, duration), onsets(DEFAULT_PHASES)

@@ -1,0 +1,137 @@
+"""Stimuli, and the two routes by which they reach a population."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.arguments import limits
+from macroprc.errors import NetworkError
+from macroprc.model.circuit import Circuit
+from macroprc.network.fields import read_keyword, read_number
+from macroprc.numerics.arrays import Floats
+
+ROUTES = ("synapse", "current")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What every stimulus has. Through the synapse it is p(t), and as a current c(t)."""
+
+    population: str
+    route: str
+
+    def __post_init__(self) -> None:
+        if read_keyword(self.route) not in ROUTES:
+            raise NetworkError(f"route is {self.route!r}, but must be 'synapse' or 'current'")
+        object.__setattr__(self, "route", read_keyword(self.route))
+        object.__setattr__(self, "population", str(self.population))
+
+    @property
+    def end(self) -> float:
+        """The time after which it is 0."""
+        return math.inf
+
+    @property
+    def is_piecewise_constant(self) -> bool:
+        """Whether it is constant between its jumps."""
+        return False
+
+    def values(self, t: Floats) -> Floats:
+        """The stimulus at these times."""
+        raise NotImplementedError
+
+    def jumps(self, start: float, stop: float) -> Floats:
+        """At least the times in this span at which it jumps."""
+        raise NotImplementedError
+
+    def _require_numbers(self, *names: str) -> None:
+        for name in names:
+            try:
+                object.__setattr__(self, name, read_number(getattr(self, name)))
+            except ValueError as error:
+                raise NetworkError(f"{name}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Pulse(Signal):
+    """A square pulse of `duration` ms. In a simulation it starts at `onset`; a PRC ignores that."""
+
+    amplitude: float
+    duration: float
+    onset: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_numbers("amplitude", "duration", "onset")
+        limits.positive("duration", self.duration, limits.DURATION)
+
+    @property
+    def end(self) -> float:
+        return self.onset + self.duration
+
+    @property
+    def is_piecewise_constant(self) -> bool:
+        return True
+
+    def values(self, t: Floats) -> Floats:
+        return self.amplitude * ((t >= self.onset) & (t < self.end))
+
+    def jumps(self, start: float, stop: float) -> Floats:
+        return np.array([self.onset, self.end])
+
+
+@dataclass(frozen=True)
+class Stimulus(Signal):
+    """Any function of time in ms. List in `breaks` where it jumps, to keep the second order."""
+
+    function: Callable[[Any], ArrayLike]
+    breaks: Iterable[float] = field(default=())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "breaks", tuple(float(time) for time in self.breaks))
+        if not callable(self.function):
+            raise NetworkError("a Stimulus needs a function of time")
+
+    def values(self, t: Floats) -> Floats:
+        try:
+            values = np.broadcast_to(np.asarray(self.function(t), float), t.shape)
+        except (TypeError, ValueError):  # written for one time at a time
+            values = np.array([self.function(float(time)) for time in t], float)
+        if not np.isfinite(values).all():
+            raise NetworkError(f"the stimulus is not finite at {t[~np.isfinite(values)][0]:g} ms")
+        return values
+
+    def jumps(self, start: float, stop: float) -> Floats:
+        return np.array(self.breaks, float)
+
+
+Stimuli = Signal | Iterable[Signal] | None
+
+
+def as_signals(circuit: Circuit, stimulus: Stimuli) -> tuple[Signal, ...]:
+    """None, one or several stimuli as a tuple, checked against the circuit."""
+    given = () if stimulus is None else stimulus
+    signals = tuple(given) if isinstance(given, Iterable) else (given,)
+    for each in signals:
+        if not isinstance(each, Signal):
+            raise NetworkError(f"a stimulus is a Pulse or a Stimulus, not a {type(each).__name__}")
+        circuit.index(each.population)
+    return signals
+
+
+def in_pieces(
+    circuit: Circuit, signals: tuple[Signal, ...], grid: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Cut a grid of times at every jump. Returns the edges, and p and c by [piece, population]."""
+    jumps = np.concatenate([[], *(each.jumps(grid[0], grid[-1]) for each in signals)])
+    edges = np.union1d(grid, jumps[(jumps > grid[0]) & (jumps < grid[-1])])
+    values = np.zeros((len(ROUTES), len(edges) - 1, circuit.size))
+    for each in signals:
+        column = circuit.index(each.population)
+        values[ROUTES.index(each.route), :, column] += each.values((edges[1:] + edges[:-1]) / 2)
+    return edges, values[0], values[1]

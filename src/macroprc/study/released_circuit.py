@@ -1,0 +1,1 @@
+from macroprc.model.circuit import Circuit as Circuit

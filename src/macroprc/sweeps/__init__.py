@@ -1,0 +1,1 @@
+"""The rhythm and its PRC over a grid of parameters."""
