@@ -14,38 +14,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import FILE, NETWORK, PULSE, ROOT, best_of, in_turns, report
+from timing import FILE, NETWORK, PULSE, best_of, in_turns, report
+from workloads import ring
 
 import macroprc as mp
 from macroprc.study.folder import create_study
 from macroprc.sweeps.grid import merge_sweep, sweep_part
 
 COMMAND = Path(sys.executable).with_name("macroprc")
-
-
-def ring(count: int) -> mp.Network:
-    """Unequal E-I pairs, or for an odd count E cells alone, each of which hears all the E cells."""
-    ei = mp.read_network(ROOT / "config/networks/ei.yaml").to_dict()
-    pairs = max(count // 2, 1)
-    kinds = "E" if count == 1 else "EI"
-    populations = {
-        f"{k}{i}": ei["populations"][k] | {"tau_s": 10 - 0.2 * i}
-        for i in range(pairs)
-        for k in kinds
-    }
-    connections = [
-        {
-            "from": f"{c['from']}{i}",
-            "to": f"{c['to']}{j}",
-            "J": c["J"] / pairs,
-            "delay": 0.06 * abs(i - j),
-        }
-        for c in ei["connections"]
-        for i in range(pairs)
-        for j in range(pairs)
-        if c["from"] in kinds and c["to"] in kinds
-    ]
-    return mp.Network.from_dict({"populations": populations, "connections": connections})
 
 
 def cost(work: Callable[[], Any]) -> tuple[float, float]:

@@ -21,14 +21,13 @@ from xarray import Dataset
 
 import macroprc as mp
 from macroprc.cycle.newton import newton
-from macroprc.cycle.resolution import all_panels
 from macroprc.cycle.solved import Cycle
 from macroprc.direct.simulation import Start, starting_state
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import usable_cores
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import Stepper
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.search.attractors import SYNCHRONOUS
 
 KINDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
@@ -86,11 +85,11 @@ def late_activity(
     network: mp.Network, duration: float, dt: float, start: Start = None
 ) -> np.ndarray:
     """The second half of a long run, each population over its mean. A cycle is nudged first."""
-    circuit = Circuit.of(network)
+    circuit = circuit_of(network)
     stepper = Stepper(circuit, dt, negligible=1e-8)
     state = starting_state(circuit, start)(stepper)
     A = stepper.run(
-        replace(state, I_s=state.I_s + 0.003 * (start is not None)), round(duration / dt)
+        replace(state, synapses=state.synapses + 0.003 * (start is not None)), round(duration / dt)
     ).A
     A = A[:, A.shape[1] // 2 :]
     return A / (A.mean(axis=1, keepdims=True) + 1e-100)
@@ -114,10 +113,10 @@ def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str |
         return f"a long simulation is {gap:.2g} away from the cycle"
     orbit, name = Cycle.read(cycle).orbit, f"{network.names[0]}.I_ext"
     step, frequencies = min(1e-3, 0.02 * (1 - multiplier)), []
-    panels = all_panels(orbit, 1e-10, 14)
+    grids = orbit.grids(1e-10, 14)
     for change in (step, -step):
-        circuit = Circuit.of(network.with_parameters({name: network.parameters()[name] + change}))
-        frequencies.append(newton(replace(orbit, circuit=circuit), panels, 1e-8).orbit.omega)
+        circuit = circuit_of(network.with_parameters({name: network.parameters()[name] + change}))
+        frequencies.append(newton(replace(orbit, circuit=circuit), grids, 1e-8).orbit.omega)
     slope = (frequencies[0] - frequencies[1]) / (2 * step)
     gap = abs(slope - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
     if gap > 1e-4 + 2 * adjoint["error_estimate"]:
@@ -126,7 +125,7 @@ def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str |
 
 
 def check_no_rhythm(network: mp.Network, verdict: str) -> str | None:
-    scale = time_scale(Circuit.of(network))
+    scale = time_scale(circuit_of(network))
     if verdict == "rest":
         for duration in (150 * scale, 3000 * scale):
             swings = [

@@ -2,12 +2,12 @@
 
 from macroprc import RunawayError, simulate_mean_field
 from macroprc.mean_field.starts import time_scale
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
-    scale = time_scale(Circuit.of(job.network))
+    scale = time_scale(circuit_of(job.network))
     duration, step = 60 * scale, scale / 512
     while True:
         try:

@@ -6,7 +6,7 @@ import numpy as np
 from xarray import Dataset
 
 from macroprc import GaussianAges, Network, NetworkError, simulate_network
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.results.datasets import Variable, make_result
 from macroprc.spiking.trials import standard_error
 from macroprc.steady.rates import gains, steady_inputs
@@ -18,7 +18,8 @@ BLOCKS = 25  # of a run: the first five are dropped, and the rest give the error
 def hazards(network: Network, settings: dict[str, Any]) -> Dataset:
     ages, rates = np.linspace(0, settings["hazard_ages"], 1201), []
     for tau in settings["hazard_taus"]:
-        (hazard,) = Circuit.of(network.with_parameters({"tau": tau})).hazards
+        ((name, population),) = network.with_parameters({"tau": tau}).populations.items()
+        hazard = population.neuron.compiled(name)
         x = ages - hazard.T_ref
         rates.append(np.where(x > 0, hazard.rate(settings["hazard_input"], np.abs(x)), 0))
     axes: dict[str, Variable] = {
@@ -31,7 +32,7 @@ def hazards(network: Network, settings: dict[str, Any]) -> Dataset:
 
 
 def theory(network: Network, I_ext: float) -> float:
-    circuit = Circuit.of(network.with_parameters({"I_ext": I_ext}))
+    circuit = circuit_of(network.with_parameters({"I_ext": I_ext}))
     if len(states := steady_inputs(circuit)) != 1:
         raise NetworkError(
             f"figure2.steady_J: gives {len(states)} steady states at I_ext = {I_ext:g}; lower it"

@@ -12,13 +12,13 @@ from macroprc.formulas.expression import Expression
 from macroprc.formulas.parser import FUNCTIONS, parse_formula
 from macroprc.mean_field.starts import synchronous
 from macroprc.mean_field.stepper import Stepper
-from macroprc.model.circuit import Circuit
 from macroprc.model.renewal.hazard import compile_hazard
+from macroprc.network.circuit import circuit_of
 
 
 def compiled(text):
     e = Expression()
-    return compile_hazard(e, parse_formula(e, text, 2.0, {"k": 1.5, "lambda": 0.5}), 2.0)
+    return compile_hazard("E", e, parse_formula(e, text, 2.0, {"k": 1.5, "lambda": 0.5}), 2.0)
 
 
 def formula(rate, **more):
@@ -267,7 +267,7 @@ def test_a_costly_formula_uses_up_the_budget_of_work_sooner():
     def work(copies):
         terms = " + ".join(f"erf({k + 1} + (r - T_ref) * exp(h))" for k in range(copies))
         hazard = {"kind": "formula", "T_ref": 5, "rate": f"({terms}) / {copies}"}
-        circuit = Circuit.of(one_population(hazard=hazard))
+        circuit = circuit_of(one_population(hazard=hazard))
         stepper = Stepper(circuit, 0.1, even=True)
         return stepper.run(synchronous(circuit).state(stepper), 2000).work
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import macroprc as mp
 from macroprc.mean_field.stepper import Stepper
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.numerics import fourier
 
 START = mp.GaussianAges(7, 1.5)
@@ -133,10 +133,10 @@ def test_time_can_be_rescaled(network, factor):
     ],
 )
 def test_old_cohorts_on_a_coarse_grid_fire_as_on_an_even_one(hazard):
-    circuit = Circuit.of(one_population(-2.5, -20, delay=2, hazard=hazard))
+    circuit = circuit_of(one_population(-2.5, -20, delay=2, hazard=hazard))
     steppers = [Stepper(circuit, 0.05, even=even) for even in (False, True)]
     graded, even = (each.run(START.state(each), 8000) for each in steppers)
     assert np.abs(graded.A - even.A).max() < 1e-6 * even.A.max()
     assert steppers[0].neurons(graded.state) == pytest.approx(1, abs=1e-11)
     if hazard["kind"] != "formula":
-        assert len(graded.state.mass[0]) < len(even.state.mass[0]) / 10
+        assert len(graded.state.densities[0]) < len(even.state.densities[0]) / 10

@@ -8,8 +8,7 @@ from test_adjoint import lopsided
 import macroprc as mp
 from macroprc.cycle.equations import Equations
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.resolution import all_panels
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.neurons import KINDS
 from macroprc.numerics import fourier
 
@@ -43,9 +42,9 @@ def test_every_kind_of_neuron_is_among_the_models():
 @pytest.mark.parametrize("name", NETWORKS)
 def test_the_transpose_is_that_of_the_jacobian(name):
     """It holds on any periodic activity, whether or not that is a cycle."""
-    circuit, rng, size = Circuit.of(NETWORKS[name]), np.random.default_rng(0), 96
+    circuit, rng, size = circuit_of(NETWORKS[name]), np.random.default_rng(0), 96
     orbit = Orbit(circuit, 0.04 * (1 + 0.1 * smooth_noise(rng, circuit.size, size)), 0.55)
-    equations = Equations(orbit, all_panels(orbit, 1e-12, 16))
+    equations = Equations(orbit, orbit.grids(1e-12, 16))
     v, w = (
         equations.pack(smooth_noise(rng, circuit.size, size), rng.normal(size=circuit.size), last)
         for last in (0.7, -1.3)

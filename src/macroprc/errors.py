@@ -17,6 +17,17 @@ class RunawayError(NoRhythmError):
     """A firing rate grows without bound."""
 
 
+class BadRate(Exception):
+    """A rate is negative or not finite at inputs that a solver tried. Users never see this.
+
+    Only the caller knows whether the network really goes there. If so, it raises `refusal`.
+    """
+
+    def __init__(self, refusal: NetworkError) -> None:
+        super().__init__(refusal)
+        self.refusal = refusal
+
+
 class ConvergenceError(MacroPRCError):
     """The accuracy asked for was not reached."""
 

@@ -18,9 +18,9 @@ from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.refinement import converge, gap
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import ConvergenceError
-from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.model.on_cycle import Worth
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Floats
 
 
 class Guess(NamedTuple):
@@ -45,7 +45,7 @@ class Gradient:
         orbit, equations = solution.orbit, solution.equations
         if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase)) > accuracy:
             orbit = orbit.aligned()
-            equations = Equations(orbit, equations.panels, borrowed=equations.preconditioner)
+            equations = Equations(orbit, equations.grids, borrowed=equations.preconditioner)
         target, factor = np.zeros(equations.count), orbit.omega * orbit.size
         target[-1], answer = 1, None
         if near is not None:
@@ -71,75 +71,64 @@ class Gradient:
         return Guess(self.R, self.mu, self.equations.preconditioner)
 
     @cached_property
-    def _worth(self) -> list[tuple[Floats, Floats, Floats]]:
-        return [
-            part.worth(R, mu)
-            for part, R, mu in zip(self.equations.parts, self.R, self.mu, strict=True)
-        ]
+    def _worths(self) -> list[Worth]:
+        parts = zip(self.equations.parts, self.R, self.mu, strict=True)
+        return [part.worth(R, mu) for part, R, mu in parts]
 
     @cached_property
     def at_birth(self) -> Floats:
-        """Z_q(t, 0), with the constants of R."""
-        T_ref = self.orbit.circuit.T_ref
-        return np.array([worth[0] for worth in self._worth]) - (self.mu * T_ref)[:, None]
+        """The worth of a neuron that has just fired, with the constants of R."""
+        return np.array([worth.in_activity for worth in self._worths])
+
+    @cached_property
+    def in_inputs(self) -> Floats:
+        """The response to each input, in rad/ms."""
+        return np.vstack([worth.in_inputs for worth in self._worths])
 
     @cached_property
     def Z_h(self) -> Floats:
-        """The response to a current, -∫ B ∂S/∂h q dr, in rad/ms."""
-        parts = zip(self.equations.parts, self.R, self._worth, strict=True)
-        return np.array([part.response(R, gain, of_lump) for part, R, (_, gain, of_lump) in parts])
+        """The response of each population to a current, in rad/ms."""
+        return self.in_inputs[self.orbit.circuit.first_input]
+
+    @cached_property
+    def Z_p(self) -> Floats:
+        """The response to a drive of each synapse, in rad/ms: its input's, filtered backwards."""
+        circuit = self.orbit.circuit
+        backwards = circuit.synapses.transfer(-self.orbit.exponents).T
+        return fourier.synthesise(fourier.analyse(self.in_inputs)[circuit.feeds] * backwards)
 
     @cached_property
     def Z_I(self) -> Floats:
-        """The response to a jump of I_s, in rad: the solution of -Z_I' = -Z_I / τ + Z_h."""
-        orbit = self.orbit
-        rates = 1 / orbit.circuit.tau_s[:, None] - 1j * orbit.omega * fourier.harmonics(orbit.size)
-        return fourier.synthesise(fourier.analyse(self.Z_h) / rates)
+        """τ Z_p of each population's first synapse: the response to a jump in it, in rad."""
+        circuit = self.orbit.circuit
+        return (circuit.synapses.tau[:, None] * self.Z_p)[circuit.first_synapse]
 
     def diffusion(self) -> Floats:
-        """D_a, the cycle mean of ∫ S q B² dr, in rad²/ms."""
-        values = []
-        for part, R, (_, gain, of_lump) in zip(
-            self.equations.parts, self.R, self._worth, strict=True
-        ):
-            square = np.where(part.U > 1e-13, gain**2 / np.maximum(part.U, 1e-13), 0)
-            of_cohorts = part.panels.weights @ (part.S * part.A * square)
-            values.append((of_cohorts + part.lump_rate * part.lump * (R - of_lump) ** 2).mean())
-        return np.array(values)
+        """D_a in Var θ / t = Σ D_a / N_a, in rad²/ms."""
+        return np.array([worth.diffusion() for worth in self._worths])
 
     def normalisation(self) -> Floats:
-        """∫ Z_q ∂t q dr + Z_I I_s' + the spikes in transit, at each phase. It should be 2π/T."""
-        orbit, circuit = self.orbit, self.orbit.circuit
-        size = 3 * orbit.size // 2  # room for products
-        fine = orbit.resampled(size)
-        dA, Z_I = fourier.derivative(fine.A), fourier.resample(self.Z_I, size)
-        total = (Z_I * fourier.derivative(fine.I_s)).sum(axis=0)
-        for a, panels in enumerate(self.equations.panels):
-            part, R, mu = Renewal(fine, a, panels), fourier.resample(self.R[a], size), self.mu[a]
-            at_start, gain, of_lump = part.worth(R, mu)
-            growth = (
-                dA[a]
-                - part.A * panels.running(part.slope * part.along(fourier.derivative(part.h)))[0]
-            )
-            total += part.gathered((part.U * part.along(R) - gain) * growth)
-            total += of_lump * fourier.derivative(part.lump)
-            # While refractory, Z_q rises at the rate mu up to its value at T_ref.
-            T_ref = part.hazard.T_ref
-            total += _recent(at_start * dA[a], orbit.omega, T_ref)
-            total -= mu / orbit.omega * (T_ref * part.A - _recent(part.A, orbit.omega, T_ref))
-        for a, b, J, delay in zip(
-            circuit.target, circuit.source, circuit.J, circuit.delay, strict=True
-        ):
-            on_arrival = periodic.shift(Z_I[a], orbit.omega * delay)
-            total += J / circuit.tau_s[a] * _recent(on_arrival * dA[b], orbit.omega, delay)
-        return orbit.omega * fourier.resample(total, orbit.size)
+        """The adjoint times the velocity of the state, at each phase. It should be 2π/T.
 
-
-def _recent(values: Floats, omega: float, span: float) -> Floats:
-    """The integral of a periodic function over the last `span` ms."""
-    angles = omega * span * fourier.harmonics(len(values))
-    window: Complexes = span * np.exp(-0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
-    return fourier.synthesise(fourier.analyse(values) * window)
+        The state is the densities, both stages of the synapses, and the spikes in transit.
+        """
+        size = 3 * self.orbit.size // 2  # room for products
+        orbit, circuit = self.orbit.resampled(size), self.orbit.circuit
+        R, Z_p, in_inputs = (
+            fourier.resample(each, size) for each in (self.R, self.Z_p, self.in_inputs)
+        )
+        total = np.zeros(size)
+        for a, part in enumerate(orbit.responses(self.equations.grids)):
+            total += part.worth(R[a], self.mu[a]).of_motion()
+        dx, ds = fourier.derivative(orbit.stages)
+        second = circuit.synapses.stages(-orbit.exponents)[1].T
+        past_first = fourier.synthesise(fourier.analyse(in_inputs)[circuit.feeds] * second)
+        total += circuit.synapses.tau @ (Z_p * dx) + circuit.synapses.tau_rise @ (past_first * ds)
+        dA = fourier.derivative(orbit.A)
+        for b, k, J, delay in zip(*circuit.connections, strict=True):
+            on_arrival = periodic.shift(Z_p[k], orbit.omega * delay)
+            total += J * fourier.recent(on_arrival * dA[b], orbit.omega, delay)
+        return orbit.omega * fourier.resample(total, self.orbit.size)
 
 
 def refine_gradient(
@@ -161,8 +150,9 @@ def refine_gradient(
         jumps = orbit.circuit.kinked
         # A population that the rhythm never hears has a PRC of 0, which is all rounding.
         in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps, floor=1e-2)
-        gaps = gap(coarse.Z_I, fine.Z_I, floor=1e-2), in_Z_h, gap(coarse.orbit.A, fine.orbit.A)
-        return max(*gaps, abs(coarse.orbit.omega / fine.orbit.omega - 1))
+        filtered = gap(coarse.Z_I, fine.Z_I, floor=1e-2), gap(coarse.Z_p, fine.Z_p, floor=1e-2)
+        in_omega = abs(coarse.orbit.omega / fine.orbit.omega - 1)
+        return max(in_Z_h, *filtered, gap(coarse.orbit.A, fine.orbit.A), in_omega)
 
     start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
     return converge(start, tolerance, derive, difference, "adjoint", solved, borrowed)

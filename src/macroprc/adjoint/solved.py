@@ -2,16 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from macroprc.adjoint.gradient import Gradient, refine_gradient
-from macroprc.cycle.solved import Cycle, age_axis, error_variable
+from macroprc.cycle.fields import field_variables
+from macroprc.cycle.solved import Cycle, error_variable, orbit_variables
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.execution.blas import serial_algebra
-from macroprc.model.renewal import fields
 from macroprc.network.file import Network
-from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, make_result, phase_axis
+from macroprc.results.datasets import Variable, make_result
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -21,10 +18,11 @@ if TYPE_CHECKING:
 def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset":
     """The gradients of the asymptotic phase on a cycle; an advance is positive.
 
-    `Z_I` is in rad per unit jump of I_s, and predicts input through the synapse. `Z_h` is in rad/ms
-    per unit current. `Z_q` is periodic, with a zero cycle mean at age 0. `normalisation` should be
-    2π/T at every phase, and `phase_diffusion` is D_a in Var θ / t = Σ D_a / N_a. The default
-    tolerance is the cycle's.
+    `Z_h` is in rad/ms per unit current, and `Z_p` per unit of a stimulus through each synapse.
+    `Z_I` is `tau` times `Z_p` of a population's first synapse: without a rise time, rad per unit
+    jump of I_s. `Z_q` is periodic, with a zero cycle mean at age 0. `normalisation` should be 2π/T
+    at every phase, and `phase_diffusion` is D_a in Var θ / t = Σ D_a / N_a. The default tolerance
+    is the cycle's.
     """
     solved = Cycle.read(cycle)
     wanted = solved.tolerance
@@ -44,15 +42,15 @@ def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
 def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":
     """As `solve_adjoint` returns it."""
     orbit, by_phase = gradient.orbit, ("population", "phase")
-    ages = fields.age_grid(orbit)
     R = gradient.R - gradient.at_birth.mean(axis=1, keepdims=True)
-    Z_q = [
-        fields.worth(orbit, a, ages, R[a], mu, min(error, 1e-6)) for a, mu in enumerate(gradient.mu)
-    ]
+    fields, coordinates = field_variables(
+        orbit,
+        lambda kind, waves: kind.type.adjoint_fields(
+            kind.members, waves, R[kind.places], gradient.mu[kind.places], min(error, 1e-6)
+        ),
+    )
     variables: dict[str, Variable] = {
-        "period": ((), orbit.period, "ms", "period of the rhythm"),
-        "A": (by_phase, np.maximum(orbit.A, 0), "kHz", "population activity"),
-        "I_s": (by_phase, orbit.I_s, "1", "synaptic current"),
+        **orbit_variables(orbit),
         "Z_I": (
             by_phase,
             gradient.Z_I,
@@ -60,12 +58,13 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
             "phase advance per unit jump of the synaptic current",
         ),
         "Z_h": (by_phase, gradient.Z_h, "rad ms-1", "rate of phase advance per unit current"),
-        "Z_q": (
-            (*by_phase, "age"),
-            np.array(Z_q),
-            "rad",
-            "phase advance per added fraction of neurons",
+        "Z_p": (
+            ("synapse", "phase"),
+            gradient.Z_p,
+            "rad ms-1",
+            "rate of phase advance per unit drive of the synapse",
         ),
+        **fields,
         "R": (by_phase, R, "rad", "worth of a neuron just after a spike"),
         "mu": (
             "population",
@@ -87,5 +86,11 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         ),
         "error_estimate": error_variable(error),
     }
-    coordinates = {"phase": phase_axis(fourier.phases(orbit.size)), "age": age_axis(ages)}
-    return make_result("adjoint", "Adjoint of the limit cycle", network, variables, coordinates)
+    return make_result(
+        "adjoint",
+        "Adjoint of the limit cycle",
+        network,
+        variables,
+        coordinates,
+        has_gaps=len(orbit.circuit.kinds) > 1,
+    )

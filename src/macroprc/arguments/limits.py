@@ -14,6 +14,7 @@ FORMULA_CHARACTERS = 2_000
 FORMULA_DEPTH = 100
 POPULATIONS = 100
 MAGNITUDE = 1e9  # of any number in a network
+RATE = 1e3  # kHz; a population that fires faster has run away
 DURATION = 1e8  # ms
 OUTPUT_VALUES = 50_000_000  # in one array of a simulation
 EXACT_NEURONS = 20_000_000

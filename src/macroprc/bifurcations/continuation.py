@@ -8,10 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError, NetworkError
+from macroprc.errors import BadRate, ConvergenceError, NetworkError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.age_panels import BadRate
-from macroprc.network import parameters
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network, require_network
 from macroprc.numerics.arrays import Floats
 from macroprc.steady.characteristic import Characteristic
@@ -25,9 +24,10 @@ class Box:
     """A network over ranges of its parameters."""
 
     def __init__(self, network: Network, ranges: Mapping[str, tuple[float, float]]) -> None:
-        known = list(require_network(network).parameters())
         self.network, self.count = network, len(ranges)
-        self.names = [parameters.full_name(name, known) for name in ranges]
+        self.parameters = [require_network(network).parameter(name) for name in ranges]
+        self.names = [parameter.name for parameter in self.parameters]
+        self.length = self.count + len(circuit_of(network).owner) + 1  # of a point
         bounds = np.array(list(ranges.values()), float)
         if bounds.shape != (self.count, 2) or not (bounds[:, 0] < bounds[:, 1]).all():
             raise NetworkError("each parameter needs a range (low, high) with low < high")
@@ -37,7 +37,7 @@ class Box:
             network.with_parameters(dict(zip(ranges, self.low + corner * self.width, strict=True)))
 
     def _build(self, values: tuple[float, ...]) -> Circuit:
-        return Circuit.of(self.network.with_parameters(dict(zip(self.names, values, strict=True))))
+        return circuit_of(self.network.with_parameters(dict(zip(self.names, values, strict=True))))
 
     def values(self, point: Floats) -> Floats:
         """The parameters of a point, or of a row of points."""
@@ -66,7 +66,7 @@ class Box:
             else 1.0
         )
         last = value.imag / omega if hopf else omega
-        return np.append(h - circuit.I_ext - circuit.W @ function.A, [value.real, last])
+        return np.append(h - circuit.resting - circuit.W @ function.A, [value.real, last])
 
     def jacobian(self, point: Floats, hopf: bool) -> Floats:
         """By differences that stay inside the box."""
@@ -106,7 +106,7 @@ class Box:
         Stability is counted at each sample, and an interval is halved until the points found in
         it explain every change in the count.
         """
-        normals = np.delete(np.eye(self.count, self.count + len(self.network.names) + 1), axis, 0)
+        normals = np.delete(np.eye(self.count, self.length), axis, 0)
         found: list[Floats] = []
 
         def sample(value: float) -> Sample:

@@ -10,7 +10,6 @@ from macroprc.bifurcations.continuation import Box
 from macroprc.cycle.mode_branch import ModeBranch
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
-from macroprc.network import parameters
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
@@ -37,7 +36,7 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
     values = box.values(points)
     return {
         **{
-            label: ("point", values[:, i], parameters.unit(box.names[i]), box.names[i])
+            label: ("point", values[:, i], box.parameters[i].unit, box.names[i])
             for i, label in enumerate(labels)
         },
         "kind": ("point", kinds.astype(object), "", "kind of bifurcation"),
@@ -75,7 +74,7 @@ def bifurcation_points(
     """
     box = Box(network, {parameter: (low, high)})
     found = box.scan(np.zeros(1), 0, limits.whole("samples", samples, 2, 10_000))
-    points = np.reshape(found, (-1, len(network.names) + 2))
+    points = np.reshape(found, (-1, box.length))
     return make_result(
         "bifurcation_points", "Bifurcations", network, _describe(box, points, ["value"])
     )
@@ -101,7 +100,7 @@ def bifurcation_lines(
             for point in box.scan(np.full(2, level), axis, 9):
                 if not any(_is_on(box, point, line, 1 - axis) for line in lines):
                     lines.append(box.follow(point, step))
-    points = np.vstack([np.zeros((0, len(network.names) + 3)), *lines])
+    points = np.vstack([np.zeros((0, box.length)), *lines])
     variables = _describe(box, points, ["x", "y"])
     index = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     variables["line"] = "point", index, "1", "index of the line"
@@ -113,7 +112,7 @@ def bifurcation_lines(
     )
     grid = box.values(np.linspace(0, 1, _RASTER)[:, None].repeat(2, axis=1))
     coordinates: dict[str, Variable] = {
-        axis: (axis, grid[:, i], parameters.unit(box.names[i]), box.names[i])
+        axis: (axis, grid[:, i], box.parameters[i].unit, box.names[i])
         for i, axis in enumerate(("x_grid", "y_grid"))
     }
     return make_result("bifurcation_lines", "Bifurcation lines", network, variables, coordinates)

@@ -11,11 +11,10 @@ import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.model.on_cycle import Grid
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
-from macroprc.numerics.quadrature import Panels
 
 
 @dataclass(frozen=True)
@@ -37,16 +36,16 @@ class Equations:
     def __init__(
         self,
         orbit: Orbit,
-        panels: list[Panels],
+        grids: list[Grid],
         pin: Pin | None = None,
         borrowed: Preconditioner | None = None,
     ) -> None:
         """The preconditioner of a similar orbit, with its scale, serves for as long as it works."""
-        self.orbit, self.panels, self.pin = orbit, panels, pin
+        self.orbit, self.grids, self.pin = orbit, grids, pin
         self.preconditioner = borrowed
         self.scale = borrowed.scale if borrowed else orbit.peak
-        self.parts = [Renewal(orbit, a, own) for a, own in enumerate(panels)]
-        self.count = orbit.A.size + len(panels) + (2 if pin else 1)
+        self.parts = orbit.responses(grids)
+        self.count = orbit.A.size + len(grids) + (2 if pin else 1)
 
     def unpack(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of the values by phase, the one more of each population, and the last ones."""
@@ -94,15 +93,14 @@ class Equations:
     def _in_frequency(self) -> tuple[Floats, Floats]:
         """The derivative of the equations in log ω."""
         orbit = self.orbit
-        exponents = 1j * orbit.omega * fourier.harmonics(orbit.size)
-        change = orbit.circuit.synapses(exponents, derivative=True) * exponents[:, None, None]
-        dh = np.einsum("nab,bn->an", change, orbit.harmonics)
+        change = orbit.circuit.coupling(orbit.exponents, derivative=True)
+        dh = np.einsum("nab,bn->an", change, orbit.harmonics) * orbit.exponents
         return self._varied(np.zeros(orbit.A.shape), dh, orbit.omega)
 
     def _varied(self, dA: Floats, dh: Complexes, d_omega: float = 0.0) -> tuple[Floats, Floats]:
         spikes, mass = np.empty(dA.shape), np.empty(len(dA))
-        for a, part in enumerate(self.parts):
-            spikes[a], mass[a] = part.vary(dA[a], dh[a], d_omega)
+        for a, own in enumerate(self.orbit.circuit.inputs_of):
+            spikes[a], mass[a] = self.parts[a].vary(dA[a], dh[own], d_omega)
         return spikes / self.scale, mass
 
     def apply(self, vector: Floats) -> Floats:
@@ -120,9 +118,10 @@ class Equations:
         """The transposed Jacobian on a vector, without a pin."""
         weights, on_mass, last = self.unpack(vector)
         R, mu = weights / self.scale, on_mass / -self.orbit.size
-        in_A, in_h = np.empty((2, *R.shape))
-        for a, part in enumerate(self.parts):
-            in_A[a], in_h[a] = part.vary_back(R[a], mu[a])
+        in_A, in_h = np.empty(R.shape), np.empty(self.orbit.h.shape)
+        for a, own in enumerate(self.orbit.circuit.inputs_of):
+            worth = self.parts[a].worth(R[a], mu[a])
+            in_A[a], in_h[own] = worth.in_activity, worth.in_inputs
         in_A = (in_A - R + self.orbit.filtered_back(in_h)) * self.scale
         in_A += last[0] * self._conditions.reshape(R.shape)
         spikes, mass = self._in_frequency
@@ -151,7 +150,10 @@ class Equations:
         # A borrowed preconditioner gets about as many steps as a new one would cost.
         for steps in (min(most // 4 + self.orbit.size // 40, most), most):
             if fresh := self.preconditioner is None:
-                self.preconditioner, steps = Preconditioner(self.parts, self.scale), most
+                self.preconditioner, steps = (
+                    Preconditioner(self.orbit.A, self.parts, self.scale),
+                    most,
+                )
             change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)
             if reached or fresh:
                 break

@@ -5,15 +5,15 @@ The map is second order in the step, so multipliers from two steps are extrapola
 
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.mean_field.stepper import State, Stepper
-from macroprc.model.renewal.age_panels import BadRate
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import largest_eigenvalues
 
@@ -25,13 +25,19 @@ _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but give
 
 
 class _PeriodMap:
-    """The linearised map, without the shift along the cycle or any change in total mass."""
+    """The linearised map, without the shift along the cycle or any change in total mass.
+
+    Of the synapses it holds only what the inputs hear, so the rest gives no multiplier.
+    """
 
     def __init__(self, snapshots: Snapshots, steps: int, cycles: int, precise: bool) -> None:
         orbit, self.steps, self.cycles = snapshots.orbit, steps, cycles
         self.stepper = Stepper(orbit.circuit, orbit.period / steps, 1e-11 if precise else 1e-8)
         start, ahead, behind = snapshots.states(self.stepper, [0, 1e-4, -1e-4], positive=False)
-        self.bounds = np.cumsum([0, *map(len, start.mass)])
+        lengths, everyone = [len(density) for density in start.densities], np.arange(len(orbit.A))
+        self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
+        # The population of each entry before those of the synapses.
+        self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
         self.base, self.work = self._flat(start), 0.0
         self.tangent = _unit(self._flat(ahead) - self._flat(behind))
         self._unmoved = None if precise else self._mapped(self.base)
@@ -46,16 +52,19 @@ class _PeriodMap:
         return self._flat(trace.state)
 
     def _flat(self, state: State) -> Floats:
-        return np.concatenate([*state.mass, state.fired.ravel(), state.I_s / self.steps])
+        synapses = self.heard @ state.synapses.ravel() / self.steps
+        return np.concatenate([*state.densities, state.fired.ravel(), synapses])
 
     def _state(self, vector: Floats) -> State:
-        mass = tuple(vector[a:b] for a, b in zip(self.bounds, self.bounds[1:], strict=False))
-        fired = vector[self.bounds[-1] : -len(mass)].reshape(len(mass), -1)
-        return State(mass, fired, fired, vector[-len(mass) :] * self.steps)
+        densities = tuple(vector[a:b] for a, b in pairwise(self.bounds))
+        fired = vector[self.bounds[-1] : len(self.owner)].reshape(len(densities), -1)
+        synapses = (self.steps * vector[len(self.owner) :] @ self.heard).reshape(2, -1)
+        return State(densities, fired, fired, synapses)
 
     def _projected(self, vector: Floats) -> Floats:
         vector = vector - (self.tangent @ vector) * self.tangent
-        vector[self.bounds[1:] - 1] -= self.stepper.neurons(self._state(vector), positive=False)
+        added = self.stepper.neurons(self._state(vector), positive=False)
+        vector[: len(self.owner)] -= added[self.owner] * self.base[: len(self.owner)]
         return vector
 
     def _image(self, vector: Floats) -> Floats:
@@ -155,7 +164,7 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
     try:
         exact = resolve(snapshots.orbit, 1e-9)
     except BadRate as bad:
-        raise snapshots.orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
+        raise bad.refusal from None
     precise = _LargestModulus(Snapshots(exact.orbit, exact.equations.parts), precise=True)
     for modulus, error in precise.estimates():
         if abs(modulus - 1) > 4 * error + _NEUTRAL:

@@ -14,9 +14,8 @@ from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.resolution import resolve
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.age_panels import BadRate
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.steady.characteristic import Characteristic

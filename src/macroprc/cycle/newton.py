@@ -7,10 +7,9 @@ import numpy as np
 from macroprc.cycle.equations import Equations, Pin
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.errors import ConvergenceError
-from macroprc.model.renewal.age_panels import BadRate
+from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.on_cycle import Grid
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.quadrature import Panels
 
 
 class NoSolution(ConvergenceError):
@@ -29,7 +28,7 @@ class Solution:
 
 def newton(
     guess: Orbit,
-    panels: list[Panels],
+    grids: list[Grid],
     accuracy: float,
     pin: Pin | None = None,
     growth: float = 0.0,
@@ -43,7 +42,7 @@ def newton(
     An orbit whose residual is under `enough` is returned as it is, with its error unknown. A
     caller that knows how slowly the cycle attracts can name a residual that is `harmless`.
     """
-    equations = Equations(guess, panels, pin, borrowed)
+    equations = Equations(guess, grids, pin, borrowed)
     residual, previous, misses = equations.residual(growth), np.inf, 0
     sizes: list[float] = []
     for _ in range(25):
@@ -82,7 +81,7 @@ def _damped(
         orbit, trial_growth = _stepped(equations, growth, fraction * step)
         borrowed = equations.preconditioner if fraction * length < 0.1 else None
         try:
-            trial = Equations(orbit, equations.panels, equations.pin, borrowed)
+            trial = Equations(orbit, equations.grids, equations.pin, borrowed)
         except BadRate:
             pass
         else:

@@ -1,11 +1,13 @@
-"""A periodic activity. It fixes the inputs and the density of ages, so it is the whole state."""
+"""A periodic activity. It fixes the inputs and the densities, so it is the whole state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from macroprc.model.circuit import Circuit
+from macroprc.model.on_cycle import Grid, PeriodicResponse, Wave
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
@@ -31,9 +33,14 @@ class Orbit:
         return fourier.TWO_PI / self.omega
 
     @cached_property
-    def synapses(self) -> Complexes:
-        """The matrix from A to I_s, for each harmonic."""
-        return self.circuit.synapses(1j * self.omega * fourier.harmonics(self.size))
+    def exponents(self) -> Complexes:
+        """The λ of each harmonic e^{λt}."""
+        return 1j * self.omega * fourier.harmonics(self.size)
+
+    @cached_property
+    def coupling(self) -> Complexes:
+        """The matrix from A to the inputs, for each harmonic."""
+        return self.circuit.coupling(self.exponents)
 
     @cached_property
     def harmonics(self) -> Complexes:
@@ -41,23 +48,55 @@ class Orbit:
         return fourier.analyse(self.A)
 
     def drive(self, activity: Complexes) -> Complexes:
-        """The synaptic currents that a periodic activity drives, both as Fourier coefficients."""
-        return np.einsum("nab,bn->an", self.synapses, activity)
+        """What a periodic activity adds to the inputs, both as Fourier coefficients."""
+        return np.einsum("nab,bn->an", self.coupling, activity)
 
     def filtered_back(self, weights: Floats) -> Floats:
         """The transpose of `drive`, on values by phase."""
         coefficients = fourier.analyse(weights)
-        return fourier.synthesise(np.einsum("nab,an->bn", self.synapses.conj(), coefficients))
+        return fourier.synthesise(np.einsum("nab,an->bn", self.coupling.conj(), coefficients))
 
     @cached_property
+    def stages(self) -> Floats:
+        """Both stages of the synapses, as [stage, synapse, phase]."""
+        first, second = self.circuit.synapses.stages(self.exponents)
+        x = self.circuit.drive(self.exponents, self.harmonics) * first.T
+        return fourier.synthesise(np.array([x, x * second.T]))
+
+    @property
+    def s(self) -> Floats:
+        """The synapses' outputs."""
+        return self.stages[1]
+
+    @cached_property
+    def _synaptic_inputs(self) -> Floats:
+        return fourier.synthesise(self.drive(self.harmonics))
+
+    @property
     def I_s(self) -> Floats:
         """The synaptic currents."""
-        return fourier.synthesise(self.drive(self.harmonics))
+        return self._synaptic_inputs[self.circuit.first_input]
 
     @cached_property
     def h(self) -> Floats:
         """The inputs."""
-        return self.circuit.I_ext[:, None] + self.I_s
+        return self.circuit.resting[:, None] + self._synaptic_inputs
+
+    @cached_property
+    def waves(self) -> list[Wave]:
+        """What each population sees of the orbit."""
+        pairs = zip(self.A, self.circuit.inputs_of, strict=True)
+        return [Wave(A, self.h[own], self.omega) for A, own in pairs]
+
+    def grids(self, accuracy: float, order: int) -> list[Grid]:
+        """For each population, a grid that resolves its density."""
+        pairs = zip(self.circuit.populations, self.waves, strict=True)
+        return [population.grid(wave, accuracy, order) for population, wave in pairs]
+
+    def responses(self, grids: Sequence[Grid]) -> list[PeriodicResponse]:
+        """Each population's response on its grid."""
+        parts = zip(self.circuit.populations, self.waves, grids, strict=True)
+        return [population.periodic_response(wave, grid) for population, wave, grid in parts]
 
     @cached_property
     def peak(self) -> Floats:

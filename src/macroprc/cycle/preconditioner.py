@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.execution.cancellation import check_cancelled
-from macroprc.model.renewal.periodic_response import Renewal
+from macroprc.model.on_cycle import PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
@@ -12,9 +12,8 @@ from macroprc.numerics.arrays import Floats
 class Preconditioner:
     """Dense factors at one number of phases. They serve similar orbits, and other numbers, too."""
 
-    def __init__(self, parts: list[Renewal], scale: Floats) -> None:
-        self.scale, self.size, self._factors = scale, parts[0].size, []
-        self.A = np.array([part.A for part in parts])
+    def __init__(self, A: Floats, parts: list[PeriodicResponse], scale: Floats) -> None:
+        self.A, self.scale, self.size, self._factors = A, scale, A.shape[1], []
         for part, own in zip(parts, scale[:, 0], strict=True):
             check_cancelled()
             matrix = np.zeros((self.size + 1, self.size + 1), order="F")

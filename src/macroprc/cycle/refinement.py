@@ -1,9 +1,8 @@
-"""Refines the grid of phases and ages until two solutions agree."""
+"""Refines the grid of phases, and each population's own, until two solutions agree."""
 
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,17 +10,16 @@ import numpy as np
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.cycle.resolution import all_panels, most_phases, too_sharp
+from macroprc.cycle.resolution import most_phases, too_sharp
 from macroprc.cycle.tolerance import Tolerance
-from macroprc.errors import AccuracyWarning, ConvergenceError
-from macroprc.model.renewal.age_panels import BadRate
+from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError
+from macroprc.model.on_cycle import Grid
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.quadrature import Panels
 
 _KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
-_KINKED_WORK = 1_500_000  # ages times phases, past which such a hazard is refined no further
-_ORDER = 14  # nodes to a panel, on the first rung
+_KINKED_WORK = 1_500_000  # values of the densities, past which such a hazard is refined no further
+_ORDER = 14  # nodes to an element, on the first rung
 
 Result = TypeVar("Result")
 
@@ -41,30 +39,30 @@ def _next_size(orbit: Orbit, tolerance: float, size: int, least: int = 0) -> int
 def _smooth_ladder(
     orbit: Orbit, wanted: Tolerance, solved: bool, borrowed: Preconditioner | None
 ) -> Iterator[Solution]:
-    """Ever finer solutions, each with a fifth more phases and four more nodes to a panel.
+    """Ever finer solutions, each with a fifth more phases and four more nodes to an element.
 
     If the orbit is already `solved` to the tolerance, the first two are just that orbit, on a
     coarser grid and on its own.
     """
     given, tolerance = orbit, wanted.value
-    size, panels = _first_size(orbit, tolerance), list[Panels]()
+    size, grids = _first_size(orbit, tolerance), list[Grid]()
     for rung in itertools.count():
         trusted = solved and rung < 2
         guess, order = (given if trusted else orbit).resampled(size), min(_ORDER + 4 * rung, 26)
         accuracy = max(tolerance / 10 ** (rung + 1), 1e-15)
-        panels = [replace(own, order=order) for own in panels]
-        panels = panels or all_panels(guess, max(wanted.quadrature / 10**rung, 1e-15), order)
+        grids = [own.with_order(order) for own in grids]
+        grids = grids or guess.grids(max(wanted.quadrature / 10**rung, 1e-15), order)
         # The first rung is never returned, and its error is measured.
         harmless = wanted.residual * (1 if rung else 3)
         enough = tolerance if trusted else 0.0 if rung else 4 * harmless
         solution = newton(
-            guess, panels, 3 * accuracy, enough=enough, harmless=harmless, borrowed=borrowed
+            guess, grids, 3 * accuracy, enough=enough, harmless=harmless, borrowed=borrowed
         )
         yield solution
         orbit, borrowed = solution.orbit, solution.equations.preconditioner
         # Only the second rung keeps the edges, which reach far older ages than it needs.
         if rung or _moved(guess, orbit):
-            panels = []
+            grids = []
         if 1.1 * size > most_phases(orbit.circuit):
             return
         size = _next_size(orbit, tolerance, size, given.size if solved else 0)
@@ -76,16 +74,16 @@ def second_rung(
     """The smooth ladder's second solution alone; None if the guess misled it about the grid."""
     tolerance = wanted.value
     size = _first_size(guess, tolerance)
-    first = all_panels(guess.resampled(size), max(wanted.quadrature, 1e-15), _ORDER)
+    first = guess.resampled(size).grids(max(wanted.quadrature, 1e-15), _ORDER)
     guess = guess.resampled(_next_size(guess, tolerance, size))
-    panels = [replace(own, order=_ORDER + 2) for own in first]
-    solution = newton(guess, panels, tolerance / 30, harmless=wanted.residual, borrowed=borrowed)
+    grids = [own.with_order(_ORDER + 2) for own in first]
+    solution = newton(guess, grids, tolerance / 30, harmless=wanted.residual, borrowed=borrowed)
     too_coarse = 1.2 * _first_size(solution.orbit, tolerance) > guess.size
     return None if too_coarse or solution.last_step or _moved(guess, solution.orbit) else solution
 
 
 def _moved(guess: Orbit, orbit: Orbit) -> bool:
-    """Whether an orbit is too far from its guess for panels that were chosen for that."""
+    """Whether an orbit is too far from its guess for grids that were chosen for that."""
     return gap(guess.A, orbit.A) + abs(guess.omega / orbit.omega - 1) > 1e-2
 
 
@@ -95,7 +93,7 @@ def _kinked_ladder(orbit: Orbit, tolerance: float) -> Iterator[Solution]:
     size = max(min(fourier.size_for(orbit.A, 3e-3), fourier.fast_size(most / 5)), 32)
     while size <= most:
         guess = orbit.resampled(size)
-        solution = newton(guess, all_panels(guess, accuracy, _ORDER), accuracy, borrowed=borrowed)
+        solution = newton(guess, guess.grids(accuracy, _ORDER), accuracy, borrowed=borrowed)
         yield solution
         orbit, borrowed = solution.orbit, solution.equations.preconditioner
         size, accuracy = 2 * size, accuracy / 4
@@ -110,7 +108,7 @@ def _ladder(
         else:
             yield from _kinked_ladder(orbit, tolerance.value)
     except BadRate as bad:
-        raise orbit.circuit.refusal(bad.hazard, bad.h, bad.x) from None
+        raise bad.refusal from None
 
 
 def converge(
@@ -139,7 +137,7 @@ def converge(
             elif len(gaps) > 1:
                 estimate = 2 * gaps[-1] + gaps[-2] / 2 + tolerance.value / 3
         last = result
-        work = sum(part.S.size for part in solution.equations.parts)
+        work = sum(part.values for part in solution.equations.parts)
         enough = not tolerance.strict and (work > _KINKED_WORK / 4 or orbit.size >= 1024)
         stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
         stalled |= not orbit.circuit.smooth and len(gaps) > 1 and work > _KINKED_WORK
@@ -175,9 +173,8 @@ def refine_cycle(orbit: Orbit, tolerance: Tolerance) -> tuple[Orbit, float]:
     """The cycle to the tolerance, with phase 0 at its peak, and the bound on its error."""
 
     def difference(coarse: Orbit, fine: Orbit) -> float:
-        return max(
-            gap(coarse.A, fine.A), gap(coarse.I_s, fine.I_s), abs(coarse.omega / fine.omega - 1)
-        )
+        gaps = gap(coarse.A, fine.A), gap(coarse.I_s, fine.I_s), gap(coarse.s, fine.s)
+        return max(*gaps, abs(coarse.omega / fine.omega - 1))
 
     orbit, estimate, _ = converge(
         orbit, tolerance, lambda s: s.orbit.aligned(), difference, "cycle"

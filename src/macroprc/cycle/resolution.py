@@ -7,9 +7,7 @@ from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
 from macroprc.errors import ConvergenceError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.periodic_response import panels_for
 from macroprc.numerics import fourier
-from macroprc.numerics.quadrature import Panels
 
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 
@@ -17,11 +15,6 @@ ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 def most_phases(circuit: Circuit) -> int:
     """The resolution at which the dense factors of all populations take about half a GB."""
     return int(min(4096, np.sqrt(5e7 / circuit.size)))
-
-
-def all_panels(orbit: Orbit, accuracy: float, order: int) -> list[Panels]:
-    """The panels of each population."""
-    return [panels_for(orbit, a, accuracy, order) for a in range(orbit.circuit.size)]
 
 
 def resolve(
@@ -36,14 +29,14 @@ def resolve(
     most = min(most or most_phases(circuit), most_phases(circuit))
     spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
     while guess.size <= most:
-        solution = newton(guess, all_panels(guess, accuracy / 100, 12), accuracy, pin, growth)
+        solution = newton(guess, guess.grids(accuracy / 100, 12), accuracy, pin, growth)
         size = fourier.size_for(solution.orbit.A, spectral)
         if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
             return solution
-        if size <= guess.size:  # the panels were chosen for another orbit
+        if size <= guess.size:  # the grids were chosen for another orbit
             return newton(
                 solution.orbit,
-                all_panels(solution.orbit, accuracy / 100, 12),
+                solution.orbit.grids(accuracy / 100, 12),
                 accuracy,
                 pin,
                 solution.growth,
@@ -65,7 +58,7 @@ def without_repeats(solution: Solution) -> Solution:
     if size > most_phases(short.circuit):
         raise too_sharp(solution.orbit)
     guess = solution.orbit.resampled(size)
-    solution = newton(guess, all_panels(guess, 1e-9, 12), 1e-8)
+    solution = newton(guess, guess.grids(1e-9, 12), 1e-8)
     short = solution.orbit.with_least_period()
     return solution if short is solution.orbit else resolve(short, ROUGH)
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macroprc.cycle.fields import field_variables
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.tolerance import Tolerance
-from macroprc.model.circuit import Circuit
-from macroprc.model.renewal import fields
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+from macroprc.results.datasets import Variable, curves, make_result, network_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -32,7 +32,7 @@ class Cycle:
     def read(cls, cycle: "Dataset") -> "Cycle":
         """From a result of `find_cycle`."""
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
-        circuit = Circuit.of(network)
+        circuit = circuit_of(network)
         orbit = Orbit(circuit, curves(cycle, "A"), fourier.TWO_PI / float(cycle["period"]))
         tolerance = Tolerance(float(cycle.attrs["tolerance"]), bool(cycle.attrs["strict"]))
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
@@ -44,14 +44,12 @@ class Cycle:
 
     def dataset(self) -> "Dataset":
         """As `find_cycle` returns it."""
-        orbit, by_phase = self.orbit, ("population", "phase")
-        ages = fields.age_grid(orbit)
-        q = np.array([fields.density(orbit, a, ages) for a in range(orbit.circuit.size)])
+        fields, coordinates = field_variables(
+            self.orbit, lambda kind, waves: kind.type.cycle_fields(kind.members, waves)
+        )
         variables: dict[str, Variable] = {
-            "period": ((), orbit.period, "ms", "period of the rhythm"),
-            "A": (by_phase, np.maximum(orbit.A, 0), "kHz", "population activity"),
-            "I_s": (by_phase, orbit.I_s, "1", "synaptic current"),
-            "q": ((*by_phase, "age"), q, "ms-1", "density of ages"),
+            **orbit_variables(self.orbit),
+            **fields,
             "leading_multiplier": (
                 (),
                 self.multiplier,
@@ -60,24 +58,29 @@ class Cycle:
             ),
             "error_estimate": error_variable(self.error),
         }
-        coordinates = {"phase": phase_axis(fourier.phases(orbit.size)), "age": age_axis(ages)}
         return make_result(
             "cycle",
             "Limit cycle of the mean field",
             self.network,
             variables,
             coordinates,
+            has_gaps=len(self.orbit.circuit.kinds) > 1,
             tolerance=self.tolerance.value,
             strict=int(self.tolerance.strict),
             start=self.start,
         )
 
 
+def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
+    """The period and the curves of a cycle."""
+    return {
+        "period": ((), orbit.period, "ms", "period of the rhythm"),
+        "A": (("population", "phase"), np.maximum(orbit.A, 0), "kHz", "population activity"),
+        "I_s": (("population", "phase"), orbit.I_s, "1", "synaptic current"),
+        "s": (("synapse", "phase"), orbit.s, "1", "output of the synapse"),
+    }
+
+
 def error_variable(error: float) -> Variable:
     """The bound on a result's error."""
     return (), error, "1", "bound on the error of each curve, relative to its largest value"
-
-
-def age_axis(ages: np.ndarray) -> Variable:
-    """The coordinate of age."""
-    return "age", ages, "ms", "time since the last spike"

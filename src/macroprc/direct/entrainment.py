@@ -105,7 +105,7 @@ class _PhaseLockedLoop:
             drive.population, drive.route, drive, self.amplitude, frequency, self.phase, now
         )
         trace = self.stepper.run(self.state, self.steps, (stretch,))
-        circuit.require_currents(trace.I_s)
+        circuit.require_synapses(trace.s)
         angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + self.held
         self.state, self.phase = trace.state, self.phase + frequency * self.steps * dt
         return complex((self.window * trace.A[self._clock]) @ np.exp(-1j * angles) / self.harmonic)
@@ -145,7 +145,7 @@ def simulate_entrainment(
     stable where the frequency falls as the phase rises. One too unstable to hold is missing.
     """
     solved, (n, m) = Cycle.read(cycle), read_ratio(ratio)
-    solved.orbit.circuit.index(drive.population)
+    solved.orbit.circuit.entry(drive.population, drive.route)
     values, coordinates = amplitude_axis(amplitudes)
     snapshots, phases = Snapshots(solved.orbit), fourier.phases(_PHASES) / m
 

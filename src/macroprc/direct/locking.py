@@ -13,6 +13,7 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.extrapolation import limit_and_doubt
@@ -55,7 +56,7 @@ def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
             # The limit counts only once the run itself has nearly come to it.
             left = abs(limit - values[-1]) + doubt
             if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):
-                pair.require_currents(trace.I_s)
+                pair.require_synapses(trace.s)
                 return (
                     0.0 if abs(fourier.wrap(limit)) < _SETTLED else limit % fourier.TWO_PI
                 ), doubt
@@ -82,7 +83,7 @@ def simulate_locking(
     solved, added, leads = Cycle.read(cycle), read_delays(delays), onsets(np.atleast_1d(starts))
     checked = read_links(solved.network, links)
     jobs = [
-        (Circuit.of(two_copies(solved.network, checked, delay)), lead)
+        (circuit_of(two_copies(solved.network, checked, delay)), lead)
         for delay in added
         for lead in leads
     ]

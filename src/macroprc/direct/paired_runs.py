@@ -59,9 +59,9 @@ class _Run:
         """[population, cycle, harmonic] under a rising window and then under a falling one."""
         stepper, steps = self.control.stepper, self.control.steps
         while (missing := cycles - self._found.shape[1]) > 0:
-            batch = min(missing, 1_000_000 // (steps * len(self._found)) + 1)
+            batch = min(missing, 1_000_000 // (steps * len(stepper.circuit.synapses)) + 1)
             trace = stepper.run(self.state, batch * steps, self.inputs, most_work=MOST_WORK)
-            stepper.circuit.require_currents(trace.I_s)
+            stepper.circuit.require_synapses(trace.s)
             # A product for each cycle, so that no sum's order depends on the batch.
             new = (trace.A.reshape(-1, batch, 1, steps) @ self.control.windows)[:, :, 0]
             self._found = np.concatenate([self._found, new.view(complex)], axis=1)

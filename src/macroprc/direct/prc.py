@@ -28,10 +28,8 @@ from macroprc.stimuli.signals import Pulse
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_EARLY, _FIRST = (
-    3,
-    13,
-)  # values of a comparison: those compared between steps, and those run at first
+_EARLY = 3  # values of a comparison that are held against those at other steps
+_FIRST = 13  # values that are run before their limit is first sought
 _MOST_STEPS = 70_000  # per cycle
 
 
@@ -141,7 +139,7 @@ def direct_prc(
     Raises NoRhythmError if the pulse ends the rhythm.
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
-    solved.orbit.circuit.index(pulse.population)
+    solved.orbit.circuit.entry(pulse.population, pulse.route)
     probe = _Probe(solved, pulse, limits.positive("tolerance", tolerance, 1))
     shift, uncertainty = np.array(run_each(probe.measure, list(at), threads, "direct PRC")).T
     variables: dict[str, Variable] = {

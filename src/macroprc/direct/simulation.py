@@ -16,6 +16,7 @@ from macroprc.execution.progress import progress_bar
 from macroprc.mean_field.starts import GaussianAges, synchronous, time_scale
 from macroprc.mean_field.stepper import State, Stepper, Trace
 from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
@@ -36,15 +37,17 @@ def starting_state(circuit: Circuit, start: Start) -> Callable[[Stepper], State]
     if isinstance(start, GaussianAges):
         return start.state
     orbit = Cycle.read(start).orbit
-    if orbit.circuit.names != circuit.names:
-        raise NetworkError("the cycle to start from belongs to a network with other populations")
+    if (orbit.circuit.names, orbit.circuit.synapse_names) != (circuit.names, circuit.synapse_names):
+        raise NetworkError(
+            "the cycle to start from belongs to a network with other populations or synapses"
+        )
     return Snapshots(orbit).state
 
 
 def count_steps(circuit: Circuit, duration: float, step: float) -> int:
     """The equal steps of at most `step` that fill a duration, if their output fits the limit."""
     steps = math.ceil(min(duration / step * (1 - 1e-12), 1e18))
-    if steps * circuit.size > limits.OUTPUT_VALUES:
+    if steps * len(circuit.synapses) > limits.OUTPUT_VALUES:
         raise NetworkError(
             f"a duration of {duration:g} ms in steps of {step:.3g} ms is past the limit of "
             f"{limits.OUTPUT_VALUES:,} values; shorten the duration or lengthen the step"
@@ -53,7 +56,7 @@ def count_steps(circuit: Circuit, duration: float, step: float) -> int:
 
 
 def time_series(
-    A: Floats, I_s: Floats, step: float
+    circuit: Circuit, A: Floats, s: Floats, step: float
 ) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """The variables and the coordinate of a simulation."""
     by_time = "population", "time"
@@ -61,7 +64,8 @@ def time_series(
     return (
         {
             "A": (by_time, A, "kHz", "population activity"),
-            "I_s": (by_time, I_s, "1", "synaptic current"),
+            "I_s": (by_time, circuit.currents(s), "1", "synaptic current"),
+            "s": (("synapse", "time"), s, "1", "output of the synapse"),
         },
         {"time": ("time", time, "ms", "middle of the step, since the start")},
     )
@@ -76,13 +80,13 @@ def simulate_mean_field(
     dt: float | None = None,
     start: Start = None,
 ) -> "Dataset":
-    """`A` in kHz and `I_s` over `duration` ms, as means over each step, to second order in it.
+    """`A` in kHz, `I_s` and `s` over `duration` ms, as means over each step, to second order.
 
     `stimulus` is a `Pulse`, a `Stimulus` or a list of them. `start` is a `GaussianAges` or a cycle,
     which starts at phase 0; by default every neuron has just fired. Without `dt`, the step is
     halved until `error_estimate`, which compares with twice the step, is under 2e-3.
     """
-    circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
+    circuit, duration = circuit_of(network), limits.positive("duration", duration, limits.DURATION)
     signals = as_signals(circuit, stimulus)
     step = min(time_scale(circuit) / 256, duration / 8) if dt is None else limits.positive("dt", dt)
     steps = count_steps(circuit, duration, step)
@@ -96,7 +100,7 @@ def simulate_mean_field(
 
     coarse, fine, runaways = run(max(steps // 2, 1)), run(steps), 0
     while True:
-        error = _difference(coarse, fine)
+        error = _difference(circuit, coarse, fine)
         if isinstance(fine, RunawayError):
             runaways += 1
             if dt is not None or runaways > 4:
@@ -108,7 +112,7 @@ def simulate_mean_field(
             or duration / steps < step / 50
         ):
             break
-        if 2 * steps * circuit.size > limits.OUTPUT_VALUES:
+        if 2 * steps * len(circuit.synapses) > limits.OUTPUT_VALUES:
             break
         coarse, fine, steps = fine, run(2 * steps), 2 * steps
     if isinstance(fine, RunawayError):
@@ -120,8 +124,8 @@ def simulate_mean_field(
     if dt is None and error > _ACCURACY:
         message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    circuit.require_currents(fine.I_s)
-    variables, time = time_series(fine.A, fine.I_s, duration / steps)
+    circuit.require_synapses(fine.s)
+    variables, time = time_series(circuit, fine.A, fine.s, duration / steps)
     neurons = Stepper(circuit, duration / steps).neurons(fine.state)
     variables["mass"] = "population", neurons, "1", "integral of the density at the end"
     variables["error_estimate"] = (
@@ -142,12 +146,15 @@ def _run(
         return stepper.run(begin(stepper), steps, signals, progress=advance)
 
 
-def _difference(coarse: Trace | RunawayError, fine: Trace | RunawayError) -> float:
+def _difference(
+    circuit: Circuit, coarse: Trace | RunawayError, fine: Trace | RunawayError
+) -> float:
     """The gap between two runs. At second order the finer is off by about a third of it."""
     if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
         return 1.0
     worst = 0.0
-    for rough, exact in zip([*coarse.A, *coarse.I_s], [*fine.A, *fine.I_s], strict=True):
+    curves = ([*run.A, *run.s, *circuit.currents(run.s)] for run in (coarse, fine))
+    for rough, exact in zip(*curves, strict=True):
         edges = np.linspace(0, len(exact), len(rough) + 1)
         running = np.interp(edges, np.arange(len(exact) + 1), np.append(0, np.cumsum(exact)))
         gap = np.abs(np.diff(running) / np.diff(edges) - rough).max()

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,6 +42,11 @@ def cache_folder() -> Path | None:
     return None
 
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+# How a function is compiled into its callers, for those that Numba's extension API compiles.
+INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
+
+
 def _compile(function: Function, **options: Any) -> Function:
     folder = cache_folder()
     config: Any = numba.config
@@ -49,9 +55,8 @@ def _compile(function: Function, **options: Any) -> Function:
         njit: Any = numba.njit
         compiler = njit(
             cache=folder is not None,
-            error_model="numpy",
             no_cfunc_wrapper=True,
-            **{"fastmath": {"contract"}, "nogil": True, **options},
+            **{**_OPTIONS, "nogil": True, **options},
         )
         return cast(Function, compiler(function))
     finally:
@@ -71,6 +76,11 @@ def brief_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that their loops can be vectorised."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def also_in_python(function: Function) -> Function:
+    """The same, but Python calls it uncompiled, so that one definition serves both."""
+    return cast(Function, register_jitable(**INLINED)(function))
 
 
 def inner(function: Function) -> Function:

@@ -6,7 +6,7 @@ import numpy as np
 
 from macroprc.mean_field.kernels.pulse_edges import fill_pulse
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.kernels.cohorts import StimulusSteps
+from macroprc.model.kernels.stepping import StimulusSteps
 from macroprc.stimuli.signals import Pulse, Signal, in_pieces
 
 Source = Callable[[int, int], StimulusSteps]  # from the first step and the number of steps
@@ -17,7 +17,7 @@ def from_signals(circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> So
     """Any stimuli, each step with its own part of them."""
     end = max((each.end for each in signals), default=0.0) / dt
 
-    def forcing(first: int, steps: int) -> StimulusSteps:
+    def stretch(first: int, steps: int) -> StimulusSteps:
         if end <= first:
             return NO_STIMULUS
         grid = dt * (first + np.arange(int(min(steps, end - first + 1)) + 1))
@@ -27,7 +27,7 @@ def from_signals(circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> So
         means = np.add.reduceat(synapse * share[:, None], first_piece[:-1])
         return StimulusSteps(means, first_piece, share, current)
 
-    return forcing
+    return stretch
 
 
 def with_shared_edges(circuit: Circuit, dt: float, pulse: Pulse, onset: float) -> Source:
@@ -38,16 +38,18 @@ def with_shared_edges(circuit: Circuit, dt: float, pulse: Pulse, onset: float) -
     as a delay line does, keeps its mean time.
     """
     on, off = onset / dt, (onset + pulse.duration) / dt
-    target, as_current = circuit.index(pulse.population), pulse.route == "current"
+    a, synapse = circuit.entry(pulse.population, pulse.route)
+    target, as_current = (a, True) if synapse is None else (synapse, False)
 
-    def forcing(first: int, steps: int) -> StimulusSteps:
+    def stretch(first: int, steps: int) -> StimulusSteps:
         if (count := min(steps, int(off + 1.5) - first)) <= 0:
             return NO_STIMULUS
-        means, pieces = np.zeros((2, count + 4, circuit.size))
-        filled = StimulusSteps(
-            means[:count], np.empty(count + 1, np.int64), np.empty(count + 4), pieces
+        means, pieces = (
+            np.zeros((count, len(circuit.synapses))),
+            np.zeros((count + 4, circuit.size)),
         )
+        filled = StimulusSteps(means, np.empty(count + 1, np.int64), np.empty(count + 4), pieces)
         fill_pulse(filled, on - first, off - first, pulse.amplitude, target, as_current)
         return filled
 
-    return forcing
+    return stretch

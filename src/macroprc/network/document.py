@@ -17,6 +17,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.text import read_lines
 
 Location = tuple[str | int, ...]
+_NAMING_KEYS = ("from", "to", "population", "synapse", "route")
 _TOO_DEEP = f"nested past the limit of {limits.FILE_DEPTH} levels"
 
 
@@ -44,6 +45,12 @@ class Document:
         return "\n".join(f"{self.path}, line {line}: {text}" for line, text in sorted(faults))
 
 
+def holds_names(location: Location) -> bool:
+    """Whether the keys at a location are the user's names of populations or synapses."""
+    folded = _folded(location)
+    return folded[:1] == ("populations",) and (len(folded) == 1 or folded[2:] == ("synapses",))
+
+
 def _folded(location: Location) -> Location:
     return tuple(part.lower() if isinstance(part, str) else part for part in location)
 
@@ -65,7 +72,11 @@ def read_document(path: Path) -> Document:
         fault = f"not valid YAML or JSON: {error.problem}; check the indentation and the brackets"
         if mark and "\t" in text.split("\n")[mark.line]:
             fault = "this line is indented with a tab, and others with spaces; use spaces"
-        if "nesting depth" in fault:
+        # The parser looks ahead, and so can meet its own limit before the builder meets ours.
+        if (
+            sum((c in "[{") - (c in "]}") for c in text[: mark.index if mark else 0])
+            > limits.FILE_DEPTH
+        ):
             fault = _TOO_DEEP
         raise NetworkError(document.report([(mark.line + 1 if mark else 1, fault)])) from None
     except yaml.YAMLError:
@@ -114,7 +125,7 @@ class _Builder:
                 raise self._stop(event, f"*{event.anchor} needs an &{event.anchor} above it")
             data, size = self.anchors[event.anchor]
         elif isinstance(event, yaml.ScalarEvent):
-            is_name = bool(location) and str(location[-1]).lower() in ("from", "to", "population")
+            is_name = bool(location) and str(location[-1]).lower() in _NAMING_KEYS
             empty = ("", "~") if is_name else ("", "~", "null", "Null", "NULL")
             data = None if not event.style and event.value in empty else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -155,8 +166,8 @@ class _Builder:
                 if not isinstance(source, dict):
                     raise self._stop(event, "<< merges mappings only, as in `<<: *name`")
                 merged |= {name: item for name, item in source.items() if name not in merged}
-        # A population's name keeps its case, so only elsewhere does `j` override a merged `J`.
-        if _folded(location) != ("populations",):
+        # A name keeps its case, so only elsewhere does `j` override a merged `J`.
+        if not holds_names(location):
             overridden = {key.lower() for key in own}
             merged = {key: item for key, item in merged.items() if key.lower() not in overridden}
         return merged | own

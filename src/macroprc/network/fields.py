@@ -11,6 +11,7 @@ from typing import Annotated, Any, NoReturn
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 
 _NUMBER = re.compile(r"([-+]?) ?((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)")
 DASHES = str.maketrans(dict.fromkeys("−–‐‑—－", "-"))
@@ -85,6 +86,20 @@ def read_name(value: Any) -> str:
 def read_keyword(value: Any) -> Any:
     """A word of the format, such as a kind or a route, in any letter case."""
     return re.sub(r"[-\s]+", "_", value.strip().lower()) if isinstance(value, str) else value
+
+
+def read_route(value: Any) -> str:
+    """`current` or `synapse` in any letter case, or else the name of a synapse."""
+    return (
+        str(word) if (word := read_keyword(value)) in (CURRENT, FIRST_SYNAPSE) else read_name(value)
+    )
+
+
+def as_list(given: Any) -> Any:
+    """A section that is empty is an empty list, and a lone entry is a list of one."""
+    if given is None:
+        return ()
+    return [given] if isinstance(given, Mapping | str | int | float) else given
 
 
 def _measured(unit: str) -> Any:

@@ -1,96 +1,30 @@
-"""The network: populations, their connections, and the analyses asked of them."""
+"""A whole network file: its dynamics, the analyses asked of it, and all its faults at once."""
 
-import json
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self, Union
+from typing import Any, Self, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Discriminator,
-    Field,
-    Tag,
-    field_validator,
-)
+from pydantic import Field, ValidationError, field_validator
 
-from macroprc.arguments import limits
-from macroprc.errors import NetworkError
-from macroprc.network import parameters, requests
-from macroprc.network.checks import validate
+from macroprc.errors import NetworkError, UnitsWarning
+from macroprc.network.checks import doubtful_units, impossible_values
 from macroprc.network.document import Document, read_document
-from macroprc.network.fields import (
-    Count,
-    FrozenDict,
-    Name,
-    Number,
-    PositiveTime,
-    Section,
-    read_keyword,
-    read_name,
-)
-from macroprc.network.neurons import KINDS, HazardKind
+from macroprc.network.dynamics import Dynamics
+from macroprc.network.fields import Count
+from macroprc.network.messages import Fault, dotted, explain
+from macroprc.network.parameters import set_parameters
+from macroprc.network.references import MOST_FAULTS, bad_references
+from macroprc.network.requests import Requests
 
 NETWORK_FORMAT = 1
-DYNAMICS = ("populations", "connections", "numerics", "rhythm")
 
 
-def _kind(given: Any) -> Any:
-    if isinstance(given, Mapping):
-        kinds = [value for key, value in given.items() if str(key).strip().lower() == "kind"]
-        return str(read_keyword(kinds[0])) if kinds else None
-    return getattr(given, "kind", None)
-
-
-_TAGGED = tuple(Annotated[model, Tag(kind)] for kind, model in KINDS.items())
-AnyHazard: Any = Annotated[Union[_TAGGED], Discriminator(_kind)]  # noqa: UP007
-
-
-class Population(Section):
-    """Neurons that share a hazard and an input."""
-
-    I_ext: Number = Field(description="The constant external input.")
-    tau_s: PositiveTime = Field(description="The decay time of the synapses onto this population.")
-    hazard: AnyHazard = Field(description="The firing rate `S(h, r)` of one neuron.")
-
-    @property
-    def neuron(self) -> HazardKind:
-        """The hazard, as its base type."""
-        hazard: HazardKind = self.hazard
-        return hazard
-
-
-class Network(Section):
+class Network(Requests, Dynamics):
     """An immutable, validated network. Times are in ms and rates in kHz."""
 
-    populations: Annotated[dict[Name, Population], AfterValidator(FrozenDict)] = Field(
-        min_length=1, description="The populations by name. The first sets the origin of phase."
-    )
-    connections: requests.Connections = Field((), description="Who projects to whom.")
-    numerics: requests.Numerics | None = Field(None, description="Numerical settings.")
-    rhythm: requests.Rhythm | None = Field(None, description="Which rhythm to analyse.")
-    pulses: Annotated[tuple[requests.PulseRequest, ...], BeforeValidator(requests.as_list)] = Field(
-        (), description="Pulses for direct PRCs. Without any, a small one to the first population."
-    )
-    entrainment: requests.Entrainment | None = Field(None, description="Arnold tongues.")
-    locking: requests.Locking | None = Field(None, description="Locking of two copies.")
-    noise: requests.Noise | None = Field(None, description="Phase noise.")
-    sweep: requests.Sweep | None = Field(
-        None, description="One or two parameters, each with a list or `{from, to, points}`."
-    )
-    sensitivity: bool = Field(False, description="The derivative of the period in each parameter.")
     format_version: Count = Field(NETWORK_FORMAT, description="The version of this file format.")
-
-    @field_validator("populations", mode="before")
-    @classmethod
-    def _few_and_distinct(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            if len(given) > limits.POPULATIONS:
-                raise ValueError(f"{len(given)} are past the limit of {limits.POPULATIONS}")
-            if len({read_name(name) for name in given}) < len(given):
-                raise ValueError("two populations have one name; rename one")
-        return given
 
     @field_validator("format_version")
     @classmethod
@@ -113,31 +47,20 @@ class Network(Section):
         defaults = {"pulses": [], "sensitivity": False, "format_version": NETWORK_FORMAT}
         return {key: value for key, value in data.items() if defaults.get(key) != value}
 
-    def dynamics(self) -> str:
-        """As JSON, the sections that decide the rhythm. This is what a result carries."""
-        data = self.to_dict()
-        return json.dumps({key: data[key] for key in DYNAMICS if key in data}, ensure_ascii=False)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The populations' names, in order."""
-        return tuple(self.populations)
-
-    def parameters(self) -> dict[str, float]:
-        """Every number of the model, by a name such as `E.I_ext`, `E.hazard.tau` or `E->I.J`."""
-        return parameters.values(self.to_dict())
-
     def with_parameters(self, changes: Mapping[str, float]) -> Self:
         """The dynamics with other values. A name may be shortened while it stays unique: `J`."""
-        changed = parameters.replace(json.loads(self.dynamics()), changes)
+        changed = set_parameters(self.dynamics_data(), changes)
         return validate(type(self), Document(changed), quiet=True)
 
     def __eq__(self, other: object) -> bool:
-        # The order of the populations sets the origin of phase, and dicts ignore order.
-        return isinstance(other, Network) and (self.names, vars(self)) == (other.names, vars(other))
+        # The first population and each first synapse have a meaning, and dicts ignore order.
+        return isinstance(other, Network) and (self.synapse_labels, vars(self)) == (
+            other.synapse_labels,
+            vars(other),
+        )
 
     def __hash__(self) -> int:
-        return hash(self.dynamics())
+        return hash((self.populations, self.connections))
 
 
 def read_network(path: str | PathLike[str]) -> Network:
@@ -153,3 +76,50 @@ def require_network(network: object) -> Network:
             "make one with read_network(path) or Network.from_dict(mapping)"
         )
     return network
+
+
+Model = TypeVar("Model", bound=Network)
+
+
+def validate(model: type[Model], document: Document, quiet: bool = False) -> Model:
+    """The network of a document. Unless `quiet`, doubtful units get a warning."""
+    folder = document.path.parent if document.path else "."
+    data = _without_anchor_holders(document.data)
+    network, faults = None, bad_references(data)
+    try:
+        network = model.model_validate(data, context={"folder": folder})
+        faults += impossible_values(network)
+        faults = faults or list(_bad_sweep(network))
+    except ValidationError as error:
+        faults += explain(error, model)
+    placed = document.faults + _placed(document, faults)
+    if placed or network is None:
+        more = f"\n... and {len(placed) - MOST_FAULTS} more" if len(placed) > MOST_FAULTS else ""
+        raise NetworkError(document.report(placed[:MOST_FAULTS]) + more)
+    if not quiet and (doubts := list(doubtful_units(network, network))):
+        warnings.warn(document.report(_placed(document, doubts)), UnitsWarning, stacklevel=3)
+    return network
+
+
+def _placed(document: Document, faults: list[Fault]) -> list[tuple[int, str]]:
+    return [(document.line(location), f"{dotted(location)}: {text}") for location, text in faults]
+
+
+def _without_anchor_holders(data: Any) -> Any:
+    """Top-level keys that start with `x-` or `.` only hold anchors, as in other YAML formats."""
+    if not isinstance(data, Mapping):
+        return data
+    return {key: value for key, value in data.items() if not str(key).startswith(("x-", "."))}
+
+
+def _bad_sweep(network: Network) -> Iterator[Fault]:
+    sweep = network.sweep or {}
+    for name, values in sweep.items():
+        try:
+            for value in (values[0], values[-1]):
+                network.with_parameters({name: value})
+        except NetworkError as error:
+            yield ("sweep", name), str(error)
+            return
+    if len({network.parameter(name).name for name in sweep}) < len(sweep):
+        yield ("sweep",), "names one parameter twice; keep one"

@@ -1,18 +1,20 @@
 """Turns Pydantic's findings into sentences that name the key and the remedy."""
 
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
-from macroprc.arguments.spelling import suggest
-from macroprc.network.document import Location
+from macroprc.arguments.spelling import nearest, suggest
+from macroprc.network.document import Location, holds_names
 from macroprc.network.fields import Section
 from macroprc.network.neurons import KINDS
 
 Fault = tuple[Location, str]
 _SENTENCES = {
     "missing": "is missing; add it",
+    "missing_either": "is missing; add it, or {other}",
     "greater_than": "is {input}, but must be more than {gt:g}",
     "greater_than_equal": "is {input}, but must be at least {ge:g}",
     "less_than": "is {input}, but must be less than {lt:g}",
@@ -32,51 +34,82 @@ def dotted(location: Location) -> str:
     return "".join(parts).removeprefix(".") or "the top level"
 
 
-def explain(error: ValidationError, root: type[Section]) -> list[Fault]:
-    """One sentence for each fault."""
-    faults: dict[Location, str] = {}
-    misspelt = set()
-    for finding in error.errors(include_url=False):
-        location, section = _locate(finding["loc"], root)
-        kind, context = finding["type"], finding.get("ctx", {})
-        if kind == "extra_forbidden":
-            text = f"unknown key; {suggest(location[-1], section.file_keys())}"
-            meant = [key for key in section.file_keys() if f"did you mean {key!r}" in text]
-            misspelt |= {(*location[:-1], key) for key in meant}
-        elif kind == "union_tag_invalid":
+class _Finding(NamedTuple):
+    """One of Pydantic's errors, at the place where the file has it."""
+
+    location: Location
+    section: type[Section]
+    kind: str
+    given: Any
+    context: dict[str, Any]
+    wording: str  # Pydantic's own
+
+    @classmethod
+    def of(cls, details: ErrorDetails, root: type[Section]) -> "_Finding":
+        location, section = _locate(details["loc"], root)
+        if details["type"] == "union_tag_invalid":
             location = (*location, "kind")
-            text = f"unknown kind {context['tag']!r}; {suggest(context['tag'], KINDS)}"
-        elif kind == "value_error":
-            text = str(context["error"])
-        elif kind in _SENTENCES:
-            text = _SENTENCES[kind].format(input=finding["input"], **context)
-        else:
-            text = finding["msg"]
-        is_other_branch = isinstance(finding["input"], Mapping) and "not a mapping" in text
-        if not (is_other_branch and location[-1:] == ("neurons",)):
-            faults.setdefault(location, text)
-    within = {location[:length] for location in faults for length in range(len(location))}
-    return [
-        (location, text)
-        for location, text in faults.items()
-        if not (text == _SENTENCES["missing"] and location in misspelt)
-        and not (text.startswith("needs at least") and location in within)
-    ]
+        return cls(
+            location,
+            section,
+            details["type"],
+            details["input"],
+            details.get("ctx", {}),
+            details["msg"],
+        )
+
+    def sentence(self) -> str:
+        if self.kind == "extra_forbidden":
+            return f"unknown key; {suggest(self.location[-1], self.section.file_keys())}"
+        if self.kind == "union_tag_invalid":
+            return f"unknown kind {self.context['tag']!r}; {suggest(self.context['tag'], KINDS)}"
+        if self.kind == "value_error":
+            return str(self.context["error"])
+        if self.kind in _SENTENCES:
+            return _SENTENCES[self.kind].format(input=self.given, **self.context)
+        return self.wording
+
+
+def explain(error: ValidationError, root: type[Section]) -> list[Fault]:
+    """One sentence for each fault, without those that only follow from another."""
+    findings = [_Finding.of(details, root) for details in error.errors(include_url=False)]
+    meant = {
+        (*each.location[:-1], nearest(each.location[-1], each.section.file_keys()))
+        for each in findings
+        if each.kind == "extra_forbidden"
+    }
+    around = {each.location[:length] for each in findings for length in range(len(each.location))}
+
+    def only_follows(finding: _Finding) -> bool:
+        location = finding.location
+        if finding.kind in ("missing", "missing_either"):  # since its key is misspelt
+            return location in meant or (*location[:-1], finding.context.get("other", "")) in meant
+        # A list is too short for want of a faulty entry, and sizes by name are no single number.
+        is_other_branch = location[-1:] == ("neurons",) and isinstance(finding.given, Mapping)
+        return location in around and (finding.kind == "too_short" or is_other_branch)
+
+    faults: dict[Location, str] = {}
+    for finding in findings:
+        if not only_follows(finding):
+            faults.setdefault(finding.location, finding.sentence())
+    return list(faults.items())
 
 
 def _locate(path: Location, root: type[Section]) -> tuple[Location, type[Section]]:
     """The location without Pydantic's tags for unions, and the section that it ends in."""
-    location: list[str | int] = []
-    section = root
+    location: Location = ()
+    section, is_tagged = root, False
     for index, part in enumerate(path):
-        is_name = location == ["populations"]
-        if not is_name and location[-1:] == ["hazard"] and len(location) == 3 and part in KINDS:
-            section = KINDS[str(part)]
-        elif is_name or not (isinstance(part, str) and part.endswith("]")):
-            location.append(part)
-            if not is_name and part in section.model_fields and index < len(path) - 1:
+        if holds_names(location) and part != "[key]":
+            location += (part,)
+        elif is_tagged:
+            section, is_tagged = KINDS[str(part)], False
+        elif not (isinstance(part, str) and part.endswith("]")):
+            location += (part,)
+            if part in section.model_fields and index < len(path) - 1:
                 section = _section_in(section.model_fields[str(part)].annotation) or section
-    return tuple(location), section
+                is_tagged = section in KINDS.values() and len(location) == 3
+    return location, section
 
 
 def _section_in(annotation: Any) -> type[Section] | None:

@@ -1,9 +1,9 @@
-"""The kinds of hazard that a file can name. Each is defined here, once, as an expression."""
+"""The kinds of neuron that a file can name. Only this module knows which model each becomes."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
@@ -26,13 +26,14 @@ from macroprc.network.fields import (
 from macroprc.network.tables import read_rate_table
 
 if TYPE_CHECKING:
+    from macroprc.model.population import Population
     from macroprc.model.renewal.hazard import Hazard
 
 _DEAD_TIME = "The absolute refractory period: the hazard is 0 at younger ages."
 
 
-class HazardKind(Section):
-    """What every kind has."""
+class NeuronKind(Section):
+    """What every kind of neuron has."""
 
     kind: str
     T_ref: Time = Field(0.0, description=_DEAD_TIME)
@@ -42,6 +43,25 @@ class HazardKind(Section):
     def _any_case(cls, kind: Any) -> Any:
         return read_keyword(kind)
 
+    def population(self, name: str) -> "Population":
+        """These neurons as the solvers and simulators take them."""
+        raise NotImplementedError
+
+    def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
+        """A key whose value shows to be wrong only once the neurons are built, and why."""
+        return None
+
+
+class HazardKind(NeuronKind):
+    """A neuron without state: its rate is an expression in its input and its age."""
+
+    rate_key: ClassVar[str | None] = None  # the key of a rate that the user gives
+
+    def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
+        if self.rate_key and (fault := self.compiled(name).fault(I_ext)):
+            return self.rate_key, fault
+        return None
+
     def express(self, e: Expression) -> int:
         """Add the rate past T_ref to an expression."""
         raise NotImplementedError
@@ -50,9 +70,14 @@ class HazardKind(Section):
         """The range of h on which the rate is defined."""
         return -np.inf, np.inf
 
-    def compiled(self) -> "Hazard":
-        """The hazard as the solvers and simulators take it."""
-        return _compiled(self)
+    def compiled(self, name: str = "") -> "Hazard":
+        """The hazard as the kernels take it. Its messages name the population."""
+        return _compiled(self, name)
+
+    def population(self, name: str) -> "Population":
+        from macroprc.model.renewal.population import RenewalPopulation  # Numba is slow to import
+
+        return RenewalPopulation(self.compiled(name))
 
     def _formula(self, e: Expression, text: str) -> int:
         """A formula whose parameters are this kind's own keys."""
@@ -60,11 +85,11 @@ class HazardKind(Section):
 
 
 @lru_cache(maxsize=256)
-def _compiled(kind: HazardKind) -> "Hazard":
+def _compiled(kind: HazardKind, name: str) -> "Hazard":
     from macroprc.model.renewal.hazard import compile_hazard  # Numba is slow to import
 
     e = Expression()
-    return compile_hazard(e, kind.express(e), kind.T_ref, kind.inputs())
+    return compile_hazard(name, e, kind.express(e), kind.T_ref, kind.inputs())
 
 
 class ExpRecovery(HazardKind):
@@ -114,6 +139,8 @@ class SpikeResponse(HazardKind):
 class Formula(HazardKind):
     """A rate of your own, as a formula in `h`, `r`, `T_ref` and its parameters."""
 
+    rate_key = "rate"
+
     kind: Literal["formula"]
     parameters: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
         default_factory=FrozenDict, description="Named numbers for the formula."
@@ -155,6 +182,8 @@ def take_file(given: dict[str, Any], info: ValidationInfo) -> Path | None:
 
 class Table(HazardKind):
     """Rates on a grid, joined by cubic splines. Give `file`, or else `h`, `r` and `S`."""
+
+    rate_key = "file"
 
     kind: Literal["table"]
     T_ref: Time = Field(
@@ -208,7 +237,7 @@ class Table(HazardKind):
         return self.h[0], self.h[-1]
 
 
-KINDS: dict[str, type[HazardKind]] = {
+KINDS: dict[str, type[NeuronKind]] = {
     "exp_recovery": ExpRecovery,
     "gamma": Gamma,
     "spike_response": SpikeResponse,

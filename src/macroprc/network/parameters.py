@@ -2,73 +2,119 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from macroprc.errors import NetworkError
 
 Data = dict[str, Any]
-_UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "delay", "J"), "ms") | {"rate": "kHz"}
+_UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "tau_rise", "delay", "J"), "ms") | {"rate": "kHz"}
+# What may stand between a population's name and a key, for each section of the population.
+_NEURON = ("neuron.", "hazard.", "")
+_OWN = ("neuron.parameters.", "hazard.parameters.", *_NEURON)
 
 
-def _slots(data: Data) -> dict[str, tuple[Data, str]]:
-    """Each parameter's full name, with the mapping and the key that hold it."""
-    slots: dict[str, tuple[Data, str]] = {}
-    for name, population in data["populations"].items():
-        slots |= {f"{name}.{key}": (population, key) for key in ("I_ext", "tau_s")}
-        hazard = population["hazard"]
-        for key, value in hazard.items():
-            if isinstance(value, float | int):
-                slots[f"{name}.hazard.{key}"] = hazard, key
-        for key in hazard.get("parameters", ()):
-            slots[f"{name}.hazard.parameters.{key}"] = hazard["parameters"], key
+class Parameter(NamedTuple):
+    """One number of a network's plain data."""
+
+    name: str  # in full, and spelt as in the file
+    holder: Data
+    key: str
+    unit: str
+    prefixes: tuple[str, ...] = ()  # what else may stand before the key, if that is then unique
+    neuron_of: str | None = None  # the population whose neurons it describes
+
+    @property
+    def value(self) -> float:
+        """In its own unit."""
+        return float(self.holder[self.key])
+
+    def spellings(self) -> list[str]:
+        """Every name that may mean it."""
+        return [self.name, self.key, *(prefix + self.key for prefix in self.prefixes)]
+
+
+def _numbers(
+    holder: Data, prefix: str, *others: str, neuron_of: str | None = None
+) -> Iterator[Parameter]:
+    for key, value in holder.items():
+        if isinstance(value, float | int):
+            yield Parameter(prefix + key, holder, key, _UNITS.get(key, "1"), others, neuron_of)
+
+
+def _of_population(name: str, population: Data) -> Iterator[Parameter]:
+    yield from _numbers(population, f"{name}.")
+    for synapse, times in population.get("synapses", {}).items():
+        yield from _numbers(
+            times, f"{name}.synapses.{synapse}.", f"{name}.{synapse}.", f"{synapse}."
+        )
+    key = "neuron" if "neuron" in population else "hazard"
+    neuron = population[key]
+    yield from _numbers(
+        neuron, f"{name}.{key}.", *(f"{name}.{part}" for part in _NEURON), neuron_of=name
+    )
+    others = (f"{name}.{part}" for part in _OWN)
+    for own in _numbers(
+        neuron.get("parameters", {}), f"{name}.{key}.parameters.", *others, neuron_of=name
+    ):
+        yield own._replace(unit="1")  # a formula's own has none that is known
+
+
+def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
+    """`E->I`, or `E->I.AMPA` if it names its synapse. A second one with that name gets `#2`."""
     seen: Counter[str] = Counter()
-    for connection in data["connections"]:
+    for connection in connections:
         pair = f"{connection['from']}->{connection['to']}"
-        seen[pair] += 1
-        name = pair if seen[pair] == 1 else f"{pair}#{seen[pair]}"
-        slots |= {f"{name}.{key}": (connection, key) for key in ("J", "delay")}
-    return slots
+        names = [f"{pair}.{connection['synapse']}", pair] if "synapse" in connection else [pair]
+        seen.update(names)
+        numbered = [f"{name}." if seen[name] == 1 else f"{name}#{seen[name]}." for name in names]
+        yield from _numbers(connection, *numbered, f"{pair}.")
 
 
-def values(data: Data) -> dict[str, float]:
-    """Every parameter's value, by its full name."""
-    return {name: float(holder[key]) for name, (holder, key) in _slots(data).items()}
+def list_parameters(data: Data) -> list[Parameter]:
+    """Those of a network's plain data, in the order of the file."""
+    own = (each for item in data["populations"].items() for each in _of_population(*item))
+    return [*own, *_of_connections(data["connections"])]
 
 
-def unit(name: str) -> str:
-    """The unit of a parameter. One of a formula's own has none that is known."""
-    return "1" if ".parameters." in name else _UNITS.get(name.rpartition(".")[2], "1")
-
-
-def full_name(given: str, known: list[str]) -> str:
-    """The parameter that a name means. `tau` and `E.tau` will do for `E.hazard.tau`."""
+def find_parameter(given: str, known: list[Parameter]) -> Parameter:
+    """The parameter that a name means. `tau` and `E.tau` will do for `E.neuron.tau`."""
     name = str(given).strip().removeprefix("populations.").replace("→", "->").replace(" -> ", "->")
-
-    def spellings(full: str) -> tuple[str, ...]:
-        short = full.replace(".hazard.parameters.", ".hazard.")
-        return full, short, short.replace(".hazard.", "."), full.rpartition(".")[2]
-
     matches = (
-        [full for full in known if name == full]
-        or [full for full in known if name in spellings(full)]
-        or [full for full in known if name.lower() in map(str.lower, spellings(full))]
+        [each for each in known if name == each.name]
+        or [each for each in known if name in each.spellings()]
+        or [each for each in known if name.lower() in map(str.lower, each.spellings())]
     )
     if len(matches) == 1:
         return matches[0]
     if matches:
-        raise NetworkError(f"{given!r} could be {' or '.join(matches)}; write one in full")
-    nearest = difflib.get_close_matches(name, known, n=6, cutoff=0)
+        raise NetworkError(
+            f"{given!r} could be {' or '.join(each.name for each in matches)}; write one in full"
+        )
+    nearest = difflib.get_close_matches(name, [each.name for each in known], n=6, cutoff=0)
     raise NetworkError(f"{given!r} is no parameter; the nearest are {', '.join(nearest)}")
 
 
-def replace(data: Data, changes: Mapping[str, float]) -> Data:
-    """Set parameters in place, and return the data."""
-    slots = _slots(data)
-    names = [full_name(name, list(slots)) for name in changes]
-    if len(set(names)) < len(names):
+class ParameterValues(dict[str, float]):
+    """The values by full name. Any other name of a parameter finds its value too."""
+
+    def __init__(self, known: list[Parameter]) -> None:
+        super().__init__((each.name, each.value) for each in known)
+        self._known = known
+
+    def __missing__(self, name: str) -> float:
+        try:
+            return self[find_parameter(name, self._known).name]
+        except NetworkError as error:
+            raise KeyError(str(error)) from None
+
+
+def set_parameters(data: Data, changes: Mapping[str, float]) -> Data:
+    """Change plain data in place, and return it."""
+    known = list_parameters(data)
+    chosen = [find_parameter(name, known) for name in changes]
+    if len({each.name for each in chosen}) < len(chosen):
         raise NetworkError(f"{' and '.join(changes)} name one parameter twice; keep one")
-    for name, value in zip(names, changes.values(), strict=True):
-        holder, key = slots[name]
-        holder[key] = value
+    for parameter, value in zip(chosen, changes.values(), strict=True):
+        parameter.holder[parameter.key] = value
     return data

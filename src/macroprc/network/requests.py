@@ -15,15 +15,18 @@ from macroprc.network.fields import (
     PositiveTime,
     Section,
     Time,
+    as_list,
     read_keyword,
     read_number,
+    read_route,
 )
 from macroprc.network.neurons import take_file
+from macroprc.network.populations import Connections
 from macroprc.network.tables import read_waveform
 
 DEFAULT_PHASES = 16
 
-Route = Annotated[Literal["synapse", "current"], BeforeValidator(read_keyword)]
+Route = Annotated[str, BeforeValidator(read_route)]
 Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
 Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
 Seed = Annotated[Count, Field(ge=0, lt=2**53, description="Fixes every random number.")]
@@ -31,45 +34,13 @@ Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many on
 Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
 
 
-def as_list(given: Any) -> Any:
-    """A section that is empty is an empty list, and a lone entry is a list of one."""
-    if given is None:
-        return ()
-    return [given] if isinstance(given, Mapping | str | int | float) else given
-
-
-class Connection(Section):
-    """A projection from one population to another, or to itself."""
-
-    source: Name = Field(alias="from", description="The population that sends.")
-    target: Name = Field(alias="to", description="The population that receives.")
-    J: Number = Field(description="The weight, in units of `h` times ms; negative inhibits.")
-    delay: Time = Field(0.0, description="The time that a spike takes to arrive.")
-
-
-class Numerics(Section):
-    """Overrides a numerical default."""
-
-    tolerance: Number | None = Field(
-        None,
-        ge=1e-12,
-        le=1e-2,
-        description="The relative error of the cycle and adjoint. Without it, 1e-8, or what can "
-        "be reached for a table or a hazard with a kink.",
-    )
-
-
-class Rhythm(Section):
-    """Chooses among coexisting rhythms."""
-
-    period: PositiveTime = Field(description="The rhythm nearest this period, within 20%.")
-
-
 class Stimulated(Section):
     """Where a stimulus goes."""
 
     population: Name = Field(description="The population that is stimulated.")
-    route: Route = Field("synapse", description="Through the synapse, or as a current.")
+    route: Route = Field(
+        "synapse", description="`current`, the name of a synapse, or `synapse` for the first."
+    )
 
 
 class Spiking(Section):
@@ -187,9 +158,6 @@ class Entrainment(Stimulated):
         return self
 
 
-Connections = Annotated[tuple[Connection, ...], BeforeValidator(as_list)]
-
-
 class Locking(Section):
     """Couples two copies of the network both ways, and finds their locked states."""
 
@@ -226,3 +194,18 @@ def _grid(given: dict[str, tuple[float, ...]]) -> FrozenDict:
 
 
 Sweep = Annotated[dict[Name, Values], AfterValidator(_grid)]
+
+
+class Requests(Section):
+    """The analyses that a study runs on a network, beside its cycle and adjoint."""
+
+    pulses: Annotated[tuple[PulseRequest, ...], BeforeValidator(as_list)] = Field(
+        (), description="Pulses for direct PRCs. Without any, a small one to the first population."
+    )
+    entrainment: Entrainment | None = Field(None, description="Arnold tongues.")
+    locking: Locking | None = Field(None, description="Locking of two copies.")
+    noise: Noise | None = Field(None, description="Phase noise.")
+    sweep: Sweep | None = Field(
+        None, description="One or two parameters, each with a list or `{from, to, points}`."
+    )
+    sensitivity: bool = Field(False, description="The derivative of the period in each parameter.")

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.errors import NetworkError
-from macroprc.network.checks import validate
 from macroprc.network.document import Document
-from macroprc.network.file import Network
-from macroprc.network.requests import Connection, as_list
+from macroprc.network.fields import as_list
+from macroprc.network.file import Network, validate
+from macroprc.network.populations import Connection
 from macroprc.numerics.arrays import Floats
 
 Links = Mapping[str, Any] | Iterable[Mapping[str, Any] | Connection]
@@ -20,10 +20,10 @@ Links = Mapping[str, Any] | Iterable[Mapping[str, Any] | Connection]
 def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
     """Links written like a file's connections, checked against the populations."""
     given = [
-        link.model_dump(by_alias=True) if isinstance(link, Connection) else link
+        link.model_dump(by_alias=True, exclude_none=True) if isinstance(link, Connection) else link
         for link in as_list(links)
     ]
-    data = json.loads(network.dynamics()) | {"locking": {"links": given, "delays": [0]}}
+    data = network.dynamics_data() | {"locking": {"links": given, "delays": [0]}}
     locking = validate(Network, Document(data), quiet=True).locking
     assert locking is not None
     return locking.links
@@ -40,13 +40,16 @@ def read_delays(delays: ArrayLike) -> Floats:
 def link_attributes(links: tuple[Connection, ...]) -> dict[str, Any]:
     """Links, as a result's attributes."""
     return {
-        "links": json.dumps([link.model_dump(by_alias=True) for link in links], ensure_ascii=False)
+        "links": json.dumps(
+            [link.model_dump(by_alias=True, exclude_none=True) for link in links],
+            ensure_ascii=False,
+        )
     }
 
 
 def two_copies(network: Network, links: tuple[Connection, ...], delay: float) -> Network:
     """One network of two copies, joined both ways by the links with a delay added."""
-    data = json.loads(network.dynamics())
+    data = network.dynamics_data()
     count = len(network.names)
 
     def joined(link: Connection, source: int, target: int, extra: float) -> dict[str, Any]:
@@ -54,7 +57,13 @@ def two_copies(network: Network, links: tuple[Connection, ...], delay: float) ->
             source * count + network.names.index(link.source),
             target * count + network.names.index(link.target),
         )
-        return {"from": ends[0], "to": ends[1], "J": link.J, "delay": link.delay + extra}
+        return {
+            "from": ends[0],
+            "to": ends[1],
+            "synapse": link.synapse,
+            "J": link.J,
+            "delay": link.delay + extra,
+        }
 
     populations = dict(enumerate(2 * list(data["populations"].values())))
     connections = [joined(link, copy, copy, 0) for copy in (0, 1) for link in network.connections]

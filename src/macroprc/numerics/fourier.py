@@ -63,6 +63,12 @@ def interpolate(values: Floats, at: ArrayLike) -> Floats:
     return 2 * np.inner(coefficients, waves).real
 
 
+def recent(values: Floats, omega: float, span: float) -> Floats:
+    """At each phase, the integral over the last `span` of time, at an angular frequency."""
+    angles = omega * span * harmonics(values.shape[-1])
+    return synthesise(analyse(values) * span * np.exp(-0.5j * angles) * np.sinc(angles / TWO_PI))
+
+
 def wrap(angles: ArrayLike) -> Floats:
     """Angles in [-π, π)."""
     return (np.asarray(angles, float) + np.pi) % TWO_PI - np.pi

@@ -1,6 +1,6 @@
 """Gauss quadrature on panels of any widths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -34,11 +34,11 @@ def gauss(order: int) -> Rule:
 
 @dataclass(frozen=True, eq=False)
 class Panels:
-    """Panels of age past T_ref. Arrays on them have a row per node."""
+    """Panels between rising edges. Arrays on them have a row per node."""
 
     edges: Floats
     order: int
-    lumped: bool = False  # older neurons still count, and all have the hazard of the last edge
+    lumped: bool = False  # what lies past the last edge counts too, as one lump
 
     @cached_property
     def widths(self) -> Floats:
@@ -60,6 +60,10 @@ class Panels:
         """The last edge."""
         return float(self.edges[-1])
 
+    def with_order(self, order: int) -> "Panels":
+        """The same panels, with so many nodes each."""
+        return replace(self, order=order)
+
     def split(self, values: Floats) -> Floats:
         """Values as [panel, node, column]."""
         return values.reshape(len(self.widths), self.order, values.shape[-1])
@@ -77,14 +81,14 @@ class Panels:
         return gauss(self.order).within @ self.split(values)
 
     def interpolate(self, values: Floats, x: Floats) -> Floats:
-        """Columns of values at other ages; 0 past the last edge."""
+        """Columns of values at other points; 0 past the last edge."""
         result = np.zeros((len(x), values.shape[1]))
         coefficients = gauss(self.order).to_legendre @ self.split(values)
         interpolate_panels(self.edges, coefficients, x, result)
         return result
 
     def narrowed(self, widest: float) -> "Panels":
-        """The same ages, with each wider panel split evenly."""
+        """The same range, with each wider panel split evenly."""
         parts = np.ceil(self.widths / widest).astype(int)
         index = np.append(0, np.cumsum(parts))
         return Panels(

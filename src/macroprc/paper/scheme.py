@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macroprc.errors import ConvergenceError, NetworkError
-from macroprc.model.circuit import Circuit
-from macroprc.network.file import Network
+from macroprc.network.file import Network, require_network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.paper.kernels import euler
@@ -39,21 +38,25 @@ class PaperScheme:
     """The scheme for one network, step, and oldest age in ms."""
 
     def __init__(self, network: Network, dt: float, oldest: float = 30.0) -> None:
-        circuit = Circuit.of(network)
-        kinds = [population.neuron.kind for population in network.populations.values()]
-        if kinds != ["exp_recovery"] or circuit.delay.any() or circuit.T_ref[0] < 2 * dt:
-            raise NetworkError(
-                "the paper's scheme is for one refractory exp_recovery population without delay"
-            )
-        self.dt, self.T_ref = float(dt), float(circuit.T_ref[0])
-        self.I_ext, self.tau_s, self.J = (
-            float(circuit.I_ext[0]),
-            float(circuit.tau_s[0]),
-            float(circuit.W[0, 0]),
+        name, population = next(iter(require_network(network).populations.items()))
+        synapse, *others = population.synapses.values()
+        is_plain = len(network.names) == 1 and not (others or synapse.tau_rise)
+        is_refractory = (
+            population.neuron.kind == "exp_recovery" and population.neuron.T_ref >= 2 * dt
         )
+        if not (is_plain and is_refractory) or any(link.delay for link in network.connections):
+            raise NetworkError(
+                "the paper's scheme is for one refractory exp_recovery population with one "
+                "synapse, and without delay or rise time"
+            )
+        self.dt, self.T_ref = float(dt), population.neuron.T_ref
+        self.I_ext, self.tau_s = population.I_ext, synapse.tau
+        self.J = float(sum(link.J for link in network.connections))
         self.ages = dt * np.arange(round(oldest / dt))  # the paper's j = 1 is the newborn neurons
         x = self.ages - self.T_ref
-        self.g = np.where(x > 1e-9, circuit.hazards[0].rate(0.0, np.maximum(x, 0)), 0.0)
+        self.g = np.where(
+            x > 1e-9, population.neuron.compiled(name).rate(0.0, np.maximum(x, 0)), 0.0
+        )
 
     def start(self, mean: float, width: float) -> Euler:
         """A Gaussian profile of ages. The scheme conserves the mass beyond the first age."""

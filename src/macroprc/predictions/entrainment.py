@@ -33,7 +33,7 @@ def entrainment(
     """
     response, (n, m) = PhaseResponse.read(adjoint), read_ratio(ratio)
     values, coordinates = amplitude_axis(amplitudes)
-    curve = fourier.analyse(response.to(Signal(drive.population, drive.route)))
+    curve = fourier.analyse(response.to(drive.population, drive.route))
     averaged = np.zeros_like(curve)
     averaged[::m] = curve[::m] * drive.coefficients(n * np.arange(len(curve[::m]))).conj()
     Gamma = fourier.synthesise(averaged)
@@ -99,7 +99,7 @@ def least_power_waveform(
     """
     response, (n, m) = PhaseResponse.read(adjoint), read_ratio(ratio)
     detuning = n / m * limits.positive("frequency", frequency) - response.omega
-    curve = response.to(Signal(population, route))
+    curve = response.to(population, Signal(population, route).route)
     coefficients = np.zeros(n * len(curve) // 2 + 1, complex)
     resonant = fourier.analyse(curve)[::m]
     coefficients[: n * len(resonant) : n] = resonant

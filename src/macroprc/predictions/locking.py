@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.network.requests import Connection
+from macroprc.network.populations import Connection
 from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
@@ -19,13 +19,9 @@ if TYPE_CHECKING:
 def _interaction(response: PhaseResponse, links: tuple[Connection, ...]) -> Floats:
     circuit, H = response.circuit, np.zeros(response.A.shape[1])
     for link in links:
-        a, b = circuit.index(link.target), circuit.index(link.source)
-        product = fourier.analyse(response.Z_I[a]).conj() * fourier.analyse(response.A[b])
-        H += (
-            link.J
-            / circuit.tau_s[a]
-            * periodic.shift(fourier.synthesise(product), -response.omega * link.delay)
-        )
+        Z_p, A = response.to(link.target, link.route), response.A[circuit.index(link.source)]
+        product = fourier.synthesise(fourier.analyse(Z_p).conj() * fourier.analyse(A))
+        H += link.J * periodic.shift(product, -response.omega * link.delay)
     return H
 
 
@@ -39,7 +35,8 @@ def _described(H: Floats) -> tuple[dict[str, Variable], dict[str, Variable]]:
 def interaction_function(adjoint: "Dataset", links: Links) -> "Dataset":
     """`H` in θ₁' = 2π/T + H(θ₂ - θ₁), for weak links from copy 2 to copy 1.
 
-    Links are written like connections: `{"from": "E", "to": "E", "J": 0.1, "delay": 2}`.
+    Links are written like connections: `{"from": "E", "to": "E", "J": 0.1, "delay": 2}`, with a
+    `"synapse"` if the target has several.
     """
     response = PhaseResponse.read(adjoint)
     checked = read_links(response.network, links)

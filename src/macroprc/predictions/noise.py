@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from macroprc.model.circuit import Circuit, Sizes
+from macroprc.model.circuit import Sizes
+from macroprc.network.circuit import circuit_of
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, network_of, size_variable
 
@@ -17,7 +18,7 @@ def phase_noise(adjoint: "Dataset", neurons: Sizes = 5000) -> "Dataset":
     line is a Lorentzian whose full width at half maximum, `line_width`, is D/2π kHz.
     """
     network = network_of(adjoint, "adjoint", "phase_diffusion", "period")
-    sizes = Circuit.of(network).sizes(neurons)
+    sizes = circuit_of(network).sizes(neurons)
     D = float((adjoint["phase_diffusion"].values / sizes).sum())
     variables: dict[str, Variable] = {
         "neurons": size_variable(sizes),

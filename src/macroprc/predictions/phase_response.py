@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import curves, network_of
-from macroprc.stimuli.signals import Signal
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -22,19 +22,21 @@ class PhaseResponse:
     circuit: Circuit
     omega: float
     A: Floats
-    Z_I: Floats
     Z_h: Floats
+    Z_p: Floats
 
     @classmethod
     def read(cls, adjoint: "Dataset") -> "PhaseResponse":
         """From a result of `solve_adjoint`."""
-        network = network_of(adjoint, "adjoint", "period", "A", "Z_I", "Z_h")
-        A, Z_I, Z_h = (curves(adjoint, name) for name in ("A", "Z_I", "Z_h"))
-        return cls(
-            network, Circuit.of(network), fourier.TWO_PI / float(adjoint["period"]), A, Z_I, Z_h
-        )
+        network = network_of(adjoint, "adjoint", "period", "A", "Z_h")
+        circuit, omega = circuit_of(network), fourier.TWO_PI / float(adjoint["period"])
+        # Release 0.1.0 stored no Z_p. With one synapse a population, Z_I says the same.
+        name = "Z_p" if "Z_p" in adjoint or len(circuit.synapses) > circuit.size else "Z_I"
+        network_of(adjoint, "adjoint", name)
+        Z_p = curves(adjoint, name) / (circuit.synapses.tau[:, None] if name == "Z_I" else 1)
+        return cls(network, circuit, omega, curves(adjoint, "A"), curves(adjoint, "Z_h"), Z_p)
 
-    def to(self, stimulus: Signal) -> Floats:
-        """The rate of phase advance per unit of a stimulus, by its population and route."""
-        a = self.circuit.index(stimulus.population)
-        return self.Z_I[a] / self.circuit.tau_s[a] if stimulus.route == "synapse" else self.Z_h[a]
+    def to(self, population: str, route: str) -> Floats:
+        """The rate of phase advance per unit of a stimulus that enters there."""
+        a, synapse = self.circuit.entry(population, route)
+        return self.Z_h[a] if synapse is None else self.Z_p[synapse]

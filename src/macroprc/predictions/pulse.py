@@ -21,7 +21,7 @@ def predict_prc(adjoint: "Dataset", pulse: Pulse, phases: int | ArrayLike = 32) 
     `phases` is the onsets in rad, or a number of equally spaced ones.
     """
     response, at, attributes = PhaseResponse.read(adjoint), onsets(phases), pulse_attributes(pulse)
-    curve = response.to(pulse)
+    curve = response.to(pulse.population, pulse.route)
     angles = response.omega * pulse.duration * fourier.harmonics(len(curve))
     window = pulse.duration * np.exp(0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
     shift = pulse.amplitude * periodic.series(fourier.analyse(curve) * window, at)

@@ -1,5 +1,6 @@
 """The derivative of the period in every parameter, from the one adjoint."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,15 +8,15 @@ import numpy as np
 from macroprc.cycle.orbit import Orbit
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
-from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.periodic_response import Renewal, panels_for
-from macroprc.network import parameters
+from macroprc.network.circuit import circuit_of
+from macroprc.network.parameters import Parameter
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, curves, make_result, network_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_ADDITIVE = ("I_ext", "J", "delay", "T_ref")  # their effect has no scale in their own size
 # Offsets, and the weights of a fourth-order and of a second-order derivative.
 _CENTRED = (-2, -1, 1, 2), np.array([[1, -8, 8, -1], [0, -6, 6, 0]]) / 12
 _ONE_SIDED = (0, 1, 2, 3, 4), np.array([[-25, 48, -36, 16, -3], [-18, 24, -6, 0, 0]]) / 12
@@ -29,36 +30,42 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
     on the fixed cycle; no other cycle is solved. At a limit, such as a delay of 0, it is one-sided.
     """
     network = network_of(adjoint, "adjoint", "period", "A", "R", "mu", "Z_h")
-    circuit, period = Circuit.of(network), float(adjoint["period"])
+    circuit, period = circuit_of(network), float(adjoint["period"])
     orbit = Orbit(circuit, curves(adjoint, "A"), fourier.TWO_PI / period)
     R, Z_h, mu = curves(adjoint, "R"), curves(adjoint, "Z_h"), adjoint["mu"].values
     accuracy = 1e-14 if circuit.smooth else 1e-10
-    panels = [panels_for(orbit, a, accuracy, 16) for a in range(circuit.size)]
+    grids = orbit.grids(accuracy, 16)
+    parts = zip(orbit.responses(grids), R, mu, strict=True)
+    in_inputs = np.vstack([part.worth(*own).in_inputs for part, *own in parts])
 
-    def frequency(name: str, value: float, from_zero: bool) -> float:
+    def frequency(parameter: Parameter, value: float) -> float:
         """Up to a constant, and to first order."""
-        varied = Orbit(Circuit.of(network.with_parameters({name: value})), orbit.A, orbit.omega)
-        owner = [a for a, own in enumerate(network.names) if name.startswith(f"{own}.hazard.")]
-        if not owner:
-            return float((Z_h * (varied.h - orbit.h)).mean(axis=1).sum())
-        a = owner[-1]
-        # A time constant that leaves 0 opens a layer of ages that needs panels of its own.
-        part = Renewal(varied, a, panels_for(varied, a, accuracy, 16) if from_zero else panels[a])
+        varied = replace(
+            orbit, circuit=circuit_of(network.with_parameters({parameter.name: value}))
+        )
+        if parameter.neuron_of is None:
+            return float((in_inputs * (varied.h - orbit.h)).mean(axis=1).sum())
+        a = circuit.index(parameter.neuron_of)
+        population, wave = varied.circuit.populations[a], orbit.waves[a]
+        # A time constant that leaves 0 opens a layer in the density that needs a grid of its own.
+        grid = grids[a] if parameter.value else population.grid(wave, accuracy, 16)
+        part = population.periodic_response(wave, grid)
         return float((R[a] * (part.spikes - orbit.A[a])).mean() - mu[a] * (part.mass - 1))
 
     rows = []
-    for name, value in network.parameters().items():
-        additive = name.endswith((".I_ext", ".J", ".delay", ".T_ref")) or not value
-        step = 2e-4 * (1.0 if additive else min(abs(value), 1.0))
+    for parameter in network.all_parameters():
+        value = parameter.value
+        step = 2e-4 * (1.0 if parameter.key in _ADDITIVE or not value else min(abs(value), 1.0))
         for (offsets, weights), sign in ((_CENTRED, 1), (_ONE_SIDED, 1), (_ONE_SIDED, -1)):
             try:
-                samples = [frequency(name, value + sign * k * step, not value) for k in offsets]
+                samples = [frequency(parameter, value + sign * k * step) for k in offsets]
             except NetworkError:
                 continue
             fourth, second = weights @ samples / (sign * step)
-            rows.append((name, value, fourth, abs(fourth - second) / 10 + 1e-15 / step))
+            doubt = abs(fourth - second) / 10 + 1e-15 / step
+            rows.append((parameter.name, parameter.unit, value, fourth, doubt))
             break
-    names, values, slopes, doubts = (np.array(column) for column in zip(*rows, strict=True))
+    names, units, values, slopes, doubts = (np.array(column) for column in zip(*rows, strict=True))
     factor = period**2 / fourier.TWO_PI
     error = factor * (
         doubts + float(adjoint["error_estimate"]) * np.abs(slopes).clip(np.abs(Z_h).max())
@@ -67,7 +74,7 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
         "value": ("parameter", values, "1", "value of the parameter, in its own unit"),
         "unit": (
             "parameter",
-            np.array([parameters.unit(name) for name in names], object),
+            units.astype(object),
             "",
             "unit of the parameter",
         ),

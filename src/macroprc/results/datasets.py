@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macroprc.errors import NetworkError
-from macroprc.network.checks import validate
 from macroprc.network.document import Document
-from macroprc.network.file import Network
+from macroprc.network.file import Network, validate
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -49,10 +48,22 @@ def make_result(
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
-    names = "population", np.array(network.names, object), "", "name of the population"
+    labels = {
+        "population": ("population", np.array(network.names, object), "", "name of the population")
+    }
+    if any(
+        isinstance(dimensions, tuple) and "synapse" in dimensions
+        for dimensions, *_ in variables.values()
+    ):
+        labels["synapse"] = (
+            "synapse",
+            np.array(network.synapse_labels, object),
+            "",
+            "population and name of the synapse",
+        )
     return xr.Dataset(
         _entries(variables),
-        _entries({"population": names, **(coordinates or {})}),
+        _entries({**labels, **(coordinates or {})}),
         {
             "Conventions": "CF-1.11",
             "title": title,
@@ -123,7 +134,12 @@ def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Netw
     if needed:
         size = result.sizes.get("phase", 0)
         whole = size >= 16 and np.allclose(result["phase"], 2 * np.pi * np.arange(size) / size)
-        if not whole or tuple(map(str, np.ravel(result["population"]))) != network.names:
+        labels = {"population": network.names}
+        if any("synapse" in result[name].coords for name in needed):
+            labels["synapse"] = network.synapse_labels
+        if not whole or any(
+            tuple(map(str, np.ravel(result[axis]))) != own for axis, own in labels.items()
+        ):
             raise NetworkError(f"{source} is a selection of a result; pass the whole result")
     return network
 
@@ -134,5 +150,5 @@ def _parse(text: str) -> Network:
 
 
 def curves(result: "Dataset", name: str) -> np.ndarray:
-    """A variable as an array of [population, phase]."""
-    return np.array(result[name].transpose("population", "phase").values, float)
+    """A variable as an array of [population or synapse, phase]."""
+    return np.array(result[name].transpose(..., "phase").values, float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, phase_axis
@@ -25,7 +25,7 @@ def find_rhythms(network: Network) -> "Dataset":
     Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`
     and `outcome`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
     """
-    circuit = Circuit.of(network)
+    circuit = circuit_of(network)
     attempts = list(Search(circuit).attempts())
     found = distinct_rhythms(attempts)
     chosen = None

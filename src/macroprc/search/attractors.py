@@ -30,6 +30,7 @@ SYNCHRONOUS = "a synchronous start"
 _WORK = 8e9  # cohort updates for one start, some twenty seconds; once two have used it, less
 _COARSEST, _FINEST = 64, 32_768  # steps per time scale
 _PATIENCE = 3000  # time scales before an activity may be called aperiodic
+_SYNAPTIC_PATIENCE = 100  # and as many times of the slowest synapse, whose transient can be long
 _MOST_MODES = 12
 
 
@@ -44,6 +45,8 @@ class Search:
         self.circuit, self.scale = circuit, time_scale(circuit)
         self.known, self.steps = KnownSolutions(circuit), _COARSEST
         self._work, self._limit = 0.0, _WORK
+        slowest = (circuit.synapses.tau + circuit.synapses.tau_rise).max()
+        self._patience = max(_PATIENCE, _SYNAPTIC_PATIENCE * slowest / self.scale)
 
     def attempts(self) -> Iterator[Attempt]:
         """From a synchronous start first, then from each unstable mode of each steady state."""
@@ -65,7 +68,7 @@ class Search:
                     yield self._attempt(name, partial(self._from_mode, state, mode))
             if len(inputs) > 1 or (state.unstable_modes.imag == 0).any():
                 name = f"a synchronous start at the inputs of steady state {number}"
-                yield self._attempt(name, partial(self.settle, partial(self._volley_at, h)))
+                yield self._attempt(name, partial(self.settle, partial(self._volley_at, state)))
 
     def _attempt(self, name: str, find: Callable[[], Rhythm]) -> Attempt:
         try:
@@ -73,8 +76,9 @@ class Search:
         except (NoRhythmError, ConvergenceError) as error:
             return Attempt(name, error)
 
-    def _volley_at(self, h: Floats, stepper: Stepper) -> State:
-        return replace(synchronous(self.circuit).state(stepper), I_s=h - self.circuit.I_ext)
+    def _volley_at(self, state: SteadyState, stepper: Stepper) -> State:
+        drive = self.circuit.drive(np.zeros(1), state.A[:, None]).real.T
+        return replace(synchronous(self.circuit).state(stepper), synapses=drive.repeat(2, axis=0))
 
     def _from_mode(self, state: SteadyState, mode: complex) -> Rhythm:
         branch = self.known.branch(state, mode)
@@ -128,21 +132,20 @@ class Search:
                     return cycle
                 repelled |= near
             if len(history.spread) > 1:
-                found = near_steady_state(self.known, stepper.dt, trace.I_s, late, lags, history)
+                found = near_steady_state(self.known, stepper.dt, trace.s, late, lags, history)
                 if found is not None:
                     return found
             if (repelled or history.spread[-1] < 1e-6) and history.nudges < 3:
                 # A symmetry can hold a simulation on an unstable solution for ever.
                 history.nudges += 1
-                nudge = 1e-2 * np.cos(2.4 * np.arange(self.circuit.size) + history.nudges)
-                state = replace(state, I_s=state.I_s + nudge)
-            if state.step > _PATIENCE * self.steps and history.is_aperiodic():
+                state = self._nudged(state, history.nudges)
+            if state.step > self._patience * self.steps and history.is_aperiodic():
                 raise NoRhythmError(aperiodic(late, stepper.dt))
             affordable = int(max(self._limit - self._work, _WORK / 16) / trace.work * steps)
-            steps = min(2 * steps, affordable, 8_000_000 // self.circuit.size)
-        self.circuit.require_currents(trace.I_s[:, -late.shape[1] :])
+            steps = min(2 * steps, affordable, 8_000_000 // len(self.circuit.synapses))
+        self.circuit.require_synapses(trace.s[:, -late.shape[1] :])
         cause = "the network is probably very close to a bifurcation"
-        if state.step < _PATIENCE * self.steps / (1 if history.mismatch[-1] > 1e-3 else 4):
+        if state.step < self._patience * self.steps / (1 if history.mismatch[-1] > 1e-3 else 4):
             cause = f"its firing is so sharp that it needs steps of {stepper.dt:.2g} ms"
         if len(lags) > 1 and lags[-1].mismatch < 1e-4:
             cause = (
@@ -153,6 +156,12 @@ class Search:
             f"after {state.step * stepper.dt:.3g} ms the activity has neither settled nor come "
             f"near a stable cycle, and the search gives up: {cause}"
         )
+
+    def _nudged(self, state: State, count: int) -> State:
+        """With a small jump in each population's first synapse, of another size for each."""
+        stages, sizes = state.synapses.copy(), np.cos(2.4 * np.arange(self.circuit.size) + count)
+        stages[:, self.circuit.first_synapse] += 1e-2 * sizes
+        return replace(state, synapses=stages)
 
     def _try_lag(
         self, stepper: Stepper, A: Floats, lag: Recurrence, shortest: bool, history: History

@@ -6,7 +6,7 @@ from macroprc.cycle.refinement import refine_cycle
 from macroprc.cycle.solved import Cycle
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.execution.blas import serial_algebra
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def search_cycle(network: Network, tolerance: float | None = None) -> Cycle:
     """Search for the rhythm, and refine it."""
-    circuit = Circuit.of(network)
+    circuit = circuit_of(network)
     wanted = Tolerance.of(network, circuit, tolerance)
     period = network.rhythm.period if network.rhythm else None
     start, rhythm = choose(Search(circuit).attempts(), period)
@@ -27,7 +27,7 @@ def search_cycle(network: Network, tolerance: float | None = None) -> Cycle:
 
 @serial_algebra
 def find_cycle(network: Network, tolerance: float | None = None) -> "Dataset":
-    """The stable limit cycle of the mean field: `period` in ms, `A` in kHz, `I_s` and `q`.
+    """The stable limit cycle of the mean field: `period` in ms, `A` in kHz, `I_s`, `s` and `q`.
 
     Phase 0 is the highest peak of the first population. Of several rhythms it is the one that a
     synchronous start reaches, unless the file's `rhythm` chooses another. `tolerance` is relative

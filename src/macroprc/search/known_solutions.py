@@ -7,9 +7,8 @@ from macroprc.cycle.mode_branch import ModeBranch
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.resolution import ROUGH, resolve, without_repeats
 from macroprc.cycle.snapshots import Snapshots
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.age_panels import BadRate
 from macroprc.numerics.arrays import Floats
 from macroprc.search.outcomes import Rhythm
 from macroprc.steady.modes import SteadyState, analyse_state

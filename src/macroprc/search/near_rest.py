@@ -4,8 +4,7 @@ import numpy as np
 
 from macroprc.cycle.mode_branch import ModeBranch
 from macroprc.cycle.orbit import Orbit
-from macroprc.errors import ConvergenceError, NoRhythmError
-from macroprc.model.renewal.age_panels import BadRate
+from macroprc.errors import BadRate, ConvergenceError, NoRhythmError
 from macroprc.numerics.arrays import Floats
 from macroprc.search.history import History
 from macroprc.search.known_solutions import KnownSolutions
@@ -17,7 +16,7 @@ from macroprc.steady.rates import gains, polish
 def near_steady_state(
     known: KnownSolutions,
     dt: float,
-    I_s: Floats,
+    s: Floats,
     A: Floats,
     lags: list[Recurrence],
     history: History,
@@ -28,7 +27,8 @@ def near_steady_state(
     if history.spread[-1] > 0.1 and not slow:
         return None
     try:
-        h = polish(circuit, circuit.I_ext + I_s[:, -recent.shape[1] :].mean(axis=1))
+        mean = s[:, -recent.shape[1] :].mean(axis=1)
+        h = polish(circuit, circuit.resting + circuit.synaptic_inputs(mean))
         if h is None:
             return None
         rates = gains(circuit, h)[0]

@@ -44,7 +44,7 @@ def spiking_prc(
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
     trials, runs = limits.whole("trials", trials, 2, limits.TRIALS), Trials(solved, neurons, paired)
-    runs.circuit.index(pulse.population)
+    runs.circuit.entry(pulse.population, pulse.route)
     period = solved.orbit.period
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
     cycles = settled + max(solved.cycles_to_fade(4), 12)

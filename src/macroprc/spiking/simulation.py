@@ -19,6 +19,7 @@ from macroprc.execution.progress import progress_bar
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Circuit, Sizes
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Integers
 from macroprc.results.datasets import make_result, size_variable
@@ -65,14 +66,14 @@ def simulate_network(
     sampler: str = "auto",
     dt: float | None = None,
 ) -> "Dataset":
-    """`A` in kHz and `I_s` of the spiking network in bins, and the spikes of `sample` neurons each.
+    """The spiking network's `A` in kHz, `I_s` and `s` in bins, and `sample` neurons' spikes each.
 
     `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
     and `start` are as in `simulate_mean_field`. The "exact" sampler has no time step. The "cohort"
     sampler, the default from a million neurons, has the mean field's error in its step `dt`, which
     it reports as `step_error`, and records no single spikes. An attribute says which `sampler` ran.
     """
-    circuit, duration = Circuit.of(network), limits.positive("duration", duration, limits.DURATION)
+    circuit, duration = circuit_of(network), limits.positive("duration", duration, limits.DURATION)
     sizes, signals, rng = circuit.sizes(neurons), as_signals(circuit, stimulus), random_stream(seed)
     bins = count_steps(circuit, duration, limits.positive("bin_width", bin_width))
     sample, width = limits.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
@@ -117,7 +118,7 @@ def simulate_network(
             recording = simulate_cohorts(
                 stepper, begin(stepper), sizes, bins, per_bin, signals, rng, advance
             )
-    variables, time = time_series(recording.A, recording.I_s, width)
+    variables, time = time_series(circuit, recording.A, recording.s, width)
     when, population, label = recording.spikes.T
     variables |= {
         "neurons": size_variable(sizes),

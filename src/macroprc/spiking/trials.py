@@ -9,7 +9,7 @@ from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.spiking.exact import BLOCKS, PAIRED_BLOCKS, simulate_exactly
+from macroprc.spiking.exact import simulate_exactly
 from macroprc.stimuli.signals import Signal
 
 _BINS = 32  # per cycle
@@ -19,8 +19,7 @@ class Trials:
     """Runs of one finite network, each from phase 0 of the mean field's cycle."""
 
     def __init__(self, cycle: Cycle, neurons: Sizes, paired: bool = False) -> None:
-        self._blocks = PAIRED_BLOCKS if paired else BLOCKS
-        self.orbit = cycle.orbit
+        self.orbit, self._paired = cycle.orbit, paired
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
@@ -40,7 +39,7 @@ class Trials:
             width,
             signals,
             rng,
-            blocks=self._blocks,
+            paired=self._paired,
         )
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.age_panels import BadRate
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.complex_zeros import OnContour, find_zeros
 from macroprc.steady.characteristic import Characteristic
@@ -38,8 +37,7 @@ class SteadyState:
 def _modes_right_of(function: Characteristic, resolution: float) -> Complexes:
     circuit = function.circuit
     right, top = function.extent()
-    lags = sum(r.hazard.T_ref + min(1 / r.A, r.panels.end) for r in function.responses)
-    lags += circuit.size * circuit.delay.max(initial=0)
+    lags = sum(r.memory for r in function.responses) + circuit.size * circuit.longest_delay
     spacing = min(top / 8, 1.5 / (lags + 1e-9)) / resolution
     # A pole that the coupling does not use leaves a zero behind, which is no mode.
     poles = function.poles + 0j
@@ -60,7 +58,7 @@ def analyse_state(
     try:
         responses = Characteristic(circuit, h).responses
     except BadRate as bad:
-        raise circuit.refusal(bad.hazard, bad.h, bad.x) from None
+        raise bad.refusal from None
     except ConvergenceError as error:
         raise _undecided(circuit, A, error) from None
     if not responses:

@@ -7,11 +7,11 @@ import numpy as np
 from macroprc.arguments import limits
 from macroprc.errors import RunawayError
 from macroprc.execution.blas import serial_algebra
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.results.datasets import Variable, make_result
 from macroprc.steady.modes import SteadyState, analyse_state
-from macroprc.steady.rates import HIGHEST_RATE, steady_inputs
+from macroprc.steady.rates import steady_inputs
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -26,12 +26,12 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
     of `complete_to` is missing. A state with fewer than another, as `mode_count` tells, is padded
     with a growth rate of -inf. `resolution` widens and refines the search, to check it.
     """
-    circuit, modes = Circuit.of(network), limits.whole("modes", modes, 1, 1000)
+    circuit, modes = circuit_of(network), limits.whole("modes", modes, 1, 1000)
     resolution = limits.positive("resolution", resolution, 16)
     states = [analyse_state(circuit, h, modes, resolution) for h in steady_inputs(circuit)]
     if not states:
         raise RunawayError(
-            f"there is no steady state under {HIGHEST_RATE:g} kHz: the rate runs away"
+            f"there is no steady state under {limits.RATE:g} kHz: the rate runs away"
         )
     circuit.require_inputs(np.array([state.h for state in states]).T)
     return steady_dataset(network, states, modes)
@@ -39,7 +39,7 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
 
 def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "Dataset":
     """As `steady_states` returns it."""
-    shape = len(states), len(network.names)
+    shape, currents = (len(states), len(network.names)), circuit_of(network).first_input
     unstable = np.array([len(state.unstable_modes) for state in states], int)
     found = np.array([len(state.modes) for state in states], int)
     count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))
@@ -50,7 +50,12 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
     by_population, by_mode = ("state", "population"), ("state", "mode")
     variables: dict[str, Variable] = {
         "A": (by_population, np.reshape([s.A for s in states], shape), "kHz", "steady activity"),
-        "h": (by_population, np.reshape([s.h for s in states], shape), "1", "steady input"),
+        "h": (
+            by_population,
+            np.reshape([s.h[currents] for s in states], shape),
+            "1",
+            "steady input",
+        ),
         "stable": ("state", unstable == 0, "1", "every mode decays"),
         "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
         "mode_count": ("state", np.minimum(found, count), "1", "number of modes listed"),

@@ -1,4 +1,4 @@
-"""Stimuli, and the two routes by which they reach a population."""
+"""Stimuli, and the routes by which they reach a population."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -11,23 +11,22 @@ from numpy.typing import ArrayLike
 from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.model.circuit import Circuit
-from macroprc.network.fields import read_keyword, read_number
+from macroprc.network.fields import read_number, read_route
 from macroprc.numerics.arrays import Floats
-
-ROUTES = ("synapse", "current")
 
 
 @dataclass(frozen=True)
 class Signal:
-    """What every stimulus has. Through the synapse it is p(t), and as a current c(t)."""
+    """What every stimulus has. Through a synapse it is p(t), and as a current c(t)."""
 
     population: str
     route: str
 
     def __post_init__(self) -> None:
-        if read_keyword(self.route) not in ROUTES:
-            raise NetworkError(f"route is {self.route!r}, but must be 'synapse' or 'current'")
-        object.__setattr__(self, "route", read_keyword(self.route))
+        try:
+            object.__setattr__(self, "route", read_route(self.route))
+        except ValueError as error:
+            raise NetworkError(f"route: {error}") from None
         object.__setattr__(self, "population", str(self.population))
 
     @property
@@ -58,7 +57,10 @@ class Signal:
 
 @dataclass(frozen=True)
 class Pulse(Signal):
-    """A square pulse of `duration` ms. In a simulation it starts at `onset`; a PRC ignores that."""
+    """A square pulse of `duration` ms. In a simulation it starts at `onset`; a PRC ignores that.
+
+    `route` is "current", the name of one of the population's synapses, or "synapse" for its first.
+    """
 
     amplitude: float
     duration: float
@@ -120,18 +122,19 @@ def as_signals(circuit: Circuit, stimulus: Stimuli) -> tuple[Signal, ...]:
     for each in signals:
         if not isinstance(each, Signal):
             raise NetworkError(f"a stimulus is a Pulse or a Stimulus, not a {type(each).__name__}")
-        circuit.index(each.population)
+        circuit.entry(each.population, each.route)
     return signals
 
 
 def in_pieces(
     circuit: Circuit, signals: tuple[Signal, ...], grid: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Cut a grid of times at every jump. Returns the edges, and p and c by [piece, population]."""
+    """Cut a grid of times at every jump. Returns the edges, and p and c with a row a piece."""
     jumps = np.concatenate([[], *(each.jumps(grid[0], grid[-1]) for each in signals)])
     edges = np.union1d(grid, jumps[(jumps > grid[0]) & (jumps < grid[-1])])
-    values = np.zeros((len(ROUTES), len(edges) - 1, circuit.size))
+    p, c = (np.zeros((len(edges) - 1, count)) for count in (len(circuit.synapses), circuit.size))
     for each in signals:
-        column = circuit.index(each.population)
-        values[ROUTES.index(each.route), :, column] += each.values((edges[1:] + edges[:-1]) / 2)
-    return edges, values[0], values[1]
+        a, synapse = circuit.entry(each.population, each.route)
+        column = c[:, a] if synapse is None else p[:, synapse]
+        column += each.values((edges[1:] + edges[:-1]) / 2)
+    return edges, p, c

@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
 from macroprc.network.document import Document, read_document
-from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time
+from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list
 from macroprc.network.messages import dotted, explain
-from macroprc.network.requests import Neurons, PulseRequest, Seed, Values, as_list
+from macroprc.network.requests import Neurons, PulseRequest, Seed, Values
 
 CONFIG_FILE = "config/config.yaml"
 Positive = Annotated[Count, Field(ge=1)]

@@ -18,9 +18,8 @@ from typing import TYPE_CHECKING, Any
 from macroprc import __version__
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
 from macroprc.execution.files import write_bytes
-from macroprc.network.checks import validate
 from macroprc.network.document import Document
-from macroprc.network.file import Network
+from macroprc.network.file import Network, validate
 from macroprc.results import storage
 from macroprc.results.datasets import FORMAT_VERSION
 from macroprc.study import code, records

@@ -17,7 +17,7 @@ from typing import Any
 
 from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
-from macroprc.network.file import DYNAMICS, Network, read_network
+from macroprc.network.file import Network, read_network
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
 from macroprc.study.config import CONFIG_FILE, read_config
@@ -47,10 +47,9 @@ def look_up(data: Any, path: str) -> Any:
 
 def select(network: Network, section: str) -> Any:
     """A part of a network by a path such as `sweep` or `pulses/0/spiking`; None if it is absent."""
-    part: Any = network.to_dict()
     if section == "dynamics":
-        return {key: part[key] for key in DYNAMICS if key in part}
-    part = look_up(part, section)
+        return network.dynamics_data()
+    part = look_up(network.to_dict(), section)
     # A pulse's spiking trials are a job of their own.
     if section.startswith("pulses/") and isinstance(part, dict):
         part.pop("spiking", None)
@@ -123,7 +122,7 @@ class Study:
         elif lacking := [key for key in _NEEDS.get(figure, ()) if not getattr(network, key)]:
             fault = f"has no `{lacking[0]}` section"
         elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
-            fault = "is not one exp_recovery population with one undelayed connection"
+            fault = "is not one exp_recovery population with `tau_s` and one undelayed connection"
         if fault:
             self.problems[f"/{figure}"] = (
                 f"{CONFIG_FILE}: {figure}.network: {section.network!r} {fault}; "
@@ -208,5 +207,5 @@ class Study:
 
 
 def _is_like_the_paper(network: Network) -> bool:
-    kinds = [population.neuron.kind for population in network.populations.values()]
-    return kinds == ["exp_recovery"] and [link.delay for link in network.connections] == [0]
+    kinds = [(each.neuron.kind, bool(each.tau_s)) for each in network.populations.values()]
+    return kinds == [("exp_recovery", True)] and [link.delay for link in network.connections] == [0]

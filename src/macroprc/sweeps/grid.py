@@ -17,10 +17,8 @@ from macroprc.errors import (
 )
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import progress_bar
-from macroprc.network import parameters
-from macroprc.network.checks import validate
 from macroprc.network.document import Document
-from macroprc.network.file import Network, require_network
+from macroprc.network.file import Network, require_network, validate
 from macroprc.numerics import fourier, periodic
 from macroprc.results.datasets import Variable, make_result, network_of, phase_axis
 from macroprc.sweeps.point import REMEMBERED, Footprint, Point, solve_point
@@ -40,6 +38,11 @@ _BY_POINT = {
     "A": (("population", "phase"), "kHz", "population activity"),
     "Z_I": (("population", "phase"), "rad", "phase advance per unit jump of the synaptic current"),
     "Z_h": (("population", "phase"), "rad ms-1", "rate of phase advance per unit current"),
+    "Z_p": (
+        ("synapse", "phase"),
+        "rad ms-1",
+        "rate of phase advance per unit drive of the synapse",
+    ),
 }
 
 
@@ -57,6 +60,7 @@ def _summary(point: Point) -> dict[str, Any]:
         "A": np.maximum(orbit.A, 0),
         "Z_I": gradient.Z_I,
         "Z_h": gradient.Z_h,
+        "Z_p": gradient.Z_p,
     }
 
 
@@ -66,7 +70,7 @@ def read_grid(network: Network, grid: Grid | None) -> dict[str, tuple[float, ...
         plain = {
             name: v if isinstance(v, Mapping) else np.ravel(v).tolist() for name, v in grid.items()
         }
-        data = json.loads(require_network(network).dynamics()) | {"sweep": plain}
+        data = require_network(network).dynamics_data() | {"sweep": plain}
         network = validate(Network, Document(data), quiet=True)
     if not require_network(network).sweep:
         raise NetworkError("there is nothing to sweep; give a grid, or add `sweep:` to the file")
@@ -104,7 +108,11 @@ def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> "Dataset"
                 outcomes.append((RHYTHM, "", _summary(point)))
             advance(1)
     size = max((len(found["A"][0]) for *_, found in outcomes if found), default=16)
-    lengths = {"population": len(network.names), "phase": size}
+    lengths = {
+        "population": len(network.names),
+        "synapse": len(network.synapse_labels),
+        "phase": size,
+    }
     variables = _outcomes(
         ("point",), *(np.array([row[i] for row in outcomes], object) for i in (0, 1))
     )
@@ -146,10 +154,11 @@ def merge_sweep(parts: Sequence["Dataset"]) -> "Dataset":
             "status",
             "message",
             "population",
+            "synapse",
         ):
             label = f"parameter{position + 1}_{label}"
-        full = parameters.full_name(name, list(network.parameters()))
-        coordinates[label] = label, np.array(values), parameters.unit(full), full
+        parameter = network.parameter(name)
+        coordinates[label] = label, np.array(values), parameter.unit, parameter.name
     axes = tuple(coordinates)[1:]
 
     def placed(name: str) -> np.ndarray:
@@ -163,7 +172,8 @@ def merge_sweep(parts: Sequence["Dataset"]) -> "Dataset":
 
     variables = _outcomes(axes, placed("status"), placed("message"))
     for name, (dimensions, units, meaning) in _BY_POINT.items():
-        variables[name] = (*axes, *dimensions), placed(name), units, meaning
+        if all(name in part for part in parts):  # release 0.1.0 stored no Z_p
+            variables[name] = (*axes, *dimensions), placed(name), units, meaning
     return make_result("sweep", "Parameter sweep", network, variables, coordinates, has_gaps=True)
 
 
@@ -172,8 +182,8 @@ def sweep_parameters(network: Network, grid: Grid | None = None) -> "Dataset":
 
     The default grid is the file's `sweep`. Parameters are coordinates, in rising order. Each point
     has a `status` and, where that is "rhythm", its `period`, `amplitude`, `leading_multiplier`,
-    `A`, `Z_I`, `Z_h`, `prc_type`, `phase_diffusion` and `error_estimate`. Elsewhere those are
-    missing, and `message` says why. Where rhythms coexist, the sweep stays on the one it follows.
+    `A`, `Z_I`, `Z_h`, `Z_p`, `prc_type`, `phase_diffusion` and `error_estimate`. Elsewhere those
+    are missing, and `message` says why. Where rhythms coexist, it stays on the one that it follows.
     """
     grid = read_grid(network, grid)
     return merge_sweep(

@@ -13,9 +13,9 @@ from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.refinement import gap, second_rung
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.tolerance import Tolerance
-from macroprc.errors import MacroPRCError
+from macroprc.errors import BadRate, MacroPRCError
 from macroprc.model.circuit import Circuit
-from macroprc.model.renewal.age_panels import BadRate
+from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
@@ -63,7 +63,7 @@ class Point:
 
 def solve_point(network: Network, values: Floats, before: Sequence[Footprint]) -> Point:
     """Continue from the points before, and search from scratch if that gives no stable cycle."""
-    circuit = Circuit.of(network)
+    circuit = circuit_of(network)
     tolerance = Tolerance.of(network, circuit, None)
     if before:
         with suppress(MacroPRCError, BadRate):

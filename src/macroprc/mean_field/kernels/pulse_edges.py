@@ -1,7 +1,7 @@
 """Shares the edges of a pulse between neighbouring steps."""
 
 from macroprc.execution.compiler import brief_kernel, inner
-from macroprc.model.renewal.kernels.cohorts import StimulusSteps
+from macroprc.model.kernels.stepping import StimulusSteps
 
 
 @inner
@@ -15,7 +15,10 @@ def _after(x: float) -> float:
 def fill_pulse(
     f: StimulusSteps, on: float, off: float, amplitude: float, target: int, as_current: bool
 ) -> None:
-    """Write a pulse, with its edges in steps, into zeros. At most four steps get a second piece."""
+    """Write a pulse, with its edges in steps, into zeros. At most four steps get a second piece.
+
+    The target is a population for a current, and else a synapse.
+    """
     piece = 0
     for n in range(len(f.synapse)):
         duty = _after(n + 0.5 - on) - _after(n + 0.5 - off)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.kernels.survival import cross_panel
 from macroprc.numerics.arrays import Floats
@@ -62,7 +62,7 @@ def choose_panels(
                 width /= 4
                 continue
             i, j = np.argwhere(~((rates >= 0) & (rates < np.inf)) & (survival > 1e-200))[0]
-            raise BadRate(float(np.broadcast_to(h, rates.shape)[i, j]), float(x[i]), hazard)
+            raise BadRate(hazard.refusal(np.broadcast_to(h, rates.shape)[i, j], x[i]))
         error = max(missed, width * misfit(density, rule.to_legendre, rule.nodes[0], scratch))
         if also_resolve is not None and error * weight < 1e5 * accuracy:
             other = also_resolve(x, density)
@@ -81,10 +81,3 @@ def choose_panels(
         f"the ages could not be resolved: after {len(edges)} panels, neurons still survive "
         f"{edges[-1]:.3g} ms past T_ref, with a hazard that has not settled"
     )
-
-
-class BadRate(Exception):
-    """A hazard is negative or not finite. The caller knows if the network really goes there."""
-
-    def __init__(self, h: float, x: float, hazard: Hazard) -> None:
-        self.h, self.x, self.hazard = h, x, hazard

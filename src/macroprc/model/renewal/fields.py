@@ -4,13 +4,14 @@ Each step of age has its own Gauss panels, and the recursions use only ratios of
 Z_q keeps its accuracy at ages that almost no neuron reaches.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from macroprc.cycle.orbit import Orbit
+from macroprc.model.on_cycle import Axis, Wave
 from macroprc.model.renewal.age_panels import choose_panels
-from macroprc.model.renewal.periodic_response import Renewal, panels_for
+from macroprc.model.renewal.hazard import Hazard
+from macroprc.model.renewal.periodic_response import PeriodicRenewal, panels_for
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels, gauss
@@ -20,42 +21,37 @@ _MOST_CYCLES = 20
 _ORDER = 5
 
 
-def age_grid(orbit: Orbit) -> Floats:
+def age_axis(hazards: Sequence[Hazard], waves: Sequence[Wave]) -> Axis:
     """Ages up to where a billionth of the neurons survive, or 20 periods, whichever is less.
 
     The step is that of the phases, or a multiple of it for a very sharp rhythm.
     """
-    oldest = 0.0
-    for hazard, h in zip(orbit.circuit.hazards, orbit.h, strict=True):
-        x = orbit.period * np.geomspace(1e-4, _MOST_CYCLES, 160)
-        rates = hazard.rate(
-            fourier.synthesise(fourier.analyse(h) * periodic.advances(orbit.omega * x, len(h))),
-            x[:, None],
-        )
+    oldest, omega, size = 0.0, waves[0].omega, len(waves[0].A)
+    period = fourier.TWO_PI / omega
+    x = period * np.geomspace(1e-4, _MOST_CYCLES, 160)
+    for hazard, wave in zip(hazards, waves, strict=True):
+        rates = hazard.rate(periodic.shift(wave.inputs[0], omega * x), x[:, None])
         spent = np.cumsum(
             np.nan_to_num(rates, nan=1e9) * np.diff(x, prepend=0)[:, None], axis=0
         ).min(axis=1)
         oldest = max(oldest, hazard.T_ref + x[min(int(np.searchsorted(spent, 22)), len(x) - 1)])
-    step = orbit.period / orbit.size
-    step *= np.ceil(oldest / step * orbit.size / _MOST_VALUES)
-    return step * np.arange(int(oldest / step) + 2)
+    step = period / size
+    step *= np.ceil(oldest / step * size / _MOST_VALUES)
+    return Axis("age", step * np.arange(int(oldest / step) + 2), "ms", "time since the last spike")
 
 
 class _Steps:
     """One population between the ages of a grid that lie past T_ref."""
 
-    def __init__(self, orbit: Orbit, a: int, ages: Floats, graded: bool) -> None:
-        self.orbit, self.hazard, self.h = (
-            orbit,
-            orbit.circuit.hazards[a],
-            fourier.analyse(orbit.h[a]),
-        )
+    def __init__(self, hazard: Hazard, wave: Wave, ages: Floats, graded: bool) -> None:
+        self.hazard, self.omega, self.size = hazard, wave.omega, len(wave.A)
+        self.h = fourier.analyse(wave.inputs[0])
         self.young = ages <= self.hazard.T_ref
         x = ages[~self.young] - self.hazard.T_ref
-        levels = np.array([[orbit.h[a].min(), orbit.h[a].max()]])
+        levels = np.array([[wave.inputs.min(), wave.inputs.max()]])
         own = choose_panels(self.hazard, lambda _: levels, 1e-11, 10).edges
         edges = np.union1d(np.append(x, 0.0), own[own < x[-1]])
-        edges = Panels(edges, _ORDER).narrowed(2.01 * orbit.period / orbit.size).edges
+        edges = Panels(edges, _ORDER).narrowed(2.01 * fourier.TWO_PI / self.omega / self.size).edges
         if graded:  # where the hazard is high, only the start of a panel is survived
             rates = self.hazard.rate(levels, edges[1:, None]).max(axis=1)
             halvings = np.log2(np.nan_to_num(rates * np.diff(edges) / 1.5).clip(1, 1e9))
@@ -68,32 +64,32 @@ class _Steps:
 
     def blocks(self, backwards: bool = False) -> Iterator[tuple[Panels, Complexes, Floats]]:
         """A few panels at a time: the panels, the factors that shift to their ages, and S."""
-        size = max(4, 30_000 // (_ORDER * self.orbit.size))
+        size = max(4, 30_000 // (_ORDER * self.size))
         for first in range(0, len(self.edges) - 1, size)[:: -1 if backwards else 1]:
             panels = Panels(self.edges[first : first + size + 1], _ORDER)
-            ahead = periodic.advances(
-                self.orbit.omega * (self.hazard.T_ref + panels.x), self.orbit.size
-            )
+            ahead = periodic.advances(self.omega * (self.hazard.T_ref + panels.x), self.size)
             rates = self.hazard.rate(fourier.synthesise(self.h * ahead), panels.x[:, None])
             yield panels, ahead, np.nan_to_num(rates).clip(0, 1e100)
 
 
-def density(orbit: Orbit, a: int, ages: Floats) -> Floats:
+def density(hazard: Hazard, wave: Wave, ages: Floats) -> Floats:
     """q[phase, age]."""
-    steps = _Steps(orbit, a, ages, graded=False)
-    spent = [np.zeros((1, orbit.size))]
+    steps = _Steps(hazard, wave, ages, graded=False)
+    spent = [np.zeros((1, steps.size))]
     for panels, _, rates in steps.blocks():
         spent.append(panels.split(panels.weights[:, None] * rates).sum(axis=1))
-    survival = np.ones((len(ages), orbit.size))
+    survival = np.ones((len(ages), steps.size))
     survival[~steps.young] = np.exp(-np.cumsum(np.vstack(spent), axis=0)[steps.wanted])
-    return np.maximum(periodic.shift(orbit.A[a] * survival, -orbit.omega * ages), 0).T
+    return np.maximum(periodic.shift(wave.A * survival, -wave.omega * ages), 0).T
 
 
-def worth(orbit: Orbit, a: int, ages: Floats, R: Floats, mu: float, accuracy: float) -> Floats:
+def worth(
+    hazard: Hazard, wave: Wave, ages: Floats, R: Floats, mu: float, accuracy: float
+) -> Floats:
     """Z_q[phase, age]: the expected R at the next spike, less mu times the wait for it."""
-    steps, rule = _Steps(orbit, a, ages, graded=True), gauss(_ORDER)
-    beyond = panels_for(orbit, a, accuracy, 14, start=float(steps.edges[-1]))
-    values = [Renewal(orbit, a, beyond).worth(R, mu)[0]]
+    steps, rule = _Steps(hazard, wave, ages, graded=True), gauss(_ORDER)
+    beyond = panels_for(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))
+    values = [PeriodicRenewal(hazard, wave, beyond).worth_by_age(R, mu)[0]]
     reward = fourier.analyse(R)
     for panels, ahead, rates in steps.blocks(backwards=True):
         spent = panels.split(rates) * panels.widths[:, None, None]
@@ -102,7 +98,7 @@ def worth(orbit: Orbit, a: int, ages: Floats, R: Floats, mu: float, accuracy: fl
         kept = np.exp(-(rule.weights @ spent))
         for panel in range(len(panels.widths))[::-1]:
             values.append(panels.widths[panel] * gained[panel] + kept[panel] * values[-1])
-    along = np.empty((len(ages), orbit.size))
+    along = np.empty((len(ages), steps.size))
     along[~steps.young] = np.array(values[::-1])[steps.wanted]
     along[steps.young] = values[-1] - mu * (steps.hazard.T_ref - ages[steps.young, None])
-    return periodic.shift(along, -orbit.omega * ages).T
+    return periodic.shift(along, -wave.omega * ages).T

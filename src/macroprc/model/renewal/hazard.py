@@ -21,6 +21,7 @@ _KINKS = (op.MAXIMUM, op.MINIMUM, op.SPLINE)
 class Hazard:
     """S(h, T_ref + x) in kHz, for ages x >= 0 past the refractory period."""
 
+    population: str  # its name, for messages
     T_ref: float
     program: Program
     slope_program: Program
@@ -56,28 +57,57 @@ class Hazard:
             envelope[:] = 1.0
         return envelope[np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)]
 
-    def refusal(self, h: float, x: float, population: str) -> NetworkError:
+    def refusal(self, h: float, x: float) -> NetworkError:
         """The error for a point where the rate is negative or not finite."""
         rate = float(self.rate(h, x))
         fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
         return NetworkError(
-            f"the hazard of population {population!r} is {fault} at h = {h:.6g}, "
+            f"the hazard of population {self.population!r} is {fault} at h = {h:.6g}, "
             f"r = {self.T_ref + x:.6g} ms; change its rate, for instance with max(..., 0)"
         )
 
-    def require_inputs(self, h: ArrayLike, population: str) -> None:
+    def fault(self, h: float) -> str | None:
+        """What is wrong with it at one input. The solvers check others, as they reach them."""
+        ages = np.append(0.0, PROBE_AGES)
+        rates = self.rate(h, ages)
+        # An age that no neuron lives to see does not count, nor does 0/0 at T_ref itself.
+        spent = np.cumsum(np.nan_to_num(rates[:-1]).clip(0, 1e9) * np.diff(ages))
+        reached = np.append(True, spent < 1e3)
+        bad = reached & ~((rates >= 0) & (rates < np.inf))
+        bad[0] &= not np.isnan(rates[0])
+        if bad.any():
+            return str(self.refusal(h, ages[bad.argmax()]))
+        inputs = h + np.array([0.0, *(sign * 2.0**k for k in range(-1, 10) for sign in (1, -1))])
+        late = np.nan_to_num(self.rate(inputs[:, None], ages)).clip(0, 1e9)
+        # A rate that fades faster than 1/r leaves some neurons silent for ever.
+        older, younger = (
+            (late * ages)[:, span].mean(axis=1) for span in (slice(-24, None), slice(-48, -24))
+        )
+        if not ((older > 1e-200) & (older >= 0.99 * younger)).any():
+            return (
+                f"neurons may never fire: the rate is {late[0, -1]:.3g} kHz at h = {h:g}, "
+                f"r = {self.T_ref + ages[-1]:.3g} ms, and fades at every other h too; "
+                "give a rate that stays positive at old ages"
+            )
+        return None
+
+    def require_inputs(self, h: ArrayLike) -> None:
         """Refuse a result whose input left the range of a table."""
         low, high = float(np.min(h)), float(np.max(h))
         if low < self.inputs[0] or high > self.inputs[1]:
             raise NetworkError(
-                f"the input of population {population!r} reaches h = "
+                f"the input of population {self.population!r} reaches h = "
                 f"{low if low < self.inputs[0] else high:.4g}, but its table covers only "
                 f"{self.inputs[0]:g} to {self.inputs[1]:g}; extend the table"
             )
 
 
 def compile_hazard(
-    e: Expression, rate: int, T_ref: float, inputs: tuple[float, float] = (-np.inf, np.inf)
+    population: str,
+    e: Expression,
+    rate: int,
+    T_ref: float,
+    inputs: tuple[float, float] = (-np.inf, np.inf),
 ) -> Hazard:
     """Differentiate an expression, and lay it and its derivative out for the kernels."""
     steps = [e.instructions[index] for index in e.needed_by(rate)]
@@ -85,4 +115,4 @@ def compile_hazard(
     kinked = not smooth and not e.data
     moves = kinked and any(s.code in _KINKS and s.depends == op.ON_INPUT | op.ON_AGE for s in steps)
     programs = lay_out(e, rate), lay_out(e, e.differentiate(rate))
-    return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)
+    return Hazard(population, T_ref, *programs, smooth, kinked, moves, inputs)

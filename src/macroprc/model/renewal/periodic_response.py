@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
-from macroprc.cycle.orbit import Orbit
-from macroprc.model.renewal.age_panels import BadRate, choose_panels
+from macroprc.errors import BadRate
+from macroprc.model.on_cycle import PeriodicResponse, Wave, Worth
+from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
 from macroprc.model.renewal.kernels import age_sums as sums
 from macroprc.numerics import fourier, periodic
@@ -23,31 +24,33 @@ from macroprc.numerics.quadrature import Panels
 _MOST_VALUES = 12_000_000  # in one array of ages and phases
 
 
-def panels_for(orbit: Orbit, a: int, accuracy: float, order: int, start: float = 0.0) -> Panels:
-    """Panels that resolve population `a` along its cohorts and at fixed times."""
-    hazard, size = orbit.circuit.hazards[a], orbit.size
-    h, A = fourier.analyse(orbit.h[a]), orbit.A[a] / orbit.peak[a]
+def panels_for(
+    hazard: Hazard, wave: Wave, accuracy: float, order: int, start: float = 0.0
+) -> Panels:
+    """Panels that resolve a population along its cohorts and at fixed times."""
+    size, omega, period = len(wave.A), wave.omega, fourier.TWO_PI / wave.omega
+    h, A = fourier.analyse(wave.inputs[0]), wave.A / max(np.abs(wave.A).max(), 1e-100)
 
     def inputs(x: Floats) -> Floats:
-        return fourier.synthesise(h * periodic.advances(orbit.omega * x, size))
+        return fourier.synthesise(h * periodic.advances(omega * x, size))
 
     if not hazard.smooth:  # the ages need not be far finer than the phases
         accuracy = max(accuracy, 0.3 * np.abs(fourier.analyse(A)[size // 3 :]).max())
-    released = periodic.shift(A, -orbit.omega * hazard.T_ref)
+    released = periodic.shift(A, -omega * hazard.T_ref)
 
     def at_fixed_times(x: Floats, density: Floats) -> Floats:
-        return periodic.shift(density * released, -orbit.omega * x)
+        return periodic.shift(density * released, -omega * x)
 
     # Where neurons fire within a cycle anyway, panels are cheaper than the lump's dense solve.
-    late_rates = hazard.rate(orbit.h[a], start + orbit.period)
+    late_rates = hazard.rate(wave.inputs[0], start + period)
     return choose_panels(
         hazard,
         inputs,
         accuracy,
         order,
         start=start,
-        narrowest=1e-13 if hazard.smooth else 1.5 * order * orbit.period / size,
-        lump=not late_rates.mean() * orbit.period > 15,
+        narrowest=1e-13 if hazard.smooth else 1.5 * order * period / size,
+        lump=not late_rates.mean() * period > 15,
         also_resolve=at_fixed_times,
         most=_MOST_VALUES // (order * size),
     )
@@ -58,16 +61,16 @@ def require_rates(hazard: Hazard, rates: Floats, h: Floats, x: Floats) -> Floats
     if not (rates.min(initial=0) >= 0 and rates.max(initial=0) < np.inf):
         at = tuple(np.argwhere(~((rates >= 0) & (rates < np.inf)))[0])
         h, x = np.broadcast_arrays(h, x)
-        raise BadRate(float(h[at]), float(x[at]), hazard)
+        raise BadRate(hazard.refusal(h[at], x[at]))
     return rates
 
 
-class Renewal:
+class PeriodicRenewal(PeriodicResponse):
     """One population under a periodic activity and input, which need not be a solution yet."""
 
-    def __init__(self, orbit: Orbit, a: int, panels: Panels) -> None:
-        self.hazard, self.panels, self.omega = orbit.circuit.hazards[a], panels, orbit.omega
-        self.A, self.h, self.size = orbit.A[a], orbit.h[a], orbit.size
+    def __init__(self, hazard: Hazard, wave: Wave, panels: Panels) -> None:
+        self.hazard, self.panels, self.omega = hazard, panels, wave.omega
+        self.A, self.h, self.size = wave.A, wave.inputs[0], len(wave.A)
         self.ages = self.hazard.T_ref + panels.x
         self.oldest = self.hazard.T_ref + panels.end
         self._ahead = periodic.advances(self.omega * self.ages, self.size)
@@ -82,6 +85,7 @@ class Renewal:
             rates = require_rates(self.hazard, self.hazard.rate(self.h, end), self.h, end)
             self.lump_rate = np.maximum(rates, 1e-100)
             self.lump = self.fill_lump(self._on_arrival(self.A * self.survivors))
+        self.values = self.S.size
         self._flux = np.fft.rfft(self.S * self.q)
         self.spikes = self._summed(self._flux, panels.weights) + self.lump_rate * self.lump
         self.mass = self._mass(self.A, (panels.weights @ self.q).sum(), self.lump)
@@ -121,9 +125,8 @@ class Renewal:
             return self.lump
         return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump
 
-    def vary(self, dA: Floats, dh: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
-        """The change in the spikes and in the mass. `dh` is given by its Fourier coefficients."""
-        panels, change, total = self.panels, dh, np.zeros(self.size)
+    def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
+        panels, change, total = self.panels, d_inputs[0], np.zeros(self.size)
         if d_omega:
             turning = 1j * d_omega * fourier.harmonics(self.size) * fourier.analyse(self.h)
             change = change + self.ages[:, None] * turning
@@ -147,7 +150,7 @@ class Renewal:
             )
         if self.panels.lumped:
             inflow = self.survivors * (dA - self.A * total)
-            direct = self._lump_gain * fourier.synthesise(dh)
+            direct = self._lump_gain * fourier.synthesise(d_inputs[0])
             source = self._on_arrival(inflow) - direct
             if d_omega:
                 arrivals = self._on_arrival(self.A * self.survivors)
@@ -156,7 +159,7 @@ class Renewal:
             spikes += self.lump_rate * d_lump + direct
         return spikes, self._mass(dA, mass, d_lump)
 
-    def worth(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
+    def worth_by_age(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
         """A neuron's worth Z, if a spike is worth R(t) and each ms of waiting costs mu.
 
         Returns Z at the first edge, U (R - Z) on the cohorts, and Z of the lump.
@@ -176,17 +179,34 @@ class Renewal:
     def _leverage(self) -> Floats:
         return self.slope * self.A
 
-    def vary_back(self, R: Floats, mu: float) -> tuple[Floats, Floats]:
-        """The gradients in A and h of Σ R spikes - size · mu · mass: the transpose of `vary`."""
-        at_start, gain, of_lump = self.worth(R, mu)
-        return at_start - mu * self.hazard.T_ref, self.response(R, gain, of_lump)
+    def worth(self, R: Floats, mu: float) -> Worth:
+        return _Worth(self, R, mu)
 
-    def response(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
-        """The gradient in h, from what `worth` returns."""
+    def in_input(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
+        """The gradient in h, -∫ B ∂S/∂h q dr, from what `worth_by_age` returns."""
         return self.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
 
+    def fastest_rate(self) -> float:
+        """The hazard of the neurons that fire, on average."""
+        squared = self.panels.weights @ (self.S**2 * self.q) + self.lump_rate**2 * self.lump
+        return float(squared.mean() / max(self.A.mean(), 1e-100))
+
+    def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
+        """Cohorts a step apart. The last takes up the part of a step that is left, and the lump."""
+        coefficients, end = self._in_time
+        whole, rest = divmod(end, dt)
+        x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
+        cohorts = dt * self.panels.interpolate(periodic.series(coefficients, phases), x)
+        cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(self.lump, phases)
+        return np.maximum(cohorts.T, 0.0 if positive else -np.inf, order="C")
+
+    @cached_property
+    def _in_time(self) -> tuple[Complexes, float]:
+        """The harmonics of q, and the age past which so few are left that they join the last."""
+        empty = self.panels.x[self.U.max(axis=1) < 1e-8]
+        return self.at_fixed_times(self.q), np.append(empty, self.panels.end)[0]
+
     def uncoupled(self) -> tuple[Floats, Floats]:
-        """The matrix from A to the spikes, and the row for the mass, with h held fixed."""
         births = periodic.advances(-fourier.phases(self.size), self.size) / self.size
         births[:, -1] = 0
         flux = ((self.S * self.U).T * self.panels.weights) @ self._ahead.view(float)
@@ -226,3 +246,33 @@ class Renewal:
 
     def _solve_lump(self, values: Floats, transposed: bool) -> Floats:
         return dgetrs(*self._lump_factors, values, int(transposed))[0]
+
+
+class _Worth(Worth):
+    """The adjoint's Z_q along the cohorts, and what follows from it."""
+
+    def __init__(self, part: PeriodicRenewal, R: Floats, mu: float) -> None:
+        self.part, self.R, self.mu = part, R, mu
+        self.at_start, self.gain, self.of_lump = part.worth_by_age(R, mu)
+        self.in_activity = self.at_start - mu * part.hazard.T_ref
+        self.in_inputs = part.in_input(R, self.gain, self.of_lump)[None]
+
+    def diffusion(self) -> float:
+        """The cycle mean of ∫ S q B² dr."""
+        part = self.part
+        square = np.where(part.U > 1e-13, self.gain**2 / np.maximum(part.U, 1e-13), 0)
+        of_cohorts = part.panels.weights @ (part.S * part.A * square)
+        return float(
+            (of_cohorts + part.lump_rate * part.lump * (self.R - self.of_lump) ** 2).mean()
+        )
+
+    def of_motion(self) -> Floats:
+        """∫ Z_q ∂θ q dr."""
+        part, T_ref, omega = self.part, self.part.hazard.T_ref, self.part.omega
+        dA, dh = fourier.derivative(part.A), part.along(fourier.derivative(part.h))
+        growth = dA - part.A * part.panels.running(part.slope * dh)[0]
+        total = part.gathered((part.U * part.along(self.R) - self.gain) * growth)
+        total += self.of_lump * fourier.derivative(part.lump)
+        # While refractory, Z_q rises at the rate mu up to its value at T_ref.
+        total += fourier.recent(self.at_start * dA, omega, T_ref)
+        return total - self.mu / omega * (T_ref * part.A - fourier.recent(part.A, omega, T_ref))

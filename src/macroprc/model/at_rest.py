@@ -1,0 +1,53 @@
+"""A population under constant inputs, as the solvers of steady states and modes see it."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from macroprc.numerics.arrays import Complexes, Floats
+
+
+class Enclosure(NamedTuple):
+    """Where the steady rate lies in each box of inputs.
+
+    It is between `lowest` and `highest`, and within `margin` of `offset + slopes · inputs`.
+    """
+
+    lowest: Floats
+    highest: Floats
+    offset: Floats
+    slopes: Floats  # [box, input]
+    margin: Floats
+    slack: Floats  # what those bounds allow for their own error, which no smaller box lessens
+
+
+class RateBounds(ABC):
+    """True bounds on the steady rate, which tighten as a box shrinks."""
+
+    @abstractmethod
+    def enclose(self, low: Floats, high: Floats) -> Enclosure:
+        """For boxes with these corners, as [box, input]."""
+
+
+class LinearResponse(ABC):
+    """Disturbances e^{λt} of a steady population obey (1 - P(λ)) δA = g(λ) · δinputs.
+
+    P is the return of a spike as later spikes, which for a neuron without memory is the Laplace
+    transform of its intervals. Neurons are conserved, so P(0) = 1 and g(0) = 0.
+    """
+
+    A: float  # the steady rate, in kHz
+    variance: float  # of the intervals, in ms²
+    memory: float  # about the longest lag in P and g, in ms
+    poles: tuple[float, ...]  # those of `terms` that may lie right of -depth
+
+    @abstractmethod
+    def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
+        """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""
+
+    @abstractmethod
+    def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
+        """Bounds on |P|, and on |g| as [frequency, input], where |Im λ| is at least each."""
+
+    @abstractmethod
+    def work(self, exponents: Complexes) -> float:
+        """What `terms` would cost, in units of about half a microsecond."""

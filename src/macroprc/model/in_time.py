@@ -1,0 +1,116 @@
+"""The populations of one kind, as the two simulators see them.
+
+Each class hands the compiled loop a `NamedTuple` of arrays, for which the kind implements the
+operations of `kernels/stepping.py` or `kernels/spiking.py`. Lists have an entry for each member.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macroprc.errors import ConvergenceError, MacroPRCError, RunawayError
+from macroprc.numerics.arrays import Floats, Integers
+
+_MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
+
+
+class StepSettings(NamedTuple):
+    """How the mean field is to be stepped."""
+
+    dt: float
+    negligible: float  # the part of a population that may be misplaced in one step
+    even: bool  # each value of a density must be a share of the neurons, to draw them from
+    inputs: Sequence[Floats]  # of each member, without any activity
+
+
+class Stepping(ABC):
+    """The mean field at one step size. A density is a flat array, whose length may change.
+
+    Work is counted in updates of one cohort of an ordinary hazard, a few ns each.
+    """
+
+    @abstractmethod
+    def from_ages(self, member: int, between: Callable[[Floats], Floats], oldest: float) -> Floats:
+        """A density for `adopt`. `between` gives the share of neurons between each two ages."""
+
+    @abstractmethod
+    def adopt(self, member: int, density: Floats, whole: float) -> Floats:
+        """A density from a start or a cycle as this stepping holds it, with 1/whole the neurons."""
+
+    @abstractmethod
+    def neurons(self, density: Floats) -> float:
+        """The share of the population that a density holds."""
+
+    @abstractmethod
+    def most_work(self, densities: Sequence[Floats]) -> float:
+        """About the most that a step can take, in a stretch that starts from these."""
+
+    @abstractmethod
+    def load(self, densities: Sequence[Floats], steps: int, linear: bool) -> Any:
+        """The arrays for so many steps. With `linear`, each density keeps its length."""
+
+    @abstractmethod
+    def unload(self, arrays: Any, steps_left: int) -> tuple[list[Floats], float]:
+        """The densities where the stretch ended, and the work of a step."""
+
+    @abstractmethod
+    def burden(self, arrays: Any) -> str:
+        """Why the densities are as large as they are, for a run that would take too long."""
+
+    @abstractmethod
+    def refusal(self, arrays: Any, member: int) -> MacroPRCError:
+        """The error for a step that ended in BAD_RATE."""
+
+    @abstractmethod
+    def sampled(
+        self,
+        densities: Sequence[Floats],
+        young: Sequence[Floats],
+        sizes: Integers,
+        rng: np.random.Generator,
+    ) -> tuple["Stepping", list[Floats]]:
+        """A stepping of so many neurons that fire at random, and the densities in whole neurons.
+
+        `young` is the spikes of the latest whole steps within T_ref, which it rounds in place.
+        """
+
+
+class SpikingStart(NamedTuple):
+    """A state of the mean field at an even stepping, and how to draw neurons from it."""
+
+    dt: float
+    densities: Sequence[Floats]
+    fired: Floats  # [member, step]: the spikes of the latest steps
+    sizes: Integers
+    rng: np.random.Generator
+    time_scale: float  # of the circuit, in ms
+    paired: bool  # spend more, so that runs on the same random numbers part less often
+
+
+class Spiking(ABC):
+    """The single neurons of one run."""
+
+    arrays: Any
+
+    @abstractmethod
+    def failure(self, member: int, status: int, now: float) -> MacroPRCError:
+        """The error for a run that ended in BAD_RATE, UNBOUNDED or VIOLATED."""
+
+
+def require_room(values: int, dt: float) -> None:
+    """Refuse a step at which the state would not fit in memory."""
+    if values > _MOST_VALUES:
+        raise ConvergenceError(
+            f"a step of {dt:.3g} ms is too short for the ages and delays of this network: "
+            f"they would need more than {_MOST_VALUES:,} cohorts"
+        )
+
+
+def runaway(population: str, rate: float, now: float) -> RunawayError:
+    """The error for a rate in kHz that no run can follow."""
+    return RunawayError(
+        f"the rate of population {population!r} runs away: it passes {rate:.3g} kHz by "
+        f"{now:.4g} ms; a refractory period T_ref or less excitation bounds it"
+    )

@@ -1,0 +1,27 @@
+"""The exact step of a synapse under a constant drive."""
+
+import math
+
+from macroprc.execution.compiler import also_in_python
+
+
+@also_in_python
+def loss(z: float) -> float:
+    """1 - e^-z. Between two spikes z is tiny, and there the series is exact and quicker."""
+    if z < 1e-3:
+        return z * (1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120)))))
+    return -math.expm1(-z)
+
+
+@also_in_python
+def relaxation(z: float, z_rise: float) -> tuple[float, float, float]:
+    """What becomes of the stages' excess over the drive, in a time of z τ = z_rise τ_rise.
+
+    Returns the part that the first stage loses, the part that the second loses, and the part of the
+    first's that the second gains. No formula divides by τ - τ_rise, so they may be equal.
+    """
+    gap = abs(z - z_rise)
+    slow, apart = loss(min(z, z_rise)), loss(gap)
+    fast = slow + (1 - slow) * apart
+    gained = z_rise * (1 - slow) * (apart / gap if gap else 1.0)
+    return (slow, fast, gained) if z < z_rise else (fast, slow, gained)

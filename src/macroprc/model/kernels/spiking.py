@@ -1,0 +1,106 @@
+"""What the compiled loop of exact spiking gives a population, and asks of it.
+
+Spikes are drawn by thinning. For a short window of time the loop promises a range of each input,
+and the population bounds its total rate. Candidates come at that rate, and it accepts some.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macroprc.execution.compiler import inlined
+from macroprc.model.kernels.dispatch import operation
+from macroprc.model.kernels.relaxation import loss, relaxation
+
+# What an operation returns. A neuron's label is never negative.
+DONE, MISSED, PAUSED, BAD_RATE, UNBOUNDED, VIOLATED = range(-1, -7, -1)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
+    """The type of a record, from the names of its signed, real and unsigned fields."""
+    kinds = zip((integers, floats, words), (np.int64, np.float64, np.uint64), strict=True)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# One for each population.
+WINDOW = record(
+    # Its ranges of inputs, synapses and lanes. `cost` is the work that bounding its rate took.
+    "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to spikes cost",
+    # The window runs from `since` to `until`, and the next aims at `length`. The rate of candidates
+    # is `total`, of which `certain` are sure to fire; `wanted` is how many a window should have.
+    # The next is `due`, and `budget` was left of its exponential variate at the time `since`.
+    "since until length total certain wanted due budget",
+    "key stream",
+)
+# One for each input, which is `level` plus the outputs of its synapses, and stays in [low, high]
+# until what spikes and stimuli have added, `rise` and `fall`, outgrows the room left for it.
+INPUT = record("population", "resting level low high rise fall room_up room_down rising falling")
+# One for each synapse: its stages' excess over the stimulus's `drive`, at the time `faded`.
+# `decay` and `rise` are 1/τ and 1/τ_rise, which is infinite without a second stage.
+SYNAPSE = record("input", "decay rise drive first second faded jump_up jump_down")
+
+
+class Windows(NamedTuple):
+    """What all kinds share."""
+
+    windows: Any
+    inputs: Any
+    synapses: Any
+
+
+@operation
+def bound_rate(kinds: Any, a: int, shared: Windows, attempt: int) -> int:
+    """Set a window's `total`, `certain`, `wanted` and `cost`. Each later attempt is shorter."""
+    raise NotImplementedError
+
+
+@operation
+def try_candidate(kinds: Any, a: int, shared: Windows, now: float) -> int:
+    """The label of the neuron that fires now, MISSED, or a fault. It may end the window early."""
+    raise NotImplementedError
+
+
+@inlined
+def _mix(z: np.uint64) -> np.uint64:
+    """SplitMix64's output function."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def uniform(window: Any) -> float:
+    """The population's next variate in (0, 1)."""
+    window.stream += _GOLDEN
+    return (np.int64(_mix(window.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inlined
+def count_spike(window: Any) -> None:
+    """The variates for a population's k-th spike depend only on the seed and k."""
+    window.spikes += 1
+    window.stream = _mix(window.key + np.uint64(window.spikes) * _GOLDEN)
+
+
+@inlined
+def stages_at(synapse: Any, now: float) -> tuple[float, float]:
+    """A synapse's first stage and its output, less its drive."""
+    wait = now - synapse.faded
+    if synapse.rise == math.inf:
+        first = synapse.first - synapse.first * loss(wait * synapse.decay)
+        return first, first
+    lost, lost_second, gained = relaxation(wait * synapse.decay, wait * synapse.rise)
+    second = synapse.second - synapse.second * lost_second + synapse.first * gained
+    return synapse.first - synapse.first * lost, second
+
+
+@inlined
+def input_at(shared: Windows, index: int, now: float) -> float:
+    """The value of one input."""
+    window, value = shared.windows[shared.inputs[index].population], shared.inputs[index].level
+    for k in range(window.synapses_from, window.synapses_to):
+        if shared.synapses[k].input == index:
+            value += shared.synapses[k].drive + stages_at(shared.synapses[k], now)[1]
+    return float(value)

@@ -1,0 +1,92 @@
+"""A population under periodic inputs, as the solvers of cycles and adjoints see it.
+
+Neurons leave the density as they fire, and come back as the activity A, a refractory period later.
+Given A and the inputs, the density says how many fire and how many neurons there are. A cycle is
+where those spikes are A again, and the neurons add up to 1.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol, Self
+
+from macroprc.numerics.arrays import Complexes, Floats
+
+
+class Wave(NamedTuple):
+    """One population's activity in kHz and its inputs, at equally spaced phases."""
+
+    A: Floats
+    inputs: Floats
+    omega: float  # in rad/ms
+
+
+class Grid(Protocol):
+    """Elements of age, voltage or whatever else a density is spread over."""
+
+    def with_order(self, order: int) -> Self:
+        """The same elements, with so many nodes each."""
+
+
+class Worth(ABC):
+    """The gradient of Σ (R spikes - μ mass) over the phases: the transpose of `vary`.
+
+    With the adjoint's R and μ, `in_activity` is the worth of a neuron that has just fired, and
+    `in_inputs` the PRC of each input.
+    """
+
+    in_activity: Floats
+    in_inputs: Floats
+
+    @abstractmethod
+    def diffusion(self) -> float:
+        """The phase diffusion from the neurons' own noise, times their number, in rad²/ms."""
+
+    @abstractmethod
+    def of_motion(self) -> Floats:
+        """At each phase, the worth of the density's derivative in phase, refractory neurons too."""
+
+
+class PeriodicResponse(ABC):
+    """The periodic density under one wave, on one grid."""
+
+    spikes: Floats  # by phase, in kHz
+    mass: float  # all the neurons, the refractory ones too
+    values: int  # how many numbers hold the density, as a measure of work
+
+    @abstractmethod
+    def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
+        """The change in the spikes and the mass. That of the inputs is in Fourier coefficients."""
+
+    @abstractmethod
+    def worth(self, R: Floats, mu: float) -> Worth:
+        """If a spike is worth R at each phase, and each neuron costs mu per ms."""
+
+    @abstractmethod
+    def uncoupled(self) -> tuple[Floats, Floats]:
+        """Nearly the matrix from A to the spikes, and the row for the mass, at fixed inputs."""
+
+    @abstractmethod
+    def fastest_rate(self) -> float:
+        """The rate per ms of the fastest change in the density that a step must resolve."""
+
+    @abstractmethod
+    def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
+        """A row for each phase, for `Stepping.adopt`. Unless `positive`, smooth in the phase."""
+
+
+class Axis(NamedTuple):
+    """What a field is spread over, such as age."""
+
+    name: str
+    values: Floats
+    units: str
+    meaning: str
+
+
+class Field(NamedTuple):
+    """A variable of a result, as [member, phase, point of the axis]."""
+
+    name: str
+    values: Floats
+    units: str
+    meaning: str
+    axis: Axis

@@ -1,0 +1,87 @@
+"""What a population of neurons offers the solvers. They know nothing else of its kind.
+
+A population turns *inputs* into spikes. Each input is a sum of synapses. The first is the current,
+which also holds I_ext and the stimulus c(t); a kind may take more, such as a conductance or the
+variance of its noise. Arrays of inputs have a row for each.
+
+Its *density* says how the neurons past T_ref are spread over age, voltage or any other state. Only
+the kind reads it. Whatever else the kind needs on a cycle, such as the values that its neurons
+carry over a spike, it solves for itself from the activity and the inputs.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
+
+from macroprc.model.at_rest import LinearResponse, RateBounds
+from macroprc.model.in_time import Spiking, SpikingStart, Stepping, StepSettings
+from macroprc.model.on_cycle import Field, Grid, PeriodicResponse, Wave
+from macroprc.numerics.arrays import Floats, Integers
+
+
+class Population(ABC):
+    """Neurons of one kind and one set of parameters. It never changes, so threads may share it."""
+
+    name: str
+    T_ref: float  # for so many ms after a spike, a neuron cannot fire
+    input_count = 1
+    smooth = True  # in its inputs, so that solutions converge spectrally
+    kinked = False  # its slope in an input jumps; a table is neither smooth nor kinked
+    bounded = False  # it is defined on a range of inputs only
+
+    def require_inputs(self, inputs: Floats) -> None:  # noqa: B027  (most kinds take any)
+        """If it is bounded, raise NetworkError for [input, sample] that leave its range."""
+
+    @abstractmethod
+    def interval(self, inputs: Floats) -> float:
+        """Roughly the time between a neuron's spikes at constant inputs, in ms."""
+
+    # At rest.
+
+    @abstractmethod
+    def steady_rate(self, inputs: Floats) -> tuple[float, Floats]:
+        """The rate in kHz at constant inputs, and its derivative in each. Raises BadRate."""
+
+    @abstractmethod
+    def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
+        """Bounds on the steady rate within a box of inputs, good up to a rate of `ceiling`."""
+
+    @abstractmethod
+    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+        """Its response around constant inputs, to exponents whose real part is above -depth."""
+
+    # On a cycle.
+
+    @abstractmethod
+    def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
+        """Elements of `order` nodes, which resolve its density under this wave. Raises BadRate."""
+
+    @abstractmethod
+    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
+        """Its response to a wave, which need not be a solution yet. Raises BadRate."""
+
+    # The rest treat all of a circuit's populations of this kind, its `members`, together.
+
+    @classmethod
+    @abstractmethod
+    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
+        """What a cycle stores of their densities."""
+
+    @classmethod
+    @abstractmethod
+    def adjoint_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
+    ) -> list[Field]:
+        """What an adjoint stores of the gradient in their densities."""
+
+    @classmethod
+    @abstractmethod
+    def stepping(
+        cls, members: Sequence[Self], member: Integers, settings: StepSettings
+    ) -> Stepping:
+        """Their mean field in time. `member[a]` is population a's place among them, or -1."""
+
+    @classmethod
+    @abstractmethod
+    def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
+        """Their single neurons, drawn from a state of the mean field."""

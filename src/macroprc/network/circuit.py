@@ -1,0 +1,40 @@
+"""Builds the model that a network describes."""
+
+import numpy as np
+
+from macroprc.arguments.routes import FIRST_SYNAPSE
+from macroprc.model.circuit import Circuit, Connections
+from macroprc.model.synapses import Synapses
+from macroprc.network.file import Network, require_network
+from macroprc.network.populations import Synapse
+
+
+def circuit_of(network: Network) -> Circuit:
+    """The populations, synapses and connections, as the numerics take them."""
+    sections = require_network(network).populations
+    populations = tuple(each.neuron.population(name) for name, each in sections.items())
+    filters: list[Synapse] = []
+    places, feeds, current = {}, [], 0
+    for population, section in zip(populations, sections.values(), strict=True):
+        places[population.name, FIRST_SYNAPSE] = len(filters)
+        for name, synapse in section.synapses.items():
+            places[population.name, name] = len(filters)
+            filters.append(synapse)
+            feeds.append(current)
+        current += population.input_count
+    links, names = network.connections, network.names
+    return Circuit(
+        populations,
+        np.array([each.I_ext for each in sections.values()]),
+        tuple(tuple(each.synapses) for each in sections.values()),
+        Synapses(
+            np.array([each.tau for each in filters]), np.array([each.tau_rise for each in filters])
+        ),
+        np.array(feeds),
+        Connections(
+            np.array([names.index(link.source) for link in links], np.int64),
+            np.array([places[link.target, link.route] for link in links], np.int64),
+            np.array([link.J for link in links], float),
+            np.array([link.delay for link in links], float),
+        ),
+    )

@@ -1,0 +1,85 @@
+"""The part of a network file that decides its rhythm. Every result carries it."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, field_validator
+
+from macroprc.arguments import limits
+from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Section, read_name
+from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
+from macroprc.network.populations import Connections, Population
+
+
+class Numerics(Section):
+    """Overrides a numerical default."""
+
+    tolerance: Number | None = Field(
+        None,
+        ge=1e-12,
+        le=1e-2,
+        description="The relative error of the cycle and adjoint. Without it, 1e-8, or what can "
+        "be reached for a table or a hazard with a kink.",
+    )
+
+
+class Rhythm(Section):
+    """Chooses among coexisting rhythms."""
+
+    period: PositiveTime = Field(description="The rhythm nearest this period, within 20%.")
+
+
+class Dynamics(Section):
+    """The circuit, and the settings that choose and solve its rhythm."""
+
+    populations: Annotated[dict[Name, Population], AfterValidator(FrozenDict)] = Field(
+        min_length=1, description="The populations by name. The first sets the origin of phase."
+    )
+    connections: Connections = Field((), description="Who projects to whom.")
+    numerics: Numerics | None = Field(None, description="Numerical settings.")
+    rhythm: Rhythm | None = Field(None, description="Which rhythm to analyse.")
+
+    @field_validator("populations", mode="before")
+    @classmethod
+    def _few_and_distinct(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            if len(given) > limits.POPULATIONS:
+                raise ValueError(f"{len(given)} are past the limit of {limits.POPULATIONS}")
+            if len({read_name(name) for name in given}) < len(given):
+                raise ValueError("two populations have one name; rename one")
+        return given
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The populations' names, in order."""
+        return tuple(self.populations)
+
+    @property
+    def synapse_labels(self) -> tuple[str, ...]:
+        """Every synapse as results label it, such as `E.AMPA`, in order."""
+        return tuple(
+            f"{name}.{own}" for name, each in self.populations.items() for own in each.synapses
+        )
+
+    def dynamics_data(self) -> dict[str, Any]:
+        """These sections as plain data."""
+        return self.model_dump(
+            mode="json", by_alias=True, exclude_none=True, include=set(Dynamics.model_fields)
+        )
+
+    def dynamics(self) -> str:
+        """The same as JSON, which is how a result carries them."""
+        return json.dumps(self.dynamics_data(), ensure_ascii=False)
+
+    def all_parameters(self) -> list[Parameter]:
+        """Every number of the model, with its names and its unit."""
+        return list_parameters(self.dynamics_data())
+
+    def parameter(self, name: str) -> Parameter:
+        """The one that a name means."""
+        return find_parameter(name, self.all_parameters())
+
+    def parameters(self) -> dict[str, float]:
+        """Every number of the model, by a name such as `E.I_ext`, `E.neuron.tau` or `E->I.J`."""
+        return ParameterValues(self.all_parameters())

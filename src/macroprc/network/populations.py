@@ -1,0 +1,147 @@
+"""The sections of a file that describe the circuit: populations, synapses and connections."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, Union
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    SerializerFunctionWrapHandler,
+    Tag,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
+from macroprc.network.fields import (
+    FrozenDict,
+    Name,
+    Number,
+    PositiveTime,
+    Section,
+    Time,
+    as_list,
+    read_keyword,
+    read_name,
+    read_route,
+)
+from macroprc.network.neurons import KINDS
+
+
+def _kind(given: Any) -> Any:
+    if isinstance(given, Mapping):
+        kinds = [value for key, value in given.items() if str(key).strip().lower() == "kind"]
+        return str(read_keyword(kinds[0])) if kinds else None
+    return getattr(given, "kind", None)
+
+
+_TAGGED = tuple(Annotated[model, Tag(kind)] for kind, model in KINDS.items())
+AnyNeuron: Any = Annotated[Union[_TAGGED], Discriminator(_kind)]  # noqa: UP007
+# Each of these keys may be given as another one instead.
+_OTHER_KEY = {"synapses": "tau_s", "neuron": "hazard"}
+_ABSENT: Any = None
+
+
+class Synapse(Section):
+    """A filter of unit area: `(1 + tau_rise d/dt)(1 + tau d/dt) s = Σ J A + p`."""
+
+    tau: PositiveTime = Field(description="The decay time.")
+    tau_rise: Time = Field(0.0, description="The rise time. It may equal `tau`.")
+
+
+class Population(Section):
+    """Neurons of one kind that share their synapses and their input."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "allOf": [
+                {"oneOf": [{"required": [key]} for key in pair]} for pair in _OTHER_KEY.items()
+            ]
+        },
+    )
+
+    I_ext: Number = Field(description="The constant external input.")
+    tau_s: PositiveTime | None = Field(
+        None, description="Short for one synapse with this decay time, whose name is `synapse`."
+    )
+    synapses: Annotated[dict[Name, Synapse], AfterValidator(FrozenDict)] = Field(
+        _ABSENT,
+        min_length=1,
+        validate_default=True,
+        description="The synapses onto this population, by name. Give these, or `tau_s`.",
+    )
+    hazard: AnyNeuron = Field(_ABSENT, description="Another name of `neuron`.")
+    neuron: AnyNeuron = Field(
+        _ABSENT, validate_default=True, description="How one neuron fires. Give this, or `hazard`."
+    )
+
+    @field_validator("synapses", "neuron", mode="wrap")
+    @classmethod
+    def _or_other_key(
+        cls, given: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
+        other = _OTHER_KEY[str(info.field_name)]
+        if other not in info.data:  # it has a fault of its own
+            return given and validate(given)
+        if (value := info.data[other]) is None:
+            if given is None:
+                raise PydanticCustomError("missing_either", "is missing", {"other": other})
+            return validate(given)
+        if given is not None:
+            raise ValueError(f"is given beside {other}, which says the same; keep one")
+        return validate({FIRST_SYNAPSE: {"tau": value}}) if other == "tau_s" else value
+
+    @field_validator("synapses", mode="before")
+    @classmethod
+    def _distinct_routes(cls, given: Any) -> Any:
+        names = [read_name(name) for name in given] if isinstance(given, Mapping) else []
+        if len(set(names)) < len(names):
+            raise ValueError("two synapses have one name; rename one")
+        for name in names[1:] if names[:1] == [FIRST_SYNAPSE] else names:
+            if read_route(name) in (CURRENT, FIRST_SYNAPSE):
+                raise ValueError(f"{name!r} is a route that every population has; rename it")
+        return given
+
+    @model_validator(mode="after")
+    def _under_both_names(self) -> Self:
+        object.__setattr__(self, "hazard", self.neuron)
+        return self
+
+    @property
+    def neuron_key(self) -> str:
+        """What the file calls the neuron's section."""
+        return "hazard" if "hazard" in self.model_fields_set else "neuron"
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: SerializerFunctionWrapHandler) -> Any:
+        data = serialise(self)
+        data.pop("tau_s" if self.tau_s is None else "synapses", None)
+        data.pop("neuron" if self.neuron_key == "hazard" else "hazard", None)
+        return data
+
+
+class Connection(Section):
+    """A projection from one population to a synapse of another, or of itself."""
+
+    source: Name = Field(alias="from", description="The population that sends.")
+    target: Name = Field(alias="to", description="The population that receives.")
+    synapse: Name | None = Field(
+        None, description="The synapse that receives. Not needed if the target has only one."
+    )
+    J: Number = Field(description="The weight, in units of `h` times ms; negative inhibits.")
+    delay: Time = Field(0.0, description="The time that a spike takes to arrive.")
+
+    @property
+    def route(self) -> str:
+        """The route of a stimulus that enters where these spikes do."""
+        return self.synapse or FIRST_SYNAPSE
+
+
+Connections = Annotated[tuple[Connection, ...], BeforeValidator(as_list)]

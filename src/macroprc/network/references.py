@@ -1,0 +1,131 @@
+"""Checks that a file's sections name populations and synapses that it has.
+
+These checks read the raw data, so that their faults are reported beside the schema's.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
+from macroprc.arguments.spelling import suggest
+from macroprc.network.document import Location
+from macroprc.network.fields import Section, read_keyword, read_number
+from macroprc.network.messages import Fault, dotted
+
+MOST_FAULTS = 50  # in one message
+
+
+def bad_references(data: Any) -> list[Fault]:
+    """Every unknown population or synapse, and every repeated connection."""
+    return [*_unknown_populations(data), *_unknown_synapses(data), *_repeated_connections(data)]
+
+
+def _get(section: Any, key: str) -> Any:
+    if isinstance(section, Section):
+        section = section.model_dump(by_alias=True)
+    items = section.items() if isinstance(section, Mapping) else ()
+    return next((value for name, value in items if str(name).strip().lower() == key), None)
+
+
+def _entries(data: Any, *path: str) -> list[tuple[Location, Any]]:
+    for key in path:
+        data = _get(data, key)
+    if isinstance(data, list | tuple):
+        return [((*path, index), entry) for index, entry in enumerate(data)]
+    return [(path, data)]
+
+
+def _unknown_populations(data: Any) -> Iterator[Fault]:
+    populations = _get(data, "populations")
+    if not isinstance(populations, Mapping) or not populations:
+        return
+    names = [str(name).strip() for name in populations]
+    links = _entries(data, "connections") + _entries(data, "locking", "links")
+    stimuli = _entries(data, "pulses") + _entries(data, "entrainment")
+    uses = [((*at, key), _get(link, key)) for at, link in links for key in ("from", "to")]
+    uses += [((*at, "population"), _get(entry, "population")) for at, entry in stimuli]
+    trials = [
+        ((*at, "spiking", "neurons"), _get(_get(entry, "spiking"), "neurons"))
+        for at, entry in stimuli
+    ]
+    for at, sizes in trials + _entries(data, "noise", "neurons"):
+        if isinstance(sizes, Mapping):
+            uses += [((*at, name), name) for name in sizes]
+            for name in set(names) - {str(name).strip() for name in sizes}:
+                yield at, f"population {name!r} has no size; add it"
+    unknown = [
+        (location, str(name).strip())
+        for location, name in uses
+        if _is_word(name) and str(name).strip() not in names
+    ]
+    for location, name in unknown[:MOST_FAULTS]:
+        yield location, f"unknown population {name!r}; {suggest(name, names)}"
+
+
+def _synapse_names(data: Any) -> dict[str, list[str]]:
+    """Those of each population that gives them in a form that can be read."""
+    populations, names = _get(data, "populations"), {}
+    for name, population in populations.items() if isinstance(populations, Mapping) else ():
+        if isinstance(synapses := _get(population, "synapses"), Mapping) and synapses:
+            names[str(name).strip()] = [str(synapse).strip() for synapse in synapses]
+        elif _get(population, "tau_s") is not None:
+            names[str(name).strip()] = [FIRST_SYNAPSE]
+    return names
+
+
+def _unknown_synapses(data: Any) -> Iterator[Fault]:
+    synapses = _synapse_names(data)
+    for at, link in _entries(data, "connections") + _entries(data, "locking", "links"):
+        target, given = str(_get(link, "to")).strip(), _get(link, "synapse")
+        names = synapses.get(target, [])
+        if given is None and len(names) > 1:
+            yield (
+                at,
+                f"names no synapse, and population {target!r} has several; "
+                f"add `synapse:` with one of {', '.join(names)}",
+            )
+        elif names and _is_word(given) and (name := str(given).strip()) not in names:
+            remedy = (
+                suggest(name, names)
+                if names != [FIRST_SYNAPSE]
+                else "it has only the one of its tau_s, so leave `synapse` out"
+            )
+            yield (*at, "synapse"), f"unknown synapse {name!r} of population {target!r}; {remedy}"
+    for at, entry in _entries(data, "pulses") + _entries(data, "entrainment"):
+        target, given = str(_get(entry, "population")).strip(), _get(entry, "route")
+        if target in synapses and _is_word(given):
+            name, routes = str(given).strip(), (CURRENT, FIRST_SYNAPSE, *synapses[target])
+            if name not in routes and read_keyword(name) not in routes[:2]:
+                yield (
+                    (*at, "route"),
+                    f"unknown route {name!r} to population {target!r}; {suggest(name, routes)}",
+                )
+
+
+def _is_word(value: Any) -> bool:
+    """Whether a value could be a name. The schema reports any other."""
+    return isinstance(value, str | int | float)
+
+
+def _repeated_connections(data: Any) -> Iterator[Fault]:
+    synapses = _synapse_names(data)
+    for path in (("connections",), ("locking", "links")):
+        seen: dict[tuple[str, str, str, float], Location] = {}
+        for location, link in _entries(data, *path):
+            source, target = _get(link, "from"), _get(link, "to")
+            try:
+                delay = read_number(_get(link, "delay") or 0, "ms")
+            except ValueError:
+                continue
+            names, synapse = synapses.get(str(target).strip(), []), _get(link, "synapse")
+            if synapse is None and len(names) > 1:  # that is its fault
+                continue
+            named = "" if len(names) == 1 else str(synapse).strip()
+            key = str(source).strip(), str(target).strip(), named, delay
+            if key in seen and source is not None and target is not None:
+                yield (
+                    location,
+                    f"repeats {dotted(seen[key])}, from {key[0]!r} to {key[1]!r} with the same "
+                    "synapse and delay; correct one, or add the weights into one connection",
+                )
+            seen.setdefault(key, location)
