@@ -169,7 +169,7 @@ def survey_one(seed: int, strong: bool) -> dict[str, Any]:
         note = str(error).splitlines()[0]
         verdict = type(error).__name__
         if isinstance(error, mp.NoRhythmError):
-            verdict = "rest" if "settles" in note else "aperiodic"
+            verdict = "rest" if error.behaviour is mp.Behaviour.REST else "aperiodic"
     seconds, wrong = time.perf_counter() - started, None
     try:
         if verdict == "rhythm":

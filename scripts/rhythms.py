@@ -6,7 +6,6 @@ from macroprc.study.job import Job
 
 def main(job: Job) -> None:
     rhythms = find_rhythms(job.network)
-    # The workflow reads the verdict from this line, without having to open a netCDF file.
     verdict = rhythms.attrs.get("no_rhythm", f"{rhythms.sizes['rhythm']} stable rhythm(s)")
     folder = job.outputs[0].parent
     if "no_rhythm" in rhythms.attrs:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from conftest import (
@@ -106,8 +108,11 @@ def test_either_side_of_a_supercritical_hopf_point(I_ext, J, tau, omega):
 
 
 def test_no_rhythm_gives_the_rate_and_the_decay():
-    with pytest.raises(mp.NoRhythmError, match=r"0\.0916386 kHz.*0\.01083 per ms"):
+    with pytest.raises(mp.NoRhythmError, match=r"0\.0916386 kHz.*0\.01083 per ms") as caught:
         mp.find_cycle(one_population(0, 1, 0))
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert error.behaviour is mp.Behaviour.REST
+    assert error.rates == pytest.approx((0.091638576758,), abs=1e-12)
 
 
 def two_apart(second_T_ref):
@@ -121,13 +126,15 @@ def two_apart(second_T_ref):
 
 
 def test_quasi_periodic_activity_is_named():
-    with pytest.raises(mp.NoRhythmError, match="activity is quasi-periodic"):
+    with pytest.raises(mp.NoRhythmError, match="activity is quasi-periodic") as caught:
         mp.find_cycle(two_apart(10.7))
+    assert caught.value.behaviour is mp.Behaviour.QUASI_PERIODIC
 
 
 def test_uncoupled_twins_have_no_single_phase():
-    with pytest.raises(mp.NoRhythmError, match="neutral"):
+    with pytest.raises(mp.NoRhythmError, match="neutral") as caught:
         mp.find_cycle(two_apart(8))
+    assert caught.value.behaviour is mp.Behaviour.NEUTRAL
 
 
 def test_least_period_of_an_orbit_found_twice_over(cycle):
@@ -170,7 +177,7 @@ def test_a_rhythm_beside_a_stable_rest_state():
 
 def test_a_rhythm_that_only_an_unstable_mode_leads_to():
     network = one_population(-5, 52, 0)
-    assert "settles" in mp.find_rhythms(network)["outcome"].values[0]
+    assert list(mp.find_rhythms(network)["behaviour"].values[:2]) == ["rest", "rhythm"]
     assert mp.find_cycle(network).attrs["start"].startswith("the mode")
 
 

@@ -78,6 +78,8 @@ def api() -> Iterator[str]:
         yield f"## {name}\n"
         if inspect.isclass(item) and issubclass(item, BaseException):
             yield f"A {' and a '.join(f'`{base.__name__}`' for base in item.__bases__)}.\n"
+        elif item is macroprc.Behaviour:
+            yield f"One of {', '.join(f'`{word}`' for word in item)}.\n"
         elif item is not Network:
             yield f"```python\n{signature(name, item)}\n```\n"
         yield f"{inspect.getdoc(item)}\n"

@@ -11,8 +11,8 @@ from macroprc import compatibility  # noqa: F401  (it keeps released module name
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": "AccuracyWarning ConvergenceError MacroPRCError NetworkError NoRhythmError "
-    "RunawayError StorageError UnitsWarning",
+    "errors": "AccuracyWarning Behaviour ConvergenceError MacroPRCError NetworkError "
+    "NoRhythmError RunawayError StorageError UnitsWarning",
     "network.file": "Network read_network",
     "steady.states": "steady_states",
     "bifurcations.diagrams": "bifurcation_lines bifurcation_points",

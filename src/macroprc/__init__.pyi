@@ -10,6 +10,7 @@ from macroprc.direct.prc import direct_prc as direct_prc
 from macroprc.direct.pulse_train import pulse_train_locking as pulse_train_locking
 from macroprc.direct.simulation import simulate_mean_field as simulate_mean_field
 from macroprc.errors import AccuracyWarning as AccuracyWarning
+from macroprc.errors import Behaviour as Behaviour
 from macroprc.errors import ConvergenceError as ConvergenceError
 from macroprc.errors import MacroPRCError as MacroPRCError
 from macroprc.errors import NetworkError as NetworkError

@@ -1,5 +1,20 @@
 """The errors and warnings that the package raises on purpose."""
 
+from enum import StrEnum
+
+
+class Behaviour(StrEnum):
+    """What a network ends up doing. Results store these words, and they compare equal to them."""
+
+    RHYTHM = "rhythm"
+    REST = "rest"
+    QUASI_PERIODIC = "quasi-periodic"
+    IRREGULAR = "irregular"
+    NEUTRAL = "neutral"  # parts oscillate independently, so there is no single phase
+    RUNAWAY = "runaway"
+    DISPLACED = "displaced"  # a stimulus has ended the rhythm
+    UNDECIDED = "undecided"
+
 
 class MacroPRCError(Exception):
     """Base of every error that the package raises on purpose."""
@@ -10,11 +25,24 @@ class NetworkError(MacroPRCError, ValueError):
 
 
 class NoRhythmError(MacroPRCError):
-    """The network has no stable cycle. The message says what it does instead."""
+    """The network has no stable cycle. The message says what it does instead.
+
+    So does `behaviour`, a `Behaviour`. At rest, `rates` holds each population's in kHz.
+    """
+
+    behaviour = Behaviour.UNDECIDED
+
+    def __init__(
+        self, *message: object, behaviour: Behaviour | None = None, rates: tuple[float, ...] = ()
+    ) -> None:
+        super().__init__(*message)
+        self.behaviour, self.rates = behaviour or self.behaviour, rates
 
 
 class RunawayError(NoRhythmError):
     """A firing rate grows without bound."""
+
+    behaviour = Behaviour.RUNAWAY
 
 
 class BadRate(Exception):

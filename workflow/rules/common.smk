@@ -5,7 +5,7 @@ from pathlib import Path
 
 from macroprc.errors import MacroPRCError, exit_status
 from macroprc.execution.files import require_writable
-from macroprc.study.plan import Study, pulse_index
+from macroprc.study.plan import Study, count_rhythms, pulse_index
 
 # Where a workflow that takes this one as a module puts its files.
 PREFIX = workflow.modifier.path_modifier.prefix or ""
@@ -88,9 +88,8 @@ def of_network(name, *files):
 
 
 def has_rhythm(name):
-    """Waits for the search of a network's rhythms, and reads its verdict."""
-    with open(checkpoints.rhythms.get(name=name).output.verdict, encoding="utf-8") as verdict:
-        return not verdict.read().startswith("no stable rhythm")
+    """Waits for the search of a network's rhythms, and says whether it found any."""
+    return or_exit(count_rhythms)(checkpoints.rhythms.get(name=name).output.rhythms) > 0
 
 
 def prc_files(name):

@@ -6,7 +6,7 @@ checkpoint rhythms:
     input:
         recipe("rhythms", "dynamics"),
     output:
-        "results/networks/{name}/rhythms.nc",
+        rhythms="results/networks/{name}/rhythms.nc",
         verdict="results/networks/{name}/verdict.txt",
     log:
         "logs/networks/{name}/rhythms.log",

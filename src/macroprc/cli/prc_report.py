@@ -6,25 +6,47 @@ import numpy as np
 
 from macroprc.adjoint.gradient import Gradient
 from macroprc.adjoint.solved import adjoint_dataset, gradient_on
+from macroprc.arguments.routes import FIRST_SYNAPSE
 from macroprc.cycle.solved import Cycle
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
 from macroprc.execution.progress import stage
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
 from macroprc.search.all_rhythms import find_rhythms
 from macroprc.search.chosen_rhythm import search_cycle
 
 _ROWS = 16
-_COLUMNS = ("A (kHz)", "I_s", "Z_I (rad)", "Z_h (rad/ms)")
+_SHARED = 4  # the columns that every population has
 
 
-def _curves(gradient: Gradient) -> np.ndarray:
-    """[population, phase, column]"""
-    return np.stack(
-        [np.maximum(gradient.orbit.A, 0), gradient.orbit.I_s, gradient.Z_I, gradient.Z_h], axis=-1
-    )
+def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
+    """One population's curves by name, each with its unit. Named synapses add their own."""
+    orbit, circuit = gradient.orbit, gradient.orbit.circuit
+    columns = {
+        "A": ("kHz", np.maximum(orbit.A[a], 0)),
+        "I_s": ("", orbit.I_s[a]),
+        "Z_I": ("rad", gradient.Z_I[a]),
+        "Z_h": ("rad/ms", gradient.Z_h[a]),
+    }
+    if circuit.synapse_names[a] != (FIRST_SYNAPSE,):
+        for k, name in enumerate(circuit.synapse_names[a], circuit.first_synapse[a]):
+            columns |= {f"s {name}": ("", orbit.s[k]), f"Z_p {name}": ("rad/ms", gradient.Z_p[k])}
+    return columns
+
+
+def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]]) -> None:
+    headings = [f"{name} ({unit})" if unit else name for name, (unit, _) in columns]
+    widths = [max(len(heading) + 1, 15) for heading in headings]
+    print(f"\n{title}\n{'phase (rad)':>11}", *map(str.rjust, headings, widths))
+    rows = np.transpose([curve for _, (_, curve) in columns])
+    for phase, row in zip(fourier.phases(_ROWS), rows[:: len(rows) // _ROWS], strict=True):
+        print(
+            f"{phase:11.4f}",
+            *(f"{value:{width}.8g}" for value, width in zip(row, widths, strict=True)),
+        )
 
 
 @serial_algebra
@@ -45,13 +67,11 @@ def report_prc(
     digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
     print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
     print(f"error estimate: {error:.1e} of each curve's peak")
-    for population, rows in zip(network.names, _curves(gradient), strict=True):
-        print(
-            f"\npopulation {population}\n{'phase (rad)':>11}",
-            *(f"{title:>15}" for title in _COLUMNS),
-        )
-        for phase, row in zip(fourier.phases(_ROWS), rows[:: orbit.size // _ROWS], strict=True):
-            print(f"{phase:11.4f}", *(f"{value:15.8g}" for value in row))
+    for a, population in enumerate(network.names):
+        columns = list(_columns(gradient, a).items())
+        _print_table(f"population {population}", columns[:_SHARED])
+        if columns[_SHARED:]:
+            _print_table(f"synapses of {population}", columns[_SHARED:])
     if all_rhythms:
         with stage("searching for other rhythms"):
             rhythms = find_rhythms(network)
@@ -60,17 +80,38 @@ def report_prc(
             print(f"from {start}: {outcome}")
 
 
+def _csv(names: tuple[str, ...], gradient: Gradient, error: float) -> bytes:
+    """A row for each population and phase. A synapse that it lacks leaves empty cells."""
+    tables = [_columns(gradient, a) for a in range(len(names))]
+    curves = list(dict.fromkeys(name for table in tables for name in table))
+    header = [
+        "population",
+        "phase",
+        *curves[:_SHARED],
+        "period",
+        "error_estimate",
+        *curves[_SHARED:],
+    ]
+    rows = []
+    for population, table in zip(names, tables, strict=True):
+        for k, phase in enumerate(fourier.phases(gradient.orbit.size)):
+            cells = [table[name][1][k] if name in table else np.nan for name in curves]
+            rows.append(
+                [
+                    population,
+                    phase,
+                    *cells[:_SHARED],
+                    gradient.orbit.period,
+                    error,
+                    *cells[_SHARED:],
+                ]
+            )
+    return storage.csv_bytes(header, rows)
+
+
 def _file(kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float) -> bytes:
     if kind == "csv":
-        header = ["population", "phase", "A", "I_s", "Z_I", "Z_h", "period", "error_estimate"]
-        return storage.csv_bytes(
-            header,
-            (
-                [population, phase, *row, gradient.orbit.period, error]
-                for population, rows in zip(cycle.network.names, _curves(gradient), strict=True)
-                for phase, row in zip(fourier.phases(len(rows)), rows, strict=True)
-            ),
-        )
+        return _csv(cycle.network.names, gradient, error)
     adjoint = adjoint_dataset(cycle.network, gradient, error)
     if kind == "nc":
         return storage.netcdf_bytes(adjoint)

@@ -15,7 +15,7 @@ from macroprc.arguments import limits
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
 from macroprc.direct.paired_runs import MOST_WORK, ControlRun, PerturbedRun
-from macroprc.errors import ConvergenceError, NoRhythmError
+from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.numerics import fourier
@@ -116,7 +116,8 @@ class _Probe:
             if fade < 1e-8 and count > 400 and recent > max(0.02, 0.9 * before):
                 raise NoRhythmError(
                     f"a pulse at phase {phase:.4g} knocks the network off this rhythm for good, "
-                    "so it has no phase shift; use a weaker pulse"
+                    "so it has no phase shift; use a weaker pulse",
+                    behaviour=Behaviour.DISPLACED,
                 )
             count += count // 4
         raise ConvergenceError("the phase shift did not settle; use a weaker pulse")

@@ -4,6 +4,7 @@ Numba notices a change only in a kernel's own file, so the folder is named after
 They live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
 """
 
+import gc
 import hashlib
 import os
 import tempfile
@@ -13,7 +14,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import binding
+from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,8 +50,29 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
+class _PauseCollection(event.Listener):
+    """Collecting garbage while a kernel compiles frees little, and adds a tenth to the wait."""
+
+    _paused_for: object = None  # the outermost kernel; Numba compiles one at a time
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if gc.isenabled() and dispatcher.py_func.__module__.startswith("macroprc."):
+            self._paused_for = dispatcher
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollection())
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    folder = cache_folder()
+    # What is compiled into its callers is cached with them.
+    folder = None if {"forceinline", "inline"} & options.keys() else cache_folder()
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
@@ -61,6 +85,11 @@ def _compile(function: Function, **options: Any) -> Function:
         return cast(Function, compiler(function))
     finally:
         config.CACHE_DIR = before
+
+
+# An index of this type spares the test for a negative one, which is a third of a short loop's work.
+# Do no arithmetic on it: with a signed integer, that gives a float.
+index: Any = np.uint64
 
 
 def kernel(function: Function) -> Function:
@@ -76,6 +105,14 @@ def brief_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small function into its callers, so that their loops can be vectorised."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def pasted(function: Function) -> Function:
+    """Paste a large function into its callers, and never compile it alone.
+
+    Numba optimises all that a function calls once more with it, so each level costs compiling time.
+    """
+    return _compile(function, _nrt=False, inline="always")
 
 
 def also_in_python(function: Function) -> Function:

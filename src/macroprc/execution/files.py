@@ -11,6 +11,8 @@ from pathlib import Path
 from macroprc.errors import StorageError
 
 PARTIAL = ".partial"
+# HDF5's locks fail on some cluster file systems, and no file is ever changed in place.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_bytes(path: str | PathLike[str], content: bytes) -> None:

@@ -14,6 +14,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 from xarray import DataArray, Dataset
 
+from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.numerics.fourier import phases, resample
 
 Data = dict[str, Dataset]
@@ -123,20 +124,21 @@ def curve(axes: Axes, values: DataArray, **style: Any) -> None:
     phase_axis(axes)
 
 
-def curves(axes: Axes, result: Dataset, name: str, label: str) -> None:
-    """A variable against phase. Later populations are thinner, so that equal curves all show."""
-    count = result.sizes["population"]
+def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int = 0) -> None:
+    """Each population's or synapse's curve. Later ones are thinner, so that equal ones all show."""
+    series = result[name].dims[0]
+    count = result.sizes[series]
     widths = np.linspace(2.0, 0.9, count) if count > 1 else [None]
     size = max(result.sizes["phase"], 128)  # a smooth cycle has too few phases to draw
-    for index, population in enumerate(names(result)):
-        values = resample(result[name].isel(population=index).values, size)
+    for index, owner in enumerate(result[series].values):
+        values = resample(result[name].values[index], size)
         curve(
             axes,
             DataArray(values, {"phase": phases(size)}),
-            color=colour(index),
+            color=colour(first_colour + index),
             linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
             linewidth=widths[index],
-            label=population,
+            label=plain(owner),
         )
     axes.set_ylabel(label)
 
@@ -187,7 +189,10 @@ def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
 
 def pulse_title(prc: Dataset) -> str:
     """What was done to the network."""
-    route = "through the synapse" if prc.attrs["pulse_route"] == "synapse" else "as a current"
+    route = prc.attrs["pulse_route"]
+    route = {FIRST_SYNAPSE: "through the synapse", CURRENT: "as a current"}.get(
+        route, f"through {plain(route)}"
+    )
     size = f"{prc.attrs['pulse_amplitude']:g} for {prc.attrs['pulse_duration']:g} ms"
     return f"{size} to {plain(prc.attrs['pulse_population'])}, {route}"
 

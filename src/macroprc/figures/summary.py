@@ -1,7 +1,9 @@
 """One network on one page: its rhythm and PRCs, or what it does instead."""
 
 import textwrap
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from macroprc.figures import style
@@ -15,9 +17,16 @@ def draw_summary(name: str, data: Data) -> Figure:
     figure = Figure(figsize=(style.WIDTH, 0.7 + 1.9 * rows))
     panels = list(figure.subplots(rows, 2).flat)
     style.curves(panels[0], adjoint, "A", "Activity $A$ (kHz)")
-    style.curves(panels[1], adjoint, "I_s", "Synaptic current $I_s$")
-    style.curves(panels[2], adjoint, "Z_I", "Synaptic PRC $Z_I$ (rad)")
     style.curves(panels[3], adjoint, "Z_h", "Current PRC $Z_h$ (rad/ms)")
+    if adjoint.sizes.get("synapse", 0) > (populations := adjoint.sizes["population"]):
+        style.curves(panels[1], adjoint, "s", "Synaptic output $s$", populations)
+        style.curves(panels[2], adjoint, "Z_p", "Synaptic PRC $Z_p$ (rad/ms)", populations)
+        _legend(figure, panels[1], "Synapse", "right")
+        _legend(figure, panels[0], "Population", "left")
+    else:
+        style.curves(panels[1], adjoint, "I_s", "Synaptic current $I_s$")
+        style.curves(panels[2], adjoint, "Z_I", "Synaptic PRC $Z_I$ (rad)")
+        _legend(figure, panels[0], "Population", "center")
     for axes, suffix in zip(panels[4:], pulses, strict=False):
         style.prc_marks(axes, data, suffix)
         axes.set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
@@ -33,7 +42,6 @@ def draw_summary(name: str, data: Data) -> Figure:
         others = data["rhythms"]["period"][~data["rhythms"]["chosen"]].values
         title += f"\nOther stable rhythms: {', '.join(f'{other:.5g} ms' for other in others)}"
     figure.suptitle(title)
-    _legend(figure, adjoint.sizes["population"])
     return figure
 
 
@@ -62,12 +70,14 @@ def draw_without_rhythm(name: str, data: Data) -> Figure:
         x=0.01,
         ha="left",
     )
-    _legend(figure, run.sizes["population"])
+    _legend(figure, panels[0], "Population", "center")
     return figure
 
 
-def _legend(figure: Figure, populations: int) -> None:
-    lines = figure.axes[0].get_lines()[:24]
+def _legend(figure: Figure, axes: Axes, title: str, side: str) -> None:
+    """Under the figure. One at a side has half its width."""
+    lines, characters = axes.get_lines()[:24], 110 if side == "center" else 60
     longest = max(len(str(line.get_label())) for line in lines)
-    columns = max(1, min(populations, 110 // (longest + 8)))
-    figure.legend(handles=lines, loc="outside lower center", ncols=columns, title="Population")
+    columns = max(1, min(len(lines), characters // (longest + 8)))
+    place: Any = f"outside lower {side}"
+    figure.legend(handles=lines, loc=place, ncols=columns, title=title)

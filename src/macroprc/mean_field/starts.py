@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class GaussianAges:
         return stepper.from_ages(between, self.mean + 8 * self.width)
 
 
+@lru_cache(maxsize=8)
 def time_scale(circuit: Circuit) -> float:
     """A rough interval between spikes or cycles, in ms, from which steps and durations start.
 

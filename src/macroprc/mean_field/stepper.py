@@ -165,12 +165,8 @@ class Stepper:
         arrays = [stepping.load(own, count, linear) for stepping, own in kinds]
         fired, sent = np.zeros((2, circuit.size, history + count))
         fired[:, :history], sent[:, :history] = state.fired, state.sent
-        inputs, drive, means = (
-            np.empty(len(circuit.owner)),
-            np.empty(len(s)),
-            np.empty((len(s), count)),
-        )
-        traffic = Traffic(sent, drive, state.synapses.copy(), means)
+        inputs, means = circuit.resting.copy(), np.empty((len(s), count))
+        traffic = Traffic(sent, np.empty(len(A)), np.zeros(len(s)), state.synapses.copy(), means)
         steps = Steps(
             self.dt,
             count,

@@ -43,13 +43,19 @@ def make_result(
 
     Only with `has_gaps` may values be missing, which files mark with a fill value.
     """
+    import pandas as pd
     import xarray as xr
 
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
     labels = {
-        "population": ("population", np.array(network.names, object), "", "name of the population")
+        "population": (
+            "population",
+            pd.Index(network.names, dtype=object),
+            "",
+            "name of the population",
+        )
     }
     if any(
         isinstance(dimensions, tuple) and "synapse" in dimensions
@@ -57,7 +63,7 @@ def make_result(
     ):
         labels["synapse"] = (
             "synapse",
-            np.array(network.synapse_labels, object),
+            pd.Index(network.synapse_labels, dtype=object),
             "",
             "population and name of the synapse",
         )

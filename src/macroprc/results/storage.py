@@ -3,7 +3,6 @@
 import csv
 import errno
 import io
-import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -27,8 +26,6 @@ _CF_TIME = {
     "units_metadata": "leap_seconds: none",
     "comment": "the epoch stands for the start of the simulation",
 }
-# HDF5's locks fail on some cluster file systems, and no file is ever changed in place.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def netcdf_bytes(result: "Dataset") -> bytes:

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 def find_rhythms(network: Network) -> "Dataset":
     """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-3.
 
-    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`
-    and `outcome`. Without any rhythm, the attribute `no_rhythm` says what happens instead.
+    Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`,
+    its `behaviour`, which is a word of `Behaviour`, and its `outcome` as a sentence. Without any
+    rhythm, the attribute `no_rhythm` says what happens instead.
     """
     circuit = circuit_of(network)
     attempts = list(Search(circuit).attempts())
@@ -84,6 +85,12 @@ def find_rhythms(network: Network) -> "Dataset":
             np.array([a.start for a in attempts], object),
             "",
             "where the attempt starts",
+        ),
+        "behaviour": (
+            "attempt",
+            np.array([a.behaviour.value for a in attempts], object),
+            "",
+            "what the network ends up doing",
         ),
         "outcome": ("attempt", np.array(outcomes, object), "", "where the attempt leads"),
     }

@@ -12,7 +12,7 @@ import numpy as np
 
 from macroprc.cycle.resolution import most_phases, too_sharp
 from macroprc.cycle.snapshots import Snapshots
-from macroprc.errors import ConvergenceError, NetworkError, NoRhythmError, RunawayError
+from macroprc.errors import Behaviour, ConvergenceError, NetworkError, NoRhythmError, RunawayError
 from macroprc.mean_field.starts import synchronous, time_scale
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
@@ -140,7 +140,7 @@ class Search:
                 history.nudges += 1
                 state = self._nudged(state, history.nudges)
             if state.step > self._patience * self.steps and history.is_aperiodic():
-                raise NoRhythmError(aperiodic(late, stepper.dt))
+                raise aperiodic(late, stepper.dt)
             affordable = int(max(self._limit - self._work, _WORK / 16) / trace.work * steps)
             steps = min(2 * steps, affordable, 8_000_000 // len(self.circuit.synapses))
         self.circuit.require_synapses(trace.s[:, -late.shape[1] :])
@@ -192,7 +192,8 @@ class Search:
         if cycle.multiplier == 1 and now < 0.05:
             raise NoRhythmError(
                 f"the network has a cycle of {cycle.orbit.period:.6g} ms, but it is neutral, not "
-                "stable: parts of the network oscillate independently, so there is no single phase"
+                "stable: parts of the network oscillate independently, so there is no single phase",
+                behaviour=Behaviour.NEUTRAL,
             )
         earlier = last_cycle(self.circuit, A, stepper.dt, lag.lag, back=A.shape[1])
         approaching = now < min(cycle.orbit.distance(earlier), 0.5)

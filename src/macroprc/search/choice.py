@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-from macroprc.errors import ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
+import numpy as np
+
+from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
 from macroprc.search.outcomes import Attempt, Rhythm
 
 
@@ -43,10 +45,20 @@ def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
     assert isinstance(first, MacroPRCError)
     if not isinstance(first, NoRhythmError):
         return first
-    lines = {str(first): f"from {attempts[0].start}, {first}"}
-    for attempt in attempts[1:]:
-        undecided = "" if isinstance(attempt.outcome, NoRhythmError) else "it is undecided: "
-        kind = str(attempt.outcome).partition(":")[0]
-        if not any(known.startswith(kind) for known in lines):
-            lines[str(attempt.outcome)] = f"from {attempt.start}, {undecided}{attempt.outcome}"
-    return type(first)("no stable rhythm: " + "\n".join(lines.values()))
+    distinct: list[Attempt] = []
+    for attempt in attempts:
+        if not any(_end_alike(attempt, other) for other in distinct):
+            distinct.append(attempt)
+    lines = []
+    for attempt in distinct:
+        undecided = "it is undecided: " if attempt.behaviour is Behaviour.UNDECIDED else ""
+        lines.append(f"from {attempt.start}, {undecided}{attempt.outcome}")
+    # The workflow of a released study reads these first words from its verdict.txt.
+    message = "no stable rhythm: " + "\n".join(lines)
+    return type(first)(message, behaviour=first.behaviour, rates=first.rates)
+
+
+def _end_alike(one: Attempt, other: Attempt) -> bool:
+    """Whether two attempts show the same behaviour, and if at rest then in the same state."""
+    rates = [getattr(each.outcome, "rates", ()) for each in (one, other)]
+    return one.behaviour is other.behaviour and np.allclose(rates[0], rates[1], rtol=1e-6, atol=0)

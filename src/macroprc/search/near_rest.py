@@ -4,7 +4,7 @@ import numpy as np
 
 from macroprc.cycle.mode_branch import ModeBranch
 from macroprc.cycle.orbit import Orbit
-from macroprc.errors import BadRate, ConvergenceError, NoRhythmError
+from macroprc.errors import BadRate, ConvergenceError
 from macroprc.numerics.arrays import Floats
 from macroprc.search.history import History
 from macroprc.search.known_solutions import KnownSolutions
@@ -37,7 +37,7 @@ def near_steady_state(
         return None
     except ConvergenceError as error:
         if history.spread[-1] < 1e-9 and history.nudges > 1 and h is not None:
-            raise NoRhythmError(at_rest(circuit, rates, None)) from None
+            raise at_rest(circuit, rates, None) from None
         history.failure = error
         return None
     away = (np.abs(A - rates[:, None]) / (rates[:, None] + 1e-6 * rates.max() + 1e-12)).max(axis=0)
@@ -62,7 +62,7 @@ def near_steady_state(
             return cycle
     if rest and state.stable:
         circuit.require_inputs(h[:, None])
-        raise NoRhythmError(at_rest(circuit, rates, state))
+        raise at_rest(circuit, rates, state)
     return None
 
 

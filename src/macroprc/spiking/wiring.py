@@ -27,7 +27,6 @@ def shared_records(
     windows["budget"] = rng.exponential(size=circuit.size)
 
     inputs = np.zeros(len(circuit.owner), INPUT)
-    inputs["population"] = circuit.owner
     inputs["resting"] = inputs["level"] = circuit.resting
 
     synapses = np.zeros(len(circuit.synapses), SYNAPSE)
@@ -59,6 +58,8 @@ def pathways(
         circuit.connections.synapse[order],
         _jumps(circuit, sizes)[order],
     )
+    contacts["input"] = circuit.feeds[contacts["synapse"]]
+    contacts["population"] = circuit.owner[contacts["input"]]
     first_contact = np.searchsorted(path[order], np.arange(circuit.size + len(delayed) + 1))
 
     past = {

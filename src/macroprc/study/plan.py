@@ -66,6 +66,17 @@ def pulse_index(suffix: str) -> int:
     return int(suffix[1:]) - 1 if suffix else 0
 
 
+def count_rhythms(path: str) -> int:
+    """The stable rhythms in a result of `find_rhythms`. Planning would wait a second for xarray."""
+    import netCDF4
+
+    try:
+        with netCDF4.Dataset(path) as result:
+            return len(result.dimensions["rhythm"])
+    except (OSError, KeyError):
+        raise NetworkError(f"{path}: is truncated or damaged; delete it and run again") from None
+
+
 class Study:
     """A study's config, its readable networks, and what is wrong with the rest."""
 

@@ -4,11 +4,11 @@ A hazard is data to these kernels, so a new formula needs no compiling of machin
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import inlined, inner, kernel
+from macroprc.execution.compiler import index, inlined, inner, kernel, pasted
 from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.bicubic import spline, spline_row
 from macroprc.formulas.kernels.gamma import gamma_hazard, gamma_row
@@ -117,29 +117,20 @@ def _operate_on_rows(program: Program, node: int, registers: Floats, count: int)
             out[j] = operate(code, a[j], b[j], program.values[node], program.data)
 
 
-@kernel
-def load_ages(program: Program, first: int, last: int, x: Floats, registers: Floats) -> None:
-    """Run the instructions in [first, last) that do not depend on h, along a row of ages."""
-    for node in range(first, last):
-        code = program.steps[node, 0]
-        if code == op.CONSTANT:
-            fill(registers[node], program.values[node], len(x))
-        elif code == op.AGE:
-            _copy(x, registers[node])
-        elif not program.steps[node, 3] & op.ON_INPUT:
-            _operate_on_rows(program, node, registers, len(x))
-
-
-@inlined
+@pasted
 def rates_at_input(
     program: Program, first: int, last: int, h: float, registers: Floats, count: int
 ) -> tuple[int, float]:
-    """After `load_ages`, the rates at one input, as a register and a factor on it."""
+    """The rates at one input, as a register and a factor on it.
+
+    The registers must hold all that depends on age alone, as `evaluate` leaves them.
+    """
     steps = program.steps
-    for node in range(first, last):
-        code, left, right = steps[node, 0], steps[node, 1], steps[node, 2]
+    for place in range(first, last):
+        node = index(place)
         if not steps[node, 3] & op.ON_INPUT:
             continue
+        code, left, right = steps[node, 0], index(steps[node, 1]), index(steps[node, 2])
         if code == op.INPUT:
             registers[node, 0] = h
         elif steps[node, 3] == op.ON_INPUT:
@@ -152,10 +143,10 @@ def rates_at_input(
         else:
             for operand, other in ((left, right), (right, left)):
                 if steps[operand, 3] == op.ON_INPUT:
-                    if node == last - 1 and code == op.MULTIPLY:
-                        return other, registers[operand, 0]
+                    if place == last - 1 and code == op.MULTIPLY:
+                        return int(np.int64(other)), registers[operand, 0]
                     fill(registers[operand], registers[operand, 0], count)
-            _operate_on_rows(program, node, registers, count)
+            _operate_on_rows(program, place, registers, count)
     if steps[last - 1, 3] == op.ON_INPUT:
         fill(registers[last - 1], registers[last - 1, 0], count)
     return last - 1, 1.0
@@ -164,14 +155,15 @@ def rates_at_input(
 @inner
 def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch: Floats) -> float:
     """The rate at one input and age."""
-    for node in range(first, last):
+    for place in range(first, last):
+        node = index(place)
         code, value = program.steps[node, 0], program.values[node]
         if code == op.INPUT:
             value = h
         elif code == op.AGE:
             value = x
         elif code != op.CONSTANT:
-            a, b = scratch[program.steps[node, 1]], scratch[program.steps[node, 2]]
+            a, b = scratch[index(program.steps[node, 1])], scratch[index(program.steps[node, 2])]
             value = operate(code, a, b, value, program.data)
         scratch[node] = value
     return scratch[last - 1]
@@ -185,18 +177,22 @@ def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Flo
     """
     (nodes, width), steps = registers.shape, program.steps
     run, start = len(out) // len(x), 0
-    first: Any = np.int64(0)  # a literal would compile `load_ages` a second time
     while start < len(out):
         count = min(width, len(out) - start if run == 1 else run - start % run)
-        load_ages(program, first, nodes, x[start // run :][: count if run == 1 else 1], registers)
         for node in range(nodes):
-            if steps[node, 0] == op.INPUT:
-                _copy(h[start : start + count], registers[node])
-            elif steps[node, 3] & op.ON_INPUT:
-                for operand in (steps[node, 1], steps[node, 2]):
-                    if run > 1 and not steps[operand, 3] & op.ON_INPUT:
+            code, varies = steps[node, 0], run == 1 or steps[node, 3] & op.ON_INPUT != 0
+            length = count if varies else 1
+            if code == op.CONSTANT:
+                fill(registers[node], program.values[node], length)
+            elif code <= op.AGE:
+                given = h[start:] if code == op.INPUT else x[start // run :]
+                _copy(given[:length], registers[node])
+            else:
+                for side in range(1, 3 if varies and run > 1 else 1):
+                    operand = steps[node, side]
+                    if not steps[operand, 3] & op.ON_INPUT:
                         fill(registers[operand], registers[operand, 0], count)
-                _operate_on_rows(program, node, registers, count)
+                _operate_on_rows(program, node, registers, length)
         if run > 1 and not steps[nodes - 1, 3] & op.ON_INPUT:
             fill(registers[nodes - 1], registers[nodes - 1, 0], count)
         _copy(registers[nodes - 1, :count], out[start:])

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from macroprc.execution.compiler import inlined
+from macroprc.execution.compiler import index, inlined
 from macroprc.model.kernels.delay_lines import arriving
 from macroprc.model.kernels.stepping import DONE, FULL, Steps, step_population
 from macroprc.numerics.arrays import Floats, Integers
@@ -24,50 +24,62 @@ class Traffic(NamedTuple):
     """What passes through them in a stretch of steps."""
 
     sent: Floats  # as `Steps.fired`, without spikes from before the start that reach no synapse
-    drive: Floats  # [synapse], in this step
+    missed: Floats  # [population]: this step's spikes, less those guessed
+    drive: Floats  # [synapse], in this step; 0 between steps
     stages: Floats  # [2, synapse], at the start of this step
     means: Floats  # [synapse, step]: the outputs
 
 
 @inlined
-def _drive_synapses(w: Wiring, t: Traffic, steps: Steps, n: int, now: int) -> None:
-    for k in range(len(t.drive)):
-        t.drive[k] = steps.stimulus.synapse[n, k] if n < len(steps.stimulus.synapse) else 0.0
+def _feed_inputs(w: Wiring, t: Traffic, steps: Steps, n: int, now: int) -> None:
+    """This step's spikes can reach the inputs at once, so they are first guessed."""
+    for a in range(len(t.sent)):
+        guess = 2.0 * t.sent[a, index(now - 1)] - t.sent[a, index(now - 2)]
+        t.sent[a, index(now)] = max(guess, 0.0) if steps.positive else guess
     for link in range(len(w.J)):
-        spikes = arriving(t.sent[w.source[link]], now, w.delay[link], steps.positive)
-        t.drive[w.synapse[link]] += w.J[link] * spikes
+        spikes = arriving(t.sent[index(w.source[link])], now, w.delay[link], steps.positive)
+        t.drive[index(w.synapse[link])] += w.J[link] * spikes
+    for k in range(len(t.drive)):
+        drive = t.drive[k]
+        if n < len(steps.stimulus.synapse):
+            t.drive[k] = drive = drive + steps.stimulus.synapse[n, k]
+        steps.inputs[index(w.feeds[k])] += _mean_output(w.exact_step, t.stages, k, drive)
 
 
 @inlined
-def _relaxed(w: Wiring, t: Traffic, k: int, result: int) -> float:
-    drive, weights = t.drive[k], w.exact_step[k, result]
-    return float(
-        drive + weights[1] * (t.stages[1, k] - drive) + weights[0] * (t.stages[0, k] - drive)
-    )
+def _mean_output(exact_step: Floats, stages: Floats, k: int, drive: float) -> float:
+    of_first, of_second = exact_step[k, 2, 0], exact_step[k, 2, 1]
+    left = of_first * stages[0, k] + of_second * stages[1, k]
+    return float(left + (1.0 - of_first - of_second) * drive)
+
+
+@inlined
+def _move_synapses(w: Wiring, t: Traffic, steps: Steps, n: int) -> None:
+    """With the spikes that really came. Each input is then at rest, for the next step to add to."""
+    for link in range(len(w.J)):
+        at_once = w.J[link] * max(1.0 - w.delay[link], 0.0)
+        t.drive[index(w.synapse[link])] += at_once * t.missed[index(w.source[link])]
+    for k in range(len(t.drive)):
+        drive, fed = t.drive[k], index(w.feeds[k])
+        t.means[k, n] = _mean_output(w.exact_step, t.stages, k, drive)
+        first, second = t.stages[0, k] - drive, t.stages[1, k] - drive
+        t.stages[0, k] = drive + w.exact_step[k, 0, 0] * first
+        t.stages[1, k] = drive + w.exact_step[k, 1, 0] * first + w.exact_step[k, 1, 1] * second
+        t.drive[k], steps.inputs[fed] = 0.0, w.resting[fed]
 
 
 def advance(kinds: Any, w: Wiring, t: Traffic, steps: Steps) -> tuple[int, int, int]:
     """Returns the steps taken, why it stopped, and in which population."""
     for n in range(steps.length):
         now, is_full = t.sent.shape[1] - steps.length + n, False
-        # This step's spikes can reach the inputs at once, so they are first guessed.
-        for a in range(len(t.sent)):
-            guess = 2.0 * t.sent[a, now - 1] - t.sent[a, now - 2]
-            t.sent[a, now] = max(guess, 0.0) if steps.positive else guess
-        _drive_synapses(w, t, steps, n, now)
-        for index in range(len(w.resting)):
-            steps.inputs[index] = w.resting[index]
-        for k in range(len(t.drive)):
-            steps.inputs[w.feeds[k]] += _relaxed(w, t, k, 2)
+        _feed_inputs(w, t, steps, n, now)
         for a in range(len(t.sent)):
             status = step_population(kinds, a, steps, n)
             if status > FULL:
                 return n, status, a
-            t.sent[a, now], is_full = steps.fired[a, now], is_full or status == FULL
-        _drive_synapses(w, t, steps, n, now)
-        for k in range(len(t.drive)):
-            t.means[k, n] = _relaxed(w, t, k, 2)
-            t.stages[0, k], t.stages[1, k] = _relaxed(w, t, k, 0), _relaxed(w, t, k, 1)
+            fired, is_full = steps.fired[a, index(now)], is_full | (status == FULL)
+            t.missed[a], t.sent[a, index(now)] = fired - t.sent[a, index(now)], fired
+        _move_synapses(w, t, steps, n)
         if is_full:
             return n + 1, FULL, 0
     return steps.length, DONE, 0

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import inlined
+from macroprc.execution.compiler import index, inlined
 from macroprc.model.kernels.dispatch import operation
 from macroprc.model.kernels.relaxation import loss, relaxation
 
 # What an operation returns. A neuron's label is never negative.
 DONE, MISSED, PAUSED, BAD_RATE, UNBOUNDED, VIOLATED = range(-1, -7, -1)
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
@@ -36,7 +35,7 @@ WINDOW = record(
 )
 # One for each input, which is `level` plus the outputs of its synapses, and stays in [low, high]
 # until what spikes and stimuli have added, `rise` and `fall`, outgrows the room left for it.
-INPUT = record("population", "resting level low high rise fall room_up room_down rising falling")
+INPUT = record("", "resting level low high rise fall room_up room_down rising falling")
 # One for each synapse: its stages' excess over the stimulus's `drive`, at the time `faded`.
 # `decay` and `rise` are 1/τ and 1/τ_rise, which is infinite without a second stage.
 SYNAPSE = record("input", "decay rise drive first second faded jump_up jump_down")
@@ -63,28 +62,6 @@ def try_candidate(kinds: Any, a: int, shared: Windows, now: float) -> int:
 
 
 @inlined
-def _mix(z: np.uint64) -> np.uint64:
-    """SplitMix64's output function."""
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-@inlined
-def uniform(window: Any) -> float:
-    """The population's next variate in (0, 1)."""
-    window.stream += _GOLDEN
-    return (np.int64(_mix(window.stream) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@inlined
-def count_spike(window: Any) -> None:
-    """The variates for a population's k-th spike depend only on the seed and k."""
-    window.spikes += 1
-    window.stream = _mix(window.key + np.uint64(window.spikes) * _GOLDEN)
-
-
-@inlined
 def stages_at(synapse: Any, now: float) -> tuple[float, float]:
     """A synapse's first stage and its output, less its drive."""
     wait = now - synapse.faded
@@ -97,10 +74,11 @@ def stages_at(synapse: Any, now: float) -> tuple[float, float]:
 
 
 @inlined
-def input_at(shared: Windows, index: int, now: float) -> float:
-    """The value of one input."""
-    window, value = shared.windows[shared.inputs[index].population], shared.inputs[index].level
+def input_at(shared: Windows, window: Any, which: int, now: float) -> float:
+    """The value of one of a population's inputs."""
+    value = shared.inputs[index(which)].level
     for k in range(window.synapses_from, window.synapses_to):
-        if shared.synapses[k].input == index:
-            value += shared.synapses[k].drive + stages_at(shared.synapses[k], now)[1]
+        synapse = shared.synapses[index(k)]
+        if synapse.input == which:
+            value += synapse.drive + stages_at(synapse, now)[1]
     return float(value)

@@ -72,9 +72,10 @@ class RenewalResponse(LinearResponse):
         for level in np.unique(levels):
             panels, survival, slope = self._level(int(level))
             chosen = exponents[levels == level]
-            part, scratch = np.empty((len(chosen), 3), complex), np.empty((2, _ORDER), complex)
+            part = np.empty((len(chosen), 3), complex)
+            scratch = np.empty(_ORDER, complex), np.empty((2, _ORDER))
             parts = rule.nodes, rule.weights, rule.running
-            transform(chosen, panels.edges, parts, survival, slope, scratch, part)
+            transform(chosen, panels.edges, parts, survival, slope, *scratch, part)
             out[levels == level] = part
         plain, weighted, y = out.T
         if self.lumped:

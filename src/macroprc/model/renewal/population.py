@@ -13,7 +13,6 @@ from macroprc.model.renewal import fields
 from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.linear_response import response_at
 from macroprc.model.renewal.periodic_response import PeriodicRenewal, panels_for
-from macroprc.model.renewal.spiking import BlockSpiking
 from macroprc.model.renewal.steady_rate import GainTable, gain_at
 from macroprc.model.renewal.stepping import CohortStepping
 from macroprc.numerics.arrays import Floats, Integers
@@ -82,4 +81,6 @@ class RenewalPopulation(Population):
 
     @classmethod
     def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
+        from macroprc.model.renewal.spiking import BlockSpiking  # a PRC starts sooner without it
+
         return BlockSpiking([each.hazard for each in members], member, start)

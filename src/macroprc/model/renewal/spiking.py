@@ -45,9 +45,11 @@ class BlockSpiking(Spiking):
             own["start"], own["count"][:-1] = first + edges, np.diff(edges)
             own["earliest"][:-1], own["latest"][:-1] = born[edges[:-1]], born[edges[1:] - 1]
         nodes = len(program.steps)
-        low, high = np.empty((2, nodes + 2, max(_ROOM, nodes)))
+        low, high = np.empty((2, nodes + 1, _ROOM))
         bounds = np.empty((count, 3, _ROOM))
-        self.arrays = Blocks(member, program, groups, neurons, blocks, bounds, low, high)
+        self.arrays = Blocks(
+            member, program, groups, neurons, blocks, bounds, low, high, np.empty(nodes)
+        )
 
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         hazard, group = self.hazards[member], self.arrays.groups[member]

@@ -8,7 +8,7 @@ import numpy as np
 
 from macroprc.arguments import limits
 from macroprc.errors import MacroPRCError
-from macroprc.formulas.kernels.evaluation import load_ages
+from macroprc.formulas.kernels.evaluation import evaluate
 from macroprc.formulas.program import join_programs
 from macroprc.model.in_time import Stepping, StepSettings, require_room
 from macroprc.model.renewal.cohort_ages import EVEN, CohortAges
@@ -119,8 +119,10 @@ class CohortStepping(Stepping):
             require_room(room * max(len(self._program.steps) // 8, len(grids)), self.dt)
             x = self.dt * np.maximum([grid.steps(room) for grid in grids], 1 / 3)
             registers = np.zeros((starts[-1] + 1, room))
-            for first, last, own in zip(starts, starts[1:], x, strict=False):
-                load_ages(self._program, first, last, own, registers)
+            for hazard, own, rows in zip(
+                self.hazards, x, np.split(registers, starts[1:]), strict=False
+            ):
+                evaluate(hazard.program, np.zeros(room), own, rows, np.empty(room))
             ages = Ages(
                 self._program,
                 starts,

@@ -11,7 +11,7 @@ from macroprc.numerics.arrays import Floats
 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_TAYLOR = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(2, 14))
 
 
 @intrinsic
@@ -40,10 +40,14 @@ def _split_exponential(x: float) -> tuple[float, float]:
     rounded = x * 1.4426950408889634 + _ROUNDER
     k = rounded - _ROUNDER
     y = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    # Estrin's scheme: its products do not wait for each other, as Horner's would.
     c, y2 = _TAYLOR, y * y
-    even = ((((((c[0] * y2 + c[2]) * y2 + c[4]) * y2 + c[6]) * y2 + c[8]) * y2) + c[10]) * y2
-    odd = ((((c[1] * y2 + c[3]) * y2 + c[5]) * y2 + c[7]) * y2 + c[9]) * y2 + c[11]
-    return _power_of_two(rounded), y + y * (even + y * odd)  # type: ignore[call-arg]
+    y4 = y2 * y2
+    low = (c[0] + c[1] * y) + (c[2] + c[3] * y) * y2
+    middle = (c[4] + c[5] * y) + (c[6] + c[7] * y) * y2
+    high = (c[8] + c[9] * y) + (c[10] + c[11] * y) * y2
+    rest = y + y2 * (low + y4 * (middle + y4 * high))
+    return _power_of_two(rounded), rest  # type: ignore[call-arg]
 
 
 @inlined

@@ -7,7 +7,9 @@ the stimulus. Between two, each synapse relaxes in closed form.
 import math
 from typing import Any, NamedTuple
 
-from macroprc.execution.compiler import brief_kernel, inlined, inner
+import numpy as np
+
+from macroprc.execution.compiler import brief_kernel, index, inlined, inner
 from macroprc.model.kernels.spiking import (
     DONE,
     MISSED,
@@ -15,19 +17,19 @@ from macroprc.model.kernels.spiking import (
     UNBOUNDED,
     Windows,
     bound_rate,
-    count_spike,
     record,
     stages_at,
     try_candidate,
-    uniform,
 )
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.kernels.variates import exponential, jump_to
 
 # A window leaves room for this multiple of the recent rise and fall of an input, and so many of its
 # largest single jumps. Less would end many windows early, and more would loosen the bounds.
 _TREND_ROOM, _JUMPS_ROOM = 1.3, 3.0
+_SHRINK, _MOST_ATTEMPTS = 0.25, 64  # of a window whose bound is loose; more than can be needed
 
-CONTACT = record("synapse", "jump")  # what one spike adds to the first stage
+CONTACT = record("synapse input population", "jump")  # what a spike adds to a first stage
 LANE = record("source cursor", "delay")  # a population and one of its delays
 ARRIVAL = record("lane", "due")
 CLOCK = record("segment bin recorded fault", "now bin_width end")
@@ -61,8 +63,8 @@ def schedule(arrivals: Any, lane: int, due: float) -> None:
     """Set the time of a lane's next arrival."""
     node = len(arrivals) // 2 + lane
     while node:
-        arrivals[node].lane, arrivals[node].due = lane, due
-        rival = arrivals[node ^ 1]
+        own, rival = arrivals[index(node)], arrivals[index(node ^ 1)]
+        own.lane, own.due = lane, due
         lane, due = rival.lane if rival.due < due else lane, min(rival.due, due)
         node >>= 1
 
@@ -90,11 +92,10 @@ def _push(h: Any, window: Any, most: float, now: float) -> None:
 
 @inlined
 def _deliver(shared: Windows, paths: Pathways, path: int, now: float) -> None:
-    for index in range(paths.first_contact[path], paths.first_contact[path + 1]):
-        contact = paths.contacts[index]
-        synapse = shared.synapses[contact.synapse]
-        h = shared.inputs[synapse.input]
-        window = shared.windows[h.population]
+    for which in range(paths.first_contact[path], paths.first_contact[index(path + 1)]):
+        contact = paths.contacts[index(which)]
+        synapse, h = shared.synapses[index(contact.synapse)], shared.inputs[index(contact.input)]
+        window = shared.windows[index(contact.population)]
         _fade(synapse, now)
         synapse.first += contact.jump
         _push(h, window, contact.jump * _reach(synapse.rise, window.until - now), now)
@@ -120,13 +121,14 @@ def _change_stimulus(shared: Windows, drives: Floats, currents: Floats, now: flo
 @inner
 def _promise_inputs(shared: Windows, window: Any, span: float, jumps: float) -> None:
     """The range of each input over a span, with room for its recent trend and so many jumps."""
-    for index in range(window.inputs_from, window.inputs_to):
-        h = shared.inputs[index]
+    window.until = window.since + span
+    for which in range(window.inputs_from, window.inputs_to):
+        h = shared.inputs[which]
         low = high = h.level
         up = down = 0.0
         for k in range(window.synapses_from, window.synapses_to):
             synapse = shared.synapses[k]
-            if synapse.input == index:
+            if synapse.input == which:
                 _fade(synapse, window.since)
                 # The output heads for the first stage, which heads for the drive.
                 first, output, reach = synapse.first, synapse.second, _reach(synapse.rise, span)
@@ -139,36 +141,29 @@ def _promise_inputs(shared: Windows, window: Any, span: float, jumps: float) -> 
         h.low, h.high = low - h.room_down, high + h.room_up
 
 
-@inlined
-def _open_window(kinds: Any, shared: Windows, a: int, now: float, longest: float) -> int:
-    """Bound a population's rate for the time to come, which shrinks until the bound is tight."""
-    window = shared.windows[a]
+@inner
+def _close_window(shared: Windows, window: Any, now: float) -> None:
+    """Spend the window's part of the exponential variate, and learn the inputs' trends from it."""
     elapsed, window.since = now - window.since, now
     window.budget = max(window.budget - window.total * elapsed, 0.0)
-    for index in range(window.inputs_from, window.inputs_to):
-        h, scale = shared.inputs[index], 1 / max(elapsed, window.length)
-        h.rising += (h.rise - h.rising * elapsed) * scale  # forgotten over a window
-        h.falling += (h.fall - h.falling * elapsed) * scale
+    memory = 1 / max(elapsed, window.length)
+    for which in range(window.inputs_from, window.inputs_to):
+        h = shared.inputs[which]
+        h.rising += (h.rise - h.rising * elapsed) * memory
+        h.falling += (h.fall - h.falling * elapsed) * memory
         h.rise = h.fall = 0.0
-    span, jumps, doubtful = window.length, _JUMPS_ROOM, 0.0
-    for attempt in range(1000):
-        window.until = now + span
-        _promise_inputs(shared, window, span, jumps)
-        status = bound_rate(kinds, a, shared, attempt)
-        if status != DONE:
-            return status
-        doubtful = (window.total - window.certain) * span
-        if doubtful <= 2 * window.wanted:
-            break
-        span, jumps = span / 4, jumps / 4
-        if span < 1e-14 * max(now, 1e3):
-            return UNBOUNDED
-    window.due = now + window.budget / window.total if window.total > 0.0 else math.inf
-    # Aim at the candidates that it wants in a window, and fewer where the bounds are loose.
-    candidates = window.total * span + 1e-300
+
+
+@inner
+def _open_if_tight(window: Any, span: float, longest: float) -> bool:
+    """Open a window whose bound would waste few enough candidates, and size the next one."""
+    candidates, doubtful = window.total * span + 1e-300, (window.total - window.certain) * span
+    if not doubtful <= 2 * window.wanted:
+        return False
+    window.due = window.since + window.budget / window.total if window.total > 0.0 else math.inf
     loose = doubtful > max(1.0, 0.2 * candidates) and candidates > window.cost / 3
     window.length = min(span * min(0.75 if loose else 2.0, window.wanted / candidates), longest)
-    return DONE
+    return True
 
 
 @inner
@@ -189,9 +184,10 @@ def run_events(
     clock, windows, lanes, sent = session.clock[0], shared.windows, paths.lanes, paths.sent
     size, ring, bins = len(windows), sent.shape[1] - 1, session.counts.shape[1]
     per_ms = 1 / clock.bin_width
+    none: Any = np.int64(-1)  # a literal would compile every callee a second time
     while most_events > 0:
         most_events -= 1
-        now, a, path = session.changes[clock.segment], -1, -1
+        now, a, path = session.changes[index(clock.segment)], none, none
         for b in range(size):
             due = min(windows[b].due, windows[b].until)
             now, a = min(now, due), b if due < now else a
@@ -203,10 +199,14 @@ def run_events(
             return DONE
         clock.now = now
         if path >= 0:
-            lane = lanes[path - size]
+            lane = lanes[index(path - size)]
             lane.cursor += 1
-            waiting = lane.cursor < windows[lane.source].spikes
-            due = sent[lane.source, lane.cursor & ring] + lane.delay if waiting else math.inf
+            waiting = lane.cursor < windows[index(lane.source)].spikes
+            due = (
+                sent[index(lane.source), index(lane.cursor & ring)] + lane.delay
+                if waiting
+                else math.inf
+            )
             schedule(paths.arrivals, path - size, due)
         elif a < 0:
             _change_stimulus(
@@ -214,23 +214,35 @@ def run_events(
             )
             clock.segment += 1
         elif windows[a].until <= now:
-            status = _open_window(kinds, shared, a, now, clock.end)
-            if status != DONE:
-                clock.fault = a
-                return status
-            most_events -= windows[a].cost
+            window, clock.fault = windows[a], a
+            _close_window(shared, window, now)
+            for attempt in range(_MOST_ATTEMPTS):
+                part = _SHRINK**attempt
+                span = part * window.length
+                _promise_inputs(shared, window, span, part * _JUMPS_ROOM)
+                status = bound_rate(kinds, a, shared, attempt)
+                if status != DONE:
+                    return status
+                if _open_if_tight(window, span, clock.end):
+                    break
+                if _SHRINK * span < 1e-14 * max(now, 1e3):  # time itself is no finer
+                    return UNBOUNDED
+            most_events -= window.cost
         else:
             window, label = windows[a], try_candidate(kinds, a, shared, now)
             if label >= 0:
                 path = a
-                session.counts[a, min(int(now * per_ms), bins - 1)] += 1
-                sent[a, window.spikes & ring] = now
+                session.counts[a, index(min(int(now * per_ms), bins - 1))] += 1
+                sent[a, index(window.spikes & ring)] = now
                 for k in range(window.lanes_from, window.lanes_to):
-                    if lanes[k].cursor == window.spikes:
-                        schedule(paths.arrivals, k, now + lanes[k].delay)
-                    if window.spikes + 1 - lanes[k].cursor >= ring:  # the caller lengthens the ring
+                    lane = lanes[index(k)]
+                    if lane.cursor == window.spikes:
+                        schedule(paths.arrivals, k, now + lane.delay)
+                    if window.spikes + 1 - lane.cursor >= ring:  # the caller lengthens the ring
                         most_events = 0
-                count_spike(window)
+                window.spikes += 1
+                # The noise of the k-th spike is its own, so a perturbed run keeps its twin's.
+                jump_to(window, window.spikes)
                 if label < session.sample:
                     row = session.spikes[clock.recorded]
                     row[0], row[1], row[2] = now, a, label
@@ -240,7 +252,7 @@ def run_events(
             elif label != MISSED:
                 clock.fault = a
                 return label
-            wait = -math.log(uniform(window))
+            wait = exponential(window)
             window.budget += wait
             window.due = now + wait / window.total
         if path >= 0:

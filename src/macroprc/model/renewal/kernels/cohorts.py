@@ -6,7 +6,7 @@ coarser grid. The refractory period is a delay line, so it need not be a multipl
 
 from typing import Any, NamedTuple
 
-from macroprc.execution.compiler import inlined, inner, summing
+from macroprc.execution.compiler import index, inlined, inner, pasted, summing
 from macroprc.formulas.kernels.evaluation import Program, rates_at_input
 from macroprc.model.kernels.delay_lines import arriving, early_arrivals
 from macroprc.model.kernels.dispatch import implements
@@ -106,17 +106,17 @@ def _age_unevenly(mass: Floats, gains: Floats, first: int, last: int, scratch: F
         new[j] = scratch[j]
 
 
-@inlined
+@pasted
 def _exposure(c: Cohorts, a: int, steps: Steps, n: int) -> tuple[int, float]:
     """The integral of each cohort's rate over this step, as a register and a factor on it."""
-    m, stimulus, starts = c.member[a], steps.stimulus, c.ages.starts
+    m, stimulus, starts = index(c.member[a]), steps.stimulus, c.ages.starts
     count, spare = (c.length[m] + LANES) // LANES * LANES, len(c.registers) - 1
-    h, stimulated = steps.inputs[steps.first_input[a]], n < len(stimulus.synapse)
+    h, stimulated = steps.inputs[index(steps.first_input[a])], n < len(stimulus.synapse)
     first, last = (stimulus.first_piece[n], stimulus.first_piece[n + 1]) if stimulated else (0, 1)
     for piece in range(first, last):
         c.fault[m, 0] = total = h + stimulus.current[piece, a] if stimulated else h
         row, factor = rates_at_input(
-            c.ages.program, starts[m], starts[m + 1], total, c.registers, count
+            c.ages.program, starts[m], starts[index(c.member[a] + 1)], total, c.registers, count
         )
         if last - first == 1 or _faulty(c.registers[row], factor, c.length[m] + 1) >= 0:
             return row, factor * steps.dt
@@ -126,11 +126,11 @@ def _exposure(c: Cohorts, a: int, steps: Steps, n: int) -> tuple[int, float]:
     return spare, steps.dt
 
 
-@inlined
-def _is_refused(c: Cohorts, m: int, row: int, factor: float) -> bool:
+@inner
+def _is_refused(rates: Floats, factor: float, count: int, x: Floats, fault: Floats) -> bool:
     """Whether a rate is bad. If so its age is reported."""
-    j = _faulty(c.registers[row], factor, c.length[m] + 1)
-    c.fault[m, 1] = c.ages.x[m, j]
+    j = _faulty(rates, factor, count)
+    fault[1] = x[j]
     return j >= 0
 
 
@@ -142,10 +142,10 @@ def _age(c: Cohorts, m: int, mass: Floats) -> int:
         last += STENCIL - BEHIND - 2
         _age_unevenly(mass, ages.ageing[m], ages.even[m] - BEHIND - 1, last, c.registers[-1])
     while last >= c.longest[m] or (
-        last > 0 and abs(mass[last]) * ages.unrecovered[m, last] < c.negligible
+        last > 0 and abs(mass[index(last)]) * ages.unrecovered[m, index(last)] < c.negligible
     ):
-        mass[last - 1] += mass[last]
-        mass[last] = 0.0
+        mass[index(last - 1)] += mass[index(last)]
+        mass[index(last)] = 0.0
         last -= 1
     c.length[m] = last + 1
     return FULL if last + 1 + SPARE > ages.x.shape[1] else DONE
@@ -154,12 +154,13 @@ def _age(c: Cohorts, m: int, mass: Floats) -> int:
 @implements(step_population, Cohorts)
 def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
     """Each cohort loses the neurons that fire, and those that leave T_ref make a new one."""
-    m, now, lag = c.member[a], steps.fired.shape[1] - steps.length + n, steps.refractory[a]
+    m, now, lag = index(c.member[a]), steps.fired.shape[1] - steps.length + n, steps.refractory[a]
     row, factor = _exposure(c, a, steps, n)
     mass, count = c.mass[m, steps.length - 1 - n :], (c.length[m] + LANES) // LANES * LANES
-    first = _newest_chance(factor * c.registers[row, 0])
-    fired, squared, faults = _thin(mass, c.registers[row], factor, count)
-    if faults and _is_refused(c, m, row, factor):
+    rates = c.registers[index(row)]
+    first = _newest_chance(factor * rates[0])
+    fired, squared, faults = _thin(mass, rates, factor, count)
+    if faults and _is_refused(rates, factor, c.length[m] + 1, c.ages.x[m], c.fault[m]):
         return BAD_RATE
     if steps.positive:
         fired = max(fired, 0.0)
@@ -171,7 +172,7 @@ def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
         joining += (1.0 - lag) * fired
     if not fired < RUNAWAY_SPIKES:
         return RUNAWAY
-    mass[0], steps.fired[a, now] = joining * (1.0 - first), fired
+    mass[0], steps.fired[a, index(now)] = joining * (1.0 - first), fired
     steps.squared[a] += squared + joining * first * first
     return _age(c, m, mass)
 
@@ -179,10 +180,10 @@ def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
 @implements(step_population, FiniteCohorts)
 def _step_finite(f: FiniteCohorts, a: int, steps: Steps, n: int) -> int:
     """The same for a finite population: each cohort loses a binomial number of its neurons."""
-    c, m, generator = f.cohorts, f.member[a], f.generator
+    c, m, generator = f.cohorts, index(f.member[a]), f.generator
     now, lag, size = steps.fired.shape[1] - steps.length + n, steps.refractory[a], f.sizes[m]
     row, factor = _exposure(c, a, steps, n)
-    if _is_refused(c, m, row, factor):
+    if _is_refused(c.registers[row], factor, c.length[m] + 1, c.ages.x[m], c.fault[m]):
         return BAD_RATE
     rates, mass, fired = c.registers[row], c.mass[m, steps.length - 1 - n :], 0
     for j in range(1, c.length[m] + 1):

@@ -2,28 +2,29 @@
 
 import cmath
 
-from macroprc.execution.compiler import kernel
+from macroprc.execution.compiler import summing_kernel
 from macroprc.numerics.arrays import Complexes, Floats
 
 
-@kernel
+@summing_kernel
 def transform(
     exponents: Complexes,
     edges: Floats,
     rule: tuple[Floats, Floats, Floats],
     survival: Floats,
     slope: Floats,
-    scratch: Complexes,
+    decay: Complexes,
+    source: Floats,
     out: Complexes,
 ) -> None:
     """For each λ, with y(x) = ∫_0^x slope(u) e^{-λ(x - u)} du, fill a row of `out` with
     ∫ survival e^{-λx} dx, ∫ survival y dx, and y at the last edge.
 
     `rule` is a Gauss rule's nodes, weights and matrix of running integrals. Each panel has its
-    own origin for the exponentials, so that none overflows.
+    own origin for the exponentials, so that none overflows. `decay` and `source` are scratch space.
     """
     nodes, weights, running = rule
-    decay, source = scratch[0], scratch[1]
+    source_real, source_imag = source[0], source[1]
     for k in range(len(exponents)):
         exponent = exponents[k]
         plain = weighted = y = across = 0j
@@ -37,13 +38,14 @@ def transform(
             gained = 0j
             for i in range(len(nodes)):
                 size = decay[i].real ** 2 + decay[i].imag ** 2
-                source[i] = decay[i].conjugate() * (width * slope[panel, i] / size)
-                gained += weights[i] * source[i]
+                term = decay[i].conjugate() * (width * slope[panel, i] / size)
+                source_real[i], source_imag[i] = term.real, term.imag
+                gained += weights[i] * term
             for i in range(len(nodes)):
                 real, imag = y.real, y.imag
                 for j in range(len(nodes)):
-                    real += running[i, j] * source[j].real
-                    imag += running[i, j] * source[j].imag
+                    real += running[i, j] * source_real[j]
+                    imag += running[i, j] * source_imag[j]
                 share = decay[i] * (width * weights[i] * survival[panel, i])
                 plain += origin * share
                 weighted += share * complex(real, imag)

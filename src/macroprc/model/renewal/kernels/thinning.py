@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import inlined, inner
+from macroprc.execution.compiler import index, inlined, inner, pasted
 from macroprc.formulas.kernels.evaluation import Program, rate_at
 from macroprc.formulas.kernels.intervals import bound_rates
 from macroprc.model.kernels.dispatch import implements
@@ -25,9 +25,9 @@ from macroprc.model.kernels.spiking import (
     input_at,
     record,
     try_candidate,
-    uniform,
 )
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.kernels.variates import uniform
 
 _ROUNDING = 1 + 1e-9
 _FAN = 8
@@ -53,6 +53,7 @@ class Blocks(NamedTuple):
     bounds: Floats  # [member, 3, active block]: the running total, upper and lower bounds
     low: Floats  # registers for the bounds
     high: Floats
+    scratch: Floats  # registers for one rate
 
 
 @inner
@@ -65,8 +66,8 @@ def _compact(g: Any, neurons: Any, blocks: Any, now: float) -> None:
             start, count = blocks[b].start, blocks[b].count
             earliest, latest = blocks[b].earliest, blocks[b].latest
             for i in range(count):
-                neurons[slot + i].born = neurons[start + i].born
-                neurons[slot + i].label = neurons[start + i].label
+                new, old = neurons[index(slot + i)], neurons[index(start + i)]
+                new.born, new.label = old.born, old.label
             span = widen * max(0.1 / g.typical_rate, 0.05 * (now - latest - g.T_ref))
             before = blocks[max(kept, 0)]
             fits = kept >= 0 and b < g.open and before.count + count <= g.block_size
@@ -99,9 +100,9 @@ def _last_below(totals: Floats, count: int, place: float) -> int:
     """A search in two rounds, whose comparisons need not wait for each other as a halving's do."""
     group = within = 0
     for k in range(1, (count + _FAN - 1) // _FAN):
-        group += totals[np.uint64(_FAN * k)] <= place
+        group += totals[index(_FAN * k)] <= place
     for k in range(1, _FAN):
-        within += totals[np.uint64(_FAN * group + k)] <= place
+        within += totals[index(_FAN * group + k)] <= place
     return _FAN * group + within
 
 
@@ -112,13 +113,13 @@ def _tidy(g: Any, neurons: Any, blocks: Any, now: float) -> None:
     if crowded or g.open > 3 * len(blocks) // 4:
         _compact(g, neurons, blocks, now)
     edge = g.oldest
-    while edge < g.open and blocks[edge].earliest + g.T_ref <= now:
+    while edge < g.open and blocks[index(edge)].earliest + g.T_ref <= now:
         edge += 1
     kept = edge
     for b in range(edge - 1, g.oldest - 1, -1):
-        if blocks[b].count:
+        if blocks[index(b)].count:
             kept -= 1
-            blocks[kept] = blocks[b]
+            blocks[index(kept)] = blocks[index(b)]
     g.oldest = kept
 
 
@@ -126,29 +127,35 @@ def _tidy(g: Any, neurons: Any, blocks: Any, now: float) -> None:
 def _bound(s: Blocks, a: int, shared: Windows, attempt: int) -> int:
     m, window = s.member[a], shared.windows[a]
     g, blocks, bounds, low, high = s.groups[m], s.blocks[m], s.bounds[m], s.low, s.high
-    now, h, ages, count = window.since, shared.inputs[window.inputs_from], len(low) - 1, 0
+    now, h, ages = window.since, shared.inputs[window.inputs_from], index(len(low) - 1)
+    count: Any = np.int64(0)  # a literal would compile `bound_rates` a second time
     if attempt == 0:
         _tidy(g, s.neurons, blocks, now)
     elif attempt == _TIGHTEN_AT:
         _tighten(s.neurons, blocks[g.oldest : min(g.oldest + g.active, g.open)])
     for b in range(g.oldest, g.open + 1):
-        is_open = b == g.open
-        oldest = window.until - (now if is_open and not blocks[b].count else blocks[b].earliest)
+        block, is_open = blocks[index(b)], b == g.open
+        oldest = window.until - (now if is_open and not block.count else block.earliest)
         if oldest <= g.T_ref:
             break
-        low[ages, count] = 0.0 if is_open else max(now - blocks[b].latest - g.T_ref, 0.0)
-        high[ages, count] = oldest - g.T_ref
+        low[ages, index(count)] = 0.0 if is_open else max(now - block.latest - g.T_ref, 0.0)
+        high[ages, index(count)] = oldest - g.T_ref
         count += 1
     if count:
         bound_rates(s.program, g.first, g.last, h.low, h.high, low, high, count)
         g.fault_h, g.fault_x = (h.low + h.high) / 2, low[ages, count - 1]
-    total = certain = 0.0
+    total, certain, result = 0.0, 0.0, index(g.last - 1)
     for j in range(count):
-        block = blocks[g.oldest + j]
-        upper, lower = high[g.last - 1, j] * _ROUNDING, low[g.last - 1, j] * (1 / _ROUNDING)
+        block = blocks[index(g.oldest + j)]
+        upper, lower = high[result, j] * _ROUNDING, low[result, j] * (1 / _ROUNDING)
         if not lower >= 0.0 and block.count:
             x = min(max(now - block.earliest - g.T_ref, 1e-9), high[ages, j])
-            if not _rate(s, g, shared, a, now, x) >= 0.0:
+            if (
+                not _rate(
+                    s.program, g, input_at(shared, window, window.inputs_from, now), x, s.scratch
+                )
+                >= 0.0
+            ):
                 return BAD_RATE
         is_open = g.oldest + j == g.open
         if is_open or not lower >= 0.0 or now - block.latest < g.T_ref:
@@ -164,17 +171,17 @@ def _bound(s: Blocks, a: int, shared: Windows, attempt: int) -> int:
     return DONE
 
 
-@inlined
-def _rate(s: Blocks, g: Any, shared: Windows, a: int, now: float, x: float) -> float:
-    """A neuron's present rate. Its input and age are kept, for the message if that is bad."""
-    g.fault_h, g.fault_x = input_at(shared, shared.windows[a].inputs_from, now), x
-    return rate_at(s.program, g.first, g.last, g.fault_h, x, s.high[len(s.high) - 2])
+@pasted
+def _rate(program: Program, g: Any, h: float, x: float, scratch: Floats) -> float:
+    """A neuron's rate. Its input and age are kept, for the message if that is bad."""
+    g.fault_h, g.fault_x = h, x
+    return rate_at(program, g.first, g.last, h, x, scratch)
 
 
 @inlined
 def _reset(g: Any, window: Any, neurons: Any, blocks: Any, label: int, now: float) -> None:
     """Put a neuron that has fired into the open block, or into a new one."""
-    block = blocks[g.open]
+    block = blocks[index(g.open)]
     if block.count and (
         block.count == g.block_size or (now - block.earliest) * g.typical_rate > 0.1
     ):
@@ -192,24 +199,28 @@ def _reset(g: Any, window: Any, neurons: Any, blocks: Any, label: int, now: floa
             window.until = now
     if not block.count:
         block.earliest = now
-    neuron = neurons[block.start + block.count]
+    neuron = neurons[index(block.start + block.count)]
     neuron.born, neuron.label = now, label
     block.count, block.latest = block.count + 1, now
 
 
 @implements(try_candidate, Blocks)
 def _try(s: Blocks, a: int, shared: Windows, now: float) -> int:
-    m, window, neurons = s.member[a], shared.windows[a], s.neurons
+    m, window, neurons = index(s.member[a]), shared.windows[index(a)], s.neurons
     g, place, totals = s.groups[m], uniform(window) * window.total, s.bounds[m, 0]
     j = _last_below(totals, g.active, place)
-    upper, block = s.bounds[m, 1, j], s.blocks[m, g.oldest + j]
-    slot, threshold = int((place - totals[j]) / upper), uniform(window) * upper
+    upper, block = s.bounds[m, 1, index(j)], s.blocks[m, index(g.oldest + j)]
+    slot, threshold = int((place - totals[index(j)]) / upper), uniform(window) * upper
     if not 0 <= slot < block.count:  # the slot has emptied in this window
         return MISSED
-    neuron, last = neurons[block.start + slot], neurons[block.start + block.count - 1]
-    if threshold >= s.bounds[m, 2, j]:
+    neuron, last = neurons[index(block.start + slot)], neurons[index(block.start + block.count - 1)]
+    if threshold >= s.bounds[m, 2, index(j)]:
         x = now - neuron.born - g.T_ref
-        rate = _rate(s, g, shared, a, now, x) if x > 0 else 0.0
+        rate = (
+            _rate(s.program, g, input_at(shared, window, window.inputs_from, now), x, s.scratch)
+            if x > 0
+            else 0.0
+        )
         if not 0.0 <= rate <= upper:
             return VIOLATED if rate > upper else BAD_RATE
         if threshold >= rate:

@@ -1,0 +1,70 @@
+"""Random numbers that can jump to any place of their stream, by SplitMix64.
+
+A generator is any record with the unsigned fields `key` and `stream`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from macroprc.execution.compiler import inlined
+from macroprc.numerics.arrays import Floats
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LAYERS = 256
+_TAIL = 7.69711747013105  # the x past the lowest layer at which the highest then ends at 0
+
+
+def _ziggurat() -> Floats:
+    """The widths of layers of equal area that cover e^-x, from the bottom up, and a last 0."""
+    area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
+    while len(widths) < _LAYERS:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
+
+
+@inlined
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def jump_to(generator: Any, place: int) -> None:
+    """The variates that follow depend only on the key and this place."""
+    generator.stream = _mix(generator.key + np.uint64(place) * _GOLDEN)
+
+
+@inlined
+def _draw(generator: Any) -> tuple[float, np.uint64]:
+    """A uniform variate from the high bits, and a layer from the low ones."""
+    generator.stream += _GOLDEN
+    bits = _mix(generator.stream)
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52, bits & np.uint64(_LAYERS - 1)
+
+
+@inlined
+def uniform(generator: Any) -> float:
+    """A variate in (0, 1)."""
+    return _draw(generator)[0]
+
+
+@inlined
+def exponential(generator: Any) -> float:
+    """A variate of mean 1, by Marsaglia and Tsang's ziggurat. Most need no logarithm."""
+    while True:
+        part, layer = _draw(generator)
+        wide, narrow = _WIDTHS[layer], _WIDTHS[layer + np.uint64(1)]
+        x = float(part * wide)
+        if x < narrow:
+            return x
+        if layer == 0:
+            return _TAIL - math.log(uniform(generator))
+        bottom = math.exp(-wide)
+        if bottom + uniform(generator) * (math.exp(-narrow) - bottom) < math.exp(-x):
+            return x
