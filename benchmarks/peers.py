@@ -27,17 +27,16 @@ def brian2(p: dict[str, Any]) -> tuple[np.ndarray, float, float]:
             1, "dI/dt = -I / tau_s : 1\nchance : 1", method="exact", namespace=constants
         )
         synapse.run_regularly("chance = exp(I_ext + I) * dt / ms")
+        # Brian2's own `refractory=` would cost a pass over all neurons at every step.
         cells = b.NeuronGroup(
             p["neurons"],
-            "chance : 1 (linked)",
-            threshold="not_refractory and "
-            "rand() < chance * (1 - exp(-(t - lastspike - T_ref) / tau))",
-            refractory=p["T_ref"] * b.ms,
+            "chance : 1 (linked)\nready : second",
+            threshold="t > ready and rand() < chance * (1 - exp(-(t - ready) / tau))",
+            reset="ready = t + T_ref",
             namespace=constants,
         )
         cells.chance = b.linked_var(synapse, "chance", index=np.zeros(p["neurons"], int))
-        cells.lastspike = "-(1 + 0.2 * randn()) * ms"
-        cells.not_refractory = False
+        cells.ready = "T_ref - (1 + 0.2 * randn()) * ms"
         feedback = b.Synapses(cells, synapse, on_pre="I_post += jump", namespace=constants)
         feedback.connect()
         rate = b.PopulationRateMonitor(cells)

@@ -18,6 +18,7 @@ BENCHMARKS = {
         spiking.paired_trials,
         scale.exponents,
         scale.circuits,
+        scale.second_synapse,
         scale.large_sweep,
         scale.threads,
         scale.start_up,

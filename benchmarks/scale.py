@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 from timing import FILE, NETWORK, PULSE, best_of, in_turns, report
-from workloads import ring
+from workloads import prc, ring
 
 import macroprc as mp
 from macroprc.study.folder import create_study
@@ -56,8 +56,31 @@ def exponents() -> None:
 
 def circuits() -> None:
     for count in (2, 8):
-        seconds, memory = cost(lambda n=count: mp.solve_adjoint(mp.find_cycle(ring(n))))
+        seconds, memory = cost(lambda n=count: prc(ring(n)))
         print(f"cycle and adjoint of {count} populations: {seconds:.2f} s, {memory:.0f} MB")
+
+
+def second_synapse() -> None:
+    """The paper's network, with a third of its weight moved to a synapse with a rise time."""
+    data = NETWORK.dynamics_data()
+    del data["populations"]["E"]["tau_s"]
+    data["populations"]["E"]["synapses"] = {"a": {"tau": 10}, "b": {"tau": 8, "tau_rise": 0.5}}
+    data["connections"] = [
+        {"from": "E", "to": "E", "synapse": name, "J": J} for name, J in (("a", 10), ("b", 5))
+    ]
+    networks = mp.Network.from_dict(data), NETWORK
+    cycles = [mp.find_cycle(network) for network in networks]
+    works: dict[str, Callable[[int], Any]] = {
+        "cycle and adjoint": lambda k: prc(networks[k]),
+        "direct PRC": lambda k: mp.direct_prc(cycles[k], PULSE),
+        "a spike among 5,000 neurons": lambda k: mp.simulate_network(networks[k], 500),
+        "a spike among 200": lambda k: mp.simulate_network(
+            networks[k], 10_000, 200, bin_width=5, sample=0
+        ),
+    }
+    for name, work in works.items():
+        two, one = in_turns(15, partial(work, 0), partial(work, 1))
+        print(f"a second synapse, {name}: {two / one:.2f}× the time, target at most 2×", flush=True)
 
 
 def large_sweep() -> None:

@@ -37,10 +37,13 @@ def peer(name: str, network: mp.Network, **settings: float) -> dict[str, Any]:
 
 
 def against_brian2() -> None:
-    ours = best_of(15, lambda: mp.simulate_network(NETWORK, 500))
+    def ours() -> float:
+        return best_of(15, lambda: mp.simulate_network(NETWORK, 500))
+
     for dt, target in ((0.005, 20), (0.05, 2)):
-        run = peer("brian2", NETWORK, dt=dt, neurons=5000, duration=500, repeats=5)
-        report(f"spiking, Brian2 at dt = {dt}", ours, run["seconds"], target)
+        before = ours()
+        run = peer("brian2", NETWORK, dt=dt, neurons=5000, duration=500, repeats=10)
+        report(f"spiking, Brian2 at dt = {dt}", min(before, ours()), run["seconds"], target)
         print(f"  Brian2 compiled for {run['compiling']:.1f} s")
 
 

@@ -1,6 +1,6 @@
 """Solves seeded random networks, and checks each verdict by other means.
 
-    ./run python benchmarks/survey.py [--count 200] [--first 0] [--strong]
+    ./run python benchmarks/survey.py [--count 200] [--first 0] [--strong] [--synapses]
 
 A rhythm must be what a long simulation settles on, and its adjoint must give the derivative of the
 frequency in I_ext. Without a rhythm, the long simulation must do what the error says.
@@ -81,6 +81,26 @@ def random_network(seed: int, strong: bool = False) -> mp.Network:
     return mp.Network.from_dict({"populations": populations, "connections": connections})
 
 
+def with_named_synapses(network: mp.Network, seed: int) -> mp.Network:
+    """Fast and slow excitation, and inhibition, each through a synapse of its own."""
+    rng, data = np.random.default_rng([2103, seed]), network.to_dict()
+    for population in data["populations"].values():
+        tau = population.pop("tau_s")
+        population["synapses"] = {
+            "fast": {"tau": tau / 2, "tau_rise": rng.choice([0, rng.uniform(0.1, 1), tau / 2])},
+            "slow": {"tau": rng.uniform(30, 120), "tau_rise": rng.uniform(1, 5)},
+            "inhibitory": {"tau": tau, "tau_rise": rng.uniform(0.2, 2)},
+        }
+    connections = []
+    for link in data["connections"]:
+        slow = rng.uniform(0, 0.4)
+        shares = {"inhibitory": 1} if link["J"] < 0 else {"fast": 1 - slow, "slow": slow}
+        connections += [
+            link | {"synapse": name, "J": link["J"] * part} for name, part in shares.items()
+        ]
+    return mp.Network.from_dict(data | {"connections": connections})
+
+
 def late_activity(
     network: mp.Network, duration: float, dt: float, start: Start = None
 ) -> np.ndarray:
@@ -156,9 +176,13 @@ def repeats(late: np.ndarray) -> bool:
 
 
 @serial_algebra
-def survey_one(seed: int, strong: bool) -> dict[str, Any]:
+def survey_one(seed: int, strong: bool, synapses: bool) -> dict[str, Any]:
     warnings.simplefilter("ignore", mp.AccuracyWarning)
-    network, started = random_network(seed, strong), time.perf_counter()
+    network = random_network(seed, strong)
+    network, started = (
+        with_named_synapses(network, seed) if synapses else network,
+        time.perf_counter(),
+    )
     try:
         cycle = mp.find_cycle(network)
         adjoint = mp.solve_adjoint(cycle)
@@ -193,10 +217,14 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--strong", action="store_true", help="more excitation and less noise")
+    parser.add_argument("--synapses", action="store_true", help="three synapses a population")
     parser.add_argument("--processes", type=int, default=usable_cores())
     given, rows = parser.parse_args(), []
     with ProcessPoolExecutor(given.processes) as pool:
-        jobs = [pool.submit(survey_one, given.first + k, given.strong) for k in range(given.count)]
+        jobs = [
+            pool.submit(survey_one, given.first + k, given.strong, given.synapses)
+            for k in range(given.count)
+        ]
         for row in (job.result() for job in as_completed(jobs)):
             print(json.dumps(row), flush=True)
             rows.append(row)

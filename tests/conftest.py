@@ -12,6 +12,8 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "cycles.json").read_text())
 
+NEURONS = json.loads((DATA / "neurons.json").read_text())
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -39,7 +41,7 @@ def one_population(I_ext=2, J=15, tau=5, T_ref=10, tau_s=10, delay=0, hazard=Non
 
 
 def reference_network(name):
-    return mp.Network.from_dict(REFERENCE[name]["network"])
+    return mp.Network.from_dict((REFERENCE | NEURONS)[name]["network"])
 
 
 @cache
@@ -47,6 +49,17 @@ def solved(name):
     """The cycle and adjoint of a reference network."""
     cycle = mp.find_cycle(reference_network(name))
     return cycle, mp.solve_adjoint(cycle)
+
+
+def period_slope(network, name, step=1e-3):
+    """Fourth-order differences of solves from scratch, one-sided at 0."""
+    value = network.parameters()[name]
+    stencil = {-2: 1, -1: -8, 1: 8, 2: -1} if value else {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
+    periods = [
+        float(mp.find_cycle(network.with_parameters({name: value + k * step}))["period"])
+        for k in stencil
+    ]
+    return np.dot(list(stencil.values()), periods) / (12 * step)
 
 
 def at_phases(curves, count=16):
@@ -71,3 +84,11 @@ def cycle():
 @pytest.fixture
 def adjoint():
     return solved("excitatory")[1]
+
+
+def lopsided():
+    """No two synaptic times, delays or weights are equal, so no source can pass for a target."""
+    data = reference_network("ei").with_parameters({"E.tau_s": 9, "I.tau_s": 4}).to_dict()
+    for connection, delay in zip(data["connections"], (0.3, 1.1, 2.3, 0.7), strict=True):
+        connection["delay"] = delay
+    return mp.Network.from_dict(data)

@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from conftest import REFERENCE, one_population, reference_network, relative_error, solved
+from conftest import (
+    REFERENCE,
+    lopsided,
+    one_population,
+    period_slope,
+    reference_network,
+    relative_error,
+    solved,
+)
 
 import macroprc as mp
 
@@ -9,17 +17,6 @@ import macroprc as mp
 def test_normalisation_at_every_phase(name):
     adjoint = solved(name)[1]
     np.testing.assert_allclose(adjoint["normalisation"], 2 * np.pi / adjoint["period"], rtol=1e-8)
-
-
-def period_slope(network, name, step=1e-3):
-    """Fourth-order differences of solves from scratch, one-sided at 0."""
-    value = network.parameters()[name]
-    stencil = {-2: 1, -1: -8, 1: 8, 2: -1} if value else {0: -25, 1: 48, 2: -36, 3: 16, 4: -3}
-    periods = [
-        float(mp.find_cycle(network.with_parameters({name: value + k * step}))["period"])
-        for k in stencil
-    ]
-    return np.dot(list(stencil.values()), periods) / (12 * step)
 
 
 @pytest.mark.parametrize("name", ["excitatory", "dead_time", "inhibitory_delay"])
@@ -92,14 +89,6 @@ def test_a_population_that_nothing_hears_has_no_prc(adjoint):
     assert float(both["A"][1].max()) < 0.01  # it skips most cycles, so its ages have a long tail
     assert float(both["period"]) == pytest.approx(float(adjoint["period"]), abs=1e-9)
     assert np.abs(both["Z_I"][1]).max() < 1e-10
-
-
-def lopsided():
-    """No two synaptic times, delays or weights are equal, so no source can pass for a target."""
-    data = reference_network("ei").with_parameters({"E.tau_s": 9, "I.tau_s": 4}).to_dict()
-    for connection, delay in zip(data["connections"], (0.3, 1.1, 2.3, 0.7), strict=True):
-        connection["delay"] = delay
-    return mp.Network.from_dict(data)
 
 
 def test_unequal_synapses_and_delays_agree_with_direct_pulses():

@@ -10,6 +10,7 @@ import pytest
 from conftest import DATA
 
 import macroprc as mp
+from macroprc.study import code
 
 RELEASE = DATA / "release_0_1"
 
@@ -51,3 +52,15 @@ def test_a_study_of_the_release_builds_with_plain_snakemake(tmp_path):
     }
     assert (study / "results/verdict.txt").read_text() == "13 claims hold, and 2 are errata\n"
     assert subprocess.run([sys.executable, "-m", "macroprc", "audit", study]).returncode == 0
+
+
+def test_an_edit_of_a_moved_module_still_reruns_a_released_script():
+    sources = code.sources(RELEASE / "study/scripts/sweep.py")
+    assert {"macroprc/sweeps/grid.py", "macroprc/numerics/fourier.py"} <= set(sources)
+
+
+def test_the_parts_of_a_sweep_without_Z_p_still_merge():
+    from macroprc.sweep import merge_sweep, sweep_part
+
+    part = sweep_part(mp.read_network(DATA / "format1/network.yaml"), {"J": [-60.0]}, 0, 1)
+    assert merge_sweep([part.drop_vars(["Z_p", "synapse"])])["period"] == part["period"].item()

@@ -18,7 +18,7 @@ from macroprc.network.circuit import circuit_of
 
 def compiled(text):
     e = Expression()
-    return compile_hazard("E", e, parse_formula(e, text, 2.0, {"k": 1.5, "lambda": 0.5}), 2.0)
+    return compile_hazard(e, parse_formula(e, text, 2.0, {"k": 1.5, "lambda": 0.5}), 2.0)
 
 
 def formula(rate, **more):

@@ -1,5 +1,6 @@
 """What must stay in step across the repository."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -14,6 +15,7 @@ from conftest import ROOT
 from packaging.requirements import Requirement
 
 import macroprc as mp
+from macroprc.execution import compiler
 from macroprc.study import code, folder
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -142,3 +144,33 @@ def test_the_readmes_commands_run(tmp_path):
             )
         dry = ["--dry-run"] if program == "snakemake" else []
         subprocess.run([sys.executable, "-m", program, *arguments, *dry], cwd=tmp_path, check=True)
+
+
+def test_the_stub_lists_each_public_name_at_its_home():
+    stub = ast.parse((code.PACKAGE / "__init__.pyi").read_text())
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    homes = {alias.asname: node.module for node in imports for alias in node.names}
+    assert homes == {name: getattr(mp, name).__module__ for name in mp.__all__}
+
+
+def test_a_type_checker_sees_the_public_names(tmp_path):
+    program = (
+        "import macroprc as mp\nmp.find_cylce(1, 2, 3)\nmp.find_cycle(1)\nmp.Pulse('E', 'a', 1, 2)"
+    )
+    (tmp_path / "mine.py").write_text(program)
+    command = [sys.executable, "-m", "mypy", tmp_path / "mine.py"]
+    output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert re.findall(r"mine.py:(\d): error.*\[(\S+)\]", output) == [
+        ("2", "attr-defined"),
+        ("3", "arg-type"),
+    ]
+
+
+def test_every_kernel_is_in_a_file_that_names_the_cache():
+    compiled = re.compile(
+        r"^@(\w*kernel|inner|inlined|pasted|summing|also_in_python|implements)\b", re.M
+    )
+    files = {
+        path for path in code.PACKAGE.rglob("*.py") if compiled.search(path.read_text("utf-8"))
+    }
+    assert len(files) > 10 and files <= set(compiler.kernel_sources())

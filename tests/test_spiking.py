@@ -1,9 +1,11 @@
+import numba
 import numpy as np
 import pytest
 from conftest import one_population, reference_network, solved
 from scipy import stats
 
 import macroprc as mp
+from macroprc.numerics.kernels import variates
 
 TABLE = {
     "kind": "table",
@@ -166,3 +168,12 @@ def test_a_violated_bound_is_an_error():
     cells[:, 16:] *= -1e-3  # spoil the bounds on the slopes
     with pytest.raises(mp.ConvergenceError, match="exceeded its bound"):
         mp.simulate_network(network, 200, 300)
+
+
+def test_the_ziggurat_draws_exponential_variates():
+    draw = numba.njit(lambda state, count: [variates.exponential(state[0]) for _ in range(count)])
+    found = np.array(draw(np.zeros(1, [("stream", np.uint64)]), 3_000_000))
+    assert stats.kstest(found, "expon").pvalue > 0.005
+    tail = found[found > 7] - 7
+    assert stats.kstest(tail, "expon").pvalue > 0.005
+    assert len(tail) == pytest.approx(len(found) * np.exp(-7), rel=0.06)

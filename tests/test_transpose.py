@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import DATA, REFERENCE, reference_network
-from test_adjoint import lopsided
+from conftest import DATA, NEURONS, REFERENCE, lopsided, reference_network
 
 import macroprc as mp
 from macroprc.cycle.equations import Equations
@@ -25,7 +24,7 @@ def every_kind():
     return mp.Network.from_dict(data)
 
 
-NETWORKS = {name: reference_network(name) for name in REFERENCE}
+NETWORKS = {name: reference_network(name) for name in REFERENCE | NEURONS}
 NETWORKS |= {"lopsided": lopsided(), "every kind": every_kind()}
 
 

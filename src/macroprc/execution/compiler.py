@@ -19,19 +19,23 @@ from llvmlite import binding
 from numba.core import event
 from numba.extending import register_jitable
 
+_PACKAGE = Path(__file__).parents[1]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel_sources() -> list[Path]:
+    """Every file whose code can end up in a compiled kernel."""
+    kernels = [*_PACKAGE.glob("*/kernels/*.py"), *_PACKAGE.glob("model/*/kernels/*.py")]
+    return [*sorted(kernels), Path(__file__), _PACKAGE / "formulas" / "operations.py"]
 
 
 @cache
 def cache_folder() -> Path | None:
     """Where compiled kernels are kept, or None if nowhere can be written."""
-    here = Path(__file__).parents[1]
-    kernels = [*here.glob("*/kernels/*.py"), *here.glob("model/*/kernels/*.py")]
-    sources = [*sorted(kernels), Path(__file__), here / "formulas" / "operations.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel_sources()))
     # Nodes of a cluster may differ in CPU, and two of them must never write one index.
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    digest.update(f"{numba.__version__} {processor} {here}".encode())
+    digest.update(f"{numba.__version__} {processor} {_PACKAGE}".encode())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), home):
         if root:

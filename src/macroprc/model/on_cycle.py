@@ -46,7 +46,10 @@ class Worth(ABC):
 
 
 class PeriodicResponse(ABC):
-    """The periodic density under one wave, on one grid."""
+    """The periodic density under one wave, on one grid.
+
+    The Nyquist mode of A has no shift or derivative, so the spikes must not follow it.
+    """
 
     spikes: Floats  # by phase, in kHz
     mass: float  # all the neurons, the refractory ones too

@@ -1,6 +1,7 @@
 """The kinds of neuron that a file can name. Only this module knows which model each becomes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -88,8 +89,10 @@ class HazardKind(NeuronKind):
 def _compiled(kind: HazardKind, name: str) -> "Hazard":
     from macroprc.model.renewal.hazard import compile_hazard  # Numba is slow to import
 
+    if name:  # equal populations share their programs
+        return replace(_compiled(kind, ""), population=name)
     e = Expression()
-    return compile_hazard(name, e, kind.express(e), kind.T_ref, kind.inputs())
+    return compile_hazard(e, kind.express(e), kind.T_ref, kind.inputs())
 
 
 class ExpRecovery(HazardKind):

@@ -21,7 +21,6 @@ _KINKS = (op.MAXIMUM, op.MINIMUM, op.SPLINE)
 class Hazard:
     """S(h, T_ref + x) in kHz, for ages x >= 0 past the refractory period."""
 
-    population: str  # its name, for messages
     T_ref: float
     program: Program
     slope_program: Program
@@ -29,6 +28,7 @@ class Hazard:
     kinked: bool  # its slope in h jumps; a table is neither smooth nor kinked
     kink_moves: bool  # it has a kink at an age that depends on h
     inputs: tuple[float, float]  # the range of h on which it is defined
+    population: str = ""  # its name, for messages
 
     @property
     def cost(self) -> float:
@@ -103,7 +103,6 @@ class Hazard:
 
 
 def compile_hazard(
-    population: str,
     e: Expression,
     rate: int,
     T_ref: float,
@@ -115,4 +114,4 @@ def compile_hazard(
     kinked = not smooth and not e.data
     moves = kinked and any(s.code in _KINKS and s.depends == op.ON_INPUT | op.ON_AGE for s in steps)
     programs = lay_out(e, rate), lay_out(e, e.differentiate(rate))
-    return Hazard(population, T_ref, *programs, smooth, kinked, moves, inputs)
+    return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)
