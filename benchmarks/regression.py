@@ -7,6 +7,7 @@ import argparse
 import hashlib
 import io
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -34,10 +35,12 @@ def python(tree: Path, *arguments: object, folder: str | None = None, **more: st
 
 
 def compare(name: str, rounds: int, ours: Callable[[], float], theirs: Callable[[], float]) -> bool:
-    now, then = map(min, zip(*((ours(), theirs()) for _ in range(rounds)), strict=True))
-    holds = now <= ALLOWED * then
+    """By the median ratio of neighbouring runs, since a shared machine's speed drifts."""
+    pairs = [(ours(), theirs()) if k % 2 else (theirs(), ours())[::-1] for k in range(rounds)]
+    ratio = statistics.median(now / then for now, then in pairs)
+    (now, then), holds = map(min, zip(*pairs, strict=True)), ratio <= ALLOWED
     verdict = "" if holds else ", SLOWER"
-    print(f"{name}: {now:.3g} s against {then:.3g} s: {now / then:.2f}{verdict}", flush=True)
+    print(f"{name}: {ratio:.2f}{verdict} (at best {now:.3g} s against {then:.3g} s)", flush=True)
     return holds
 
 
@@ -57,12 +60,12 @@ def calls(trees: Trees) -> list[bool]:
         for name in WORKLOADS:
             clocks = [partial(ask, worker, name) for worker in workers]
             seconds = max(min(clock(), clock()) for clock in clocks)  # the first may compile
-            verdicts.append(compare(name, min(max(int(4 / seconds), 5), 60), *clocks))
+            verdicts.append(compare(name, min(max(int(5 / seconds), 5), 60), *clocks))
     return verdicts
 
 
 def start_up(trees: Trees) -> list[bool]:
-    commands = {"--help": (60, "--help"), "prc": (15, "prc", FILE)}
+    commands = {"--help": (60, "--help"), "prc": (20, "prc", FILE)}
     return [
         compare(
             f"macroprc {name}",

@@ -42,3 +42,4 @@ from macroprc.stimuli.signals import Stimulus as Stimulus
 from macroprc.sweeps.grid import sweep_parameters as sweep_parameters
 
 __version__: str
+_MODULES: dict[str, str]  # the module of each name

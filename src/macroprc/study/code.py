@@ -5,7 +5,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-import macroprc
+from macroprc import _MODULES
 from macroprc.compatibility import MOVED
 
 PACKAGE = Path(__file__).resolve().parents[1]
@@ -42,15 +42,14 @@ def _module_files(module: str) -> list[Path]:
 
 @cache
 def _imports(path: Path, _version: int) -> frozenset[Path]:
-    public = vars(macroprc)["_MODULES"]
     modules = set()
     for node in ast.walk(ast.parse(path.read_bytes(), path.name)):
         if isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
             if any(alias.name == "macroprc" for alias in node.names):  # any public name may be used
-                modules |= {f"macroprc.{module}" for module in public.values()}
+                modules |= {f"macroprc.{module}" for module in _MODULES.values()}
         elif isinstance(node, ast.ImportFrom):
-            homes = public if node.module == "macroprc" else {}
+            homes = _MODULES if node.module == "macroprc" else {}
             modules |= {
                 f"{node.module}.{homes.get(alias.name, alias.name)}" for alias in node.names
             }
