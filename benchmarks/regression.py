@@ -60,7 +60,7 @@ def calls(trees: Trees) -> list[bool]:
         for name in WORKLOADS:
             clocks = [partial(ask, worker, name) for worker in workers]
             seconds = max(min(clock(), clock()) for clock in clocks)  # the first may compile
-            verdicts.append(compare(name, min(max(int(5 / seconds), 5), 60), *clocks))
+            verdicts.append(compare(name, min(max(int(10 / seconds), 9), 60), *clocks))
     return verdicts
 
 

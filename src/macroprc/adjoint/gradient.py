@@ -120,7 +120,7 @@ class Gradient:
         total = np.zeros(size)
         for a, part in enumerate(orbit.responses(self.equations.grids)):
             total += part.worth(R[a], self.mu[a]).of_motion()
-        dx, ds = fourier.derivative(orbit.stages)
+        dx, ds = fourier.synthesise(1j * fourier.harmonics(size) * orbit.stage_harmonics)
         second = circuit.synapses.stages(-orbit.exponents)[1].T
         past_first = fourier.synthesise(fourier.analyse(in_inputs)[circuit.feeds] * second)
         total += circuit.synapses.tau @ (Z_p * dx) + circuit.synapses.tau_rise @ (past_first * ds)

@@ -57,16 +57,16 @@ class Orbit:
         return fourier.synthesise(np.einsum("nab,an->bn", self.coupling.conj(), coefficients))
 
     @cached_property
-    def stages(self) -> Floats:
-        """Both stages of the synapses, as [stage, synapse, phase]."""
+    def stage_harmonics(self) -> Complexes:
+        """The Fourier coefficients of the synapses' stages, as [stage, synapse, harmonic]."""
         first, second = self.circuit.synapses.stages(self.exponents)
         x = self.circuit.drive(self.exponents, self.harmonics) * first.T
-        return fourier.synthesise(np.array([x, x * second.T]))
+        return np.array([x, x * second.T])
 
-    @property
+    @cached_property
     def s(self) -> Floats:
         """The synapses' outputs."""
-        return self.stages[1]
+        return fourier.synthesise(self.stage_harmonics[1])
 
     @cached_property
     def _synaptic_inputs(self) -> Floats:

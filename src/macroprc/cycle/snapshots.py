@@ -31,7 +31,7 @@ class Snapshots:
         """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
         orbit, dt = self.orbit, stepper.dt
         floor, turns = 0.0 if positive else -np.inf, periodic.advances(phases, orbit.size)
-        activity = turns[:, None] * fourier.analyse(orbit.A)
+        activity = turns[:, None] * orbit.harmonics
         past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
         batch = 1_000_000 // orbit.size
         pieces = [
@@ -39,7 +39,7 @@ class Snapshots:
         ]
         fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
         densities = [part.densities(phases, dt, positive) for part in self.parts]
-        stages = fourier.interpolate(orbit.stages, phases)
+        stages = periodic.series(orbit.stage_harmonics, phases)
         return [
             stepper.adopt(
                 State(tuple(each[k] for each in densities), fired[k], fired[k], stages[..., k])

@@ -55,7 +55,7 @@ INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
 class _PauseCollection(event.Listener):
-    """Collecting garbage while a kernel compiles frees little, and adds a tenth to the wait."""
+    """Collecting garbage while a kernel compiles frees little, and adds a sixteenth to the wait."""
 
     _paused_for: object = None  # the outermost kernel; Numba compiles one at a time
 
@@ -120,7 +120,7 @@ def pasted(function: Function) -> Function:
 
 
 def also_in_python(function: Function) -> Function:
-    """The same, but Python calls it uncompiled, so that one definition serves both."""
+    """Compile a small function into kernels, and let Python call it as it is."""
     return cast(Function, register_jitable(**INLINED)(function))
 
 

@@ -40,8 +40,13 @@ class Trace:
     A: Floats
     s: Floats
     state: State
-    chance: float  # to fire within one step, for a typical neuron that does; small if resolved
     work: float  # in cohort updates of an ordinary hazard
+    _squared: Floats  # as in `Steps`, over the step
+
+    @property
+    def chance(self) -> float:
+        """To fire within one step, for a typical neuron that does; small if resolved."""
+        return float((self._squared / (self.A.sum(axis=1) + 1e-300)).max())
 
 
 class Stepper:
@@ -142,8 +147,7 @@ class Stepper:
             done, work = done + state.step - first, work + spent
             if progress:
                 progress(state.step - first)
-        chance = (squared / (A.sum(axis=1) * self.dt + 1e-300)).max()
-        return Trace(A, s, state, float(chance), work)
+        return Trace(A, s, state, work, squared / self.dt)
 
     def _stretch(
         self,

@@ -9,6 +9,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -79,15 +80,22 @@ class Synapses:
         t^power e^{-t/time}, and only their sizes matter. So synapses that share an input and a time
         have fewer modes than stages: nothing hears the difference between two equal ones.
         """
-        count = len(self)
-        sizes: dict[tuple[int, float, int], Floats] = defaultdict(lambda: np.zeros(2 * count))
-        for k, (fed, tau, rise) in enumerate(zip(feeds, self.tau, self.tau_rise, strict=True)):
+        return _heard_states(
+            tuple(zip(feeds.tolist(), self.tau.tolist(), self.tau_rise.tolist(), strict=True))
+        )
+
+
+@lru_cache(maxsize=8)  # most sweeps keep their synapses
+def _heard_states(synapses: tuple[tuple[int, float, float], ...]) -> Floats:
+    count = len(synapses)
+    sizes: dict[tuple[int, float, int], Floats] = defaultdict(lambda: np.zeros(2 * count))
+    for k, (fed, tau, rise) in enumerate(synapses):
+        if rise:
+            sizes[fed, rise, 0][count + k] = 1
+        if tau and tau == rise:
+            sizes[fed, tau, 1][k] = 1
+        elif tau:
+            sizes[fed, tau, 0][k] = tau / (tau - rise)
             if rise:
-                sizes[fed, rise, 0][count + k] = 1
-            if tau and tau == rise:
-                sizes[fed, tau, 1][k] = 1
-            elif tau:
-                sizes[fed, tau, 0][k] = tau / (tau - rise)
-                if rise:
-                    sizes[fed, rise, 0][k] = -tau / (tau - rise)
-        return np.linalg.qr(np.reshape(list(sizes.values()), (-1, 2 * count)).T)[0].T
+                sizes[fed, rise, 0][k] = -tau / (tau - rise)
+    return np.linalg.qr(np.reshape(list(sizes.values()), (-1, 2 * count)).T)[0].T

@@ -197,7 +197,9 @@ class PeriodicRenewal(PeriodicResponse):
         whole, rest = divmod(end, dt)
         x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
         cohorts = dt * self.panels.interpolate(periodic.series(coefficients, phases), x)
-        cohorts[-1] = cohorts[-1] * rest / dt + fourier.interpolate(self.lump, phases)
+        cohorts[-1] *= rest / dt
+        if self.panels.lumped:
+            cohorts[-1] += fourier.interpolate(self.lump, phases)
         return np.maximum(cohorts.T, 0.0 if positive else -np.inf, order="C")
 
     @cached_property
