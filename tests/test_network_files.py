@@ -264,3 +264,20 @@ def test_a_bad_table(read, tmp_path, text, message):
     (tmp_path / "my rates.csv").write_text(text)
     with pytest.raises(mp.NetworkError, match=message):
         read(TABLE)
+
+
+@pytest.mark.parametrize(
+    ("time", "rate"), [("seconds", "spikes/s"), ("sec", "s-1"), ("Seconds", "s⁻¹"), ("s", "s^-1")]
+)
+def test_headings_and_values_take_the_same_units(read, tmp_path, time, rate):
+    rows = [(h, r / 1000, 1000 * S) for h, r, S in ROWS]
+    (tmp_path / "my rates.csv").write_text(
+        table_text(header=("h", f"r ({time})", f"S [{rate}]"), rows=rows), "utf-8"
+    )
+    hazard = read(TABLE).populations["E"].hazard
+    np.testing.assert_allclose(
+        [*hazard.r, *np.ravel(hazard.S)], [0, 2.5, 5, *(S for *_, S in ROWS)]
+    )
+    gamma = f"gamma, shape: 2, T_ref: 0.007 {time}, rate: 40 {rate}"
+    hazard = read(CLEAN.replace("exp_recovery, T_ref: 7, tau: 0.5", gamma)).populations["E"].hazard
+    assert (hazard.T_ref, hazard.rate) == (7, 0.04)

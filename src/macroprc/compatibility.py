@@ -19,7 +19,11 @@ MOVED = {
     "macroprc.results": ("macroprc.results.datasets",),
     "macroprc.start": ("macroprc.mean_field.starts",),
     "macroprc.steady.result": ("macroprc.steady.states",),
-    "macroprc.storage": ("macroprc.execution.files", "macroprc.results.storage"),
+    "macroprc.storage": (
+        "macroprc.execution.files",
+        "macroprc.results.storage",
+        "macroprc.results.tables",
+    ),
     "macroprc.study.claims": ("macroprc.paper.claims",),
     "macroprc.sweep": ("macroprc.sweeps.grid",),
 }

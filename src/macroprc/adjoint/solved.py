@@ -93,4 +93,5 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         variables,
         coordinates,
         has_gaps=len(orbit.circuit.kinds) > 1,
+        phases=orbit.size,
     )

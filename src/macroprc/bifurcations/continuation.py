@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from macroprc.arguments import numbers
 from macroprc.errors import BadRate, ConvergenceError, NetworkError
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
@@ -28,9 +29,13 @@ class Box:
         self.parameters = [require_network(network).parameter(name) for name in ranges]
         self.names = [parameter.name for parameter in self.parameters]
         self.length = self.count + len(circuit_of(network).owner) + 1  # of a point
-        bounds = np.array(list(ranges.values()), float)
-        if bounds.shape != (self.count, 2) or not (bounds[:, 0] < bounds[:, 1]).all():
+        ends = [
+            numbers.several(f"the range of {name}", given, parameter.unit)
+            for (name, given), parameter in zip(ranges.items(), self.parameters, strict=True)
+        ]
+        if not all(len(pair) == 2 and pair[0] < pair[1] for pair in ends):
             raise NetworkError("each parameter needs a range (low, high) with low < high")
+        bounds = np.array(ends)
         self.low, self.width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         self._circuit = lru_cache(maxsize=16)(self._build)
         for corner in (0.0, 1.0):

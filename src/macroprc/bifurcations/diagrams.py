@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import numbers
 from macroprc.bifurcations.continuation import Box
 from macroprc.cycle.mode_branch import ModeBranch
 from macroprc.errors import NetworkError
@@ -72,8 +72,8 @@ def bifurcation_points(
     `angular_frequency`, and `on_border` where the state changes stability. Two crossings that undo
     each other between neighbouring `samples` are not seen.
     """
-    box = Box(network, {parameter: (low, high)})
-    found = box.scan(np.zeros(1), 0, limits.whole("samples", samples, 2, 10_000))
+    box = Box(network, {str(parameter): (low, high)})
+    found = box.scan(np.zeros(1), 0, numbers.whole("samples", samples, 2, 10_000))
     points = np.reshape(found, (-1, box.length))
     return make_result(
         "bifurcation_points", "Bifurcations", network, _describe(box, points, ["value"])
@@ -91,12 +91,12 @@ def bifurcation_lines(
     a steady state is stable. Lines are picked up where they cross one of `scans` cuts in each
     direction, the edges among them, so a closed loop between the cuts is not seen.
     """
-    if len(ranges) != 2:
+    if not isinstance(ranges, Mapping) or len(ranges) != 2:
         raise NetworkError("bifurcation lines need the ranges of exactly two parameters")
-    box, step = Box(network, ranges), limits.positive("step", step, 0.5)
+    box, step = Box(network, ranges), numbers.positive("step", step, 0.5)
     lines: list[Floats] = []
     for axis in (1, 0):
-        for level in np.linspace(0, 1, limits.whole("scans", scans, 2, 100)):
+        for level in np.linspace(0, 1, numbers.whole("scans", scans, 2, 100)):
             for point in box.scan(np.full(2, level), axis, 9):
                 if not any(_is_on(box, point, line, 1 - axis) for line in lines):
                     lines.append(box.follow(point, step))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from macroprc import __version__
+from macroprc.arguments.paths import user_path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
 
 
@@ -21,9 +22,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"macroprc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     prc = commands.add_parser("prc", help="print one network's period and PRC, with no workflow")
-    prc.add_argument("file", type=Path, metavar="FILE", help="a network file, in YAML or JSON")
+    prc.add_argument("file", type=user_path, metavar="FILE", help="a network file, in YAML or JSON")
     prc.add_argument(
-        "-o", "--output", type=Path, metavar="OUT", help="also write a .csv, .nc, .png or .pdf file"
+        "-o",
+        "--output",
+        type=user_path,
+        metavar="OUT",
+        help="also write a .csv, .nc, .png or .pdf file",
     )
     prc.add_argument(
         "--tolerance", type=float, help="the relative error allowed (default: the file's, or 1e-8)"
@@ -32,30 +37,34 @@ def _parser() -> argparse.ArgumentParser:
         "--all-rhythms", action="store_true", help="also search for rhythms that coexist with it"
     )
     init = commands.add_parser("init", help="make a study folder; no file is overwritten")
-    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("folder", type=user_path, metavar="DIR")
     commands.add_parser(
         "run", help="run the study in this folder; arguments go to Snakemake", add_help=False
     )
     audit = commands.add_parser("audit", help="check a study's results against their provenance")
-    audit.add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
+    audit.add_argument("folder", type=user_path, metavar="DIR", nargs="?", default=Path())
     audit.add_argument("--trace", metavar="FILE", help="show what one result was made from")
     audit.add_argument(
         "--recompute", action="store_true", help="rebuild in a scratch folder, and compare"
     )
     audit.add_argument(
-        "--against", type=Path, metavar="OTHER", help="compare with another run of the study"
+        "--against", type=user_path, metavar="OTHER", help="compare with another run of the study"
     )
     return parser
 
 
 def _prc(given: argparse.Namespace) -> int:
-    from macroprc.network.file import read_network
+    from macroprc.network.document import read_document
+    from macroprc.network.file import Network, validate
 
     if given.output and given.output.suffix.lower() not in (".csv", ".nc", ".png", ".pdf"):
         raise NetworkError(
             f"{given.output}: cannot write this kind of file; end it in .csv, .nc, .png or .pdf"
         )
-    network = read_network(given.file)
+    document = read_document(given.file)
+    network, sources = validate(Network, document), [given.file, *document.tables]
+    if given.output and given.output.exists() and any(map(given.output.samefile, sources)):
+        raise NetworkError(f"{given.output}: the network is read from this file; write to another")
 
     from macroprc.cli.prc_report import report_prc
 

@@ -15,6 +15,7 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
+from macroprc.results.tables import csv_bytes
 from macroprc.search.all_rhythms import find_rhythms
 from macroprc.search.chosen_rhythm import search_cycle
 
@@ -106,7 +107,7 @@ def _csv(names: tuple[str, ...], gradient: Gradient, error: float) -> bytes:
                     *cells[_SHARED:],
                 ]
             )
-    return storage.csv_bytes(header, rows)
+    return csv_bytes(header, rows)
 
 
 def _file(kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float) -> bytes:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import numbers
 from macroprc.cycle import floquet
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
@@ -23,7 +23,10 @@ def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-
     are those under 0.05 after the first.
     """
     solved = Cycle.read(cycle)
-    count, tolerance = limits.whole("count", count, 1, 50), limits.positive("tolerance", tolerance)
+    count, tolerance = (
+        numbers.whole("count", count, 1, 50),
+        numbers.positive("tolerance", tolerance),
+    )
     values, error = floquet.multipliers(
         Snapshots(solved.orbit), count, max(tolerance, 10 * solved.error)
     )

@@ -65,6 +65,7 @@ class Cycle:
             variables,
             coordinates,
             has_gaps=len(self.orbit.circuit.kinds) > 1,
+            phases=self.orbit.size,
             tolerance=self.tolerance.value,
             strict=int(self.tolerance.strict),
             start=self.start,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from macroprc.arguments import numbers
 from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.model.circuit import Circuit
 from macroprc.network.file import Network
@@ -24,7 +25,7 @@ class Tolerance:
             given = network.numerics.tolerance
         if given is None:
             return cls(DEFAULT_TOLERANCE, circuit.smooth)
-        if not isinstance(given, int | float) or not 0 < given < 1:
+        if not 0 < (given := numbers.number("tolerance", given)) < 1:
             raise NetworkError(f"tolerance must be a number between 0 and 1, not {given!r}")
         if given < 1e-13:
             raise ConvergenceError(f"a tolerance of {given:g} is lost in rounding; ask for 1e-12")

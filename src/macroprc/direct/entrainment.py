@@ -20,7 +20,7 @@ from macroprc.mean_field.stepper import Stepper
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import make_result
-from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, tongue
+from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
 from macroprc.stimuli.signals import Signal
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def simulate_entrainment(
     stable where the frequency falls as the phase rises. One too unstable to hold is missing.
     """
     solved, (n, m) = Cycle.read(cycle), read_ratio(ratio)
-    solved.orbit.circuit.entry(drive.population, drive.route)
+    solved.orbit.circuit.entry(require_drive(drive).population, drive.route)
     values, coordinates = amplitude_axis(amplitudes)
     snapshots, phases = Snapshots(solved.orbit), fourier.phases(_PHASES) / m
 

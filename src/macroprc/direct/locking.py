@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from macroprc.arguments import limits, numbers
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
@@ -18,7 +19,6 @@ from macroprc.network.two_copies import Links, link_attributes, read_delays, rea
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.extrapolation import limit_and_doubt
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.prc_pulse import onsets
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -80,7 +80,11 @@ def simulate_locking(
 
     The links join the copies both ways with each delay added. The second begins `starts` rad ahead.
     """
-    solved, added, leads = Cycle.read(cycle), read_delays(delays), onsets(np.atleast_1d(starts))
+    solved, added, leads = (
+        Cycle.read(cycle),
+        read_delays(delays),
+        numbers.several("starts", starts, "rad", limits.PHASES),
+    )
     checked = read_links(solved.network, links)
     jobs = [
         (circuit_of(two_copies(solved.network, checked, delay)), lead)

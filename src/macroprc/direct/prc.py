@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.arguments import limits
+from macroprc.arguments import numbers
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
 from macroprc.direct.paired_runs import MOST_WORK, ControlRun, PerturbedRun
@@ -141,7 +141,7 @@ def direct_prc(
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
     solved.orbit.circuit.entry(pulse.population, pulse.route)
-    probe = _Probe(solved, pulse, limits.positive("tolerance", tolerance, 1))
+    probe = _Probe(solved, pulse, numbers.positive("tolerance", tolerance, 1))
     shift, uncertainty = np.array(run_each(probe.measure, list(at), threads, "direct PRC")).T
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),

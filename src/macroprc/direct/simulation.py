@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Union
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
 from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError, RunawayError
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 Start = Union[GaussianAges, "Dataset", None]
 _ACCURACY = 2e-3
+# Twice the step tells a run's error only up to this gap, and this chance to fire within a step.
+_COMPARABLE, _RESOLVED = 0.02, 0.5
+_CHECKING_WORK = 3e8  # cohort updates that measuring the error of a longer step may always take
 _WORK = 3e9  # cohort updates, past which the step is not halved again
 
 
@@ -84,11 +87,20 @@ def simulate_mean_field(
 
     `stimulus` is a `Pulse`, a `Stimulus` or a list of them. `start` is a `GaussianAges` or a cycle,
     which starts at phase 0; by default every neuron has just fired. Without `dt`, the step is
-    halved until `error_estimate`, which compares with twice the step, is under 2e-3.
+    halved until `error_estimate`, which compares with twice the step, is under 2e-3. A `dt` that is
+    too long for that comparison is held against shorter ones; if those would take too long, the
+    estimate is infinite.
     """
-    circuit, duration = circuit_of(network), limits.positive("duration", duration, limits.DURATION)
+    circuit, duration = (
+        circuit_of(network),
+        numbers.positive("duration", duration, limits.DURATION, "ms"),
+    )
     signals = as_signals(circuit, stimulus)
-    step = min(time_scale(circuit) / 256, duration / 8) if dt is None else limits.positive("dt", dt)
+    step = (
+        min(time_scale(circuit) / 256, duration / 8)
+        if dt is None
+        else numbers.positive("dt", dt, unit="ms")
+    )
     steps = count_steps(circuit, duration, step)
     begin = starting_state(circuit, start)
 
@@ -117,13 +129,15 @@ def simulate_mean_field(
         coarse, fine, steps = fine, run(2 * steps), 2 * steps
     if isinstance(fine, RunawayError):
         raise fine
-    if dt is None and fine.chance > 0.5:
+    if dt is None and fine.chance > _RESOLVED:
         raise ConvergenceError(
             f"the firing is too sharp to resolve with steps of {duration / steps:.2g} ms"
         )
     if dt is None and error > _ACCURACY:
         message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
+    if dt is not None and (error > _COMPARABLE or fine.chance > _RESOLVED):
+        error = _error_from_shorter_steps(circuit, run, fine, error)
     circuit.require_synapses(fine.s)
     variables, time = time_series(circuit, fine.A, fine.s, duration / steps)
     neurons = Stepper(circuit, duration / steps).neurons(fine.state)
@@ -146,6 +160,26 @@ def _run(
         return stepper.run(begin(stepper), steps, signals, progress=advance)
 
 
+def _error_from_shorter_steps(
+    circuit: Circuit, run: Callable[[int], Trace | RunawayError], kept: Trace, gap: float
+) -> float:
+    """Halve the step until the gaps fall as they do at second order, and compare with that run."""
+    last, work = kept, 0.0
+    while (
+        work + 2 * last.work < max(_CHECKING_WORK, 7 * kept.work)
+        and 2 * last.s.size <= limits.OUTPUT_VALUES
+    ):
+        if isinstance(finer := run(2 * last.A.shape[1]), RunawayError):
+            raise finer
+        before, gap, work = gap, _difference(circuit, last, finer), work + finer.work
+        if finer.chance <= _RESOLVED and gap < max(min(before / 2.5, 0.1), _ACCURACY):
+            return _difference(circuit, kept, finer) + gap
+        last = finer
+    message = "the error of this dt could not be measured, and may be as large as the curves"
+    warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return np.inf
+
+
 def _difference(
     circuit: Circuit, coarse: Trace | RunawayError, fine: Trace | RunawayError
 ) -> float:
@@ -157,6 +191,7 @@ def _difference(
     for rough, exact in zip(*curves, strict=True):
         edges = np.linspace(0, len(exact), len(rough) + 1)
         running = np.interp(edges, np.arange(len(exact) + 1), np.append(0, np.cumsum(exact)))
-        gap = np.abs(np.diff(running) / np.diff(edges) - rough).max()
-        worst = max(worst, gap / (np.abs(exact).max() + 1e-300))
+        means = np.diff(running) / np.diff(edges)
+        low, high = sorted([np.abs(means).max(), np.abs(rough).max()])
+        worst = max(worst, np.abs(means - rough).max() / (max(low, 1e-3 * high) + 1e-300))
     return float(worst)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.execution.cancellation import become_worker
 from macroprc.execution.progress import progress_bar
 
@@ -18,7 +18,7 @@ def run_each(
     work: Callable[[Item], Result], items: Sequence[Item], threads: int, label: str
 ) -> list[Result]:
     """The results in order. They do not depend on the number of threads."""
-    threads = limits.whole("threads", threads, 1, limits.THREADS)
+    threads = numbers.whole("threads", threads, 1, limits.THREADS)
     cancelled = threading.Event()
 
     results = []

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
@@ -21,7 +21,8 @@ class GaussianAges:
     width: float
 
     def __post_init__(self) -> None:
-        limits.positive("width", self.width)
+        object.__setattr__(self, "width", numbers.positive("width", self.width, unit="ms"))
+        object.__setattr__(self, "mean", numbers.number("mean", self.mean, "ms"))
         if not 0 <= self.mean <= limits.MAGNITUDE:
             raise NetworkError(f"the mean age must be 0 or more, not {self.mean!r}")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
@@ -194,10 +194,12 @@ class Circuit:
             given = {self.index(name): size for name, size in neurons.items()}
             sizes = [given[index] for index in sorted(given)]
         else:
-            sizes = list(neurons) if np.ndim(neurons) else [neurons] * self.size  # type: ignore[arg-type, list-item]
+            sizes = numbers.entries("neurons", neurons, limits.POPULATIONS)
+            if numbers.is_single(neurons):
+                sizes *= self.size
         if len(sizes) != self.size:
             raise NetworkError(f"neurons needs a size for each of {', '.join(self.names)}")
-        return np.array([limits.whole("neurons", size, 1, limits.NEURONS) for size in sizes])
+        return np.array([numbers.whole("neurons", size, 1, limits.NEURONS) for size in sizes])
 
     def require_inputs(self, h: Floats) -> None:
         """Refuse inputs that leave the range on which a population is defined."""

@@ -29,6 +29,9 @@ class Document:
     path: Path | None = None
     lines: dict[Location, int] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
+    tables: list[Path] = field(
+        default_factory=list
+    )  # the files that it names, once it is validated
 
     def line(self, location: Location) -> int:
         """The line of a key, or else of the nearest section around it; 0 if there is no file."""

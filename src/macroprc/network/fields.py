@@ -1,60 +1,15 @@
 """The kinds of value in a network file, and the strict base of its sections."""
 
-import math
 import re
 from collections.abc import Mapping
-from decimal import Decimal
 from functools import partial
-from numbers import Real
 from typing import Annotated, Any, NoReturn
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.numbers import read_number, show
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
-
-_NUMBER = re.compile(r"([-+]?) ?((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*)")
-DASHES = str.maketrans(dict.fromkeys("−–‐‑—－", "-"))
-_MICRO = dict.fromkeys(("us", "µs", "μs"), "0.001")
-_UNITS = {
-    "ms": {"ms": "1", "msec": "1", "s": "1000", "sec": "1000", **_MICRO},
-    "kHz": {"khz": "1", "/ms": "1", "hz": "0.001", "/s": "0.001"},
-}
-
-
-def read_number(value: Any, unit: str = "") -> float:
-    """A finite number from a number or its text, which may name a unit: `0.01 s` is 10 ms."""
-    if isinstance(value, str):
-        value = _parse(value, unit)
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"a number is needed here, not {_show(value)}")
-    if value != value or abs(value) == math.inf:
-        raise ValueError(f"{value} is not a finite number; give one")
-    huge: Any = value  # an int can be too large for a float
-    return float(min(max(huge, -1e300), 1e300))
-
-
-def _parse(text: str, unit: str) -> float:
-    plain = text.translate(DASHES).strip()
-    if plain.lower().strip("+-.") in ("nan", "inf", "infinity"):
-        raise ValueError(f"{plain} is not a finite number; give one")
-    if re.fullmatch(r"[-+]?\d+,\d+\s*\S*", plain):
-        raise ValueError(f"the comma in {text!r} is ambiguous; write a decimal point, or no comma")
-    match = _NUMBER.fullmatch(plain)
-    if match is None:
-        raise ValueError(f"a number is needed here, not {_show(text)}")
-    factors = {"": "1", **_UNITS.get(unit, {})}
-    if match[3].lower() not in factors:
-        remedy = f"give it in {unit}" if unit else "give a plain number"
-        raise ValueError(f"{match[3]!r} in {_show(text)} is no unit of this value; {remedy}")
-    # Decimal arithmetic makes `0.007 s` exactly the number that `7` is.
-    return float(Decimal(match[1] + match[2].replace("_", "")) * Decimal(factors[match[3].lower()]))
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, Mapping | list | tuple):
-        return "a mapping" if isinstance(value, Mapping) else "a list"
-    return "nothing" if value is None else repr(value)[:60]
 
 
 def _bounded(value: Any, unit: str = "") -> float:
@@ -76,10 +31,10 @@ def read_name(value: Any) -> str:
     if isinstance(value, bool):
         raise ValueError(f"a YAML library has read this name as {value}; quote it in the file")
     if not isinstance(value, str | int | float):
-        raise ValueError(f"a name is needed here, not {_show(value)}")
+        raise ValueError(f"a name is needed here, not {show(value)}")
     name = str(value).strip()
     if not (name.isprintable() and 0 < len(name) <= 100):
-        raise ValueError(f"a name is 1 to 100 printable characters, not {_show(name)}")
+        raise ValueError(f"a name is 1 to 100 printable characters, not {show(name)}")
     return name
 
 

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator
 
+from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.network.checks import doubtful_units, impossible_values
 from macroprc.network.document import Document, read_document
@@ -49,6 +49,8 @@ class Network(Requests, Dynamics):
 
     def with_parameters(self, changes: Mapping[str, float]) -> Self:
         """The dynamics with other values. A name may be shortened while it stays unique: `J`."""
+        if not isinstance(changes, Mapping):
+            raise NetworkError("changes give each parameter's value, as in {'J': 10}")
         changed = set_parameters(self.dynamics_data(), changes)
         return validate(type(self), Document(changed), quiet=True)
 
@@ -65,7 +67,7 @@ class Network(Requests, Dynamics):
 
 def read_network(path: str | PathLike[str]) -> Network:
     """Read and validate a network file, in YAML or JSON. One error lists all its faults."""
-    return validate(Network, read_document(Path(path)))
+    return validate(Network, read_document(user_path(path)))
 
 
 def require_network(network: object) -> Network:
@@ -87,7 +89,7 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     data = _without_anchor_holders(document.data)
     network, faults = None, bad_references(data)
     try:
-        network = model.model_validate(data, context={"folder": folder})
+        network = model.model_validate(data, context={"folder": folder, "tables": document.tables})
         faults += impossible_values(network)
         faults = faults or list(_bad_sweep(network))
     except ValidationError as error:

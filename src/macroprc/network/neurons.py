@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
 from macroprc.formulas.parser import FUNCTIONS, VARIABLES, parse_formula
@@ -180,7 +181,10 @@ def take_file(given: dict[str, Any], info: ValidationInfo) -> Path | None:
     if not keys:
         return None
     name = str(given.pop(keys[0])).replace("\\", "/")
-    return Path((info.context or {}).get("folder", "."), Path(name).expanduser())
+    context = info.context or {}
+    path = Path(context.get("folder", "."), user_path(name))
+    context.get("tables", []).append(path)
+    return path
 
 
 class Table(HazardKind):

@@ -6,10 +6,11 @@ These checks read the raw data, so that their faults are reported beside the sch
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from macroprc.arguments.numbers import read_number
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.spelling import suggest
 from macroprc.network.document import Location
-from macroprc.network.fields import Section, read_keyword, read_number
+from macroprc.network.fields import Section, read_keyword
 from macroprc.network.messages import Fault, dotted
 
 MOST_FAULTS = 50  # in one message

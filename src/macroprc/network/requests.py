@@ -1,12 +1,14 @@
 """The optional sections of a network file, each of which asks for an analysis."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.numbers import read_number
 from macroprc.network.fields import (
     Count,
     FrozenDict,
@@ -17,7 +19,6 @@ from macroprc.network.fields import (
     Time,
     as_list,
     read_keyword,
-    read_number,
     read_route,
 )
 from macroprc.network.neurons import take_file
@@ -71,8 +72,9 @@ class Range(Section):
 
 def _quantity(value: Any) -> float:
     """A number in the project's units, whichever parameter it is for."""
-    is_rate = isinstance(value, str) and value.strip().lower().endswith("hz")
-    return read_number(value, "kHz" if is_rate else "ms")
+    with suppress(ValueError):
+        return read_number(value, "kHz")
+    return read_number(value, "ms")
 
 
 def _spread(given: Any) -> Any:
@@ -95,7 +97,8 @@ class Waveform(Section):
     """One period of a drive, with a peak of 1 unless it comes from a file."""
 
     kind: Annotated[Literal["sine", "pulses", "table"], BeforeValidator(read_keyword)] = Field(
-        description="A cosine, a train of square pulses, or samples joined by lines."
+        description="A cosine, a train of square pulses, or samples joined by lines. "
+        "A repeated time is a jump."
     )
     duty: Number = Field(0.1, gt=0, lt=1, description="For pulses: the part of a period they fill.")
     file: None = Field(
@@ -126,8 +129,10 @@ class Waveform(Section):
                 raise ValueError("only a waveform of kind table has samples; change the kind")
         elif len(self.times) != len(self.values) or len(self.times) < 2:
             raise ValueError("a table needs a file, or two or more times and as many values")
-        elif (np.diff(self.times) <= 0).any():
-            raise ValueError("the times of a waveform must rise")
+        elif (gaps := np.diff(self.times)).min() < 0 or not gaps.any():
+            raise ValueError("the times of a waveform must rise; repeat one only for a jump")
+        elif not (gaps[1:] + gaps[:-1]).all():
+            raise ValueError("a time is given three times; give a jump as its two values")
         return self
 
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, units
+from macroprc.arguments.numbers import DASHES
 from macroprc.errors import NetworkError
-from macroprc.network.fields import DASHES
 from macroprc.network.text import read_bytes, read_lines
 from macroprc.numerics.arrays import Floats
 
+_ROW = re.compile(r"""[\s"',;|]*[-+−–]?[.,]?\d""")  # a line that starts with a number
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
-_FACTORS = {"ms": {"ms": 1.0, "s": 1e3}, "kHz": {"khz": 1.0, "1/ms": 1.0, "hz": 1e-3, "1/s": 1e-3}}
-_UNITS = {unit for factors in _FACTORS.values() for unit in factors}
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,14 @@ class Column:
 
     headings: tuple[str, ...]
     unit: str = ""
+    any_unit: bool = False  # only its proportions count, so a unit of another kind is left as it is
 
     def factor(self, given: str, path: Path) -> float:
         """What converts from the unit that the file names."""
-        if not given or not self.unit:
-            return 1.0
-        if given.lower() not in _FACTORS[self.unit]:
+        factor = units.factor(given.translate(DASHES), self.unit)
+        if factor is None and self.unit and not self.any_unit:
             raise NetworkError(f"{path}: {self.headings[0]} is in {given!r}; give {self.unit}")
-        return _FACTORS[self.unit][given.lower()]
+        return float(factor or 1)
 
 
 def read_columns(path: Path, columns: list[Column]) -> Floats:
@@ -45,7 +45,7 @@ def read_columns(path: Path, columns: list[Column]) -> Floats:
         if len(found) > 1:
             raise NetworkError(f"{path}, line {start + 1}: two columns are {column.headings[0]}")
         places += found
-    if len(lines) - start > 1.1 * limits.TABLE_VALUES:
+    if sum(1 for line in lines[start + 1 :] if _ROW.match(line)) > limits.TABLE_VALUES:
         raise NetworkError(f"{path}: the table is past the limit of {limits.TABLE_VALUES:,} rows")
     rows: list[list[tuple[str, int]]] = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
@@ -54,9 +54,9 @@ def read_columns(path: Path, columns: list[Column]) -> Floats:
         is_note = bool(cells) and re.match(r"#(?![A-Z/0]+[!?]?$)|```", cells[0])
         if not any(cells) or is_note or _headings(cells) == headings:
             continue
-        units = [cell.strip("()[]") for cell in cells]
-        if not rows and len(cells) == len(headings) and {unit.lower() for unit in units} & _UNITS:
-            headings = [(name, unit.strip("-")) for name, unit in zip(names, units, strict=True)]
+        words = [] if rows else [cell.strip("()[]") for cell in cells]
+        if len(words) == len(headings) and any(map(units.is_unit, words)):
+            headings = [(name, word.strip("-")) for name, word in zip(names, words, strict=True)]
             continue
         if len(cells) <= max(places) or any(cells[len(headings) :]):
             raise NetworkError(
@@ -67,7 +67,7 @@ def read_columns(path: Path, columns: list[Column]) -> Floats:
     if len(rows) < 2:
         raise NetworkError(f"{path}: needs at least two rows of numbers under its header")
     factors = [c.factor(headings[at][1], path) for c, at in zip(columns, places, strict=True)]
-    return _numbers(path, rows).T * np.array(factors)[:, None]
+    return _numbers(path, rows, delimiter).T * np.array(factors)[:, None]
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -91,7 +91,7 @@ def _find_header(
 ) -> tuple[int, str, list[tuple[str, str]]]:
     for index, line in enumerate(lines[:100]):
         for delimiter in "\t;,| ":
-            headings = _headings(_cells(line, delimiter))
+            headings = _headings(_cells(line.lstrip("#%"), delimiter))
             names = {name for name, _ in headings}
             below = next((row for row in lines[index + 1 :] if re.search(r"\d", row)), "")
             is_title = delimiter == " " and len(below.split()) != len(headings)
@@ -101,8 +101,23 @@ def _find_header(
     raise NetworkError(f"{path}: no header was found; add a line that names the columns {wanted}")
 
 
-def _numbers(path: Path, rows: list[list[tuple[str, int]]]) -> Floats:
-    """Commas are decimal commas, unless the table also has points and so may group thousands."""
+def _numbers(path: Path, rows: list[list[tuple[str, int]]], delimiter: str) -> Floats:
+    """Commas are decimal commas, unless they may group thousands.
+
+    They may beside decimal points, or if every one is like `1,200`. Semicolons between the cells
+    are themselves a sign of decimal commas.
+    """
+    commas = [(text, line) for row in rows for text, line in row if "," in text]
+    if (
+        commas
+        and delimiter != ";"
+        and all(_GROUPED.fullmatch(text.translate(DASHES)) for text, _ in commas)
+    ):
+        text, line = commas[0]
+        raise NetworkError(
+            f"{path}, line {line}: the comma in {text!r} is ambiguous: it may be a decimal mark or "
+            f"group thousands; write {text.replace(',', '.')} or {text.replace(',', '')}"
+        )
     points = any("." in text for row in rows for text, _ in row)
     values = np.empty((len(rows), len(rows[0])))
     for i, row in enumerate(rows):
@@ -176,6 +191,10 @@ def _netcdf_columns(path: Path) -> list[Floats]:
 def read_waveform(path: Path) -> tuple[Floats, Floats]:
     """The times and values of a waveform's CSV file."""
     times, values = read_columns(
-        path, [Column(("time", "t", "phase")), Column(("value", "amplitude", "current"))]
+        path,
+        [
+            Column(("time", "t", "phase"), "ms", any_unit=True),
+            Column(("value", "amplitude", "current")),
+        ],
     )
     return times, values

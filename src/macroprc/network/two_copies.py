@@ -4,12 +4,11 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.document import Document
-from macroprc.network.fields import as_list
 from macroprc.network.file import Network, validate
 from macroprc.network.populations import Connection
 from macroprc.numerics.arrays import Floats
@@ -21,7 +20,7 @@ def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
     """Links written like a file's connections, checked against the populations."""
     given = [
         link.model_dump(by_alias=True, exclude_none=True) if isinstance(link, Connection) else link
-        for link in as_list(links)
+        for link in numbers.entries("links", links, limits.FILE_VALUES)
     ]
     data = network.dynamics_data() | {"locking": {"links": given, "delays": [0]}}
     locking = validate(Network, Document(data), quiet=True).locking
@@ -31,8 +30,8 @@ def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
 
 def read_delays(delays: ArrayLike) -> Floats:
     """Delays in ms."""
-    values = np.array(delays, float, ndmin=1)
-    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values >= 0)).all():
+    values = numbers.several("delays", delays, "ms")
+    if not (values >= 0).all():
         raise NetworkError("delays must be one or more times of 0 ms or more")
     return values
 

@@ -1,22 +1,24 @@
 """Entrainment by a weak periodic drive, predicted by averaging the adjoint."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.arguments import limits
-from macroprc.errors import NetworkError
+from macroprc.arguments import numbers
+from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.numerics import fourier, periodic
 from macroprc.predictions.phase_response import PhaseResponse
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, tongue
+from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
 from macroprc.stimuli.signals import Signal
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _DETUNINGS = 41
+_FAR = 3  # no weak drive changes a frequency by this factor, and a slip of units is at least 2π
 
 
 def entrainment(
@@ -33,6 +35,7 @@ def entrainment(
     """
     response, (n, m) = PhaseResponse.read(adjoint), read_ratio(ratio)
     values, coordinates = amplitude_axis(amplitudes)
+    drive = require_drive(drive)
     curve = fourier.analyse(response.to(drive.population, drive.route))
     averaged = np.zeros_like(curve)
     averaged[::m] = curve[::m] * drive.coefficients(n * np.arange(len(curve[::m]))).conj()
@@ -87,18 +90,27 @@ def least_power_waveform(
     adjoint: "Dataset",
     population: str,
     route: str,
-    frequency: float,
+    frequency: float | str,
     ratio: tuple[int, int] | str = (1, 1),
     *,
     zero_mean: bool = False,
 ) -> "Dataset":
-    """The `waveform` of least mean square, `power`, that entrains at a frequency in rad/ms.
+    """The `waveform` of least mean square, `power`, that entrains at a frequency.
 
-    By the Cauchy-Schwarz inequality it is the part of the response curve that resonates, scaled to
-    reach the detuning. With `zero_mean` it is charge-balanced.
+    That is in rad/ms, or text such as "40 Hz". By the Cauchy-Schwarz inequality the waveform is the
+    part of the response curve that resonates, scaled to reach the detuning. With `zero_mean` it is
+    charge-balanced.
     """
     response, (n, m) = PhaseResponse.read(adjoint), read_ratio(ratio)
-    detuning = n / m * limits.positive("frequency", frequency) - response.omega
+    wanted = numbers.positive("frequency", frequency, unit="rad/ms")
+    detuning = n / m * wanted - response.omega
+    if not 1 / _FAR < 1 + detuning / response.omega < _FAR:
+        warnings.warn(
+            f"frequency: {wanted:g} rad/ms is far from the {m / n * response.omega:.4g} rad/ms at "
+            "which this rhythm locks; for hertz write it like '40 Hz'",
+            UnitsWarning,
+            stacklevel=2,
+        )
     curve = response.to(population, Signal(population, route).route)
     coefficients = np.zeros(n * len(curve) // 2 + 1, complex)
     resonant = fourier.analyse(curve)[::m]

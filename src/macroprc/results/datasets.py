@@ -10,6 +10,7 @@ import numpy as np
 from macroprc.errors import NetworkError
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
+from macroprc.numerics import fourier
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -115,7 +116,8 @@ def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
 
 def require_format(attributes: Mapping[Any, Any], name: str) -> None:
     """Refuse a result of a newer format."""
-    if (version := attributes.get("format_version", 0)) > FORMAT_VERSION:
+    if attributes.get("format_version", 0) not in range(FORMAT_VERSION + 1):
+        version = attributes["format_version"]
         raise NetworkError(
             f"{name} has format version {version}, and this macroprc reads up to "
             f"{FORMAT_VERSION}; upgrade macroprc"
@@ -137,17 +139,30 @@ def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Netw
     for name in needed:
         if name not in result or not np.isfinite(result[name].values).all():
             raise NetworkError(f"{source} has no usable {name}; pass the whole result")
-    if needed:
-        size = result.sizes.get("phase", 0)
-        whole = size >= 16 and np.allclose(result["phase"], 2 * np.pi * np.arange(size) / size)
-        labels = {"population": network.names}
-        if any("synapse" in result[name].coords for name in needed):
-            labels["synapse"] = network.synapse_labels
-        if not whole or any(
-            tuple(map(str, np.ravel(result[axis]))) != own for axis, own in labels.items()
-        ):
-            raise NetworkError(f"{source} is a selection of a result; pass the whole result")
+    if needed and not _is_whole(result, network, needed):
+        raise NetworkError(f"{source} is a selection of a result; pass the whole result")
     return network
+
+
+def _is_whole(result: "Dataset", network: Network, needed: Sequence[str]) -> bool:
+    """Whether a cycle or an adjoint still has all its populations, synapses and phases."""
+    labels = {"population": network.names}
+    if any("synapse" in {*result[name].coords, *result[name].dims} for name in needed):
+        labels["synapse"] = network.synapse_labels
+    for axis, own in labels.items():
+        if axis not in result.dims or tuple(map(str, result[axis].values)) != own:
+            return False
+    size = result.sizes.get("phase", 0)
+    if size < 16 or not np.allclose(result["phase"].values, fourier.phases(size)):
+        return False
+    if "phases" in result.attrs:
+        return bool(result.attrs["phases"] == size)
+    # Release 0.1.0 did not count them, but too few show in the highest harmonics.
+    if "A" not in result or "error_estimate" not in result:
+        return False
+    A, error = curves(result, "A"), float(result["error_estimate"])
+    highest, peaks = np.abs(fourier.analyse(A)[:, -3:]).max(axis=1), np.abs(A).max(axis=1)
+    return bool((highest <= error * np.maximum(peaks, 1e-6 * peaks.max())).all())
 
 
 @lru_cache(maxsize=32)

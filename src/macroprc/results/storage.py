@@ -1,21 +1,33 @@
-"""Results as netCDF and CSV files."""
+"""Writes results to files, and reads netCDF files back."""
 
-import csv
 import errno
-import io
 import tempfile
-from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError
 from macroprc.execution.files import unwritable, write_bytes
 from macroprc.results.datasets import require_format
+from macroprc.results.tables import table_bytes
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_OTHER_FORMATS = (
+    ".png",
+    ".pdf",
+    ".svg",
+    ".xls",
+    ".xlsx",
+    ".tsv",
+    ".txt",
+    ".json",
+    ".npy",
+    ".npz",
+    ".mat",
+)
 _MISSING = 9.969209968386869e36  # netCDF's own default
 # CF wants an epoch for any axis called time. In capitals it is valid CF, and xarray still leaves
 # the values in ms instead of making dates of them.
@@ -51,16 +63,32 @@ def netcdf_bytes(result: "Dataset") -> bytes:
 
 
 def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
-    """Write a result as netCDF, whole or not at all."""
-    write_bytes(path, netcdf_bytes(result))
+    """Write a result whole or not at all: as netCDF, or as a table if the path ends in `.csv`.
+
+    A table holds what fits one row for each point of the main curves, and warns of what does not.
+    Only netCDF can be read back.
+    """
+    import xarray as xr
+
+    file = user_path(path)
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        raise NetworkError(f"a result is needed here, not a {type(result).__name__}")
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "value")
+    if file.suffix.lower() in _OTHER_FORMATS:
+        raise NetworkError(f"{path}: cannot write this kind of file; end it in .nc or .csv")
+    write_bytes(
+        file, table_bytes(result) if file.suffix.lower() == ".csv" else netcdf_bytes(result)
+    )
 
 
 def read_result(path: str | PathLike[str]) -> "Dataset":
     """Read a result into memory. A damaged file, or one of a newer format, is refused."""
     import xarray as xr
 
+    file = user_path(path)
     try:
-        result = xr.load_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        result = xr.load_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except FileNotFoundError:
         raise NetworkError(f"{path}: no such file; check the path") from None
     except (OSError, RuntimeError, ValueError, KeyError):
@@ -72,16 +100,3 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
         kept = {key: value for key, value in result["time"].attrs.items() if key not in _CF_TIME}
         result["time"].attrs = kept | {"units": "ms"}
     return result
-
-
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap stays empty."""
-
-    def inert(cell: Any) -> Any:
-        if isinstance(cell, str):
-            return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") else cell
-        return cell if cell == cell else ""
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in (header, *rows))
-    return text.getvalue().encode()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import kernel
@@ -60,7 +60,7 @@ def _session(
     clock["bin_width"], clock["end"] = bin_width, duration
     if not all(each.is_piecewise_constant for each in signals):
         most = limits.OUTPUT_VALUES // (4 * len(circuit.synapses))
-        times = limits.whole(
+        times = numbers.whole(
             "the steps of the stimulus", int(duration / STIMULUS_STEP) + 2, 2, most
         )
     stimulus = in_pieces(circuit, signals, np.linspace(0, duration, times))

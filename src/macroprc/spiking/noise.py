@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.cycle.solved import Cycle
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.model.circuit import Sizes
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result, size_variable
-from macroprc.spiking.simulation import random_stream, require_affordable
+from macroprc.spiking.simulation import random_stream, read_seed, require_affordable
 from macroprc.spiking.trials import Trials, standard_error
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def measure_phase_noise(
     at lags past the relaxation time. So D is the slope over the second half of the lags.
     """
     solved = Cycle.read(cycle)
-    runs, trials = Trials(solved, neurons), limits.whole("trials", trials, 2, limits.TRIALS)
+    runs, trials = Trials(solved, neurons), numbers.whole("trials", trials, 2, limits.TRIALS)
     period = solved.orbit.period
     lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
     cycles = int(lags[-1] * (_LENGTH + 0.5))
@@ -70,6 +70,6 @@ def measure_phase_noise(
         solved.network,
         variables,
         axis,
-        seed=int(seed),
+        seed=read_seed(seed),
         sampler="exact",
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.cycle.solved import Cycle
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
@@ -15,7 +15,7 @@ from macroprc.model.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result, size_variable
-from macroprc.spiking.simulation import random_stream, require_affordable
+from macroprc.spiking.simulation import random_stream, read_seed, require_affordable
 from macroprc.spiking.trials import Trials, standard_error
 from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
 from macroprc.stimuli.signals import Pulse
@@ -43,7 +43,10 @@ def spiking_prc(
     The unperturbed runs give the network's `period` and `period_uncertainty`.
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
-    trials, runs = limits.whole("trials", trials, 2, limits.TRIALS), Trials(solved, neurons, paired)
+    trials, runs = (
+        numbers.whole("trials", trials, 2, limits.TRIALS),
+        Trials(solved, neurons, paired),
+    )
     runs.circuit.entry(pulse.population, pulse.route)
     period = solved.orbit.period
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
@@ -90,7 +93,7 @@ def spiking_prc(
         solved.network,
         variables,
         onset_axis(at),
-        seed=int(seed),
+        seed=read_seed(seed),
         sampler="exact",
         cycles=cycles,
         **attributes,

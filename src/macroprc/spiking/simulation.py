@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.direct.simulation import (
     Start,
     count_steps,
@@ -20,6 +20,7 @@ from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Circuit, Sizes
 from macroprc.network.circuit import circuit_of
+from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Integers
 from macroprc.results.datasets import make_result, size_variable
@@ -33,10 +34,14 @@ if TYPE_CHECKING:
 COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampler is the default
 
 
+def read_seed(seed: object) -> int:
+    """A seed, as a result can store it."""
+    return numbers.whole("seed", seed, 0, 2**63 - 1)
+
+
 def random_stream(seed: int, *identity: int) -> np.random.Generator:
     """The generator for one piece of work. It follows from the seed and that work's identity."""
-    seed = limits.whole("seed", seed, 0, 2**63 - 1)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=identity))
+    return np.random.default_rng(np.random.SeedSequence(read_seed(seed), spawn_key=identity))
 
 
 def require_affordable(circuit: Circuit, sizes: Integers, duration: float) -> None:
@@ -73,18 +78,25 @@ def simulate_network(
     sampler, the default from a million neurons, has the mean field's error in its step `dt`, which
     it reports as `step_error`, and records no single spikes. An attribute says which `sampler` ran.
     """
-    circuit, duration = circuit_of(network), limits.positive("duration", duration, limits.DURATION)
+    circuit, duration = (
+        circuit_of(network),
+        numbers.positive("duration", duration, limits.DURATION, "ms"),
+    )
     sizes, signals, rng = circuit.sizes(neurons), as_signals(circuit, stimulus), random_stream(seed)
-    bins = count_steps(circuit, duration, limits.positive("bin_width", bin_width))
-    sample, width = limits.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
+    bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
+    sample, width = numbers.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
+    if not isinstance(sampler, str) or (sampler := read_keyword(sampler)) not in (
+        "exact",
+        "cohort",
+        "auto",
+    ):
+        raise NetworkError(f"sampler is {sampler!r}, but must be 'exact', 'cohort' or 'auto'")
     if sampler == "auto":
         sampler = (
             "cohort"
             if sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
             else "exact"
         )
-    if sampler not in ("exact", "cohort"):
-        raise NetworkError(f"sampler is {sampler!r}, but must be 'exact', 'cohort' or 'auto'")
     if sampler == "exact" and dt is not None:
         raise NetworkError(
             "the exact sampler has no step; drop dt, or set bin_width for the output"
@@ -103,7 +115,7 @@ def simulate_network(
             trial = min(duration, 20 * time_scale(circuit))
             if dt is None:
                 dt = simulate_mean_field(network, trial, signals, start=start).attrs["dt"]
-            per_bin = math.ceil(width / limits.positive("dt", dt) * (1 - 1e-12))
+            per_bin = math.ceil(width / numbers.positive("dt", dt, unit="ms") * (1 - 1e-12))
             stepper = Stepper(circuit, width / per_bin, even=True)
             error = simulate_mean_field(network, trial, signals, start=start, dt=stepper.dt)[
                 "error_estimate"
@@ -138,7 +150,7 @@ def simulate_network(
         network,
         variables,
         time,
-        seed=int(seed),
+        seed=read_seed(seed),
         sampler=sampler,
         **attributes,
     )

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import RunawayError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.circuit import circuit_of
@@ -26,8 +26,8 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
     of `complete_to` is missing. A state with fewer than another, as `mode_count` tells, is padded
     with a growth rate of -inf. `resolution` widens and refines the search, to check it.
     """
-    circuit, modes = circuit_of(network), limits.whole("modes", modes, 1, 1000)
-    resolution = limits.positive("resolution", resolution, 16)
+    circuit, modes = circuit_of(network), numbers.whole("modes", modes, 1, 1000)
+    resolution = numbers.positive("resolution", resolution, 16)
     states = [analyse_state(circuit, h, modes, resolution) for h in steady_inputs(circuit)]
     if not states:
         raise RunawayError(

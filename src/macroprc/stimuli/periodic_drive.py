@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.messages import dotted, explain
 from macroprc.network.requests import Entrainment, Ratio, Waveform
@@ -24,7 +25,7 @@ class Drive:
 
     `waveform` is "sine" (a cosine), "pulses" (1 for the first `duty` of each period), a CSV file
     with columns `time` and `value`, or a pair of such sequences. Samples span exactly one period,
-    from the first time to the last, and are joined by lines.
+    from the first time to the last, and are joined by lines. A repeated time is a jump.
     """
 
     population: str
@@ -40,7 +41,8 @@ class Drive:
         elif isinstance(given, str):
             given = {"kind": given, "duty": self.duty}
         elif isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
-            given = {"kind": "table", "times": list(given[0]), "values": list(given[1])}
+            times, values = (numbers.entries("waveform", row, limits.TABLE_VALUES) for row in given)
+            given = {"kind": "table", "times": times, "values": values}
         try:
             waveform = Waveform.model_validate(given)
         except ValidationError as error:
@@ -104,6 +106,16 @@ class Drive:
         }
 
 
+def require_drive(drive: object) -> Drive:
+    """Return an argument that must be a drive."""
+    if not isinstance(drive, Drive):
+        raise NetworkError(
+            f"a Drive is needed here, not a {type(drive).__name__}; "
+            "make one like Drive('E', 'current', 'sine')"
+        )
+    return drive
+
+
 def read_ratio(ratio: object) -> tuple[int, int]:
     """(n, m) in lowest terms, for n cycles of the rhythm to m of the drive."""
     try:
@@ -117,8 +129,8 @@ def read_ratio(ratio: object) -> tuple[int, int]:
 
 def amplitude_axis(amplitudes: ArrayLike) -> tuple[Floats, dict[str, Variable]]:
     """Positive amplitudes, and their coordinate."""
-    values = np.array(amplitudes, float, ndmin=1)
-    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
+    values = numbers.several("amplitudes", amplitudes)
+    if not (values > 0).all():
         raise NetworkError("amplitudes must be one or more positive numbers")
     return values, {"amplitude": ("amplitude", values, "1", "factor on the waveform")}
 

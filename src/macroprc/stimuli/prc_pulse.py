@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
@@ -22,18 +22,14 @@ _FIELDS = ("population", "route", "amplitude", "duration")
 
 def onsets(phases: int | ArrayLike) -> Floats:
     """Phases in rad, from a sequence of them or a number of equally spaced ones."""
-    if isinstance(phases, Integral):
-        return fourier.phases(limits.whole("phases", phases, 1, limits.PHASES))
-    try:
-        limits.whole("the number of phases", np.size(phases), 1, limits.PHASES)
-        values = np.array(phases, float, ndmin=1)
-    except NetworkError:
-        raise
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if values.ndim != 1 or not np.isfinite(values).all():
-        raise NetworkError("phases must be a count, or a flat sequence of finite angles in rad")
-    return values
+    is_count = isinstance(phases, Integral) or (
+        isinstance(phases, str) and phases.strip().isdigit()
+    )
+    if getattr(phases, "shape", None) == ():
+        is_count = np.asarray(phases).dtype.kind in "iu"
+    if is_count:
+        return fourier.phases(numbers.whole("phases", phases, 1, limits.PHASES))
+    return numbers.several("phases", phases, "rad", limits.PHASES)
 
 
 def onset_axis(phases: Floats) -> dict[str, Variable]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.model.circuit import Circuit
-from macroprc.network.fields import read_number, read_route
+from macroprc.network.fields import read_route
 from macroprc.numerics.arrays import Floats
 
 
@@ -47,13 +47,6 @@ class Signal:
         """At least the times in this span at which it jumps."""
         raise NotImplementedError
 
-    def _require_numbers(self, *names: str) -> None:
-        for name in names:
-            try:
-                object.__setattr__(self, name, read_number(getattr(self, name)))
-            except ValueError as error:
-                raise NetworkError(f"{name}: {error}") from None
-
 
 @dataclass(frozen=True)
 class Pulse(Signal):
@@ -68,8 +61,10 @@ class Pulse(Signal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_numbers("amplitude", "duration", "onset")
-        limits.positive("duration", self.duration, limits.DURATION)
+        object.__setattr__(self, "amplitude", numbers.number("amplitude", self.amplitude))
+        object.__setattr__(self, "onset", numbers.number("onset", self.onset, "ms"))
+        duration = numbers.positive("duration", self.duration, limits.DURATION, "ms")
+        object.__setattr__(self, "duration", duration)
 
     @property
     def end(self) -> float:
@@ -95,7 +90,9 @@ class Stimulus(Signal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "breaks", tuple(float(time) for time in self.breaks))
+        given = numbers.entries("breaks", self.breaks, limits.OUTPUT_VALUES)
+        times = tuple(numbers.number("breaks", time, "ms") for time in given)
+        object.__setattr__(self, "breaks", times)
         if not callable(self.function):
             raise NetworkError("a Stimulus needs a function of time")
 

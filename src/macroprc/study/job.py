@@ -22,6 +22,7 @@ from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.results import storage
 from macroprc.results.datasets import FORMAT_VERSION
+from macroprc.results.tables import csv_bytes
 from macroprc.study import code, records
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ class Job:
     def write_table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         """Write the CSV output."""
         (path,) = (path for path in self.outputs if path.suffix == ".csv")
-        self.publish(path, storage.csv_bytes(header, rows))
+        self.publish(path, csv_bytes(header, rows))
 
     def write_figure(self, render: Callable[[str, str], bytes]) -> None:
         """Write each picture output. `render` takes the format and the provenance."""

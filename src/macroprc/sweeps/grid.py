@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from macroprc.arguments import limits, numbers
 from macroprc.errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -67,8 +68,13 @@ def _summary(point: Point) -> dict[str, Any]:
 def read_grid(network: Network, grid: Grid | None) -> dict[str, tuple[float, ...]]:
     """A grid given as an argument, or else the file's."""
     if grid is not None:
+        if not isinstance(grid, Mapping):
+            raise NetworkError("a grid gives each parameter's values, as in {'J': [10, 15]}")
         plain = {
-            name: v if isinstance(v, Mapping) else np.ravel(v).tolist() for name, v in grid.items()
+            name: given
+            if isinstance(given, Mapping)
+            else numbers.entries(f"the grid of {name}", given, limits.SWEEP_POINTS)
+            for name, given in grid.items()
         }
         data = require_network(network).dynamics_data() | {"sweep": plain}
         network = validate(Network, Document(data), quiet=True)

@@ -6,7 +6,7 @@ from copy import copy
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import numbers
 from macroprc.errors import MacroPRCError
 from macroprc.formulas.kernels.evaluation import evaluate
 from macroprc.formulas.program import join_programs
@@ -39,7 +39,7 @@ class CohortStepping(Stepping):
 
     def from_ages(self, member: int, between: Callable[[Floats], Floats], oldest: float) -> Floats:
         cells = math.ceil(oldest / self.dt)
-        cells = limits.whole("the oldest age in steps", cells, 1, _MOST_START_COHORTS)
+        cells = numbers.whole("the oldest age in steps", cells, 1, _MOST_START_COHORTS)
         return between(self.hazards[member].T_ref + self.dt * np.arange(cells + 1))
 
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:

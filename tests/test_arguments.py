@@ -1,0 +1,206 @@
+"""Arguments take what files take, and anything else is refused by name."""
+
+import csv
+import inspect
+
+import numpy as np
+import pytest
+from conftest import DATA, one_population, relative_error, solved
+
+import macroprc as mp
+from macroprc.cli import main
+
+NETWORK = one_population()
+PULSE = mp.Pulse("E", "current", 1, 0.1)
+LINK = {"from": "E", "to": "E", "J": 0.1}
+
+
+class Quantity(np.ndarray):
+    """As Brian2's: an array in seconds, whose unit NumPy's conversions drop."""
+
+    dim = "second"
+
+
+def test_a_number_may_have_a_unit_or_be_a_0_d_array(cycle, adjoint):
+    assert mp.Pulse("E", "current", np.array(1), "0.06 ms", "2 seconds") == mp.Pulse(
+        "E", "current", 1, 0.06, 2000
+    )
+    assert mp.GaussianAges("0.007 s", "500 µs") == mp.GaussianAges(7, 0.5)
+    assert mp.simulate_mean_field(NETWORK, 3 * cycle["period"], dt="20 us").identical(
+        mp.simulate_mean_field(NETWORK, 3 * float(cycle["period"]), dt=0.02)
+    )
+    assert mp.simulate_network(NETWORK, "0.02 s", "1e2", np.array(3), bin_width="1 ms").identical(
+        mp.simulate_network(NETWORK, 20, 100, 3, bin_width=1)
+    )
+    states = mp.locked_states(adjoint, LINK, ["0.002 s", cycle["period"] * 0 + 4])
+    assert set(states["delay"].values) == {2, 4}
+    for phases, expected in (
+        (np.array(2), [0, np.pi]),
+        (np.array(2.0), [2]),
+        (["90 deg"], [np.pi / 2]),
+    ):
+        np.testing.assert_allclose(mp.predict_prc(adjoint, PULSE, phases)["phase"], expected)
+    assert (
+        NETWORK.with_parameters({"tau_s": cycle["period"]}).parameters()["tau_s"] == cycle["period"]
+    )
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.array([0.002, 0.004]).view(Quantity),
+        [np.array(0.002).view(Quantity), np.array(0.004).view(Quantity)],
+        np.array([2, 4], "timedelta64[us]"),
+    ],
+)
+def test_a_unit_of_another_library_is_never_dropped(adjoint, times):
+    for call in (
+        lambda: mp.locked_states(adjoint, LINK, times),
+        lambda: mp.sweep_parameters(NETWORK, {"delay": times}),
+        lambda: mp.bifurcation_points(
+            NETWORK, "delay", times[0] if type(times) is list else times, 1
+        ),
+        lambda: mp.Stimulus("E", "current", np.sin, times),
+    ):
+        with pytest.raises(mp.NetworkError, match="unit of another library"):
+            call()
+
+
+def test_a_frequency_in_hertz_is_read_or_warned_of(adjoint):
+    given = (mp.least_power_waveform(adjoint, "E", "synapse", f) for f in ("95 Hz", 0.19 * np.pi))
+    np.testing.assert_allclose(*(each["waveform"] for each in given), rtol=1e-10)
+    for slip in (95, 0.095):
+        with pytest.warns(mp.UnitsWarning, match="rad/ms is far from the 0.5974"):
+            mp.least_power_waveform(adjoint, "E", "synapse", slip)
+
+
+@pytest.mark.parametrize("released", [False, True])
+@pytest.mark.parametrize(
+    "cut",
+    [
+        lambda result: result.isel(phase=slice(None, None, result.sizes["phase"] // 16)),
+        lambda result: result.isel(phase=slice(None, None, 2)),
+        lambda result: result.isel(population=0),
+        lambda result: result.isel(population=0, drop=True),
+    ],
+)
+def test_a_result_that_was_cut_is_refused(cut, released):
+    cycle, adjoint = solved("inhibitory_delay")
+    if released:
+        cycle, adjoint = (
+            mp.read_result(DATA / f"format1/{name}.nc") for name in ("cycle", "adjoint")
+        )
+    for call in (
+        lambda: mp.solve_adjoint(cut(cycle)),
+        lambda: mp.predict_prc(cut(adjoint), mp.Pulse("I", "current", 1, 1)),
+    ):
+        with pytest.raises(mp.NetworkError, match="pass the whole result"):
+            call()
+
+
+def good_arguments(tmp_path):
+    cycle, adjoint = solved("excitatory")
+    return {
+        "network": NETWORK,
+        "cycle": cycle,
+        "adjoint": adjoint,
+        "result": cycle,
+        "path": tmp_path / "x.nc",
+        "pulse": PULSE,
+        "drive": mp.Drive("E"),
+        "links": LINK,
+        "amplitudes": 0.1,
+        "duration": 1,
+        "population": "E",
+        "route": "current",
+        "frequency": 0.6,
+        "parameter": "J",
+        "low": 1,
+        "high": 2,
+        "ranges": {"J": (1, 2), "I_ext": (0, 1)},
+        "prc": mp.read_result(DATA / "format1/direct_prc.nc"),
+    }
+
+
+@pytest.mark.parametrize("name", [name for name in mp.__all__ if name.islower()])
+def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
+    function, good = getattr(mp, name), good_arguments(tmp_path)
+    parameters = inspect.signature(function).parameters
+    required = {key: good[key] for key, each in parameters.items() if each.default is each.empty}
+    for key, parameter in parameters.items():
+        if not isinstance(parameter.default, bool):
+            for junk in (object(), [[1j]], *(() if key == "path" else ["sine"])):
+                with pytest.raises(mp.NetworkError):
+                    function(**required | {key: junk})
+
+
+@pytest.mark.parametrize("dt", [0.2, 1, 2.5, 5, 10, 50])
+def test_the_error_of_a_long_step_is_not_understated(dt):
+    found, exact = (mp.simulate_mean_field(NETWORK, 100, dt=step) for step in (dt, 0.002))
+    error = max(
+        relative_error(found[name], exact[name].coarsen(time=round(dt / 0.002)).mean())
+        for name in ("A", "I_s")
+    )
+    assert error <= found["error_estimate"] < 5 * error
+
+
+def test_an_error_that_cannot_be_measured_is_not_reported():
+    with pytest.warns(mp.AccuracyWarning, match="could not be measured"):
+        run = mp.simulate_mean_field(one_population(I_ext=50), 50, dt=0.1)
+    assert run["error_estimate"] == np.inf
+
+
+def test_a_tilde_is_the_home_folder(cycle, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "net.json").write_text(NETWORK.dynamics())
+    assert mp.read_network("~/net.json") == NETWORK
+    mp.write_result(cycle, "~/c.nc")
+    assert (tmp_path / "c.nc").exists() and mp.read_result("~/c.nc").equals(cycle)
+
+
+def test_a_result_as_a_table(tmp_path):
+    adjoint = solved("kinetics")[1]
+    with pytest.warns(UserWarning, match="no place for Z_q;"):
+        mp.write_result(adjoint, tmp_path / "out.CSV")
+    rows = list(csv.DictReader((tmp_path / "out.CSV").read_text().splitlines()))
+    own = [row for row in rows if row["population"] == "I"]
+    for column, expected in (
+        ("phase", adjoint["phase"]),
+        ("Z_h", adjoint["Z_h"][1]),
+        ("Z_p E.NMDA", adjoint["Z_p"][1]),
+    ):
+        assert [float(row[column]) for row in own] == list(expected.values)
+    with pytest.raises(mp.NetworkError, match="end it in .nc or .csv"):
+        mp.write_result(adjoint, tmp_path / "out.xlsx")
+
+
+@pytest.mark.filterwarnings("ignore:a table has no place")
+@pytest.mark.parametrize("file", sorted(DATA.glob("format1/*.nc")), ids=lambda path: path.stem)
+def test_every_kind_of_result_makes_a_table(file, tmp_path):
+    result = mp.read_result(file)
+    mp.write_result(result, tmp_path / "out.csv")
+    header, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
+    assert len(rows) == np.prod([result.sizes[name] for name in header if name in result.dims])
+    assert set(header) & set(result.data_vars)
+
+
+def test_the_command_never_overwrites_the_networks_own_table(tmp_path, capsys):
+    table = "h,r,S\n-1,5,0.1\n-1,9,0.2\n1,5,0.3\n1,9,0.6\n"
+    (tmp_path / "cell.csv").write_text(table)
+    (tmp_path / "cell.yaml").write_text(
+        "populations: {E: {I_ext: 0, tau_s: 9, neuron: {kind: table, file: cell.csv}}}"
+    )
+    assert (
+        main(["prc", str(tmp_path / "cell.yaml"), "-o", f"{tmp_path}/../{tmp_path.name}/cell.csv"])
+        == 2
+    )
+    assert "the network is read from this file" in capsys.readouterr().err
+    assert (tmp_path / "cell.csv").read_text() == table
+
+
+@pytest.mark.parametrize(
+    "values", [range(10**15), np.broadcast_to(1.0, 10**12)], ids=["range", "array"]
+)
+def test_a_huge_grid_is_refused_before_it_is_read(values):
+    with pytest.raises(mp.NetworkError, match="past the limit of 100,000"):
+        mp.sweep_parameters(NETWORK, {"J": values})
