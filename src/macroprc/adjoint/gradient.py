@@ -118,7 +118,8 @@ class Gradient:
             fourier.resample(each, size) for each in (self.R, self.Z_p, self.in_inputs)
         )
         total = np.zeros(size)
-        for a, part in enumerate(orbit.responses(self.equations.grids)):
+        for a, population in enumerate(circuit.populations):  # one at a time, to save memory
+            part = population.periodic_response(orbit.waves[a], self.equations.grids[a])
             total += part.worth(R[a], self.mu[a]).of_motion()
         dx, ds = fourier.synthesise(1j * fourier.harmonics(size) * orbit.stage_harmonics)
         second = circuit.synapses.stages(-orbit.exponents)[1].T
