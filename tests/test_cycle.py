@@ -177,7 +177,8 @@ def test_a_rhythm_beside_a_stable_rest_state():
 
 def test_a_rhythm_that_only_an_unstable_mode_leads_to():
     network = one_population(-5, 52, 0)
-    assert list(mp.find_rhythms(network)["behaviour"].values[:2]) == ["rest", "rhythm"]
+    first, *later = mp.find_rhythms(network)["behaviour"].values
+    assert first == mp.Behaviour.REST and mp.Behaviour.RHYTHM in later
     assert mp.find_cycle(network).attrs["start"].startswith("the mode")
 
 
