@@ -4,7 +4,8 @@ import numpy as np
 
 from macroprc.numerics import fourier
 from macroprc.study.job import Job
-from macroprc.sweeps.grid import FAILED, merge_sweep
+from macroprc.sweeps.grid import merge_sweep
+from macroprc.sweeps.walk import FAILED
 
 PHASES = fourier.phases(32)
 COLUMNS = [
@@ -25,8 +26,11 @@ def main(job: Job) -> None:
     for name in ("A", "Z_I", "Z_h"):
         coarse[name] = sweep[name].dims, fourier.interpolate(sweep[name].values, PHASES)
     coarse["A"] = np.maximum(coarse["A"], 0)
+    coarse.update(sweep[["error_measured", "branch"]])
     table = coarse.to_dataframe(list(sweep["Z_I"].dims)).reset_index()
     job.write_table(list(table.columns), table.itertuples(index=False))
     job.retire_unused_parts()
     if failed := int((sweep["status"] == FAILED).sum()):
         job.warn(f"{failed} point(s) of the sweep failed; `message` in sweep.nc says why")
+    if (branches := float(sweep["branch"].max())) > 1:
+        job.warn(f"the sweep has {branches:g} branches of rhythms; `branch` in sweep.nc says where")

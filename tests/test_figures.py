@@ -16,3 +16,11 @@ def test_a_sweep_shows_its_points_without_a_rhythm(second):
     assert np.unique(marks[0].get_xdata()).tolist() == [-3]
     assert figure.axes[0].get_xlim()[0] < -3
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["No rhythm"]
+
+
+def test_a_sweep_shows_where_it_changes_branch():
+    sweep = mp.sweep_parameters(one_population(), {"J": [14, 15, 16]})
+    sweep["branch"][2] = 2
+    axes = draw_sweep({"sweep": sweep}).axes[0]
+    assert axes.collections[0].get_segments()[0][:, 0].tolist() == [15.5, 15.5]
+    assert [np.isfinite(line.get_ydata()).sum() for line in axes.get_lines()[:2]] == [2, 1]

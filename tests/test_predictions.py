@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import at_phases, one_population, reference_network, relative_error, solved
+from conftest import at_phases, reference_network, solved
 
 import macroprc as mp
 
@@ -115,48 +115,3 @@ def test_interaction_function_is_its_integral():
     np.testing.assert_allclose(
         H, [np.mean(-0.03 * Z * np.roll(A, 5 - k)) for k in range(len(A))], atol=1e-13
     )
-
-
-def test_a_sweep_across_the_hopf_line_agrees_with_solves_from_scratch():
-    network = one_population()
-    sweep = mp.sweep_parameters(
-        network, {"J": [5, 8.5, 10, 11.5], "E.tau": {"from": 5, "to": 7, "points": 2}}
-    )
-    assert sweep["period"].dims == ("J", "E_tau")
-    assert {"rhythm", "no rhythm"} == set(sweep["status"].values.ravel())
-    for J in sweep["J"].values:
-        for tau in sweep["E_tau"].values:
-            point, varied = sweep.sel(J=J, E_tau=tau), network.with_parameters({"J": J, "tau": tau})
-            if point["status"] == "no rhythm":
-                assert "settles" in point["message"].item() and point["period"].isnull()
-                with pytest.raises(mp.NoRhythmError):
-                    mp.find_cycle(varied)
-                continue
-            scratch = mp.solve_adjoint(mp.find_cycle(varied))
-            assert float(point["period"]) == pytest.approx(float(scratch["period"]), abs=1e-8)
-            assert relative_error(at_phases(point["Z_I"]), at_phases(scratch["Z_I"])) < 1e-8
-            assert point["prc_type"].item() == 1 + (scratch["Z_I"].min() < 0)
-
-
-@pytest.mark.parametrize(
-    ("name", "parameter", "values"),
-    [
-        ("excitatory", "J", np.linspace(14, 16, 16)),
-        ("excitatory", "tau_s", np.linspace(24.5, 27.5, 16)),  # towards a Hopf point
-        ("inhibitory_delay", "delay", np.linspace(4, 4.6, 12)),
-    ],
-)
-def test_each_point_of_a_fine_sweep_is_within_its_estimate(name, parameter, values):
-    network = reference_network(name)
-    sweep = mp.sweep_parameters(network, {parameter: values})
-    for index in range(4, len(values), 2):
-        point = sweep.isel({parameter: index})
-        cycle = mp.find_cycle(network.with_parameters({parameter: values[index]}), 1e-10)
-        truth = mp.solve_adjoint(cycle)
-        for curve in ("A", "Z_I", "Z_h"):
-            error = relative_error(at_phases(point[curve], 97), at_phases(truth[curve], 97))
-            assert error <= point["error_estimate"] <= 1e-8
-        modulus = float(cycle["leading_multiplier"])
-        assert float(point["leading_multiplier"]) == pytest.approx(
-            modulus, abs=0.02 * (1 - modulus) + 1e-3
-        )

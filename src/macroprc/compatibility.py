@@ -25,7 +25,7 @@ MOVED = {
         "macroprc.results.tables",
     ),
     "macroprc.study.claims": ("macroprc.paper.claims",),
-    "macroprc.sweep": ("macroprc.sweeps.grid",),
+    "macroprc.sweep": ("macroprc.sweeps.grid", "macroprc.sweeps.walk"),
 }
 
 

@@ -146,7 +146,7 @@ rule sweep_chunk:
 
 
 rule sweep:
-    """The stretches, joined."""
+    """The stretches, joined. One that began on another rhythm is solved again from there."""
     input:
         recipe("sweep", "sweep", keys=["points_per_job"]),
         sweep_chunks,
@@ -159,6 +159,6 @@ rule sweep:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500),
+        **needs(1500, 30),
     shell:
         RUN

@@ -190,6 +190,8 @@ def draw_sweep(data: Data) -> Figure:
         "$D$ (rad²/ms), all populations": sweep["phase_diffusion"].sum("population", skipna=False),
         "PRC type": first["prc_type"],
     }
+    # Release 0.1.0 did not tell branches apart.
+    branches = sweep.get("branch", 0 * sweep["period"]).values
     figure, panels = style.mosaic("ABC;DEF", 4.4)
     if len(axes_names) == 2:
         shown["Mean of $Z_I$ (rad)"] = first["Z_I"].mean("phase", skipna=False)
@@ -211,11 +213,14 @@ def draw_sweep(data: Data) -> Figure:
                 image.set_clim(1, 2)
             figure.colorbar(image, label=label, ticks=[1, 2] if is_type else None)
         else:
-            axes.plot(values[axes_names[0]], values, "o-")
+            for branch in np.unique(branches[np.isfinite(branches)]):
+                axes.plot(values[axes_names[0]], values.where(branches == branch), "o-")
             if is_type:
                 axes.set(yticks=[1, 2], ylim=(0.5, 2.5))
         axes.set(xlabel=labels[0], ylabel=labels[1] if len(labels) == 2 else label)
         _mark_missing(axes, sweep["status"])
+    for axes in panels.values():
+        _mark_changes(axes, branches, [sweep[axis].values for axis in axes_names])
     if any(marks := panels["A"].get_legend_handles_labels()):
         figure.legend(*marks, loc="outside upper center", ncols=4)
     return figure
@@ -233,6 +238,25 @@ def _mark_missing(axes: Axes, status: DataArray) -> None:
             axes.plot(place[0], foot, marker, transform=axes.get_xaxis_transform(), **marks)
         else:
             axes.plot(*place, marker, markersize=2, markeredgewidth=0.5, **marks)
+
+
+def _mark_changes(axes: Axes, branches: np.ndarray, grid: list[np.ndarray]) -> None:
+    """A line between each two neighbours that lie on different branches."""
+    marks: dict[str, Any] = {"color": RED, "linewidth": 1}
+    padded = [np.pad(axis, 1, "reflect", reflect_type="odd") for axis in grid]
+    edges = [(axis[1:] + axis[:-1]) / 2 for axis in padded]
+    changes = [np.nonzero(np.abs(np.diff(branches, axis=k)) > 0) for k in range(len(grid))]
+    if not any(len(where[0]) for where in changes):
+        return
+    if len(grid) == 1:
+        axes.vlines(
+            edges[0][changes[0][0] + 1], 0, 1, transform=axes.get_xaxis_transform(), **marks
+        )
+    else:
+        (x, y), ((i, j), (k, m)) = edges, changes
+        axes.vlines(x[i + 1], y[j], y[j + 1], **marks)
+        axes.hlines(y[m + 1], x[k], x[k + 1], **marks)
+    axes.plot([], [], label="Change of branch", **marks)
 
 
 def _unit(units: str) -> str:

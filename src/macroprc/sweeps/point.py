@@ -1,7 +1,7 @@
 """One point of a sweep, continued from the points before it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,11 +16,11 @@ from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import BadRate, MacroPRCError
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
-from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose
+from macroprc.sweeps.continuation import Family, followed, is_a_short_step
 
 REMEMBERED = 7  # points from which the next is extrapolated
 _MOST_UNCHECKED = 7  # points in a row
@@ -41,9 +41,9 @@ class Footprint:
 
     values: Floats
     orbit: Orbit
-    adjoint: Guess
     multiplier: Multiplier
-    check: Check | None
+    adjoint: Guess | None = None  # a point that was read from a file has none
+    check: Check | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,43 +53,56 @@ class Point:
     gradient: Gradient
     multiplier: Multiplier
     error: float
+    continued: bool  # from the point before, and not found by a search
+    error_measured: bool = True
     check: Check | None = None
 
     def footprint(self, values: Floats) -> Footprint:
         """At these values of the swept parameters."""
         gradient = self.gradient
-        return Footprint(values, gradient.orbit, gradient.as_guess(), self.multiplier, self.check)
+        return Footprint(values, gradient.orbit, self.multiplier, gradient.as_guess(), self.check)
 
 
-def solve_point(network: Network, values: Floats, before: Sequence[Footprint]) -> Point:
+def solve_point(family: Family, values: Floats, before: Sequence[Footprint]) -> Point:
     """Continue from the points before, and search from scratch if that gives no stable cycle."""
+    network = family.at(values)
     circuit = circuit_of(network)
     tolerance = Tolerance.of(network, circuit, None)
-    if before:
+    for guess, near in _guesses(family, circuit, values, before):
         with suppress(MacroPRCError, BadRate):
-            if point := _continued(circuit, tolerance, values, before):
+            if point := _continued(guess, near, tolerance, before[-1]):
                 return point
     period = before[-1].orbit.period if before and network.rhythm else None
     period = period or (network.rhythm.period if network.rhythm else None)
     rhythm = choose(Search(circuit).attempts(), period)[1]
     gradient, error, _ = refine_gradient(rhythm.orbit, tolerance.at_multiplier(rhythm.multiplier))
     circuit.require_inputs(gradient.orbit.h)
-    return Point(gradient, Multiplier(rhythm.multiplier), error)
+    return Point(gradient, Multiplier(rhythm.multiplier), error, continued=False)
+
+
+def _guesses(
+    family: Family, circuit: Circuit, values: Floats, before: Sequence[Footprint]
+) -> Iterator[tuple[Orbit, Guess | None]]:
+    """The cycle and adjoint by extrapolation, which is quick; then the cycle by shorter steps."""
+    if len(before) > 1:
+        yield _predicted(circuit, values, before)
+    if before and (orbit := followed(family, before[-1].orbit, before[-1].values, values)):
+        yield orbit, None
 
 
 def _continued(
-    circuit: Circuit, tolerance: Tolerance, values: Floats, before: Sequence[Footprint]
+    guess: Orbit, near: Guess | None, tolerance: Tolerance, last: Footprint
 ) -> Point | None:
-    """The stable cycle that the points before lead on to, if there is one."""
-    (guess, near), last = _predicted(circuit, values, before), before[-1]
+    """The stable cycle near a guess, if there is one."""
     tolerance = tolerance.at_multiplier(last.multiplier.modulus)
-    gradient, error, grids = _on_trust(guess, tolerance, near, last.check), tolerance.value, 0
+    gradient = _on_trust(guess, tolerance, near, last.check) if near else None
+    error, grids = tolerance.value, 0
     if gradient is None:
         gradient, error, grids = refine_gradient(guess, tolerance, near=near)
     orbit = gradient.orbit
-    if orbit.distance(guess) > 0.5 or orbit.with_least_period() is not orbit:
+    if not is_a_short_step(orbit, guess):
         return None
-    circuit.require_inputs(orbit.h)
+    orbit.circuit.require_inputs(orbit.h)
     multiplier = leading_multiplier(Snapshots(orbit, gradient.equations.parts), last.multiplier)
     if multiplier.modulus >= 1:
         return None
@@ -98,9 +111,9 @@ def _continued(
     if 1 - multiplier.modulus < (1 - (check or last.multiplier).modulus) / 2:
         closer = tolerance.at_multiplier(multiplier.modulus)
         (gradient, error, grids), check = refine_gradient(orbit, closer), None
-    if grids == 2 and circuit.smooth:
+    if grids == 2 and orbit.circuit.smooth:
         check = Check(orbit, multiplier.modulus)
-    return Point(gradient, multiplier, error, check)
+    return Point(gradient, multiplier, error, continued=True, error_measured=grids > 0, check=check)
 
 
 def _on_trust(
@@ -135,11 +148,13 @@ def _predicted(
             break
         del places[-1], known[-1]
     size = known[0].orbit.size
-    curves = [fourier.resample(np.array([each.orbit.A, each.adjoint.R]), size) for each in known]
+    adjoints = [each.adjoint for each in known if each.adjoint]
+    pairs = zip(known, adjoints, strict=True)
+    curves = [fourier.resample(np.array([each.orbit.A, own.R]), size) for each, own in pairs]
     A, R = np.tensordot(weights, curves, 1)
     omega = weights @ [each.orbit.omega for each in known]
-    mu = weights @ [each.adjoint.mu for each in known]
-    borrowed = known[0].adjoint.preconditioner
+    mu = weights @ [own.mu for own in adjoints]
+    borrowed = adjoints[0].preconditioner
     if borrowed and gap(borrowed.A, A) > 0.03:
         borrowed = None
     return Orbit(circuit, A, float(omega)), Guess(R, mu, borrowed)
