@@ -2,6 +2,7 @@
 # "Chosen" marks a value that the paper does not give.
 
 seed: 0
+claimed_networks: [excitatory, ei] # on these, a claim that fails also fails the study
 
 figure1:
   network: excitatory
@@ -63,5 +64,6 @@ deposit:
   description: >-
     The figures of Dumont, Pérez-Cervera and Gutkin (arXiv:2102.09409), regenerated and
     checked by macroprc, with the netCDF files behind them.
+  authors: [] # each a name, or {name: ..., orcid: ..., affiliation: ...}
   license: https://spdx.org/licenses/CC-BY-4.0
   date: 2026-12-25

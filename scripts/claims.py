@@ -11,5 +11,8 @@ def main(job: Job) -> None:
     rows = []
     for figure, files in job.options["figures"].items():
         data = {Path(file).stem: read_result(job.results.parent / file) for file in files}
-        rows += [claim.row(figure) for claim in CHECKS[figure](data, job.config["figure2"])]
+        claims = CHECKS[figure](data, job.config["figure2"])
+        network = job.config.get(f"{figure}/network")  # the rule of release 0.1.0 names none
+        is_claimed = network is None or network in job.config["claimed_networks"]
+        rows += [claim.row(figure, is_claimed) for claim in claims]
     job.write_table(HEADER, rows)

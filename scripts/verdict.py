@@ -1,6 +1,7 @@
 """Fail if a claim that should hold does not. The table stays, to show which."""
 
 import csv
+from collections import Counter
 
 from macroprc import MacroPRCError
 from macroprc.study.job import Job
@@ -14,7 +15,10 @@ def main(job: Job) -> None:
             for row in failed
         )
         raise MacroPRCError(f"{len(failed)} claim(s) of {job.inputs[0]} fail:\n" + "\n".join(lines))
-    errata = sum(row["verdict"] == "erratum" for row in rows)
-    job.publish(
-        job.outputs[0], f"{len(rows) - errata} claims hold, and {errata} are errata\n".encode()
-    )
+    counts = Counter(row["verdict"] for row in rows)
+    tally = f"{counts['pass']} claims hold, and {counts['erratum']} are errata"
+    if counts["differs"]:
+        note = f"{counts['differs']} differ on networks that are not among `claimed_networks`"
+        tally += f"; {note}"
+        job.warn(f"of the statements in {job.inputs[0]}, {note}")
+    job.publish(job.outputs[0], f"{tally}\n".encode())

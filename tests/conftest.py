@@ -1,10 +1,14 @@
 import json
+import os
+import shutil
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import settings
+from studies import make_study, snakemake
 
 import macroprc as mp
 
@@ -84,6 +88,25 @@ def cycle():
 @pytest.fixture
 def adjoint():
     return solved("excitatory")[1]
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory):
+    """The study, built once for all workers."""
+    shared = tmp_path_factory.getbasetemp()
+    folder = (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "built study"
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            snakemake(make_study(folder))
+    return folder
+
+
+@pytest.fixture
+def study(built, tmp_path):
+    """A moved copy, without Snakemake's own records."""
+    return Path(
+        shutil.copytree(built, tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake"))
+    )
 
 
 def lopsided():

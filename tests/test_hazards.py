@@ -8,17 +8,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import macroprc as mp
-from macroprc.formulas.expression import Expression
-from macroprc.formulas.parser import FUNCTIONS, parse_formula
+from macroprc.formulas.parser import FUNCTIONS
 from macroprc.mean_field.starts import synchronous
 from macroprc.mean_field.stepper import Stepper
-from macroprc.model.renewal.hazard import compile_hazard
 from macroprc.network.circuit import circuit_of
+from macroprc.network.neurons import Formula
 
 
 def compiled(text):
-    e = Expression()
-    return compile_hazard(e, parse_formula(e, text, 2.0, {"k": 1.5, "lambda": 0.5}), 2.0)
+    return Formula(**formula(text, T_ref=2, parameters={"k": 1.5, "lambda": 0.5})).compiled()
 
 
 def formula(rate, **more):
@@ -28,7 +26,7 @@ def formula(rate, **more):
 CALLS = [
     f"{name}(h * r / 9{', k' * (name in ('max', 'min', 'pow'))})"
     for name in FUNCTIONS
-    if name != "heaviside"
+    if name not in ("heaviside", "clip")
 ]
 
 
@@ -56,6 +54,7 @@ def test_values_and_derivatives_are_sympys(text):
     }
     known |= {
         "expm1": lambda u: sympy.exp(u) - 1,
+        "exprel": lambda u: (sympy.exp(u) - 1) / u,
         "log1p": lambda u: sympy.log(1 + u),
         "softplus": lambda u: sympy.log(1 + sympy.exp(u)),
         "sigmoid": lambda u: 1 / (1 + sympy.exp(-u)),
@@ -91,6 +90,13 @@ def test_typeset_signs_and_any_parameter_name():
         ("-" * 1500 + "h", "nested"),
         ("h+" * 1500 + "h", "limit"),
         ("heaviside(h)", "jumps"),
+        ("1 + (h > 3) * h", "jumps"),
+        ("0.1 + 1e-6 * (h >= exp(-r))", "jumps"),
+        ("0.1 + (abs(h - 3) < 0.01)", "jumps"),
+        ("h == 1", "no meaning"),
+        ("clip(h, 1)", "takes 3"),
+        ("1 / (h - 2)^2", "not finite at h = 2"),
+        ("abs(h - 2) / (h - 2) + 2", "not finite at h = 2"),
         ("", "malformed"),
         ("r - 5", r"negative .* at h = 2, r = 0"),
         ("5 - r", r"negative .* at h = 2, r = 5\."),

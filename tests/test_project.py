@@ -121,7 +121,7 @@ def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     assert period in (ROOT / page).read_text("utf-8")
 
 
-def test_the_readmes_commands_run(tmp_path):
+def test_the_readmes_commands_run(tmp_path, built):
     """The study is a dry run here. .ci/run runs it for real, and runs the test command."""
     (tmp_path / "mine.yaml").write_text(blocks("README.md", "yaml")[0])
     folder.create_study(tmp_path)
@@ -137,11 +137,7 @@ def test_the_readmes_commands_run(tmp_path):
             assert "\n./run pytest\n" in (ROOT / ".ci/run").read_text()
             continue
         if arguments == ["audit"]:
-            subprocess.run(
-                [sys.executable, "-m", "snakemake", "-c1", "results/networks/ei/steady.nc"],
-                cwd=tmp_path,
-                check=True,
-            )
+            arguments.append(str(built))
         dry = ["--dry-run"] if program == "snakemake" else []
         subprocess.run([sys.executable, "-m", program, *arguments, *dry], cwd=tmp_path, check=True)
 

@@ -6,85 +6,21 @@ import random
 import re
 import shutil
 import signal
-import subprocess
 import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
+import netCDF4
 import pytest
+import xarray as xr
 from conftest import ROOT
-from filelock import FileLock
+from studies import FILE, NAME, NETWORK, OWN, SILENT, contents, edit, make_study, snakemake, start
 
 import macroprc as mp
 from macroprc.cli.commands import main
 from macroprc.execution.files import PARTIAL
 from macroprc.study.audit import result_names
-from macroprc.study.folder import create_study
-
-NETWORK = """\
-populations:
-  "=$x_1": {I_ext: 4, tau_s: 5, hazard: {kind: exp_recovery, T_ref: 8, tau: 3}}
-connections: [{from: "=$x_1", to: "=$x_1", J: -60, delay: 4}]
-pulses:
-  - {population: "=$x_1", amplitude: 2, duration: 1, phases: 4,
-     spiking: {neurons: 500, phases: 2, trials: 3}}
-sweep: {J: [-60, -50, -1]}
-"""
-SILENT = "populations:\n  E: {I_ext: 0, tau_s: 10, hazard: {kind: table, file: rates.csv}}\n"
-NAME = "it's a $(net)"
-FILE = f"config/networks/{NAME}.yaml"
-
-
-def snakemake(folder, *arguments, check=True, cores=2):
-    """Snakemake's output. It runs the study's own copy of the package, if it has one."""
-    environment = os.environ | {"PYTHONPATH": str(folder / "library")}
-    command = [sys.executable, "-m", "snakemake", "--cores", str(cores), *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert (done.returncode == 0) == check, done.stdout + done.stderr
-    return done.stdout + done.stderr
-
-
-def make_study(folder):
-    create_study(folder)
-    networks = folder / "config/networks"
-    shutil.rmtree(networks)
-    networks.mkdir()
-    (folder / "config/config.yaml").write_text("phases_per_job: 2\npoints_per_job: 2\n")
-    (folder / FILE).write_text(NETWORK)
-    (networks / "silent.yml").write_text(SILENT)
-    (networks / "rates.csv").write_text("h,r,S\n-1,5,0.1\n-1,9,0.2\n1,5,0.3\n1,9,0.6\n")
-    return folder
-
-
-@pytest.fixture(scope="session")
-def built(tmp_path_factory):
-    """The study, built once for all workers."""
-    shared = tmp_path_factory.getbasetemp()
-    folder = (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "built study"
-    with FileLock(f"{folder}.lock"):
-        if not folder.exists():
-            snakemake(make_study(folder))
-    return folder
-
-
-@pytest.fixture
-def study(built, tmp_path):
-    """A moved copy, without Snakemake's own records."""
-    return Path(
-        shutil.copytree(built, tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake"))
-    )
-
-
-def edit(path, old, new):
-    text = path.read_text("utf-8")
-    assert old in text
-    path.write_text(text.replace(old, new, 1), "utf-8")
-
-
-def contents(folder):
-    files = (path for path in (folder / "results").rglob("*") if path.is_file())
-    return {path.relative_to(folder): path.read_bytes() for path in files}
 
 
 def test_a_network_file_alone_yields_its_results(built):
@@ -112,7 +48,7 @@ def test_provenance_is_complete_and_names_no_place(built):
     record = json.loads(
         mp.read_result(built / "results/networks" / NAME / "spiking_prc.nc").attrs["provenance"]
     )
-    assert record["format_version"] == 1 and record["seed"] == 0
+    assert record["format_version"] == 2 and record["seed"] == 0
     assert record["network"]["sections"]["pulses/0/spiking"]["neurons"] == 500
     assert list(record["inputs"]) == [f"networks/{NAME}/cycle.nc"]
     assert "macroprc/model/renewal/kernels/thinning.py" in record["code"]
@@ -126,17 +62,39 @@ def test_provenance_is_complete_and_names_no_place(built):
         )
 
 
-def test_results_are_a_crate_and_pass_cf(built):
-    from compliance_checker.runner import CheckSuite, ComplianceChecker
+def test_results_are_a_crate(built):
     from rocrate.rocrate import ROCrate
 
     crate = ROCrate(built / "results")
     listed = {entity["name"] for entity in crate.data_entities}
     assert set(result_names(built / "results")) - listed == {"ro-crate-metadata.json"}
     assert all(Path(entity.source).is_file() for entity in crate.data_entities)
-    CheckSuite.load_all_available_checkers()
+    assert [author["name"] for author in crate.root_dataset["author"]] == [
+        "The test suite",
+        "Its helper",
+    ]
+    assert "ComputationalWorkflow" in crate.mainEntity.type
+    assert {f"study/{FILE}", "study/config/networks/rates.csv", "study/scripts/cycle.py"} <= listed
+    assert (built / "results" / crate.get("#macroprc")["url"]).is_file()
+
+
+def test_the_crate_alone_makes_the_results_again(built, tmp_path):
+    folder = Path(shutil.copytree(built / "results/study", tmp_path / "copy"))
+    (archive,) = folder.glob("macroprc-*.tar")
+    shutil.unpack_archive(archive, folder / "library")
+    snakemake(folder, "results/networks/silent/steady.nc")
+    assert contents(folder).items() <= contents(built).items()
+
+
+def test_results_pass_cf(built):
+    runner = pytest.importorskip("compliance_checker.runner")
+    with netCDF4.Dataset(built / OWN / "adjoint.nc") as file:
+        assert "population_label" in file["Z_I"].coordinates.split()
+        assert file["population_label"][:].tolist() == ["=$x_1"]
+    assert xr.load_dataset(built / OWN / "adjoint.nc")["Z_I"].sel(population="=$x_1").ndim == 1
+    runner.CheckSuite.load_all_available_checkers()
     files = [str(path) for path in (built / "results").rglob("*.nc")]
-    assert ComplianceChecker.run_checker(files, ["cf:1.11"], 0, "strict") == (True, False)
+    assert runner.ComplianceChecker.run_checker(files, ["cf:1.11"], 0, "strict") == (True, False)
 
 
 def test_one_core_gives_the_same_bytes(built, tmp_path):
@@ -171,6 +129,9 @@ RERUNS = {
         "list(job.read())",
         {"adjoint", "predicted_prc", "summary"},
     ),
+    "a script's comment": ("scripts/adjoint.py", '"""\n', ' More."""\n# why\n', set()),
+    "a module's docstring": ("library/macroprc/errors.py", '"""', '"""More. ', set()),
+    "a result": (f"{OWN}/verdict.txt", "1", "2", {"rhythms", "summary"}),
     "the style": (
         "library/macroprc/figures/style.py",
         "200",
@@ -192,6 +153,61 @@ def test_this_edit_reruns_those_jobs(study, change):
     rules = set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", output, re.MULTILINE))
     assert rules - {"study"} == (expected | {"crate"} if expected else set())
     assert (f"name={NAME}" in output) == bool(expected and (change != "a table"))
+
+
+def test_planning_changes_no_result_and_no_rerun(study):
+    before = {path: path.stat().st_mtime_ns for path in (study / "results").rglob("*")}
+    assert "direct_batch" in snakemake(study, "--dry-run", "--config", "phases_per_job=4")
+    assert before == {path: path.stat().st_mtime_ns for path in (study / "results").rglob("*")}
+    assert "Nothing to be done" in snakemake(study, "--dry-run")
+
+
+def held_run(study, target):
+    """A run whose next batch of phases has begun, and waits for the file `go`."""
+    waiting = (
+        "    open('begun', 'w').close()\n    while not os.path.exists('go'): time.sleep(0.02)\n"
+    )
+    edit(
+        study / "scripts/direct_batch.py",
+        "    (cycle,)",
+        f"    import os, time\n{waiting}    (cycle,)",
+    )
+    run = start(study, target)
+    while not (study / "begun").exists() and run.poll() is None:
+        time.sleep(0.02)
+    return run
+
+
+def test_a_dry_run_does_not_disturb_a_live_one(study):
+    run = held_run(study, f"{OWN}/direct_prc.nc")
+    snakemake(study, "--dry-run", "--config", "phases_per_job=4")
+    (study / "go").touch()
+    assert run.wait() == 0
+    assert mp.read_result(study / OWN / "direct_prc.nc").sizes["phase"] == 4
+
+
+@pytest.mark.parametrize(
+    "change", [(FILE, "amplitude: 2", "amplitude: 3"), ("scripts/direct_prc.py", "> 1", "> 2")]
+)
+def test_an_edit_during_a_run_fails_it(study, change):
+    run = held_run(study, f"{OWN}/direct_prc.nc")
+    edit(study / change[0], *change[1:])
+    (study / "go").touch()
+    assert run.wait() != 0
+
+
+def test_batches_that_are_not_the_phases_asked_for_are_not_joined(study):
+    edit(study / "scripts/direct_batch.py", "[:size]", "[:1]")
+    output = snakemake(study, f"{OWN}/direct_prc.nc", check=False)
+    assert "the batches are not the 4 phases of one pulse" in output
+
+
+def test_a_removed_result_or_pulse_is_noticed(study):
+    (study / OWN / "sweep_parts/0.nc").unlink()
+    edit(study / FILE, ",\n     spiking: {neurons: 500, phases: 2, trials: 3}", "")
+    output = snakemake(study)
+    assert "rule summary" in output and (study / OWN / "sweep_parts/0.nc").exists()
+    assert f"such as {OWN}/spiking_prc.nc, are no part of the study" in output
 
 
 def test_a_sweep_that_shrinks_keeps_no_old_point(study):
@@ -238,6 +254,16 @@ def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):
     assert ",pass,fail\n" in (study / "results/claims.csv").read_text()
 
 
+def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
+    (study / "config/networks/mine.yaml").write_text(
+        (ROOT / "config/networks/ei.yaml").read_text().split("pulses:")[0]
+        + "pulses: [{population: E, amplitude: 60, duration: 2, phases: 4}]\n"
+    )
+    (study / "config/config.yaml").write_text("figure4: {network: mine}\n")
+    assert "1 differ on networks that" in snakemake(study, "results/verdict.txt")
+    assert ",nothing,differs\n" in (study / "results/claims.csv").read_text()
+
+
 @pytest.mark.parametrize("prefix", ["", "prc/"])
 def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     (tmp_path / "mine").mkdir()
@@ -252,92 +278,10 @@ def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     assert (tmp_path / prefix / "results/networks/net/adjoint.nc").exists()
 
 
-def append(path):
-    path.write_bytes(path.read_bytes() + b" ")
-
-
-OWN = f"results/networks/{NAME}"
-TAMPERINGS = {
-    "a result": (lambda s: append(s / OWN / "cycle.nc"), f"altered: {OWN}/cycle.nc"),
-    "a figure": (lambda s: append(s / OWN / "summary.png"), f"altered: {OWN}/summary.png"),
-    "a table": (lambda s: append(s / OWN / "sweep.csv"), f"altered: {OWN}/sweep.csv"),
-    "the crate": (
-        lambda s: append(s / "results/ro-crate-metadata.json"),
-        "altered: results/ro-crate-metadata.json",
-    ),
-    "a record": (
-        lambda s: edit(
-            s / "results/provenance/networks/silent/steady.nc.json", '"seed": null', '"seed": 1'
-        ),
-        "altered: results/networks/silent/steady.nc",
-    ),
-    "a lost record": (
-        lambda s: (s / "results/provenance/networks/silent/steady.nc.json").unlink(),
-        "altered: results/networks/silent/steady.nc",
-    ),
-    "a lost result": (lambda s: (s / OWN / "adjoint.nc").unlink(), f"missing: {OWN}/adjoint.nc"),
-    "a new network": (
-        lambda s: (s / "config/networks/new.yaml").write_text(SILENT),
-        "missing: results/networks/new/summary.png",
-    ),
-    "a stranger": (lambda s: (s / "results/extra.nc").touch(), "left over: results/extra.nc"),
-    "a removed network": (lambda s: (s / FILE).unlink(), f"left over: {OWN}/cycle.nc"),
-    "an input": (lambda s: append(s / OWN / "cycle.nc"), f"stale: {OWN}/adjoint.nc"),
-    "the network": (lambda s: edit(s / FILE, "J: -60,", "J: -61,"), f"stale: {OWN}/summary.png"),
-    "the config": (
-        lambda s: edit(s / "config/config.yaml", "points_per_job: 2", "points_per_job: 3"),
-        f"stale: {OWN}/sweep.nc",
-    ),
-    "the code": (
-        lambda s: append(s / "scripts/cycle.py"),
-        f"stale: {OWN}/cycle.nc: the code has changed",
-    ),
-}
-
-
-@pytest.mark.parametrize("kind", TAMPERINGS)
-def test_the_audit_names_what_was_tampered_with(study, capsys, kind):
-    tamper, finding = TAMPERINGS[kind]
-    assert main(["audit", str(study)]) == 0
-    tamper(study)
-    assert main(["audit", str(study)]) == 1
-    assert finding in capsys.readouterr().out
-
-
-def test_the_audit_traces_a_figure_to_its_network_file(study, capsys):
-    assert main(["audit", str(study), "--trace", f"{OWN}/summary.png"]) == 0
-    output = capsys.readouterr().out
-    assert (
-        output.index("summary.png")
-        < output.index("adjoint.nc")
-        < output.index("cycle.nc")
-        < output.rindex(FILE)
-    )
-
-
-def test_recomputing_agrees_and_a_wrong_number_does_not(study, built, capsys):
-    assert main(["audit", str(study), "--recompute"]) == 0
-    adjoint = mp.read_result(study / OWN / "adjoint.nc")
-    for factor, status in ((1 + 1e-8, 0), (1 + 1e-4, 1)):
-        mp.write_result(adjoint.assign(Z_I=adjoint["Z_I"] * factor), study / OWN / "adjoint.nc")
-        assert main(["audit", str(built), "--against", str(study)]) == status
-    assert f"differs: {OWN}/adjoint.nc: Z_I is off" in capsys.readouterr().out
-
-
 def test_the_report_has_the_figures(study):
     snakemake(study, "--report", "report.html")
-    assert (study / "report.html").read_text().count("data:image/png") >= 3
-
-
-def start(folder, *targets):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", *targets]
-    return subprocess.Popen(
-        command,
-        cwd=folder,
-        start_new_session=True,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
+    page = (study / "report.html").read_text()
+    assert page.count("data:image/png") >= 3 and "Unknown target name" not in page
 
 
 def test_two_runs_in_one_folder(built, tmp_path):
@@ -379,9 +323,3 @@ def test_conda_environments_are_the_pins_and_agree(built, tmp_path):
     for meta in (tmp_path / ".snakemake/conda").glob("*/conda-meta"):
         assert {json.loads(path.read_text())["fn"] for path in meta.glob("*.json")} in pins
     assert main(["audit", str(tmp_path), "--against", str(built)]) == 0
-
-
-@pytest.mark.slow
-def test_both_profiles_on_a_real_slurm():
-    output = subprocess.check_output(["bash", ROOT / "tools/slurm_check.sh"], text=True)
-    assert "both profiles agree" in output

@@ -8,7 +8,7 @@ from importlib import import_module
 
 from macroprc import compatibility  # noqa: F401  (it keeps released module names importable)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "errors": "AccuracyWarning Behaviour ConvergenceError MacroPRCError NetworkError "

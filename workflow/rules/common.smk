@@ -1,14 +1,20 @@
 """Reads the study, and gives every rule its recipe, its command and its resources."""
 
+import copy
 import sys
 from pathlib import Path
 
-from macroprc.errors import MacroPRCError, exit_status
+from macroprc.errors import MacroPRCError, NetworkError, exit_status
 from macroprc.execution.files import require_writable
+from macroprc.study import recipes, targets
 from macroprc.study.plan import Study, count_rhythms, pulse_index
+from macroprc.study.targets import of_network
 
 # Where a workflow that takes this one as a module puts its files.
 PREFIX = workflow.modifier.path_modifier.prefix or ""
+RESULTS = Path(PREFIX, "results")
+OVERRIDES = copy.deepcopy(config)
+PLANNED = {}  # the recipe of each result
 
 
 def or_exit(function):
@@ -28,7 +34,7 @@ if workflow.is_main_process:
     or_exit(require_writable)(Path(".snakemake").absolute())
 
 SCRIPTS = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "scripts"
-study = or_exit(lambda overrides: Study(Path(), SCRIPTS, overrides))(config)
+study = or_exit(lambda overrides: Study(Path(), SCRIPTS, overrides))(OVERRIDES)
 config.update(study.settings)
 study.export_launcher(
     in_conda=any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
@@ -43,6 +49,7 @@ RUN = (
     '"$MACROPRC_PYTHON" -I "$MACROPRC_LAUNCHER" '
     "--input {input:q} --output {output:q} --log {log:q} --threads {threads}"
 )
+CANCEL = "workflow/profiles/generic/cancel.sh"
 NUMERICS, FIGURES = "../../envs/numerics.yaml", "../../envs/figures.yaml"
 
 
@@ -53,7 +60,7 @@ wildcard_constraints:
 
 
 def recipe(script, *sections, keys=(), figure=None, options=None):
-    """An input function for the file that holds a job's settings and the hashes of its code.
+    """An input function for the file that holds a job's settings and the fingerprints of its code.
 
     The job reads these `sections` of its network, which is its wildcard's or a `figure`'s, and
     these `keys` of the config. In a section, `{pulse}` stands for the index of the job's pulse.
@@ -66,12 +73,51 @@ def recipe(script, *sections, keys=(), figure=None, options=None):
         job = " ".join([script, *(f"{key}={value}" for key, value in sorted(wildcards.items()))])
         extra = options(wildcards) if options else {}
         content = study.recipe(script, job, name, wanted, keys(wildcards) if callable(keys) else keys, **extra)
-        file = study.store(content, PREFIX, write=workflow.is_main_process)
+        if workflow.is_main_process:
+            for output in outputs_of(path, wildcards):
+                plan(output, content)
+        file = recipes.store(content, Path(PREFIX))
         # Snakemake may have listed the folder before this file was in it.
         workflow.iocache.exists_local[str(Path(PREFIX, file))] = True
-        return file
+        return ancient(file)
 
     return path
+
+
+def outputs_of(input_function, wildcards):
+    """The results of the job that calls an input function."""
+    callers = [each for each in workflow.rules if any(file is input_function for file in each.input)]
+    if not callers:
+        raise NetworkError("a rule must have `recipe(...)` itself as its first input")
+    files = [str(file.apply_wildcards(dict(wildcards.items()))) for each in callers for file in each.output]
+    return [file for file in files if Path(file).is_relative_to(RESULTS)]
+
+
+def plan(output, content):
+    """Have a result made again, if it is there and is not what its recipe makes."""
+    PLANNED[output] = content
+    if Path(output).exists() and not recipes.is_made_by(content, RESULTS, Path(output)):
+        workflow.dag.forcefiles.add(output)
+
+
+@or_exit
+def require_as_planned(finished):
+    """A run succeeds only if it made what the files ask for, and they still do."""
+    made = [file for job in finished for file in job.output if file in PLANNED]
+    wrong = [file for file in made if not recipes.is_made_by(PLANNED[file], RESULTS, Path(file))]
+    if wrong or not study.asks_the_same_as(Study(Path(), SCRIPTS, OVERRIDES)):
+        what = f"{wrong[0]} is not what this run planned" if wrong else "the config changed during this run"
+        raise NetworkError(f"{what}; run the study again")
+
+
+onstart:
+    # Snakemake calls the cancel command without a shell, from the folder that --directory names.
+    if getattr(workflow.executor_settings, "cancel_cmd", None) == CANCEL:
+        workflow.executor_settings.cancel_cmd = str(SCRIPTS.resolve().parent / CANCEL)
+
+
+onsuccess:
+    require_as_planned(workflow.dag.finished_jobs)
 
 
 def needs(mem_mb=700, minutes=10):
@@ -82,69 +128,37 @@ def needs(mem_mb=700, minutes=10):
     }
 
 
-def of_network(name, *files):
-    """Paths among a network's results."""
-    return [f"results/networks/{name}/{file}" for file in files]
-
-
 def has_rhythm(name):
     """Waits for the search of a network's rhythms, and says whether it found any."""
     return or_exit(count_rhythms)(checkpoints.rhythms.get(name=name).output.rhythms) > 0
 
 
+@or_exit
+def summary_files(wildcards):
+    """What a network's summary shows."""
+    study.network(wildcards.name)
+    return targets.summary_files(study, wildcards.name, has_rhythm(wildcards.name))
+
+
 def prc_files(name):
     """The predicted and measured PRCs of all a network's pulses."""
-    files = [f"{kind}_prc{pulse}.nc" for pulse in study.pulses(name) for kind in ("direct", "predicted")]
-    return of_network(name, *files, *(f"spiking_prc{pulse}.nc" for pulse in study.pulses(name, spiking=True)))
+    return targets.prc_files(study, name)
 
 
 def analysis_files(name, analysis):
     """An analysis, and the simulation that checks it if there is one."""
-    locking = study.network(name).locking
-    simulated = analysis in ("entrainment", "noise") or (analysis == "locking" and locking and locking.simulate)
-    return of_network(name, f"{analysis}.nc", *([f"{analysis}_simulated.nc"] if simulated else []))
-
-
-@or_exit
-def summary_files(wildcards):
-    """What a network's summary shows."""
-    name = wildcards.name
-    study.network(name)
-    if has_rhythm(name):
-        return of_network(name, "rhythms.nc", "adjoint.nc") + prc_files(name)
-    return of_network(name, "rhythms.nc", "activity.nc")
+    return targets.analysis_files(study, name, analysis)
 
 
 @or_exit
 def figure_files(figure):
     """What one of the study's figures shows."""
-    name = study.network_of(figure)
-    own = {
-        "figure1": ["spiking", "mean_field"],
-        "figure2": ["hazards", "steady_rates", "asynchronous", "oscillatory", "bifurcations"],
-        "figure3": ["unperturbed", "perturbed"],
-        "convergence": ["paper_scheme"],
-    }
-    files = [f"results/paper/{figure}/{stem}.nc" for stem in own.get(figure, [])]
-    if figure in ("figure3", "figure4"):
-        files += of_network(name, "cycle.nc", "adjoint.nc") + prc_files(name)
-    if figure == "convergence":
-        files += of_network(name, "adjoint.nc")
-    analysis = {"figure3": "sweep", "figure5": "entrainment", "figure6": "locking", "figure7": "noise"}
-    return files + (analysis_files(name, analysis[figure]) if figure in analysis else [])
+    return targets.figure_files(study, figure)
 
 
 def network_results(wildcards):
-    """All that the networks' files ask for. Only a sweep makes sense without a rhythm."""
-    files = []
-    for name, network in study.networks.items():
-        files += of_network(name, "verdict.txt", "steady.nc", "summary.png")
-        files += of_network(name, "sweep.csv", "sweep.png") if network.sweep else []
-        asked = [key for key in ("entrainment", "locking", "noise", "sensitivity") if getattr(network, key)]
-        if asked and has_rhythm(name):
-            files += of_network(name, *(f"{key}.png" for key in asked))
-            files += of_network(name, "sensitivity.csv") if network.sensitivity else []
-    return files
+    """All that the networks' files ask for."""
+    return targets.network_results(study, has_rhythm)
 
 
 def shown_by(figure, file):
@@ -172,11 +186,15 @@ def claimed_files():
 
 def all_results(wildcards):
     """Everything that the study asks for."""
-    figures = expand("results/figures/{figure}.{kind}", figure=study.figures, kind=["pdf", "png"])
-    return network_results(wildcards) + figures + (["results/verdict.txt"] if figures else [])
+    return targets.all_results(study, has_rhythm)
 
 
 def crate_contents(wildcards):
     """What the crate covers, so that it is rewritten when that shrinks."""
     analyses = {name: list(network.to_dict()) for name, network in study.networks.items()}
-    return {"networks": analyses, "figures": study.figures, "problems": list(study.problems.values())}
+    return {
+        "networks": analyses,
+        "figures": study.figures,
+        "files": [*study.files.values(), *study.tables],
+        "problems": list(study.problems.values()),
+    }

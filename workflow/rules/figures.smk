@@ -4,7 +4,7 @@
 rule summary:
     """One network on one page."""
     input:
-        recipe("draw"),
+        recipe("draw", options=lambda w: {"prcs": prc_files(w.name)}),
         summary_files,
     output:
         report(
@@ -27,8 +27,8 @@ rule summary:
 rule analysis_figure:
     """One analysis of a network."""
     input:
-        recipe("draw"),
-        lambda w: analysis_files(w.name, w.analysis),
+        recipe("draw", options=lambda w: {"shows": analysis_files(w.name, w.analysis)}),
+        or_exit(lambda w: analysis_files(w.name, w.analysis)),
     output:
         report(
             "results/networks/{name}/{analysis}.png",
@@ -52,7 +52,7 @@ rule analysis_figure:
 rule figure:
     """One of the study's figures."""
     input:
-        recipe("draw", keys=lambda w: [w.figure]),
+        recipe("draw", keys=lambda w: [w.figure], options=lambda w: {"shows": figure_files(w.figure)}),
         lambda w: figure_files(w.figure),
     output:
         "results/figures/{figure}.pdf",

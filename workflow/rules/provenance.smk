@@ -4,7 +4,11 @@
 rule claims:
     """Each quantitative claim, measured on the netCDF files."""
     input:
-        recipe("claims", keys=["figure2"], options=lambda w: {"figures": claimed_files()}),
+        recipe(
+            "claims",
+            keys=["figures", "figure2", "claimed_networks", *(f"{figure}/network" for figure in study.figures)],
+            options=lambda w: {"figures": claimed_files()},
+        ),
         lambda w: sorted({file for files in claimed_files().values() for file in files}),
     output:
         report(
@@ -45,7 +49,7 @@ rule verdict:
 rule crate:
     """The RO-Crate. It fails, once all else is built, if a network's file could not be read."""
     input:
-        recipe("crate", keys=["deposit"], options=crate_contents),
+        recipe("crate", keys=["figures", "deposit"], options=crate_contents),
         all_results,
     output:
         "results/ro-crate-metadata.json",

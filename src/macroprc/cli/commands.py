@@ -38,6 +38,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     init = commands.add_parser("init", help="make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
+    init.add_argument(
+        "--bare", action="store_true", help="no examples, and the installed package's workflow"
+    )
+    upgrade = commands.add_parser(
+        "upgrade", help="bring a study's workflow up to date; no file that you edited is changed"
+    )
+    upgrade.add_argument("folder", type=user_path, metavar="DIR", nargs="?", default=Path())
     commands.add_parser(
         "run", help="run the study in this folder; arguments go to Snakemake", add_help=False
     )
@@ -49,6 +56,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     audit.add_argument(
         "--against", type=user_path, metavar="OTHER", help="compare with another run of the study"
+    )
+    audit.add_argument(
+        "--clean", action="store_true", help="first remove the results that are left over"
     )
     return parser
 
@@ -78,27 +88,40 @@ def _prc(given: argparse.Namespace) -> int:
 def _init(given: argparse.Namespace) -> int:
     from macroprc.study.folder import create_study
 
-    for path in create_study(given.folder):
+    for path in create_study(given.folder, given.bare):
         print(f"kept your own {path}")
     print(f"{given.folder} is a study: add networks to config/networks/ there, then `macroprc run`")
     return 0
 
 
+def _upgrade(given: argparse.Namespace) -> int:
+    from macroprc.study.folder import upgrade_study
+
+    for change in upgrade_study(given.folder):
+        print(change)
+    print(f"{given.folder} is a study of macroprc {__version__}")
+    return 0
+
+
 def _audit(given: argparse.Namespace) -> int:
     from macroprc.execution.workers import usable_cores
-    from macroprc.study.audit import Audit
-    from macroprc.study.compare import compare_results
-    from macroprc.study.folder import recomputed
+    from macroprc.study.audit import OTHER_RELEASE, Audit
+    from macroprc.study.compare import compare_results, is_whole
+    from macroprc.study.runs import recomputed
 
+    if given.clean:
+        for name in Audit(given.folder).clean():
+            print(f"removed results/{name}")
     audit = Audit(given.folder)
     if given.trace:
         print(*audit.trace(given.trace), sep="\n")
     findings = audit.findings()
     if given.against:
         findings += compare_results(audit.results, given.against / "results")
-    if given.recompute and not findings:
-        with recomputed(given.folder, list(audit.records), usable_cores()) as results:
-            findings += compare_results(audit.results, results)
+    if given.recompute and (names := list(filter(is_whole, audit.current()))):
+        with recomputed(given.folder, names, usable_cores()) as results:
+            differences = compare_results(audit.results, results, names)
+        findings = [each for each in findings if each.kind != OTHER_RELEASE] + differences
     for finding in findings:
         print(finding)
     compared = " and agree with the other run" if given.against or given.recompute else ""
@@ -115,14 +138,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         if words[:1] == ["run"]:
-            from macroprc.study.folder import snakemake_command
+            from macroprc.study.runs import snakemake_command
 
             command = snakemake_command(words[1:])
             os.execv(command[0], command)
         given = _parser().parse_args(words)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            return {"prc": _prc, "init": _init, "audit": _audit}[given.command](given)
+            commands = {"prc": _prc, "init": _init, "upgrade": _upgrade, "audit": _audit}
+            return commands[given.command](given)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -62,6 +62,23 @@ class Expression:
         """A constant multiple."""
         return self.apply(op.MULTIPLY, self.constant(factor), node)
 
+    def choose(self, condition: int, then: int, otherwise: int) -> int:
+        """One result where a condition is 1, and another where it is 0."""
+        opposite = self.apply(op.SUBTRACT, self.constant(1.0), condition)
+        gates = self.apply(op.GATE, condition, then), self.apply(op.GATE, opposite, otherwise)
+        return self.apply(op.EITHER, *gates)
+
+    def choices(self, node: int) -> tuple[int, int, int]:
+        """The reverse of `choose`."""
+        step = self.instructions[node]
+        first, second = self.instructions[step.left], self.instructions[step.right]
+        return first.left, first.right, second.right
+
+    def number(self, node: int) -> float | None:
+        """The value of a constant."""
+        step = self.instructions[node]
+        return step.value if step.code == op.CONSTANT else None
+
     def depends_on_input(self, node: int) -> bool:
         """Whether the result changes with h."""
         return bool(self.instructions[node].depends & op.ON_INPUT)
@@ -71,8 +88,11 @@ class Expression:
         zero = self.constant(0.0)
         slopes = {self.h: self.constant(1.0)}
         for index in self.needed_by(node):
-            if index != self.h and self.depends_on_input(index):
-                step = self.instructions[index]
+            step = self.instructions[index]
+            if step.code == op.EITHER and self.depends_on_input(index):
+                condition, *branches = self.choices(index)
+                slopes[index] = self.choose(condition, *(slopes.get(b, zero) for b in branches))
+            elif step.code not in (op.INPUT, op.GATE) and self.depends_on_input(index):
                 total = zero
                 for operand, partial in self._partials(index, step):
                     term = self.apply(op.CHAIN, partial, slopes.get(operand, zero))
@@ -89,27 +109,36 @@ class Expression:
                 needed |= {step.left, step.right}
         return sorted(needed)
 
+    def rewritten(self, node: int, rule: Callable[[int], int]) -> int:
+        """A result in which `rule` has replaced each operation, from the innermost outwards."""
+        new: dict[int, int] = {}
+        for index in self.needed_by(node):
+            step = self.instructions[index]
+            if step.code > op.AGE:
+                new[index] = rule(
+                    self.apply(step.code, new[step.left], new[step.right], step.value)
+                )
+            else:
+                new[index] = index
+        return new[node]
+
     def _add(self, step: Instruction) -> int:
         if step not in self._index:
             self._index[step] = len(self.instructions)
             self.instructions.append(step)
         return self._index[step]
 
-    def _number(self, node: int) -> float | None:
-        step = self.instructions[node]
-        return step.value if step.code == op.CONSTANT else None
-
     def _exponent_beside_one(self, node: int) -> int | None:
         """u, if the node is 1 + exp(u)."""
         step = self.instructions[node]
         if step.code == op.ADD:
             for one, other in ((step.left, step.right), (step.right, step.left)):
-                if self._number(one) == 1 and self.instructions[other].code == op.EXP:
+                if self.number(one) == 1 and self.instructions[other].code == op.EXP:
                     return self.instructions[other].left
         return None
 
     def _simplify(self, code: int, left: int, right: int) -> int | None:
-        a, b = self._number(left), self._number(right)
+        a, b = self.number(left), self.number(right)
         if a is not None and b is not None and code in _FOLD_TWO:
             return self.constant(_FOLD_TWO[code](a, b))
         product = code in (op.MULTIPLY, op.CHAIN)
@@ -129,6 +158,14 @@ class Expression:
             return first.left
         if code == op.SUBTRACT and a == 1 and second.code == op.EXP:
             return self.scale(-1.0, self.apply(op.EXPM1, second.left))
+        if code == op.SUBTRACT and b == 1 and first.code == op.EXP:
+            return self.apply(op.EXPM1, first.left)
+        if code in (op.ADD, op.SUBTRACT) and a == 1 and second.code == op.ERF:
+            return self.apply(op.ERFC, self.scale(-1.0 if code == op.ADD else 1.0, second.left))
+        if code == op.ADD and b == 1 and first.code == op.ERF:
+            return self.apply(op.ERFC, self.scale(-1.0, first.left))
+        if code == op.LOG1P and first.code == op.EXP:
+            return self.apply(op.SOFTPLUS, first.left)
         if code == op.LOG and (u := self._exponent_beside_one(left)) is not None:
             return self.apply(op.SOFTPLUS, u)
         if code == op.DIVIDE and (u := self._exponent_beside_one(right)) is not None:
@@ -151,6 +188,8 @@ class Expression:
             case op.POWER:
                 lowered = f(op.POWER, a, f(op.SUBTRACT, b, one))
                 return [(a, f(op.CHAIN, lowered, b)), (b, f(op.CHAIN, f(op.LOG, a), node))]
+            case op.STEP:  # a rate that would jump there is refused
+                return []
             case op.MAXIMUM | op.MINIMUM:
                 lead = f(op.SUBTRACT, a, b) if step.code == op.MAXIMUM else f(op.SUBTRACT, b, a)
                 chosen = f(op.STEP, lead)
@@ -172,6 +211,9 @@ class Expression:
             case op.ERF | op.ERFC:
                 bell = f(op.EXP, self.scale(-1.0, f(op.MULTIPLY, a, a)))
                 return self.scale((2 if step.code == op.ERF else -2) / math.sqrt(math.pi), bell)
+            case op.LOG_ERFC:
+                ratio = f(op.EXP, self.scale(-1.0, f(op.ADD, f(op.MULTIPLY, a, a), node)))
+                return self.scale(-2 / math.sqrt(math.pi), ratio)
             case op.SOFTPLUS:
                 return f(op.SIGMOID, a)
             case op.SIGMOID:

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
 
 from macroprc.arguments import limits
 from macroprc.formulas import operations as op
@@ -13,9 +14,11 @@ from macroprc.formulas.expression import Expression
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^(),])|(?P<other>\S)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>]=?|[-+*/^(),])|(?P<other>\S)"
 )
-_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "²": "^2", "³": "^3"})
+_TYPESET = str.maketrans(
+    {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "²": "^2", "³": "^3", "≤": "<=", "≥": ">="}
+)
 _OPERATORS: dict[type, int] = {
     ast.Add: op.ADD,
     ast.Sub: op.SUBTRACT,
@@ -44,7 +47,22 @@ def _hyperbolic(e: Expression, u: int, code: int) -> int:
     return e.scale(0.5, e.apply(code, e.apply(op.EXP, u), e.apply(op.EXP, e.scale(-1.0, u))))
 
 
-_DERIVED: dict[str, Callable[[Expression, int], int]] = {
+def _exprel(e: Expression, u: int) -> int:
+    """(exp(u) - 1) / u. Its 0/0 is removed like any other."""
+    return e.constant(1.0) if e.number(u) == 0 else e.apply(op.DIVIDE, e.apply(op.EXPM1, u), u)
+
+
+def _comparison(e: Expression, left: int, sign: ast.cmpop, right: int) -> int:
+    """1 where it holds, and 0 elsewhere."""
+    upper, lower = (left, right) if isinstance(sign, ast.Gt | ast.LtE) else (right, left)
+    exceeds = e.apply(op.STEP, e.apply(op.SUBTRACT, upper, lower))
+    is_strict = isinstance(sign, ast.Gt | ast.Lt)
+    return exceeds if is_strict else e.apply(op.SUBTRACT, e.constant(1.0), exceeds)
+
+
+_DERIVED: dict[str, Callable[..., int]] = {
+    "exprel": _exprel,
+    "clip": lambda e, u, low, high: e.apply(op.MINIMUM, e.apply(op.MAXIMUM, u, low), high),
     "sqrt": lambda e, u: e.apply(op.POWER, u, e.constant(0.5)),
     "abs": lambda e, u: e.apply(op.MAXIMUM, u, e.scale(-1.0, u)),
     "cos": lambda e, u: e.apply(op.SIN, e.apply(op.ADD, u, e.constant(math.pi / 2))),
@@ -52,7 +70,8 @@ _DERIVED: dict[str, Callable[[Expression, int], int]] = {
     "cosh": lambda e, u: _hyperbolic(e, u, op.ADD),
 }
 FUNCTIONS = sorted([*_PRIMITIVE, *_PAIRED, *_DERIVED])
-VARIABLES = ("h", "r", "T_ref")
+# No parameter can have these names. Files of release 0.1.0 may use those of later functions.
+RESERVED = {"h", "r", "T_ref", *FUNCTIONS} - {"clip", "exprel"}
 
 
 def parse_formula(e: Expression, text: str, T_ref: float, parameters: Mapping[str, float]) -> int:
@@ -87,7 +106,7 @@ def _syntax(text: str) -> tuple[ast.expr, dict[str, str]]:
         if depth > limits.FORMULA_DEPTH:
             raise ValueError(_TOO_DEEP)
         if token.lastgroup == "other":
-            raise ValueError(f"{word!r} has no meaning in a formula; use + - * / ^ and ( )")
+            raise ValueError(f"{word!r} has no meaning in a formula; use + - * / ^ < > and ( )")
         if token.lastgroup == "sign":
             pieces.append("**" if word == "^" else word)
         else:
@@ -121,6 +140,10 @@ class _Reader:
             case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _OPERATORS:
                 operands = self.read(left, depth + 1), self.read(right, depth + 1)
                 return self.e.apply(_OPERATORS[type(sign)], *operands)
+            case ast.Compare(left=left, ops=signs, comparators=others):
+                sides = [self.read(side, depth + 1) for side in (left, *others)]
+                links = map(partial(_comparison, self.e), sides, signs, sides[1:])
+                return reduce(partial(self.e.apply, op.MULTIPLY), links)
             case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
                 return self._call(self.words[placeholder], arguments, depth)
         raise ValueError(_MALFORMED)
@@ -142,16 +165,14 @@ class _Reader:
                 f"unknown function {word!r}{_nearest(name, FUNCTIONS)}; write a product with *, "
                 f"or use one of {', '.join(FUNCTIONS)}"
             )
-        wanted = 2 if name in _PAIRED else 1
+        wanted = 3 if name == "clip" else 2 if name in _PAIRED else 1
         if len(arguments) != wanted:
             raise ValueError(f"{name} takes {wanted} argument(s), not {len(arguments)}")
         operands = [self.read(argument, depth + 1) for argument in arguments]
         if name in _PAIRED:
             return self.e.apply(_PAIRED[name], *operands)
-        if name == "heaviside" and self.e.depends_on_input(operands[0]):
-            raise ValueError("a rate that jumps with h has no PRC; use sigmoid(...) for the step")
         if name in _DERIVED:
-            return _DERIVED[name](self.e, operands[0])
+            return _DERIVED[name](self.e, *operands)
         return self.e.apply(_PRIMITIVE[name], operands[0])
 
 

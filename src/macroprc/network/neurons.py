@@ -13,7 +13,8 @@ from macroprc.arguments import limits
 from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.parser import FUNCTIONS, VARIABLES, parse_formula
+from macroprc.formulas.overflow import without_overflow
+from macroprc.formulas.parser import RESERVED, parse_formula
 from macroprc.formulas.spline import interpolate_table
 from macroprc.network.fields import (
     FrozenDict,
@@ -155,7 +156,7 @@ class Formula(HazardKind):
     @classmethod
     def _free_names(cls, given: Any) -> Any:
         for name in given if isinstance(given, Mapping) else ():
-            if name in VARIABLES or name in FUNCTIONS or not str(name).isidentifier():
+            if name in RESERVED or not str(name).isidentifier():
                 raise ValueError(f"{name!r} is taken, or is not one word; rename the parameter")
         return {} if given is None else given
 
@@ -172,7 +173,22 @@ class Formula(HazardKind):
         return " ".join(rate.split())
 
     def express(self, e: Expression) -> int:
-        return parse_formula(e, self.rate, self.T_ref, self.parameters)
+        from macroprc.formulas.singularities import without_singularities
+
+        typed = parse_formula(e, self.rate, self.T_ref, self.parameters)
+        return without_overflow(e, without_singularities(e, typed))
+
+    def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
+        from macroprc.formulas.jumps import may_jump
+        from macroprc.model.renewal.hazard import PROBE_AGES
+
+        e = Expression()
+        if may_jump(e, self.express(e), PROBE_AGES):
+            return "rate", (
+                "a rate that jumps with h has no PRC; use sigmoid(...) for a step, "
+                "and max, min or clip for a corner"
+            )
+        return super().fault(name, I_ext)
 
 
 def take_file(given: dict[str, Any], info: ValidationInfo) -> Path | None:

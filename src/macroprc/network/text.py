@@ -1,9 +1,17 @@
 """Reads a text file, however it was saved."""
 
-import codecs
+import json
+from contextlib import suppress
 from pathlib import Path
 
 from macroprc.errors import NetworkError
+
+# A byte that is no Unicode is one of Windows-1252. Odd spaces become plain, and unseen marks go.
+_TIDY: dict[int, str | None] = {
+    **dict(enumerate(bytes(range(256)).decode("cp1252", "replace"), start=0xDC00)),
+    **dict.fromkeys((0xA0, 0xDCA0, 0x202F, 0x2009), " "),
+    **dict.fromkeys((0x200B, 0xFEFF, 0x1A)),
+}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -20,23 +28,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_lines(path: Path, limit: int) -> list[str]:
     """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain spaces."""
-    text = _decode(read_bytes(path, limit))
-    if "\0" in text:
-        raise NetworkError(f"{path}: this is not a text file; save it as plain text")
-    tidy = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0xFEFF: None, 0x1A: None}
-    return text.translate(tidy).replace("\r\r\n", "\n").splitlines()
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    content = read_bytes(path, limit)
+    with suppress(UnicodeDecodeError):
+        # Detectors that go by statistics misread a few short files in a hundred, even in UTF-8.
+        text = content.decode(json.detect_encoding(content), "surrogateescape")
+        if "\0" not in text:
+            return text.translate(_TIDY).replace("\r\r\n", "\n").splitlines()
+    raise NetworkError(f"{path}: this is not a text file; save it as plain text")

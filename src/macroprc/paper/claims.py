@@ -28,13 +28,15 @@ class Claim:
     at_least: bool = False
     expected: bool = True
 
-    def row(self, source: str) -> tuple[Any, ...]:
-        """Its line of the table."""
+    def row(self, source: str, claimed: bool = True) -> tuple[Any, ...]:
+        """Its line of the table. On a network for which it is not `claimed`, it cannot fail."""
         measured = float(self.measured)
         holds = measured >= self.tolerance if self.at_least else measured <= self.tolerance
         test, words = "at least" if self.at_least else "at most", {True: "pass", False: "fail"}
         expected = "pass" if self.expected else "erratum"
         verdict = "erratum" if not (self.expected or holds) else words[holds]
+        if not claimed:
+            expected, verdict = "nothing", "pass" if holds else "differs"
         return (
             self.claim,
             source,

@@ -114,13 +114,13 @@ def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
     }
 
 
-def require_format(attributes: Mapping[Any, Any], name: str) -> None:
-    """Refuse a result of a newer format."""
-    if attributes.get("format_version", 0) not in range(FORMAT_VERSION + 1):
+def require_format(attributes: Mapping[Any, Any], name: str, newest: int = FORMAT_VERSION) -> None:
+    """Refuse a file of a newer format."""
+    if attributes.get("format_version", 0) not in range(newest + 1):
         version = attributes["format_version"]
         raise NetworkError(
             f"{name} has format version {version}, and this macroprc reads up to "
-            f"{FORMAT_VERSION}; upgrade macroprc"
+            f"{newest}; upgrade macroprc"
         )
 
 

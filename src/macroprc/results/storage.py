@@ -28,6 +28,7 @@ _OTHER_FORMATS = (
     ".npz",
     ".mat",
 )
+_LABEL = "_label"
 _MISSING = 9.969209968386869e36  # netCDF's own default
 # CF wants an epoch for any axis called time. In capitals it is valid CF, and xarray still leaves
 # the values in ms instead of making dates of them.
@@ -45,6 +46,12 @@ def netcdf_bytes(result: "Dataset") -> bytes:
     result = result.drop_encoding()
     if "time" in result.coords and result["time"].attrs.get("units") == "ms":
         result = result.assign_coords(time=result["time"].assign_attrs(_CF_TIME))
+    # CF wants labels in an auxiliary coordinate, under another name than their dimension's.
+    # xarray selects only by that name, so they are stored under both.
+    labelled = [name for name in result.dims if result[name].dtype.kind in "OUT"]
+    result = result.assign_coords(
+        {f"{name}{_LABEL}": (name, result[name].values, result[name].attrs) for name in labelled}
+    )
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in result.variables.items():
         has_gaps = variable.dtype.kind == "f" and bool(variable.isnull().any())
@@ -96,6 +103,7 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
             f"{path}: is truncated, damaged or not a netCDF file; delete it and compute it again"
         ) from None
     require_format(result.attrs, str(path))
+    result = result.drop_vars([f"{name}{_LABEL}" for name in result.indexes], errors="ignore")
     if "time" in result.coords and result["time"].attrs.get("units") == _CF_TIME["units"]:
         kept = {key: value for key, value in result["time"].attrs.items() if key not in _CF_TIME}
         result["time"].attrs = kept | {"units": "ms"}

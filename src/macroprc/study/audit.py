@@ -5,17 +5,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from macroprc import __version__
 from macroprc.errors import NetworkError
 from macroprc.execution.files import PARTIAL
-from macroprc.study import code, records
+from macroprc.network.document import Document
+from macroprc.network.file import Network, validate
+from macroprc.study import code, records, targets
 from macroprc.study.config import CONFIG_FILE
-from macroprc.study.plan import Study, look_up, select
-from macroprc.study.records import CRATE, RECORDS, Record
+from macroprc.study.plan import Study, count_rhythms, look_up, select
+from macroprc.study.records import CRATE, RECORDS, SOURCES, Record
+
+ALTERED, MISSING, LEFT_OVER, STALE = "altered", "missing", "left over", "stale"
+OTHER_RELEASE = "made by another release"
 
 
 @dataclass(frozen=True, order=True)
 class Finding:
-    """A file, what is wrong with it (altered, missing, left over, stale or differs), and why."""
+    """A file, the kind of thing that is wrong with it, and why."""
 
     file: str
     kind: str
@@ -28,7 +34,7 @@ class Finding:
 def result_names(results: Path) -> list[str]:
     """Every result in a folder, whether or not it has a record."""
     names = (path.relative_to(results).as_posix() for path in results.rglob("*") if path.is_file())
-    ignored = (".recipes/", f"{RECORDS}/")
+    ignored = (".recipes/", f"{RECORDS}/", f"{SOURCES}/")
     return sorted(
         name
         for name in names
@@ -52,68 +58,108 @@ class Audit:
             name: code.digest(self.results / name) for name in result_names(self.results)
         }
         self.records: dict[str, Record] = {}
-        self._unreadable = set()
-        for path in sorted((self.results / RECORDS).rglob("*.json")):
-            name = path.relative_to(self.results / RECORDS).as_posix().removesuffix(".json")
+        self._unreadable: dict[str, str] = {}
+        for name in records.recorded(self.results):
             try:
                 self.records[name] = records.read_record(self.results, name)
-            except NetworkError:
-                self._unreadable.add(name)
+            except NetworkError as error:
+                self._unreadable[name] = str(error)
         self._staleness: dict[str, str | None] = {}
+        self._listed = self._crate()
+        self._wanted = self._asked_for()
 
     def findings(self) -> list[Finding]:
         """All that does not hold. An empty list means that everything does."""
-        listed = self._crate()
-        needed = {name for record in self.records.values() for name in record["inputs"]}
-        names = {*self.hashes, *self.records, *self._unreadable, *needed}
-        names |= {name for name in listed or () if not name.startswith(f"{RECORDS}/")}
-        found = [
-            Finding(f"results/{name}", *fault)
-            for name in names
-            if (fault := self._fault(name, listed, needed))
+        names = {*self.hashes, *self._wanted, *self._still_listed()}
+        faults = {name: self._fault(name) for name in names}
+        found = [Finding(f"results/{name}", *fault) for name, fault in faults.items() if fault]
+        sound = [name for name, fault in faults.items() if not fault]
+        return [*sorted([*found, *self._other_faults()]), *self._other_release(sound)]
+
+    def current(self) -> list[str]:
+        """The results that the study made, and still asks for."""
+        return [name for name in self.hashes if name in self.records and not self._is_spare(name)]
+
+    def clean(self) -> list[str]:
+        """Remove the results that are left over, and return their names.
+
+        A file that was altered, or that the study did not make, may be someone's work, and stays.
+        """
+        if self.study.problems:
+            raise NetworkError("\n".join(["mend this first:", *self.study.problems.values()]))
+        spare = [
+            name
+            for name, record in self.records.items()
+            if self._is_spare(name) and self.hashes.get(name, record["sha256"]) == record["sha256"]
         ]
-        return sorted([*found, *self._unbuilt()])
+        for name in spare:
+            records.remove(self.results, name)
+        return [name for name in spare if name in self.hashes]
+
+    def _has_rhythm(self, name: str) -> bool:
+        try:
+            return count_rhythms(str(self.results / "networks" / name / "rhythms.nc")) > 0
+        except NetworkError:  # which is a finding of its own
+            return not (self.results / "networks" / name / "activity.nc").exists()
+
+    def _asked_for(self) -> set[str]:
+        """All that the config asks for, and what that was made from."""
+        paths = targets.all_results(self.study, self._has_rhythm)
+        paths += targets.shown_results(self.study, self._has_rhythm)
+        queue, wanted = [path.removeprefix("results/") for path in paths], {CRATE} & {*self.records}
+        while queue:
+            if (name := queue.pop()) not in wanted:
+                wanted.add(name)
+                queue += self.records.get(name, {}).get("inputs", ())
+        return wanted
 
     def _crate(self) -> dict[str, str] | None:
         """The hash of each file that the crate lists, if there is a sound crate."""
-        if CRATE not in self.hashes or self.hashes[CRATE] != self.records.get(CRATE, {}).get(
-            "sha256"
-        ):
+        if CRATE not in self.hashes or not self._is_intact(CRATE):
             return None
         graph = json.loads((self.results / CRATE).read_bytes())["@graph"]
-        return {entry["name"]: entry["sha256"] for entry in graph if entry["@type"] == "File"}
+        return {entry["name"]: entry["sha256"] for entry in graph if "sha256" in entry}
 
-    def _fault(
-        self, name: str, listed: dict[str, str] | None, needed: set[str]
-    ) -> tuple[str, str] | None:
+    def _is_intact(self, name: str) -> bool:
+        return name in self.records and self.hashes[name] == self.records[name]["sha256"]
+
+    def _still_listed(self) -> list[str]:
+        """The results in the crate, unless it is out of date. A user's own rules may add some."""
+        if self._listed is None or self._stale(CRATE):
+            return []
+        return [
+            name for name in self._listed if not name.startswith((f"{RECORDS}/", f"{SOURCES}/"))
+        ]
+
+    def _is_spare(self, name: str) -> bool:
+        """Whether a result that has a record is no part of the study any more."""
+        owner = self.records[name].get("network", {}).get("name")
+        if name in self._wanted or owner in self.study.problems:
+            return False
+        if owner is not None and owner not in self.study.networks:
+            return True
+        return bool(self._stale(name)) or (self._listed is not None and name not in self._listed)
+
+    def _fault(self, name: str) -> tuple[str, str] | None:
         record = self.records.get(name)
-        wanted = name in needed or listed is None or name in listed or name == CRATE
         if name not in self.hashes:
-            return ("missing", "it was removed, or its job did not finish") if wanted else None
+            cause = "it was removed, or its job did not finish" if record else "it is asked for"
+            return MISSING, f"{cause}; run the study"
         if record is None:
-            if name in self._unreadable or name in needed or name in (listed or ()):
-                return "altered", "its provenance record is missing or damaged"
-            return "left over", "it has no provenance; the study did not make it"
-        if self.hashes[name] != record["sha256"]:
-            return "altered", "its content is not what its job wrote"
-        owner = record.get("network", {}).get("name")
-        if owner is not None and owner not in {*self.study.networks, *self.study.problems}:
-            return "left over", f"its network file, {record['network']['file']}, is gone"
-        if listed is not None and name != CRATE:
-            if name not in listed:
-                return (
-                    "left over",
-                    "it was not part of the last complete run; run the study, or delete it",
-                )
-            own = records.record_path(self.results, name)
-            if listed[name] == record["sha256"] and listed[f"{RECORDS}/{name}.json"] != code.digest(
-                own
-            ):
-                return "altered", "its provenance record is not the one that the crate lists"
-            if listed[name] != record["sha256"]:
-                return "stale", "it was remade after the last complete run; run the whole study"
-        reason = self._stale(name)
-        return ("stale", reason) if reason else None
+            if name in self._unreadable or name in self._wanted or name in (self._listed or ()):
+                return ALTERED, self._unreadable.get(name, "its provenance record is missing")
+            return LEFT_OVER, "it has no provenance, so the study did not make it; move it away"
+        if not self._is_intact(name):
+            return ALTERED, "its content is not what its job wrote"
+        if self._is_spare(name):
+            return LEFT_OVER, "the study no longer asks for it; `macroprc audit --clean` removes it"
+        if self._listed is not None and name != CRATE:
+            if self._listed.get(name) != record["sha256"]:
+                return STALE, "it was made after the last complete run; run the whole study"
+            own = code.digest(records.record_path(self.results, name))
+            if self._listed[f"{RECORDS}/{name}.json"] != own:
+                return ALTERED, "its provenance record is not the one that the crate lists"
+        return (STALE, reason) if (reason := self._stale(name)) else None
 
     def _stale(self, name: str) -> str | None:
         if name not in self._staleness:
@@ -122,38 +168,67 @@ class Audit:
         return self._staleness[name]
 
     def _changes(self, record: Record) -> Iterator[str]:
+        """What has changed since a result was made, apart from the release."""
         if network := record.get("network"):
             current = self.study.networks.get(network["name"])
+            if current is None:
+                yield f"{network['file']} is gone, or cannot be read"
+                return
             for section, content in network["sections"].items():
                 # As text, since the order of the populations matters.
-                if current is None or json.dumps(select(current, section)) != json.dumps(content):
+                if json.dumps(select(current, section)) != json.dumps(_respelt(section, content)):
                     yield f"{network['file']} has changed ({section})"
         for key, value in record["config"].items():
             if look_up(self.study.settings, key) != value:
                 yield f"{CONFIG_FILE} has changed ({key})"
-        for source, known in record["code"].items():
-            path = code.locate(source, self.study.scripts)
-            if not path.is_file() or code.digest(path) != known:
+        for source in self._changed_code(record):
+            if source.startswith("scripts/") and _release(record) == __version__:
                 yield f"the code has changed ({source})"
         for name, known in record["inputs"].items():
-            if self.hashes.get(name, known) != known:
+            if name not in self.hashes and name not in self._wanted:
+                yield f"its input results/{name} is gone"
+            elif self.hashes.get(name, known) != known:
                 yield f"its input results/{name} has changed"
             elif name in self.records and self._stale(name):
                 yield f"its input results/{name} is stale"
 
-    def _unbuilt(self) -> Iterator[Finding]:
-        """What the config asks for and a complete run should have made."""
+    def _changed_code(self, record: Record) -> Iterator[str]:
+        hash_of = code.fingerprint if record.get("format_version", 1) > 1 else code.digest
+        for source, known in record["code"].items():
+            path = code.locate(source, self.study.scripts)
+            if not path.is_file() or hash_of(path) != known:
+                yield source
+
+    def _other_release(self, sound: list[str]) -> Iterator[Finding]:
+        """One finding for all the results whose only fault is that other code made them."""
+        changes = {name: next(self._changed_code(self.records[name]), None) for name in sound}
+        if others := sorted(name for name, source in changes.items() if source):
+            releases = sorted({_release(self.records[name]) for name in others})
+            cause = f"macroprc {' and '.join(releases)} made them, and this is {__version__}"
+            if releases == [__version__]:
+                cause = f"are stale, since the code has changed ({changes[others[0]]})"
+            yield Finding(
+                "results",
+                OTHER_RELEASE,
+                f"{len(others)} are intact, but {cause}; "
+                "`macroprc audit --recompute` shows whether they still hold",
+            )
+
+    def _other_faults(self) -> Iterator[Finding]:
         if not self.records:
-            yield Finding("results", "missing", "there is no result with provenance; run the study")
+            yield Finding("results", MISSING, "there is no result with provenance; run the study")
         for problem in self.study.problems.values():
-            yield Finding(self.study.config.networks, "altered", problem)
-        if CRATE in self.records:
-            wanted = [f"networks/{name}/summary.png" for name in self.study.networks]
-            for name in wanted + [f"figures/{figure}.png" for figure in self.study.figures]:
-                if name not in self.records and name not in self.hashes:
-                    yield Finding(
-                        f"results/{name}", "missing", "the config asks for it; run the study"
-                    )
+            yield Finding(self.study.config.networks, ALTERED, problem)
+        for name, known in (self._listed or {}).items():
+            path = self.results / name
+            if name.startswith(f"{SOURCES}/") and not (
+                path.is_file() and code.digest(path) == known
+            ):
+                yield Finding(
+                    f"results/{name}",
+                    ALTERED if path.is_file() else MISSING,
+                    f"it is not what the crate lists; delete results/{CRATE}, and run again",
+                )
 
     def trace(self, file: str) -> Iterator[str]:
         """The lines of a tree from one result back to the network files."""
@@ -185,3 +260,17 @@ class Audit:
             yield f"{indent}  from {network['file']} ({', '.join(network['sections'])})"
         for parent in record["inputs"]:
             yield from self._tree(parent, indent + "    ", shown)
+
+
+def _release(record: Record) -> str:
+    return str(record["packages"].get("macroprc"))
+
+
+def _respelt(section: str, content: object) -> object:
+    """A recorded section of a network as this release writes it."""
+    if section != "dynamics":
+        return content
+    try:
+        return validate(Network, Document(content), quiet=True).dynamics_data()
+    except NetworkError:
+        return content

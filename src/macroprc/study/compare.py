@@ -5,7 +5,8 @@ and a spiking run takes another course altogether, so only its statistics can be
 """
 
 import csv
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,7 @@ MEAN_RATE = 0.03  # relative, for a spiking run
 # Estimates of error, and rough intermediate values, are not results to reproduce.
 _DIAGNOSTICS = {
     "error_estimate",
+    "error_measured",
     "uncertainty",
     "complete_to",
     "mass",
@@ -44,10 +46,13 @@ _ERROR_BARS = {
 }
 
 
-def compare_results(mine: Path, theirs: Path) -> list[Finding]:
-    """The results of one folder that another lacks or contradicts. Pictures count by their data."""
+def compare_results(mine: Path, theirs: Path, names: Sequence[str] = ()) -> list[Finding]:
+    """The results of one folder that another lacks or contradicts. Pictures count by their data.
+
+    The parts of a result count by the whole, since they depend on how it was cut.
+    """
     findings = []
-    for name in result_names(mine):
+    for name in filter(is_whole, names or result_names(mine)):
         reason = None
         if not (theirs / name).is_file():
             reason = "the other run does not have it"
@@ -59,6 +64,11 @@ def compare_results(mine: Path, theirs: Path) -> list[Finding]:
         if reason:
             findings.append(Finding(f"results/{name}", "differs", reason))
     return findings
+
+
+def is_whole(name: str) -> bool:
+    """Whether a result is more than a batch of phases or a stretch of a sweep."""
+    return not re.fullmatch(r"networks/[^/]+/\w+_parts/\d+\.nc", name)
 
 
 def _differences(mine: Path, theirs: Path) -> Iterator[str]:

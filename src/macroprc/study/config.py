@@ -96,6 +96,23 @@ class Convergence(Figure):
     oldest: PositiveTime = Field(description="The oldest age that the scheme holds.")
 
 
+class Author(Section):
+    """An author of the results. A name alone will do."""
+
+    name: str = Field(min_length=1, description="Their name.")
+    orcid: str | None = Field(
+        None,
+        pattern=r"^(https://orcid\.org/)?(\d{4}-){3}\d{3}[\dX]$",
+        description="Their ORCID iD.",
+    )
+    affiliation: str | None = Field(None, description="Their institution.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else given
+
+
 class Deposit(Section):
     """How the RO-Crate in `results/` describes itself."""
 
@@ -103,12 +120,18 @@ class Deposit(Section):
     description: str = Field(
         "Phase-resetting curves of spiking networks.", description="Its abstract."
     )
+    authors: Annotated[tuple[Author, ...], BeforeValidator(as_list)] | None = Field(
+        None, description="Who made the results."
+    )
     license: str = Field(
         "https://spdx.org/licenses/CC-BY-4.0", description="Its licence, as a URL."
     )
     date: datetime.date = Field(
         datetime.date(2026, 12, 25),
         description="Its date of publication; fixed, so that reruns give the same bytes.",
+    )
+    software_url: str | None = Field(
+        None, description="Where macroprc can be had; by default, the crate's own copy."
     )
 
 
@@ -131,6 +154,11 @@ class StudyConfig(Section):
     networks: str = Field("config/networks", description="The folder of network files.")
     figures: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
         FIGURES, description="The figures to build; `[]` builds the networks alone."
+    )
+    claimed_networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
+        ("excitatory", "ei"),
+        description="The networks that the claims are about. On others, a figure's claims are "
+        "measured, but cannot fail the study.",
     )
     seed: Seed = 0
     phases_per_job: Positive = Field(8, description="The phases of a direct PRC in one job.")

@@ -1,7 +1,7 @@
 """Describes the results as an RO-Crate, so that the folder can be deposited as it is."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -12,6 +12,7 @@ from rocrate.rocrate import ROCrate
 from macroprc import __version__
 from macroprc.study import records
 from macroprc.study.code import digest
+from macroprc.study.sources import PACKAGE_COPY, WORKFLOW_COPY
 
 _FORMATS = {
     ".nc": "application/x-netcdf",
@@ -19,54 +20,95 @@ _FORMATS = {
     ".png": "image/png",
     ".pdf": "application/pdf",
     ".json": "application/json",
-    ".txt": "text/plain",
+    ".yaml": "application/yaml",
+    ".py": "text/x-python",
+    ".tar": "application/x-tar",
 }
 _PAPER = "https://arxiv.org/abs/2102.09409"
+_TITLE = "Adjoint Method for Macroscopic Phase-Resetting Curves of Generic Spiking Neural Networks"
+_SNAKEMAKE = "https://w3id.org/workflowhub/workflow-ro-crate#snakemake"
 
 
-def crate_metadata(results: Path, names: list[str], deposit: Mapping[str, Any]) -> bytes:
-    """The crate's metadata for these results, their ancestors and the records of all."""
-    crate = ROCrate()
+class _Crate:
+    """The entities of a crate whose root is a folder of results."""
 
-    def context(identifier: str, kind: str, **properties: Any) -> ContextEntity:
-        return crate.add(ContextEntity(crate, identifier, {"@type": kind, **properties}))
+    def __init__(self, results: Path) -> None:
+        self.results, self.crate = results, ROCrate()
+        self.root = self.crate.root_dataset
 
-    def file(path: Path, **properties: Any) -> Any:
-        name = path.relative_to(results).as_posix()
-        size, encoding = str(path.stat().st_size), _FORMATS[path.suffix]
+    def context(self, identifier: str, kind: str, **properties: Any) -> ContextEntity:
+        """Something that is no file."""
+        return self.crate.add(ContextEntity(self.crate, identifier, {"@type": kind, **properties}))
+
+    def file(self, name: str, **properties: Any) -> Any:
+        """A file within the results."""
+        path = self.results / name
         described = {
             "name": name,
-            "encodingFormat": encoding,
-            "contentSize": size,
+            "encodingFormat": _FORMATS.get(path.suffix, "text/plain"),
+            "contentSize": str(path.stat().st_size),
             "sha256": digest(path),
         }
-        return crate.add_file(path, name, properties=described | properties)
+        return self.crate.add_file(path, name, properties=described | properties)
 
-    root = crate.root_dataset
-    root["name"], root["description"], root["datePublished"] = (
-        deposit["name"],
-        deposit["description"],
-        deposit["date"],
+    def author(self, name: str, orcid: str = "", affiliation: str = "") -> ContextEntity:
+        """A person, by their ORCID iD if they have one."""
+        identifier = f"https://orcid.org/{orcid[-19:]}" if orcid else _local(name)
+        person = self.context(identifier, "Person", name=name)
+        if affiliation:
+            person["affiliation"] = self.context(
+                _local(affiliation), "Organization", name=affiliation
+            )
+        return person
+
+    def workflow(self, sources: Sequence[str]) -> Any:
+        """The Snakefile, with the other files of the study as its parts."""
+        language = self.context(
+            _SNAKEMAKE,
+            "ComputerLanguage",
+            name="Snakemake",
+            url="https://snakemake.readthedocs.io",
+            version="9",
+        )
+        parts = [self.file(name) for name in sources if name != WORKFLOW_COPY]
+        kinds = {"@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"]}
+        return self.file(WORKFLOW_COPY, programmingLanguage=language, hasPart=parts, **kinds)
+
+
+def _local(name: str) -> str:
+    return f"#{quote(name, safe='')}"
+
+
+def crate_metadata(
+    results: Path, names: list[str], deposit: Mapping[str, Any], sources: Sequence[str] = ()
+) -> bytes:
+    """The metadata of these results, their ancestors, their records and the study's `sources`."""
+    crate = _Crate(results)
+    root, licence = crate.root, deposit["license"]
+    root["name"], root["description"] = deposit["name"], deposit["description"]
+    root["datePublished"] = deposit["date"]
+    root["license"] = crate.context(licence, "CreativeWork", name=licence.rpartition("/")[2])
+    root["citation"] = crate.context(_PAPER, "ScholarlyArticle", name=_TITLE)
+    if authors := deposit.get("authors"):
+        root["author"] = [crate.author(**author) for author in authors]
+    software = crate.context(
+        "#macroprc", "SoftwareApplication", name="macroprc", version=__version__
     )
-    root["license"] = context(
-        deposit["license"], "CreativeWork", name=deposit["license"].rpartition("/")[2]
-    )
-    title = (
-        "Adjoint Method for Macroscopic Phase-Resetting Curves of Generic Spiking Neural Networks"
-    )
-    root["citation"] = context(_PAPER, "ScholarlyArticle", name=title)
-    software = context("#macroprc", "SoftwareApplication", name="macroprc", version=__version__)
+    if url := deposit.get("software_url", PACKAGE_COPY if sources else None):
+        software["url"] = url
+    if sources:
+        root["mainEntity"] = crate.workflow(sources)
     found = records.with_ancestors(results, names)
     files = {
-        name: file(results / name, subjectOf=file(records.record_path(results, name)))
+        name: crate.file(name, subjectOf=crate.file(f"{records.RECORDS}/{name}.json"))
         for name in found
     }
     jobs: dict[str, list[str]] = {}
     for name, record in found.items():
         jobs.setdefault(record["job"], []).append(name)
     root["mentions"] = [
-        context(
-            f"#{quote(job, safe='')}",
+        crate.context(
+            _local(job),
             "CreateAction",
             name=job,
             instrument=software,
@@ -75,4 +117,4 @@ def crate_metadata(results: Path, names: list[str], deposit: Mapping[str, Any]) 
         )
         for job, made in jobs.items()
     ]
-    return json.dumps(crate.metadata.generate(), indent=1, sort_keys=True).encode()
+    return json.dumps(crate.crate.metadata.generate(), indent=1, sort_keys=True).encode()

@@ -1,62 +1,151 @@
-"""Makes a study folder, and runs Snakemake in one."""
+"""Makes a study folder, and brings its workflow up to date."""
 
+import hashlib
+import json
 import shutil
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from macroprc import __version__
 from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
 from macroprc.study.code import template_folder
 
-PARTS = ("Snakefile", "profiles", "workflow", "scripts", "envs", "config", "results/README.md")
-SNAKEMAKE = (sys.executable, "-m", "snakemake")
+WORKFLOW = ("Snakefile", "profiles", "workflow", "scripts", "envs")
+_READMES = ("config/README.md", "results/README.md")
+# The hashes of the files that a study was last given, by which to tell those that were edited.
+_MANIFEST = ".macroprc.json"
+_FIRST_MANIFEST = Path(__file__).with_name("release_0_1.json")  # that release wrote none
+# The second reads the notes that the first has each job leave, so it cannot be newer.
+_SUBMIT, _STATUS = (f"workflow/profiles/generic/{name}.sh" for name in ("submit", "status"))
+_BARE_SNAKEFILE = b'''\
+from macroprc.study.code import template_folder
 
 
-def _files(root: Path) -> Iterator[Path]:
-    for part in PARTS:
-        for path in [root / part, *sorted((root / part).rglob("*"))]:
-            if path.is_file() and "__pycache__" not in path.parts:
-                yield path.relative_to(root)
+# The workflow is that of the installed package.
+include: template_folder() / "workflow" / "Snakefile"
 
 
-def create_study(folder: Path) -> list[Path]:
-    """Copy the study into a folder. Files that are there stay; returns those that differ."""
-    template, kept = template_folder(), []
-    for name in _files(template):
-        content, target = (template / name).read_bytes(), folder / name
-        if not (target.exists() or target.is_symlink()):
-            write_bytes(target, content)
+rule study:
+    """The target `all`: an included file cannot set the default."""
+    input:
+        rules.all.input,
+    default_target: True
+'''
+_BARE_CONFIG = b"""\
+# Each file in config/networks/ is a network of this study. README.md says what can be set here.
+figures: []
+"""
+
+
+def files_in(root: Path, *parts: str) -> dict[str, bytes]:
+    """The content of these files and folders, by each file's path from the root."""
+    paths = (path for part in parts for path in [root / part, *sorted((root / part).rglob("*"))])
+    names = (path.relative_to(root) for path in paths if path.is_file())
+    return {
+        name.as_posix(): (root / name).read_bytes()
+        for name in names
+        if not any(part.startswith((".", "__pycache__")) for part in name.parts)
+    }
+
+
+def _workflow(bare: bool) -> dict[str, bytes]:
+    """The files that are the package's to keep up to date."""
+    if bare:
+        return {"Snakefile": _BARE_SNAKEFILE} | files_in(template_folder(), "profiles", *_READMES)
+    return files_in(template_folder(), *WORKFLOW, *_READMES)
+
+
+def _hash(content: bytes) -> str:
+    """Git and editors change the ends of lines, which is no edit."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
+
+
+def _write(path: Path, content: bytes) -> None:
+    write_bytes(path, content)
+    _let_run(path)
+
+
+def _let_run(path: Path) -> None:
+    if path.suffix == ".sh":  # by whoever may read it
+        path.chmod((mode := path.stat().st_mode) | (mode & 0o444) >> 2)
+
+
+def _write_manifest(folder: Path, files: Mapping[str, bytes]) -> None:
+    manifest = {"version": __version__, "files": {name: _hash(files[name]) for name in files}}
+    write_bytes(folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
+
+
+def create_study(folder: Path, bare: bool = False) -> list[Path]:
+    """Copy the study into a folder. Files that are there stay; returns those that differ.
+
+    A bare study has no example, and takes its workflow from the installed package.
+    """
+    workflow, kept = _workflow(bare), []
+    config = {"config/config.yaml": _BARE_CONFIG} if bare else files_in(template_folder(), "config")
+    was_a_study = (folder / "Snakefile").exists()
+    for name, content in (workflow | config).items():
+        if not ((target := folder / name).exists() or target.is_symlink()):
+            _write(target, content)
         elif not target.is_file() or target.read_bytes() != content:
             kept.append(target)
+    (folder / "config/networks").mkdir(exist_ok=True)
+    if not was_a_study:
+        _write_manifest(folder, workflow)
     return kept
 
 
-def snakemake_command(arguments: Sequence[str]) -> list[str]:
-    """The command that runs the study in the current folder, on all cores unless told otherwise."""
-    if not any(Path(name).is_file() for name in ("Snakefile", "workflow/Snakefile")):
-        raise NetworkError("there is no study in this folder; make one with `macroprc init DIR`")
-    chooses = ("-c", "-j", "--cores", "--jobs", "--profile", "--workflow-profile")
-    cores = (
-        [] if any(argument.startswith(chooses) for argument in arguments) else ["--cores", "all"]
-    )
-    return [*SNAKEMAKE, *arguments, *cores]
-
-
-@contextmanager
-def recomputed(folder: Path, names: Sequence[str], cores: int) -> Iterator[Path]:
-    """Rebuild results in a scratch copy of a study, and give that copy's results."""
-    with tempfile.TemporaryDirectory(prefix="macroprc-") as scratch:
-        skipped = shutil.ignore_patterns(".*", "results", "logs", "__pycache__")
-        shutil.copytree(folder, scratch, ignore=skipped, dirs_exist_ok=True)
-        targets = [f"results/{name}" for name in names]
-        # What it fails to build is reported by the comparison.
-        subprocess.run(
-            [*SNAKEMAKE, "--quiet", "rules", "--cores", str(cores), "--", *targets],
-            cwd=scratch,
-            check=False,
+def _given_before(folder: Path) -> dict[str, str]:
+    """The hashes of the files that `init` or the last upgrade brought."""
+    if not (path := folder / _MANIFEST).exists():
+        return dict(json.loads(_FIRST_MANIFEST.read_bytes()))
+    try:
+        manifest = json.loads(path.read_bytes())
+        theirs, ours = ([*map(int, each.split("."))] for each in (manifest["version"], __version__))
+        files = dict(manifest["files"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise NetworkError(f"{path}: is damaged; delete it, and upgrade again") from None
+    if theirs > ours:
+        raise NetworkError(
+            f"{folder} is a study of macroprc {manifest['version']}, and this is {__version__}; "
+            "upgrade macroprc"
         )
-        yield Path(scratch) / "results"
+    return files
+
+
+def upgrade_study(folder: Path) -> Iterator[str]:
+    """Replace each file of the workflow that was not edited. Yields a line for each change."""
+    bare = not (folder / "workflow/rules").is_dir()
+    if (
+        bare
+        and not (folder / _MANIFEST).exists()
+        and _BARE_SNAKEFILE not in files_in(folder, "Snakefile").values()
+    ):
+        raise NetworkError(f"{folder} is no study; make one with `macroprc init DIR`")
+    if folder.samefile(template_folder()):
+        return
+    if any((folder / ".snakemake/locks").glob("*")):
+        raise NetworkError(
+            f"{folder} is being run; wait, or if that was killed, use `macroprc run --unlock`"
+        )
+    before, files = _given_before(folder), _workflow(bare)
+    present = {name: _hash(content) for name, content in files_in(folder, *before, *files).items()}
+    latest = {name: _hash(content) for name, content in files.items()}
+    edited = {name for name in present if present[name] not in (before.get(name), latest.get(name))}
+    edited |= {name for name in present if (folder / name).is_symlink()}
+    if _SUBMIT in edited and b".snakemake/cluster" not in (folder / _SUBMIT).read_bytes():
+        edited |= {_STATUS} & set(present)
+    for name, content in files.items():
+        if name not in edited and (name not in present or (folder / name).read_bytes() != content):
+            _write(folder / name, content)
+            yield f"{'updated' if name in present else 'added'} {name}"
+        elif name in edited and latest[name] not in (before.get(name), present[name]):
+            write_bytes(folder / f"{name}.{__version__}", content)
+            yield f"kept your own {name}; bring it up to date from {name}.{__version__}"
+        _let_run(folder / name)
+    for name in sorted(set(present) - set(files) - edited):
+        (folder / name).unlink()
+        yield f"removed {name}"
+    if "workflow/rules/common.smk" not in edited:  # only that of release 0.1.0 reads them
+        shutil.rmtree(folder / "results/.recipes", ignore_errors=True)
+    _write_manifest(folder, files)

@@ -21,7 +21,6 @@ from macroprc.execution.files import write_bytes
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.results import storage
-from macroprc.results.datasets import FORMAT_VERSION
 from macroprc.results.tables import csv_bytes
 from macroprc.study import code, records
 
@@ -40,7 +39,7 @@ class Job:
         self._recipe_file, self._recipe_text = recipe, recipe.read_bytes()
         self.recipe, self.scripts = json.loads(self._recipe_text), scripts
         self.inputs, self.outputs, self.threads = inputs, outputs, threads
-        self.results = recipe.parents[1]
+        self.results = recipe.parents[2] / "results"
         self.config: dict[str, Any] = self.recipe["config"]
         self.options: dict[str, Any] = self.recipe["options"]
         self._seed: int | None = None
@@ -138,7 +137,7 @@ class Job:
         }
         python = ".".join(map(str, sys.version_info[:3]))
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": records.FORMAT_VERSION,
             **self.recipe,
             "seed": self._seed,
             "inputs": self._input_hashes,
@@ -147,11 +146,10 @@ class Job:
 
     def require_unchanged(self) -> None:
         """A result must not claim a recipe or code that changed while it was waiting or running."""
-        hashes = self.recipe["code"].items()
-        same_code = all(
-            code.digest(code.locate(name, self.scripts)) == known for name, known in hashes
-        )
-        if not same_code or self._recipe_file.read_bytes() != self._recipe_text:
+        if (
+            not code.is_unchanged(self.recipe["code"], self.scripts, self._recipe_file)
+            or self._recipe_file.read_bytes() != self._recipe_text
+        ):
             raise NetworkError(
                 "the code or the config changed during this run; run the study again"
             )

@@ -1,8 +1,7 @@
-"""What a study folder asks for, and the recipe of each job.
+"""A study folder's config and networks, and the recipe of each job.
 
 A recipe holds all that a job depends on besides its input files: its part of the network and of
-the config, as validated, and the hashes of its code. It is rewritten only when that changes, and
-is an input of the job. So reruns follow from the files alone, and a comment changes nothing.
+the config, as validated, and the fingerprints of its code. So a comment changes no recipe.
 """
 
 import hashlib
@@ -17,12 +16,13 @@ from typing import Any
 
 from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
-from macroprc.network.file import Network, read_network
+from macroprc.network.document import read_document
+from macroprc.network.file import Network, validate
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
 from macroprc.study.config import CONFIG_FILE, read_config
 
-RECIPES = "results/.recipes"
+RELEASED_RECIPES = "results/.recipes"
 SUFFIXES = (".yaml", ".yml", ".json")
 _NEEDS = {
     "figure3": ("pulses", "sweep"),
@@ -91,6 +91,7 @@ class Study:
         self.settings = self.config.model_dump(mode="json", by_alias=True, exclude_none=True)
         self.networks: dict[str, Network] = {}
         self.files: dict[str, str] = {}
+        self.tables: list[str] = []
         self.problems: dict[str, str] = {}
         self.warnings: list[str] = []
         self._read_networks(folder / self.config.networks)
@@ -105,6 +106,8 @@ class Study:
         for path in sorted(folder.iterdir()):
             if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~")):
                 found.setdefault(path.stem.casefold(), []).append(path)
+        if not found:
+            self.warnings.append(f"{folder} has no network file yet; add one, in YAML or JSON")
         for path, *others in found.values():
             try:
                 if others:
@@ -118,11 +121,16 @@ class Study:
                     )
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always")
-                    self.networks[path.stem] = read_network(path)
-                self.files[path.stem] = Path(os.path.relpath(path, self.folder)).as_posix()
+                    document = read_document(path)
+                    self.networks[path.stem] = validate(Network, document)
+                self.files[path.stem] = self._relative(path)
+                self.tables += map(self._relative, document.tables)
                 self.warnings += [str(warning.message) for warning in caught]
             except NetworkError as error:
                 self.problems[path.stem] = str(error)
+
+    def _relative(self, path: Path) -> str:
+        return Path(os.path.relpath(path, self.folder)).as_posix()
 
     def _can_draw(self, figure: str) -> bool:
         if (section := getattr(self.config, figure)) is None:
@@ -201,10 +209,10 @@ class Study:
         return recipe | {"code": code.sources(self.scripts / f"{script}.py")}
 
     def store(self, recipe: Mapping[str, Any], prefix: str = "", write: bool = True) -> str:
-        """Write a recipe unless it is already there, and return its path."""
+        """For the workflow of release 0.1.0, which reruns a job when its recipe is rewritten."""
         job = recipe["job"]
         identity = hashlib.sha256(job.encode()).hexdigest()[:16]
-        path = f"{RECIPES}/{job.partition(' ')[0]}-{identity}.json"
+        path = f"{RELEASED_RECIPES}/{job.partition(' ')[0]}-{identity}.json"
         file, content = self.folder / prefix / path, json.dumps(recipe, indent=1).encode()
         if write and not (file.is_file() and file.read_bytes() == content):
             write_bytes(file, content)
@@ -215,6 +223,15 @@ class Study:
         os.environ["MACROPRC_PYTHON"] = "python" if in_conda else sys.executable
         os.environ["MACROPRC_LAUNCHER"] = str(code.PACKAGE / "study" / "launch.py")
         os.environ["MACROPRC_SCRIPTS"] = str(self.scripts.resolve())
+        os.environ["MACROPRC_WORKFLOW"] = str(self.scripts.resolve().parent / "workflow")
+
+    def asks_the_same_as(self, other: "Study") -> bool:
+        """Whether two readings of a folder differ in nothing but comments and spelling."""
+        contents = [
+            (each.settings, each.problems, [(k, n.to_dict()) for k, n in each.networks.items()])
+            for each in (self, other)
+        ]
+        return json.dumps(contents[0]) == json.dumps(contents[1])
 
 
 def _is_like_the_paper(network: Network) -> bool:

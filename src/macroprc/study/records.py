@@ -1,6 +1,8 @@
 """Where the provenance record of each result is kept."""
 
 import json
+from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,9 @@ from macroprc.results.datasets import require_format
 
 RECORDS = "provenance"
 CRATE = "ro-crate-metadata.json"
+SOURCES = "study"  # the crate's copy of the workflow, the config and the package
+# Format 1 hashed the bytes of the code, and format 2 has its fingerprints.
+FORMAT_VERSION = 2
 Record = dict[str, Any]
 _FIELDS = {
     "result": str,
@@ -27,6 +32,12 @@ def record_path(results: Path, name: str) -> Path:
     return results / RECORDS / f"{name}.json"
 
 
+def recorded(results: Path) -> list[str]:
+    """The names of the results that have a record."""
+    paths = (path.relative_to(results / RECORDS) for path in (results / RECORDS).rglob("*.json"))
+    return sorted(path.as_posix().removesuffix(".json") for path in paths)
+
+
 def read_record(results: Path, name: str) -> Record:
     """Read the record of a result."""
     path = record_path(results, name)
@@ -40,8 +51,17 @@ def read_record(results: Path, name: str) -> Record:
         raise NetworkError(
             f"{results / name} has no readable provenance in {path}; delete it and run again"
         ) from None
-    require_format(record, str(path))
+    require_format(record, str(path), FORMAT_VERSION)
     return dict(record)
+
+
+def remove(results: Path, name: str) -> None:
+    """Remove a result and its record, and the folders that this empties."""
+    for path in (results / name, record_path(results, name)):
+        path.unlink(missing_ok=True)
+        for folder in takewhile(results.__ne__, path.parents):
+            with suppress(OSError):
+                folder.rmdir()
 
 
 def with_ancestors(results: Path, names: list[str]) -> dict[str, Record]:

@@ -1,7 +1,7 @@
 #!/bin/sh
 # cancel.sh JOB...: takes jobs out of the queue.
 case $MACROPRC_SCHEDULER in
-pbs | sge) qdel "$@" ;;
+pbs | torque | sge) qdel "$@" ;;
 lsf) bkill "$@" ;;
 slurm) scancel "$@" ;;
 esac

@@ -1,8 +1,9 @@
 # MACROPRC_SCHEDULER=pbs snakemake --profile workflow/profiles/generic
-# The scheduler is pbs, sge, lsf or slurm. Put your site's options in MACROPRC_SUBMIT_OPTIONS.
+# The scheduler is pbs, torque, sge, lsf or slurm. Put your site's options in MACROPRC_SUBMIT_OPTIONS.
 executor: cluster-generic
-cluster-generic-submit-cmd: sh workflow/profiles/generic/submit.sh {threads} {resources.mem_mb} {resources.runtime}
-cluster-generic-status-cmd: sh workflow/profiles/generic/status.sh
+# The workflow sets MACROPRC_WORKFLOW to its own folder, so that --directory can name any other.
+cluster-generic-submit-cmd: sh "$MACROPRC_WORKFLOW"/profiles/generic/submit.sh {threads} {resources.mem_mb} {resources.runtime}
+cluster-generic-status-cmd: sh "$MACROPRC_WORKFLOW"/profiles/generic/status.sh
 cluster-generic-cancel-cmd: workflow/profiles/generic/cancel.sh
 jobs: 50 # in the queue at once
 max-jobs-per-timespan: 2/1s
@@ -11,11 +12,4 @@ retries: 2 # memory and time double on each
 latency-wait: 60
 keep-going: true
 rerun-incomplete: true
-# A batch of phases takes seconds, and a large sweep has many chunks, so they share submissions.
-groups:
-  - direct_batch=direct_batches
-  - sweep_chunk=sweep_chunks
-group-components:
-  - direct_batches=4
-  - sweep_chunks=4
-cores: 4 # in one submission
+cores: 4 # for one job

@@ -8,11 +8,4 @@ retries: 2 # memory and time double on each
 latency-wait: 60
 keep-going: true
 rerun-incomplete: true
-# A batch of phases takes seconds, and a large sweep has many chunks, so they share submissions.
-groups:
-  - direct_batch=direct_batches
-  - sweep_chunk=sweep_chunks
-group-components:
-  - direct_batches=4
-  - sweep_chunks=4
-cores: 4 # in one submission
+cores: 4 # for one job

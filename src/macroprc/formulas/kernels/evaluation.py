@@ -13,7 +13,7 @@ from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.bicubic import spline, spline_row
 from macroprc.formulas.kernels.gamma import gamma_hazard, gamma_row
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.kernels.elementary import exp, expm1, fill, softplus, tanh
+from macroprc.numerics.kernels.elementary import exp, expm1, fill, log_erfc, softplus, tanh
 
 
 class Program(NamedTuple):
@@ -47,6 +47,10 @@ def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
         return a if a > b or a != a else b
     if code == op.MINIMUM:
         return a if a < b or a != a else b
+    if code == op.GATE:
+        return b if a > 0.0 else math.nan
+    if code == op.EITHER:
+        return a if a == a else b
     if code == op.LOG:
         return math.log(a)
     if code == op.LOG1P:
@@ -57,6 +61,8 @@ def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
         return math.erf(a)
     if code == op.ERFC:
         return math.erfc(a)
+    if code == op.LOG_ERFC:
+        return log_erfc(a)
     if code == op.SOFTPLUS:
         return softplus(a)
     if code == op.SIGMOID:

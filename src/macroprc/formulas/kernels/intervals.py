@@ -58,13 +58,17 @@ def _enclose(
         return (-math.inf, math.inf) if b0 <= 0.0 <= b1 else _product(a0, a1, 1 / b1, 1 / b0)
     if code == op.POWER:
         return _power(a0, a1, b0, b1)
+    if code == op.GATE:
+        return (b0, b1) if a1 > 0.0 else (math.inf, -math.inf)
+    if code == op.EITHER:
+        return operate(op.MINIMUM, a0, b0, value, data), operate(op.MAXIMUM, a1, b1, value, data)
     if code == op.SPLINE:
         return _spline(data, value, a0, a1, b0, b1)
     if code == op.SIN:
         middle, radius = math.sin((a0 + a1) / 2), (a1 - a0) / 2
         return max(middle - radius, -1.0), min(middle + radius, 1.0)
     low, high = operate(code, a0, b0, value, data), operate(code, a1, b1, value, data)
-    if code == op.ERFC:
+    if code == op.ERFC or code == op.LOG_ERFC:
         return high, low
     return (low if low == low else -math.inf), high
 

@@ -14,7 +14,7 @@ from macroprc.numerics.arrays import Floats
 
 # Ages past T_ref, in ms, at which a hazard is probed: six to each doubling.
 PROBE_AGES = np.geomspace(2.0**-20, 2.0**24, 265)
-_KINKS = (op.MAXIMUM, op.MINIMUM, op.SPLINE)
+_KINKS = (op.MAXIMUM, op.MINIMUM, op.STEP, op.SPLINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +110,9 @@ def compile_hazard(
 ) -> Hazard:
     """Differentiate an expression, and lay it and its derivative out for the kernels."""
     steps = [e.instructions[index] for index in e.needed_by(rate)]
-    smooth = not any(step.code in _KINKS and step.depends & op.ON_INPUT for step in steps)
+    kinks = [s for s in steps if s.code in _KINKS and (s.code == op.SPLINE or s.value != op.SEAM)]
+    smooth = not any(step.depends & op.ON_INPUT for step in kinks)
     kinked = not smooth and not e.data
-    moves = kinked and any(s.code in _KINKS and s.depends == op.ON_INPUT | op.ON_AGE for s in steps)
+    moves = kinked and any(step.depends == op.ON_INPUT | op.ON_AGE for step in kinks)
     programs = lay_out(e, rate), lay_out(e, e.differentiate(rate))
     return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)

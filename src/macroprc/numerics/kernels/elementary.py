@@ -83,6 +83,17 @@ def tanh(x: float) -> float:
 
 
 @inlined
+def log_erfc(x: float) -> float:
+    """log erfc(x), by its asymptotic series where erfc would underflow."""
+    if x < 25.0:
+        return math.log(math.erfc(x))
+    series = 1.0
+    for n in range(13, 0, -2):
+        series = 1.0 - series * n / (2.0 * x * x)
+    return math.log(series / (x * math.sqrt(math.pi))) - x * x
+
+
+@inlined
 def find_cell(knots: Floats, value: float) -> int:
     """The interval between knots that holds a value, or the nearest one."""
     low, high = 0, len(knots) - 1

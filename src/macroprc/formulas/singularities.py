@@ -1,0 +1,165 @@
+"""Removes each 0/0 that has a limit, as h / (1 - exp(-h)) has at h = 0.
+
+Near such a point a quotient loses its digits, and its derivative loses them sooner. There the
+factors that depend on the vanishing quantity alone are replaced by their Chebyshev interpolant.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.program import lay_out, run_program
+from macroprc.formulas.ranges import Ranges
+from macroprc.numerics.arrays import Floats
+
+_DEGREE = 11  # odd, so that no node lies on the point itself
+_RADII = 2.0 ** np.arange(4, -31, -1)
+# A fit's last coefficients, over its largest: rounding, and the most that a 0/0 of third order has.
+_EXACT, _TOLERABLE = 1e-13, 1e-10
+# A fit must also hold between its innermost nodes, where a narrow feature would hide.
+_CLOSER, _CLOSE_ENOUGH = np.outer([-1, 1], 2.0 ** -np.arange(4, 11)).ravel(), 1e-5
+Factors = list[tuple[int, int]]  # each result with its power
+Line = dict[int | None, float]  # the weight of each result in a sum; None is the number 1
+
+
+def without_singularities(e: Expression, node: int) -> int:
+    """The same function, with its limit at each removable 0/0."""
+    return e.rewritten(node, partial(_mended, e, Ranges(e)))
+
+
+def _mended(e: Expression, ranges: Ranges, node: int) -> int:
+    if e.instructions[node].code not in (op.ADD, op.SUBTRACT, op.MULTIPLY, op.DIVIDE):
+        return node
+    if not any(ranges.may_vanish(each) for each in _denominators(e, node)):
+        return node
+    factors = _factors(e, node, 1)
+    for pivot in e.needed_by(node)[:-1]:
+        if not (e.instructions[pivot].depends and ranges.may_vanish(pivot)):
+            continue
+        line = _line(e, pivot)
+        own = [(each, power) for each, power in factors if _is_function_of(e, each, line)]
+        function = partial(_product_at, e, own, line)
+        if own and (fit := _removable(e, function(e.h))):
+            patched = _patched(e, pivot, fit, function)
+            others = [factor for factor in factors if factor not in own]
+            return _mended(e, ranges, _product(e, [*others, (patched, 1)]))
+    return node
+
+
+def _denominators(e: Expression, node: int) -> list[int]:
+    steps = [e.instructions[index] for index in e.needed_by(node)]
+    found = [step.right for step in steps if step.code == op.DIVIDE]
+    return found + [s.left for s in steps if s.code == op.POWER and (e.number(s.right) or 0) < 0]
+
+
+def _factors(e: Expression, node: int, power: int) -> Factors:
+    step = e.instructions[node]
+    if step.code in (op.MULTIPLY, op.DIVIDE):
+        second = power if step.code == op.MULTIPLY else -power
+        return _factors(e, step.left, power) + _factors(e, step.right, second)
+    return [(node, power)]
+
+
+def _product(e: Expression, factors: Factors) -> int:
+    above, below = (
+        reduce(partial(e.apply, op.MULTIPLY), (n for n, p in factors if p == sign), e.constant(1.0))
+        for sign in (1, -1)
+    )
+    return e.apply(op.DIVIDE, above, below)
+
+
+def _line(e: Expression, node: int) -> Line:
+    """A result as a weighted sum of results that are no such sums."""
+    step = e.instructions[node]
+    if step.code == op.CONSTANT:
+        return {None: step.value}
+    if step.code in (op.ADD, op.SUBTRACT):
+        a, b, sign = _line(e, step.left), _line(e, step.right), 1 if step.code == op.ADD else -1
+        return {key: a.get(key, 0) + sign * b.get(key, 0) for key in a | b}
+    for factor, other in ((step.left, step.right), (step.right, step.left)):
+        if step.code == op.MULTIPLY and (weight := e.number(factor)) is not None:
+            return {key: weight * each for key, each in _line(e, other).items()}
+    return {node: 1.0}
+
+
+def _in_terms_of(e: Expression, node: int, pivot: Line, u: int) -> int | None:
+    """A result with u in place of the pivot; None if it depends on anything else."""
+    step, line = e.instructions[node], _line(e, node)
+    if not step.depends:
+        return node
+    terms = [key for key in line | pivot if key is not None]
+    ours, theirs = (np.array([each.get(key, 0.0) for key in terms]) for each in (line, pivot))
+    slope = ours @ theirs / (theirs @ theirs or 1)
+    if np.abs(ours - slope * theirs).max() <= 1e-14 * np.abs(ours).max():
+        offset = line.get(None, 0.0) - slope * pivot.get(None, 0.0)
+        is_rounding = abs(offset) <= 1e-14 * abs(line.get(None, 0.0))
+        return e.apply(
+            op.ADD, e.scale(float(slope), u), e.constant(0 if is_rounding else float(offset))
+        )
+    if step.code <= op.AGE or (left := _in_terms_of(e, step.left, pivot, u)) is None:
+        return None
+    right = left if step.right == step.left else _in_terms_of(e, step.right, pivot, u)
+    return None if right is None else e.apply(step.code, left, right, step.value)
+
+
+def _is_function_of(e: Expression, node: int, pivot: Line) -> bool:
+    return bool(e.instructions[node].depends) and _in_terms_of(e, node, pivot, e.h) is not None
+
+
+def _product_at(e: Expression, factors: Factors, pivot: Line, u: int) -> int:
+    return _product(e, [(_in_terms_of(e, n, pivot, u) or 0, power) for n, power in factors])
+
+
+def _values(e: Expression, node: int, h: Floats) -> Floats:
+    return run_program(lay_out(e, node), h, np.zeros(h.shape))
+
+
+def _removable(e: Expression, node: int) -> Polynomial | None:
+    """A polynomial that equals a function of h around 0, if that divides by 0 there."""
+    sizes = (np.abs(_values(e, each, np.array([0, 1e-4]))) for each in _denominators(e, node))
+    if not any(at <= 1e-8 * beside for at, beside in sizes):
+        return None
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
+    samples = _values(e, node, np.outer(_RADII, [*nodes, *_CLOSER]))
+    fits = []
+    for radius, values in zip(_RADII, samples, strict=True):
+        if not (np.isfinite(values).all() and (scale := np.abs(values[: len(nodes)]).max())):
+            continue
+        fit = Chebyshev.fit(nodes, values[: len(nodes)], _DEGREE, domain=[-1, 1])
+        tail = np.abs(fit.coef[-2:]).max() / scale
+        holds = np.abs(fit(_CLOSER) - values[len(nodes) :]).max() <= _CLOSE_ENOUGH * scale
+        if holds and tail <= _TOLERABLE:
+            fits.append((max(tail, _EXACT), -radius, fit.convert(kind=Polynomial).coef, scale))
+    if not fits:
+        return None
+    tail, negative_radius, powers, scale = min(fits, key=lambda fit: fit[:2])
+    # Where the limit is 0, rounding must not make a rate negative.
+    powers[: np.argmax(np.abs(powers) > 10 * tail * scale)] = 0
+    return Polynomial(powers, domain=[negative_radius, -negative_radius])
+
+
+def _patched(e: Expression, u: int, fit: Polynomial, function: Callable[[int], int]) -> int:
+    """The polynomial within half its radius, and the function beyond.
+
+    Each piece is held to arguments near its own, so that its bounds over an interval are finite.
+    """
+    f, radius = e.apply, float(fit.domain[1])
+
+    def held(code: int, node: int, at: float) -> int:
+        return f(code, node, e.constant(at), op.SEAM)
+
+    def beyond(side: int) -> int:
+        return f(op.STEP, f(op.SUBTRACT, e.scale(side, u), e.constant(radius / 2)), value=op.SEAM)
+
+    inner = e.scale(1 / radius, held(op.MINIMUM, held(op.MAXIMUM, u, -radius), radius))
+    whole = e.constant(0.0)
+    for coefficient in fit.coef[::-1]:
+        whole = f(op.ADD, f(op.MULTIPLY, whole, inner), e.constant(float(coefficient)))
+    for side, code in ((-1, op.MINIMUM), (1, op.MAXIMUM)):
+        piece = without_singularities(e, function(held(code, u, side * radius / 4)))
+        whole = e.choose(beyond(side), piece, whole)
+    return whole

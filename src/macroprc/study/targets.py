@@ -1,0 +1,99 @@
+"""The files that a study asks for. The workflow builds them, and the audit looks for them."""
+
+from collections.abc import Callable
+
+from macroprc.study.plan import Study
+
+# Only the search for rhythms can tell whether a network, given by name, has one.
+HasRhythm = Callable[[str], bool]
+_ANALYSES = ("entrainment", "locking", "noise", "sensitivity")
+_PAPER_RUNS = {
+    "figure1": ("spiking", "mean_field"),
+    "figure2": ("hazards", "steady_rates", "asynchronous", "oscillatory", "bifurcations"),
+    "figure3": ("unperturbed", "perturbed"),
+    "convergence": ("paper_scheme",),
+}
+_ANALYSIS_SHOWN = {
+    "figure3": "sweep",
+    "figure5": "entrainment",
+    "figure6": "locking",
+    "figure7": "noise",
+}
+
+
+def of_network(name: str, *files: str) -> list[str]:
+    """Paths among a network's results."""
+    return [f"results/networks/{name}/{file}" for file in files]
+
+
+def prc_files(study: Study, name: str) -> list[str]:
+    """The predicted and measured PRCs of all a network's pulses."""
+    kinds = ("direct", "predicted")
+    files = [f"{kind}_prc{pulse}.nc" for pulse in study.pulses(name) for kind in kinds]
+    files += [f"spiking_prc{pulse}.nc" for pulse in study.pulses(name, spiking=True)]
+    return of_network(name, *files)
+
+
+def analysis_files(study: Study, name: str, analysis: str) -> list[str]:
+    """An analysis, and the simulation that checks it if there is one."""
+    locking = study.network(name).locking
+    files = [f"{analysis}.nc"]
+    if analysis in ("entrainment", "noise") or (
+        analysis == "locking" and locking and locking.simulate
+    ):
+        files.append(f"{analysis}_simulated.nc")
+    return of_network(name, *files)
+
+
+def summary_files(study: Study, name: str, has_rhythm: bool) -> list[str]:
+    """What a network's summary shows."""
+    if has_rhythm:
+        return of_network(name, "rhythms.nc", "adjoint.nc") + prc_files(study, name)
+    return of_network(name, "rhythms.nc", "activity.nc")
+
+
+def figure_files(study: Study, figure: str) -> list[str]:
+    """What one of the study's figures shows."""
+    name = study.network_of(figure)
+    files = [f"results/paper/{figure}/{stem}.nc" for stem in _PAPER_RUNS.get(figure, ())]
+    if figure in ("figure3", "figure4"):
+        files += of_network(name, "cycle.nc", "adjoint.nc") + prc_files(study, name)
+    if figure == "convergence":
+        files += of_network(name, "adjoint.nc")
+    if figure in _ANALYSIS_SHOWN:
+        files += analysis_files(study, name, _ANALYSIS_SHOWN[figure])
+    return files
+
+
+def _analyses(study: Study, name: str, has_rhythm: HasRhythm) -> list[str]:
+    """Those that a file asks for. Only a sweep makes sense without a rhythm."""
+    network = study.network(name)
+    asked = [key for key in _ANALYSES if getattr(network, key)]
+    return (["sweep"] if network.sweep else []) + (asked if asked and has_rhythm(name) else [])
+
+
+def network_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
+    """The pictures, tables and verdicts that the networks' files ask for."""
+    files = []
+    for name in study.networks:
+        files += of_network(name, "verdict.txt", "steady.nc", "summary.png")
+        for analysis in _analyses(study, name, has_rhythm):
+            kinds = ("png", "csv") if analysis in ("sweep", "sensitivity") else ("png",)
+            files += of_network(name, *(f"{analysis}.{kind}" for kind in kinds))
+    return files
+
+
+def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
+    """The end products of the whole study."""
+    files = [f"results/figures/{name}.{kind}" for name in study.figures for kind in ("pdf", "png")]
+    return network_results(study, has_rhythm) + files + (["results/verdict.txt"] if files else [])
+
+
+def shown_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
+    """The netCDF files that the study's pictures show."""
+    files = [file for figure in study.figures for file in figure_files(study, figure)]
+    for name in study.networks:
+        files += summary_files(study, name, has_rhythm(name))
+        for analysis in _analyses(study, name, has_rhythm):
+            files += analysis_files(study, name, analysis)
+    return files
