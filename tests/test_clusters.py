@@ -9,7 +9,7 @@ import time
 
 import pytest
 from conftest import ROOT
-from studies import FILE, OWN, edit
+from studies import FILE, edit, make_study, snakemake
 
 import macroprc as mp
 
@@ -21,6 +21,7 @@ ANSWERS = {
     "lsf": ("bsub", "Job <71> is submitted to queue <normal>."),
     "slurm": ("sbatch", "71;cluster"),
 }
+OWN = "results/networks/my net"
 LAST = "for script; do :; done; "  # the last argument
 
 
@@ -105,6 +106,14 @@ def test_torque_and_sge_are_asked_in_their_own_terms(tmp_path):
     assert "vmem" not in (site.folder / "asked").read_text()
 
 
+@pytest.fixture
+def study(tmp_path):
+    """A study whose network has a name that a cluster can take."""
+    folder = make_study(tmp_path / "study")
+    (folder / FILE).rename(folder / "config/networks/my net.yaml")
+    return folder
+
+
 def run_on(site, study, *arguments):
     """The study in another folder than the workflow's, which has only a config."""
     shutil.copytree(study / "config", site.folder / "config", dirs_exist_ok=True)
@@ -116,8 +125,9 @@ def run_on(site, study, *arguments):
 
 def test_each_chunk_of_a_sweep_that_grew_is_submitted_once(study, tmp_path):
     site = Site(tmp_path, "slurm")
+    snakemake(study, f"{OWN}/sweep.nc")
     shutil.copytree(study / "results", site.folder / "results")
-    edit(study / FILE, "-60, -50, -1", "-60, -55, -50, -45, -1")
+    edit(study / "config/networks/my net.yaml", "-60, -50, -1", "-60, -55, -50, -45, -1")
     site.stand_in("sbatch", LAST + 'echo "$script" >>submitted; sh "$script" >&2; echo $$')
     assert run_on(site, study, f"{OWN}/sweep.nc").wait() == 0
     assert len((site.folder / "submitted").read_text().splitlines()) == 3 + 1
@@ -137,7 +147,15 @@ def test_an_interrupt_cancels_the_jobs(study, tmp_path):
     assert (site.folder / "cancelled").read_text() == "71\n"
 
 
+def test_a_name_that_a_clusters_shell_would_run_is_refused(tmp_path, capfd):
+    site = Site(tmp_path, "slurm")
+    assert run_on(site, make_study(tmp_path / "study"), "networks").wait() != 0
+    assert "cannot pass this name to a cluster" in capfd.readouterr().err
+    assert not (site.folder / "logs/cluster").exists()
+
+
 @pytest.mark.slow
-def test_both_profiles_on_a_real_slurm():
-    output = subprocess.check_output(["bash", ROOT / "tools/slurm_check.sh"], text=True)
-    assert "both profiles agree" in output
+@pytest.mark.parametrize("scheduler", ["slurm", "sge"])
+def test_a_real_scheduler(scheduler):
+    output = subprocess.check_output(["bash", ROOT / f"tools/{scheduler}_check.sh"], text=True)
+    assert "every trial passed" in output

@@ -1,6 +1,5 @@
 #!/usr/bin/env bash
-# Starts a real one-node SLURM, runs a small study through both cluster profiles, and compares
-# each run with a local one:
+# Starts a real one-node SLURM, and puts both cluster profiles through cluster_trials.sh:
 #   sudo apt-get install slurmctld slurmd slurm-client munge iproute2
 #   sudo ./run bash tools/slurm_check.sh
 # The daemons live in network and mount namespaces of their own, and end with this script.
@@ -9,6 +8,8 @@ if [ "${1:-}" != --inside ]; then
     exec unshare --net --mount bash "$0" --inside
 fi
 
+# shellcheck source=tools/cluster_trials.sh
+. "$(dirname "$0")/cluster_trials.sh"
 work=$(mktemp -d)
 chmod 755 "$work"
 trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$work"' EXIT
@@ -50,29 +51,10 @@ for _ in $(seq 60); do
 done
 sinfo
 
-study() {
-    macroprc init "$work/$1" >/dev/null
-    cd "$work/$1"
-    rm config/networks/*
-    printf 'phases_per_job: 2\npoints_per_job: 1\n' >config/config.yaml
-    cat >config/networks/small.yaml <<YAML
-populations:
-  I: {I_ext: 4, tau_s: 5, hazard: {kind: exp_recovery, T_ref: 8, tau: 3}}
-connections: [{from: I, to: I, J: -60, delay: 4}]
-pulses: [{population: I, amplitude: 2, duration: 1, phases: 4, spiking: {neurons: 1000, phases: 2}}]
-sweep: {J: [-60, -50, -40]}
-YAML
-}
-
-study local
-snakemake --cores 2 --quiet rules
-study slurm
+queued_jobs() { squeue --noheader --format %i; }
+kill_job() { scancel "$1"; }
 # This cluster has no accounting database.
-snakemake --profile workflow/profiles/slurm --retries 0 --slurm-status-command squeue \
-    --slurm-no-account --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
-macroprc audit --against ../local
-study generic
-MACROPRC_SCHEDULER=slurm snakemake --profile workflow/profiles/generic --retries 0 \
-    --seconds-between-status-checks 2
-macroprc audit --against ../local
-echo "SLURM ran $(squeue --noheader --states completed | wc -l) jobs, and both profiles agree with the local run"
+trials slurm --slurm-status-command squeue --slurm-no-account \
+    --slurm-init-seconds-before-status-checks 2
+MACROPRC_SCHEDULER=slurm trials generic
+echo "every trial passed"

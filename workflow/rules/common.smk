@@ -110,7 +110,17 @@ def require_as_planned(finished):
         raise NetworkError(f"{what}; run the study again")
 
 
+@or_exit
+def require_plain_names(networks):
+    """Snakemake hands a name to a cluster's shell without escaping it, and splits it at commas."""
+    for name in networks:
+        if "," in name or ("'" in name and set(name) & set('"$`')):
+            raise NetworkError(f"{study.files[name]}: Snakemake cannot pass this name to a cluster; rename it")
+
+
 onstart:
+    if workflow.non_local_exec:
+        require_plain_names(study.networks)
     # Snakemake calls the cancel command without a shell, from the folder that --directory names.
     if getattr(workflow.executor_settings, "cancel_cmd", None) == CANCEL:
         workflow.executor_settings.cancel_cmd = str(SCRIPTS.resolve().parent / CANCEL)
