@@ -22,6 +22,7 @@ BENCHMARKS = {
         scale.large_sweep,
         scale.threads,
         scale.start_up,
+        scale.planning,
         scale.study,
     )
 }

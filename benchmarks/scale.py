@@ -158,6 +158,17 @@ def start_up() -> None:
         print(f"compiling {name}, once: {cold - warm:.1f} s")
 
 
+def planning() -> None:
+    sweep = "sweep: {J: {from: 5, to: 20, points: 100}, tau: {from: 1, to: 9, points: 100}}\n"
+    with tempfile.TemporaryDirectory() as folder:
+        create_study(Path(folder), bare=True)
+        dynamics = FILE.read_text("utf-8").partition("pulses:")[0]
+        Path(folder, "config/networks/wide.yaml").write_text(dynamics + sweep, "utf-8")
+        options = ("--dry-run", "--directory", folder, "--profile", "workflow/profiles/generic")
+        seconds = process(COMMAND, "run", *options, repeats=2)
+    print(f"planning a 100 × 100 sweep for a cluster: {seconds:.1f} s (target: 20 s)")
+
+
 def study() -> None:
     for target in ("paper", "all"):
         with tempfile.TemporaryDirectory() as folder:

@@ -4,9 +4,9 @@ channels:
 dependencies:
   - python=3.11
   - matplotlib-base>=3.9
-  - netcdf4>=1.7
-  - numpy>=2.0
+  - netcdf4>=1.7.2
+  - numpy>=2.4.5
   - pydantic>=2.9
-  - pyyaml>=6.0
+  - pyyaml>=6.0.3
   - rocrate>=0.15
   - xarray>=2025.1

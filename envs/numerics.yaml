@@ -3,13 +3,13 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
-  - netcdf4>=1.7
-  - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
+  - netcdf4>=1.7.2
+  - numba>=0.64
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - pydantic>=2.9
-  - pyyaml>=6.0
-  - scipy>=1.14
+  - pyyaml>=6.0.3
+  - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.1
