@@ -1,13 +1,14 @@
 # /// script
 # requires-python = ">=3.11"
-# dependencies = ["roc-validator==0.13.0", "rocrate==0.16.0"]
+# dependencies = ["roc-validator==0.13.0", "rocrate==0.15.1"]
 # ///
 """Checks a folder of results with roc-validator.
 
     .tools/bin/uv run tools/validate_crate.py results
 
 The validator's dependencies clash with the project's, so it has an environment of its own. It
-needs no network: it is given the JSON-LD context that ships with ro-crate-py.
+needs no network: it is given the JSON-LD context of RO-Crate 1.2, which ships with that
+version of ro-crate-py.
 """
 
 import io

@@ -33,7 +33,7 @@ class _Crate:
     """The entities of a crate whose root is a folder of results."""
 
     def __init__(self, results: Path) -> None:
-        self.results, self.crate = results, ROCrate()
+        self.results, self.crate = results, ROCrate(version="1.2")
         self.root = self.crate.root_dataset
 
     def context(self, identifier: str, kind: str, **properties: Any) -> ContextEntity:
