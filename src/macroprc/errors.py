@@ -51,7 +51,7 @@ class BadRate(Exception):
     Only the caller knows whether the network really goes there. If so, it raises `refusal`.
     """
 
-    def __init__(self, refusal: NetworkError) -> None:
+    def __init__(self, refusal: MacroPRCError) -> None:
         super().__init__(refusal)
         self.refusal = refusal
 

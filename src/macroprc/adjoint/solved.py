@@ -92,6 +92,6 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         network,
         variables,
         coordinates,
-        has_gaps=len(orbit.circuit.kinds) > 1,
+        has_gaps=orbit.circuit.size > 1 and len(fields) + len(orbit.circuit.kinds) > 2,
         phases=orbit.size,
     )

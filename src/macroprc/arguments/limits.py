@@ -19,3 +19,5 @@ PHASES = 10_000
 TRIALS = 100_000
 SWEEP_POINTS = 100_000
 THREADS = 1024
+STATE_VARIABLES = 12  # of one neuron
+CHANNELS = 6  # synapses of one population with a reversal potential or a gate

@@ -68,6 +68,8 @@ def report_prc(
     digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
     print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
     print(f"error estimate: {error:.1e} of each curve's peak")
+    if closure := network.closure():
+        print(f"closure: {closure}")
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
         _print_table(f"population {population}", columns[:_SHARED])

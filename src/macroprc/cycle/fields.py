@@ -1,12 +1,12 @@
 """Gathers what each kind of neuron stores of a cycle or an adjoint into a result's variables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.model.circuit import Kind
-from macroprc.model.on_cycle import Field, Wave
+from macroprc.model.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, phase_axis
 
@@ -14,16 +14,32 @@ from macroprc.results.datasets import Variable, phase_axis
 def field_variables(
     orbit: Orbit, fields_of: Callable[[Kind, list[Wave]], list[Field]]
 ) -> tuple[dict[str, Variable], dict[str, Variable]]:
-    """The variables and their coordinates. A population of another kind has missing values."""
+    """The variables and their coordinates. Where a population has no such field, it is missing."""
+    found = [
+        (kind.places, field)
+        for kind in orbit.circuit.kinds
+        for field in fields_of(kind, [orbit.waves[a] for a in kind.places])
+    ]
     variables: dict[str, Variable] = {}
     coordinates = {"phase": phase_axis(fourier.phases(orbit.size))}
-    for kind in orbit.circuit.kinds:
-        for name, values, units, meaning, axis in fields_of(
-            kind, [orbit.waves[a] for a in kind.places]
-        ):
-            if len(kind.places) < orbit.circuit.size:
-                values, own = np.full((orbit.circuit.size, *values.shape[1:]), np.nan), values
-                values[kind.places] = own
-            variables[name] = ("population", "phase", axis.name), values, units, meaning
-            coordinates[axis.name] = axis
+    for places, (name, values, units, meaning, axis) in found:
+        shared = _shared([field.axis for _, field in found if field.axis.name == axis.name], orbit)
+        if len(places) < orbit.circuit.size:
+            stride = 1 if shared is axis else round(shared.values[1] / axis.values[1])
+            own = values[..., ::stride][..., : len(shared.values)]
+            shape = orbit.circuit.size, orbit.size, len(shared.values)
+            values = variables[name][1] if name in variables else np.full(shape, np.nan)
+            values[places, :, : own.shape[-1]] = own
+        variables[name] = ("population", "phase", axis.name), values, units, meaning
+        coordinates[axis.name] = shared
     return variables, coordinates
+
+
+def _shared(axes: Sequence[Axis], orbit: Orbit) -> Axis:
+    """One axis for several kinds. Those of age start at 0, in whole steps of the phases."""
+    if all(axis is axes[0] for axis in axes):
+        return axes[0]
+    unit = orbit.period / orbit.size
+    step = unit * np.lcm.reduce([round(axis.values[1] / unit) for axis in axes])
+    count = int(max(axis.values[-1] for axis in axes) / step + 1e-6) + 1
+    return axes[0]._replace(values=step * np.arange(count))

@@ -38,6 +38,7 @@ class _PeriodMap:
         self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
         # The population of each entry before those of the synapses.
         self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
+        self.has_classes = any(each.holds_refractory for each in orbit.circuit.populations)
         self.base, self.work = self._flat(start), 0.0
         self.tangent = _unit(self._flat(ahead) - self._flat(behind))
         self._unmoved = None if precise else self._mapped(self.base)
@@ -63,6 +64,9 @@ class _PeriodMap:
 
     def _projected(self, vector: Floats) -> Floats:
         vector = vector - (self.tangent @ vector) * self.tangent
+        if self.has_classes:
+            densities = self.stepper.without_surplus(self._state(vector), self._state(self.base))
+            vector[: self.bounds[-1]] = np.concatenate(densities)
         added = self.stepper.neurons(self._state(vector), positive=False)
         vector[: len(self.owner)] -= added[self.owner] * self.base[: len(self.owner)]
         return vector

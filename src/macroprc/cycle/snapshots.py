@@ -1,5 +1,6 @@
 """The state of the stepper at any phase of an orbit."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,11 @@ class Snapshots:
 
     def __init__(self, orbit: Orbit, parts: list[PeriodicResponse] | None = None) -> None:
         self.orbit, self.parts = orbit, parts or orbit.responses(orbit.grids(1e-9, 16))
+
+    def with_finer_classes(self) -> "Snapshots":
+        """For a stepper of `Circuit.with_finer_classes`."""
+        orbit = replace(self.orbit, circuit=self.orbit.circuit.with_finer_classes())
+        return Snapshots(orbit, self.parts)
 
     @cached_property
     def steps(self) -> int:
@@ -38,7 +44,10 @@ class Snapshots:
             periodic.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)
         ]
         fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
-        densities = [part.densities(phases, dt, positive) for part in self.parts]
+        densities = [
+            part.for_stepping(population.classes).densities(phases, dt, positive)
+            for part, population in zip(self.parts, stepper.circuit.populations, strict=True)
+        ]
         stages = periodic.series(orbit.stage_harmonics, phases)
         return [
             stepper.adopt(

@@ -64,7 +64,8 @@ class Cycle:
             self.network,
             variables,
             coordinates,
-            has_gaps=len(self.orbit.circuit.kinds) > 1,
+            has_gaps=self.orbit.circuit.size > 1
+            and len(fields) + len(self.orbit.circuit.kinds) > 2,
             phases=self.orbit.size,
             tolerance=self.tolerance.value,
             strict=int(self.tolerance.strict),

@@ -44,6 +44,12 @@ def starting_state(circuit: Circuit, start: Start) -> Callable[[Stepper], State]
         raise NetworkError(
             "the cycle to start from belongs to a network with other populations or synapses"
         )
+    for theirs, ours in zip(orbit.circuit.populations, circuit.populations, strict=True):
+        if theirs.layout != ours.layout:
+            raise NetworkError(
+                f"in the cycle to start from, population {ours.name!r} has other state variables, "
+                "another T_ref beside them, or another spread of I_ext"
+            )
     return Snapshots(orbit).state
 
 

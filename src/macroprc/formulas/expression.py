@@ -43,6 +43,10 @@ class Expression:
         self.h = self._add(Instruction(op.INPUT, depends=op.ON_INPUT))
         self.x = self._add(Instruction(op.AGE, depends=op.ON_AGE))
 
+    def variable(self, number: int) -> int:
+        """One of several variables, counted from 0, for a system of formulas. It is not `h`."""
+        return self._add(Instruction(op.INPUT, depends=op.ON_INPUT, value=number + 1.0))
+
     def constant(self, value: float) -> int:
         """A number. Raises OverflowError if it is not finite."""
         if not math.isfinite(value):
@@ -64,6 +68,8 @@ class Expression:
 
     def choose(self, condition: int, then: int, otherwise: int) -> int:
         """One result where a condition is 1, and another where it is 0."""
+        if then == otherwise:
+            return then
         opposite = self.apply(op.SUBTRACT, self.constant(1.0), condition)
         gates = self.apply(op.GATE, condition, then), self.apply(op.GATE, opposite, otherwise)
         return self.apply(op.EITHER, *gates)
@@ -80,13 +86,13 @@ class Expression:
         return step.value if step.code == op.CONSTANT else None
 
     def depends_on_input(self, node: int) -> bool:
-        """Whether the result changes with h."""
+        """Whether the result changes with h, or with any variable."""
         return bool(self.instructions[node].depends & op.ON_INPUT)
 
-    def differentiate(self, node: int) -> int:
-        """The derivative in h."""
+    def differentiate(self, node: int, variable: int | None = None) -> int:
+        """The derivative in h, or in another variable."""
         zero = self.constant(0.0)
-        slopes = {self.h: self.constant(1.0)}
+        slopes = {self.h if variable is None else variable: self.constant(1.0)}
         for index in self.needed_by(node):
             step = self.instructions[index]
             if step.code == op.EITHER and self.depends_on_input(index):

@@ -74,13 +74,24 @@ FUNCTIONS = sorted([*_PRIMITIVE, *_PAIRED, *_DERIVED])
 RESERVED = {"h", "r", "T_ref", *FUNCTIONS} - {"clip", "exprel"}
 
 
-def parse_formula(e: Expression, text: str, T_ref: float, parameters: Mapping[str, float]) -> int:
-    """Add a formula in h and r to an expression. Raises ValueError with the cause and remedy."""
+def parse_formula(
+    e: Expression,
+    text: str,
+    T_ref: float,
+    parameters: Mapping[str, float],
+    variables: Mapping[str, int] | None = None,
+) -> int:
+    """Add a formula in h and r to an expression. Raises ValueError with the cause and remedy.
+
+    `variables` names results of the expression, in place of h.
+    """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ValueError(f"the formula is past the limit of {limits.FORMULA_CHARACTERS} characters")
     numbers = {"pi": math.pi, "e": math.e, **parameters, "T_ref": T_ref}
     names = {_plain(name): e.constant(value) for name, value in numbers.items()}
-    names |= {"h": e.h, "r": e.apply(op.ADD, e.x, names["T_ref"])}
+    variables = {"h": e.h} if variables is None else variables
+    names |= {_plain(name): node for name, node in variables.items()}
+    names["r"] = e.apply(op.ADD, e.x, names["T_ref"])
     tree, words = _syntax(text)
     try:
         return _Reader(e, names, words).read(tree, 0)
@@ -154,7 +165,7 @@ class _Reader:
         if word not in self.names:
             raise ValueError(
                 f"unknown name {word!r} in the formula{_nearest(word, list(self.names))}; "
-                "a formula knows h, r, T_ref, pi, e and the names under `parameters`"
+                f"it knows {', '.join(self.names)}; give any other under `parameters`"
             )
         return self.names[word]
 

@@ -42,12 +42,12 @@ def time_scale(circuit: Circuit) -> float:
 
     A population's quickest synapse counts, since that is what a step must resolve.
     """
-    wait = min(
-        population.interval(circuit.resting[own])
-        for population, own in zip(circuit.populations, circuit.inputs_of, strict=True)
-    )
+    pairs = list(zip(circuit.populations, circuit.inputs_of, strict=True))
+    wait = min(population.interval(circuit.resting[own]) for population, own in pairs)
     lags = circuit.synapses.tau + circuit.synapses.tau_rise
-    feedback = np.minimum.reduceat(lags, circuit.first_synapse).max() + 2 * circuit.longest_delay
+    own_lags = [each.lag(circuit.resting[own]) for each, own in pairs]
+    feedback = (np.minimum.reduceat(lags, circuit.first_synapse) + own_lags).max()
+    feedback += 2 * circuit.longest_delay
     return float(max(circuit.T_ref.max(), min(wait, feedback), min(feedback, 100) / 20))
 
 

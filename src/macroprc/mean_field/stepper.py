@@ -65,6 +65,7 @@ class Stepper:
             source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting
         )
         self._refractory, self._compiler = circuit.T_ref / dt, kernel
+        self._refractory[[each.holds_refractory for each in circuit.populations]] = 0
         self._steppings = []
         for kind in circuit.kinds:
             inputs = [circuit.resting[circuit.inputs_of[a]] for a in kind.places]
@@ -80,10 +81,17 @@ class Stepper:
         """The total mass of each population, refractory neurons included."""
         return np.array(
             [
-                stepping.neurons(state.densities[a])
+                stepping.held(m, state.densities[a], positive)
                 + in_transit(state.fired[a], self._refractory[a], positive)
-                for a, (stepping, _) in enumerate(self._members)
+                for a, (stepping, m) in enumerate(self._members)
             ]
+        )
+
+    def without_surplus(self, change: State, base: State) -> tuple[Floats, ...]:
+        """The densities of a small change, in which no class of a population gains neurons."""
+        return tuple(
+            stepping.without_surplus(m, change.densities[a], base.densities[a])
+            for a, (stepping, m) in enumerate(self._members)
         )
 
     def from_ages(self, between: Callable[[Floats], Floats], oldest: float) -> State:

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from macroprc.numerics.arrays import Complexes, Floats
 
 
@@ -43,6 +45,10 @@ class LinearResponse(ABC):
     @abstractmethod
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""
+
+    def surplus(self, exponents: Complexes) -> Complexes:
+        """A factor that both terms share, to spare them poles."""
+        return np.ones(len(exponents), complex)
 
     @abstractmethod
     def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """A network as the numerics take it: activity → delays → synapses → inputs → populations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -95,6 +95,20 @@ class Circuit:
     def kinked(self) -> bool:
         """Whether any population's slope jumps with an input."""
         return any(population.kinked for population in self.populations)
+
+    @cached_property
+    def stepped(self) -> bool:
+        """Whether any population's single neurons are simulated in steps."""
+        return any(population.stepped for population in self.populations)
+
+    @cached_property
+    def has_classes(self) -> bool:
+        """Whether the simulators take any population as classes of unlike neurons."""
+        return any(population.classes for population in self.populations)
+
+    def with_finer_classes(self) -> "Circuit":
+        """The same circuit, by which the error of those classes is measured."""
+        return replace(self, populations=tuple(p.with_finer_classes() for p in self.populations))
 
     @cached_property
     def inputs_of(self) -> list[slice]:

@@ -39,9 +39,17 @@ class Stepping(ABC):
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:
         """A density from a start or a cycle as this stepping holds it, with 1/whole the neurons."""
 
-    @abstractmethod
     def neurons(self, density: Floats) -> float:
-        """The share of the population that a density holds."""
+        """The share of the population that a density holds, if that needs no more than itself."""
+        return density.sum()
+
+    def held(self, member: int, density: Floats, positive: bool) -> float:
+        """The share of a member that its density holds. `positive` is as in `Steps`."""
+        return self.neurons(density)
+
+    def without_surplus(self, member: int, change: Floats, base: Floats) -> Floats:
+        """A small change from a density, made to keep the size of each class that it may have."""
+        return change
 
     @abstractmethod
     def most_work(self, densities: Sequence[Floats]) -> float:
@@ -87,6 +95,7 @@ class SpikingStart(NamedTuple):
     rng: np.random.Generator
     time_scale: float  # of the circuit, in ms
     paired: bool  # spend more, so that runs on the same random numbers part less often
+    step: float = 0.0  # in ms, for a kind that needs one
 
 
 class Spiking(ABC):

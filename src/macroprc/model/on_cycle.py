@@ -75,6 +75,10 @@ class PeriodicResponse(ABC):
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         """A row for each phase, for `Stepping.adopt`. Unless `positive`, smooth in the phase."""
 
+    def for_stepping(self, classes: object) -> "PeriodicResponse":
+        """The response whose densities suit a population with these `Population.classes`."""
+        return self
+
 
 class Axis(NamedTuple):
     """What a field is spread over, such as age."""

@@ -28,6 +28,26 @@ class Population(ABC):
     smooth = True  # in its inputs, so that solutions converge spectrally
     kinked = False  # its slope in an input jumps; a table is neither smooth nor kinked
     bounded = False  # it is defined on a range of inputs only
+    holds_refractory = False  # its density includes the neurons within T_ref
+    stepped = False  # its single neurons are simulated in steps
+
+    @property
+    def layout(self) -> object:
+        """What must be equal for one population to start from another's density."""
+        return None
+
+    @property
+    def classes(self) -> object:
+        """If its simulators take it as classes of unlike neurons, what they are."""
+        return None
+
+    def with_finer_classes(self) -> "Population":
+        """The same population, by which the error of those classes is measured."""
+        return self
+
+    def lag(self, inputs: Floats) -> float:
+        """Roughly the time in ms that the neuron itself takes to follow its current."""
+        return 0.0
 
     def require_inputs(self, inputs: Floats) -> None:  # noqa: B027  (most kinds take any)
         """If it is bounded, raise NetworkError for [input, sample] that leave its range."""

@@ -98,4 +98,6 @@ def _heard_states(synapses: tuple[tuple[int, float, float], ...]) -> Floats:
             sizes[fed, tau, 0][k] = tau / (tau - rise)
             if rise:
                 sizes[fed, rise, 0][k] = -tau / (tau - rise)
+    if not sizes:
+        return np.zeros((0, 2 * count))
     return np.linalg.qr(np.reshape(list(sizes.values()), (-1, 2 * count)).T)[0].T

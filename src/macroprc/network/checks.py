@@ -1,24 +1,72 @@
 """Checks the values of a network whose sections have the right form."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from macroprc.arguments import limits
 from macroprc.network.document import Location
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.messages import Fault
+from macroprc.network.populations import Connection, Population
 from macroprc.network.requests import Requests
 
 
 def impossible_values(network: Dynamics) -> Iterator[Fault]:
     """The faults that no single section shows by its own form."""
     for name, population in network.populations.items():
-        if found := population.neuron.fault(name, population.I_ext):
-            yield ("populations", name, population.neuron_key, found[0]), found[1]
+        if found := population.neuron.fault(name, population.mean_input):
+            yield ("populations", name, population.neuron_key, *found[0].split(".")), found[1]
+        if population.setting.spread and population.neuron.kind == "table":
+            yield (
+                ("populations", name, "I_ext", "sd"),
+                ("a Gaussian leaves the range of any table; give the rate as a formula"),
+            )
+        yield from _unfit_synapses(name, population)
+    yield from _negative_conductances(network, ("connections",), network.connections)
+    if locking := getattr(network, "locking", None):
+        yield from _negative_conductances(network, ("locking", "links"), locking.links)
     for label, count in Counter(network.synapse_labels).items():
         if count > 1:
             yield ("populations",), f"two synapses would both be labelled {label!r}; rename one"
+
+
+def _unfit_synapses(name: str, population: Population) -> Iterator[Fault]:
+    at = "populations", name, "synapses"
+    if len(population.setting.channels) > limits.CHANNELS:
+        yield (
+            at,
+            f"more than {limits.CHANNELS} have a reversal potential or a gate, which is the limit",
+        )
+    for label, synapse in population.synapses.items():
+        if synapse.channel and (found := population.neuron.channel_fault(synapse.channel)):
+            yield (*at, label, found[0]), found[1]
+        if not synapse.tau and population.neuron.follows_at_once():
+            yield (
+                (*at, label, "tau"),
+                (
+                    "is 0, but must be more than 0: an instantaneous synapse needs a neuron with a "
+                    "membrane, such as `lif`, whose rate does not read h itself"
+                ),
+            )
+
+
+def _negative_conductances(
+    network: Dynamics, at: Location, links: Sequence[Connection]
+) -> Iterator[Fault]:
+    for index, link in enumerate(links):
+        target = network.populations.get(link.target)
+        if target and link.J < 0:
+            synapse = target.synapses.get(link.route, next(iter(target.synapses.values())))
+            if synapse.reversal is not None:
+                yield (
+                    (*at, index, "J"),
+                    (
+                        f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
+                        "reversal potential, so drop the sign"
+                    ),
+                )
 
 
 def doubtful_units(network: Dynamics, requests: Requests) -> Iterator[Fault]:
@@ -30,9 +78,12 @@ def doubtful_units(network: Dynamics, requests: Requests) -> Iterator[Fault]:
             times.append(((*at, "tau_s"), population.tau_s))
         else:
             for synapse, own in population.synapses.items():
-                times += [((*at, "synapses", synapse, key), time) for key, time in own]
+                times += [
+                    ((*at, "synapses", synapse, key), getattr(own, key))
+                    for key in ("tau", "tau_rise")
+                ]
         hazard, at = population.neuron, (*at, population.neuron_key)
-        times += [((*at, key), getattr(hazard, key, 0.0)) for key in ("T_ref", "tau")]
+        times += [((*at, key), getattr(hazard, key, 0.0)) for key in ("T_ref", "tau", "tau_m")]
         rate = getattr(hazard, "rate", None)
         if isinstance(rate, float) and rate / getattr(hazard, "shape", 1) >= 5:
             yield (*at, "rate"), f"{rate:g} is read as kHz; for hertz write `{rate:g} Hz`"

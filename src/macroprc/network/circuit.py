@@ -1,5 +1,7 @@
 """Builds the model that a network describes."""
 
+from itertools import count
+
 import numpy as np
 
 from macroprc.arguments.routes import FIRST_SYNAPSE
@@ -12,20 +14,23 @@ from macroprc.network.populations import Synapse
 def circuit_of(network: Network) -> Circuit:
     """The populations, synapses and connections, as the numerics take them."""
     sections = require_network(network).populations
-    populations = tuple(each.neuron.population(name) for name, each in sections.items())
+    populations = tuple(
+        each.neuron.population(name, each.setting) for name, each in sections.items()
+    )
     filters: list[Synapse] = []
     places, feeds, current = {}, [], 0
     for population, section in zip(populations, sections.values(), strict=True):
         places[population.name, FIRST_SYNAPSE] = len(filters)
+        channels = count(current + 1)
         for name, synapse in section.synapses.items():
             places[population.name, name] = len(filters)
             filters.append(synapse)
-            feeds.append(current)
+            feeds.append(next(channels) if synapse.channel else current)
         current += population.input_count
     links, names = network.connections, network.names
     return Circuit(
         populations,
-        np.array([each.I_ext for each in sections.values()]),
+        np.array([each.mean_input for each in sections.values()]),
         tuple(tuple(each.synapses) for each in sections.values()),
         Synapses(
             np.array([each.tau for each in filters]), np.array([each.tau_rise for each in filters])

@@ -49,9 +49,10 @@ class Document:
 
 
 def holds_names(location: Location) -> bool:
-    """Whether the keys at a location are the user's names of populations or synapses."""
+    """Whether the keys at a location are the user's names of populations, synapses or variables."""
     folded = _folded(location)
-    return folded[:1] == ("populations",) and (len(folded) == 1 or folded[2:] == ("synapses",))
+    within = ("synapses",), ("neuron", "state"), ("hazard", "state")
+    return folded[:1] == ("populations",) and (len(folded) == 1 or folded[2:] in within)
 
 
 def _folded(location: Location) -> Location:

@@ -62,6 +62,20 @@ class Dynamics(Section):
             f"{name}.{own}" for name, each in self.populations.items() for own in each.synapses
         )
 
+    def closure(self) -> str:
+        """What its mean field approximates; nothing if that is exact."""
+        carried = [
+            f"{name}.{variable}"
+            for name, each in self.populations.items()
+            for variable in each.neuron.carried()
+        ]
+        if not carried:
+            return ""
+        return (
+            f"neurons that fire together share their mean of {', '.join(carried)}; the error "
+            "estimate leaves this out, and a spiking simulation measures it"
+        )
+
     def dynamics_data(self) -> dict[str, Any]:
         """These sections as plain data."""
         return self.model_dump(

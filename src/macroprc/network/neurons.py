@@ -4,55 +4,34 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from macroprc.arguments import limits
 from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
 from macroprc.formulas.overflow import without_overflow
-from macroprc.formulas.parser import RESERVED, parse_formula
+from macroprc.formulas.parser import parse_formula
 from macroprc.formulas.spline import interpolate_table
+from macroprc.model.stateful.equations import NeuronEquations
 from macroprc.network.fields import (
     FrozenDict,
-    Name,
     Number,
     PositiveTime,
     Rate,
-    Section,
     Time,
-    read_keyword,
 )
+from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumbers, Setting
+from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
 
 if TYPE_CHECKING:
     from macroprc.model.population import Population
     from macroprc.model.renewal.hazard import Hazard
-
-_DEAD_TIME = "The absolute refractory period: the hazard is 0 at younger ages."
-
-
-class NeuronKind(Section):
-    """What every kind of neuron has."""
-
-    kind: str
-    T_ref: Time = Field(0.0, description=_DEAD_TIME)
-
-    @field_validator("kind", mode="before")
-    @classmethod
-    def _any_case(cls, kind: Any) -> Any:
-        return read_keyword(kind)
-
-    def population(self, name: str) -> "Population":
-        """These neurons as the solvers and simulators take them."""
-        raise NotImplementedError
-
-    def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
-        """A key whose value shows to be wrong only once the neurons are built, and why."""
-        return None
+    from macroprc.model.stateful.neuron import Neuron
 
 
 class HazardKind(NeuronKind):
@@ -77,9 +56,13 @@ class HazardKind(NeuronKind):
         """The hazard as the kernels take it. Its messages name the population."""
         return _compiled(self, name)
 
-    def population(self, name: str) -> "Population":
+    def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         from macroprc.model.renewal.population import RenewalPopulation  # Numba is slow to import
 
+        if setting.spread:
+            from macroprc.model.stateful.spread.population import population_of
+
+            return population_of(_as_stateful(self), name, setting.mean, setting.spread)
         return RenewalPopulation(self.compiled(name))
 
     def _formula(self, e: Expression, text: str) -> int:
@@ -97,11 +80,20 @@ def _compiled(kind: HazardKind, name: str) -> "Hazard":
     return compile_hazard(e, kind.express(e), kind.T_ref, kind.inputs())
 
 
+@lru_cache(maxsize=256)
+def _as_stateful(kind: HazardKind) -> "Neuron":
+    """A neuron with a state of no variables. That kind has the classes of a spread."""
+    from macroprc.model.stateful.neuron import Neuron
+
+    e = Expression()
+    return Neuron(NeuronEquations(e, kind.T_ref, (), 1, (), (), kind.express(e)))
+
+
 class ExpRecovery(HazardKind):
     """The paper's hazard: `S = exp(h) (1 - exp(-(r - T_ref) / tau))`."""
 
     kind: Literal["exp_recovery"]
-    T_ref: Time = Field(description=_DEAD_TIME)
+    T_ref: Time = Field(description=DEAD_TIME)
     tau: Time = Field(description="The time constant of recovery. At 0, `S = exp(h)` at once.")
 
     def express(self, e: Expression) -> int:
@@ -147,18 +139,10 @@ class Formula(HazardKind):
     rate_key = "rate"
 
     kind: Literal["formula"]
-    parameters: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
+    parameters: OwnNumbers = Field(
         default_factory=FrozenDict, description="Named numbers for the formula."
     )
     rate: str = Field(description="The hazard past `T_ref`, in kHz.", coerce_numbers_to_str=True)
-
-    @field_validator("parameters", mode="before")
-    @classmethod
-    def _free_names(cls, given: Any) -> Any:
-        for name in given if isinstance(given, Mapping) else ():
-            if name in RESERVED or not str(name).isidentifier():
-                raise ValueError(f"{name!r} is taken, or is not one word; rename the parameter")
-        return {} if given is None else given
 
     @field_validator("rate")
     @classmethod
@@ -266,4 +250,6 @@ KINDS: dict[str, type[NeuronKind]] = {
     "spike_response": SpikeResponse,
     "formula": Formula,
     "table": Table,
+    "lif": Lif,
+    "equations": Equations,
 }

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 from macroprc.errors import NetworkError
 
 Data = dict[str, Any]
-_UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "tau_rise", "delay", "J"), "ms") | {"rate": "kHz"}
+_UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "tau_rise", "tau_m", "delay", "J"), "ms") | {
+    "rate": "kHz"
+}
 # What may stand between a population's name and a key, for each section of the population.
 _NEURON = ("neuron.", "hazard.", "")
 _OWN = ("neuron.parameters.", "hazard.parameters.", *_NEURON)
@@ -23,6 +25,7 @@ class Parameter(NamedTuple):
     unit: str
     prefixes: tuple[str, ...] = ()  # what else may stand before the key, if that is then unique
     neuron_of: str | None = None  # the population whose neurons it describes
+    aliases: tuple[str, ...] = ()
 
     @property
     def value(self) -> float:
@@ -31,7 +34,12 @@ class Parameter(NamedTuple):
 
     def spellings(self) -> list[str]:
         """Every name that may mean it."""
-        return [self.name, self.key, *(prefix + self.key for prefix in self.prefixes)]
+        return [
+            self.name,
+            self.key,
+            *self.aliases,
+            *(prefix + self.key for prefix in self.prefixes),
+        ]
 
 
 def _numbers(
@@ -44,15 +52,28 @@ def _numbers(
 
 def _of_population(name: str, population: Data) -> Iterator[Parameter]:
     yield from _numbers(population, f"{name}.")
-    for synapse, times in population.get("synapses", {}).items():
-        yield from _numbers(
-            times, f"{name}.synapses.{synapse}.", f"{name}.{synapse}.", f"{synapse}."
-        )
+    if isinstance(spread := population["I_ext"], dict):
+        mean, sd = _numbers(spread, f"{name}.I_ext.", "I_ext.")
+        yield from (mean._replace(aliases=(f"{name}.I_ext", "I_ext")), sd._replace(neuron_of=name))
+    for synapse, own in population.get("synapses", {}).items():
+        for each in _numbers(
+            own, f"{name}.synapses.{synapse}.", f"{name}.{synapse}.", f"{synapse}."
+        ):
+            yield each._replace(neuron_of=name) if each.key == "reversal" else each
     key = "neuron" if "neuron" in population else "hazard"
     neuron = population[key]
     yield from _numbers(
         neuron, f"{name}.{key}.", *(f"{name}.{part}" for part in _NEURON), neuron_of=name
     )
+    parts = [(f"adaptation.{k}.", each) for k, each in enumerate(neuron.get("adaptation", ()), 1)]
+    parts += [(f"state.{variable}.", each) for variable, each in neuron.get("state", {}).items()]
+    for place, holder in parts:
+        section, _, label = place.partition(".")
+        short = [place, f"{section}.", *([label] if section == "state" else [])]
+        spellings = (
+            lead + each for lead in ("", *(f"{name}.{p}" for p in _NEURON)) for each in short
+        )
+        yield from _numbers(holder, f"{name}.{key}.{place}", *spellings, neuron_of=name)
     others = (f"{name}.{part}" for part in _OWN)
     for own in _numbers(
         neuron.get("parameters", {}), f"{name}.{key}.parameters.", *others, neuron_of=name

@@ -32,6 +32,7 @@ from macroprc.network.fields import (
     read_name,
     read_route,
 )
+from macroprc.network.neuron_kind import Channel, Setting
 from macroprc.network.neurons import KINDS
 
 
@@ -52,8 +53,48 @@ _ABSENT: Any = None
 class Synapse(Section):
     """A filter of unit area: `(1 + tau_rise d/dt)(1 + tau d/dt) s = Σ J A + p`."""
 
-    tau: PositiveTime = Field(description="The decay time.")
+    tau: Time = Field(
+        description="The decay time. At 0 the synapse is instantaneous, which needs a membrane."
+    )
     tau_rise: Time = Field(0.0, description="The rise time. It may equal `tau`.")
+    reversal: Number | None = Field(
+        None,
+        description="Makes it a conductance, in units of the leak: it adds `s (reversal - V)` to `h`.",
+    )
+    gate: str | None = Field(
+        None, description="A formula in `V` that multiplies its effect.", coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="after")
+    def _decays_if_it_rises(self) -> Self:
+        if self.tau_rise and not self.tau:
+            raise ValueError("has a rise time but no decay time; give that time as `tau`")
+        return self
+
+    @property
+    def channel(self) -> Channel | None:
+        """Unless it is a plain current."""
+        return (
+            None
+            if self.reversal is None and self.gate is None
+            else Channel(self.reversal, self.gate)
+        )
+
+
+class Spread(Section):
+    """An input that differs from neuron to neuron, as a Gaussian."""
+
+    mean: Number = Field(description="Its mean.")
+    sd: Number = Field(ge=0, description="Its standard deviation.")
+
+
+def _form(given: Any) -> str:
+    return "[spread]" if isinstance(given, Mapping | Spread) else "[number]"
+
+
+_Input = Annotated[
+    Annotated[Number, Tag("[number]")] | Annotated[Spread, Tag("[spread]")], Discriminator(_form)
+]
 
 
 class Population(Section):
@@ -67,7 +108,7 @@ class Population(Section):
         },
     )
 
-    I_ext: Number = Field(description="The constant external input.")
+    I_ext: _Input = Field(description="The constant external input: one number, or `{mean, sd}`.")
     tau_s: PositiveTime | None = Field(
         None, description="Short for one synapse with this decay time, whose name is `synapse`."
     )
@@ -113,6 +154,19 @@ class Population(Section):
     def _under_both_names(self) -> Self:
         object.__setattr__(self, "hazard", self.neuron)
         return self
+
+    @property
+    def mean_input(self) -> float:
+        """The mean of I_ext."""
+        return self.I_ext.mean if isinstance(self.I_ext, Spread) else self.I_ext
+
+    @property
+    def setting(self) -> Setting:
+        """What its neurons must know of it."""
+        channels = tuple(each.channel for each in self.synapses.values() if each.channel)
+        return Setting(
+            channels, self.mean_input, self.I_ext.sd if isinstance(self.I_ext, Spread) else 0.0
+        )
 
     @property
     def neuron_key(self) -> str:

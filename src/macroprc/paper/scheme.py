@@ -40,17 +40,19 @@ class PaperScheme:
     def __init__(self, network: Network, dt: float, oldest: float = 30.0) -> None:
         name, population = next(iter(require_network(network).populations.items()))
         synapse, *others = population.synapses.values()
-        is_plain = len(network.names) == 1 and not (others or synapse.tau_rise)
+        is_plain = len(network.names) == 1 and not (
+            others or synapse.tau_rise or population.setting.spread
+        )
         is_refractory = (
             population.neuron.kind == "exp_recovery" and population.neuron.T_ref >= 2 * dt
         )
         if not (is_plain and is_refractory) or any(link.delay for link in network.connections):
             raise NetworkError(
                 "the paper's scheme is for one refractory exp_recovery population with one "
-                "synapse, and without delay or rise time"
+                "synapse, and without delay, rise time or spread"
             )
         self.dt, self.T_ref = float(dt), population.neuron.T_ref
-        self.I_ext, self.tau_s = population.I_ext, synapse.tau
+        self.I_ext, self.tau_s = population.mean_input, synapse.tau
         self.J = float(sum(link.J for link in network.connections))
         self.ages = dt * np.arange(round(oldest / dt))  # the paper's j = 1 is the newborn neurons
         x = self.ages - self.T_ref

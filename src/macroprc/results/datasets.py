@@ -38,11 +38,13 @@ def make_result(
     variables: Mapping[str, Variable],
     coordinates: Mapping[str, Variable] | None = None,
     has_gaps: bool = False,
+    true_neurons: bool = False,
     **attributes: Any,
 ) -> "Dataset":
     """A dataset with units, long names, the `population` dimension and its network.
 
-    Only with `has_gaps` may values be missing, which files mark with a fill value.
+    Only with `has_gaps` may values be missing, which files mark with a fill value. Unless it comes
+    from `true_neurons`, a result says which populations' mean field rests on a `closure`.
     """
     import pandas as pd
     import xarray as xr
@@ -50,6 +52,8 @@ def make_result(
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
+    if not true_neurons and (closure := network.closure()):
+        attributes["closure"] = closure
     labels = {
         "population": (
             "population",

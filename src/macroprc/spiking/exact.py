@@ -1,4 +1,4 @@
-"""Sets up and runs the exact simulation of spikes."""
+"""Sets up and runs the simulation of single neurons, which is exact unless a kind needs steps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,12 +43,15 @@ def _neurons(
     rng: np.random.Generator,
     scale: float,
     paired: bool,
+    step: float,
 ) -> list[Spiking]:
     """Those of each kind."""
     drawn = []
     for kind in stepper.circuit.kinds:
         densities, fired = [state.densities[a] for a in kind.places], state.fired[kind.places]
-        start = SpikingStart(stepper.dt, densities, fired, sizes[kind.places], rng, scale, paired)
+        start = SpikingStart(
+            stepper.dt, densities, fired, sizes[kind.places], rng, scale, paired, step
+        )
         drawn.append(kind.type.spiking(kind.members, kind.member, start))
     return drawn
 
@@ -79,11 +82,12 @@ def simulate_exactly(
     sample: int = 0,
     progress: Callable[[float], object] = lambda _: None,
     paired: bool = False,
+    step: float = 0.0,
 ) -> Recording:
-    """Draw neurons from a state of the mean field, and simulate them."""
+    """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`."""
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
     session = _session(circuit, bins, bin_width, signals, sample)
-    neurons = _neurons(stepper, state, sizes, rng, scale, paired)
+    neurons = _neurons(stepper, state, sizes, rng, scale, paired, step)
     shared = shared_records(circuit, state, sizes, scale, rng)
     paths = pathways(stepper, state, sizes, shared.windows, rng)
     kinds, clock, spikes = (

@@ -28,29 +28,33 @@ def measure_phase_noise(
     """The `diffusion` D in Var θ = D t of the spiking network, and its standard `uncertainty`.
 
     The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`
-    at lags past the relaxation time. So D is the slope over the second half of the lags.
+    at lags past the relaxation time. So D is the slope over the second half of the lags. Stepped
+    neurons also give a `step_error`, as in `spiking_prc`.
     """
     solved = Cycle.read(cycle)
     runs, trials = Trials(solved, neurons), numbers.whole("trials", trials, 2, limits.TRIALS)
     period = solved.orbit.period
     lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
     cycles = int(lags[-1] * (_LENGTH + 0.5))
-    require_affordable(runs.circuit, runs.sizes, cycles * period * trials)
+    require_affordable(runs.circuit, runs.sizes, cycles * period * trials, runs.step)
 
-    def run(trial: int) -> Floats:
-        return runs.phase_lead(cycles, random_stream(seed, trial, *map(int, runs.sizes)))[
-            lags[-1] // 2 :
-        ]
+    def measure(runs: Trials) -> tuple[Floats, Floats]:
+        """Each trial's variance by lag, and its slope."""
 
-    leads = np.array(run_each(run, range(trials), threads, "phase noise"))
-    steps = np.arange(leads.shape[1])
-    leads -= (
-        (leads[:, -1] - leads[:, 0]).mean() * steps / steps[-1]
-    )  # the finite network's own period
-    squares = np.array(
-        [np.square(leads[:, lag:] - leads[:, : len(steps) - lag]).mean(axis=1) for lag in lags]
-    ).T
-    slopes = (squares[:, -1] - squares[:, _LAGS // 2]) / (period * (lags[-1] - lags[_LAGS // 2]))
+        def run(trial: int) -> Floats:
+            stream = random_stream(seed, trial, *map(int, runs.sizes))
+            return runs.phase_lead(cycles, stream)[lags[-1] // 2 :]
+
+        leads = np.array(run_each(run, range(trials), threads, "phase noise"))
+        steps = np.arange(leads.shape[1])
+        # The finite network has a period of its own.
+        leads -= (leads[:, -1] - leads[:, 0]).mean() * steps / steps[-1]
+        changes = (leads[:, lag:] - leads[:, : len(steps) - lag] for lag in lags)
+        squares = np.array([np.square(each).mean(axis=1) for each in changes]).T
+        span = period * (lags[-1] - lags[_LAGS // 2])
+        return squares, (squares[:, -1] - squares[:, _LAGS // 2]) / span
+
+    squares, slopes = measure(runs)
     variables: dict[str, Variable] = {
         "neurons": size_variable(runs.sizes),
         "diffusion": ((), slopes.mean(), "rad2 ms-1", "growth rate of the variance of the phase"),
@@ -63,6 +67,9 @@ def measure_phase_noise(
             "standard error of the variance",
         ),
     }
+    if runs.circuit.stepped:
+        error = abs((measure(runs.at_twice_the_step())[1] - slopes).mean()) / 3
+        variables["step_error"] = (), error, "rad2 ms-1", "error of the diffusion from the step"
     axis = {"lag": ("lag", period * lags, "ms", "time between two readings of the phase")}
     return make_result(
         "measured_phase_noise",
@@ -71,5 +78,6 @@ def measure_phase_noise(
         variables,
         axis,
         seed=read_seed(seed),
-        sampler="exact",
+        true_neurons=True,
+        **runs.attributes,
     )

@@ -41,6 +41,9 @@ def spiking_prc(
     Each trial runs the network without the pulse, and with it at each phase, on the same random
     numbers unless `paired` is off. The shift is read once transients have faded a hundredfold.
     The unperturbed runs give the network's `period` and `period_uncertainty`.
+
+    Stepped neurons are run at twice the step too. `step_error` and `period_step_error` are a third
+    of the difference, which includes its noise.
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
     trials, runs = (
@@ -51,24 +54,26 @@ def spiking_prc(
     period = solved.orbit.period
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
     cycles = settled + max(solved.cycles_to_fade(4), 12)
-    require_affordable(runs.circuit, runs.sizes, cycles * period * trials * (len(at) + 1))
+    duration = cycles * period * trials * (len(at) + 1)
+    require_affordable(runs.circuit, runs.sizes, duration, runs.step)
+    pulses = [replace(pulse, onset=phase % fourier.TWO_PI / solved.orbit.omega) for phase in at]
 
-    def lead(job: tuple[int, int]) -> Floats:
-        trial, index = job
-        signals = (
-            (replace(pulse, onset=at[index - 1] % fourier.TWO_PI / solved.orbit.omega),)
-            if index
-            else ()
-        )
-        return runs.phase_lead(cycles, random_stream(seed, trial, 0 if paired else index), signals)
+    def measure(runs: Trials) -> tuple[Floats, Floats]:
+        """The shifts as [trial, phase], and each trial's period."""
 
-    jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
-    leads = np.array(run_each(lead, jobs, threads, "spiking PRC")).reshape(trials, len(at) + 1, -1)
-    shifts = (leads[:, 1:, settled:] - leads[:, :1, settled:]).mean(axis=2)
-    centre = np.angle(np.exp(1j * shifts).mean(axis=0))
-    shifts = centre + fourier.wrap(shifts - centre)
-    drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)
-    periods = period / (1 + drift / fourier.TWO_PI)
+        def lead(job: tuple[int, int]) -> Floats:
+            trial, index = job
+            stream = random_stream(seed, trial, 0 if paired else index)
+            return runs.phase_lead(cycles, stream, (pulses[index - 1],) if index else ())
+
+        jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
+        leads = np.reshape(run_each(lead, jobs, threads, "spiking PRC"), (trials, len(at) + 1, -1))
+        shifts = (leads[:, 1:, settled:] - leads[:, :1, settled:]).mean(axis=2)
+        centre = np.angle(np.exp(1j * shifts).mean(axis=0))
+        drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)
+        return centre + fourier.wrap(shifts - centre), period / (1 + drift / fourier.TWO_PI)
+
+    shifts, periods = measure(runs)
     variables: dict[str, Variable] = {
         "phase_shift": (
             "phase",
@@ -87,6 +92,12 @@ def spiking_prc(
         "period_uncertainty": ((), standard_error(periods), "ms", "standard error of the period"),
         "neurons": size_variable(runs.sizes),
     }
+    if runs.circuit.stepped:
+        rough_shifts, rough_periods = measure(runs.at_twice_the_step())
+        of_shift = np.abs(fourier.wrap((rough_shifts - shifts).mean(axis=0))) / 3
+        of_period = abs((rough_periods - periods).mean()) / 3
+        variables["step_error"] = "phase", of_shift, "rad", "error of the advance from the step"
+        variables["period_step_error"] = (), of_period, "ms", "error of the period from the step"
     return make_result(
         "spiking_prc",
         "Direct PRC of the spiking network",
@@ -94,7 +105,8 @@ def spiking_prc(
         variables,
         onset_axis(at),
         seed=read_seed(seed),
-        sampler="exact",
+        true_neurons=True,
+        **runs.attributes,
         cycles=cycles,
         **attributes,
     )

@@ -1,6 +1,7 @@
 """Simulates the spiking network, by either sampler."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from macroprc.model.circuit import Circuit, Sizes
 from macroprc.network.circuit import circuit_of
 from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
-from macroprc.numerics.arrays import Integers
+from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import make_result, size_variable
 from macroprc.spiking.cohorts import simulate_cohorts
 from macroprc.spiking.exact import simulate_exactly
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampler is the default
+_STEPS = 128  # of stepped neurons in the circuit's time scale
 
 
 def read_seed(seed: object) -> int:
@@ -44,8 +46,8 @@ def random_stream(seed: int, *identity: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(read_seed(seed), spawn_key=identity))
 
 
-def require_affordable(circuit: Circuit, sizes: Integers, duration: float) -> None:
-    """Refuse exact spiking that would not fit in memory, or would take days."""
+def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step: float) -> None:
+    """Refuse single neurons that would not fit in memory, or would take days."""
     remedy = "use fewer neurons, a shorter run, or sampler='cohort'"
     if sizes.sum() > limits.EXACT_NEURONS:
         raise NetworkError(
@@ -55,6 +57,30 @@ def require_affordable(circuit: Circuit, sizes: Integers, duration: float) -> No
         raise NetworkError(
             f"about {expected:.1e} spikes are past the limit of {limits.SPIKES:g}; {remedy}"
         )
+    if circuit.stepped and (updates := sizes.sum() * duration / step) > 10 * limits.SPIKES:
+        raise NetworkError(
+            f"{updates:.1e} steps of single neurons are past the limit of {10 * limits.SPIKES:g}; "
+            f"{remedy}"
+        )
+
+
+def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
+    """Single neurons are exact where they can be, under either name."""
+    sampler = read_keyword(given) if isinstance(given, str) else None
+    if sampler not in ("exact", "stepped", "cohort", "auto"):
+        raise NetworkError(
+            f"sampler is {given!r}, but must be 'exact', 'stepped', 'cohort' or 'auto'"
+        )
+    are_many = sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
+    if sampler == "cohort" or (sampler == "auto" and are_many):
+        return "cohort"
+    return "stepped" if circuit.stepped else "exact"
+
+
+def _gap_in_counts(A: Floats, other: Floats) -> float:
+    counts = np.cumsum([A, other], axis=2)
+    gaps = np.abs(counts[0] - counts[1]).max(axis=1)
+    return float((gaps / (counts[..., -1].max(axis=0) + 1e-300)).max())
 
 
 @serial_algebra
@@ -74,9 +100,14 @@ def simulate_network(
     """The spiking network's `A` in kHz, `I_s` and `s` in bins, and `sample` neurons' spikes each.
 
     `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
-    and `start` are as in `simulate_mean_field`. The "exact" sampler has no time step. The "cohort"
-    sampler, the default from a million neurons, has the mean field's error in its step `dt`, which
-    it reports as `step_error`, and records no single spikes. An attribute says which `sampler` ran.
+    and `start` are as in `simulate_mean_field`. An attribute says which `sampler` ran:
+
+    - "exact" has single neurons, and no time step.
+    - "stepped" takes its place for `equations`, conductances, and a hazard with a spread. Its
+      `step_error` is the largest gap in the count of spikes so far from a run at twice the step
+      `dt`, as a part of all spikes in the first cycles.
+    - "cohort", the default from a million neurons, records no single spikes. Its `step_error` is
+      the mean field's at the step `dt`, and it has the mean field's closure.
     """
     circuit, duration = (
         circuit_of(network),
@@ -85,18 +116,7 @@ def simulate_network(
     sizes, signals, rng = circuit.sizes(neurons), as_signals(circuit, stimulus), random_stream(seed)
     bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
     sample, width = numbers.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
-    if not isinstance(sampler, str) or (sampler := read_keyword(sampler)) not in (
-        "exact",
-        "cohort",
-        "auto",
-    ):
-        raise NetworkError(f"sampler is {sampler!r}, but must be 'exact', 'cohort' or 'auto'")
-    if sampler == "auto":
-        sampler = (
-            "cohort"
-            if sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
-            else "exact"
-        )
+    sampler = _chosen_sampler(sampler, circuit, sizes)
     if sampler == "exact" and dt is not None:
         raise NetworkError(
             "the exact sampler has no step; drop dt, or set bin_width for the output"
@@ -104,12 +124,19 @@ def simulate_network(
     begin, extra = starting_state(circuit, start), {}
     attributes: dict[str, Any] = {}
     with progress_bar("spiking", duration, "ms") as advance:
-        if sampler == "exact":
-            require_affordable(circuit, sizes, duration)
-            stepper = Stepper(circuit, time_scale(circuit) / 1024, even=True)
-            recording = simulate_exactly(
-                stepper, begin(stepper), sizes, bins, width, signals, rng, sample, advance
-            )
+        if sampler != "cohort":
+            scale = time_scale(circuit)
+            step = scale / _STEPS if dt is None else numbers.positive("dt", dt, unit="ms")
+            require_affordable(circuit, sizes, duration, step)
+            stepper = Stepper(circuit, scale / (256 if circuit.has_classes else 1024), even=True)
+            run = partial(simulate_exactly, stepper, begin(stepper), sizes)
+            recording = run(bins, width, signals, rng, sample, advance, step=step)
+            if sampler == "stepped":
+                first = min(bins, math.ceil(10 * scale / width))
+                coarse = run(first, width, signals, random_stream(seed), step=2 * step)
+                error = _gap_in_counts(recording.A[:, :first], coarse.A)
+                meaning = "gap from twice the step in the count of spikes, over the first cycles"
+                extra["step_error"], attributes["dt"] = ((), error, "1", meaning), step
         else:
             # The mean field over the first cycles chooses the step, and measures its error.
             trial = min(duration, 20 * time_scale(circuit))
@@ -117,12 +144,10 @@ def simulate_network(
                 dt = simulate_mean_field(network, trial, signals, start=start).attrs["dt"]
             per_bin = math.ceil(width / numbers.positive("dt", dt, unit="ms") * (1 - 1e-12))
             stepper = Stepper(circuit, width / per_bin, even=True)
-            error = simulate_mean_field(network, trial, signals, start=start, dt=stepper.dt)[
-                "error_estimate"
-            ]
+            trace = simulate_mean_field(network, trial, signals, start=start, dt=stepper.dt)
             extra["step_error"] = (
                 (),
-                float(error),
+                float(trace["error_estimate"]),
                 "1",
                 "relative error of the step over the first cycles",
             )
@@ -151,6 +176,7 @@ def simulate_network(
         variables,
         time,
         seed=read_seed(seed),
+        true_neurons=sampler != "cohort",
         sampler=sampler,
         **attributes,
     )

@@ -1,5 +1,8 @@
 """Spiking runs that start on a cycle, and the phase that they keep."""
 
+from copy import copy
+from typing import Any
+
 import numpy as np
 
 from macroprc.cycle.snapshots import Snapshots
@@ -12,7 +15,7 @@ from macroprc.numerics.arrays import Floats
 from macroprc.spiking.exact import simulate_exactly
 from macroprc.stimuli.signals import Signal
 
-_BINS = 32  # per cycle
+_BINS, _LEAST_STEPS = 32, 128  # per cycle
 
 
 class Trials:
@@ -23,8 +26,24 @@ class Trials:
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
+        self.step = self.orbit.period / max(snapshots.steps, _LEAST_STEPS)
         self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps), even=True)
         self._state = snapshots.state(self._stepper)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a result says of how they were run."""
+        return (
+            {"sampler": "stepped", "dt": self.step}
+            if self.circuit.stepped
+            else {"sampler": "exact"}
+        )
+
+    def at_twice_the_step(self) -> "Trials":
+        """The same runs, by which the error of stepped neurons is measured."""
+        coarse = copy(self)
+        coarse.step = 2 * self.step
+        return coarse
 
     def phase_lead(
         self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
@@ -40,6 +59,7 @@ class Trials:
             signals,
             rng,
             paired=self._paired,
+            step=self.step,
         )
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS

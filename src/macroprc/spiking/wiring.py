@@ -22,7 +22,7 @@ def shared_records(
     for name, ranges in (("inputs", circuit.inputs_of), ("synapses", circuit.synapses_of)):
         windows[f"{name}_from"] = [own.start for own in ranges]
         windows[f"{name}_to"] = [own.stop for own in ranges]
-    windows["due"], windows["length"] = np.inf, scale / 1000
+    windows["due"], windows["planned"], windows["length"] = np.inf, np.inf, scale / 1000
     windows["key"], windows["stream"] = rng.integers(2**64, size=(2, circuit.size), dtype=np.uint64)
     windows["budget"] = rng.exponential(size=circuit.size)
 
@@ -30,13 +30,13 @@ def shared_records(
     inputs["resting"] = inputs["level"] = circuit.resting
 
     synapses = np.zeros(len(circuit.synapses), SYNAPSE)
-    synapses["input"], (synapses["first"], synapses["second"]) = circuit.feeds, state.synapses
+    filters = circuit.synapses.tau > 0
+    synapses["input"] = circuit.feeds
+    synapses["first"], synapses["second"] = state.synapses * filters
     with np.errstate(divide="ignore"):
-        synapses["decay"], synapses["rise"] = (
-            1 / circuit.synapses.tau,
-            1 / circuit.synapses.tau_rise,
-        )
-    jumps = _jumps(circuit, sizes)
+        synapses["decay"] = np.where(filters, 1 / circuit.synapses.tau, 0)
+        synapses["rise"] = 1 / circuit.synapses.tau_rise
+    jumps = _effects(circuit, sizes)[0]
     np.maximum.at(synapses["jump_up"], circuit.connections.synapse, jumps)
     np.maximum.at(synapses["jump_down"], circuit.connections.synapse, -jumps)
     return Windows(windows, inputs, synapses)
@@ -54,10 +54,8 @@ def pathways(
     path = np.array([circuit.size + delayed[b, d] if d else b for b, d in pairs], int)
     order = np.argsort(path, kind="stable")
     contacts = np.zeros(len(order), CONTACT)
-    contacts["synapse"], contacts["jump"] = (
-        circuit.connections.synapse[order],
-        _jumps(circuit, sizes)[order],
-    )
+    contacts["synapse"] = circuit.connections.synapse[order]
+    contacts["jump"], contacts["charge"] = _effects(circuit, sizes)[:, order]
     contacts["input"] = circuit.feeds[contacts["synapse"]]
     contacts["population"] = circuit.owner[contacts["input"]]
     first_contact = np.searchsorted(path[order], np.arange(circuit.size + len(delayed) + 1))
@@ -90,10 +88,12 @@ def with_room_in_transit(paths: Pathways, windows: Any) -> Pathways:
     return paths._replace(sent=np.tile(paths.sent, 2))
 
 
-def _jumps(circuit: Circuit, sizes: Integers) -> Floats:
-    """What one spike of each connection adds to the first stage of its synapse."""
+def _effects(circuit: Circuit, sizes: Integers) -> Floats:
+    """What one spike of each connection adds to its synapse's first stage, and to its charge."""
     source, synapse, J, _ = circuit.connections
-    return J / (sizes[source] * circuit.synapses.tau[synapse])
+    tau = circuit.synapses.tau[synapse]
+    area = J / (sizes[source] * np.where(tau, tau, 1))
+    return np.array([area * (tau > 0), area * (tau == 0)])
 
 
 def _in_transit(

@@ -83,6 +83,7 @@ class Characteristic:
         shape = np.linalg.svd(here)[2][-1].conj()
         vectors = np.zeros((2, self.circuit.size), complex)
         slope = (ahead - behind) @ shape / (2 * step)
+        slope /= [response.surplus(np.array([exponent]))[0] for response in self.responses]
         vectors[:, self.active] = shape, -exponent * slope / self.A[self.active]
         return vectors[0], vectors[1]
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from macroprc.arguments import limits
 from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.at_rest import RateBounds
 from macroprc.model.circuit import Circuit
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Floats, Integers
 
-_MOST_BOXES = 3_000_000
+_MOST_BOXES, _MOST_SAMPLED_BOXES = 3_000_000, 50_000
 
 
 def gains(circuit: Circuit, h: Floats) -> tuple[Floats, Floats]:
@@ -27,12 +28,7 @@ def _candidates(circuit: Circuit) -> Floats:
     ceiling = 1 / np.maximum(circuit.T_ref, 1 / limits.RATE)
     up, down = np.maximum(W, 0), np.minimum(W, 0)
     low, high = (resting + down @ ceiling)[None], (resting + up @ ceiling)[None]
-    bounds = [
-        (population.rate_bounds(low[0, own], high[0, own], most), own)
-        for population, own, most in zip(
-            circuit.populations, circuit.inputs_of, ceiling, strict=True
-        )
-    ]
+    bounds = _rate_bounds(circuit, low[0], high[0], ceiling)
     small, examined = [], 0
     while len(low):
         if (examined := examined + len(low)) > _MOST_BOXES / circuit.size:
@@ -56,13 +52,51 @@ def _candidates(circuit: Circuit) -> Floats:
         small.append((low + high)[possible & done] / 2)
         # Cut the widest input of the population that is most in doubt.
         widest = np.where(owner == doubt.argmax(axis=1)[:, None], width, -1).argmax(axis=1)
-        low, high, widest = (values[possible & ~done] for values in (low, high, widest))
-        cut, middle = np.arange(len(owner)) == widest[:, None], (low + high) / 2
-        low, high = (
-            np.vstack([low, np.where(cut, middle, low)]),
-            np.vstack([np.where(cut, middle, high), high]),
-        )
+        low, high = _halved(*(values[possible & ~done] for values in (low, high, widest)))
     return np.vstack(small)
+
+
+def _candidates_by_rate(circuit: Circuit) -> Floats:
+    """The same from boxes of rates, which have fewer sides if neurons have several inputs."""
+    W, resting = circuit.W, circuit.resting
+    ceiling = 1 / np.maximum(circuit.T_ref, 1 / limits.RATE)
+    up, down, reach = np.maximum(W, 0), np.minimum(W, 0), np.abs(W).max(axis=0)
+    bounds = _rate_bounds(circuit, resting + down @ ceiling, resting + up @ ceiling, ceiling)
+    low, high, small, examined = np.zeros((1, circuit.size)), ceiling[None], [], 0
+    while len(low):
+        if (examined := examined + len(low)) > _MOST_SAMPLED_BOXES:
+            raise ConvergenceError("the steady states of this network are too many to list")
+        least, most = resting + low @ up.T + high @ down.T, resting + high @ up.T + low @ down.T
+        enclosures = [each.enclose(least[:, own], most[:, own]) for each, own in bounds]
+        lowest, highest, offset, slopes, margin, slack = map(
+            np.column_stack, zip(*enclosures, strict=True)
+        )
+        gains = np.add.reduceat(slopes[:, :, None] * W, circuit.first_input, axis=1)
+        offset = offset + np.add.reduceat(slopes * resting, circuit.first_input, axis=1)
+        inverse = np.linalg.inv(np.eye(circuit.size) * (1 + 1e-13) - gains)
+        centre, radius = np.matvec(inverse, offset), np.matvec(np.abs(inverse), margin)
+        done = ((high - low - 2 * np.matvec(np.abs(inverse), slack)) * reach < 1e-3).all(axis=1)
+        low = np.max([low, lowest, centre - radius], axis=0)
+        high = np.min([high, highest, centre + radius], axis=0)
+        possible = (low <= high + 1e-12).all(axis=1)
+        small.append(resting + (low + high)[possible & done] / 2 @ W.T)
+        low, high = low[possible & ~done], np.maximum(low, high)[possible & ~done]
+        low, high = _halved(low, high, ((high - low) * reach).argmax(axis=1))
+    return np.vstack(small)
+
+
+def _rate_bounds(
+    circuit: Circuit, low: Floats, high: Floats, ceiling: Floats
+) -> list[tuple[RateBounds, slice]]:
+    parts = zip(circuit.populations, circuit.inputs_of, ceiling, strict=True)
+    return [(each.rate_bounds(low[own], high[own], most), own) for each, own, most in parts]
+
+
+def _halved(low: Floats, high: Floats, sides: Integers) -> tuple[Floats, Floats]:
+    cut, middle = np.arange(low.shape[1]) == sides[:, None], (low + high) / 2
+    return np.vstack([low, np.where(cut, middle, low)]), np.vstack(
+        [np.where(cut, middle, high), high]
+    )
 
 
 def polish(circuit: Circuit, h: Floats) -> Floats | None:
@@ -81,7 +115,8 @@ def steady_inputs(circuit: Circuit) -> list[Floats]:
     """The inputs h of every steady state, by rising rate of the first population."""
     found: list[Floats] = []
     tried: list[Floats] = []
-    for guess in _candidates(circuit):
+    search = _candidates if len(circuit.owner) == circuit.size else _candidates_by_rate
+    for guess in search(circuit):
         if any(np.abs(guess - other).max() < 2e-5 for other in tried):
             continue
         tried.append(guess)

@@ -83,7 +83,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inner
-def _operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
+def operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
     """One instruction on `count` columns, with the common ones in loops that vectorise."""
     code, out = program.steps[node, 0], registers[node]
     a, b = registers[program.steps[node, 1]], registers[program.steps[node, 2]]
@@ -152,7 +152,7 @@ def rates_at_input(
                     if place == last - 1 and code == op.MULTIPLY:
                         return int(np.int64(other)), registers[operand, 0]
                     fill(registers[operand], registers[operand, 0], count)
-            _operate_on_rows(program, place, registers, count)
+            operate_on_rows(program, place, registers, count)
     if steps[last - 1, 3] == op.ON_INPUT:
         fill(registers[last - 1], registers[last - 1, 0], count)
     return last - 1, 1.0
@@ -198,7 +198,7 @@ def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Flo
                     operand = steps[node, side]
                     if not steps[operand, 3] & op.ON_INPUT:
                         fill(registers[operand], registers[operand, 0], count)
-                _operate_on_rows(program, node, registers, length)
+                operate_on_rows(program, node, registers, length)
         if run > 1 and not steps[nodes - 1, 3] & op.ON_INPUT:
             fill(registers[nodes - 1], registers[nodes - 1, 0], count)
         _copy(registers[nodes - 1, :count], out[start:])

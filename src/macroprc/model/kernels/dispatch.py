@@ -20,7 +20,7 @@ _IMPLEMENTATIONS: dict[tuple[Operation, type], Operation] = {}
 
 
 def operation(declared: Operation) -> Operation:
-    """Declare a function that each kind implements."""
+    """Declare a function that each kind implements. Its body serves a kind that does not."""
 
     def first_or_rest(kinds: Any, a: int, shared: Any, when: Any) -> int:
         if kinds[0].member[a] >= 0:
@@ -29,8 +29,9 @@ def operation(declared: Operation) -> Operation:
 
     @overload(declared, jit_options=INLINED, strict=False)
     def choose(kinds: Any, a: Any, shared: Any, when: Any) -> Operation:
-        is_pair = not hasattr(kinds, "instance_class")
-        return first_or_rest if is_pair else _IMPLEMENTATIONS[declared, kinds.instance_class]
+        if not hasattr(kinds, "instance_class"):
+            return first_or_rest
+        return _IMPLEMENTATIONS.get((declared, kinds.instance_class), declared)
 
     return declared
 

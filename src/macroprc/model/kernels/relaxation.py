@@ -25,3 +25,23 @@ def relaxation(z: float, z_rise: float) -> tuple[float, float, float]:
     fast = slow + (1 - slow) * apart
     gained = z_rise * (1 - slow) * (apart / gap if gap else 1.0)
     return (slow, fast, gained) if z < z_rise else (fast, slow, gained)
+
+
+@also_in_python
+def through_two_stages(z: float, z_rise: float, z_last: float) -> float:
+    """The part of the first stage's excess that reaches a third stage, such as a membrane.
+
+    That is z_rise z_last times the second divided difference of e^-z at the three.
+    """
+    least, most = min(z, z_rise, z_last), max(z, z_rise, z_last)
+    a, b = max(min(z, z_rise), min(max(z, z_rise), z_last)) - least, most - least
+    if b > 0.02:
+        near, far = loss(a) / a if a else 1.0, loss(b - a) / (b - a) if b > a else 1.0
+        difference = (near - (1 - loss(a)) * far) / b
+    else:
+        term, power, weight, difference = 1.0, 1.0, 0.5, 0.5
+        for n in range(1, 7):
+            power *= a
+            term, weight = term * b + power, -weight / (n + 2)
+            difference += term * weight
+    return z_rise * z_last * (1 - loss(least)) * difference

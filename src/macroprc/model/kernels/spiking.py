@@ -30,15 +30,17 @@ WINDOW = record(
     # The window runs from `since` to `until`, and the next aims at `length`. The rate of candidates
     # is `total`, of which `certain` are sure to fire; `wanted` is how many a window should have.
     # The next is `due`, and `budget` was left of its exponential variate at the time `since`.
-    "since until length total certain wanted due budget",
+    # A kind that times its own spikes has a total of 0, and names the next one as `planned`.
+    "since until length total certain wanted due budget planned",
     "key stream",
 )
 # One for each input, which is `level` plus the outputs of its synapses, and stays in [low, high]
 # until what spikes and stimuli have added, `rise` and `fall`, outgrows the room left for it.
 INPUT = record("", "resting level low high rise fall room_up room_down rising falling")
 # One for each synapse: its stages' excess over the stimulus's `drive`, at the time `faded`.
-# `decay` and `rise` are 1/τ and 1/τ_rise, which is infinite without a second stage.
-SYNAPSE = record("input", "decay rise drive first second faded jump_up jump_down")
+# `decay` and `rise` are 1/τ and 1/τ_rise, which is infinite without a second stage. An
+# instantaneous synapse has a decay of 0, and keeps the `charge` of its spikes until that is heard.
+SYNAPSE = record("input", "decay rise drive first second faded jump_up jump_down charge")
 
 
 class Windows(NamedTuple):
@@ -59,6 +61,12 @@ def bound_rate(kinds: Any, a: int, shared: Windows, attempt: int) -> int:
 def try_candidate(kinds: Any, a: int, shared: Windows, now: float) -> int:
     """The label of the neuron that fires now, MISSED, or a fault. It may end the window early."""
     raise NotImplementedError
+
+
+@operation
+def hear(kinds: Any, a: int, shared: Windows, now: float) -> int:
+    """Take in the inputs up to now, before the loop changes or fades the population's synapses."""
+    return DONE
 
 
 @inlined

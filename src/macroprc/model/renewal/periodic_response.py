@@ -1,22 +1,14 @@
-"""The periodic renewal equation of one population, with its linearisation and the transpose.
-
-    A(t) = ∫ S(h(t), r) A(t - r) U(t - r, r) dr
-
-Arrays are [age node, phase of the cohort's birth]. Shifts by FFT carry h into that frame and the
-spikes back out of it. Neurons older than the panels share one hazard, so their mass m obeys
-m' = inflow - S m, which is solved exactly however long they wait.
-"""
+"""Neurons without state on a cycle: the periodic renewal equation with the hazard S(h(t), r)."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.errors import BadRate
-from macroprc.model.on_cycle import PeriodicResponse, Wave, Worth
+from macroprc.model.cohorts.periodic import PeriodicSurvival
+from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
-from macroprc.model.renewal.kernels import age_sums as sums
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
@@ -65,47 +57,18 @@ def require_rates(hazard: Hazard, rates: Floats, h: Floats, x: Floats) -> Floats
     return rates
 
 
-class PeriodicRenewal(PeriodicResponse):
+class PeriodicRenewal(PeriodicSurvival):
     """One population under a periodic activity and input, which need not be a solution yet."""
 
     def __init__(self, hazard: Hazard, wave: Wave, panels: Panels) -> None:
-        self.hazard, self.panels, self.omega = hazard, panels, wave.omega
-        self.A, self.h, self.size = wave.A, wave.inputs[0], len(wave.A)
-        self.ages = self.hazard.T_ref + panels.x
-        self.oldest = self.hazard.T_ref + panels.end
-        self._ahead = periodic.advances(self.omega * self.ages, self.size)
-        self.inputs, x = self.along(self.h), panels.x[:, None]
-        self.S = require_rates(self.hazard, self.hazard.rate(self.inputs, x), self.inputs, x)
-        self.U, spent = np.empty(self.S.shape), np.zeros(self.size)
-        sums.survive(panels.within(self.S), panels.widths, self.U, spent)
-        self.q, self.survivors = self.A * self.U, np.exp(-spent)
-        self.lump, self.lump_rate = np.zeros((2, self.size))
+        super().__init__(hazard.T_ref, wave, panels)
+        self.hazard, self.h = hazard, wave.inputs[0]
+        self.inputs, x, lump_rate = self.along(self.h), panels.x[:, None], None
+        S = require_rates(hazard, hazard.rate(self.inputs, x), self.inputs, x)
         if panels.lumped:
             end = np.array(max(panels.end, 1e-9))
-            rates = require_rates(self.hazard, self.hazard.rate(self.h, end), self.h, end)
-            self.lump_rate = np.maximum(rates, 1e-100)
-            self.lump = self.fill_lump(self._on_arrival(self.A * self.survivors))
-        self.values = self.S.size
-        self._flux = np.fft.rfft(self.S * self.q)
-        self.spikes = self._summed(self._flux, panels.weights) + self.lump_rate * self.lump
-        self.mass = self._mass(self.A, (panels.weights @ self.q).sum(), self.lump)
-
-    def along(self, values: Floats) -> Floats:
-        """A function of time, as each cohort meets it at each age."""
-        return fourier.synthesise(fourier.analyse(values) * self._ahead)
-
-    def at_fixed_times(self, values: Floats) -> Complexes:
-        """The Fourier coefficients in time, at each age, of values on the cohorts."""
-        return fourier.analyse(values) * self._ahead.conj()
-
-    def gathered(self, values: Floats) -> Floats:
-        """The integral over age at each time."""
-        return self._summed(np.fft.rfft(values), self.panels.weights)
-
-    def _summed(self, transforms: Complexes, weights: Floats) -> Floats:
-        total = np.zeros(self._ahead.shape[1], complex)
-        sums.gather(transforms.view(float), self._ahead.view(float), weights, total.view(float))
-        return np.fft.irfft(total)
+            lump_rate = require_rates(hazard, hazard.rate(self.h, end), self.h, end)
+        self.survive(S, lump_rate)
 
     @cached_property
     def slope(self) -> Floats:
@@ -126,53 +89,22 @@ class PeriodicRenewal(PeriodicResponse):
         return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump
 
     def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
-        panels, change, total = self.panels, d_inputs[0], np.zeros(self.size)
+        change, direct = d_inputs[0], self.lump
         if d_omega:
             turning = 1j * d_omega * fourier.harmonics(self.size) * fourier.analyse(self.h)
             change = change + self.ages[:, None] * turning
-        flux = fourier.synthesise(change * self._ahead)
-        flux *= self.slope
-        mass = sums.vary_flux(
-            panels.within(flux),
-            panels.widths,
-            panels.weights,
-            self.S,
-            self.U,
-            self.A,
-            dA,
-            flux,
-            total,
-        )
-        spikes, d_lump = self.gathered(flux), self.lump
-        if d_omega:
-            spikes -= d_omega * fourier.derivative(
-                self._summed(self._flux, panels.weights * self.ages)
-            )
+        dS = fourier.synthesise(change * self.ahead)
+        dS *= self.slope
         if self.panels.lumped:
-            inflow = self.survivors * (dA - self.A * total)
             direct = self._lump_gain * fourier.synthesise(d_inputs[0])
-            source = self._on_arrival(inflow) - direct
-            if d_omega:
-                arrivals = self._on_arrival(self.A * self.survivors)
-                source -= d_omega * fourier.derivative(self.oldest * arrivals + self.lump)
-            d_lump = self.fill_lump(source)
-            spikes += self.lump_rate * d_lump + direct
-        return spikes, self._mass(dA, mass, d_lump)
+        return self.vary_firing(dA, dS, direct, d_omega)[:2]
 
     def worth_by_age(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
         """A neuron's worth Z, if a spike is worth R(t) and each ms of waiting costs mu.
 
         Returns Z at the first edge, U (R - Z) on the cohorts, and Z of the lump.
         """
-        at_start, of_lump = np.zeros((2, self.size))
-        if self.panels.lumped:
-            of_lump = self._without_scale(
-                self._solve_lump(self.lump_rate * R - mu, transposed=True)
-            )
-            at_start = self.survivors * periodic.shift(of_lump, self.omega * self.oldest)
-        gain, income = self.along(R), np.empty(self.S.shape)
-        sums.income_by_age(self.S, self.U, gain, mu, income)
-        sums.gain_of_firing(self.panels.within(income), self.panels.widths, self.U, gain, at_start)
+        at_start, of_lump = self.earnings(gain := self.along(R), R, mu)
         return at_start, gain, of_lump
 
     @cached_property
@@ -185,11 +117,6 @@ class PeriodicRenewal(PeriodicResponse):
     def in_input(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
         """The gradient in h, -∫ B ∂S/∂h q dr, from what `worth_by_age` returns."""
         return self.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
-
-    def fastest_rate(self) -> float:
-        """The hazard of the neurons that fire, on average."""
-        squared = self.panels.weights @ (self.S**2 * self.q) + self.lump_rate**2 * self.lump
-        return float(squared.mean() / max(self.A.mean(), 1e-100))
 
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         """Cohorts a step apart. The last takes up the part of a step that is left, and the lump."""
@@ -208,47 +135,6 @@ class PeriodicRenewal(PeriodicResponse):
         empty = self.panels.x[self.U.max(axis=1) < 1e-8]
         return self.at_fixed_times(self.q), np.append(empty, self.panels.end)[0]
 
-    def uncoupled(self) -> tuple[Floats, Floats]:
-        births = periodic.advances(-fourier.phases(self.size), self.size) / self.size
-        births[:, -1] = 0
-        flux = ((self.S * self.U).T * self.panels.weights) @ self._ahead.view(float)
-        spikes = fourier.synthesise(flux.view(complex).conj() * births).T
-        mass = (self.hazard.T_ref + self.panels.weights @ self.U) / self.size
-        if self.panels.lumped:
-            arrival = periodic.advances(-self.omega * self.oldest, self.size)
-            lump = self.fill_lump(fourier.synthesise(births * arrival).T * self.survivors)
-            spikes, mass = spikes + self.lump_rate[:, None] * lump, mass + lump.mean(axis=0)
-        return spikes, mass
-
-    def fill_lump(self, inflow: Floats) -> Floats:
-        """The periodic solution of m' + S m = inflow, for each column."""
-        return self._solve_lump(self._without_scale(inflow), transposed=False)
-
-    def _on_arrival(self, values: Floats) -> Floats:
-        return periodic.shift(values, -self.omega * self.oldest)
-
-    def _mass(self, A: Floats, on_panels: float, lump: Floats) -> float:
-        return float(self.hazard.T_ref * A.sum() + on_panels + lump.sum()) / self.size
-
-    def _without_scale(self, values: Floats) -> Floats:
-        """Scale the two modes that d/dt lacks, so that rare spikes leave the lump well posed."""
-        modes, gain = self._still_modes
-        return values + modes.T @ (gain * (modes @ values))
-
-    @cached_property
-    def _still_modes(self) -> tuple[Floats, float]:
-        signs = (-1.0) ** np.arange(self.size)
-        return np.array([signs**2, signs]) / np.sqrt(self.size), 1 / self.lump_rate.mean() - 1
-
-    @cached_property
-    def _lump_factors(self) -> tuple[Floats, Floats]:
-        column, index = fourier.derivative(np.eye(1, self.size)[0]), np.arange(self.size)
-        derivative = self.omega * column[index[:, None] - index]
-        return dgetrf(derivative + self._without_scale(np.diag(self.lump_rate)))[:2]
-
-    def _solve_lump(self, values: Floats, transposed: bool) -> Floats:
-        return dgetrs(*self._lump_factors, values, int(transposed))[0]
-
 
 class _Worth(Worth):
     """The adjoint's Z_q along the cohorts, and what follows from it."""
@@ -260,21 +146,13 @@ class _Worth(Worth):
         self.in_inputs = part.in_input(R, self.gain, self.of_lump)[None]
 
     def diffusion(self) -> float:
-        """The cycle mean of ∫ S q B² dr."""
-        part = self.part
-        square = np.where(part.U > 1e-13, self.gain**2 / np.maximum(part.U, 1e-13), 0)
-        of_cohorts = part.panels.weights @ (part.S * part.A * square)
-        return float(
-            (of_cohorts + part.lump_rate * part.lump * (self.R - self.of_lump) ** 2).mean()
-        )
+        return self.part.diffusion_from(self.gain, self.R - self.of_lump)
 
     def of_motion(self) -> Floats:
         """∫ Z_q ∂θ q dr."""
-        part, T_ref, omega = self.part, self.part.hazard.T_ref, self.part.omega
+        part = self.part
         dA, dh = fourier.derivative(part.A), part.along(fourier.derivative(part.h))
         growth = dA - part.A * part.panels.running(part.slope * dh)[0]
         total = part.gathered((part.U * part.along(self.R) - self.gain) * growth)
         total += self.of_lump * fourier.derivative(part.lump)
-        # While refractory, Z_q rises at the rate mu up to its value at T_ref.
-        total += fourier.recent(self.at_start * dA, omega, T_ref)
-        return total - self.mu / omega * (T_ref * part.A - fourier.recent(part.A, omega, T_ref))
+        return total + part.refractory_motion(self.at_start, self.mu)

@@ -1,11 +1,13 @@
 """Neurons without state as a `Population`. Their one input is the h of their hazard."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from macroprc.model.at_rest import LinearResponse, RateBounds
+from macroprc.model.gain_table import GainTable
 from macroprc.model.in_time import Spiking, SpikingStart, Stepping, StepSettings
 from macroprc.model.on_cycle import Field, Grid, PeriodicResponse, Wave
 from macroprc.model.population import Population
@@ -13,7 +15,7 @@ from macroprc.model.renewal import fields
 from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.linear_response import response_at
 from macroprc.model.renewal.periodic_response import PeriodicRenewal, panels_for
-from macroprc.model.renewal.steady_rate import GainTable, gain_at
+from macroprc.model.renewal.steady_rate import gain_at, valid_gain
 from macroprc.model.renewal.stepping import CohortStepping
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.quadrature import Panels
@@ -41,7 +43,7 @@ class RenewalPopulation(Population):
         return gain_at(self.hazard, inputs[0])
 
     def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
-        return GainTable(self.hazard, low[0], high[0], ceiling)
+        return GainTable(partial(valid_gain, self.hazard), low[0], high[0], ceiling)
 
     def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
         return response_at(self.hazard, inputs[0], depth)

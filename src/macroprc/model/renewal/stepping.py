@@ -45,9 +45,6 @@ class CohortStepping(Stepping):
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:
         return self._grids[member].gather(density / whole)
 
-    def neurons(self, density: Floats) -> float:
-        return density.sum()
-
     def most_work(self, densities: Sequence[Floats]) -> float:
         room = self._room_for(densities)[0].x.shape[1]
         work = (room + _STEP_COST) * len(self._program.steps) / 8

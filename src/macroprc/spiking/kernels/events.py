@@ -17,6 +17,7 @@ from macroprc.model.kernels.spiking import (
     UNBOUNDED,
     Windows,
     bound_rate,
+    hear,
     record,
     stages_at,
     try_candidate,
@@ -29,7 +30,8 @@ from macroprc.numerics.kernels.variates import exponential, jump_to
 _TREND_ROOM, _JUMPS_ROOM = 1.3, 3.0
 _SHRINK, _MOST_ATTEMPTS = 0.25, 64  # of a window whose bound is loose; more than can be needed
 
-CONTACT = record("synapse input population", "jump")  # what a spike adds to a first stage
+# What a spike adds to a first stage, or else to the charge of an instantaneous synapse.
+CONTACT = record("synapse input population", "jump charge")
 LANE = record("source cursor", "delay")  # a population and one of its delays
 ARRIVAL = record("lane", "due")
 CLOCK = record("segment bin recorded fault", "now bin_width end")
@@ -91,11 +93,17 @@ def _push(h: Any, window: Any, most: float, now: float) -> None:
 
 
 @inlined
-def _deliver(shared: Windows, paths: Pathways, path: int, now: float) -> None:
+def _deliver(kinds: Any, shared: Windows, paths: Pathways, session: Session, path: int) -> None:
+    now = session.clock[0].now
     for which in range(paths.first_contact[path], paths.first_contact[index(path + 1)]):
         contact = paths.contacts[index(which)]
         synapse, h = shared.synapses[index(contact.synapse)], shared.inputs[index(contact.input)]
         window = shared.windows[index(contact.population)]
+        synapse.charge += contact.charge
+        hear(kinds, contact.population, shared, now)
+        if contact.charge:
+            width, outputs = session.clock[0].bin_width, session.s[index(contact.synapse)]
+            outputs[min(int(now / width), len(outputs) - 1)] += contact.charge / width
         _fade(synapse, now)
         synapse.first += contact.jump
         _push(h, window, contact.jump * _reach(synapse.rise, window.until - now), now)
@@ -112,9 +120,10 @@ def _change_stimulus(shared: Windows, drives: Floats, currents: Floats, now: flo
             synapse, left = shared.synapses[k], window.until - now
             step = drives[k] - synapse.drive
             _fade(synapse, now)
-            synapse.first, synapse.second = synapse.first - step, synapse.second - step
-            synapse.drive = drives[k]
-            most = step * _reach(synapse.decay, left) * _reach(synapse.rise, left)
+            synapse.drive, most = drives[k], step
+            if synapse.decay:
+                synapse.first, synapse.second = synapse.first - step, synapse.second - step
+                most *= _reach(synapse.decay, left) * _reach(synapse.rise, left)
             _push(shared.inputs[synapse.input], window, most, now)
 
 
@@ -160,7 +169,7 @@ def _open_if_tight(window: Any, span: float, longest: float) -> bool:
     candidates, doubtful = window.total * span + 1e-300, (window.total - window.certain) * span
     if not doubtful <= 2 * window.wanted:
         return False
-    window.due = window.since + window.budget / window.total if window.total > 0.0 else math.inf
+    window.due = window.since + window.budget / window.total if window.total else window.planned
     loose = doubtful > max(1.0, 0.2 * candidates) and candidates > window.cost / 3
     window.length = min(span * min(0.75 if loose else 2.0, window.wanted / candidates), longest)
     return True
@@ -173,7 +182,7 @@ def _record_synapses(shared: Windows, session: Session, now: float) -> None:
     while clock.bin < session.s.shape[1] and (clock.bin + 0.5) * clock.bin_width <= now:
         for k in range(len(shared.synapses)):
             output = stages_at(shared.synapses[k], (clock.bin + 0.5) * clock.bin_width)[1]
-            session.s[k, clock.bin] = shared.synapses[k].drive + output
+            session.s[k, clock.bin] += shared.synapses[k].drive + output
         clock.bin += 1
 
 
@@ -209,12 +218,15 @@ def run_events(
             )
             schedule(paths.arrivals, path - size, due)
         elif a < 0:
+            for b in range(size):
+                hear(kinds, b, shared, now)
             _change_stimulus(
                 shared, session.drive[clock.segment], session.current[clock.segment], now
             )
             clock.segment += 1
         elif windows[a].until <= now:
             window, clock.fault = windows[a], a
+            hear(kinds, a, shared, now)
             _close_window(shared, window, now)
             for attempt in range(_MOST_ATTEMPTS):
                 part = _SHRINK**attempt
@@ -254,7 +266,7 @@ def run_events(
                 return label
             wait = exponential(window)
             window.budget += wait
-            window.due = now + wait / window.total
+            window.due = now + wait / window.total if window.total else window.planned
         if path >= 0:
-            _deliver(shared, paths, path, now)
+            _deliver(kinds, shared, paths, session, path)
     return PAUSED

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, inner, pasted, summing
 from macroprc.formulas.kernels.evaluation import Program, rates_at_input
+from macroprc.model.cohorts.kernels.chances import newest_chance
 from macroprc.model.kernels.delay_lines import arriving, early_arrivals
 from macroprc.model.kernels.dispatch import implements
 from macroprc.model.kernels.stepping import (
@@ -85,12 +86,6 @@ def _thin(mass: Floats, rates: Floats, factor: float, count: int) -> tuple[float
     return fired, squared, faults
 
 
-@inlined
-def _newest_chance(z: float) -> float:
-    """The chance to fire of a cohort that joins evenly through a step with the exposure z."""
-    return z * (0.5 - z * (1 / 6 - z * (1 / 24))) if z < 1e-4 else 1.0 + expm1(-z) / z
-
-
 @inner
 def _age_unevenly(mass: Floats, gains: Floats, first: int, last: int, scratch: Floats) -> None:
     """Cohort j becomes j + 1 by the next step. From `first` on, give each its real share."""
@@ -158,7 +153,7 @@ def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
     row, factor = _exposure(c, a, steps, n)
     mass, count = c.mass[m, steps.length - 1 - n :], (c.length[m] + LANES) // LANES * LANES
     rates = c.registers[index(row)]
-    first = _newest_chance(factor * rates[0])
+    first = newest_chance(factor * rates[0])
     fired, squared, faults = _thin(mass, rates, factor, count)
     if faults and _is_refused(rates, factor, c.length[m] + 1, c.ages.x[m], c.fault[m]):
         return BAD_RATE
@@ -203,7 +198,7 @@ def _step_finite(f: FiniteCohorts, a: int, steps: Steps, n: int) -> int:
         # Rounded at random, not drawn: binomial noise here would be the scheme's own.
         early = min(int(due * part + generator.random()), due)
         f.late[m] += due - early
-        lost = generator.binomial(early + joining, _newest_chance(factor * rates[0]))
+        lost = generator.binomial(early + joining, newest_chance(factor * rates[0]))
         waiting += early + joining - lost
         fired += lost
         due, joining = (lost if lag < 1.0 else 0), 0

@@ -1,0 +1,88 @@
+"""Several formulas in the same variables, laid out for the kernels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression, Instruction
+from macroprc.formulas.kernels.evaluation import Program
+from macroprc.formulas.kernels.systems import evaluate_system
+from macroprc.numerics.arrays import Floats, Integers
+
+_WIDTH = 256  # points at a time
+
+
+class Layout(NamedTuple):
+    """A program whose rows are the variables, the age, the constants, and then each group's."""
+
+    program: Program
+    starts: Integers  # of each group's instructions, and their end
+    outputs: list[Integers]  # the rows of each group's results
+
+    def registers(self, width: int) -> Floats:
+        """Rows that hold the constants."""
+        return self.program.values[:, None].repeat(width, axis=1)
+
+
+def lay_out_groups(e: Expression, variables: int, groups: Sequence[Sequence[int]]) -> Layout:
+    """Groups of results. Each group can be run without the others."""
+    needed = [sorted({k for node in group for k in e.needed_by(node)}) for group in groups]
+    constants = sorted({k for each in needed for k in each if e.number(k) is not None})
+    shared = [*map(e.variable, range(variables)), e.x, *constants]
+    rows: list[Instruction] = [e.instructions[node] for node in shared]
+    starts, outputs = [len(rows)], []
+    for group, nodes in zip(groups, needed, strict=True):
+        place = {node: row for row, node in enumerate(shared)}
+        for node in (node for node in nodes if node not in place):
+            step, place[node] = e.instructions[node], len(rows)
+            rows.append(step._replace(left=place[step.left], right=place[step.right]))
+        starts.append(len(rows))
+        outputs.append(np.array([place[node] for node in group], np.int64))
+    steps = np.array([row[:4] for row in rows], np.int64)
+    program = Program(steps, np.array([row.value for row in rows], float), np.array(e.data, float))
+    return Layout(program, np.array(starts), outputs)
+
+
+class Formulas:
+    """Results as a function of [variable, age, column] and the ages."""
+
+    def __init__(self, e: Expression, variables: int, nodes: Sequence[int]) -> None:
+        self._constants = [e.number(node) for node in nodes]
+        self._varies = [e.depends_on_input(node) for node in nodes]
+        self._groups = {}
+        for varies in (True, False):
+            group = [n for n in nodes if e.depends_on_input(n) == varies and e.number(n) is None]
+            layout = lay_out_groups(e, variables, [group])
+            steps = layout.program.steps[layout.starts[0] :]
+            used = np.union1d(steps[steps[:, 0] > op.AGE, 1:3], layout.outputs[0])
+            self._groups[varies] = layout, used[used <= variables]
+
+    def __call__(self, values: Floats, x: Floats) -> list[Floats]:
+        """Each is [age, column], or has the shape of x if it depends on no variable."""
+        rows = {
+            varies: iter(self._run(varies, values, x, values.shape[1:] if varies else x.shape))
+            for varies in (True, False)
+        }
+        return [
+            next(rows[varies]) if constant is None else np.full((len(x), 1), constant)
+            for constant, varies in zip(self._constants, self._varies, strict=True)
+        ]
+
+    def _run(self, varies: bool, values: Floats, x: Floats, shape: tuple[int, ...]) -> Floats:
+        layout, read = self._groups[varies]
+        out = np.empty((len(layout.outputs[0]), *shape))
+        if out.size:
+            ages = np.broadcast_to(x, shape).flatten() if len(values) in read else np.zeros(0)
+            evaluate_system(
+                layout.program,
+                layout.starts[0],
+                read,
+                layout.outputs[0],
+                np.ascontiguousarray(values).reshape(len(values), -1),
+                ages,
+                layout.registers(min(out[0].size, _WIDTH)),
+                out.reshape(len(out), -1),
+            )
+        return out

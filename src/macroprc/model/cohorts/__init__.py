@@ -1,0 +1,1 @@
+"""What all neurons share whose density is spread over the time since their last spike."""

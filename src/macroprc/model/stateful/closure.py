@@ -1,0 +1,113 @@
+"""The closure on a cycle: a cohort is born with the mean carried values of those who fire.
+
+    c(t) = ∫ g S q dr / ∫ S q dr
+
+Where the spikes are fainter than the grid's noise, that ratio means nothing and matters to nothing.
+There c fades to its mean over the cycle.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.stateful.last_found import LastFound
+from macroprc.numerics.arrays import Floats
+
+_MOST_PASSES = 60
+
+
+class Closure:
+    """The closure, linearised about one set of cohorts.
+
+    It keeps no reference to them, so that they are freed as soon as they are out of use.
+    """
+
+    def __init__(self, part: Any) -> None:
+        neuron, size, count = part.neuron, part.size, len(part.carried)
+        self.carried, self.scale = part.carried, _reciprocal(part)
+        self.of_spikes, self.of_mass = np.empty((size, count, size)), np.empty((count, size))
+        matrix, flux = np.empty((count, size, count, size)), part.S * part.q
+        for k, variable in enumerate(neuron.carried):
+            changes: dict[int, Floats] = {}
+            part.tangent.follow(changes, {variable: np.ones(size)})
+            dS = part.change_in(neuron.size, changes)
+            spent, total = part.panels.running(dS)
+            d_flux, of_lump = dS * part.q - flux * spent, np.zeros((1, 1))
+            self.of_mass[k] = -(part.panels.weights @ (part.q * spent)) / size
+            if part.panels.lumped:
+                lump = part.fill_lump(part.arrivals_by_birth(-part.A * part.survivors * total))
+                of_lump = part.lump_rate[:, None] * lump
+                self.of_mass[k] += lump.mean(axis=0)
+            self.of_spikes[:, k] = spikes = part.by_birth(d_flux) + of_lump
+            for j, (g, last) in enumerate(zip(part.resets, part.last_resets, strict=True)):
+                dg = part.change_in(neuron.size + 1 + j, changes)
+                totals = part.by_birth(g * d_flux + dg * flux) + last[:, None] * of_lump
+                matrix[j, :, k] = self.scale[:, None] * (self.carried[j, :, None] * spikes - totals)
+        matrix = matrix.reshape(count * size, -1)
+        matrix[np.diag_indices(len(matrix))] += 1
+        self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
+
+    def solve(self, excess: Floats, transposed: bool = False) -> Floats:
+        """The change in the values at birth that makes up for an excess of the mean over them."""
+        return lu_solve(self._factors, excess.ravel(), int(transposed), check_finite=False).reshape(
+            excess.shape
+        )
+
+    def effect(self, spikes: Floats, totals: Floats) -> tuple[Floats, Floats]:
+        """What changes in the spikes and in ∫ g S q add to the spikes and the mass, by way of c.
+
+        The last axis has a column for each change.
+        """
+        excess = self.scale[:, None] * (totals - self.carried[..., None] * spikes)
+        change = lu_solve(self._factors, excess.reshape(-1, spikes.shape[1]), check_finite=False)
+        return self.of_spikes.reshape(len(spikes), -1) @ change, self.of_mass.ravel() @ change
+
+    def prices(self, R: Floats, mu: float) -> Floats:
+        """The transpose: the worth of a unit of each carried variable in a newborn neuron."""
+        in_births = np.tensordot(R, self.of_spikes, 1) - mu * len(R) * self.of_mass
+        return self.scale * self.solve(in_births, transposed=True)
+
+
+def _reciprocal(part: Any) -> Floats:
+    """One over the spikes, or less where they are faint."""
+    spikes = part.spikes
+    return spikes / (spikes**2 + (part.grid.faint * np.abs(spikes).max()) ** 2 + 1e-300)
+
+
+def _excess(part: Any) -> Floats:
+    """The mean over those who fire, less the values that the cohorts were born with."""
+    flux, of_lump = part.S * part.q, part.lump_rate * part.lump
+    pairs = zip(part.resets, part.last_resets, strict=True)
+    totals = np.array([part.gathered(g * flux) + last * of_lump for g, last in pairs])
+    mean = totals.mean(axis=1, keepdims=True) / (part.spikes.mean() + 1e-300)
+    return mean + (totals - mean * part.spikes) * _reciprocal(part) - part.carried
+
+
+def solve_births(part: Any, births: LastFound, accuracy: float) -> Closure:
+    """Bring cohorts to the values at birth that they themselves give, by Newton's method."""
+    carried, step, closure, last = births.guess(part.inputs, part.size), np.zeros(1), None, np.inf
+    for _ in range(_MOST_PASSES):
+        part.live_from(carried)
+        excess = _excess(part)
+        weights = np.abs(part.spikes) / (np.abs(part.spikes).max() + 1e-300)
+        size = float(
+            (weights * np.abs(excess) / (np.abs(carried).max(axis=1, keepdims=True) + 1e-9)).max()
+        )
+        if size < accuracy or (size < 1e3 * accuracy and size > last / 2):
+            births.remember(part.inputs, carried)
+            return Closure(part)
+        if not size < 2 * last:
+            carried, step, closure = carried - step / 2, step / 2, None
+            continue
+        if closure is None or size > last / 20:
+            closure = Closure(part)
+        step, last = closure.solve(excess), size
+        limit = 0.5 * (np.abs(carried) + np.abs(excess)).max(axis=1, keepdims=True)
+        carried = carried + (step := np.clip(step, -limit, limit))
+    raise BadRate(
+        ConvergenceError(
+            f"the carried variables of population {part.name!r} do not settle on this cycle"
+        )
+    )

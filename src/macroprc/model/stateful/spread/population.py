@@ -1,0 +1,111 @@
+"""Neurons with a Gaussian I_ext as a `Population`."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.at_rest import LinearResponse, RateBounds
+from macroprc.model.gain_table import GainTable
+from macroprc.model.on_cycle import Grid, PeriodicResponse, Wave
+from macroprc.model.stateful.fields import FIELD_ACCURACY, Share
+from macroprc.model.stateful.members import Member
+from macroprc.model.stateful.neuron import Neuron
+from macroprc.model.stateful.population import LeakyPopulation, StatefulPopulation
+from macroprc.model.stateful.rate_bounds import SampledBounds
+from macroprc.model.stateful.spread.at_rest import Spread, SpreadResponse, steady_rate
+from macroprc.model.stateful.spread.classes import Classes
+from macroprc.model.stateful.spread.on_cycle import PeriodicSpread, SpreadGrid, spread_grid
+from macroprc.numerics.arrays import Floats
+
+# The simulators' classes: their reach and steps in standard deviations, and what each finer set
+# adds to the reach and multiplies the step by.
+_REACH, _STEPS, _FURTHER, _FINER = 4.2, (0.2, 0.55), 0.5, 0.7
+
+
+@lru_cache(maxsize=8)
+def _response(spread: Spread, inputs: tuple[float, ...], depth: float) -> LinearResponse:
+    return SpreadResponse(spread, np.array(inputs), depth)
+
+
+class SpreadPopulation(StatefulPopulation):
+    """It stays one population. Its solvers choose classes of I_ext, and sum over them."""
+
+    def __init__(self, neuron: Neuron, name: str, mean: float, sd: float, level: int = 0) -> None:
+        super().__init__(neuron, name)
+        self.spread, self._mean, self._level = Spread(neuron, name, sd), mean, level
+
+    @property
+    def layout(self) -> object:
+        return super().layout, "spread"
+
+    @cached_property
+    def classes(self) -> Classes:
+        """Neighbours must differ in rate by less than the jitter of their intervals blurs it."""
+        inputs, step = np.eye(self.input_count)[0] * self._mean, _STEPS[1]
+        try:
+            rate, slopes = super().steady_rate(inputs)
+            if rate > 1e-4:
+                jitter = super().linear_response(inputs, 0.0).variance * rate**3
+                step = float(
+                    np.clip(2 * jitter / (abs(slopes[0]) * self.spread.sd + 1e-300), *_STEPS)
+                )
+        except (BadRate, ConvergenceError):  # a simulation that goes there says so
+            step = _STEPS[0]
+        reach = _REACH + _FURTHER * self._level
+        return Classes.between(-reach, reach, step * _FINER**self._level, self.name)
+
+    def with_finer_classes(self) -> "SpreadPopulation":
+        return type(self)(self.neuron, self.name, self._mean, self.spread.sd, self._level + 1)
+
+    @property
+    def member(self) -> Member:
+        sd = self.spread.sd
+        return Member(self.neuron, self.name, sd * self.classes.z, self.classes.weights, sd)
+
+    def steady_rate(self, inputs: Floats) -> tuple[float, Floats]:
+        return steady_rate(self.spread, tuple(inputs))
+
+    def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
+        if self.input_count > 1:
+            classes = self.with_finer_classes().classes
+            return SampledBounds(lambda h: self.spread.rates(h, classes, 1e-6), high > low, ceiling)
+        classes = Classes.between(-6, 12, 0.05, self.name)
+        offsets = self.spread.sd * classes.z
+        single = self.gain_table(low[0] + offsets[0] - 1, high[0] + offsets[-1] + 1, 1e3 * ceiling)
+
+        def gain(h: Floats) -> Floats:
+            return (
+                np.array([single.rate(h[:, None] + offsets, k) for k in (0, 1)]) @ classes.weights
+            )
+
+        return GainTable(gain, low[0], high[0], ceiling)
+
+    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+        return _response(self.spread, tuple(inputs), depth)
+
+    def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
+        return spread_grid(self.spread, wave, accuracy, order)
+
+    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
+        assert isinstance(grid, SpreadGrid)
+        return PeriodicSpread(self.spread, wave, grid)
+
+    def shares(self, wave: Wave, R: Floats, mu: float) -> Iterator[Share]:
+        grid = spread_grid(self.spread, wave, FIELD_ACCURACY, 14)
+        response = PeriodicSpread(self.spread, wave, grid)
+        for weight, each in zip(response.weights, response.classes, strict=True):
+            yield Share(weight, each.part, *each.prices(R))
+
+
+class SpreadLeakyPopulation(SpreadPopulation, LeakyPopulation):
+    """Leaky integrators with currents and a spread."""
+
+
+def population_of(neuron: Neuron, name: str, mean: float, sd: float) -> StatefulPopulation:
+    """Neurons whose I_ext has this mean and standard deviation."""
+    if not sd:
+        return (LeakyPopulation if neuron.equations.leaky else StatefulPopulation)(neuron, name)
+    kind = SpreadLeakyPopulation if neuron.equations.leaky else SpreadPopulation
+    return kind(neuron, name, mean, sd)

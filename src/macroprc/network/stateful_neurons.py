@@ -1,0 +1,251 @@
+"""The kinds of neuron that have a state: equations of your own, and the leaky integrator."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from macroprc.arguments import limits
+from macroprc.arguments.numbers import read_number
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.overflow import without_overflow
+from macroprc.formulas.parser import parse_formula
+from macroprc.model.stateful.equations import Leaky, NeuronEquations
+from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Rate, Section, as_list
+from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, OwnNumbers, Setting, free_names
+
+if TYPE_CHECKING:
+    from macroprc.model.population import Population
+    from macroprc.model.stateful.neuron import Neuron
+
+VOLTAGE = "V"
+
+
+def _number_or_formula(given: Any) -> float | str:
+    try:
+        return read_number(given)
+    except ValueError:
+        if not isinstance(given, str):
+            raise
+        return " ".join(given.split())
+
+
+class Variable(Section):
+    """One variable of a neuron's state."""
+
+    reset: Annotated[float | str, BeforeValidator(_number_or_formula)] = Field(
+        description="Its value after a spike. A number is held until `T_ref`. A formula in the "
+        "state before the spike, such as `w + 5`, makes it *carried*: it moves on during `T_ref`."
+    )
+    derivative: str = Field(
+        description="Its change per ms, in the state, `h`, `r` and the parameters.",
+        coerce_numbers_to_str=True,
+    )
+
+
+class _Texts(NamedTuple):
+    """A neuron as formulas."""
+
+    state: Mapping[str, Variable]
+    rate: str
+    parameters: Mapping[str, float]
+    leaky: Leaky | None = None
+
+
+class _BadFormula(ValueError):
+    """With the key of the formula, and the reason."""
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise _BadFormula(key, str(error)) from None
+    except ArithmeticError:
+        raise _BadFormula(key, "the formula divides by 0 or overflows") from None
+
+
+class StatefulKind(NeuronKind):
+    """A neuron whose state follows equations between its spikes."""
+
+    def texts(self) -> _Texts:
+        """Its formulas."""
+        raise NotImplementedError
+
+    def equations(self, channels: tuple[Channel, ...] = ()) -> NeuronEquations:
+        """As one expression, with h = current + Σ gate(V) input (reversal - V)."""
+        (state, rate, parameters, leaky), e = self.texts(), Expression()
+        variables = {name: e.variable(i) for i, name in enumerate(state)}
+
+        def read(key: str, text: str | float, known: Mapping[str, int]) -> int:
+            with _at(key):
+                node = parse_formula(e, str(text), self.T_ref, parameters, known)
+                _require_continuous(e, node)
+                if leaky is None or key == "gate":
+                    from macroprc.formulas.singularities import without_singularities
+
+                    node = without_overflow(e, without_singularities(e, node))
+                for each in known.values():
+                    e.differentiate(node, each)
+                return node
+
+        h = e.variable(len(state))
+        for k, (reversal, gate) in enumerate(channels, len(state) + 1):
+            factor = read("gate", gate or "1", {VOLTAGE: variables[VOLTAGE]})
+            if reversal is not None:
+                force = e.apply(op.SUBTRACT, e.constant(reversal), variables[VOLTAGE])
+                factor = e.apply(op.MULTIPLY, factor, force)
+            h = e.apply(op.ADD, h, e.apply(op.MULTIPLY, factor, e.variable(k)))
+        known = variables | {"h": h}
+        derivatives = [read(f"state.{k}.derivative", y.derivative, known) for k, y in state.items()]
+        resets = [read(f"state.{k}.reset", y.reset, variables) for k, y in state.items()]
+        for name, node in zip(state, resets, strict=True):
+            if e.instructions[node].depends == op.ON_AGE:
+                raise _BadFormula(
+                    f"state.{name}.reset", f"depends on r alone; add `0*{name}` to carry it"
+                )
+        return NeuronEquations(
+            e,
+            self.T_ref,
+            tuple(state),
+            1 + len(channels),
+            tuple(derivatives),
+            tuple(resets),
+            read("rate", rate, known),
+            None if channels else leaky,
+        )
+
+    def population(self, name: str, setting: Setting = PLAIN) -> "Population":
+        # Numba is slow to import.
+        from macroprc.model.stateful.spread.population import population_of
+
+        return population_of(_compiled(self, setting.channels), name, setting.mean, setting.spread)
+
+    def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
+        if VOLTAGE not in self.texts().state:
+            return super().channel_fault(channel)
+        try:
+            _compiled(self, (channel,))
+        except _BadFormula as error:
+            return error.args if error.args[0] == "gate" else None
+        return None
+
+    def carried(self) -> tuple[str, ...]:
+        return _carried(self)
+
+    def follows_at_once(self) -> bool:
+        try:
+            return _compiled(self, ()).rate_reads_input
+        except _BadFormula:
+            return False
+
+
+def _require_continuous(e: Expression, node: int) -> None:
+    steps = (e.instructions[index] for index in e.needed_by(node))
+    if any(
+        step.code == op.STEP and step.depends & op.ON_INPUT and step.value != op.SEAM
+        for step in steps
+    ):
+        raise ValueError(
+            "a comparison of the state or h may jump, and then there is no PRC; use sigmoid(...) "
+            "for a step, and max, min or clip for a corner"
+        )
+
+
+@lru_cache(maxsize=256)
+def _carried(kind: StatefulKind) -> tuple[str, ...]:
+    equations = kind.equations()
+    return tuple(equations.names[i] for i in equations.carried)
+
+
+@lru_cache(maxsize=256)
+def _compiled(kind: StatefulKind, channels: tuple[Channel, ...]) -> "Neuron":
+    from macroprc.model.stateful.neuron import Neuron  # Numba is slow to import
+
+    return Neuron(kind.equations(channels))
+
+
+class Equations(StatefulKind):
+    """Any state variables, each with a derivative and a reset, and a rate that depends on them."""
+
+    kind: Literal["equations"]
+    state: Annotated[
+        dict[Name, Variable], BeforeValidator(free_names), AfterValidator(FrozenDict)
+    ] = Field(
+        min_length=1,
+        max_length=limits.STATE_VARIABLES,
+        description="The variables by name. Conductances and gates act on the one named `V`.",
+    )
+    rate: str = Field(
+        description="The hazard past `T_ref` in kHz, in the state, `h`, `r` and the parameters.",
+        coerce_numbers_to_str=True,
+    )
+    parameters: OwnNumbers = Field(
+        default_factory=FrozenDict, description="Named numbers for the formulas."
+    )
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        for name in self.state.keys() & self.parameters.keys():
+            raise ValueError(f"{name!r} names both a variable and a parameter; rename one")
+        return self
+
+    def __hash__(self) -> int:  # the order of the variables matters
+        return hash((self.T_ref, tuple(self.state.items()), self.rate, self.parameters))
+
+    def texts(self) -> _Texts:
+        return _Texts(self.state, self.rate, self.parameters)
+
+    def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
+        from macroprc.model.stateful.faults import fault_at
+
+        try:
+            neuron = _compiled(self, ())
+        except _BadFormula as error:
+            return error.args
+        return fault_at(neuron, name, I_ext)
+
+
+class Adaptation(Section):
+    """A part of the threshold that each spike raises, and that then decays."""
+
+    jump: Number = Field(description="What a spike adds, in the units of `V`.")
+    tau: PositiveTime = Field(description="The decay time.")
+
+
+class Lif(StatefulKind):
+    """The leaky integrator with escape noise: `tau_m V' = V_rest - V + h`, and
+    `S = rate * exp((V - threshold - w_1 - w_2 - ...) / softness)`.
+    """
+
+    kind: Literal["lif"]
+    tau_m: PositiveTime = Field(description="The membrane's time constant.")
+    V_rest: Number = Field(0.0, description="The voltage without input.")
+    V_reset: Number = Field(description="The voltage after a spike, which is held until `T_ref`.")
+    threshold: Number = Field(description="The voltage at which the hazard is `rate`.")
+    softness: Number = Field(gt=0, description="The voltage that multiplies the hazard by e.")
+    rate: Rate = Field(description="The hazard at the threshold.")
+    adaptation: Annotated[tuple[Adaptation, ...], BeforeValidator(as_list)] = Field(
+        (),
+        max_length=limits.STATE_VARIABLES - 1,
+        description="Each is a carried variable `w_1`, `w_2` and so on.",
+    )
+
+    def texts(self) -> _Texts:
+        state = {VOLTAGE: Variable(reset=self.V_reset, derivative="(V_rest - V + h) / tau_m")}
+        for k, each in enumerate(self.adaptation, 1):
+            state[f"w_{k}"] = Variable(
+                reset=f"w_{k} + {each.jump}", derivative=f"w_{k} / -{each.tau}"
+            )
+        numbers = self.model_dump(
+            include={"tau_m", "V_rest", "V_reset", "threshold", "softness", "rate"}
+        )
+        jumps, taus = (
+            tuple(getattr(each, key) for each in self.adaptation) for key in ("jump", "tau")
+        )
+        rate = f"rate * exp(({' - '.join(state)} - threshold) / softness)"
+        return _Texts(state, rate, numbers, Leaky(**numbers, jumps=jumps, taus=taus))
