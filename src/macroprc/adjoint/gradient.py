@@ -45,6 +45,7 @@ class Gradient:
         orbit, equations = solution.orbit, solution.equations
         if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase)) > accuracy:
             orbit = orbit.aligned()
+            equations.release()
             equations = Equations(orbit, equations.grids, borrowed=equations.preconditioner)
         target, factor = np.zeros(equations.count), orbit.omega * orbit.size
         target[-1], answer = 1, None
@@ -74,6 +75,12 @@ class Gradient:
     def _worths(self) -> list[Worth]:
         parts = zip(self.equations.parts, self.R, self.mu, strict=True)
         return [part.worth(R, mu) for part, R, mu in parts]
+
+    def release(self) -> None:
+        """Keep the PRCs, and free the memory of the densities."""
+        self.at_birth, self.in_inputs  # noqa: B018  (they are cached)
+        vars(self).pop("_worths", None)
+        self.equations.release()
 
     @cached_property
     def at_birth(self) -> Floats:
@@ -121,6 +128,7 @@ class Gradient:
         for a, population in enumerate(circuit.populations):  # one at a time, to save memory
             part = population.periodic_response(orbit.waves[a], self.equations.grids[a])
             total += part.worth(R[a], self.mu[a]).of_motion()
+            del part
         dx, ds = fourier.synthesise(1j * fourier.harmonics(size) * orbit.stage_harmonics)
         second = circuit.synapses.stages(-orbit.exponents)[1].T
         past_first = fourier.synthesise(fourier.analyse(in_inputs)[circuit.feeds] * second)
@@ -156,4 +164,6 @@ def refine_gradient(
         return max(in_Z_h, *filtered, gap(coarse.orbit.A, fine.orbit.A), in_omega)
 
     start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
-    return converge(start, tolerance, derive, difference, "adjoint", solved, borrowed)
+    return converge(
+        start, tolerance, derive, difference, "adjoint", solved, borrowed, Gradient.release
+    )

@@ -43,6 +43,9 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
     """As `solve_adjoint` returns it."""
     orbit, by_phase = gradient.orbit, ("population", "phase")
     R = gradient.R - gradient.at_birth.mean(axis=1, keepdims=True)
+    diffusion = gradient.diffusion()
+    gradient.release()
+    normalisation = gradient.normalisation()
     fields, coordinates = field_variables(
         orbit,
         lambda kind, waves: kind.type.adjoint_fields(
@@ -74,13 +77,13 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         ),
         "normalisation": (
             "phase",
-            gradient.normalisation(),
+            normalisation,
             "rad ms-1",
             "adjoint times the velocity",
         ),
         "phase_diffusion": (
             "population",
-            gradient.diffusion(),
+            diffusion,
             "rad2 ms-1",
             "phase diffusion times neurons",
         ),

@@ -11,7 +11,7 @@ import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.preconditioner import Preconditioner
-from macroprc.model.on_cycle import Grid
+from macroprc.model.on_cycle import Grid, PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
@@ -44,13 +44,22 @@ class Equations:
         self.orbit, self.grids, self.pin = orbit, grids, pin
         self.preconditioner = borrowed
         self.scale = borrowed.scale if borrowed else orbit.peak
-        self.parts = orbit.responses(grids)
+        self.values = sum(part.values for part in self.parts)
         self.count = orbit.A.size + len(grids) + (2 if pin else 1)
+
+    @cached_property
+    def parts(self) -> list[PeriodicResponse]:
+        """Each population's response."""
+        return self.orbit.responses(self.grids)
+
+    def release(self) -> None:
+        """Free the memory of the responses. They are built again if they are needed."""
+        vars(self).pop("parts", None)
 
     def unpack(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of the values by phase, the one more of each population, and the last ones."""
         size = self.orbit.size
-        blocks = vector[: len(self.parts) * (size + 1)].reshape(-1, size + 1)
+        blocks = vector[: len(self.grids) * (size + 1)].reshape(-1, size + 1)
         return blocks[:, :size], blocks[:, size], vector[blocks.size :]
 
     def pack(self, by_phase: Floats, by_population: Floats, last: Floats | float) -> Floats:

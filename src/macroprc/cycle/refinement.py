@@ -119,11 +119,13 @@ def converge(
     what: str,
     solved: bool = False,
     borrowed: Preconditioner | None = None,
+    release: Callable[[Result], object] = lambda _: None,
 ) -> tuple[Result, float, int]:
     """Derive a result on ever finer grids. Returns the last, a bound on its error, and a count.
 
     The bound is its distance from the one before, whose error is far larger, plus an allowance
     for the iterations. A kink makes convergence slow and uneven, so then two distances count.
+    `release` frees what a result needs no more once the next grid is due.
     """
     last: Result | None = None
     gaps: list[float] = []
@@ -137,12 +139,14 @@ def converge(
             elif len(gaps) > 1:
                 estimate = 2 * gaps[-1] + gaps[-2] / 2 + tolerance.value / 3
         last = result
-        work = sum(part.values for part in solution.equations.parts)
+        work = solution.equations.values
         enough = not tolerance.strict and (work > _KINKED_WORK / 4 or orbit.size >= 1024)
         stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
         stalled |= not orbit.circuit.smooth and len(gaps) > 1 and work > _KINKED_WORK
         if estimate <= tolerance.value or stalled or (enough and estimate < _KINKED_LIMIT):
             break
+        solution.equations.release()
+        release(result)
     if last is None or not np.isfinite(estimate):
         raise too_sharp(orbit)
     if estimate > (most := tolerance.value if tolerance.strict else _KINKED_LIMIT):

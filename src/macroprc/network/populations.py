@@ -59,7 +59,8 @@ class Synapse(Section):
     tau_rise: Time = Field(0.0, description="The rise time. It may equal `tau`.")
     reversal: Number | None = Field(
         None,
-        description="Makes it a conductance, in units of the leak: it adds `s (reversal - V)` to `h`.",
+        description="Makes it a conductance, in units of the leak: it adds "
+        "`s (reversal - V)` to `h`.",
     )
     gate: str | None = Field(
         None, description="A formula in `V` that multiplies its effect.", coerce_numbers_to_str=True

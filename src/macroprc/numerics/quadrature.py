@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,11 @@ class Panels:
         coefficients = gauss(self.order).to_legendre @ self.split(values)
         interpolate_panels(self.edges, coefficients, x, result)
         return result
+
+    def in_runs(self, count: int) -> list["Panels"]:
+        """Consecutive parts, each of about so many panels."""
+        cuts = np.linspace(0, len(self.widths), len(self.widths) // count + 2).astype(int)
+        return [Panels(self.edges[a : b + 1], self.order) for a, b in pairwise(cuts) if b > a]
 
     def narrowed(self, widest: float) -> "Panels":
         """The same range, with each wider panel split evenly."""

@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.errors import BadRate
+from macroprc.model.cohorts.lump import Lump
 from macroprc.model.cohorts.periodic import PeriodicSurvival
+from macroprc.model.cohorts.stretch import Stretch
 from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
@@ -62,13 +64,20 @@ class PeriodicRenewal(PeriodicSurvival):
 
     def __init__(self, hazard: Hazard, wave: Wave, panels: Panels) -> None:
         super().__init__(hazard.T_ref, wave, panels)
-        self.hazard, self.h = hazard, wave.inputs[0]
-        self.inputs, x, lump_rate = self.along(self.h), panels.x[:, None], None
-        S = require_rates(hazard, hazard.rate(self.inputs, x), self.inputs, x)
+        self.hazard, self.h, self.cohorts = (
+            hazard,
+            wave.inputs[0],
+            Stretch(hazard.T_ref, wave, panels),
+        )
+        self.inputs, x, spent = self.cohorts.along(self.h), panels.x[:, None], np.zeros(self.size)
+        self.cohorts.survive(
+            require_rates(hazard, hazard.rate(self.inputs, x), self.inputs, x), spent
+        )
+        end, late = np.array(max(panels.end, 1e-9)), None
         if panels.lumped:
-            end = np.array(max(panels.end, 1e-9))
-            lump_rate = require_rates(hazard, hazard.rate(self.h, end), self.h, end)
-        self.survive(S, lump_rate)
+            late = require_rates(hazard, hazard.rate(self.h, end), self.h, end)
+        self.stretches, self.lump = [self.cohorts], Lump(wave, self.oldest, np.exp(-spent), late)
+        self.add_up()
 
     @cached_property
     def slope(self) -> Floats:
@@ -84,27 +93,30 @@ class PeriodicRenewal(PeriodicSurvival):
 
     @cached_property
     def _lump_gain(self) -> Floats:
-        if not self.panels.lumped:
-            return self.lump
-        return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump
+        if not self.lump.exists:
+            return self.lump.mass
+        return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump.mass
+
+    @cached_property
+    def _harmonics(self) -> Complexes:
+        return fourier.analyse(self.h)
 
     def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
-        change, direct = d_inputs[0], self.lump
-        if d_omega:
-            turning = 1j * d_omega * fourier.harmonics(self.size) * fourier.analyse(self.h)
-            change = change + self.ages[:, None] * turning
-        dS = fourier.synthesise(change * self.ahead)
+        cohorts, spent, direct = self.cohorts, np.zeros(self.size), self._lump_gain
+        dS = cohorts.change_along(d_inputs[0], self._harmonics, d_omega)
         dS *= self.slope
-        if self.panels.lumped:
-            direct = self._lump_gain * fourier.synthesise(d_inputs[0])
-        return self.vary_firing(dA, dS, direct, d_omega)[:2]
+        if self.lump.exists:
+            direct = direct * fourier.synthesise(d_inputs[0])
+        mass = cohorts.vary_flux(dA, dS, spent)
+        return self.varied(dA, cohorts.gathered(dS), mass, spent, direct, d_omega)[:2]
 
     def worth_by_age(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
         """A neuron's worth Z, if a spike is worth R(t) and each ms of waiting costs mu.
 
         Returns Z at the first edge, U (R - Z) on the cohorts, and Z of the lump.
         """
-        at_start, of_lump = self.earnings(gain := self.along(R), R, mu)
+        of_lump, at_start = self.lump.worth(R, mu)
+        self.cohorts.earn(gain := self.cohorts.along(R), mu, at_start)
         return at_start, gain, of_lump
 
     @cached_property
@@ -116,7 +128,7 @@ class PeriodicRenewal(PeriodicSurvival):
 
     def in_input(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
         """The gradient in h, -∫ B ∂S/∂h q dr, from what `worth_by_age` returns."""
-        return self.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
+        return self.cohorts.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
 
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         """Cohorts a step apart. The last takes up the part of a step that is left, and the lump."""
@@ -125,15 +137,15 @@ class PeriodicRenewal(PeriodicSurvival):
         x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
         cohorts = dt * self.panels.interpolate(periodic.series(coefficients, phases), x)
         cohorts[-1] *= rest / dt
-        if self.panels.lumped:
-            cohorts[-1] += fourier.interpolate(self.lump, phases)
+        if self.lump.exists:
+            cohorts[-1] += fourier.interpolate(self.lump.mass, phases)
         return np.maximum(cohorts.T, 0.0 if positive else -np.inf, order="C")
 
     @cached_property
     def _in_time(self) -> tuple[Complexes, float]:
         """The harmonics of q, and the age past which so few are left that they join the last."""
-        empty = self.panels.x[self.U.max(axis=1) < 1e-8]
-        return self.at_fixed_times(self.q), np.append(empty, self.panels.end)[0]
+        empty = self.panels.x[self.cohorts.U.max(axis=1) < 1e-8]
+        return self.cohorts.at_fixed_times(self.cohorts.q), np.append(empty, self.panels.end)[0]
 
 
 class _Worth(Worth):
@@ -146,13 +158,14 @@ class _Worth(Worth):
         self.in_inputs = part.in_input(R, self.gain, self.of_lump)[None]
 
     def diffusion(self) -> float:
-        return self.part.diffusion_from(self.gain, self.R - self.of_lump)
+        in_lump = self.part.lump.spikes * (self.R - self.of_lump) ** 2
+        return self.part.cohorts.diffusion(self.gain) + float(in_lump.mean())
 
     def of_motion(self) -> Floats:
         """∫ Z_q ∂θ q dr."""
-        part = self.part
-        dA, dh = fourier.derivative(part.A), part.along(fourier.derivative(part.h))
+        part, cohorts = self.part, self.part.cohorts
+        dA, dh = fourier.derivative(part.A), cohorts.along(fourier.derivative(part.h))
         growth = dA - part.A * part.panels.running(part.slope * dh)[0]
-        total = part.gathered((part.U * part.along(self.R) - self.gain) * growth)
-        total += self.of_lump * fourier.derivative(part.lump)
+        total = cohorts.gathered((cohorts.U * cohorts.along(self.R) - self.gain) * growth)
+        total += self.of_lump * fourier.derivative(part.lump.mass)
         return total + part.refractory_motion(self.at_start, self.mu)

@@ -121,7 +121,7 @@ def choose_ages(
     """March until the neurons have all fired, or have forgotten their last spike. Raises BadRate.
 
     `inputs(x)` is [input, age, column]. Each panel resolves the state and the density of the next
-    spike, weighted by e^(growth x). `at_fixed_times` takes values at ages out of the cohorts' frame,
+    spike, weighted by e^(growth x). `at_fixed_times` takes values out of the cohorts' frame,
     where the spikes, times the cohorts' `weights`, are resolved too.
     """
     nodes, watched = gauss(order).nodes, slice(None, None, max(start.shape[1] // _WATCHED, 1))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.cohorts.stretch import by_birth
 from macroprc.model.stateful.last_found import LastFound
 from macroprc.numerics.arrays import Floats
 
@@ -28,23 +29,12 @@ class Closure:
         neuron, size, count = part.neuron, part.size, len(part.carried)
         self.carried, self.scale = part.carried, _reciprocal(part)
         self.of_spikes, self.of_mass = np.empty((size, count, size)), np.empty((count, size))
-        matrix, flux = np.empty((count, size, count, size)), part.S * part.q
+        matrix = np.empty((count, size, count, size))
         for k, variable in enumerate(neuron.carried):
-            changes: dict[int, Floats] = {}
-            part.tangent.follow(changes, {variable: np.ones(size)})
-            dS = part.change_in(neuron.size, changes)
-            spent, total = part.panels.running(dS)
-            d_flux, of_lump = dS * part.q - flux * spent, np.zeros((1, 1))
-            self.of_mass[k] = -(part.panels.weights @ (part.q * spent)) / size
-            if part.panels.lumped:
-                lump = part.fill_lump(part.arrivals_by_birth(-part.A * part.survivors * total))
-                of_lump = part.lump_rate[:, None] * lump
-                self.of_mass[k] += lump.mean(axis=0)
-            self.of_spikes[:, k] = spikes = part.by_birth(d_flux) + of_lump
-            for j, (g, last) in enumerate(zip(part.resets, part.last_resets, strict=True)):
-                dg = part.change_in(neuron.size + 1 + j, changes)
-                totals = part.by_birth(g * d_flux + dg * flux) + last[:, None] * of_lump
-                matrix[j, :, k] = self.scale[:, None] * (self.carried[j, :, None] * spikes - totals)
+            (spikes, *totals), self.of_mass[k] = _by_value_at_birth(part, variable)
+            self.of_spikes[:, k] = spikes
+            for j, total in enumerate(totals):
+                matrix[j, :, k] = self.scale[:, None] * (self.carried[j, :, None] * spikes - total)
         matrix = matrix.reshape(count * size, -1)
         matrix[np.diag_indices(len(matrix))] += 1
         self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
@@ -70,6 +60,28 @@ class Closure:
         return self.scale * self.solve(in_births, transposed=True)
 
 
+def _by_value_at_birth(part: Any, variable: int) -> tuple[list[Floats], Floats]:
+    """Each cohort's effect on the spikes and each ∫ g S q, as [time, birth], and on the mass."""
+    size, first = part.size, part.neuron.size
+    spreads = np.zeros((1 + len(part.carried), size, size // 2 + 1), complex)
+    ends, before, mass = {variable: np.ones(size)}, np.zeros(size), np.zeros(size)
+    for each in part.stretches:
+        changes: dict[int, Floats] = {}
+        ends, q = each.tangent.follow(changes, ends), each.q
+        dS = each.change_in(first, changes)
+        spent, total = each.panels.running(dS)
+        lost, before = q * (spent + before), before + total
+        d_flux, mass = dS * q - each.S * lost, mass - each.panels.weights @ lost
+        spreads[0] += each.spread(d_flux)
+        for j, g in enumerate(each.resets, 1):
+            spreads[j] += each.spread(g * d_flux + each.change_in(first + j, changes) * each.S * q)
+    of_lump, in_lump = part.lump.by_birth(-part.A * before)
+    pairs = zip(spreads, [np.ones(1), *part.last_resets], strict=True)
+    return [
+        by_birth(spread) + last[:, None] * of_lump for spread, last in pairs
+    ], mass / size + in_lump
+
+
 def _reciprocal(part: Any) -> Floats:
     """One over the spikes, or less where they are faint."""
     spikes = part.spikes
@@ -78,9 +90,7 @@ def _reciprocal(part: Any) -> Floats:
 
 def _excess(part: Any) -> Floats:
     """The mean over those who fire, less the values that the cohorts were born with."""
-    flux, of_lump = part.S * part.q, part.lump_rate * part.lump
-    pairs = zip(part.resets, part.last_resets, strict=True)
-    totals = np.array([part.gathered(g * flux) + last * of_lump for g, last in pairs])
+    totals = part.reset_totals()[:, 0]
     mean = totals.mean(axis=1, keepdims=True) / (part.spikes.mean() + 1e-300)
     return mean + (totals - mean * part.spikes) * _reciprocal(part) - part.carried
 

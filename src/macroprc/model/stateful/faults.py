@@ -35,7 +35,7 @@ def fault_at(neuron: Neuron, name: str, I_ext: float) -> tuple[str, str] | None:
         and not (rest_at(neuron, I_ext + _OTHER_INPUTS[None], 1e-4).interval < np.inf).any()
     ):
         return "rate", (
-            f"neurons may never fire: some wait for ever at h = {I_ext:g}, and at every other h too; "
-            "give a rate that stays positive long after a spike"
+            f"neurons may never fire: some wait for ever at h = {I_ext:g}, and at every other "
+            "h too; give a rate that stays positive long after a spike"
         )
     return None

@@ -12,11 +12,13 @@ import numpy as np
 from macroprc.model.on_cycle import Axis, Field
 from macroprc.model.stateful.collocation import Linear
 from macroprc.model.stateful.periodic_response import PeriodicStateful
+from macroprc.model.stateful.stretch import StatefulStretch
 from macroprc.model.stateful.trajectories import Tangent
+from macroprc.model.stateful.worth import StatefulWorth
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 
-FIELD_ACCURACY = 1e-8
+FIELD_ACCURACY = 1e-6  # of the panels' sums at 14 nodes each; the fields are taken at more
 _MOST_VALUES = 500_000  # per population and field
 _MOST_CYCLES = 20
 _FEW = 1e-9
@@ -35,7 +37,7 @@ def _oldest(share: Share) -> float:
     part, ages = share.part, share.part.grid.ages
     end = np.append(ages.panels.edges[share.weight * ages.alive < _FEW], np.inf)[0]
     if end == np.inf:
-        end = ages.panels.end + np.log(ages.alive[-1] / _FEW) / (part.lump_rate.mean() + 1e-100)
+        end = ages.panels.end + np.log(ages.alive[-1] / _FEW) / (part.lump.rate.mean() + 1e-100)
     return float(part.neuron.T_ref + end)
 
 
@@ -51,13 +53,15 @@ def of_cycle(shares: Sequence[Sequence[Share]], size: int) -> list[Field]:
     """From the shares of each population, at so many phases."""
     ages, densities, states = _age_axis(shares, size), [], []
     for own in shares:
-        q, totals, weights = 0.0, 0.0, 0.0
+        q, weights = np.zeros((2, len(ages.values), size))
+        totals = np.zeros((own[0].part.neuron.size, *q.shape))
         for weight, part, *_ in own:
-            density, state = _density_and_state(part, ages.values, size)
-            q, counted = q + weight * density, weight * (density + _FEW * part.A.mean() + 1e-200)
-            totals, weights = totals + counted * state, weights + counted
-        densities.append(np.transpose(q))
-        states.append(np.divide(totals, weights))
+            values = _density_and_state(part, ages.values, size)
+            density = weight * np.maximum(values[0], 0)
+            counted = density + weight * _FEW * part.A.mean() + 1e-200
+            q, weights, totals = q + density, weights + counted, totals + counted * values[1:]
+        densities.append(q.T)
+        states.append(totals / weights)
     density_field = Field("q", np.array(densities), "ms-1", "density of ages", ages)
     meaning = "mean {} of the neurons of this age"
     return [density_field, *_by_variable(shares, states, "state_", "1", meaning, ages)]
@@ -67,15 +71,12 @@ def of_adjoint(shares: Sequence[Sequence[Share]], size: int) -> list[Field]:
     """The same for the adjoint. An added neuron is of each class by that class's share."""
     ages = _age_axis(shares, size)
     means = [
-        sum(each.weight * _gradients(each, ages.values, size) for each in own) for own in shares
+        np.asarray(sum(each.weight * _gradients(each, ages.values, size) for each in own))
+        for own in shares
     ]
-    Z_q, meaning = (
-        np.array([each[0].T for each in means]),
-        "phase advance per added fraction of neurons",
-    )
-    slopes = _by_variable(
-        shares, [each[1:] for each in means], "Z_state_", "rad", "slope of Z_q in {}", ages
-    )
+    Z_q, in_state = np.array([each[0].T for each in means]), [each[1:] for each in means]
+    slopes = _by_variable(shares, in_state, "Z_state_", "rad", "slope of Z_q in {}", ages)
+    meaning = "phase advance per added fraction of neurons"
     return [Field("Z_q", Z_q, "rad", meaning, ages), *slopes]
 
 
@@ -108,54 +109,60 @@ def _at_phases(values: Floats, size: int) -> Floats:
     return values if own == size else fourier.resample(values, size)
 
 
-def _on_axis(part: PeriodicStateful, values: Floats, ages: Floats) -> Floats:
-    """[age, phase], from the cohorts' frame. An age off the panels gets the nearest on them."""
-    panels, T_ref = part.panels, part.neuron.T_ref
-    x = (ages - T_ref).clip(panels.edges[0], np.nextafter(panels.end, 0))
-    x, places = np.unique(x, return_inverse=True)
-    return periodic.shift(panels.interpolate(values, x), -part.omega * (T_ref + x))[places]
+def _write(out: Floats, stretch: StatefulStretch, values: Sequence[Floats], x: Floats) -> None:
+    """Put values on the cohorts into [row, age, phase], at those ages x that the stretch has."""
+    panels = stretch.panels
+    within = (x >= panels.edges[0]) & (x < panels.end)
+    own, places = np.unique(x[within], return_inverse=True)
+    for row, each in zip(out, values if len(own) else (), strict=False):
+        turns = -stretch.omega * (stretch.neuron.T_ref + own)
+        row[within] = periodic.shift(panels.interpolate(each, own), turns)[places]
 
 
-def _density_and_state(part: PeriodicStateful, ages: Floats, size: int) -> tuple[Floats, Floats]:
-    """q, and each variable, as [age, phase]."""
-    q, young, old = _on_axis(part, part.q, ages), ages < part.youngest, ages > part.oldest
-    q[young] = periodic.shift(part.A, -part.omega * ages[young])
-    q[old] = 0
-    if part.panels.lumped and old.any():
+def _on_panels(part: PeriodicStateful, ages: Floats) -> Floats:
+    """The nearest ages past T_ref that the panels have."""
+    return (ages - part.neuron.T_ref).clip(part.panels.edges[0], np.nextafter(part.panels.end, 0))
+
+
+def _density_and_state(part: PeriodicStateful, ages: Floats, size: int) -> Floats:
+    """q, and then each variable, as [age, phase]."""
+    out, lump = np.empty((1 + part.neuron.size, len(ages), part.size)), part.lump
+    for each in part.stretches:
+        _write(out, each, [each.q, *each.variables()], _on_panels(part, ages))
+    q, young, old = out[0], ages < part.youngest, ages > part.oldest
+    q[young], q[old] = periodic.shift(part.A, -part.omega * ages[young]), 0
+    if lump.exists and old.any():
         waits = ages[old] - part.oldest
-        arrivals = periodic.shift(part.on_arrival(part.A * part.survivors), -part.omega * waits)
-        spent = fourier.recent(part.lump_rate, part.omega, waits[:, None])  # type: ignore[arg-type]
-        q[old] = arrivals * np.exp(-np.maximum(spent, 0))
-    state = np.reshape(
-        [_on_axis(part, y, ages) for y in part.variables[: part.neuron.size]], (-1, *q.shape)
-    )
-    return np.maximum(_at_phases(q, size), 0), _at_phases(state, size)
+        spent = fourier.recent(lump.rate, part.omega, waits[:, None])  # type: ignore[arg-type]
+        q[old] = periodic.shift(lump.arrivals, -part.omega * waits) * np.exp(-np.maximum(spent, 0))
+    return _at_phases(out, size)
 
 
 def _gradients(share: Share, ages: Floats, size: int) -> Floats:
-    """A neuron's worth Z, and its slope in each variable, as [age, phase].
+    """A neuron's worth Z, and then its slope in each variable, as [age, phase].
 
     These follow from equations of their own, since the cohorts' sums lose them where few survive.
     """
     _, part, R, mu = share
-    worth, neuron, widths = part.worth(R, mu), part.neuron, part.panels.widths
-    reward, turn = worth.reward(), part.omega * part.oldest
-    late = worth.of_lump if part.panels.lumped else worth.in_lump
-    Z = Linear(-part.S[None, None], widths).solve(
-        (part.S * reward - mu)[None], periodic.shift(late, turn), True
-    )[0][0]
-    weights = {neuron.size: reward - Z}
-    weights |= {
-        o: part.S * part.along(price) for o, price in enumerate(worth.prices, neuron.size + 1)
-    }
-    # The slopes obey the costates' equations, with those who fire taken away.
-    Tangent(neuron, part.variables, part.panels.x[:, None], widths, loss=part.S).trace_back(
-        weights, {}
-    )
-    Z_q, young = _on_axis(part, Z, ages), ages < part.youngest
+    worth, neuron, ends = StatefulWorth(part, R, mu), part.neuron, dict[int, Floats]()
+    later = part.lump.on_cohorts(worth.of_lump if part.lump.exists else worth.in_lump)
+    out = np.empty((1 + neuron.size, len(ages), part.size))
+    for each in part.stretches[::-1]:
+        (reward, prices), S, panels = worth.reward(each), each.S, each.panels
+        (Z,), later = Linear(-S[None, None], panels.widths).solve(
+            (S * reward - mu)[None], later, True
+        )
+        weights = {neuron.size: reward - Z} | {
+            o: S * p for o, p in enumerate(prices, neuron.size + 1)
+        }
+        # The slopes obey the costates' equations, with those who fire taken away.
+        tangent = Tangent(neuron, each.variables(), panels.x[:, None], panels.widths, loss=S)
+        ends = tangent.trace_back(weights, ends)
+        slopes = [weights.get(i, 0 * Z) for i in range(neuron.size)]
+        _write(out, each, [Z, *slopes], _on_panels(part, ages))
+    young = ages < part.youngest
     waits = part.youngest - ages[young]
-    Z_q[young] = periodic.shift(worth.at_start, -part.omega * ages[young]) - mu * waits[:, None]
-    slopes = [_on_axis(part, weights.get(i, 0 * Z), ages) for i in range(neuron.size)]
+    out[0, young] = periodic.shift(worth.at_start, -part.omega * ages[young]) - mu * waits[:, None]
     for i in neuron.held:  # they are set anew at T_ref
-        slopes[i][ages < neuron.T_ref] = 0
-    return _at_phases(np.array([Z_q, *slopes]), size)
+        out[1 + i, ages < neuron.T_ref] = 0
+    return _at_phases(out, size)

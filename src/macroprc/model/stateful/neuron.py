@@ -1,4 +1,4 @@
-"""A neuron with state, compiled: its formulas, their derivatives, and the order to solve them in."""
+"""A neuron with state, compiled: its formulas, their derivatives, and their order of solution."""
 
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -151,7 +151,7 @@ class Neuron:
 
     @cached_property
     def stepped(self) -> Layout:
-        """For the simulators: the derivatives with their own slopes, and the rate with the resets."""
+        """For the simulators: the derivatives with their own slopes; the rate and the resets."""
         e = self.equations.e
         own = [self.partials.get((i, i), e.constant(0.0)) for i in range(self.size)]
         groups = [self.outputs[: self.size] + own, self.outputs[self.size :]]
@@ -170,8 +170,9 @@ class Neuron:
         rate = self.firing(values[:, None, None], np.full((1, 1), max(x, 1e-9)))[0].item()
         if (np.abs(state) < LARGEST_STATE / 2).all() and not 0 <= rate < np.inf:
             fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
+            at = f"{where}, with {', '.join(shown)}" if shown else where
             return NetworkError(
-                f"the rate of population {population!r} is {fault} {', with '.join([where, *shown])}; "
+                f"the rate of population {population!r} is {fault} {at}; "
                 "change it, for instance with max(..., 0)"
             )
         worst = self.names[int(np.nan_to_num(np.abs(state - self.reset), nan=np.inf).argmax())]

@@ -104,7 +104,7 @@ class StatefulPopulation(Population):
     def shares(self, wave: Wave, R: Floats, mu: float) -> Iterator[fields.Share]:
         """The cohorts from which its fields are taken."""
         grid = grid_for(self.neuron, self.name, wave, fields.FIELD_ACCURACY, 14).with_order(18)
-        part = PeriodicStateful(self.neuron, self.name, wave, grid, fields.FIELD_ACCURACY)
+        part = PeriodicStateful(self.neuron, self.name, wave, grid, fields.FIELD_ACCURACY / 1000)
         yield fields.Share(1.0, part, R, mu)
 
     @classmethod
@@ -117,7 +117,7 @@ class StatefulPopulation(Population):
     def adjoint_fields(
         cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
     ) -> list[Field]:
-        shares = [list(each.shares(*own)) for each, *own in zip(members, waves, R, mu, strict=True)]
+        shares = [list(each.shares(waves[m], R[m], mu[m])) for m, each in enumerate(members)]
         return fields.of_adjoint(shares, len(waves[0].A))
 
     @classmethod

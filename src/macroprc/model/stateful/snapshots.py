@@ -8,15 +8,23 @@ import numpy as np
 from macroprc.model.stateful.density import Density
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.quadrature import Panels
 
 _FORGOTTEN = 1e-6  # survival times memory, past which all cohorts are one
 
 
-def at_ages(part: Any, values: Floats, x: Floats, phases: Sequence[float]) -> Floats:
-    """[phase, age]: values on the cohorts at these ages past T_ref, or at the nearest there are."""
-    panels = part.panels
-    by_node = periodic.series(part.at_fixed_times(values), phases)
-    return panels.interpolate(by_node, x.clip(panels.edges[0], np.nextafter(panels.end, 0))).T
+def _at_phases(part: Any, phases: Sequence[float]) -> Floats:
+    """[q and then each variable, node, phase]."""
+    rows = []
+    for each in part.stretches:
+        values = [each.q, *each.variables()[: part.neuron.size]]
+        rows.append([periodic.series(each.at_fixed_times(own), phases) for own in values])
+    return np.concatenate(rows, axis=1)
+
+
+def _at_ages(panels: Panels, values: Floats, x: Floats) -> Floats:
+    """[phase, age]: values at these ages past T_ref, or at the nearest that there are."""
+    return panels.interpolate(values, x.clip(panels.edges[0], np.nextafter(panels.end, 0))).T
 
 
 def _oldest(part: Any) -> float:
@@ -50,20 +58,18 @@ def _of_class(
     ages = Density.young_ages(neuron.T_ref, dt)
     births = at - part.omega * dt * (np.arange(len(ages)) + 0.5)
     spikes = dt * periodic.series(fourier.analyse(part.A), births)
+    q, *variables = _at_phases(part, phases)
     young = np.zeros((len(phases), len(neuron.carried), len(ages)))
     for k, i in enumerate(neuron.carried):
-        young[:, k] = at_ages(part, part.variables[i], ages - neuron.T_ref, phases)
-        young[:, k, 0] = at_ages(part, part.variables[i], -np.full(1, neuron.T_ref), births[:, 0])[
-            :, 0
-        ]
-    mass = dt * at_ages(part, part.q, x, phases) * (x < panels.end)
+        young[:, k] = _at_ages(panels, variables[i], ages - neuron.T_ref)
+        young[:, k, 0] = fourier.interpolate(part.carried[k], births[:, 0])
+    mass = dt * _at_ages(panels, q, x) * (x < panels.end)
     # The last cohort takes up all that are older.
-    by_node, edge = periodic.series(part.at_fixed_times(part.q), phases), np.array([x[-1] + dt / 2])
-    running, total = panels.running(by_node)
+    (running, total), edge = panels.running(q), np.array([x[-1] + dt / 2])
     if edge < panels.end:
         mass[:, -1] += total - panels.interpolate(running, edge)[0]
-    mass[:, -1] += fourier.interpolate(part.lump, phases)
+    mass[:, -1] += fourier.interpolate(part.lump.mass, phases)
     state = np.zeros((len(phases), neuron.size, len(x)))
-    for i in range(neuron.size):
-        state[:, i] = at_ages(part, part.variables[i], x, phases)
+    for i, values in enumerate(variables):
+        state[:, i] = _at_ages(panels, values, x)
     return weight * spikes, young, weight * mass, state

@@ -58,7 +58,8 @@ class StatefulStepping(Stepping):
             "the oldest age in steps", math.ceil(oldest / dt), 1, _MOST_START_COHORTS
         )
         edges, young = dt * np.arange(max(cells, 4) + 1), Density.young_ages(neuron.T_ref, dt)
-        start = neuron.born_with(np.nan_to_num(rest_at(neuron, inputs, 1e-7).carried))
+        carried = rest_at(neuron, inputs, 1e-7).carried if neuron.carried else inputs[:0]
+        start = neuron.born_with(np.nan_to_num(carried))
         try:
             panels = choose_ages(
                 neuron, name, lambda _: inputs[:, None], start, 1e-7, 12, until=oldest

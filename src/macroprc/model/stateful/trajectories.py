@@ -127,12 +127,15 @@ class Tangent:
                 ends |= dict(zip(own, solved[1], strict=True))
         return ends
 
-    def trace_back(self, weights: Changes, ends: Mapping[int, Floats]) -> None:
-        """The transpose: add the costates, from those at the end, to weights on other outputs."""
+    def trace_back(self, weights: Changes, ends: Mapping[int, Floats]) -> Changes:
+        """The transpose: add the costates to weights on other outputs. Returns their starts."""
+        starts: Changes = {}
         for own, linear in self._blocks[::-1]:
             sources = [self.gradient(i, weights) for i in own]
             if solved := _solved(linear, own, sources, ends, True, None):
                 weights |= dict(zip(own, solved[0], strict=True))
+                starts |= dict(zip(own, solved[1], strict=True))
+        return starts
 
     def gradient(self, variable: int, weights: Mapping[int, Floats]) -> Floats | None:
         """The slope of a weighted sum of outputs in one variable; None if it has none."""

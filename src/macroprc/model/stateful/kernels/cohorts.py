@@ -41,7 +41,7 @@ _LEVERAGE = 5.0
 
 
 class StatefulCohorts(NamedTuple):
-    """The densities, with room for the steps to come. Columns are [cohort, class], youngest first."""
+    """The densities, with room for more steps. Columns are [cohort, class], youngest first."""
 
     member: Integers
     machine: Machine
@@ -102,7 +102,7 @@ def _move_young(c: StatefulCohorts, m: int, dt: float, newest: int) -> None:
 
 @inner
 def _expose(c: StatefulCohorts, m: int, a: int, steps: Steps, n: int) -> bool:
-    """Step every state, and note each column's exposure and resets. Returns whether all is sound."""
+    """Step every state, and note each column's exposure and resets. False after a fault."""
     machine, g, plan, stimulus = c.machine, c.groups[m], c.machine.plans[m], steps.stimulus
     newest, total, dt = (steps.length - 1 - n) * g.classes, (g.length + 1) * g.classes, steps.dt
     h = mean = steps.inputs[steps.first_input[a]]

@@ -38,7 +38,7 @@ _JUMP_ROOM = 0.05  # what instantaneous synapses may add to U within a window, o
 
 GROUP = record(
     # Its `terms` are the gap and the adaptations. It has `size` places in the queue from `first`
-    # on, and twice as many slots. Of the `misses` in this epoch, `stale` hit a neuron that had fired.
+    # on, and twice as many slots. Of this epoch's `misses`, `stale` hit an emptied slot.
     "terms size first slots released queued misses stale most_misses wanted",
     # `per_volt` is 1 / softness, and `log_rate` the logarithm of the rate at a voltage of 0. The
     # bounds of the epoch are relative to `level`. U was last `heard` at that time.

@@ -56,7 +56,9 @@ def steady_rate(spread: Spread, inputs: tuple[float, ...]) -> tuple[float, Float
         own = spread.inputs_at(given, classes.z)
         rates, slopes, _ = steady_state_at(spread.neuron, spread.name, own)
         rate = float(rates @ classes.weights)
-        if step <= step_for(_RATE_ACCURACY, step, abs(rates @ classes.doubts) / (rate + 1e-300)):
+        if step <= step_for(
+            _RATE_ACCURACY, step, abs(float(rates @ classes.doubts)) / (rate + 1e-300)
+        ):
             return rate, classes.weights @ slopes
         step /= 2
 

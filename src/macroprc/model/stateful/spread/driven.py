@@ -31,8 +31,7 @@ class DrivenClass:
             change = self._solve(part.spikes - part.A, part.mass - 1)
             self.A = part.A + change
             if not neuron.carried:
-                part.A = self.A
-                part.survive(part.S, part.lump_rate if part.panels.lumped else None)
+                part.set_activity(self.A)
                 return
             size = float(np.abs(change).max() / (np.abs(part.A).max() + 1e-300))
             if size < accuracy or last / 2 < size < 1e-9:

@@ -63,7 +63,7 @@ class SpreadGrid:
         rates = np.nan_to_num(self.spread.rates_by_class(inputs, z)) + 1e-300
         shares = np.maximum(weights, weights * rates / (weights @ rates))
         accuracies = np.minimum(self.accuracy * shares.max() / shares, _ROUGHEST)
-        grids, shape = [], np.ones(len(self.wave.A))
+        grids, shape = list[ClassGrid](), np.ones(len(self.wave.A))
         for place, rate, accuracy in zip(z, rates, accuracies, strict=True):
             if not grids:
                 shape = self._resolved(place, rate * shape, _ROUGHEST).A
