@@ -38,9 +38,15 @@ class _PeriodMap:
         self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
         # The population of each entry before those of the synapses.
         self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
-        self.has_classes = any(each.holds_refractory for each in orbit.circuit.populations)
+        self.has_states = any(each.holds_refractory for each in orbit.circuit.populations)
         self.base, self.work = self._flat(start), 0.0
         self.tangent = _unit(self._flat(ahead) - self._flat(behind))
+        self.normal = self.tangent  # of the section on which the map acts
+        if self.has_states:
+            # The states of nearly empty cohorts are too rough to tell the phase. The weight of the
+            # synapses and the lump would change with the step, which spoils the extrapolation.
+            self.normal = self._flat(self.stepper.single_cohorts(self._state(self.tangent)))
+            self.normal[len(self.owner) :] = 0
         self._unmoved = None if precise else self._mapped(self.base)
         # The step changes the period a little, so the run ends where the cycle has another tangent.
         self.final_tangent = _unit(self._derivative(self.tangent))
@@ -63,8 +69,8 @@ class _PeriodMap:
         return State(densities, fired, fired, synapses)
 
     def _projected(self, vector: Floats) -> Floats:
-        vector = vector - (self.tangent @ vector) * self.tangent
-        if self.has_classes:
+        vector = vector - (self.normal @ vector) / (self.normal @ self.tangent) * self.tangent
+        if self.has_states:
             densities = self.stepper.without_surplus(self._state(vector), self._state(self.base))
             vector[: self.bounds[-1]] = np.concatenate(densities)
         added = self.stepper.neurons(self._state(vector), positive=False)
@@ -73,7 +79,9 @@ class _PeriodMap:
 
     def _image(self, vector: Floats) -> Floats:
         image = self._derivative(vector)
-        return self._projected(image - (self.final_tangent @ image) * self.final_tangent)
+        normal = self.normal if self.has_states else self.final_tangent
+        shift = (normal @ image) / (normal @ self.final_tangent)
+        return self._projected(image - shift * self.final_tangent)
 
     def _derivative(self, direction: Floats) -> Floats:
         size = _NUDGE / self.steps**0.5
@@ -181,15 +189,23 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
     )
 
 
-def multipliers(snapshots: Snapshots, count: int, tolerance: float) -> tuple[Complexes, float]:
-    """The largest multipliers and a bound on their error."""
+def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
+    """The largest of the stepper's own map, at its longest step."""
+    period_map = _PeriodMap(snapshots, snapshots.steps, 1, precise=True)
+    return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), 1e-6))[:count]
+
+
+def multipliers(
+    snapshots: Snapshots, count: int, tolerance: float, spare: int = 2
+) -> tuple[Complexes, float]:
+    """The largest multipliers and a bound on their error. It seeks `spare` ones too."""
 
     def allowed(moduli: Floats) -> Floats:
         # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
         return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
 
     def at_steps(steps: int) -> Complexes:
-        return _PeriodMap(snapshots, steps, 1, precise=True).eigenvalues(count + 2, allowed)
+        return _PeriodMap(snapshots, steps, 1, precise=True).eigenvalues(count + spare, allowed)
 
     error = np.inf
     for level, (values, _, errors) in enumerate(_extrapolations(at_steps, snapshots.steps)):

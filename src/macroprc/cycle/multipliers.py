@@ -8,11 +8,43 @@ from macroprc.arguments import numbers
 from macroprc.cycle import floquet
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
+from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
+from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.results.datasets import Variable, make_result
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+_SAME = 1e-3  # what a multiplier of the whole network may move by with finer classes
+
+
+def _collective_multipliers(
+    snapshots: Snapshots, count: int, tolerance: float
+) -> tuple[Complexes, float]:
+    """The largest multipliers that do not move with the classes of a spread."""
+    finer = snapshots.with_finer_classes()
+    # The longest step tells them apart, at a small part of the cost.
+    one, other = (floquet.rough_multipliers(each, count) for each in (snapshots, finer))
+    if not (count := int(np.cumprod(_gaps(one, other) < _SAME).sum())):
+        raise ConvergenceError(
+            "the largest Floquet multipliers are those of single neurons, which the spread of "
+            "I_ext smears into a continuum; the cycle's leading_multiplier is about its edge"
+        )
+    values, _ = floquet.multipliers(snapshots, count, tolerance / 2, spare=0)
+    for _ in range(4):
+        before, (values, error) = values, floquet.multipliers(finer, count, tolerance / 2, spare=0)
+        if (error := error + float(_gaps(values, before).max())) <= tolerance:
+            return values, error
+        finer = finer.with_finer_classes()
+    raise ConvergenceError(
+        f"with the finest classes of the spread of I_ext, the Floquet multipliers reached an error "
+        f"of {error:.1e}, not {tolerance:g}; ask for fewer, or for a looser tolerance"
+    )
+
+
+def _gaps(values: Complexes, others: Complexes) -> Floats:
+    return np.abs(values[:, None] - others).min(axis=1)
 
 
 @serial_algebra
@@ -20,16 +52,17 @@ def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-
     """The `count` largest Floquet multipliers, as `modulus` and `argument`, to within `tolerance`.
 
     Both members of a conjugate pair are listed. The trivial multipliers at 1 are left out, and so
-    are those under 0.05 after the first.
+    are those under 0.05 after the first. With a spread of I_ext, the neurons' own multipliers form
+    a continuum, and only those that are larger are listed.
     """
     solved = Cycle.read(cycle)
     count, tolerance = (
         numbers.whole("count", count, 1, 50),
         numbers.positive("tolerance", tolerance),
     )
-    values, error = floquet.multipliers(
-        Snapshots(solved.orbit), count, max(tolerance, 10 * solved.error)
-    )
+    snapshots, tolerance = Snapshots(solved.orbit), max(tolerance, 10 * solved.error)
+    find = _collective_multipliers if solved.orbit.circuit.has_classes else floquet.multipliers
+    values, error = find(snapshots, count, tolerance)
     variables: dict[str, Variable] = {
         "modulus": ("mode", np.abs(values), "1", "modulus of the Floquet multiplier"),
         "argument": ("mode", np.angle(values), "rad", "argument of the Floquet multiplier"),

@@ -6,6 +6,9 @@ sum of geometric terms, whose limit is extrapolated, and the step is halved unti
 
 import math
 import threading
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 _EARLY = 3  # values of a comparison that are held against those at other steps
 _FIRST = 13  # values that are run before their limit is first sought
 _MOST_STEPS = 70_000  # per cycle
+_FINER_CLASSES = 5  # sets that are tried for a spread of I_ext
 
 
 class _Settled(NamedTuple):
@@ -46,9 +50,9 @@ class _Settled(NamedTuple):
 class _Probe:
     """Measures shifts on one cycle."""
 
-    def __init__(self, cycle: Cycle, pulse: Pulse, tolerance: float) -> None:
-        self.orbit, self.pulse, self.tolerance = cycle.orbit, pulse, tolerance
-        self.snapshots = Snapshots(cycle.orbit)
+    def __init__(self, cycle: Cycle, snapshots: Snapshots, pulse: Pulse, tolerance: float) -> None:
+        self.orbit, self.pulse, self.tolerance = snapshots.orbit, pulse, tolerance
+        self.snapshots = snapshots
         self.area = abs(pulse.amplitude) * pulse.duration
         self.negligible = min(max(5e-7 * self.area * tolerance, 1e-14), 1e-10)
         # The slowest disturbance fades by a thirtieth or more from one value to the next.
@@ -62,11 +66,15 @@ class _Probe:
         self._controls: dict[int, ControlRun] = {}
         self._lock = threading.Lock()
 
-    def measure(self, phase: float) -> tuple[float, float]:
+    def at_first_step(self, phase: float) -> _Settled:
+        """What the pulse does at the longest step."""
+        return self._settled(phase, self.snapshots.steps, _FIRST)
+
+    def measure(self, phase: float, first: _Settled | None = None) -> tuple[float, float]:
         """The shift and its uncertainty, from ever shorter steps."""
         steps, change, uncertainty = self.snapshots.steps, math.inf, math.inf
         coarser = self._perturbed(phase, steps // 2).comparison(_EARLY)[:2]
-        coarse = self._settled(phase, steps, _FIRST)
+        coarse = first or self.at_first_step(phase)
         while (steps := 2 * steps) <= _MOST_STEPS:
             fine = self._settled(phase, steps, min(coarse.length, 100))
             before, change = change, math.remainder(fine.shift - coarse.shift, fourier.TWO_PI)
@@ -123,6 +131,22 @@ class _Probe:
         raise ConvergenceError("the phase shift did not settle; use a weaker pulse")
 
 
+def _with_enough_classes(probes: list[_Probe], phase: float) -> tuple[float, float]:
+    """The shift and its uncertainty, from the first classes of a spread that the next confirm."""
+    first = probes[0].at_first_step(phase)
+    for probe, finer in pairwise(probes):
+        other = finer.at_first_step(phase)
+        of_classes = 2 * abs(math.remainder(other.shift - first.shift, fourier.TWO_PI))
+        if of_classes <= first.allowed:
+            shift, uncertainty = probe.measure(phase, first)
+            return shift, uncertainty + of_classes
+        first = other
+    raise ConvergenceError(
+        f"the shift at phase {phase:.4g} is uncertain by {of_classes:.1e} rad with the finest "
+        "classes of the spread of I_ext; use a looser tolerance"
+    )
+
+
 @serial_algebra
 def direct_prc(
     cycle: "Dataset",
@@ -141,8 +165,18 @@ def direct_prc(
     """
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
     solved.orbit.circuit.entry(pulse.population, pulse.route)
-    probe = _Probe(solved, pulse, numbers.positive("tolerance", tolerance, 1))
-    shift, uncertainty = np.array(run_each(probe.measure, list(at), threads, "direct PRC")).T
+    tolerance, snapshots = numbers.positive("tolerance", tolerance, 1), Snapshots(solved.orbit)
+    measure: Callable[[float], tuple[float, float]] = _Probe(
+        solved, snapshots, pulse, tolerance
+    ).measure
+    if solved.orbit.circuit.has_classes:
+        levels = accumulate(
+            range(_FINER_CLASSES), lambda last, _: last.with_finer_classes(), initial=snapshots
+        )
+        measure = partial(
+            _with_enough_classes, [_Probe(solved, each, pulse, tolerance / 2) for each in levels]
+        )
+    shift, uncertainty = np.array(run_each(measure, list(at), threads, "direct PRC")).T
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),
         "uncertainty": ("phase", uncertainty, "rad", "bound on the error of the phase advance"),

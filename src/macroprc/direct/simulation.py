@@ -144,6 +144,9 @@ def simulate_mean_field(
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     if dt is not None and (error > _COMPARABLE or fine.chance > _RESOLVED):
         error = _error_from_shorter_steps(circuit, run, fine, error)
+    if circuit.has_classes:
+        circuit, fine, of_classes = _with_enough_classes(circuit, begin, fine, duration, signals)
+        error += of_classes
     circuit.require_synapses(fine.s)
     variables, time = time_series(circuit, fine.A, fine.s, duration / steps)
     neurons = Stepper(circuit, duration / steps).neurons(fine.state)
@@ -164,6 +167,26 @@ def _run(
 ) -> Trace:
     with progress_bar("mean field", steps, "step") as advance:
         return stepper.run(begin(stepper), steps, signals, progress=advance)
+
+
+def _with_enough_classes(
+    circuit: Circuit,
+    begin: Callable[[Stepper], State],
+    run: Trace,
+    duration: float,
+    signals: tuple[Signal, ...],
+) -> tuple[Circuit, Trace, float]:
+    """Repeat a run with ever finer classes of a spread I_ext, until two agree, to their gap."""
+    steps = run.A.shape[1]
+    while True:
+        circuit, before = circuit.with_finer_classes(), run
+        run = _run(Stepper(circuit, duration / steps), begin, steps, signals)
+        if (gap := _difference(circuit, before, run)) < _ACCURACY / 4:
+            return circuit, run, gap
+        if run.work > _WORK:
+            message = f"the classes of the spread of I_ext are good to about {gap:.1e} only"
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            return circuit, run, gap
 
 
 def _error_from_shorter_steps(

@@ -193,14 +193,16 @@ def draw_sweep(data: Data) -> Figure:
     # Release 0.1.0 did not tell branches apart.
     branches = sweep.get("branch", 0 * sweep["period"]).values
     figure, panels = style.mosaic("ABC;DEF", 4.4)
+    Z, Z_label = first["Z_I"], "$Z_I$ (rad)"
+    if not style.has_plain_synapses(sweep):
+        Z, Z_label = first["Z_p"].isel(synapse=0), "$Z_p$ (rad/ms)"
     if len(axes_names) == 2:
-        shown["Mean of $Z_I$ (rad)"] = first["Z_I"].mean("phase", skipna=False)
+        shown[f"Mean of {Z_label}"] = Z.mean("phase", skipna=False)
     else:
-        Z_I = first["Z_I"]
         image = panels["F"].pcolormesh(
-            Z_I[axes_names[0]], Z_I["phase"], Z_I.T, shading="nearest", rasterized=True
+            Z[axes_names[0]], Z["phase"], Z.T, shading="nearest", rasterized=True
         )
-        figure.colorbar(image, label="$Z_I$ (rad)")
+        figure.colorbar(image, label=Z_label)
         style.phase_axis(panels["F"], which="y")
         panels["F"].set_xlabel(labels[0])
     for axes, (label, values) in zip(panels.values(), shown.items(), strict=False):

@@ -1,6 +1,8 @@
 """One look for every figure, and the marks that several share."""
 
 import io
+import json
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -52,7 +54,7 @@ _STYLE = {
 
 def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str], bytes]:
     """A function from a format and a description to the file's bytes, which hold no date."""
-    figure = cache(lambda: draw(*arguments))
+    figure = cache(lambda: _with_closures(draw(*arguments), arguments))
 
     def render(kind: str, description: str) -> bytes:
         metadata = (
@@ -66,6 +68,30 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
         return file.getvalue()
 
     return render
+
+
+def _with_closures(figure: Figure, arguments: Iterable[object]) -> Figure:
+    """Say under a figure if a result that it shows rests on a closure."""
+    results = (each for data in arguments if isinstance(data, dict) for each in data.values())
+    closures = {each.attrs.get("closure", "") for each in results if isinstance(each, Dataset)}
+    if notes := [textwrap.fill(f"Closure: {each}.", 165) for each in sorted(closures - {""})]:
+        text, height = "\n".join(notes), figure.get_figheight()
+        room = 0.05 + 0.11 * len(text.splitlines())  # inches
+        figure.set_figheight(height + room)
+        figure.set_layout_engine(
+            "constrained", rect=(0, room / (height + room), 1, height / (height + room))
+        )
+        figure.text(0.01, 0.03 / (height + room), plain(text), fontsize=6, va="bottom")
+        for legend in figure.legends:
+            legend.set_bbox_to_anchor((0, room / (height + room), 1, height / (height + room)))
+    return figure
+
+
+def has_plain_synapses(result: Dataset) -> bool:
+    """Whether each is a current with a decay time, so that I_s and Z_I say all."""
+    populations = json.loads(result.attrs["network"])["populations"].values()
+    synapses = [own for each in populations for own in each.get("synapses", {}).values()]
+    return all(own["tau"] and not own.keys() & {"reversal", "gate"} for own in synapses)
 
 
 def mosaic(

@@ -18,7 +18,9 @@ def draw_summary(name: str, data: Data) -> Figure:
     panels = list(figure.subplots(rows, 2).flat)
     style.curves(panels[0], adjoint, "A", "Activity $A$ (kHz)")
     style.curves(panels[3], adjoint, "Z_h", "Current PRC $Z_h$ (rad/ms)")
-    if adjoint.sizes.get("synapse", 0) > (populations := adjoint.sizes["population"]):
+    # I_s leaves a conductance out, and Z_I is 0 for an instantaneous synapse.
+    populations, is_whole = adjoint.sizes["population"], style.has_plain_synapses(adjoint)
+    if adjoint.sizes.get("synapse", 0) > populations or not is_whole:
         style.curves(panels[1], adjoint, "s", "Synaptic output $s$", populations)
         style.curves(panels[2], adjoint, "Z_p", "Synaptic PRC $Z_p$ (rad/ms)", populations)
         _legend(figure, panels[1], "Synapse", "right")
@@ -50,16 +52,19 @@ def draw_without_rhythm(name: str, data: Data) -> Figure:
     run = data["activity"]
     figure = Figure(figsize=(style.WIDTH, 4.6))
     panels = figure.subplots(2, 1, sharex=True)
-    for axes, variable, label in zip(
-        panels, ("A", "I_s"), ("Activity $A$ (kHz)", "Synaptic current $I_s$"), strict=True
-    ):
-        for index, population in enumerate(style.names(run)):
+    second = (
+        ("I_s", "Synaptic current $I_s$")
+        if style.has_plain_synapses(run)
+        else ("s", "Synaptic output $s$")
+    )
+    for axes, (variable, label) in zip(panels, [("A", "Activity $A$ (kHz)"), second], strict=True):
+        for index, owner in enumerate(run[run[variable].dims[0]].values):
             axes.plot(
                 run["time"],
                 run[variable][index],
                 color=style.colour(index),
                 linewidth=0.7,
-                label=population,
+                label=style.plain(owner),
             )
         axes.set_ylabel(label)
     panels[1].set_xlabel("Time from a synchronous start (ms)")
@@ -70,7 +75,9 @@ def draw_without_rhythm(name: str, data: Data) -> Figure:
         x=0.01,
         ha="left",
     )
-    _legend(figure, panels[0], "Population", "center")
+    _legend(figure, panels[0], "Population", "center" if second[0] == "I_s" else "left")
+    if second[0] == "s":
+        _legend(figure, panels[1], "Synapse", "right")
     return figure
 
 

@@ -6,7 +6,7 @@ whole solve, and it evaluates `9**9**9**9` exactly. The tests hold these rules a
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from macroprc.formulas import operations as op
@@ -115,7 +115,13 @@ class Expression:
                 needed |= {step.left, step.right}
         return sorted(needed)
 
-    def rewritten(self, node: int, rule: Callable[[int], int]) -> int:
+    def with_h_as(self, node: int, other: int) -> int:
+        """A result in which another takes the place of h."""
+        return self.rewritten(node, lambda each: each, {self.h: other})
+
+    def rewritten(
+        self, node: int, rule: Callable[[int], int], leaves: Mapping[int, int] | None = None
+    ) -> int:
         """A result in which `rule` has replaced each operation, from the innermost outwards."""
         new: dict[int, int] = {}
         for index in self.needed_by(node):
@@ -125,7 +131,7 @@ class Expression:
                     self.apply(step.code, new[step.left], new[step.right], step.value)
                 )
             else:
-                new[index] = index
+                new[index] = (leaves or {}).get(index, index)
         return new[node]
 
     def _add(self, step: Instruction) -> int:

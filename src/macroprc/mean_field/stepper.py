@@ -94,6 +94,13 @@ class Stepper:
             for a, (stepping, m) in enumerate(self._members)
         )
 
+    def single_cohorts(self, state: State) -> State:
+        """With 0 for each value of a density but the neurons of one step of age."""
+        pairs = zip(self._members, state.densities, strict=True)
+        return replace(
+            state, densities=tuple(own.single_cohorts(m, each) for (own, m), each in pairs)
+        )
+
     def from_ages(self, between: Callable[[Floats], Floats], oldest: float) -> State:
         """Neurons with these shares between each two ages, and no spike in transit or synapse."""
         young = between(self.dt * np.arange(self.history + 1))[::-1]

@@ -41,6 +41,7 @@ class LinearResponse(ABC):
     variance: float  # of the intervals, in ms²
     memory: float  # about the longest lag in P and g, in ms
     poles: tuple[float, ...]  # those of `terms` that may lie right of -depth
+    resonances: tuple[float, ...] = ()  # the frequencies of any narrow peaks in g
 
     @abstractmethod
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:

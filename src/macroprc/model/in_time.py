@@ -51,6 +51,10 @@ class Stepping(ABC):
         """A small change from a density, made to keep the size of each class that it may have."""
         return change
 
+    def single_cohorts(self, member: int, density: Floats) -> Floats:
+        """A density with 0 for each value but the neurons of one step of age."""
+        return density
+
     @abstractmethod
     def most_work(self, densities: Sequence[Floats]) -> float:
         """About the most that a step can take, in a stretch that starts from these."""

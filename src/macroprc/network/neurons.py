@@ -86,7 +86,8 @@ def _as_stateful(kind: HazardKind) -> "Neuron":
     from macroprc.model.stateful.neuron import Neuron
 
     e = Expression()
-    return Neuron(NeuronEquations(e, kind.T_ref, (), 1, (), (), kind.express(e)))
+    rate = e.with_h_as(kind.express(e), e.variable(0))
+    return Neuron(NeuronEquations(e, kind.T_ref, (), 1, (), (), rate))
 
 
 class ExpRecovery(HazardKind):

@@ -102,6 +102,8 @@ class Characteristic:
         lowest = min(highest / 2, float(self.A.max()))
         if max(r.work(np.array([highest])) for r in self.responses) < _PROBING_WORK:
             sizes = np.geomspace(lowest, highest, int(12 * np.log(highest / lowest)) + 2)
+            peaks = [each for r in self.responses for each in r.resonances if each < highest]
+            sizes = np.append(sizes, peaks)
             lines = np.append(1j * sizes, 1j * sizes - self.depth)
             highest = min(highest, 1.6 * self._last_singular(lines, max(lowest, 1.3 * self.depth)))
         # On the real axis P and the synapses bound themselves further right, but g does not.

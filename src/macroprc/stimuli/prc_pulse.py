@@ -53,13 +53,14 @@ def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[P
     """The pulse and the onsets that a file asks for.
 
     By default it goes through the first population's first synapse for a twentieth of the
-    period, and moves I_s by a few percent of its own swing.
+    period, and moves I_s by a few percent of its own swing. If that synapse is no plain current,
+    its own output takes the place of I_s.
     """
     if section is not None:
         return Pulse(*(section[name] for name in _FIELDS)), onsets(section["phases"])
     name, population = next(iter(network_of(cycle).populations.items()))
     duration = float(f"{float(cycle['period']) / 20:.2g}")
-    jump = 0.03 * float(np.ptp(curves(cycle, "I_s")[0])) or 0.03
-    tau = next(iter(population.synapses.values())).tau
-    amplitude = float(f"{jump * max(tau / duration, 1):.2g}")
+    first = next(iter(population.synapses.values()))
+    jump = 0.03 * float(np.ptp(curves(cycle, "s" if first.channel else "I_s")[0])) or 0.03
+    amplitude = float(f"{jump * max(first.tau / duration, 1):.2g}")
     return Pulse(name, "synapse", amplitude, duration), onsets(DEFAULT_PHASES)

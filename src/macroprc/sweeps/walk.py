@@ -83,7 +83,8 @@ class Walk:
 
 def _entries(point: Point) -> dict[str, Any]:
     gradient, orbit = point.gradient, point.gradient.orbit
-    low, high = np.array([periodic.extremes(Z) for Z in gradient.Z_I]).T
+    through_first = gradient.Z_p[orbit.circuit.first_synapse]
+    low, high = np.array([periodic.extremes(Z) for Z in through_first]).T
     return {
         "period": orbit.period,
         "leading_multiplier": point.multiplier.modulus,

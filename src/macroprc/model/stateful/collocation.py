@@ -48,13 +48,9 @@ class Linear:
     def _shared(self, b: Floats, state: Floats, backwards: bool, fade: Floats) -> Floats:
         of_b, of_start = self._backwards if backwards else self._forwards
         count, panels, columns = len(b), len(self.widths), b.shape[2]
-        to_end, starts = _rule(self.order, backwards)[1], np.empty((panels, count, columns))
         by_panel = b.reshape(count, panels, self.order, columns).swapaxes(0, 1)
-        y = of_b @ by_panel.reshape(panels, -1, columns)
-        gained = to_end[:-1] @ y.reshape(panels, count, self.order, columns)
-        transfer = to_end[:-1] @ of_start.reshape(panels, count, self.order, count)
-        carry(transfer + to_end[-1] * np.eye(count), gained, fade, state, starts, backwards)
-        y += of_start * starts if count == 1 else of_start @ starts
+        y, to_end = of_b @ by_panel.reshape(panels, -1, columns), _rule(self.order, backwards)[1]
+        carry(y, of_start, to_end, fade, state, np.empty(state.shape), backwards)
         return y.reshape(panels, count, self.order, columns).swapaxes(0, 1).reshape(b.shape)
 
     @cached_property
@@ -69,9 +65,15 @@ class Linear:
         """For each panel, the matrices from b and from the start to y."""
         count, panels, order = len(J), len(self.widths), self.order
         integrals = self.widths[:, None, None] * running
-        slopes = J.reshape(count, count, panels, order).transpose(2, 0, 1, 3)
+        if count == 1 and not J.any():
+            return integrals, np.ones((panels, order, 1))
+        slopes = (
+            np.where(np.isfinite(J), J, 0)
+            .reshape(count, count, panels, order)
+            .transpose(2, 0, 1, 3)
+        )
         coupling = integrals[:, None, :, None, :] * slopes[:, :, None]
         size = count * order
-        inverse = np.linalg.inv(np.eye(size) - np.nan_to_num(coupling).reshape(panels, size, size))
+        inverse = np.linalg.inv(np.eye(size) - coupling.reshape(panels, size, size))
         inverse = inverse.reshape(panels, size, count, order)
         return (inverse @ integrals[:, None]).reshape(panels, size, size), inverse.sum(axis=3)

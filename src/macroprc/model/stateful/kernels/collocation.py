@@ -90,22 +90,30 @@ def collocate(
 
 @kernel
 def carry(
-    transfer: Floats, gained: Floats, fade: Floats, state: Floats, starts: Floats, backwards: bool
+    y: Floats,
+    of_start: Floats,
+    to_end: Floats,
+    fade: Floats,
+    state: Floats,
+    ends: Floats,
+    backwards: bool,
 ) -> None:
-    """The state at the start of each panel, from what a panel passes on of it and adds to it.
+    """Add to each panel's own solution what its start gives, and pass the state on.
 
-    Unless `fade` is empty, the state takes its [panel, column] as a factor at each edge.
+    y is [panel, variable and node, column]. Unless `fade` is empty, the state takes its
+    [panel, column] as a factor at each edge.
     """
-    panels, variables, columns = gained.shape
+    (panels, size, columns), variables, order = y.shape, len(state), len(to_end) - 1
     for step in range(panels):
         panel = panels - 1 - step if backwards else step
         for v in range(variables):
-            _set(starts[panel, v], 1.0, state[v], columns)
-        for v in range(variables):
-            row = state[v]
-            _set(row, 1.0, gained[panel, v], columns)
+            _set(ends[v], to_end[order], state[v], columns)
+        for row in range(size):
             for w in range(variables):
-                _add(row, transfer[panel, v, w], starts[panel, w], columns)
+                _add(y[panel, row], of_start[panel, row, w], state[w], columns)
+            _add(ends[row // order], to_end[row % order], y[panel, row], columns)
+        for v in range(variables):
+            _set(state[v], 1.0, ends[v], columns)
             if len(fade):
                 for j in range(columns):
-                    row[j] *= fade[panel, j]
+                    state[v, j] *= fade[panel, j]

@@ -15,6 +15,7 @@ from macroprc.numerics.arrays import Complexes, Floats
 
 _RATE_ACCURACY, _MODE_ACCURACY = 1e-12, 1e-8
 _FIRST_STEP = 0.5
+_MOST_HARMONICS = 300
 _HEAVY = 1e-4  # of the largest share of the spikes: the classes whose own modes bound the search
 
 
@@ -80,7 +81,13 @@ class SpreadResponse(LinearResponse):
         while self.classes.step > step_for(_MODE_ACCURACY, self.classes.step, self._doubt()):
             self._choose(self.classes.step / 2)
         shares = self._shares() / self._shares().sum()
-        self.memory = float(shares @ [each.memory for each in self.parts])
+        # G has peaks, which the jitter of the intervals and the spread of the rates widen.
+        rates, central = np.array([each.A for each in self.parts]), self._central()
+        spread_of_rates = np.sqrt(shares @ (rates - shares @ rates) ** 2)
+        width = max(_decay(central) - depth, _decay(central) / 3) + np.pi * spread_of_rates
+        self.memory = float(max(shares @ [each.memory for each in self.parts], 2 / width))
+        harmonics = min(3 + 0.6 / (central.A * np.sqrt(central.variance)), _MOST_HARMONICS)
+        self.resonances = tuple(2 * np.pi * central.A * np.arange(1, harmonics + 1))
         self.variance = min(map(_decay, self._heavy())) / (2 * np.pi**2 * self.A**3)
 
     def _choose(self, step: float) -> None:
@@ -103,6 +110,9 @@ class SpreadResponse(LinearResponse):
         shares = self._shares()
         return [self.parts[k] for k in np.flatnonzero(shares > _HEAVY * shares.max())]
 
+    def _central(self) -> StatefulResponse:
+        return self.parts[int(self._shares().argmax())]
+
     def _require_no_pole(self) -> None:
         line = -self.depth * np.linspace(0, 1, 5) + 0j
         for part in self._heavy():
@@ -116,14 +126,14 @@ class SpreadResponse(LinearResponse):
         terms = (part.terms(exponents) for part in self.parts)
         return np.stack([gains / own[:, None] for own, gains in terms], axis=-1)
 
-    def _resonances(self) -> Floats:
+    def _rings(self) -> Floats:
         """Frequencies at which the classes ring, where the quadrature is hardest."""
         rates = [part.A for part in self._heavy()]
-        central = self.parts[int(self._shares().argmax())].A
+        central = self._central().A
         return 2 * np.pi * np.append(np.quantile(rates, [0.3, 0.6, 0.8]), central * np.arange(1, 4))
 
     def _doubt(self) -> float:
-        G = self._by_class(np.append(0, 1j * self._resonances()) - self.depth)
+        G = self._by_class(np.append(0, 1j * self._rings()) - self.depth)
         whole, doubt = (
             np.abs(G @ each[self._fires]).max(axis=0)
             for each in (self.classes.weights, self.classes.doubts)
@@ -140,8 +150,8 @@ class SpreadResponse(LinearResponse):
     @cached_property
     def _envelope(self) -> tuple[Floats, Floats]:
         """Sampled frequencies, and from each on twice the most of |g| at the left edge."""
-        rings = self._resonances()
-        frequencies = np.union1d(rings, np.geomspace(rings.min() / 30, max(4 * rings.max(), 1), 40))
+        rings = np.append(self._rings(), self.resonances)
+        frequencies = np.union1d(rings, np.geomspace(rings.min() / 30, max(2 * rings.max(), 1), 40))
         exponents = 1j * frequencies - self.depth
         sizes = np.abs(self.terms(exponents)[1] * exponents[:, None] / self.A)
         return frequencies, 2 * np.maximum.accumulate(sizes[::-1])[::-1]
