@@ -2,7 +2,7 @@
 # "Chosen" marks a value that the paper does not give.
 
 seed: 0
-claimed_networks: [excitatory, ei] # on these, a claim that fails also fails the study
+claimed_networks: [excitatory, ei, conductance_ping, theta] # here a failed claim fails the study
 
 figure1:
   network: excitatory
@@ -53,6 +53,7 @@ figure4: {network: ei}
 figure5: {network: excitatory}
 figure6: {network: excitatory}
 figure7: {network: excitatory}
+figure8: {networks: [conductance_ping, theta]}
 
 convergence:
   network: excitatory

@@ -1,5 +1,6 @@
 """Measure each claim on the results."""
 
+from itertools import groupby
 from pathlib import Path
 
 from macroprc import read_result
@@ -10,9 +11,19 @@ from macroprc.study.job import Job
 def main(job: Job) -> None:
     rows = []
     for figure, files in job.options["figures"].items():
-        data = {Path(file).stem: read_result(job.results.parent / file) for file in files}
-        claims = CHECKS[figure](data, job.config["figure2"])
-        network = job.config.get(f"{figure}/network")  # the rule of release 0.1.0 names none
-        is_claimed = network is None or network in job.config["claimed_networks"]
-        rows += [claim.row(figure, is_claimed) for claim in claims]
+        # The rule of release 0.1.0 names no network.
+        network, claimed = (
+            job.config.get(f"{figure}/network"),
+            job.config.get("claimed_networks", ()),
+        )
+        shown = {network: files}
+        if figure == "figure8":
+            shown = {
+                name: list(own) for name, own in groupby(files, lambda file: Path(file).parent.name)
+            }
+        for name, own in shown.items():
+            data = {Path(file).stem: read_result(job.results.parent / file) for file in own}
+            source = figure if name == network else f"{figure}, {name}"
+            claims = CHECKS[figure](data, job.config["figure2"])
+            rows += [claim.row(source, name is None or name in claimed) for claim in claims]
     job.write_table(HEADER, rows)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from macroprc.figures import analyses, paper, summary
+from macroprc.figures import analyses, neurons, paper, summary
 from macroprc.figures.style import Data, renderer
 from macroprc.study.job import Job
 
@@ -15,6 +15,7 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
     "figure5": analyses.draw_entrainment,
     "figure6": analyses.draw_locking,
     "figure7": analyses.draw_noise,
+    "figure8": neurons.draw_figure8,
     "convergence": paper.draw_convergence,
     "entrainment": analyses.draw_entrainment,
     "locking": analyses.draw_locking,
@@ -25,7 +26,8 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
 
 
 def main(job: Job) -> None:
-    data, subject = job.read_by_name(), job.outputs[0].stem
+    subject = job.outputs[0].stem
+    data = job.read_by_network() if subject == "figure8" else job.read_by_name()
     if subject == "summary":
         draw = summary.draw_summary if "adjoint" in data else summary.draw_without_rhythm
         job.write_figure(renderer(draw, job.name, data))

@@ -30,7 +30,15 @@ class _PeriodMap:
     Of the synapses it holds only what the inputs hear, so the rest gives no multiplier.
     """
 
-    def __init__(self, snapshots: Snapshots, steps: int, cycles: int, precise: bool) -> None:
+    def __init__(
+        self,
+        snapshots: Snapshots,
+        steps: int,
+        cycles: int,
+        precise: bool,
+        most_work: float = _MOST_WORK,
+    ) -> None:
+        self.most_work = most_work
         orbit, self.steps, self.cycles = snapshots.orbit, steps, cycles
         self.stepper = Stepper(orbit.circuit, orbit.period / steps, 1e-11 if precise else 1e-8)
         start, ahead, behind = snapshots.states(self.stepper, [0, 1e-4, -1e-4], positive=False)
@@ -54,8 +62,10 @@ class _PeriodMap:
     def _mapped(self, vector: Floats) -> Floats:
         trace = self.stepper.run(self._state(vector), self.steps * self.cycles, linear=True)
         self.work += trace.work
-        if self.work > _MOST_WORK:
-            raise ConvergenceError("the Floquet multipliers of this rhythm take too long to find")
+        if self.work > self.most_work:
+            raise ConvergenceError(
+                "the Floquet multipliers of this rhythm take too long to find to this accuracy"
+            )
         return self._flat(trace.state)
 
     def _flat(self, state: State) -> Floats:
@@ -200,12 +210,18 @@ def multipliers(
 ) -> tuple[Complexes, float]:
     """The largest multipliers and a bound on their error. It seeks `spare` ones too."""
 
+    sought = count + spare
+
     def allowed(moduli: Floats) -> Floats:
         # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
         return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
 
     def at_steps(steps: int) -> Complexes:
-        return _PeriodMap(snapshots, steps, 1, precise=True).eigenvalues(count + spare, allowed)
+        nonlocal sought
+        period_map = _PeriodMap(snapshots, steps, 1, precise=True, most_work=4 * _MOST_WORK)
+        values = period_map.eigenvalues(sought, allowed)
+        sought = min(sought, max(int((np.abs(values) > 0.03).sum()), 1))
+        return values
 
     error = np.inf
     for level, (values, _, errors) in enumerate(_extrapolations(at_steps, snapshots.steps)):

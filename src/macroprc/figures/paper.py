@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from macroprc.figures import style
-from macroprc.figures.style import BLUE, GREEN, RED, Data
+from macroprc.figures.style import BLUE, RED, Data
 
 
 def _schematic(axes: Axes) -> None:
@@ -112,7 +112,7 @@ def draw_figure3(data: Data) -> Figure:
     panels["I"].axhline(omega, color="black", linestyle="--", linewidth=0.8, label="$2π/T$")
     panels["I"].set(ylim=(0, 2 * omega), ylabel="rad/ms")
     panels["I"].legend(ncols=2, loc="upper right")
-    _panel_j(panels["J"], data)
+    style.scaled_prc_marks(panels["J"], data)
     sweep = data["sweep"]
     axis = sweep["period"].dims[0]
     for index, value in enumerate(sweep[axis].values):
@@ -122,29 +122,6 @@ def draw_figure3(data: Data) -> Figure:
     panels["K"].legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
     panels["K"].set(ylabel="$Z_I$ (rad)", ylim=(0, None))
     return figure
-
-
-def _panel_j(axes: Axes, data: Data) -> None:
-    """The first pulse, and any that differs only in amplitude, scaled up to it."""
-    style.prc_marks(axes, data, "")
-    first = data["direct_prc"].attrs
-    for suffix in style.pulse_suffixes(data)[1:]:
-        prc = data[f"direct_prc{suffix}"]
-        if all(
-            prc.attrs[key] == first[key]
-            for key in ("pulse_population", "pulse_route", "pulse_duration")
-        ):
-            scale = first["pulse_amplitude"] / prc.attrs["pulse_amplitude"]
-            axes.plot(
-                prc["phase"],
-                scale * prc["phase_shift"],
-                "x",
-                color=GREEN,
-                label=f"Mean field, 1/{scale:g} pulse, × {scale:g}",
-            )
-    axes.legend(loc="upper left")
-    axes.margins(y=0.1)
-    axes.set_ylim(top=1.15 * axes.get_ylim()[1])
 
 
 def draw_figure4(data: Data) -> Figure:

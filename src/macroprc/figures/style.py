@@ -95,12 +95,17 @@ def has_plain_synapses(result: Dataset) -> bool:
 
 
 def mosaic(
-    layout: str, height: float, height_ratios: list[float] | None = None
+    layout: str,
+    height: float,
+    height_ratios: list[float] | None = None,
+    width_ratios: list[float] | None = None,
 ) -> tuple[Figure, dict[str, Axes]]:
     """A figure from rows such as "AB;CDE", whose capital letters are lettered panels."""
     figure, rows = Figure(figsize=(WIDTH, height)), layout.split(";")
     if len(set(map(len, rows))) == 1:
-        panels = figure.subplot_mosaic(layout, height_ratios=height_ratios)
+        panels = figure.subplot_mosaic(
+            layout, height_ratios=height_ratios, width_ratios=width_ratios
+        )
     else:  # rows with other columns are laid out apart
         strips = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=height_ratios).flat
         panels = {}
@@ -211,6 +216,29 @@ def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
             bars = abs(scale) * prc["uncertainty"] if kind == "spiking_prc" else None
             axes.errorbar(prc["phase"], scale * prc["phase_shift"], bars, linewidth=0.8, **style)
     axes.set_ylabel("Phase advance (rad)")
+
+
+def scaled_prc_marks(axes: Axes, data: Data) -> None:
+    """The first pulse, and any that differs only in amplitude, scaled up to it."""
+    prc_marks(axes, data, "")
+    first = data["direct_prc"].attrs
+    for suffix in pulse_suffixes(data)[1:]:
+        prc = data[f"direct_prc{suffix}"]
+        if all(
+            prc.attrs[key] == first[key]
+            for key in ("pulse_population", "pulse_route", "pulse_duration")
+        ):
+            scale = first["pulse_amplitude"] / prc.attrs["pulse_amplitude"]
+            axes.plot(
+                prc["phase"],
+                scale * prc["phase_shift"],
+                "x",
+                color=GREEN,
+                label=f"Mean field, 1/{scale:g} pulse, × {scale:g}",
+            )
+    axes.legend(loc="upper left")
+    axes.margins(y=0.1)
+    axes.set_ylim(top=1.15 * axes.get_ylim()[1])
 
 
 def pulse_title(prc: Dataset) -> str:

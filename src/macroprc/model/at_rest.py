@@ -29,6 +29,10 @@ class RateBounds(ABC):
     def enclose(self, low: Floats, high: Floats) -> Enclosure:
         """For boxes with these corners, as [box, input]."""
 
+    def cut(self, low: Floats, high: Floats) -> Floats:
+        """Where to cut each side of such boxes, so that the parts have tight bounds."""
+        return (low + high) / 2
+
 
 class LinearResponse(ABC):
     """Disturbances e^{λt} of a steady population obey (1 - P(λ)) δA = g(λ) · δinputs.

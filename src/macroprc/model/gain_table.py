@@ -7,6 +7,8 @@ import numpy as np
 from macroprc.model.at_rest import Enclosure, RateBounds
 from macroprc.numerics.arrays import Floats
 
+_PIECES = 6  # in which an interval is bounded
+
 
 class GainTable(RateBounds):
     """F and F' on a grid that resolves them, for bounds over any interval of inputs."""
@@ -41,18 +43,38 @@ class GainTable(RateBounds):
             tables.append(np.maximum(tables[-1], np.roll(tables[-1], -span, axis=1)))
         self._extremes = np.array(tables)
 
+    def _pieces(self, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        """Points across each interval, as dense as the table's; F there; and its chord's slope."""
+        places = np.arange(len(self.h))
+        first, last = np.interp(low, self.h, places), np.interp(high, self.h, places)
+        points = np.interp(np.linspace(first, last, _PIECES + 1), places, self.h).clip(low, high)
+        points[0], points[-1] = low, high
+        rates = self.rate(points)
+        chord = (rates[-1] - rates[0]) / (high - low + 1e-300)
+        return points, rates, np.clip(chord, *self._slopes(low, high))
+
     def enclose(self, low: Floats, high: Floats) -> Enclosure:
-        low, high = low[:, 0], high[:, 0]
-        left, right, width = self.rate(low), self.rate(high), high - low
-        least, most = self._slopes(low, high)
-        slack = 2e-6 * (np.abs(left) + np.abs(right)) + 2e-8  # the table's own error
-        # F lies between its ends, or beyond them by what a slope of the other sign allows.
-        beyond = np.minimum(np.maximum(most, 0), np.maximum(-least, 0)) * width + slack
-        lowest = np.maximum(np.minimum(left, right) - beyond, 0)
-        highest = np.minimum(np.maximum(left, right) + beyond, self.ceiling)
-        chord = np.clip((right - left) / (width + 1e-300), least, most)
-        margin = (most - least) * width / 4 + slack + np.abs(right - left - chord * width)
-        return Enclosure(lowest, highest, left - chord * low, chord[:, None], margin, slack)
+        points, rates, chord = self._pieces(low[:, 0], high[:, 0])
+        (least, most), widths = self._slopes(points[:-1], points[1:]), np.diff(points, axis=0)
+        slack = 2e-6 * (np.abs(rates[0]) + np.abs(rates[-1])) + 2e-8  # the table's own error
+        # F lies between a piece's ends, or beyond them by what a slope of the other sign allows.
+        beyond = (np.minimum(np.maximum(most, 0), np.maximum(-least, 0)) * widths).max(
+            axis=0
+        ) + slack
+        lowest = np.maximum(rates.min(axis=0) - beyond, 0)
+        highest = np.minimum(rates.max(axis=0) + beyond, self.ceiling)
+        gaps, bend = rates - chord * points, (most - least) * widths / 4
+        bottom = (np.minimum(gaps[:-1], gaps[1:]) - bend).min(axis=0)
+        top = (np.maximum(gaps[:-1], gaps[1:]) + bend).max(axis=0)
+        return Enclosure(
+            lowest, highest, (top + bottom) / 2, chord[:, None], (top - bottom) / 2 + slack, slack
+        )
+
+    def cut(self, low: Floats, high: Floats) -> Floats:
+        """Where F is furthest from its chord."""
+        points, rates, chord = self._pieces(low[:, 0], high[:, 0])
+        gaps = np.abs(rates - rates[0] - chord * (points - points[0]))[1:-1]
+        return np.take_along_axis(points[1:-1], gaps.argmax(axis=0)[None], 0).T
 
     def _slopes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest slope in each interval."""
@@ -63,4 +85,4 @@ class GainTable(RateBounds):
         most = np.maximum(
             self._extremes[level, :, first], self._extremes[level, :, last + 1 - 2**level]
         )
-        return -most[:, 1], most[:, 0]
+        return -most[..., 1], most[..., 0]

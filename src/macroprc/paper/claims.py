@@ -291,6 +291,46 @@ def _figure7(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         )
 
 
+def _figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
+    """Of one network. A closure may set its spiking neurons a little apart from the mean field."""
+    yield _normalisation(data["adjoint"])
+    suffixes = [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
+    weakest = min(
+        suffixes, key=lambda each: np.abs(data[f"direct_prc{each}"]["phase_shift"].values).max()
+    )
+    yield Claim(
+        f"The adjoint predicts the mean field's PRC, for {_pulse_name(data[f'direct_prc{weakest}'])}",
+        "largest difference over the peak",
+        _against_prediction(data, weakest),
+        0.03,
+    )
+    for suffix in (each for each in suffixes if f"spiking_prc{each}" in data):
+        spiking, direct = data[f"spiking_prc{suffix}"], data[f"direct_prc{suffix}"]["phase_shift"]
+        name, peak = _pulse_name(spiking), np.abs(direct).max()
+        error = np.sqrt(np.square(spiking["uncertainty"]).mean())
+        gaps = np.abs(
+            spiking["phase_shift"] - fourier.interpolate(direct.values, spiking["phase"].values)
+        )
+        yield Claim(
+            f"The spiking network's PRC is the mean field's, for {name}",
+            "largest difference beyond two standard errors, over the peak",
+            max(gaps.max() - 2 * error, 0) / peak,
+            0.05,
+        )
+        yield Claim(
+            f"The spiking network's PRC is well measured, for {name}",
+            "standard error over the peak",
+            error / peak,
+            0.15,
+        )
+        yield Claim(
+            f"The spiking network has the mean field's period, in the trials of {name}",
+            "relative difference",
+            abs(spiking["period"] / data["cycle"]["period"] - 1),
+            0.01,
+        )
+
+
 def _convergence(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     scheme = data["paper_scheme"]
     for name, what in (("period_error", "period"), ("prc_error", "PRC")):
@@ -318,5 +358,6 @@ CHECKS: dict[str, Callable[[Data, dict[str, Any]], Iterator[Claim]]] = {
     "figure5": _figure5,
     "figure6": _figure6,
     "figure7": _figure7,
+    "figure8": _figure8,
     "convergence": _convergence,
 }

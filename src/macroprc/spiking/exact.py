@@ -83,13 +83,19 @@ def simulate_exactly(
     progress: Callable[[float], object] = lambda _: None,
     paired: bool = False,
     step: float = 0.0,
+    laps: tuple[Floats, float] | None = None,
 ) -> Recording:
-    """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`."""
+    """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`.
+
+    With `laps`, each population counts its spikes anew from a time of its own, at an interval.
+    """
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
     session = _session(circuit, bins, bin_width, signals, sample)
     neurons = _neurons(stepper, state, sizes, rng, scale, paired, step)
     shared = shared_records(circuit, state, sizes, scale, rng)
     paths = pathways(stepper, state, sizes, shared.windows, rng)
+    if laps:
+        shared.windows["next_lap"], shared.windows["lap_time"] = laps
     kinds, clock, spikes = (
         [each.arrays for each in neurons],
         session.clock[0],

@@ -29,6 +29,14 @@ class Trials:
         self.step = self.orbit.period / max(snapshots.steps, _LEAST_STEPS)
         self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps), even=True)
         self._state = snapshots.state(self._stepper)
+        # Where neurons skip cycles, twins' counts drift apart, so they start anew in each lull.
+        period, lull = (
+            self.orbit.period,
+            fourier.recent(self.orbit.A, self.orbit.omega, self.orbit.period / 4),
+        )
+        starts = period * ((lull.argmin(axis=1) / self.orbit.size - 1 / 8) % 1)
+        skips = np.abs(self.orbit.A.mean(axis=1) * period - 1) > 0.02
+        self._laps = np.where(skips, starts, np.inf), period
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -60,6 +68,7 @@ class Trials:
             rng,
             paired=self._paired,
             step=self.step,
+            laps=self._laps,
         )
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS

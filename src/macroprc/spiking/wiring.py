@@ -22,8 +22,9 @@ def shared_records(
     for name, ranges in (("inputs", circuit.inputs_of), ("synapses", circuit.synapses_of)):
         windows[f"{name}_from"] = [own.start for own in ranges]
         windows[f"{name}_to"] = [own.stop for own in ranges]
-    windows["due"], windows["planned"], windows["length"] = np.inf, np.inf, scale / 1000
+    windows["due"], windows["length"] = np.inf, scale / 1000
     windows["key"], windows["stream"] = rng.integers(2**64, size=(2, circuit.size), dtype=np.uint64)
+    windows["next_lap"] = np.inf
     windows["budget"] = rng.exponential(size=circuit.size)
 
     inputs = np.zeros(len(circuit.owner), INPUT)
@@ -71,6 +72,7 @@ def pathways(
         cursor = np.searchsorted(past[b], -delay, side="right")
         lanes[lane] = b, cursor, delay
         schedule(arrivals, lane, np.append(past[b], np.inf)[cursor] + delay)
+    windows["place"] = windows["spikes"]
     firsts = np.searchsorted(lanes["source"], np.arange(circuit.size + 1))
     windows["lanes_from"], windows["lanes_to"] = firsts[:-1], firsts[1:]
     return Pathways(first_contact, contacts, lanes, arrivals, sent)

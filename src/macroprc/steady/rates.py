@@ -1,6 +1,6 @@
 """All steady rates: the solutions of h = I_ext + W F(h), with F a neuron's rate at constant input.
 
-Boxes of inputs are halved, and dropped once bounds on F show that they hold no solution. So an
+Boxes of inputs are divided, and dropped once bounds on F show that they hold no solution. So an
 unstable state is found as surely as a stable one.
 """
 
@@ -49,10 +49,17 @@ def _candidates(circuit: Circuit) -> Floats:
         # What matters is how much the doubt in F can still move the inputs.
         doubt = (highest - lowest - 2 * slack) * np.abs(W).max(axis=0)
         done = (doubt < 1e-4).all(axis=1) | (width.max(axis=1) < 1e-5)
+        # Strong coupling magnifies the bounds' own error, and no smaller box would lessen that.
+        done |= (margin < 1.5 * slack).all(axis=1) & (radius.max(axis=1) < 0.05)
         small.append((low + high)[possible & done] / 2)
-        # Cut the widest input of the population that is most in doubt.
-        widest = np.where(owner == doubt.argmax(axis=1)[:, None], width, -1).argmax(axis=1)
-        low, high = _halved(*(values[possible & ~done] for values in (low, high, widest)))
+        # Cut the widest input of the population whose bend leaves the most in doubt.
+        going, blame = possible & ~done, (margin - slack) * np.abs(W).sum(axis=0) + 1e-6 * doubt
+        low, high = low[going], high[going]
+        widest = np.where(owner == blame[going].argmax(axis=1)[:, None], high - low, -1).argmax(
+            axis=1
+        )
+        cuts = np.hstack([each.cut(low[:, own], high[:, own]) for each, own in bounds])
+        low, high = _divided(low, high, widest, cuts)
     return np.vstack(small)
 
 
@@ -81,7 +88,7 @@ def _candidates_by_rate(circuit: Circuit) -> Floats:
         possible = (low <= high + 1e-12).all(axis=1)
         small.append(resting + (low + high)[possible & done] / 2 @ W.T)
         low, high = low[possible & ~done], np.maximum(low, high)[possible & ~done]
-        low, high = _halved(low, high, ((high - low) * reach).argmax(axis=1))
+        low, high = _divided(low, high, ((high - low) * reach).argmax(axis=1), (low + high) / 2)
     return np.vstack(small)
 
 
@@ -92,8 +99,8 @@ def _rate_bounds(
     return [(each.rate_bounds(low[own], high[own], most), own) for each, own, most in parts]
 
 
-def _halved(low: Floats, high: Floats, sides: Integers) -> tuple[Floats, Floats]:
-    cut, middle = np.arange(low.shape[1]) == sides[:, None], (low + high) / 2
+def _divided(low: Floats, high: Floats, sides: Integers, middle: Floats) -> tuple[Floats, Floats]:
+    cut = np.arange(low.shape[1]) == sides[:, None]
     return np.vstack([low, np.where(cut, middle, low)]), np.vstack(
         [np.where(cut, middle, high), high]
     )

@@ -25,6 +25,14 @@ class Figure(Section):
     network: Name = Field(description="The network that it shows.")
 
 
+class Comparison(Section):
+    """A figure with a row for each of several networks."""
+
+    networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
+        min_length=1, max_length=4, description="The networks that it shows."
+    )
+
+
 class Raster(Figure):
     """A figure with spiking runs."""
 
@@ -144,6 +152,7 @@ FIGURES = (
     "figure5",
     "figure6",
     "figure7",
+    "figure8",
     "convergence",
 )
 
@@ -156,7 +165,7 @@ class StudyConfig(Section):
         FIGURES, description="The figures to build; `[]` builds the networks alone."
     )
     claimed_networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
-        ("excitatory", "ei"),
+        ("excitatory", "ei", "conductance_ping", "theta"),
         description="The networks that the claims are about. On others, a figure's claims are "
         "measured, but cannot fail the study.",
     )
@@ -170,6 +179,7 @@ class StudyConfig(Section):
     figure5: Figure | None = Field(None, description="Arnold tongues; it needs `entrainment`.")
     figure6: Figure | None = Field(None, description="Two coupled rhythms; it needs `locking`.")
     figure7: Figure | None = Field(None, description="Phase noise; it needs `noise`.")
+    figure8: Comparison | None = Field(None, description="Neurons with state; each needs `pulses`.")
     convergence: Convergence | None = Field(None, description="The paper's own scheme.")
     deposit: Deposit = Field(Deposit.model_construct(), description="The RO-Crate's metadata.")
 

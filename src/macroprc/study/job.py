@@ -74,6 +74,12 @@ class Job:
         """The input files, by their names without the suffix."""
         return {path.stem: storage.read_result(path) for path in self.inputs}
 
+    def read_by_network(self) -> dict[str, "Dataset"]:
+        """The same for several networks' results, by names such as `theta/cycle`."""
+        return {
+            f"{path.parent.name}/{path.stem}": storage.read_result(path) for path in self.inputs
+        }
+
     def write(self, *results: "Dataset") -> None:
         """Write a result to each netCDF output, in order."""
         import netCDF4  # noqa: F401  (so that its version is recorded)

@@ -17,10 +17,11 @@ from typing import Any
 from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
 from macroprc.network.document import read_document
+from macroprc.network.fields import as_list
 from macroprc.network.file import Network, validate
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
-from macroprc.study.config import CONFIG_FILE, read_config
+from macroprc.study.config import CONFIG_FILE, Comparison, read_config
 
 RELEASED_RECIPES = "results/.recipes"
 SUFFIXES = (".yaml", ".yml", ".json")
@@ -30,6 +31,7 @@ _NEEDS = {
     "figure5": ("entrainment",),
     "figure6": ("locking",),
     "figure7": ("noise",),
+    "figure8": ("pulses",),
 }
 _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 
@@ -135,19 +137,24 @@ class Study:
     def _can_draw(self, figure: str) -> bool:
         if (section := getattr(self.config, figure)) is None:
             return False
-        network, fault = self.networks.get(section.network), None
-        if network is None:
-            fault = "is missing or cannot be read"
-        elif lacking := [key for key in _NEEDS.get(figure, ()) if not getattr(network, key)]:
-            fault = f"has no `{lacking[0]}` section"
-        elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
-            fault = "is not one exp_recovery population with `tau_s` and one undelayed connection"
-        if fault:
-            self.problems[f"/{figure}"] = (
-                f"{CONFIG_FILE}: {figure}.network: {section.network!r} {fault}; "
-                f"mend it, or leave {figure} out of `figures`"
-            )
-        return not fault
+        key = "networks" if isinstance(section, Comparison) else "network"
+        for name in as_list(getattr(section, key)):
+            network, fault = self.networks.get(name), None
+            if network is None:
+                fault = "is missing or cannot be read"
+            elif lacking := [each for each in _NEEDS.get(figure, ()) if not getattr(network, each)]:
+                fault = f"has no `{lacking[0]}` section"
+            elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
+                fault = (
+                    "is not one exp_recovery population with `tau_s` and one undelayed connection"
+                )
+            if fault:
+                self.problems[f"/{figure}"] = (
+                    f"{CONFIG_FILE}: {figure}.{key}: {name!r} {fault}; "
+                    f"mend it, or leave {figure} out of `figures`"
+                )
+                return False
+        return True
 
     def network(self, name: str) -> Network:
         """A network by name, or the reason why there is none."""
@@ -158,12 +165,17 @@ class Study:
         return self.networks[name]
 
     def network_of(self, figure: str) -> str:
-        """The name of the network that a figure shows."""
+        """The name of the first network that a figure shows."""
+        return self.networks_of(figure)[0]
+
+    def networks_of(self, figure: str) -> tuple[str, ...]:
+        """The names of them all."""
         if not self._can_draw(figure):
             raise NetworkError(
                 self.problems.get(f"/{figure}", f"{CONFIG_FILE} has no section {figure}")
             )
-        return str(getattr(self.config, figure).network)
+        section = getattr(self.config, figure)
+        return section.networks if isinstance(section, Comparison) else (section.network,)
 
     def _require(self, name: str, *sections: str) -> None:
         """Refuse a target that needs a section which a network's file lacks."""
@@ -236,4 +248,6 @@ class Study:
 
 def _is_like_the_paper(network: Network) -> bool:
     kinds = [(each.neuron.kind, bool(each.tau_s)) for each in network.populations.values()]
+    if any(each.setting.spread for each in network.populations.values()):
+        return False
     return kinds == [("exp_recovery", True)] and [link.delay for link in network.connections] == [0]

@@ -56,8 +56,8 @@ def figure_files(study: Study, figure: str) -> list[str]:
     """What one of the study's figures shows."""
     name = study.network_of(figure)
     files = [f"results/paper/{figure}/{stem}.nc" for stem in _PAPER_RUNS.get(figure, ())]
-    if figure in ("figure3", "figure4"):
-        files += of_network(name, "cycle.nc", "adjoint.nc") + prc_files(study, name)
+    for each in study.networks_of(figure) if figure in ("figure3", "figure4", "figure8") else ():
+        files += of_network(each, "cycle.nc", "adjoint.nc") + prc_files(study, each)
     if figure == "convergence":
         files += of_network(name, "adjoint.nc")
     if figure in _ANALYSIS_SHOWN:

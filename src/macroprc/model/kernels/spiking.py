@@ -26,12 +26,12 @@ def record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
 # One for each population.
 WINDOW = record(
     # Its ranges of inputs, synapses and lanes. `cost` is the work that bounding its rate took.
-    "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to spikes cost",
+    "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to spikes cost place",
     # The window runs from `since` to `until`, and the next aims at `length`. The rate of candidates
     # is `total`, of which `certain` are sure to fire; `wanted` is how many a window should have.
     # The next is `due`, and `budget` was left of its exponential variate at the time `since`.
-    # A kind that times its own spikes has a total of 0, and names the next one as `planned`.
-    "since until length total certain wanted due budget planned",
+    # Each spike takes the next `place` in the stream of variates, and each lap a new stretch of it.
+    "since until length total certain wanted due budget next_lap lap_time",
     "key stream",
 )
 # One for each input, which is `level` plus the outputs of its synapses, and stays in [low, high]

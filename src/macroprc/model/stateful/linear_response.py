@@ -15,7 +15,7 @@ from macroprc.model.stateful.collocation import Linear
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.trajectories import Changes, Tangent, follow_panels
 from macroprc.numerics.arrays import Complexes, Floats
-from macroprc.numerics.quadrature import Panels
+from macroprc.numerics.quadrature import Panels, gauss
 
 _ORDER = 16
 _AMPLIFICATION = 2e8  # of rounding errors by e^{-λr}, past which a zero cannot be trusted
@@ -90,12 +90,14 @@ class _Cohort:
     def matrices(self, exponents: Complexes) -> Complexes:
         """[λ, mass then resets, source], for the activity, each carried value, and each input."""
         neuron, panels = self.neuron, self.panels
-        ages, lumped = neuron.T_ref + panels.x[:, None], panels.lumped
-        # The growth within each panel alone, so that nothing overflows.
-        local = (panels.x - panels.edges[:-1].repeat(panels.order))[:, None]
-        waves = np.exp(local * exponents.real + 1j * (ages * exponents.imag))
-        unwound = panels.weights[:, None] / waves
-        back = unwound * np.exp(-(ages - local) * exponents.real)
+        starts, lumped = neuron.T_ref + panels.edges[:-1, None, None], panels.lumped
+        # Many panels have one width. The waves grow within each alone, so that nothing overflows.
+        widths, places = np.unique(panels.widths.round(13), return_inverse=True)
+        local = np.exp(np.outer(widths, gauss(panels.order).nodes)[..., None] * exponents)
+        turns, shape = np.exp(1j * starts * exponents.imag), (len(panels.x), -1)
+        waves = (local[places] * turns).reshape(shape)
+        unwound = ((1 / local)[places] * turns.conj()).reshape(shape) * panels.weights[:, None]
+        back = (panels.split(unwound) * np.exp(-starts * exponents.real)).reshape(shape)
         oldest = neuron.T_ref + panels.end
         at_end, turned = np.exp(-oldest * exponents), np.exp(-1j * oldest * exponents.imag)
         density = np.array([self.U, *(self.U * self.S * g for g in self.resets)])
@@ -136,7 +138,7 @@ class StatefulResponse(LinearResponse):
     ) -> None:
         self.neuron, self.depth = neuron, depth
         start = neuron.born_with(carried[:, None])
-        self.panels = choose_ages(
+        self.panels, alive, memory = choose_ages(
             neuron,
             population,
             lambda _: inputs[:, None, None],
@@ -144,7 +146,8 @@ class StatefulResponse(LinearResponse):
             accuracy,
             _ORDER,
             growth=depth,
-        ).panels
+        )
+        edges = self.panels.edges
         self._levels: dict[int, _Cohort] = {}
         values = np.empty((neuron.size + len(inputs), len(self.panels.x), 1))
         values[neuron.size :], weights = inputs[:, None, None], self.panels.weights
@@ -158,7 +161,9 @@ class StatefulResponse(LinearResponse):
         mean = span + weights @ U + wait
         if not mean - neuron.T_ref > 1e-11:
             raise ConvergenceError("its neurons fire with no jitter that could be resolved")
-        self.A, self.memory = 1 / mean, min(2 * mean, oldest)
+        # The lump's pole is multiplied away, so a lag counts only while cohorts differ from it.
+        faded = edges[(alive * np.maximum(memory, neuron.reads_age) < 0.02) & (edges > 0)]
+        self.A, self.memory = 1 / mean, min(2 * mean, oldest, *(neuron.T_ref + faded))
         self.poles = (-cohort.last_rate,) if lumped else ()
         square = span**2 + 2 * (
             weights @ (ages * U) + (wait and wait * (oldest + 1 / cohort.last_rate))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.execution.compiler import inlined
+from macroprc.execution.compiler import index, inlined
 from macroprc.numerics.arrays import Floats
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -68,3 +68,13 @@ def exponential(generator: Any) -> float:
         bottom = math.exp(-wide)
         if bottom + uniform(generator) * (math.exp(-narrow) - bottom) < math.exp(-x):
             return x
+
+
+@inlined
+def first_above(running: Floats, first: int, count: int, place: float) -> int:
+    """Where in a stretch of running sums a variate falls, by a halving search without branches."""
+    while count > 1:
+        half = count >> 1
+        first += half * (running[index(first + half - 1)] <= place)
+        count -= half
+    return first

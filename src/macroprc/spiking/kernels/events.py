@@ -169,7 +169,7 @@ def _open_if_tight(window: Any, span: float, longest: float) -> bool:
     candidates, doubtful = window.total * span + 1e-300, (window.total - window.certain) * span
     if not doubtful <= 2 * window.wanted:
         return False
-    window.due = window.since + window.budget / window.total if window.total else window.planned
+    window.due = window.since + window.budget / window.total if window.total > 0.0 else math.inf
     loose = doubtful > max(1.0, 0.2 * candidates) and candidates > window.cost / 3
     window.length = min(span * min(0.75 if loose else 2.0, window.wanted / candidates), longest)
     return True
@@ -184,6 +184,18 @@ def _record_synapses(shared: Windows, session: Session, now: float) -> None:
             output = stages_at(shared.synapses[k], (clock.bin + 0.5) * clock.bin_width)[1]
             session.s[k, clock.bin] += shared.synapses[k].drive + output
         clock.bin += 1
+
+
+@inlined
+def _take_next_variates(window: Any, now: float) -> None:
+    """The noise of a lap's k-th spike is its own, so a perturbed run keeps its twin's."""
+    while now >= window.next_lap:
+        window.place, window.next_lap = (
+            (window.place >> 32) + 1 << 32,
+            window.next_lap + window.lap_time,
+        )
+    window.place += 1
+    jump_to(window, window.place)
 
 
 def run_events(
@@ -253,8 +265,7 @@ def run_events(
                     if window.spikes + 1 - lane.cursor >= ring:  # the caller lengthens the ring
                         most_events = 0
                 window.spikes += 1
-                # The noise of the k-th spike is its own, so a perturbed run keeps its twin's.
-                jump_to(window, window.spikes)
+                _take_next_variates(window, now)
                 if label < session.sample:
                     row = session.spikes[clock.recorded]
                     row[0], row[1], row[2] = now, a, label
@@ -266,7 +277,7 @@ def run_events(
                 return label
             wait = exponential(window)
             window.budget += wait
-            window.due = now + wait / window.total if window.total else window.planned
+            window.due = now + wait / window.total
         if path >= 0:
             _deliver(kinds, shared, paths, session, path)
     return PAUSED

@@ -27,7 +27,7 @@ from macroprc.model.kernels.spiking import (
 )
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import exp
-from macroprc.numerics.kernels.variates import exponential, uniform
+from macroprc.numerics.kernels.variates import exponential, first_above, uniform
 
 # Rows of the slots and of the queue. Voltages are in units of the softness. The gap is followed by
 # each adaptation, with its sign turned; in the slots they are as at the start of the epoch.
@@ -226,23 +226,13 @@ def _bound(s: LeakyNeurons, a: int, shared: Windows, attempt: int) -> int:
     return DONE
 
 
-@inlined
-def _first_above(running: Floats, first: int, count: int, place: float) -> int:
-    """A halving search without branches."""
-    while count > 1:
-        half = count >> 1
-        first += half * (running[index(first + half - 1)] <= place)
-        count -= half
-    return first
-
-
 @implements(try_candidate, LeakyNeurons)
 def _try(s: LeakyNeurons, a: int, shared: Windows, now: float) -> int:
     _listen(s, a, shared, now)
     m, window = index(s.member[index(a)]), shared.windows[index(a)]
     g, slots = s.groups[m], s.slots
     place = uniform(window) * g.reserved
-    slot = index(_first_above(slots[RUNNING], 2 * g.first, g.slots, place))
+    slot = index(first_above(slots[RUNNING], 2 * g.first, g.slots, place))
     label: int = s.labels[slot]
     if g.slots and place < slots[RUNNING, slot] and label >= 0:
         queued = g.released + g.queued

@@ -1,20 +1,19 @@
 """Single neurons with any equations, in steps of second order.
 
-A neuron fires when its *exposure*, the integral of its rate, has used up an exponential variate. At
-the end of a step, the states move under the exact means of the inputs, and the step's exposure is
-taken off. The next step's is extrapolated, which times the spikes within that step.
+At the end of a step, the states move under the exact means of the inputs, which gives each neuron's
+*exposure*: the integral of its rate. The next step's is extrapolated, and the neuron is drawn to
+fire by that. What the extrapolation missed is made up for one step later.
 """
 
 import math
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from macroprc.execution.compiler import inlined, inner
 from macroprc.model.kernels.dispatch import implements
 from macroprc.model.kernels.spiking import (
     BAD_RATE,
     DONE,
+    MISSED,
     Windows,
     bound_rate,
     hear,
@@ -33,16 +32,16 @@ from macroprc.model.stateful.kernels.machine import (
 )
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import fill
-from macroprc.numerics.kernels.variates import exponential, jump_to
+from macroprc.numerics.kernels.variates import first_above, uniform
 
 # Rows of `SteppedNeurons.neurons`: the offset of I_ext, when the refractory period ends, the time
-# that the state is at, the spike planned within this step, the variate left, the latest rate,
-# and the spikes so far.
-OFFSET, RELEASE, CLOCK, SPIKE, BUDGET, RATE, COUNT = range(7)
+# that the state is at, its spike within this step, the latest rate, the exposure that has yet to
+# be drawn, and the running sum of this step's exposures.
+OFFSET, RELEASE, CLOCK, SPIKE, RATE, OWED, RUNNING = range(7)
 _MOST_GROWTH = 3.0  # of an extrapolated rate in one step, up or down
+_MOST_EXPOSURE = 20.0  # in one step, at which a neuron is all but sure to fire
 
-# Of the `planned` spikes of this step, a heap holds those to come.
-GROUP = record("first size steps planned", "heard")
+GROUP = record("first size steps", "heard")
 
 
 class SteppedNeurons(NamedTuple):
@@ -55,7 +54,6 @@ class SteppedNeurons(NamedTuple):
     neurons: Floats  # [row, neuron]
     state: Floats  # [variable, neuron]
     labels: Integers
-    heap: Integers  # each member's neurons with a planned spike, the first on top
     integrals: Floats  # [member, input], over this step
 
 
@@ -117,36 +115,22 @@ def _move(s: SteppedNeurons, m: int, first: int, count: int, now: float) -> int:
 
 
 @inlined
-def _reset(s: SteppedNeurons, m: int, window: Any, neuron: int, column: int) -> None:
-    """After its spike. Each neuron has its own variates, so a perturbed run keeps its twin's."""
+def _reset(s: SteppedNeurons, m: int, neuron: int, column: int) -> None:
+    """After its spike. The registers must hold its resets in this column."""
     machine, plan, own = s.machine, s.machine.plans[m], s.neurons[:, neuron]
     for i in range(plan.states):
         place, s.state[i, neuron] = machine.place[m, i], machine.reset[m, i]
         if place >= 0:
-            s.state[i, neuron] = machine.registers[
-                machine.outputs[m, 2 * plan.states + 1 + place], column
-            ]
-    jump_to(window, (int(own[COUNT]) + 1 << 32) + s.labels[neuron])
-    own[RELEASE], own[SPIKE], own[RATE] = own[SPIKE] + plan.T_ref, math.inf, 0.0
-    own[BUDGET], own[COUNT] = exponential(window), own[COUNT] + 1
+            row = machine.outputs[m, 2 * plan.states + 1 + place]
+            s.state[i, neuron] = machine.registers[row, column]
+    own[RELEASE], own[SPIKE] = own[SPIKE] + plan.T_ref, math.inf
+    own[RATE] = own[OWED] = own[RUNNING] = 0.0
 
 
 @inner
-def _sink(heap: Integers, count: int, times: Floats, place: int) -> None:
-    """Restore a heap of the earliest time below one of its places."""
-    while 2 * place + 1 < count:
-        child = 2 * place + 1
-        child += child + 1 < count and times[heap[child + 1]] < times[heap[child]]
-        if times[heap[place]] <= times[heap[child]]:
-            return
-        heap[place], heap[child], place = heap[child], heap[place], child
-
-
-@inner
-def _step(s: SteppedNeurons, m: int, window: Any, now: float) -> int:
-    """End a step, and plan the spikes of the next."""
-    machine, g, plan, dt = s.machine, s.groups[m], s.machine.plans[m], s.dt
-    heap, held, expected = s.heap[g.first :], machine.spans[HELD], machine.spans[CARRIED]
+def _step(s: SteppedNeurons, m: int, now: float) -> int:
+    """End a step, and work out the exposures of the next."""
+    machine, g, plan, dt, total = s.machine, s.groups[m], s.machine.plans[m], s.dt, 0.0
     for k in range(1, plan.inputs):
         fill(machine.registers[row_of(plan, plan.states + k)], s.integrals[m, k] / dt, plan.width)
     for first in range(g.first, g.first + g.size, plan.width):
@@ -154,25 +138,21 @@ def _step(s: SteppedNeurons, m: int, window: Any, now: float) -> int:
         row = _move(s, m, first, count, now)
         if row < 0:
             return BAD_RATE
-        rates, before = machine.registers[row], s.neurons[RATE, first:]
-        budget, spike, events = s.neurons[BUDGET, first:], s.neurons[SPIKE, first:], 0
+        rates, held, before = machine.registers[row], machine.spans[HELD], s.neurons[RATE, first:]
+        owed, running = s.neurons[OWED, first:], s.neurons[RUNNING, first:]
         for j in range(count):
             rate = min(rates[j], 1e100) if held[j] else 0.0
-            growth = (
-                min(max(rate / before[j], 1 / _MOST_GROWTH), _MOST_GROWTH) if before[j] else 1.0
+            growth = min(max(rate / before[j], 1 / _MOST_GROWTH), _MOST_GROWTH)
+            due = owed[j] + rate * held[j]
+            running[j] = min(
+                max(due + rate * dt * (growth if before[j] else 1.0), 0.0), _MOST_EXPOSURE
             )
-            budget[j], before[j] = budget[j] - rate * held[j], rate
-            expected[j] = rate * growth * dt
+            owed[j], before[j] = due - running[j], rate
+        spike = s.neurons[SPIKE, first:]
         for j in range(count):
-            events += (budget[j] < expected[j]) | (spike[j] < math.inf)
-        for j in range(count if events else 0):
             if spike[j] < math.inf:
-                _reset(s, m, window, first + j, j)
-            elif budget[j] < expected[j]:
-                spike[j] = now + (1.0 - 1e-6) * dt * max(budget[j], 0.0) / expected[j]
-                heap[g.planned], g.planned = first + j, g.planned + 1
-    for place in range(g.planned // 2 - 1, -1, -1):
-        _sink(heap, g.planned, s.neurons[SPIKE], place)
+                _reset(s, m, first + j, j)
+            running[j] = total = total + running[j]
     fill(s.integrals[m], 0.0, plan.inputs)
     return DONE
 
@@ -183,23 +163,22 @@ def _bound(s: SteppedNeurons, a: int, shared: Windows, attempt: int) -> int:
     m, window = s.member[a], shared.windows[a]
     g = s.groups[m]
     if window.since >= g.steps * s.dt:
-        if g.steps and _step(s, m, window, window.since) != DONE:
+        if g.steps and _step(s, m, window.since) != DONE:
             return BAD_RATE
         g.steps += 1
     for which in range(window.inputs_from, window.inputs_to):
         shared.inputs[which].room_up = shared.inputs[which].room_down = math.inf
+    window.total = window.certain = s.neurons[RUNNING, g.first + g.size - 1] / s.dt
     window.until, window.wanted, window.cost = g.steps * s.dt, 1.0, g.size // 4
-    window.planned = s.neurons[SPIKE, s.heap[g.first]] if g.planned else math.inf
     return DONE
 
 
 @implements(try_candidate, SteppedNeurons)
 def _try(s: SteppedNeurons, a: int, shared: Windows, now: float) -> int:
-    g = s.groups[s.member[a]]
-    heap, g.planned = s.heap[g.first :], g.planned - 1
-    label: int = s.labels[heap[0]]
-    heap[0] = heap[g.planned]
-    top: Any = np.int64(0)  # a literal would compile `_sink` a second time
-    _sink(heap, g.planned, s.neurons[SPIKE], top)
-    shared.windows[a].planned = s.neurons[SPIKE, heap[0]] if g.planned else math.inf
-    return label
+    g, window = s.groups[s.member[a]], shared.windows[a]
+    place = uniform(window) * window.total * s.dt
+    neuron = first_above(s.neurons[RUNNING], g.first, g.size, place)
+    if s.neurons[SPIKE, neuron] < math.inf:
+        return MISSED
+    s.neurons[SPIKE, neuron] = now
+    return int(s.labels[neuron])

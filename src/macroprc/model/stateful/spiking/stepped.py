@@ -22,10 +22,10 @@ class SteppedSpiking(Spiking):
         groups = np.zeros(count, stepped.GROUP)
         groups["size"], groups["first"] = start.sizes, np.cumsum(start.sizes) - start.sizes
         neurons, state = (
-            np.zeros((stepped.COUNT + 1, total)),
+            np.zeros((stepped.RUNNING + 1, total)),
             np.zeros((machine.reset.shape[1], total)),
         )
-        labels, heap = np.zeros((2, total), np.int64)
+        labels = np.zeros(total, np.int64)
         for m, (each, group) in enumerate(zip(members, groups, strict=True)):
             drawn, own = (
                 draw_neurons(each, m, start),
@@ -36,10 +36,10 @@ class SteppedSpiking(Spiking):
                 drawn.released,
             )
             state[: each.neuron.size, own], labels[own] = drawn.state, drawn.labels
-        neurons[stepped.SPIKE], neurons[stepped.BUDGET] = np.inf, start.rng.exponential(size=total)
+        neurons[stepped.SPIKE] = np.inf
         integrals = np.zeros((count, machine.plans["inputs"].max()))
         self.arrays = stepped.SteppedNeurons(
-            member, machine, groups, float(start.step), neurons, state, labels, heap, integrals
+            member, machine, groups, float(start.step), neurons, state, labels, integrals
         )
 
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
