@@ -2,6 +2,7 @@
 
 import argparse
 
+import neurons
 import scale
 import solvers
 import spiking
@@ -16,6 +17,11 @@ BENCHMARKS = {
         spiking.against_brian2,
         spiking.witnesses,
         spiking.paired_trials,
+        neurons.prc_against_nest,
+        neurons.lif_against_brian2,
+        neurons.neuron_witnesses,
+        neurons.neuron_memory,
+        neurons.closure,
         scale.exponents,
         scale.circuits,
         scale.second_synapse,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from conftest import DATA, NEURONS, REFERENCE, lopsided, reference_network
+from neurons import CARRIED_GATE, variant
 
 import macroprc as mp
 from macroprc.cycle.equations import Equations
@@ -15,6 +16,9 @@ from macroprc.numerics import fourier
 def every_kind():
     data = mp.read_network(DATA / "format1/kinds.json").to_dict()
     data["populations"]["paper"] = reference_network("excitatory").to_dict()["populations"]["E"]
+    data["populations"]["lif"] = variant("adapting").to_dict()["populations"]["E"]
+    data["populations"]["gate"] = variant("potassium").to_dict()["populations"]["I"]
+    data["populations"]["gate"]["synapses"]["GABA"].pop("reversal")
     names = list(data["populations"])
     data["connections"] = [
         {"from": source, "to": target, "J": np.cos(1 + 3 * i + j), "delay": 0.3 * i + 0.7 * j}
@@ -26,6 +30,7 @@ def every_kind():
 
 NETWORKS = {name: reference_network(name) for name in REFERENCE | NEURONS}
 NETWORKS |= {"lopsided": lopsided(), "every kind": every_kind()}
+NETWORKS |= {"spread": variant("lif_inhibitory", sd=0.3), "own": mp.Network.from_dict(CARRIED_GATE)}
 
 
 def smooth_noise(rng, rows, size):

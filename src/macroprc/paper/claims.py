@@ -298,8 +298,9 @@ def _figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     weakest = min(
         suffixes, key=lambda each: np.abs(data[f"direct_prc{each}"]["phase_shift"].values).max()
     )
+    name = _pulse_name(data[f"direct_prc{weakest}"])
     yield Claim(
-        f"The adjoint predicts the mean field's PRC, for {_pulse_name(data[f'direct_prc{weakest}'])}",
+        f"The adjoint predicts the mean field's PRC, for {name}",
         "largest difference over the peak",
         _against_prediction(data, weakest),
         0.03,
