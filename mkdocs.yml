@@ -5,6 +5,7 @@ nav:
   - Overview: index.md
   - Tutorial: tutorial.md
   - Describing a network: networks.md
+  - Neurons with state: neurons.md
   - The study: study.md
   - Clusters and environments: clusters.md
   - Provenance: provenance.md

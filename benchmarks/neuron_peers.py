@@ -55,6 +55,8 @@ def nest_populations(network: Data, p: Data) -> tuple[np.ndarray, float]:
         own |= {"q_sfa": [0.0], "tau_sfa": [1.0]}  # it must have one, which is to cost nothing
         shared = _nest_parameters(population)
         del shared["V_m"]
+        if "memory" in p:  # in units of tau_m; by default it forgets a reset after five
+            own["len_kernel"] = round(p["memory"] * own["tau_m"] / p["dt"])
         nodes[name] = nest.Create("gif_pop_psc_exp", params=shared | own)
     for link in network["connections"]:
         synapse = {"weight": _nest_weight(network, link, p["neurons"]), "delay": link["delay"]}
@@ -106,7 +108,7 @@ def _brian_synapses(b: Any, population: Data) -> Any:
 
 
 def _brian_cells(b: Any, population: Data, synapses: Any, size: int, dt: float) -> Any:
-    """What all neurons share is worked out once a step. A comparison of V spares most draws."""
+    """The step is exact for currents, and of first order for conductances."""
     neuron, terms = population["neuron"], []
     for name, synapse in population["synapses"].items():
         force = f" * ({synapse['reversal']} - V)" if synapse.get("reversal") is not None else ""
@@ -124,7 +126,7 @@ def _brian_cells(b: Any, population: Data, synapses: Any, size: int, dt: float) 
     )
     part = -np.expm1(-dt / neuron["tau_m"])
     cells.run_regularly(
-        f"free = int(t > ready)\nV += free * {part} * ({drive} - V)\nbudget -= free * {dt} * {rate}"
+        f"free = clip((t - ready) / ms * 1e9, 0, 1)\nV += free * {part} * ({drive} - V)\nbudget -= free * {dt} * {rate}"
     )
     for name in population["synapses"]:
         variable = b.linked_var(synapses, f"s_{name}")
@@ -139,6 +141,8 @@ def brian2(network: Data, p: Data) -> tuple[np.ndarray, float]:
 
     with tempfile.TemporaryDirectory() as folder:
         b.set_device("cpp_standalone", directory=folder, build_on_run=False)
+        # Its default flags keep the compiler from taking several exponentials at once.
+        b.prefs.codegen.cpp.extra_compile_args_gcc = ["-w", "-O3", "-ffast-math", "-march=native"]
         b.defaultclock.dt = p["dt"] * b.ms
         b.seed(1)
         synapses, cells, links = {}, {}, []

@@ -28,12 +28,14 @@ def peer(simulator: str, name: str, **settings: Any) -> dict[str, Any]:
 def neuron_witnesses() -> None:
     for simulator, name, neurons, duration in (
         ("nest_populations", "lif_ping", 10**6, 2000),
-        ("nest_neurons", "adapting", 2000, 6000),
+        ("nest_neurons", "adapting", 10_000, 5000),
         ("brian2", "conductance_ping", {"E": 16000, "I": 4000}, 3000),
     ):
         period = float(mp.find_cycle(case(name))["period"])
-        for dt in (0.2, 0.1, 0.025):
-            A = np.array(peer(simulator, name, dt=dt, neurons=neurons, duration=duration)["A"])
+        for dt in (0.25, 0.1, 0.025):
+            A = np.array(
+                peer(simulator, name, dt=dt, neurons=neurons, duration=duration, memory=12)["A"]
+            )
             found = rate_and_period(A, dt, period)[1]
             print(
                 f"{simulator} on {name} at dt = {dt}: period off by {found / period - 1:+.3%}",
@@ -74,10 +76,10 @@ def lif_against_brian2() -> None:
     network = case("lif_ping")
 
     def ours() -> float:
-        return best_of(7, lambda: mp.simulate_network(network, 2000, SIZES))
+        return best_of(7, lambda: mp.simulate_network(network, 10_000, SIZES))
 
     before = ours()
-    run = peer("brian2", "lif_ping", dt=0.1, neurons=SIZES, duration=2000, repeats=7)
+    run = peer("brian2", "lif_ping", dt=0.1, neurons=SIZES, duration=10_000, repeats=7)
     report("spiking lif, Brian2 at dt = 0.1", min(before, ours()), run["seconds"], 5)
 
 

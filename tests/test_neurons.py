@@ -257,7 +257,7 @@ def test_a_result_that_rests_on_the_closure_says_so(tmp_path, capsys):
     assert "closure: neurons that fire together share their mean of I.m" in capsys.readouterr().out
 
 
-def test_the_figure_of_such_a_result_says_so(monkeypatch):
+def test_the_figure_of_such_a_result_says_so():
     from macroprc.figures import style, summary
 
     drawn = []
@@ -266,4 +266,4 @@ def test_the_figure_of_such_a_result_says_so(monkeypatch):
         "own",
         {"adjoint": own()[1]},
     )("png", "")
-    assert any(text.get_text().startswith("Closure: ") for text in drawn[0].texts)
+    assert "Closure: " in drawn[0].get_suptitle()

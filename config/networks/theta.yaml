@@ -21,7 +21,7 @@ connections:
 pulses:
   - population: E
     route: current
-    amplitude: 0.4
+    amplitude: 0.8
     duration: 10
-    spiking: {neurons: 40000, trials: 12}
+    spiking: {neurons: 40000, trials: 16}
   - {population: E, route: current, amplitude: 0.04, duration: 10, phases: 8}

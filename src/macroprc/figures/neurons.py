@@ -27,6 +27,7 @@ def draw_figure8(results: Data) -> Figure:
         rhythm.legend(loc="upper center")
         _draw_state(state, cycle)
         style.scaled_prc_marks(prc, data)
+        prc.set_ylim(top=1.15 * prc.get_ylim()[1])
         prc.set_title(style.pulse_title(data["direct_prc"]))
     return figure
 

@@ -71,19 +71,16 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
 
 
 def _with_closures(figure: Figure, arguments: Iterable[object]) -> Figure:
-    """Say under a figure if a result that it shows rests on a closure."""
+    """Say in a figure if a result that it shows rests on a closure."""
     results = (each for data in arguments if isinstance(data, dict) for each in data.values())
     closures = {each.attrs.get("closure", "") for each in results if isinstance(each, Dataset)}
-    if notes := [textwrap.fill(f"Closure: {each}.", 165) for each in sorted(closures - {""})]:
-        text, height = "\n".join(notes), figure.get_figheight()
-        room = 0.05 + 0.11 * len(text.splitlines())  # inches
-        figure.set_figheight(height + room)
-        figure.set_layout_engine(
-            "constrained", rect=(0, room / (height + room), 1, height / (height + room))
-        )
-        figure.text(0.01, 0.03 / (height + room), plain(text), fontsize=6, va="bottom")
-        for legend in figure.legends:
-            legend.set_bbox_to_anchor((0, room / (height + room), 1, height / (height + room)))
+    if not (note := " ".join(f"Closure: {each}." for each in sorted(closures - {""}))):
+        return figure
+    if figure.legends:  # they take the room below
+        title = [figure.get_suptitle(), plain(textwrap.fill(note, 115))]
+        figure.suptitle("\n".join(filter(None, title)), fontsize=8)
+    else:
+        figure.supxlabel(plain(textwrap.fill(note, 165)), fontsize=6, x=0.01, ha="left")
     return figure
 
 

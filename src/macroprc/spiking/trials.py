@@ -35,7 +35,7 @@ class Trials:
             fourier.recent(self.orbit.A, self.orbit.omega, self.orbit.period / 4),
         )
         starts = period * ((lull.argmin(axis=1) / self.orbit.size - 1 / 8) % 1)
-        skips = np.abs(self.orbit.A.mean(axis=1) * period - 1) > 0.02
+        skips = np.abs(self.orbit.A.mean(axis=1) * period - 1) > 0.1
         self._laps = np.where(skips, starts, np.inf), period
 
     @property

@@ -72,9 +72,16 @@ def exponential(generator: Any) -> float:
 
 @inlined
 def first_above(running: Floats, first: int, count: int, place: float) -> int:
-    """Where in a stretch of running sums a variate falls, by a halving search without branches."""
-    while count > 1:
-        half = count >> 1
-        first += half * (running[index(first + half - 1)] <= place)
-        count -= half
+    """Where in a stretch of running sums a variate falls.
+
+    Each round makes seven comparisons, which neither branch nor wait for each other.
+    """
+    last, shift = first + count - 1, 0
+    while count > 8 << shift:
+        shift += 3
+    while shift >= 0 and count:
+        below = 0
+        for k in range(1, 8):
+            below += running[index(min(first + (k << shift) - 1, last))] <= place
+        first, shift = min(first + (below << shift), last), shift - 3
     return first

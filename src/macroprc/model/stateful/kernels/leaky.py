@@ -12,6 +12,7 @@ import math
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, inner
+from macroprc.formulas.kernels.systems import copy_row
 from macroprc.model.kernels.dispatch import implements
 from macroprc.model.kernels.relaxation import loss, relaxation, through_two_stages
 from macroprc.model.kernels.spiking import (
@@ -34,6 +35,7 @@ from macroprc.numerics.kernels.variates import exponential, first_above, uniform
 OFFSET, BOUND, RUNNING, GAP = range(4)
 RELEASE = BOUND  # in the queue
 _ROUNDING = 1e-9
+_BRIEF = 0.004  # of a time constant, up to which five terms of a series are exact
 _JUMP_ROOM = 0.05  # what instantaneous synapses may add to U within a window, or take from it
 
 GROUP = record(
@@ -53,11 +55,22 @@ class LeakyNeurons(NamedTuple):
     member: Integers
     groups: Any
     decays: Floats  # [member, term], per ms
+    fading: Floats  # [member, term]: the part that lasts to the end of this epoch
     jumps: Floats  # [member, term]: what a spike adds
     slots: Floats  # [row, slot]
     labels: Integers  # of the slots; -1 once that neuron has fired
     queue: Floats  # [row, place]
     queued_labels: Integers
+
+
+@inlined
+def _briefly(z: float, z_membrane: float) -> tuple[float, float]:
+    """What a synapse keeps and passes to the membrane, as series, which are quicker."""
+    kept, passed, own, membrane = 1.0, 0.0, 1.0, 0.0
+    for n in range(1, 6):
+        own, membrane = -own * (z * (1 / n)), (own - membrane) * (z_membrane * (1 / n))
+        kept, passed = kept + own, passed + membrane
+    return kept, passed
 
 
 @inlined
@@ -73,7 +86,11 @@ def _follow_input(s: LeakyNeurons, m: int, shared: Windows, window: Any, now: fl
     for k in range(window.synapses_from, window.synapses_to):
         synapse = shared.synapses[index(k)]
         steady += synapse.drive
-        if synapse.rise == math.inf:
+        if synapse.rise == math.inf and max(wait * synapse.decay, z) < _BRIEF:
+            kept, passed = _briefly(wait * synapse.decay, z)
+            gained += synapse.first * passed
+            synapse.first = synapse.second = synapse.first * kept
+        elif synapse.rise == math.inf:
             lost, _, passed = relaxation(wait * synapse.decay, z)
             gained += synapse.first * passed
             synapse.first = synapse.second = synapse.first - synapse.first * lost
@@ -84,7 +101,9 @@ def _follow_input(s: LeakyNeurons, m: int, shared: Windows, window: Any, now: fl
             )
             synapse.first, synapse.second = stages_at(synapse, now)
         synapse.faded = now
-    g.U += (g.V_rest + steady * g.per_volt - g.U) * loss(z) + gained * g.per_volt
+    g.U += (g.V_rest + steady * g.per_volt - g.U) * (
+        _briefly(0.0, z)[1] if z < _BRIEF else loss(z)
+    ) + gained * g.per_volt
     g.heard = now
 
 
@@ -93,12 +112,12 @@ def _release(s: LeakyNeurons, m: int, place: int) -> None:
     """Move the first of the queue to a new slot. U must be that of the time of its release."""
     g = s.groups[index(m)]
     at, slot = index(place), index(2 * g.first + g.slots)
-    offset, since, left = s.queue[OFFSET, at], g.heard - g.epoch_start, g.epoch_end - g.heard
+    offset, since = s.queue[OFFSET, at], g.heard - g.epoch_start
     s.queue[GAP, at], bound = g.V_reset - g.U - offset, offset - g.level + _ROUNDING
     for k in range(g.terms):
         term, decay = s.queue[index(GAP + k), at], s.decays[index(m), index(k)]
-        s.slots[index(GAP + k), slot] = term * exp(since * decay)
-        bound += term if term > 0.0 else term * exp(-left * decay)
+        at_start = s.slots[index(GAP + k), slot] = term * exp(since * decay)
+        bound += max(term, at_start * s.fading[index(m), index(k)])
     before = s.slots[RUNNING, index(2 * g.first + g.slots - 1)] if g.slots else 0.0
     s.slots[OFFSET, slot], s.slots[BOUND, slot], s.slots[RUNNING, slot] = (
         offset,
@@ -109,7 +128,7 @@ def _release(s: LeakyNeurons, m: int, place: int) -> None:
     g.released, g.queued = g.released + 1 if g.released + 1 < g.size else 0, g.queued - 1
 
 
-@inner
+@inlined
 def _listen(s: LeakyNeurons, a: int, shared: Windows, now: float) -> None:
     m, window = s.member[index(a)], shared.windows[index(a)]
     g = s.groups[index(m)]
@@ -152,32 +171,31 @@ def _begin_epoch(s: LeakyNeurons, m: int, now: float) -> None:
         slots[BOUND, 2 * g.first :],
         slots[RUNNING, 2 * g.first :],
     )
-    count = 0
-    for k in range(-1, g.terms):
-        row, count = slots[OFFSET if k < 0 else GAP + k, 2 * g.first :], 0
-        for j in range(g.slots):
-            row[index(count)] = row[j]
-            count += labels[j] >= 0
-        if k < 0:
-            for j in range(count):
-                bounds[j] = row[j]
+    offsets, count, level = slots[OFFSET, 2 * g.first :], 0, g.V_reset - g.U
+    for k in range(g.terms):
+        row, count = slots[GAP + k, 2 * g.first :], 0
+        if k < g.terms - 1:
+            for j in range(g.slots):
+                row[index(count)] = row[j]
+                count += labels[j] >= 0
             continue
-        kept, least = (
-            exp((g.epoch_start - now) * s.decays[m, k]),
-            exp(-g.epoch_length * s.decays[m, k]),
-        )
+        for j in range(g.slots):
+            label, kept = labels[j], index(count)
+            row[kept], offsets[kept], labels[kept] = row[j], offsets[j], label
+            count += label >= 0
+    copy_row(offsets, bounds, count)
+    for k in range(g.terms):
+        row, left = slots[GAP + k, 2 * g.first :], exp((g.epoch_start - now) * s.decays[m, k])
+        least = s.fading[m, k] = exp(-g.epoch_length * s.decays[m, k])
         for j in range(count):
-            row[j] = row[j] * kept if abs(row[j]) > 1e-100 else 0.0
-            bounds[j] += max(row[j], row[j] * least)
-    count, level = 0, g.V_reset - g.U
-    for j in range(g.slots):
-        label = labels[index(count)] = labels[j]
-        count += label >= 0
+            term = row[j] = row[j] * left if abs(row[j]) > 1e-100 else 0.0
+            bounds[j] += term if term > 0.0 else term * least
     for j in range(count):
-        level = max(level, bounds[j])
+        if bounds[j] > level:  # this is seldom so, and a running maximum would wait on itself
+            level = bounds[j] + 1.0
     for j in range(count):
-        bounds[j] += _ROUNDING - level
-        running[j] = exp(bounds[j])
+        bound = bounds[j] = bounds[j] + (_ROUNDING - level)
+        running[j] = exp(bound)
     total = 0.0
     for j in range(count):
         running[j] = total = total + running[j]

@@ -64,7 +64,7 @@ class LeakySpiking(Spiking):
             slots[:, in_slots], labels[in_slots] = rows[:, :free], drawn.labels[:free]
             queue[:, in_queue], queued_labels[in_queue] = rows[:, free:], drawn.labels[free:]
         self.arrays = LeakyNeurons(
-            member, groups, decays, jumps, slots, labels, queue, queued_labels
+            member, groups, decays, 0 * decays, jumps, slots, labels, queue, queued_labels
         )
 
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
