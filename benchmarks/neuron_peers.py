@@ -126,7 +126,8 @@ def _brian_cells(b: Any, population: Data, synapses: Any, size: int, dt: float) 
     )
     part = -np.expm1(-dt / neuron["tau_m"])
     cells.run_regularly(
-        f"free = clip((t - ready) / ms * 1e9, 0, 1)\nV += free * {part} * ({drive} - V)\nbudget -= free * {dt} * {rate}"
+        f"free = clip((t - ready) / ms * 1e9, 0, 1)\n"
+        f"V += free * {part} * ({drive} - V)\nbudget -= free * {dt} * {rate}"
     )
     for name in population["synapses"]:
         variable = b.linked_var(synapses, f"s_{name}")

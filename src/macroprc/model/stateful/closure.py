@@ -2,8 +2,9 @@
 
     c(t) = ∫ g S q dr / ∫ S q dr
 
-Where the spikes are fainter than the grid's noise, that ratio means nothing and matters to nothing.
-There c fades to its mean over the cycle.
+Where the spikes are fainter than the grid's noise, that ratio means nothing. There c fades to the
+mean over all neurons at that time. Those few are then like the rest, and so matter to nothing; with
+less adaptation, say, they would start the next burst.
 """
 
 from typing import Any
@@ -14,9 +15,33 @@ from scipy.linalg import lu_factor, lu_solve
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.cohorts.stretch import by_birth
 from macroprc.model.stateful.last_found import LastFound
+from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
 _MOST_PASSES = 60
+
+
+class Faintness:
+    """The part of its peak under which an activity is noise.
+
+    It follows the noise only in large steps, so that it stays as Newton's method converges.
+    """
+
+    def __init__(self, least: float, margin: float = 10.0) -> None:
+        self.least, self.margin, self._level = least, margin, np.inf
+
+    def finer(self) -> "Faintness":
+        """For a grid that measures the error of this one."""
+        return Faintness(self.least / 10, self.margin / 10)
+
+    def of(self, A: Floats) -> float:
+        """The noise shows in the highest harmonics, or where the activity is negative."""
+        tail = np.abs(fourier.analyse(A)[len(A) * 3 // 7 :]).max()
+        noise = max(tail, -A.min()) / (np.abs(A).max() + 1e-300)
+        wanted = max(self.margin * noise, self.least, 1e-13)
+        if not self._level / 10 < wanted < 3 * self._level:
+            self._level = wanted
+        return self._level
 
 
 class Closure:
@@ -85,13 +110,17 @@ def _by_value_at_birth(part: Any, variable: int) -> tuple[list[Floats], Floats]:
 def _reciprocal(part: Any) -> Floats:
     """One over the spikes, or less where they are faint."""
     spikes = part.spikes
-    return spikes / (spikes**2 + (part.grid.faint * np.abs(spikes).max()) ** 2 + 1e-300)
+    return spikes / (spikes**2 + (part.faint * np.abs(spikes).max()) ** 2 + 1e-300)
 
 
 def _excess(part: Any) -> Floats:
     """The mean over those who fire, less the values that the cohorts were born with."""
     totals = part.reset_totals()[:, 0]
-    mean = totals.mean(axis=1, keepdims=True) / (part.spikes.mean() + 1e-300)
+    mean = np.array(part.last_resets) * part.lump.mass
+    for each in part.stretches:
+        q = each.q
+        mean += [each.gathered(g * q) for g in each.resets]
+    mean /= part.mass
     return mean + (totals - mean * part.spikes) * _reciprocal(part) - part.carried
 
 
@@ -99,15 +128,18 @@ def solve_births(part: Any, births: LastFound, accuracy: float) -> Closure:
     """Bring cohorts to the values at birth that they themselves give, by Newton's method."""
     carried, step, closure, last = births.guess(part.inputs, part.size), np.zeros(1), None, np.inf
     for _ in range(_MOST_PASSES):
-        part.live_from(carried)
-        excess = _excess(part)
+        with np.errstate(all="ignore"):  # a step that overflows is taken back
+            part.live_from(carried)
+            excess = _excess(part)
         weights = np.abs(part.spikes) / (np.abs(part.spikes).max() + 1e-300)
         size = float(
             (weights * np.abs(excess) / (np.abs(carried).max(axis=1, keepdims=True) + 1e-9)).max()
         )
-        if size < accuracy or (size < 1e3 * accuracy and size > last / 2):
+        if size < accuracy or last / 2 < size < 1e-9:
             births.remember(part.inputs, carried)
             return Closure(part)
+        if not np.isfinite(size) and last == np.inf:
+            break
         if not size < 2 * last:
             carried, step, closure = carried - step / 2, step / 2, None
             continue

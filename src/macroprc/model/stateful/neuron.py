@@ -178,5 +178,5 @@ class Neuron:
         worst = self.names[int(np.nan_to_num(np.abs(state - self.reset), nan=np.inf).argmax())]
         return NetworkError(
             f"the variable {worst} of population {population!r} blows up, or stops being a number, "
-            f"{where}; bound its derivative, for instance with min(...)"
+            f"{where}; bound its derivative, as 100*tanh(x/100) bounds x"
         )

@@ -13,7 +13,7 @@ from macroprc.model.cohorts.periodic import PeriodicSurvival
 from macroprc.model.cohorts.stretch import by_birth
 from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.stateful.ages import Ages, choose_ages
-from macroprc.model.stateful.closure import Closure, solve_births
+from macroprc.model.stateful.closure import Closure, Faintness, solve_births
 from macroprc.model.stateful.last_found import LastFound
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.snapshots import cohorts_at
@@ -34,47 +34,54 @@ class CohortGrid:
     """Panels of age, and the latest values at birth, from which the next are sought."""
 
     ages: Ages
-    faint: float  # the part of its peak under which the activity is noise
+    faint: Faintness
     births: LastFound
 
     def with_order(self, order: int) -> "CohortGrid":
         """The same panels, with so many nodes each."""
         ages = self.ages._replace(panels=self.ages.panels.with_order(order))
-        return replace(self, ages=ages, faint=max(self.faint / 10, 1e-13))
+        return replace(self, ages=ages, faint=self.faint.finer())
 
 
 def grid_for(neuron: Neuron, name: str, wave: Wave, accuracy: float, order: int) -> CohortGrid:
     """Panels that resolve a population along its cohorts and at fixed times."""
+    births = LastFound(wave.inputs, np.zeros((len(neuron.carried), len(wave.A))))
+    carried = births.values
+    if neuron.carried:
+        size = min(len(wave.A), fourier.size_for(wave.A, _ROUGH))
+        few = Wave(fourier.resample(wave.A, size), fourier.resample(wave.inputs, size), wave.omega)
+        at_rest = np.nan_to_num(rest_at(neuron, wave.inputs.mean(axis=1)[:, None], _ROUGH).carried)
+        births.remember(few.inputs, at_rest.repeat(size, axis=1))
+        rough = CohortGrid(
+            _ages(neuron, name, few, births.values, _ROUGH, 12), Faintness(_ROUGH), births
+        )
+        PeriodicStateful(neuron, name, few, rough, _ROUGH)
+        carried = births.guess(wave.inputs, len(wave.A))
+    ages = _ages(neuron, name, wave, carried, accuracy, order)
+    return CohortGrid(ages, Faintness(accuracy / 10), births)
+
+
+def _ages(
+    neuron: Neuron, name: str, wave: Wave, carried: Floats, accuracy: float, order: int
+) -> Ages:
     size, omega = len(wave.A), wave.omega
     inputs, A = fourier.analyse(wave.inputs), wave.A / max(np.abs(wave.A).max(), 1e-100)
-    tail = float(np.abs(fourier.analyse(A)[size * 3 // 7 :]).max())
     if not neuron.smooth:  # the ages need not be far finer than the phases
-        accuracy = max(accuracy, 0.3 * tail)
-
-    def ages_for(carried: Floats, accuracy: float) -> Ages:
-        return choose_ages(
-            neuron,
-            name,
-            lambda x: fourier.synthesise(
-                inputs[:, None] * periodic.advances(omega * (neuron.T_ref + x), size)
-            ),
-            neuron.born_with(carried),
-            accuracy,
-            order,
-            narrowest=0.0 if neuron.smooth else 1.5 * order * fourier.TWO_PI / omega / size,
-            at_fixed_times=lambda x, values: periodic.shift(values, -omega * x),
-            weights=A,
-            most=_MOST_VALUES // (order * size),
-        )
-
-    carried = np.zeros((len(neuron.carried), size))
-    births = LastFound(wave.inputs, carried)
-    faint = max(10 * tail, accuracy / 10, 1e-13)
-    if neuron.carried:
-        carried += np.nan_to_num(rest_at(neuron, wave.inputs.mean(axis=1)[:, None], 1e-4).carried)
-        rough = CohortGrid(ages_for(carried, _ROUGH), max(faint, _ROUGH), births)
-        carried = PeriodicStateful(neuron, name, wave, rough, _ROUGH).carried
-    return CohortGrid(ages_for(carried, accuracy), faint, births)
+        accuracy = max(accuracy, 0.3 * np.abs(fourier.analyse(A)[size * 3 // 7 :]).max())
+    return choose_ages(
+        neuron,
+        name,
+        lambda x: fourier.synthesise(
+            inputs[:, None] * periodic.advances(omega * (neuron.T_ref + x), size)
+        ),
+        neuron.born_with(carried),
+        accuracy,
+        order,
+        narrowest=0.0 if neuron.smooth else 1.5 * order * fourier.TWO_PI / omega / size,
+        at_fixed_times=lambda x, values: periodic.shift(values, -omega * x),
+        weights=A,
+        most=_MOST_VALUES // (order * size),
+    )
 
 
 class PeriodicStateful(PeriodicSurvival):
@@ -94,6 +101,7 @@ class PeriodicStateful(PeriodicSurvival):
         self.stretches = [StatefulStretch(neuron, name, wave, each) for each in runs]
         self.closure: Closure | None = None
         if neuron.carried:
+            self.faint = grid.faint.of(wave.A)
             self.closure = solve_births(self, grid.births, accuracy)
         else:
             self.live_from(np.zeros((0, self.size)))
