@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 import macroprc as mp
 from macroprc.cli import main
+from macroprc.search.known_solutions import KnownSolutions
 
 CASES = [name for name in NEURONS if name != "kinetics"]
 
@@ -52,6 +53,29 @@ def test_a_loose_estimate_bounds_the_true_error(name):
     for curve in ("A", "Z_h", "Z_p"):
         error = relative_error(at_phases(rough[curve], 256), at_phases(exact[curve], 256))
         assert error < rough["error_estimate"] <= 1e-4
+
+
+def test_the_closure_holds_where_a_long_burst_is_followed_by_silence():
+    changes = {"J": 900, "adaptation.tau": 150, "jump": 4, "ex.tau": 25}
+    network = reference_network("adapting").with_parameters(changes)
+    cycle = mp.find_cycle(network, 1e-4)
+    T = float(cycle["period"])
+    run = mp.simulate_mean_field(network, 6 * T, dt=T / 3000, start=cycle)
+    assert run["A"].min() < 1e-3 * run["A"].max()
+    assert rate_and_period(run, T)[1] == pytest.approx(T, rel=3e-4)
+
+
+def test_a_burst_of_many_volleys_is_not_called_irregular(monkeypatch):
+    """Solving it takes minutes, so this stops at the guess."""
+
+    def stop(_, guess):
+        raise InterruptedError(guess.period)
+
+    monkeypatch.setattr(KnownSolutions, "solve", stop)
+    changes = {"J": 900, "adaptation.tau": 60, "jump": 8, "I_ext": 14}
+    with pytest.raises(InterruptedError) as stopped:
+        mp.find_cycle(reference_network("adapting").with_parameters(changes))
+    assert stopped.value.args[0] == pytest.approx(236.9, abs=0.5)
 
 
 def test_the_microcircuit_rests_at_its_published_rates():

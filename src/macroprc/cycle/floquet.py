@@ -46,7 +46,7 @@ class _PeriodMap:
         self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
         # The population of each entry before those of the synapses.
         self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
-        self.has_states = any(each.holds_refractory for each in orbit.circuit.populations)
+        self.has_states = orbit.circuit.has_states
         self.base, self.work = self._flat(start), 0.0
         self.tangent = _unit(self._flat(ahead) - self._flat(behind))
         self.normal = self.tangent  # of the section on which the map acts

@@ -97,6 +97,11 @@ class Circuit:
         return any(population.kinked for population in self.populations)
 
     @cached_property
+    def has_states(self) -> bool:
+        """Whether any population's cohorts have a state."""
+        return any(population.holds_refractory for population in self.populations)
+
+    @cached_property
     def stepped(self) -> bool:
         """Whether any population's single neurons are simulated in steps."""
         return any(population.stepped for population in self.populations)

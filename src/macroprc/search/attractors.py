@@ -32,6 +32,7 @@ _COARSEST, _FINEST = 64, 32_768  # steps per time scale
 _PATIENCE = 3000  # time scales before an activity may be called aperiodic
 _SYNAPTIC_PATIENCE = 100  # and as many times of the slowest synapse, whose transient can be long
 _MOST_MODES = 12
+_SMOOTH = 0.005  # the roughness at which irregular activity is not the doing of the step
 
 
 class _Unresolved(Exception):
@@ -127,7 +128,9 @@ class Search:
             history.mismatch.append(lags[0].mismatch if lags else 1.0)
             repelled = False
             for lag in lags[:4] if history.spread[-1] > 1e-6 else ():
-                cycle, near = self._try_lag(stepper, late, lag, lag is lags[0], history)
+                # A burst of several volleys also nearly repeats one volley early.
+                is_shortest = lag.lag < 1.2 * lags[0].lag
+                cycle, near = self._try_lag(stepper, late, lag, is_shortest, history)
                 if cycle is not None and cycle.multiplier < 1:
                     return cycle
                 repelled |= near
@@ -140,6 +143,9 @@ class Search:
                 history.nudges += 1
                 state = self._nudged(state, history.nudges)
             if state.step > self._patience * self.steps and history.is_aperiodic():
+                # The volleys within a burst can fall irregularly on steps that just resolve them.
+                if self.circuit.has_states and roughness(late) > _SMOOTH:
+                    raise _Unresolved
                 raise aperiodic(late, stepper.dt)
             affordable = int(max(self._limit - self._work, _WORK / 16) / trace.work * steps)
             steps = min(2 * steps, affordable, 8_000_000 // len(self.circuit.synapses))

@@ -54,8 +54,7 @@ def spiking_prc(
     period = solved.orbit.period
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
     # Twins of neurons with state drift apart sooner, so a long average would only add noise.
-    has_state = any(each.holds_refractory for each in runs.circuit.populations)
-    cycles = settled + max(solved.cycles_to_fade(4), 3 if has_state else 12)
+    cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
     duration = cycles * period * trials * (len(at) + 1)
     require_affordable(runs.circuit, runs.sizes, duration, runs.step)
     pulses = [replace(pulse, onset=phase % fourier.TWO_PI / solved.orbit.omega) for phase in at]

@@ -19,6 +19,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
 _MOST_PASSES = 60
+_DAMPING = 2.0  # of Newton's method, per unit of the relative excess
 
 
 class Faintness:
@@ -50,7 +51,7 @@ class Closure:
     It keeps no reference to them, so that they are freed as soon as they are out of use.
     """
 
-    def __init__(self, part: Any) -> None:
+    def __init__(self, part: Any, damping: float = 0.0) -> None:
         neuron, size, count = part.neuron, part.size, len(part.carried)
         self.carried, self.scale = part.carried, _reciprocal(part)
         self.of_spikes, self.of_mass = np.empty((size, count, size)), np.empty((count, size))
@@ -61,7 +62,7 @@ class Closure:
             for j, total in enumerate(totals):
                 matrix[j, :, k] = self.scale[:, None] * (self.carried[j, :, None] * spikes - total)
         matrix = matrix.reshape(count * size, -1)
-        matrix[np.diag_indices(len(matrix))] += 1
+        matrix[np.diag_indices(len(matrix))] += 1 + damping
         self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
 
     def solve(self, excess: Floats, transposed: bool = False) -> Floats:
@@ -125,29 +126,32 @@ def _excess(part: Any) -> Floats:
 
 
 def solve_births(part: Any, births: LastFound, accuracy: float) -> Closure:
-    """Bring cohorts to the values at birth that they themselves give, by Newton's method."""
+    """Bring cohorts to the values at birth that they themselves give, by Newton's method.
+
+    Far from the solution it is damped, towards taking one generation of neurons after another.
+    """
     carried, step, closure, last = births.guess(part.inputs, part.size), np.zeros(1), None, np.inf
     for _ in range(_MOST_PASSES):
         with np.errstate(all="ignore"):  # a step that overflows is taken back
             part.live_from(carried)
             excess = _excess(part)
-        weights = np.abs(part.spikes) / (np.abs(part.spikes).max() + 1e-300)
-        size = float(
-            (weights * np.abs(excess) / (np.abs(carried).max(axis=1, keepdims=True) + 1e-9)).max()
-        )
+            shares = (
+                np.abs(each) / (np.abs(each).max() + 1e-300) for each in (part.spikes, part.A)
+            )
+            scale = (np.abs(carried) + np.abs(excess)).max(axis=1, keepdims=True) + 1e-9
+            size = float((np.maximum(*shares) * np.abs(excess) / scale).max())
         if size < accuracy or last / 2 < size < 1e-9:
             births.remember(part.inputs, carried)
             return Closure(part)
-        if not np.isfinite(size) and last == np.inf:
-            break
-        if not size < 2 * last:
+        if not (size < 2 * last and abs(part.mass) < 1e100):
+            if last == np.inf:
+                break
             carried, step, closure = carried - step / 2, step / 2, None
             continue
         if closure is None or size > last / 20:
-            closure = Closure(part)
-        step, last = closure.solve(excess), size
-        limit = 0.5 * (np.abs(carried) + np.abs(excess)).max(axis=1, keepdims=True)
-        carried = carried + (step := np.clip(step, -limit, limit))
+            closure = Closure(part, damping=_DAMPING * size)
+        step, last = np.clip(closure.solve(excess), -scale / 5, scale / 5), size
+        carried = carried + step
     raise BadRate(
         ConvergenceError(
             f"the carried variables of population {part.name!r} do not settle on this cycle"
