@@ -37,7 +37,7 @@ def shared_records(
     with np.errstate(divide="ignore"):
         synapses["decay"] = np.where(filters, 1 / circuit.synapses.tau, 0)
         synapses["rise"] = 1 / circuit.synapses.tau_rise
-    jumps = _effects(circuit, sizes)[0]
+    jumps = _jumps(circuit, sizes) * filters[circuit.connections.synapse]
     np.maximum.at(synapses["jump_up"], circuit.connections.synapse, jumps)
     np.maximum.at(synapses["jump_down"], circuit.connections.synapse, -jumps)
     return Windows(windows, inputs, synapses)
@@ -56,7 +56,7 @@ def pathways(
     order = np.argsort(path, kind="stable")
     contacts = np.zeros(len(order), CONTACT)
     contacts["synapse"] = circuit.connections.synapse[order]
-    contacts["jump"], contacts["charge"] = _effects(circuit, sizes)[:, order]
+    contacts["jump"] = _jumps(circuit, sizes)[order]
     contacts["input"] = circuit.feeds[contacts["synapse"]]
     contacts["population"] = circuit.owner[contacts["input"]]
     first_contact = np.searchsorted(path[order], np.arange(circuit.size + len(delayed) + 1))
@@ -90,12 +90,11 @@ def with_room_in_transit(paths: Pathways, windows: Any) -> Pathways:
     return paths._replace(sent=np.tile(paths.sent, 2))
 
 
-def _effects(circuit: Circuit, sizes: Integers) -> Floats:
-    """What one spike of each connection adds to its synapse's first stage, and to its charge."""
+def _jumps(circuit: Circuit, sizes: Integers) -> Floats:
+    """What one spike of each connection adds to its synapse's first stage, or to its charge."""
     source, synapse, J, _ = circuit.connections
     tau = circuit.synapses.tau[synapse]
-    area = J / (sizes[source] * np.where(tau, tau, 1))
-    return np.array([area * (tau > 0), area * (tau == 0)])
+    return J / (sizes[source] * np.where(tau, tau, 1))
 
 
 def _in_transit(

@@ -31,7 +31,7 @@ _TREND_ROOM, _JUMPS_ROOM = 1.3, 3.0
 _SHRINK, _MOST_ATTEMPTS = 0.25, 64  # of a window whose bound is loose; more than can be needed
 
 # What a spike adds to a first stage, or else to the charge of an instantaneous synapse.
-CONTACT = record("synapse input population", "jump charge")
+CONTACT = record("synapse input population", "jump")
 LANE = record("source cursor", "delay")  # a population and one of its delays
 ARRIVAL = record("lane", "due")
 CLOCK = record("segment bin recorded fault", "now bin_width end")
@@ -93,20 +93,22 @@ def _push(h: Any, window: Any, most: float, now: float) -> None:
 
 
 @inlined
-def _deliver(kinds: Any, shared: Windows, paths: Pathways, session: Session, path: int) -> None:
-    now = session.clock[0].now
+def _deliver(
+    kinds: Any, shared: Windows, paths: Pathways, session: Session, path: int, now: float
+) -> None:
     for which in range(paths.first_contact[path], paths.first_contact[index(path + 1)]):
         contact = paths.contacts[index(which)]
         synapse, h = shared.synapses[index(contact.synapse)], shared.inputs[index(contact.input)]
         window = shared.windows[index(contact.population)]
-        synapse.charge += contact.charge
-        hear(kinds, contact.population, shared, now)
-        if contact.charge:
+        jump = contact.jump
+        if not synapse.decay:
             width, outputs = session.clock[0].bin_width, session.s[index(contact.synapse)]
-            outputs[min(int(now / width), len(outputs) - 1)] += contact.charge / width
+            outputs[min(int(now / width), len(outputs) - 1)] += jump / width
+            synapse.charge, jump = synapse.charge + jump, 0.0
+        hear(kinds, contact.population, shared, now)
         _fade(synapse, now)
-        synapse.first += contact.jump
-        _push(h, window, contact.jump * _reach(synapse.rise, window.until - now), now)
+        synapse.first += jump
+        _push(h, window, jump * _reach(synapse.rise, window.until - now), now)
 
 
 @inner
@@ -279,5 +281,5 @@ def run_events(
             window.budget += wait
             window.due = now + wait / window.total
         if path >= 0:
-            _deliver(kinds, shared, paths, session, path)
+            _deliver(kinds, shared, paths, session, path, now)
     return PAUSED
