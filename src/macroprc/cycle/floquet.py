@@ -210,18 +210,13 @@ def multipliers(
 ) -> tuple[Complexes, float]:
     """The largest multipliers and a bound on their error. It seeks `spare` ones too."""
 
-    sought = count + spare
-
     def allowed(moduli: Floats) -> Floats:
         # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
         return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
 
     def at_steps(steps: int) -> Complexes:
-        nonlocal sought
         period_map = _PeriodMap(snapshots, steps, 1, precise=True, most_work=4 * _MOST_WORK)
-        values = period_map.eigenvalues(sought, allowed)
-        sought = min(sought, max(int((np.abs(values) > 0.03).sum()), 1))
-        return values
+        return period_map.eigenvalues(count + spare, allowed)
 
     error = np.inf
     for level, (values, _, errors) in enumerate(_extrapolations(at_steps, snapshots.steps)):
