@@ -17,7 +17,8 @@ from macroprc.mean_field.stepper import State, Stepper
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import largest_eigenvalues
 
-_NUDGE = 1e-6
+# A central difference can take the longer one, and so loses ten times less to rounding.
+_NUDGE, _CENTRAL_NUDGE = 1e-6, 1e-5
 _MOST_STEPS = 40_000  # per cycle
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
@@ -94,7 +95,7 @@ class _PeriodMap:
         return self._projected(image - shift * self.final_tangent)
 
     def _derivative(self, direction: Floats) -> Floats:
-        size = _NUDGE / self.steps**0.5
+        size = (_CENTRAL_NUDGE if self._unmoved is None else _NUDGE) / self.steps**0.5
         ahead = self._mapped(self.base + size * direction)
         if self._unmoved is not None:
             return (ahead - self._unmoved) / size
