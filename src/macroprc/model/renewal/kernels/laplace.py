@@ -2,11 +2,11 @@
 
 import cmath
 
-from macroprc.execution.compiler import summing_kernel
+from macroprc.execution.compiler import kernel
 from macroprc.numerics.arrays import Complexes, Floats
 
 
-@summing_kernel
+@kernel
 def transform(
     exponents: Complexes,
     edges: Floats,
