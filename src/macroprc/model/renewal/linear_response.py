@@ -73,8 +73,8 @@ class RenewalResponse(LinearResponse):
             panels, survival, slope = self._level(int(level))
             chosen = exponents[levels == level]
             part = np.empty((len(chosen), 3), complex)
-            scratch = np.empty(_ORDER, complex), np.empty((2, _ORDER))
-            parts = rule.nodes, rule.weights, rule.running
+            scratch = np.empty(_ORDER, complex), np.empty((4, _ORDER))
+            parts = rule.nodes, rule.weights, rule.running.T.copy()
             transform(chosen, panels.edges, parts, survival, slope, *scratch, part)
             out[levels == level] = part
         plain, weighted, y = out.T

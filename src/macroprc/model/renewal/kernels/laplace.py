@@ -20,11 +20,11 @@ def transform(
     """For each λ, with y(x) = ∫_0^x slope(u) e^{-λ(x - u)} du, fill a row of `out` with
     ∫ survival e^{-λx} dx, ∫ survival y dx, and y at the last edge.
 
-    `rule` is a Gauss rule's nodes, weights and matrix of running integrals. Each panel has its
+    `rule` is a Gauss rule's nodes, weights and transposed running integrals. Each panel has its
     own origin for the exponentials, so that none overflows. `decay` and `source` are scratch space.
     """
     nodes, weights, running = rule
-    source_real, source_imag = source[0], source[1]
+    source_real, source_imag, real, imag = source[0], source[1], source[2], source[3]
     for k in range(len(exponents)):
         exponent = exponents[k]
         plain = weighted = y = across = 0j
@@ -41,13 +41,17 @@ def transform(
                 term = decay[i].conjugate() * (width * slope[panel, i] / size)
                 source_real[i], source_imag[i] = term.real, term.imag
                 gained += weights[i] * term
+            # By columns, which vectorises without letting the compiler reorder a sum.
             for i in range(len(nodes)):
-                real, imag = y.real, y.imag
-                for j in range(len(nodes)):
-                    real += running[i, j] * source_real[j]
-                    imag += running[i, j] * source_imag[j]
+                real[i], imag[i] = y.real, y.imag
+            for j in range(len(nodes)):
+                column, of_real, of_imag = running[j], source_real[j], source_imag[j]
+                for i in range(len(nodes)):
+                    real[i] += column[i] * of_real
+                    imag[i] += column[i] * of_imag
+            for i in range(len(nodes)):
                 share = decay[i] * (width * weights[i] * survival[panel, i])
                 plain += origin * share
-                weighted += share * complex(real, imag)
+                weighted += share * complex(real[i], imag[i])
             y, origin = (y + gained) * across, origin * across
         out[k, 0], out[k, 1], out[k, 2] = plain, weighted, y
