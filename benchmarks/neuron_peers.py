@@ -1,4 +1,4 @@
-"""Runs a network of `lif` neurons in NEST or Brian2, and prints its first activity as JSON.
+"""Runs a network of `lif` or `noisy_lif` neurons in NEST or Brian2, and prints its first activity.
 
 Like `peers.py`, this runs without macroprc. It takes the network as plain data.
 """
@@ -96,6 +96,39 @@ def nest_neurons(network: Data, p: Data) -> tuple[np.ndarray, float]:
     return counts[:steps] / (p["neurons"] * dt), seconds
 
 
+def nest_sparse(network: Data, p: Data) -> tuple[np.ndarray, float]:
+    """`iaf_psc_delta` with Poisson drive, as `noisy_lif` with `inputs` stands for it."""
+    nest, cells, dt = _start_nest(p["dt"]), {}, p["dt"]
+    for name, population in network["populations"].items():
+        neuron, mean = population["neuron"], population["I_ext"]
+        parameters = {
+            "C_m": C_M,
+            "tau_m": neuron["tau_m"],
+            "t_ref": neuron["T_ref"],
+            "E_L": neuron["V_rest"],
+            "V_reset": neuron["V_reset"],
+            "V_th": neuron["threshold"],
+            "V_m": nest.random.uniform(neuron["V_rest"], neuron["threshold"]),
+        }
+        cells[name] = nest.Create("iaf_psc_delta", p["neurons"][name], parameters)
+        jump = 2 * neuron["sigma"] ** 2 / mean
+        drive = nest.Create("poisson_generator", params={"rate": 1e3 * mean / jump / neuron["tau_m"]})
+        nest.Connect(drive, cells[name], syn_spec={"weight": jump, "delay": 1.5})
+    for link in network["connections"]:
+        tau_m, K = network["populations"][link["to"]]["neuron"]["tau_m"], int(link["inputs"])
+        synapse = {"weight": link["J"] / (K * tau_m), "delay": link["delay"]}
+        rule = {"rule": "fixed_indegree", "indegree": K}
+        nest.Connect(cells[link["from"]], cells[link["to"]], rule, synapse)
+    recorder, (first, *_) = nest.Create("spike_recorder"), cells
+    nest.Connect(cells[first], recorder, syn_spec={"delay": 1.5})
+    nest.Simulate(p["settling"])
+    started = time.perf_counter()
+    nest.Simulate(p["duration"])
+    seconds, skipped = time.perf_counter() - started, round(p["settling"] / dt)
+    counts = np.bincount(np.rint(recorder.events["times"] / dt).astype(int))
+    return counts[skipped:-1] / (p["neurons"][first] * dt), seconds
+
+
 def _brian_synapses(b: Any, population: Data) -> Any:
     """A population's synapses, as one unit that all its neurons read."""
     lines = []
@@ -174,6 +207,8 @@ def brian2(network: Data, p: Data) -> tuple[np.ndarray, float]:
 
 
 if __name__ == "__main__":
-    simulators = {each.__name__: each for each in (nest_populations, nest_neurons, brian2)}
+    simulators = {
+        each.__name__: each for each in (nest_populations, nest_neurons, nest_sparse, brian2)
+    }
     A, seconds = simulators[sys.argv[1]](*map(json.loads, sys.argv[2:]))
     print(json.dumps({"A": A.tolist(), "seconds": seconds}))

@@ -110,8 +110,18 @@ class Gradient:
         circuit = self.orbit.circuit
         return (circuit.synapses.tau[:, None] * self.Z_p)[circuit.first_synapse]
 
+    @cached_property
+    def Z_variance(self) -> Floats:
+        """The response to a rise in the variance of the noise; 0 for neurons without such noise."""
+        Z = np.zeros(self.Z_h.shape)
+        for a, fed in self.orbit.circuit.variance_inputs.items():
+            Z[a] = self.in_inputs[fed]
+        return Z
+
     def diffusion(self) -> Floats:
-        """D_a in Var θ / t = Σ D_a / N_a, in rad²/ms."""
+        """D_a in Var θ / t = Σ D_a / N_a, in rad²/ms. Sparse connections leave it unknown."""
+        if len(self.orbit.circuit.sparse.connection):
+            return np.full(len(self.R), np.nan)
         return np.array([worth.diffusion() for worth in self._worths])
 
     def normalisation(self) -> Floats:
@@ -134,9 +144,10 @@ class Gradient:
         past_first = fourier.synthesise(fourier.analyse(in_inputs)[circuit.feeds] * second)
         total += circuit.synapses.tau @ (Z_p * dx) + circuit.synapses.tau_rise @ (past_first * ds)
         dA = fourier.derivative(orbit.A)
-        for b, k, J, delay in zip(*circuit.connections, strict=True):
-            on_arrival = periodic.shift(Z_p[k], orbit.omega * delay)
-            total += J * fourier.recent(on_arrival * dA[b], orbit.omega, delay)
+        for Z, links in ((Z_p, circuit.connections), (in_inputs, circuit.noise)):
+            for b, k, J, delay in zip(*links, strict=True):
+                on_arrival = periodic.shift(Z[k], orbit.omega * delay)
+                total += J * fourier.recent(on_arrival * dA[b], orbit.omega, delay)
         return orbit.omega * fourier.resample(total, self.orbit.size)
 
 
@@ -159,9 +170,12 @@ def refine_gradient(
         jumps = orbit.circuit.kinked
         # A population that the rhythm never hears has a PRC of 0, which is all rounding.
         in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps, floor=1e-2)
-        filtered = gap(coarse.Z_I, fine.Z_I, floor=1e-2), gap(coarse.Z_p, fine.Z_p, floor=1e-2)
+        others = [
+            gap(getattr(coarse, name), getattr(fine, name), floor=1e-2)
+            for name in ("Z_I", "Z_p", "Z_variance")
+        ]
         in_omega = abs(coarse.orbit.omega / fine.orbit.omega - 1)
-        return max(in_Z_h, *filtered, gap(coarse.orbit.A, fine.orbit.A), in_omega)
+        return max(in_Z_h, *others, gap(coarse.orbit.A, fine.orbit.A), in_omega)
 
     start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
     return converge(

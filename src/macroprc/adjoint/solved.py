@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from macroprc.adjoint.gradient import Gradient, refine_gradient
-from macroprc.cycle.fields import field_variables
+from macroprc.cycle.fields import field_variables, have_gaps
 from macroprc.cycle.solved import Cycle, error_variable, orbit_variables
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.execution.blas import serial_algebra
@@ -23,6 +23,9 @@ def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset"
     jump of I_s. `Z_q` is periodic, with a zero cycle mean at age 0. `normalisation` should be 2π/T
     at every phase, and `phase_diffusion` is D_a in Var θ / t = Σ D_a / N_a. The default tolerance
     is the cycle's.
+
+    `noisy_lif` has `Z_P` by voltage in place of `Z_q`, and `Z_variance` per unit of sigma². With
+    `inputs` on a connection there is no `phase_diffusion`.
     """
     solved = Cycle.read(cycle)
     wanted = solved.tolerance
@@ -89,12 +92,17 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         ),
         "error_estimate": error_variable(error),
     }
+    if len(orbit.circuit.sparse.connection):
+        del variables["phase_diffusion"]
+    if orbit.circuit.variance_inputs:
+        meaning = "rate of phase advance per unit added to the square of sigma"
+        variables["Z_variance"] = by_phase, gradient.Z_variance, "rad ms-1", meaning
     return make_result(
         "adjoint",
         "Adjoint of the limit cycle",
         network,
         variables,
         coordinates,
-        has_gaps=orbit.circuit.size > 1 and len(fields) + len(orbit.circuit.kinds) > 2,
+        has_gaps=have_gaps(orbit, fields),
         phases=orbit.size,
     )

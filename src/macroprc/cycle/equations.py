@@ -42,7 +42,7 @@ class Equations:
     ) -> None:
         """The preconditioner of a similar orbit, with its scale, serves for as long as it works."""
         self.orbit, self.grids, self.pin = orbit, grids, pin
-        self.preconditioner = borrowed
+        self.preconditioner = borrowed if borrowed and borrowed.serves(orbit) else None
         self.scale = borrowed.scale if borrowed else orbit.peak
         self.values = sum(part.values for part in self.parts)
         self.count = orbit.A.size + len(grids) + (2 if pin else 1)
@@ -160,7 +160,7 @@ class Equations:
         for steps in (min(most // 4 + self.orbit.size // 40, most), most):
             if fresh := self.preconditioner is None:
                 self.preconditioner, steps = (
-                    Preconditioner(self.orbit.A, self.parts, self.scale),
+                    Preconditioner(self.orbit, self.parts, self.scale),
                     most,
                 )
             change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)

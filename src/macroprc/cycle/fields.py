@@ -1,6 +1,6 @@
 """Gathers what each kind of neuron stores of a cycle or an adjoint into a result's variables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -33,6 +33,11 @@ def field_variables(
         variables[name] = ("population", "phase", axis.name), values, units, meaning
         coordinates[axis.name] = shared
     return variables, coordinates
+
+
+def have_gaps(orbit: Orbit, fields: Mapping[str, Variable]) -> bool:
+    """Whether a population may lack one of these fields."""
+    return orbit.circuit.size > 1 and len(fields) + len(orbit.circuit.kinds) > 2
 
 
 def _shared(axes: Sequence[Axis], orbit: Orbit) -> Axis:

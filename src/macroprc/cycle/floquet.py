@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macroprc.cycle.echoes import echo_modulus
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
@@ -22,6 +23,8 @@ _NUDGE, _CENTRAL_NUDGE = 1e-6, 1e-5
 _MOST_STEPS = 40_000  # per cycle
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
+_SMALLEST = 0.05  # of the multipliers that are listed
+_CLEAR = 1.03  # times the circle of the echoes: no multiplier nearer to it can be told apart
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
@@ -142,11 +145,13 @@ class _LargestModulus:
         self.at_steps = cache(self._at_steps)
 
     def _allowed(self, moduli: Floats) -> Floats:
-        return np.clip(0.001 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 1e-3 * moduli)
+        needed = np.clip(0.001 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 1e-3 * moduli)
+        return np.maximum(needed, (self.snapshots.echoes**self.cycles - moduli) / 2)
 
     def _at_steps(self, steps: int) -> Floats:
         period_map = _PeriodMap(self.snapshots, steps, self.cycles, self.precise)
         power = np.abs(period_map.eigenvalues(1, self._allowed)[:1])
+        power = np.maximum(power, self.snapshots.echoes**self.cycles)
         if self.cycles > 1 and not 0.01 < power[0] < 20:  # it drowns in rounding, or is not linear
             self.cycles = 1
             return self._at_steps(steps)
@@ -209,9 +214,16 @@ def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
 def multipliers(
     snapshots: Snapshots, count: int, tolerance: float, spare: int = 2
 ) -> tuple[Complexes, float]:
-    """The largest multipliers and a bound on their error. It seeks `spare` ones too."""
+    """The largest multipliers and a bound on their error. It seeks `spare` ones too.
+
+    If they accumulate on a circle, the list ends with the real point of that.
+    """
+    echoes = snapshots.echoes if snapshots.echoes > _SMALLEST else 0.0
+    least = max(_SMALLEST, _CLEAR * echoes)
 
     def allowed(moduli: Floats) -> Floats:
+        if echoes:
+            return np.maximum((least - moduli) / 2, 1e-9)
         # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
         return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
 
@@ -221,11 +233,14 @@ def multipliers(
 
     error = np.inf
     for level, (values, _, errors) in enumerate(_extrapolations(at_steps, snapshots.steps)):
-        kept = max(1, min(count, int((np.abs(values) > 0.05).sum())))
-        kept += bool(values[kept - 1].imag > 0)
-        error = float(errors[:kept].max())
+        kept = max(int(not echoes), min(count, int((np.abs(values) > least).sum())))
+        kept += bool(kept and values[kept - 1].imag > 0)
+        error = float(errors[:kept].max(initial=0))
         if level and error <= tolerance:
-            return values[:kept], error
+            if not echoes or kept >= count:
+                return values[:kept], error
+            finer = echo_modulus(snapshots.orbit, 2 * max(snapshots.orbit.size, 48))
+            return np.append(values[:kept], finer), max(error, abs(finer - echoes), 1e-8)
     raise ConvergenceError(
         f"the Floquet multipliers reached an error of {error:.1e}, not {tolerance:g}; "
         "ask for fewer, or for a looser tolerance"

@@ -53,7 +53,9 @@ def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-
 
     Both members of a conjugate pair are listed. The trivial multipliers at 1 are left out, and so
     are those under 0.05 after the first. With a spread of I_ext, the neurons' own multipliers form
-    a continuum, and only those that are larger are listed.
+    a continuum, and only those that are larger are listed. With `inputs` in a loop, endless
+    multipliers accumulate on a circle: the list then has those 3% or more outside it, and its real
+    point.
     """
     solved = Cycle.read(cycle)
     count, tolerance = (

@@ -1,6 +1,6 @@
 """Newton's method for a periodic solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.on_cycle import Grid
 from macroprc.numerics.arrays import Floats
+
+
+_FAINT = 1e-4  # of the largest activity
 
 
 class NoSolution(ConvergenceError):
@@ -42,7 +45,7 @@ def newton(
     An orbit whose residual is under `enough` is returned as it is, with its error unknown. A
     caller that knows how slowly the cycle attracts can name a residual that is `harmless`.
     """
-    equations = Equations(guess, grids, pin, borrowed)
+    equations = _with_faint_ones_following(Equations(guess, grids, pin, borrowed))
     residual, previous, misses = equations.residual(growth), np.inf, 0
     sizes: list[float] = []
     for _ in range(25):
@@ -70,6 +73,21 @@ def newton(
         equations, growth = _damped(equations, growth, step, length, size)
         residual, previous = equations.residual(growth), length
     raise NoSolution("Newton's method did not converge to a cycle")
+
+
+def _with_faint_ones_following(equations: Equations) -> Equations:
+    """A guess can miss a nearly silent population by orders of magnitude, which no step makes up.
+
+    The others hardly hear it, so it starts from the activity that its inputs give.
+    """
+    orbit, A = equations.orbit, equations.orbit.A.copy()
+    for a in np.flatnonzero(orbit.peak < _FAINT * orbit.peak.max()):
+        part = equations.parts[a]
+        if (own := part.own_activity()) is not None and np.abs(own - A[a]).max() > orbit.peak[a] / 10:
+            A[a] = own
+    if np.array_equal(A, orbit.A):
+        return equations
+    return Equations(replace(orbit, A=A), equations.grids, equations.pin)
 
 
 def _damped(

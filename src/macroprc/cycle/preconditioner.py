@@ -1,27 +1,69 @@
-"""Preconditions the cycle's linear systems with each population's own, at fixed input."""
+"""Preconditions the cycle's linear systems with each population's own, at fixed input.
+
+Populations that follow their inputs at any frequency are solved together, with their connections.
+"""
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
+from macroprc.cycle.orbit import Orbit
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.model.on_cycle import PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
+_MOST_TOGETHER = 4000  # unknowns in one dense matrix
+
 
 class Preconditioner:
     """Dense factors at one number of phases. They serve similar orbits, and other numbers, too."""
 
-    def __init__(self, A: Floats, parts: list[PeriodicResponse], scale: Floats) -> None:
-        self.A, self.scale, self.size, self._factors = A, scale, A.shape[1], []
-        for part, own in zip(parts, scale[:, 0], strict=True):
+    def __init__(self, orbit: Orbit, parts: list[PeriodicResponse], scale: Floats) -> None:
+        self.A, self.scale, self.size = orbit.A, scale, orbit.size
+        populations = orbit.circuit.populations
+        quick = [a for a, each in enumerate(populations) if each.preconditioned_with_inputs]
+        together, self._has_connections = max(_MOST_TOGETHER // (self.size + 1), 1), bool(quick)
+        self._groups = [[a] for a in range(len(parts)) if a not in quick]
+        self._groups += [quick[k : k + together] for k in range(0, len(quick), together)]
+        self._factors = []
+        for group in self._groups:
             check_cancelled()
-            matrix = np.zeros((self.size + 1, self.size + 1), order="F")
-            matrix[:-1, :-1], matrix[-1, :-1] = part.uncoupled()
-            matrix[-1] *= own
-            matrix[:-1, -1] = 1
-            matrix[np.diag_indices(self.size)] -= 1
+            matrix = self._uncoupled(parts, group)
+            if group[0] in quick:
+                self._connect(matrix, orbit, parts, group)
             self._factors.append(dgetrf(matrix, overwrite_a=True)[:2])
+
+    def _uncoupled(self, parts: list[PeriodicResponse], group: list[int]) -> Floats:
+        width = self.size + 1
+        matrix = np.zeros((len(group) * width, len(group) * width), order="F")
+        for k, a in enumerate(group):
+            own = matrix[k * width : (k + 1) * width, k * width : (k + 1) * width]
+            own[:-1, :-1], own[-1, :-1] = parts[a].uncoupled()
+            own[-1] *= self.scale[a]
+            own[:-1, -1] = 1
+            own[np.diag_indices(self.size)] -= 1
+        return matrix
+
+    def _connect(
+        self, matrix: Floats, orbit: Orbit, parts: list[PeriodicResponse], group: list[int]
+    ) -> None:
+        width, circuit = self.size + 1, orbit.circuit
+        for row, a in enumerate(group):
+            for which, fed in enumerate(np.flatnonzero(circuit.owner == a)):
+                if not (coupling := orbit.coupling[:, fed, group]).any():
+                    continue
+                spikes, mass = parts[a].to_input(which)
+                response = fourier.analyse(np.vstack([spikes / self.scale[a], mass]))
+                for column, b in enumerate(group):
+                    block = matrix[row * width :, column * width :][:width, : self.size]
+                    block += fourier.synthesise(response * coupling[:, column].conj()) * self.scale[b]
+        # A shift of the whole cycle changes no equation, so it is given a cost.
+        shift = np.pad(fourier.derivative(orbit.A[group]) / self.scale[group], ((0, 0), (0, 1)))
+        matrix -= np.outer(shift, shift / (np.vdot(shift, shift) + 1e-20))
+
+    def serves(self, orbit: Orbit) -> bool:
+        """Whether it suits so many phases. Connections matter up to the highest harmonic."""
+        return orbit.size == self.size or not self._has_connections
 
     def solve(
         self, by_phase: Floats, by_population: Floats, transposed: bool
@@ -37,8 +79,10 @@ class Preconditioner:
             # The factors' own highest harmonics are aliased.
             harmonics, shared = np.fft.rfft(by_phase, norm="forward"), min(size, self.size) * 3 // 8
             given[:, :-1] = fourier.synthesise(harmonics[:, :shared], self.size)
-        for row, factors in zip(given, self._factors, strict=True):
-            row[:] = dgetrs(*factors, row, int(transposed))[0]
+        for group, factors in zip(self._groups, self._factors, strict=True):
+            rows = group[0] if len(group) == 1 else group
+            solved = dgetrs(*factors, given[rows].ravel(), int(transposed))[0]
+            given[rows] = solved.reshape(len(group), -1)
         if size == self.size:
             return given[:, :-1], given[:, -1]
         # Higher harmonics hardly outlast an interval, which leaves -A of their equations.

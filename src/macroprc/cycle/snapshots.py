@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from macroprc.cycle.echoes import echo_modulus
 from macroprc.cycle.orbit import Orbit
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.on_cycle import PeriodicResponse
@@ -29,6 +30,11 @@ class Snapshots:
         least = max(1.5 * fourier.size_for(self.orbit.A, 1e-3), 3 * fastest * self.orbit.period, 64)
         return fourier.fast_size(min(least, 1e6))
 
+    @cached_property
+    def echoes(self) -> float:
+        """The modulus at which the Floquet multipliers accumulate."""
+        return echo_modulus(self.orbit)
+
     def state(self, stepper: Stepper) -> State:
         """The state that matches the orbit at phase 0, to second order in the step."""
         return self.states(stepper, [0.0])[0]
@@ -45,7 +51,7 @@ class Snapshots:
         ]
         fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
         densities = [
-            part.for_stepping(population.classes).densities(phases, dt, positive)
+            part.for_stepping(population).densities(phases, dt, positive)
             for part, population in zip(self.parts, stepper.circuit.populations, strict=True)
         ]
         stages = periodic.series(orbit.stage_harmonics, phases)

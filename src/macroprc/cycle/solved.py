@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.cycle.fields import field_variables
+from macroprc.cycle.fields import field_variables, have_gaps
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.network.circuit import circuit_of
@@ -64,8 +64,7 @@ class Cycle:
             self.network,
             variables,
             coordinates,
-            has_gaps=self.orbit.circuit.size > 1
-            and len(fields) + len(self.orbit.circuit.kinds) > 2,
+            has_gaps=have_gaps(self.orbit, fields),
             phases=self.orbit.size,
             tolerance=self.tolerance.value,
             strict=int(self.tolerance.strict),

@@ -61,8 +61,10 @@ class Stepper:
         require_room(self.history * circuit.size, dt)
         source, synapse, J, delay = circuit.connections
         exact_step = circuit.synapses.step(self.dt)
+        senders, fed, weights, lags = circuit.noise
+        noise = senders, fed, weights / dt, lags / dt
         self._wiring = Wiring(
-            source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting
+            source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting, noise
         )
         self._refractory, self._compiler = circuit.T_ref / dt, kernel
         self._refractory[[each.holds_refractory for each in circuit.populations]] = 0

@@ -47,6 +47,16 @@ class LinearResponse(ABC):
     poles: tuple[float, ...]  # those of `terms` that may lie right of -depth
     resonances: tuple[float, ...] = ()  # the frequencies of any narrow peaks in g
 
+    @property
+    def decay(self) -> float:
+        """About the rate per ms at which uncoupled neurons lose their first harmonic."""
+        return float(2 * np.pi**2 * self.variance * self.A**3)
+
+    @property
+    def slowest(self) -> float:
+        """About the least rate at which any of their modes decays."""
+        return min(self.decay, self.A)
+
     @abstractmethod
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""

@@ -28,6 +28,21 @@ class Connections(NamedTuple):
     delay: Floats
 
 
+class Sparse(NamedTuple):
+    """The connections on which each neuron hears only so many `inputs`, whose spikes are noise too.
+
+    Each adds its `weight` times the delayed activity to an `input` that is a variance.
+    """
+
+    connection: Integers
+    inputs: Floats
+    input: Integers
+    weight: Floats
+
+
+ALL_TO_ALL = Sparse(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+
+
 class Kind(NamedTuple):
     """A circuit's populations of one class."""
 
@@ -50,6 +65,7 @@ class Circuit:
     synapses: Synapses
     feeds: Integers  # the input that each synapse adds to
     connections: Connections
+    sparse: Sparse = ALL_TO_ALL
 
     @property
     def size(self) -> int:
@@ -107,6 +123,11 @@ class Circuit:
         return any(population.stepped for population in self.populations)
 
     @cached_property
+    def has_cohorts(self) -> bool:
+        """Whether every density is one of ages."""
+        return all(population.has_cohorts for population in self.populations)
+
+    @cached_property
     def has_classes(self) -> bool:
         """Whether the simulators take any population as classes of unlike neurons."""
         return any(population.classes for population in self.populations)
@@ -141,6 +162,18 @@ class Circuit:
         return np.arange(self.size).repeat([each.input_count for each in self.populations])
 
     @cached_property
+    def variance_inputs(self) -> dict[int, int]:
+        """The input that sparse connections feed, of each population that has one."""
+        pairs = enumerate(zip(self.populations, self.inputs_of, strict=True))
+        return {a: own.stop - 1 for a, (each, own) in pairs if each.takes_noise}
+
+    @cached_property
+    def noise(self) -> tuple[Integers, Integers, Floats, Floats]:
+        """The sender, the input, the weight and the delay by which each sparse connection does."""
+        connection, _, fed, weight = self.sparse
+        return self.connections.source[connection], fed, weight, self.connections.delay[connection]
+
+    @cached_property
     def resting(self) -> Floats:
         """The inputs without any activity."""
         h = np.zeros(len(self.owner))
@@ -167,6 +200,8 @@ class Circuit:
             gains *= -(delay + self.synapses.lag(exponents)[:, synapse])
         matrices = np.zeros((len(exponents), len(self.owner), self.size), complex)
         np.add.at(matrices.transpose(1, 2, 0), (self.feeds[synapse], source), gains.T)
+        for b, fed, weight, lag in zip(*self.noise, strict=True):
+            matrices[:, fed, b] += weight * np.exp(-exponents * lag) * (-lag if derivative else 1)
         return matrices
 
     def drive(self, exponents: Complexes, activity: Complexes) -> Complexes:

@@ -89,6 +89,22 @@ class Stepping(ABC):
         """
 
 
+class Projection(NamedTuple):
+    """A sparse connection between two populations: each target has `inputs` of the `senders`."""
+
+    source: int
+    target: int
+    senders: int
+    inputs: int
+    jump: float  # of a voltage, at each spike
+    delay: float
+    earlier: Floats  # the times of the spikes that are on their way at the start
+
+    def slots(self, step: float) -> int:
+        """The steps in which its spikes can be due."""
+        return int(self.delay / step) + 3
+
+
 class SpikingStart(NamedTuple):
     """A state of the mean field at an even stepping, and how to draw neurons from it."""
 
@@ -99,7 +115,12 @@ class SpikingStart(NamedTuple):
     rng: np.random.Generator
     time_scale: float  # of the circuit, in ms
     paired: bool  # spend more, so that runs on the same random numbers part less often
-    step: float = 0.0  # in ms, for a kind that needs one
+    step: float  # in ms, for a kind that needs one
+    projections: Sequence[Projection]  # all of the circuit's
+    # The times at which the stimulus changes, and between them its [segment, synapse] and its
+    # [segment, population]; and what instantaneous synapses add to each member's inputs at first.
+    stimulus: tuple[Floats, Floats, Floats]
+    at_once: Sequence[Floats]
 
 
 class Spiking(ABC):

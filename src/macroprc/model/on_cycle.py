@@ -67,6 +67,14 @@ class PeriodicResponse(ABC):
     def uncoupled(self) -> tuple[Floats, Floats]:
         """Nearly the matrix from A to the spikes, and the row for the mass, at fixed inputs."""
 
+    def own_activity(self) -> Floats | None:
+        """The activity that the inputs alone give, if it has solved for that."""
+        return None
+
+    def to_input(self, which: int) -> tuple[Floats, Floats]:
+        """The same from one input, if the population is `preconditioned_with_inputs`."""
+        raise NotImplementedError
+
     @abstractmethod
     def fastest_rate(self) -> float:
         """The rate per ms of the fastest change in the density that a step must resolve."""
@@ -75,8 +83,8 @@ class PeriodicResponse(ABC):
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         """A row for each phase, for `Stepping.adopt`. Unless `positive`, smooth in the phase."""
 
-    def for_stepping(self, classes: object) -> "PeriodicResponse":
-        """The response whose densities suit a population with these `Population.classes`."""
+    def for_stepping(self, population: object) -> "PeriodicResponse":
+        """The response whose densities suit the stepping of a population with the same layout."""
         return self
 
 

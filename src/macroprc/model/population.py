@@ -1,8 +1,8 @@
 """What a population of neurons offers the solvers. They know nothing else of its kind.
 
-A population turns *inputs* into spikes. Each input is a sum of synapses. The first is the current,
-which also holds I_ext and the stimulus c(t); a kind may take more, such as a conductance or the
-variance of its noise. Arrays of inputs have a row for each.
+A population turns *inputs* into spikes. The first is the current: a sum of synapses, I_ext and
+the stimulus c(t). A kind may take more, such as a conductance or the variance of its noise. Arrays
+of inputs have a row for each.
 
 Its *density* says how the neurons past T_ref are spread over age, voltage or any other state. Only
 the kind reads it. Whatever else the kind needs on a cycle, such as the values that its neurons
@@ -30,6 +30,10 @@ class Population(ABC):
     bounded = False  # it is defined on a range of inputs only
     holds_refractory = False  # its density includes the neurons within T_ref
     stepped = False  # its single neurons are simulated in steps
+    takes_noise = False  # its last input is a variance, which sparse connections add to
+    preconditioned_with_inputs = False  # it follows them so fast that GMRES would else stall
+    own_variance = 0.0  # what that input is added to
+    has_cohorts = True  # its density is one of ages, so that the cohort sampler can draw from it
 
     @property
     def layout(self) -> object:
@@ -44,6 +48,14 @@ class Population(ABC):
     def with_finer_classes(self) -> "Population":
         """The same population, by which the error of those classes is measured."""
         return self
+
+    def jump(self, J: float, inputs: float) -> float:
+        """If it takes noise, what one spike of a sparse connection adds to a neuron's voltage."""
+        raise NotImplementedError
+
+    def noise_weight(self, J: float, inputs: float) -> float:
+        """The variance that such a connection adds for each kHz of its sender."""
+        return J * self.jump(J, inputs) / 2
 
     def lag(self, inputs: Floats) -> float:
         """Roughly the time in ms that the neuron itself takes to follow its current."""

@@ -9,8 +9,14 @@ from macroprc.arguments import limits
 from macroprc.network.document import Location
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.messages import Fault
-from macroprc.network.populations import Connection, Population
+from macroprc.network.noisy_neurons import NoisyLif
+from macroprc.network.populations import Connection, Population, Synapse
 from macroprc.network.requests import Requests
+
+SPARSE_NOISE = (
+    "phase noise is not predicted where a connection has `inputs`: such neurons share their noise, "
+    "so it is not a sum over independent ones; measure_phase_noise measures it"
+)
 
 
 def impossible_values(network: Dynamics) -> Iterator[Fault]:
@@ -24,9 +30,11 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
                 ("a Gaussian leaves the range of any table; give the rate as a formula"),
             )
         yield from _unfit_synapses(name, population)
-    yield from _negative_conductances(network, ("connections",), network.connections)
+    yield from _unfit_links(network, ("connections",), network.connections)
     if locking := getattr(network, "locking", None):
-        yield from _negative_conductances(network, ("locking", "links"), locking.links)
+        yield from _unfit_links(network, ("locking", "links"), locking.links)
+    if getattr(network, "noise", None) and any(link.inputs for link in network.connections):
+        yield ("noise",), SPARSE_NOISE
     for label, count in Counter(network.synapse_labels).items():
         if count > 1:
             yield ("populations",), f"two synapses would both be labelled {label!r}; rename one"
@@ -52,21 +60,41 @@ def _unfit_synapses(name: str, population: Population) -> Iterator[Fault]:
             )
 
 
-def _negative_conductances(
-    network: Dynamics, at: Location, links: Sequence[Connection]
-) -> Iterator[Fault]:
+def _unfit_links(network: Dynamics, at: Location, links: Sequence[Connection]) -> Iterator[Fault]:
     for index, link in enumerate(links):
-        target = network.populations.get(link.target)
-        if target and link.J < 0:
-            synapse = target.synapses.get(link.route, next(iter(target.synapses.values())))
-            if synapse.reversal is not None:
-                yield (
-                    (*at, index, "J"),
-                    (
-                        f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
-                        "reversal potential, so drop the sign"
-                    ),
-                )
+        if (target := network.populations.get(link.target)) is None:
+            continue
+        synapse = target.synapse_of(link.route)
+        if link.J < 0 and synapse.reversal is not None:
+            yield (
+                (*at, index, "J"),
+                (
+                    f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
+                    "reversal potential, so drop the sign"
+                ),
+            )
+        if link.inputs and (reason := _why_no_white_noise(target, synapse)):
+            yield (*at, index, "inputs"), f"{reason}; without `inputs`, each neuron hears all"
+
+
+def _why_no_white_noise(target: Population, synapse: Synapse) -> str:
+    """Why the spikes of a sparse connection to this synapse would not simply add to a variance."""
+    if not isinstance(target.neuron, NoisyLif):
+        return (
+            "makes the spikes that arrive a source of noise, which only `noisy_lif` takes, and the "
+            f"target is `{target.neuron.kind}`"
+        )
+    if synapse.tau:
+        return (
+            "needs an instantaneous synapse, with `tau: 0`: a decay time colours the noise, and "
+            "then no density of voltages alone describes the neurons"
+        )
+    if synapse.channel:
+        return (
+            "needs a current synapse: with a reversal potential or a gate, the noise would depend "
+            "on the voltage"
+        )
+    return ""
 
 
 def doubtful_units(network: Dynamics, requests: Requests) -> Iterator[Fault]:

@@ -1,11 +1,13 @@
 """Builds the model that a network describes."""
 
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
 
 from macroprc.arguments.routes import FIRST_SYNAPSE
-from macroprc.model.circuit import Circuit, Connections
+from macroprc.model.circuit import Circuit, Connections, Sparse
+from macroprc.model.population import Population
 from macroprc.model.synapses import Synapses
 from macroprc.network.file import Network, require_network
 from macroprc.network.populations import Synapse
@@ -42,4 +44,16 @@ def circuit_of(network: Network) -> Circuit:
             np.array([link.J for link in links], float),
             np.array([link.delay for link in links], float),
         ),
+        _sparse(network, populations),
     )
+
+
+def _sparse(network: Network, populations: Sequence[Population]) -> Sparse:
+    last_inputs, rows = np.cumsum([each.input_count for each in populations]) - 1, []
+    for index, link in enumerate(network.connections):
+        if link.inputs:
+            a = network.names.index(link.target)
+            weight = populations[a].noise_weight(link.J, link.inputs)
+            rows.append((index, link.inputs, last_inputs[a], weight))
+    connection, inputs, fed, weights = np.reshape(rows, (-1, 4)).T.copy()
+    return Sparse(connection.astype(np.int64), inputs, fed.astype(np.int64), weights)

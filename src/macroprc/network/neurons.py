@@ -1,4 +1,4 @@
-"""The kinds of neuron that a file can name. Only this module knows which model each becomes."""
+"""The kinds of neuron that a file can name. Only they know which model each becomes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,6 +25,7 @@ from macroprc.network.fields import (
     Time,
 )
 from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumbers, Setting
+from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
 
@@ -253,4 +254,5 @@ KINDS: dict[str, type[NeuronKind]] = {
     "table": Table,
     "lif": Lif,
     "equations": Equations,
+    "noisy_lif": NoisyLif,
 }

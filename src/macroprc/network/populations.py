@@ -169,6 +169,10 @@ class Population(Section):
             channels, self.mean_input, self.I_ext.sd if isinstance(self.I_ext, Spread) else 0.0
         )
 
+    def synapse_of(self, route: str) -> Synapse:
+        """The one that a connection's route names."""
+        return self.synapses.get(route, next(iter(self.synapses.values())))
+
     @property
     def neuron_key(self) -> str:
         """What the file calls the neuron's section."""
@@ -192,6 +196,12 @@ class Connection(Section):
     )
     J: Number = Field(description="The weight, in units of `h` times ms; negative inhibits.")
     delay: Time = Field(0.0, description="The time that a spike takes to arrive.")
+    inputs: Number | None = Field(
+        None,
+        ge=1,
+        description="How many of the senders each neuron hears, drawn at random. Their spikes are "
+        "then noise too. It needs `noisy_lif` and an instantaneous current. Without it, all.",
+    )
 
     @property
     def route(self) -> str:

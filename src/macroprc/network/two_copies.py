@@ -62,6 +62,7 @@ def two_copies(network: Network, links: tuple[Connection, ...], delay: float) ->
             "synapse": link.synapse,
             "J": link.J,
             "delay": link.delay + extra,
+            "inputs": link.inputs,
         }
 
     populations = dict(enumerate(2 * list(data["populations"].values())))

@@ -46,13 +46,13 @@ def synthesise(coefficients: Complexes, size: int | None = None) -> Floats:
 
 
 def resample(values: Floats, size: int) -> Floats:
-    """The trigonometric interpolant at another, even number of phases."""
+    """The trigonometric interpolant at another number of phases."""
     return synthesise(analyse(values)[..., : size // 2], size)
 
 
 def derivative(values: Floats) -> Floats:
     """df/dθ."""
-    return synthesise(1j * harmonics(values.shape[-1]) * analyse(values))
+    return synthesise(1j * harmonics(values.shape[-1]) * analyse(values), values.shape[-1])
 
 
 def interpolate(values: Floats, at: ArrayLike) -> Floats:
@@ -66,7 +66,8 @@ def interpolate(values: Floats, at: ArrayLike) -> Floats:
 def recent(values: Floats, omega: float, span: float) -> Floats:
     """At each phase, the integral over the last `span` of time, at an angular frequency."""
     angles = omega * span * harmonics(values.shape[-1])
-    return synthesise(analyse(values) * span * np.exp(-0.5j * angles) * np.sinc(angles / TWO_PI))
+    window = span * np.exp(-0.5j * angles) * np.sinc(angles / TWO_PI)
+    return synthesise(analyse(values) * window, values.shape[-1])
 
 
 def wrap(angles: ArrayLike) -> Floats:

@@ -18,7 +18,8 @@ def advances(angles: ArrayLike, size: int) -> Complexes:
 
 def shift(values: Floats, angles: ArrayLike) -> Floats:
     """f(θ + angle)."""
-    return synthesise(analyse(values) * advances(angles, values.shape[-1]))
+    size = values.shape[-1]
+    return synthesise(analyse(values) * advances(angles, size), size)
 
 
 def series(coefficients: Complexes, at: ArrayLike, order: int = 0) -> Floats:

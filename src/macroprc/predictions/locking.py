@@ -19,9 +19,9 @@ if TYPE_CHECKING:
 def _interaction(response: PhaseResponse, links: tuple[Connection, ...]) -> Floats:
     circuit, H = response.circuit, np.zeros(response.A.shape[1])
     for link in links:
-        Z_p, A = response.to(link.target, link.route), response.A[circuit.index(link.source)]
-        product = fourier.synthesise(fourier.analyse(Z_p).conj() * fourier.analyse(A))
-        H += link.J * periodic.shift(product, -response.omega * link.delay)
+        Z, A = response.to_link(link), response.A[circuit.index(link.source)]
+        product = fourier.synthesise(fourier.analyse(Z).conj() * fourier.analyse(A))
+        H += periodic.shift(product, -response.omega * link.delay)
     return H
 
 

@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from macroprc.errors import NetworkError
 from macroprc.model.circuit import Sizes
+from macroprc.network.checks import SPARSE_NOISE
 from macroprc.network.circuit import circuit_of
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, network_of, size_variable
@@ -15,8 +17,11 @@ def phase_noise(adjoint: "Dataset", neurons: Sizes = 5000) -> "Dataset":
     """The `diffusion` D = Σ D_a / N_a in Var θ = D t, and what follows from it.
 
     The rhythm's autocorrelation fades as e^{-Dt/2}, so `coherence_time` is 2/D ms, and its spectral
-    line is a Lorentzian whose full width at half maximum, `line_width`, is D/2π kHz.
+    line is a Lorentzian whose full width at half maximum, `line_width`, is D/2π kHz. A network
+    with `inputs` is refused.
     """
+    if any(link.inputs for link in network_of(adjoint, "adjoint").connections):
+        raise NetworkError(SPARSE_NOISE)
     network = network_of(adjoint, "adjoint", "phase_diffusion", "period")
     sizes = circuit_of(network).sizes(neurons)
     D = float((adjoint["phase_diffusion"].values / sizes).sum())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
+from macroprc.network.populations import Connection
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import curves, network_of
@@ -24,6 +25,7 @@ class PhaseResponse:
     A: Floats
     Z_h: Floats
     Z_p: Floats
+    Z_variance: Floats
 
     @classmethod
     def read(cls, adjoint: "Dataset") -> "PhaseResponse":
@@ -34,9 +36,20 @@ class PhaseResponse:
         name = "Z_p" if "Z_p" in adjoint or len(circuit.synapses) > circuit.size else "Z_I"
         network_of(adjoint, "adjoint", name)
         Z_p = curves(adjoint, name) / (circuit.synapses.tau[:, None] if name == "Z_I" else 1)
-        return cls(network, circuit, omega, curves(adjoint, "A"), curves(adjoint, "Z_h"), Z_p)
+        A, Z_h = curves(adjoint, "A"), curves(adjoint, "Z_h")
+        if not circuit.variance_inputs:
+            return cls(network, circuit, omega, A, Z_h, Z_p, 0 * Z_h)
+        network_of(adjoint, "adjoint", "Z_variance")
+        return cls(network, circuit, omega, A, Z_h, Z_p, curves(adjoint, "Z_variance"))
 
     def to(self, population: str, route: str) -> Floats:
         """The rate of phase advance per unit of a stimulus that enters there."""
         a, synapse = self.circuit.entry(population, route)
         return self.Z_h[a] if synapse is None else self.Z_p[synapse]
+
+    def to_link(self, link: Connection) -> Floats:
+        """The rate of phase advance per kHz that arrives by a link."""
+        Z, a = link.J * self.to(link.target, link.route), self.circuit.index(link.target)
+        if link.inputs:
+            Z += self.circuit.populations[a].noise_weight(link.J, link.inputs) * self.Z_variance[a]
+        return Z

@@ -27,8 +27,9 @@ def near_steady_state(
     if history.spread[-1] > 0.1 and not slow:
         return None
     try:
-        mean = s[:, -recent.shape[1] :].mean(axis=1)
-        h = polish(circuit, circuit.resting + circuit.synaptic_inputs(mean))
+        h = circuit.resting + circuit.synaptic_inputs(s[:, -recent.shape[1] :].mean(axis=1))
+        h[circuit.sparse.input] = circuit.W[circuit.sparse.input] @ recent.mean(axis=1)
+        h = polish(circuit, h)
         if h is None:
             return None
         rates = gains(circuit, h)[0]

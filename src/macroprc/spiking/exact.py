@@ -12,12 +12,13 @@ from macroprc.execution.compiler import kernel
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
-from macroprc.model.in_time import Spiking, SpikingStart, runaway
+from macroprc.model.in_time import SpikingStart, runaway
 from macroprc.model.kernels.dispatch import run_loop
 from macroprc.model.kernels.spiking import DONE, PAUSED, UNBOUNDED
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.spiking.kernels.events import CLOCK, Session, run_events
-from macroprc.spiking.wiring import pathways, shared_records, with_room_in_transit
+from macroprc.spiking.sparse import projections
+from macroprc.spiking.wiring import instantaneous_inputs, pathways, shared_records, with_earlier_spikes, with_room_in_transit
 from macroprc.stimuli.signals import Signal, in_pieces
 
 STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long
@@ -34,26 +35,6 @@ class Recording:
     A: Floats
     s: Floats
     spikes: Floats
-
-
-def _neurons(
-    stepper: Stepper,
-    state: State,
-    sizes: Integers,
-    rng: np.random.Generator,
-    scale: float,
-    paired: bool,
-    step: float,
-) -> list[Spiking]:
-    """Those of each kind."""
-    drawn = []
-    for kind in stepper.circuit.kinds:
-        densities, fired = [state.densities[a] for a in kind.places], state.fired[kind.places]
-        start = SpikingStart(
-            stepper.dt, densities, fired, sizes[kind.places], rng, scale, paired, step
-        )
-        drawn.append(kind.type.spiking(kind.members, kind.member, start))
-    return drawn
 
 
 def _session(
@@ -91,8 +72,24 @@ def simulate_exactly(
     """
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
     session = _session(circuit, bins, bin_width, signals, sample)
-    neurons = _neurons(stepper, state, sizes, rng, scale, paired, step)
-    shared = shared_records(circuit, state, sizes, scale, rng)
+    sparse = with_earlier_spikes(projections(circuit, sizes), stepper, state, rng)
+    at_once, neurons = instantaneous_inputs(stepper, state), []
+    for own in circuit.kinds:
+        start = SpikingStart(
+            stepper.dt,
+            [state.densities[a] for a in own.places],
+            state.fired[own.places],
+            sizes[own.places],
+            rng,
+            scale,
+            paired,
+            step,
+            sparse,
+            (session.changes, session.drive, session.current),
+            [at_once[circuit.inputs_of[a]] for a in own.places],
+        )
+        neurons.append(own.type.spiking(own.members, own.member, start))
+    shared = shared_records(circuit, state, sizes, scale, rng, sparse)
     paths = pathways(stepper, state, sizes, shared.windows, rng)
     if laps:
         shared.windows["next_lap"], shared.windows["lap_time"] = laps

@@ -27,6 +27,7 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import make_result, size_variable
 from macroprc.spiking.cohorts import simulate_cohorts
 from macroprc.spiking.exact import simulate_exactly
+from macroprc.spiking.sparse import longest_step, require_wiring
 from macroprc.stimuli.signals import Stimuli, as_signals
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def random_stream(seed: int, *identity: int) -> np.random.Generator:
 
 def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step: float) -> None:
     """Refuse single neurons that would not fit in memory, or would take days."""
-    remedy = "use fewer neurons, a shorter run, or sampler='cohort'"
+    remedy = "use fewer neurons or a shorter run" + ", or sampler='cohort'" * circuit.has_cohorts
     if sizes.sum() > limits.EXACT_NEURONS:
         raise NetworkError(
             f"{sizes.sum():,} neurons are past the limit of {limits.EXACT_NEURONS:,}; {remedy}"
@@ -62,6 +63,7 @@ def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step:
             f"{updates:.1e} steps of single neurons are past the limit of {10 * limits.SPIKES:g}; "
             f"{remedy}"
         )
+    require_wiring(circuit, sizes, duration / time_scale(circuit), step)
 
 
 def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
@@ -72,7 +74,12 @@ def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
             f"sampler is {given!r}, but must be 'exact', 'stepped', 'cohort' or 'auto'"
         )
     are_many = sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
-    if sampler == "cohort" or (sampler == "auto" and are_many):
+    if sampler == "cohort" and not circuit.has_cohorts:
+        raise NetworkError(
+            "the cohort sampler draws from a density of ages, which `noisy_lif` does not have; use "
+            "single neurons, or simulate_mean_field"
+        )
+    if sampler == "cohort" or (sampler == "auto" and are_many and circuit.has_cohorts):
         return "cohort"
     return "stepped" if circuit.stepped else "exact"
 
@@ -103,11 +110,12 @@ def simulate_network(
     and `start` are as in `simulate_mean_field`. An attribute says which `sampler` ran:
 
     - "exact" has single neurons, and no time step.
-    - "stepped" takes its place for `equations`, conductances, and a hazard with a spread. Its
-      `step_error` is the largest gap in the count of spikes so far from a run at twice the step
-      `dt`, as a part of all spikes in the first cycles.
+    - "stepped" takes its place for `equations`, `noisy_lif`, conductances, and a hazard with a
+      spread. Its `step_error` is the largest gap in the count of spikes so far from a run at twice
+      the step `dt`, as a part of all spikes in the first cycles. `inputs` are wired from the seed.
     - "cohort", the default from a million neurons, records no single spikes. Its `step_error` is
-      the mean field's at the step `dt`, and it has the mean field's closure.
+      the mean field's at the step `dt`, and it has the mean field's closure. It takes no
+      `noisy_lif`.
     """
     circuit, duration = (
         circuit_of(network),
@@ -126,7 +134,8 @@ def simulate_network(
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler != "cohort":
             scale = time_scale(circuit)
-            step = scale / _STEPS if dt is None else numbers.positive("dt", dt, unit="ms")
+            step = min(scale / _STEPS, longest_step(circuit, sizes))
+            step = step if dt is None else numbers.positive("dt", dt, unit="ms")
             require_affordable(circuit, sizes, duration, step)
             stepper = Stepper(circuit, scale / (256 if circuit.has_classes else 1024), even=True)
             run = partial(simulate_exactly, stepper, begin(stepper), sizes)

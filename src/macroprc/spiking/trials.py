@@ -13,6 +13,7 @@ from macroprc.model.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.spiking.exact import simulate_exactly
+from macroprc.spiking.sparse import longest_step
 from macroprc.stimuli.signals import Signal
 
 _BINS, _LEAST_STEPS = 32, 128  # per cycle
@@ -26,7 +27,8 @@ class Trials:
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
-        self.step = self.orbit.period / max(snapshots.steps, _LEAST_STEPS)
+        step = self.orbit.period / max(snapshots.steps, _LEAST_STEPS)
+        self.step = min(step, longest_step(self.circuit, self.sizes))
         self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps), even=True)
         self._state = snapshots.state(self._stepper)
         # Where neurons skip cycles, twins' counts drift apart, so they start anew in each lull.

@@ -1,5 +1,6 @@
 """Lays a circuit and a state of its mean field out as the records of the event loop."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,20 @@ from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
-from macroprc.model.kernels.spiking import INPUT, SYNAPSE, WINDOW, Windows
+from macroprc.model.in_time import Projection
+from macroprc.model.kernels.spiking import INPUT, SENT, SYNAPSE, WINDOW, Windows
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.histograms import quantiles
 from macroprc.spiking.kernels.events import ARRIVAL, CONTACT, LANE, Pathways, schedule
 
 
 def shared_records(
-    circuit: Circuit, state: State, sizes: Integers, scale: float, rng: np.random.Generator
+    circuit: Circuit,
+    state: State,
+    sizes: Integers,
+    scale: float,
+    rng: np.random.Generator,
+    sparse: Sequence[Projection],
 ) -> Windows:
     """The windows, inputs and synapses at the start. `scale` is the circuit's time scale."""
     windows = np.zeros(circuit.size, WINDOW)
@@ -24,7 +31,7 @@ def shared_records(
         windows[f"{name}_to"] = [own.stop for own in ranges]
     windows["due"], windows["length"] = np.inf, scale / 1000
     windows["key"], windows["stream"] = rng.integers(2**64, size=(2, circuit.size), dtype=np.uint64)
-    windows["next_lap"] = np.inf
+    windows["next_lap"] = windows["planned"] = np.inf
     windows["budget"] = rng.exponential(size=circuit.size)
 
     inputs = np.zeros(len(circuit.owner), INPUT)
@@ -40,7 +47,12 @@ def shared_records(
     jumps = _jumps(circuit, sizes) * filters[circuit.connections.synapse]
     np.maximum.at(synapses["jump_up"], circuit.connections.synapse, jumps)
     np.maximum.at(synapses["jump_down"], circuit.connections.synapse, -jumps)
-    return Windows(windows, inputs, synapses)
+
+    sent = np.zeros(len(sparse), SENT)
+    sent["target"] = [each.target for each in sparse]
+    firsts = np.searchsorted([each.source for each in sparse], np.arange(circuit.size + 1))
+    windows["sparse_from"], windows["sparse_to"] = firsts[:-1], firsts[1:]
+    return Windows(windows, inputs, synapses, sent)
 
 
 def pathways(
@@ -57,6 +69,7 @@ def pathways(
     contacts = np.zeros(len(order), CONTACT)
     contacts["synapse"] = circuit.connections.synapse[order]
     contacts["jump"] = _jumps(circuit, sizes)[order]
+    contacts["shared"] = ~np.isin(order, circuit.sparse.connection)
     contacts["input"] = circuit.feeds[contacts["synapse"]]
     contacts["population"] = circuit.owner[contacts["input"]]
     first_contact = np.searchsorted(path[order], np.arange(circuit.size + len(delayed) + 1))
@@ -76,6 +89,24 @@ def pathways(
     firsts = np.searchsorted(lanes["source"], np.arange(circuit.size + 1))
     windows["lanes_from"], windows["lanes_to"] = firsts[:-1], firsts[1:]
     return Pathways(first_contact, contacts, lanes, arrivals, sent)
+
+
+def with_earlier_spikes(
+    sparse: Sequence[Projection], stepper: Stepper, state: State, rng: np.random.Generator
+) -> list[Projection]:
+    """Each with the spikes from before the start that it has yet to deliver."""
+    times = (_in_transit(stepper, state, each.source, each.senders, rng) for each in sparse)
+    return [p._replace(earlier=t[t > -p.delay]) for p, t in zip(sparse, times, strict=True)]
+
+
+def instantaneous_inputs(stepper: Stepper, state: State) -> Floats:
+    """What the instantaneous synapses that all neurons share add to each input at the start."""
+    circuit = stepper.circuit
+    source, synapse, J, delay = circuit.connections
+    counts = np.where(circuit.synapses.tau[synapse], 0, J / stepper.dt)
+    counts[circuit.sparse.connection] = 0
+    counts *= state.sent[source, -1 - (delay / stepper.dt).astype(int)]
+    return np.bincount(circuit.feeds[synapse], counts, len(circuit.owner))
 
 
 def with_room_in_transit(paths: Pathways, windows: Any) -> Pathways:

@@ -6,7 +6,9 @@ P and g are each population's linear response, and K the weights with their dela
 Dividing by λ removes the trivial zeros that come from the conservation of neurons.
 """
 
+from collections import defaultdict
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +97,9 @@ class Characteristic:
         synapses = self.circuit.synapses
         returns, gains = self._bounds(_FREQUENCIES)
         pull = self._pull(gains, synapses.bound(_FREQUENCIES, self.depth))
+        # Spikes follow the variance of their noise at once, so its pull never fades.
+        if ((lasting := pull[-1]) >= 1).any():
+            raise ConvergenceError("the noise of its connections gives it modes without end")
         highest = (
             float(_FREQUENCIES[min((returns + pull >= 1).any(axis=1).sum(), len(pull) - 1)])
             + 2 * self.depth
@@ -105,10 +110,12 @@ class Characteristic:
             peaks = [each for r in self.responses for each in r.resonances if each < highest]
             sizes = np.append(sizes, peaks)
             lines = np.append(1j * sizes, 1j * sizes - self.depth)
-            highest = min(highest, 1.6 * self._last_singular(lines, max(lowest, 1.3 * self.depth)))
+            least = max(lowest, 1.3 * self.depth)
+            highest = min(highest, 1.6 * self._last_singular(lines, least, lasting))
         # On the real axis P and the synapses bound themselves further right, but g does not.
         sizes = np.geomspace(lowest / 100, highest, 24)
-        return min(highest, 2 * self._last_singular(sizes + 0j, lowest / 100, gains[0])), highest
+        fastest = self._last_singular(sizes + 0j, lowest / 100, lasting, gains[0])
+        return min(highest, 2 * fastest), highest
 
     def _bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
         returns, gains = zip(*(r.bounds(frequencies) for r in self.responses), strict=True)
@@ -122,15 +129,39 @@ class Characteristic:
         np.add.at(
             weights, (synapse, circuit.feeds[synapse]), np.abs(J) * np.exp(self.depth * delay)
         )
-        return self._by_population(gains * (transfers @ weights)[:, self._inputs])
+        drives = transfers @ weights
+        for _, fed, weight, lag in zip(*circuit.noise, strict=True):
+            drives[:, fed] += weight * np.exp(self.depth * lag)
+        return self._by_population(gains * drives[:, self._inputs])
+
+    def _pull_by_sender(self, gains: Complexes, transfers: Complexes) -> Floats:
+        """A closer bound from g itself: what comes from one sender with one delay may cancel."""
+        circuit, sums = self.circuit, defaultdict[tuple[int, int, float], Any](float)
+        by_input = np.zeros((len(gains), len(circuit.owner)), complex)
+        by_input[:, self._inputs] = gains
+        for b, k, J, delay in zip(*circuit.connections, strict=True):
+            fed = circuit.feeds[k]
+            sums[circuit.owner[fed], b, delay] += J * transfers[:, k] * by_input[:, fed]
+        for b, fed, weight, delay in zip(*circuit.noise, strict=True):
+            sums[circuit.owner[fed], b, delay] += weight * by_input[:, fed]
+        pull = np.zeros((len(gains), circuit.size))
+        for (a, _, delay), each in sums.items():
+            pull[:, a] += np.abs(each) * np.exp(self.depth * delay)
+        return pull[:, self.active]
 
     def _last_singular(
-        self, exponents: Complexes, least: float, most_gains: Floats | None = None
+        self, exponents: Complexes, least: float, lasting: Floats, most_gains: Floats | None = None
     ) -> float:
-        """The largest of these |λ| at which the rows are not yet dominated by their diagonals."""
+        """The largest of these |λ| at which the rows are not yet dominated by their diagonals.
+
+        The coupling may be a fifth stronger between them, but for the part that is `lasting`.
+        """
         own, gains = (terms * exponents[:, None] for terms in self._terms(exponents))
-        gains = np.abs(gains) / self.A[self.circuit.owner[self._inputs]]
-        transfers = np.abs(self.circuit.synapses.transfer(exponents))
-        pull = self._pull(gains if most_gains is None else most_gains, transfers)
-        singular = (np.abs(1 - own / self.A[self.active]) + 1.2 * pull >= 1 - 1e-14).any(axis=1)
+        transfers = self.circuit.synapses.transfer(exponents)
+        if most_gains is None:
+            pull = self._pull_by_sender(gains / self.A[self.circuit.owner[self._inputs]], transfers)
+        else:
+            pull = self._pull(most_gains, np.abs(transfers))
+        pull += 0.2 * np.maximum(pull - lasting, 0)
+        singular = (np.abs(1 - own / self.A[self.active]) + pull >= 1 - 1e-14).any(axis=1)
         return float(np.abs(exponents)[singular].max(initial=least))

@@ -63,8 +63,7 @@ def analyse_state(
         raise _undecided(circuit, A, error) from None
     if not responses:
         return SteadyState(h, A, np.zeros(0, complex), -np.inf)
-    # Uncoupled, the first harmonic decays at about 2π² variance A³.
-    natural = [min(2 * np.pi**2 * r.variance * r.A**3, r.A) for r in responses]
+    natural = [response.slowest for response in responses]
     depth = max(0.2137 * min(natural), 1e-4 * max(natural) * (min(natural) < 1e-7 < max(natural)))
     best: SteadyState | None = None
     failures, too_deep = 0, 0.0

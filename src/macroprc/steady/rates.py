@@ -122,7 +122,8 @@ def steady_inputs(circuit: Circuit) -> list[Floats]:
     """The inputs h of every steady state, by rising rate of the first population."""
     found: list[Floats] = []
     tried: list[Floats] = []
-    search = _candidates if len(circuit.owner) == circuit.size else _candidates_by_rate
+    only_currents = not np.delete(circuit.W, circuit.first_input, axis=0).any()
+    search = _candidates if only_currents else _candidates_by_rate
     for guess in search(circuit):
         if any(np.abs(guess - other).max() < 2e-5 for other in tried):
             continue

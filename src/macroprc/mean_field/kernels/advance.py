@@ -18,6 +18,8 @@ class Wiring(NamedTuple):
     exact_step: Floats  # as `Synapses.step` gives it
     feeds: Integers
     resting: Floats
+    # As `Circuit.noise`, with the weights and delays scaled like those above.
+    noise: tuple[Integers, Integers, Floats, Floats]
 
 
 class Traffic(NamedTuple):
@@ -39,6 +41,10 @@ def _feed_inputs(w: Wiring, t: Traffic, steps: Steps, n: int, now: int) -> None:
     for link in range(len(w.J)):
         spikes = arriving(t.sent[index(w.source[link])], now, w.delay[link], steps.positive)
         t.drive[index(w.synapse[link])] += w.J[link] * spikes
+    senders, fed, weights, delays = w.noise
+    for link in range(len(fed)):
+        spikes = arriving(t.sent[index(senders[link])], now, delays[link], steps.positive)
+        steps.inputs[index(fed[link])] += weights[link] * spikes
     for k in range(len(t.drive)):
         drive = t.drive[k]
         if n < len(steps.stimulus.synapse):
@@ -66,6 +72,8 @@ def _move_synapses(w: Wiring, t: Traffic, steps: Steps, n: int) -> None:
         t.stages[0, k] = drive + w.exact_step[k, 0, 0] * first
         t.stages[1, k] = drive + w.exact_step[k, 1, 0] * first + w.exact_step[k, 1, 1] * second
         t.drive[k], steps.inputs[fed] = 0.0, w.resting[fed]
+    for fed in w.noise[1]:
+        steps.inputs[index(fed)] = 0.0
 
 
 def advance(kinds: Any, w: Wiring, t: Traffic, steps: Steps) -> tuple[int, int, int]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import index, inlined
+from macroprc.execution.compiler import index, inlined, inner
 from macroprc.model.kernels.dispatch import operation
 from macroprc.model.kernels.relaxation import loss, relaxation
 
@@ -25,13 +25,16 @@ def record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
 
 # One for each population.
 WINDOW = record(
-    # Its ranges of inputs, synapses and lanes. `cost` is the work that bounding its rate took.
-    "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to spikes cost place",
+    # Its ranges of inputs, synapses, lanes and the sparse connections that it sends by. `cost` is
+    # the work that bounding its rate took.
+    "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to sparse_from sparse_to "
+    "spikes cost place",
     # The window runs from `since` to `until`, and the next aims at `length`. The rate of candidates
     # is `total`, of which `certain` are sure to fire; `wanted` is how many a window should have.
     # The next is `due`, and `budget` was left of its exponential variate at the time `since`.
     # Each spike takes the next `place` in the stream of variates, and each lap a new stretch of it.
-    "since until length total certain wanted due budget next_lap lap_time",
+    # A kind that knows its next spike has no candidates, and names the time as `planned`.
+    "since until length total certain wanted due budget next_lap lap_time planned",
     "key stream",
 )
 # One for each input, which is `level` plus the outputs of its synapses, and stays in [low, high]
@@ -41,6 +44,8 @@ INPUT = record("", "resting level low high rise fall room_up room_down rising fa
 # `decay` and `rise` are 1/τ and 1/τ_rise, which is infinite without a second stage. An
 # instantaneous synapse has a decay of 0, and keeps the `charge` of its spikes until that is heard.
 SYNAPSE = record("input", "decay rise drive first second faded jump_up jump_down charge")
+# One for each sparse connection: the population that it goes to, and the latest spike that it took.
+SENT = record("target label", "time")
 
 
 class Windows(NamedTuple):
@@ -49,6 +54,7 @@ class Windows(NamedTuple):
     windows: Any
     inputs: Any
     synapses: Any
+    sent: Any
 
 
 @operation
@@ -69,6 +75,12 @@ def hear(kinds: Any, a: int, shared: Windows, now: float) -> int:
     return DONE
 
 
+@operation
+def receive(kinds: Any, a: int, shared: Windows, k: int) -> int:
+    """Pass the spike in `shared.sent[k]` on to the neurons that its sender is wired to."""
+    return DONE
+
+
 @inlined
 def stages_at(synapse: Any, now: float) -> tuple[float, float]:
     """A synapse's first stage and its output, less its drive."""
@@ -79,6 +91,20 @@ def stages_at(synapse: Any, now: float) -> tuple[float, float]:
     lost, lost_second, gained = relaxation(wait * synapse.decay, wait * synapse.rise)
     second = synapse.second - synapse.second * lost_second + synapse.first * gained
     return synapse.first - synapse.first * lost, second
+
+
+@inner
+def integrate_inputs(shared: Windows, window: Any, wait: float, now: float, totals: Any) -> None:
+    """Add each input's integral over the last `wait` ms, and bring the synapses up to now."""
+    totals[0] += wait * shared.inputs[window.inputs_from].level
+    for k in range(window.synapses_from, window.synapses_to):
+        synapse = shared.synapses[k]
+        first, second = stages_at(synapse, now)
+        passed = (synapse.second - second) / synapse.rise + wait * synapse.drive + synapse.charge
+        if synapse.decay:
+            passed += (synapse.first - first) / synapse.decay
+        totals[synapse.input - window.inputs_from] += passed
+        synapse.first, synapse.second, synapse.faded, synapse.charge = first, second, now, 0.0
 
 
 @inlined

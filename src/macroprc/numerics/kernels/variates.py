@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.execution.compiler import index, inlined
+from macroprc.execution.compiler import index, inlined, inner
 from macroprc.numerics.arrays import Floats
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256
 _TAIL = 7.69711747013105  # the x past the lowest layer at which the highest then ends at 0
+_NORMAL_TAIL = 3.654152885361009
 
 
 def _ziggurat() -> Floats:
@@ -24,7 +25,17 @@ def _ziggurat() -> Floats:
     return np.array([*widths, 0.0])
 
 
-_WIDTHS = _ziggurat()
+def _normal_ziggurat() -> Floats:
+    """The same for e^(-x²/2)."""
+    height = math.exp(-(_NORMAL_TAIL**2) / 2)
+    area = _NORMAL_TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
+    widths = [area / height, _NORMAL_TAIL]
+    while len(widths) < _LAYERS:
+        widths.append(math.sqrt(-2 * math.log(math.exp(-widths[-1] ** 2 / 2) + area / widths[-1])))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS, _NORMAL_WIDTHS = _ziggurat(), _normal_ziggurat()
 
 
 @inlined
@@ -68,6 +79,32 @@ def exponential(generator: Any) -> float:
         bottom = math.exp(-wide)
         if bottom + uniform(generator) * (math.exp(-narrow) - bottom) < math.exp(-x):
             return x
+
+
+@inlined
+def normal(generator: Any) -> float:
+    """A standard Gaussian variate, in the same way."""
+    while True:
+        part, layer = _draw(generator)
+        wide, narrow = _NORMAL_WIDTHS[layer], _NORMAL_WIDTHS[layer + np.uint64(1)]
+        x = float((2 * part - 1) * wide)
+        if abs(x) < narrow:
+            return x
+        x = _beyond_core(generator, x, layer)
+        if x != 0.0:
+            return x
+
+
+@inner
+def _beyond_core(generator: Any, x: float, layer: Any) -> float:
+    """The variate for a point that is not under the layer above, or 0 if it is rejected."""
+    while layer == 0:
+        beyond = exponential(generator) / _NORMAL_TAIL
+        if beyond**2 < 2 * exponential(generator):
+            return math.copysign(_NORMAL_TAIL + beyond, x)
+    bottom = math.exp(-(_NORMAL_WIDTHS[layer] ** 2) / 2)
+    top = math.exp(-(_NORMAL_WIDTHS[layer + np.uint64(1)] ** 2) / 2)
+    return x if bottom + uniform(generator) * (top - bottom) < math.exp(-x * x / 2) else 0.0
 
 
 @inlined

@@ -18,6 +18,7 @@ from macroprc.model.kernels.spiking import (
     Windows,
     bound_rate,
     hear,
+    receive,
     record,
     stages_at,
     try_candidate,
@@ -31,7 +32,8 @@ _TREND_ROOM, _JUMPS_ROOM = 1.3, 3.0
 _SHRINK, _MOST_ATTEMPTS = 0.25, 64  # of a window whose bound is loose; more than can be needed
 
 # What a spike adds to a first stage, or else to the charge of an instantaneous synapse.
-CONTACT = record("synapse input population", "jump")
+# The neurons of a sparse connection `receive` it themselves, so the `shared` part of that is 0.
+CONTACT = record("synapse input population", "jump shared")
 LANE = record("source cursor", "delay")  # a population and one of its delays
 ARRIVAL = record("lane", "due")
 CLOCK = record("segment bin recorded fault", "now bin_width end")
@@ -104,7 +106,7 @@ def _deliver(
         if not synapse.decay:
             width, outputs = session.clock[0].bin_width, session.s[index(contact.synapse)]
             outputs[min(int(now / width), len(outputs) - 1)] += jump / width
-            synapse.charge, jump = synapse.charge + jump, 0.0
+            synapse.charge, jump = synapse.charge + contact.shared * jump, 0.0
         hear(kinds, contact.population, shared, now)
         _fade(synapse, now)
         synapse.first += jump
@@ -171,7 +173,7 @@ def _open_if_tight(window: Any, span: float, longest: float) -> bool:
     candidates, doubtful = window.total * span + 1e-300, (window.total - window.certain) * span
     if not doubtful <= 2 * window.wanted:
         return False
-    window.due = window.since + window.budget / window.total if window.total > 0.0 else math.inf
+    window.due = window.since + window.budget / window.total if window.total > 0 else window.planned
     loose = doubtful > max(1.0, 0.2 * candidates) and candidates > window.cost / 3
     window.length = min(span * min(0.75 if loose else 2.0, window.wanted / candidates), longest)
     return True
@@ -266,6 +268,9 @@ def run_events(
                         schedule(paths.arrivals, k, now + lane.delay)
                     if window.spikes + 1 - lane.cursor >= ring:  # the caller lengthens the ring
                         most_events = 0
+                for k in range(window.sparse_from, window.sparse_to):
+                    shared.sent[k].label, shared.sent[k].time = label, now
+                    receive(kinds, shared.sent[k].target, shared, k)
                 window.spikes += 1
                 _take_next_variates(window, now)
                 if label < session.sample:
@@ -279,7 +284,7 @@ def run_events(
                 return label
             wait = exponential(window)
             window.budget += wait
-            window.due = now + wait / window.total
+            window.due = min(now + wait / window.total, window.planned)
         if path >= 0:
             _deliver(kinds, shared, paths, session, path, now)
     return PAUSED

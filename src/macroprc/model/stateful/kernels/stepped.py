@@ -17,8 +17,8 @@ from macroprc.model.kernels.spiking import (
     Windows,
     bound_rate,
     hear,
+    integrate_inputs,
     record,
-    stages_at,
     try_candidate,
 )
 from macroprc.model.stateful.kernels.machine import (
@@ -57,24 +57,11 @@ class SteppedNeurons(NamedTuple):
     integrals: Floats  # [member, input], over this step
 
 
-@inner
-def _listen(s: SteppedNeurons, m: int, shared: Windows, window: Any, now: float) -> None:
-    g, integrals = s.groups[m], s.integrals[m]
-    wait, g.heard = now - g.heard, now
-    integrals[0] += wait * shared.inputs[window.inputs_from].level
-    for k in range(window.synapses_from, window.synapses_to):
-        synapse = shared.synapses[k]
-        first, second = stages_at(synapse, now)
-        passed = (synapse.second - second) / synapse.rise + wait * synapse.drive + synapse.charge
-        if synapse.decay:
-            passed += (synapse.first - first) / synapse.decay
-        integrals[synapse.input - window.inputs_from] += passed
-        synapse.first, synapse.second, synapse.faded, synapse.charge = first, second, now, 0.0
-
-
 @implements(hear, SteppedNeurons)
 def _hear(s: SteppedNeurons, a: int, shared: Windows, now: float) -> int:
-    _listen(s, s.member[a], shared, shared.windows[a], now)
+    g = s.groups[s.member[a]]
+    integrate_inputs(shared, shared.windows[a], now - g.heard, now, s.integrals[s.member[a]])
+    g.heard = now
     return DONE
 
 

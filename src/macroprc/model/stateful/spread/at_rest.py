@@ -1,169 +1,44 @@
-"""A population with a spread of I_ext under constant inputs."""
+"""What a spread of I_ext needs of neurons with state."""
 
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
 from macroprc.model.at_rest import LinearResponse
+from macroprc.model.spread.at_rest import Spread
 from macroprc.model.stateful.linear_response import StatefulResponse, gain_bounds
 from macroprc.model.stateful.neuron import Neuron
-from macroprc.model.stateful.spread.classes import PROBES, Classes, reach, step_for, upper_reach
 from macroprc.model.stateful.steady_rate import rates_at, steady_state_at
 from macroprc.numerics.arrays import Complexes, Floats
 
-_RATE_ACCURACY, _MODE_ACCURACY = 1e-12, 1e-8
-_FIRST_STEP = 0.5
-_MOST_HARMONICS = 300
-_HEAVY = 1e-4  # of the largest share of the spikes: the classes whose own modes bound the search
 
-
-class Spread(NamedTuple):
-    """Neurons whose I_ext has the standard deviation `sd`."""
+@dataclass(frozen=True)
+class StatefulSpread(Spread):
+    """Its classes are cohorts of one neuron."""
 
     neuron: Neuron
-    name: str
-    sd: float
 
-    def inputs_at(self, inputs: Floats, z: Floats) -> Floats:
-        """[input, ..., class], from the population's [input, ...]."""
-        shifted = inputs[..., None].repeat(len(z), axis=-1)
-        shifted[0] += self.sd * z
-        return shifted
+    def single_rates(self, inputs: Floats, accuracy: float) -> Floats:
+        return rates_at(self.neuron, inputs, accuracy)
 
-    def rates_by_class(self, inputs: Floats, z: Floats) -> Floats:
-        """Roughly."""
-        return rates_at(self.neuron, self.inputs_at(inputs, z), 1e-3)
+    def single_states(self, inputs: Floats) -> tuple[Floats, Floats]:
+        return steady_state_at(self.neuron, self.name, inputs)[:2]
 
-    def classes(self, inputs: Floats, step: float, accuracy: float) -> Classes:
-        """Those that hold all but so small a part of the neurons and of the spikes."""
-        rates = self.rates_by_class(inputs, PROBES)
-        return Classes.between(-reach(accuracy), upper_reach(rates, accuracy), step, self.name)
+    def single_responses(
+        self, inputs: Floats, depth: float, accuracies: Floats
+    ) -> list[LinearResponse]:
+        carried = steady_state_at(self.neuron, self.name, inputs)[2] if inputs.size else inputs
+        return [
+            StatefulResponse(self.neuron, self.name, inputs[:, k], carried[:, k], depth, accuracy)
+            for k, accuracy in enumerate(accuracies)
+        ]
 
-    def rates(self, inputs: Floats, classes: Classes, accuracy: float) -> Floats:
-        """The steady rates at [input, column]."""
-        by_class = self.inputs_at(inputs, classes.z).reshape(len(inputs), -1)
-        rates = rates_at(self.neuron, by_class, accuracy).reshape(inputs.shape[1], -1)
-        return rates @ classes.weights
+    def rings_within(self, single: LinearResponse, depth: float) -> bool:
+        is_regular = single.variance * single.A**2 < 0.25
+        return is_regular and depth > 0.6 * single.decay
 
-
-@lru_cache(maxsize=256)
-def steady_rate(spread: Spread, inputs: tuple[float, ...]) -> tuple[float, Floats]:
-    """The rate and its slopes. Raises BadRate."""
-    given, step = np.array(inputs), _FIRST_STEP
-    while True:
-        classes = spread.classes(given, step, _RATE_ACCURACY / 100)
-        own = spread.inputs_at(given, classes.z)
-        rates, slopes, _ = steady_state_at(spread.neuron, spread.name, own)
-        rate = float(rates @ classes.weights)
-        if step <= step_for(
-            _RATE_ACCURACY, step, abs(float(rates @ classes.doubts)) / (rate + 1e-300)
-        ):
-            return rate, classes.weights @ slopes
-        step /= 2
-
-
-class SpreadResponse(LinearResponse):
-    """The classes' responses, summed: δA = G(λ) · δinputs.
-
-    Each class has modes of its own, and together they fill curves of the complex plane. G has no
-    pole right of those curves, so only there are modes sought. It is written as the response of
-    Poisson neurons would be, with P = A / (λ + A).
-    """
-
-    def __init__(self, spread: Spread, inputs: Floats, depth: float) -> None:
-        self.spread, self.inputs, self.depth = spread, inputs, depth
-        self.A = steady_rate(spread, tuple(inputs))[0]
-        self.poles, self._known = (-self.A,), dict[float, StatefulResponse]()
-        self._choose(_FIRST_STEP)
-        self._require_no_pole()
-        while self.classes.step > step_for(_MODE_ACCURACY, self.classes.step, self._doubt()):
-            self._choose(self.classes.step / 2)
-        shares = self._shares() / self._shares().sum()
-        # G has peaks, which the jitter of the intervals and the spread of the rates widen.
-        rates, central = np.array([each.A for each in self.parts]), self._central()
-        spread_of_rates = np.sqrt(shares @ (rates - shares @ rates) ** 2)
-        width = max(_decay(central) - depth, _decay(central) / 3) + np.pi * spread_of_rates
-        self.memory = float(max(shares @ [each.memory for each in self.parts], 2 / width))
-        harmonics = min(3 + 0.6 / (central.A * np.sqrt(central.variance)), _MOST_HARMONICS)
-        self.resonances = tuple(2 * np.pi * central.A * np.arange(1, harmonics + 1))
-        self.variance = min(map(_decay, self._heavy())) / (2 * np.pi**2 * self.A**3)
-
-    def _choose(self, step: float) -> None:
-        neuron, name, _ = self.spread
-        self.classes = self.spread.classes(self.inputs, step, _MODE_ACCURACY)
-        inputs = self.spread.inputs_at(self.inputs, self.classes.z)
-        rates, _, carried = steady_state_at(neuron, name, inputs)
-        self._fires = rates > 1e-12 * self.A
-        for k in np.flatnonzero(self._fires):
-            if (z := self.classes.z[k]) not in self._known:
-                accuracy = min(1e-12 / self.classes.weights[k], 1e-6)
-                own = inputs[:, k], carried[:, k], self.depth, accuracy
-                self._known[z] = StatefulResponse(neuron, name, *own)
-        self.parts = [self._known[z] for z in self.classes.z[self._fires]]
-
-    def _shares(self) -> Floats:
-        return self.classes.weights[self._fires] * [part.A for part in self.parts]
-
-    def _heavy(self) -> list[StatefulResponse]:
-        shares = self._shares()
-        return [self.parts[k] for k in np.flatnonzero(shares > _HEAVY * shares.max())]
-
-    def _central(self) -> StatefulResponse:
-        return self.parts[int(self._shares().argmax())]
-
-    def _require_no_pole(self) -> None:
-        line = -self.depth * np.linspace(0, 1, 5) + 0j
-        for part in self._heavy():
-            own = part.terms(line)[0].real * np.prod(line.real[:, None] - part.poles, axis=1)
-            is_regular = part.variance * part.A**2 < 0.25
-            if (own * own[0] <= 0).any() or (is_regular and self.depth > 0.6 * _decay(part)):
-                raise ConvergenceError("further left, its classes' own modes form a continuum")
-
-    def _by_class(self, exponents: Complexes) -> Complexes:
-        """G as [λ, input, class]."""
-        terms = (part.terms(exponents) for part in self.parts)
-        return np.stack([gains / own[:, None] for own, gains in terms], axis=-1)
-
-    def _rings(self) -> Floats:
-        """Frequencies at which the classes ring, where the quadrature is hardest."""
-        rates = [part.A for part in self._heavy()]
-        central = self._central().A
-        return 2 * np.pi * np.append(np.quantile(rates, [0.3, 0.6, 0.8]), central * np.arange(1, 4))
-
-    def _doubt(self) -> float:
-        G = self._by_class(np.append(0, 1j * self._rings()) - self.depth)
-        whole, doubt = (
-            np.abs(G @ each[self._fires]).max(axis=0)
-            for each in (self.classes.weights, self.classes.doubts)
-        )
-        return float((doubt / (whole + 1e-300)).max())
-
-    def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        own = self.A / (exponents + self.A)
-        return own, own[:, None] * (self._by_class(exponents) @ self.classes.weights[self._fires])
-
-    def surplus(self, exponents: Complexes) -> Complexes:
-        return exponents / (exponents + self.A)
-
-    @cached_property
-    def _envelope(self) -> tuple[Floats, Floats]:
-        """Sampled frequencies, and from each on twice the most of |g| at the left edge."""
-        rings = np.append(self._rings(), self.resonances)
-        frequencies = np.union1d(rings, np.geomspace(rings.min() / 30, max(2 * rings.max(), 1), 40))
-        exponents = 1j * frequencies - self.depth
-        sizes = np.abs(self.terms(exponents)[1] * exponents[:, None] / self.A)
-        return frequencies, 2 * np.maximum.accumulate(sizes[::-1])[::-1]
-
-    def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        return self.A / frequencies, gain_bounds(self.spread.neuron, *self._envelope, frequencies)
-
-    def work(self, exponents: Complexes) -> float:
-        """The classes count as a few, since the budget is there to stop a search without end."""
-        return 3 * max(part.work(exponents) for part in self._heavy())
-
-
-def _decay(part: StatefulResponse) -> float:
-    """About the rate at which an uncoupled class loses its first harmonic."""
-    return float(2 * np.pi**2 * part.variance * part.A**3)
+    def gain_bounds(
+        self, inputs: Floats, sampled: Floats, gains: Complexes, frequencies: Floats
+    ) -> Floats:
+        envelopes = 2 * np.maximum.accumulate(np.abs(gains)[::-1])[::-1]
+        return gain_bounds(self.neuron, sampled, envelopes, frequencies)

@@ -5,7 +5,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
-from macroprc.model.on_cycle import Wave
+from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.periodic_response import CohortGrid, PeriodicStateful
 from macroprc.numerics import fourier
@@ -66,8 +66,21 @@ class DrivenClass:
         own[:, : min(d_inputs.shape[1], size // 2)] = d_inputs[:, : size // 2]
         return self._solve(*self.part.vary(np.zeros(size), own, d_omega))
 
+    @property
+    def values(self) -> int:
+        """As of a `PeriodicResponse`."""
+        return self.part.values
+
+    def fastest_rate(self) -> float:
+        """As of a `PeriodicResponse`."""
+        return self.part.fastest_rate()
+
+    def worth(self, reward: Floats) -> Worth:
+        """If each of its spikes is worth a reward besides its own future."""
+        return self.part.worth(*self.prices(reward))
+
     def prices(self, reward: Floats) -> tuple[Floats, float]:
-        """R and μ of this class, if each of its spikes is worth a reward besides its own future."""
+        """R and μ of this class, under such a reward."""
         size = self.part.size
         target = np.append(fourier.resample(reward, size), 0)
         solved = -lu_solve(self._factors, target, trans=1, check_finite=False)

@@ -1,26 +1,22 @@
-"""A population with a spread of I_ext on a cycle.
+"""Neurons with state and a spread of I_ext, on a cycle."""
 
-Each class has its own periodic activity, which the inputs alone fix, and which is solved for here.
-The population's activity only says how many neurons there are: as many as would fire that often.
-"""
-
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from macroprc.errors import ConvergenceError
-from macroprc.model.on_cycle import PeriodicResponse, Wave, Worth
+from macroprc.model.on_cycle import Wave
+from macroprc.model.spread.on_cycle import DrivenResponse
 from macroprc.model.stateful.last_found import LastFound
 from macroprc.model.stateful.periodic_response import CohortGrid, grid_for
 from macroprc.model.stateful.snapshots import cohorts_at
-from macroprc.model.stateful.spread.at_rest import Spread
-from macroprc.model.stateful.spread.classes import Classes, step_for
+from macroprc.model.stateful.spread.at_rest import StatefulSpread
+from macroprc.model.spread.classes import Classes, step_for
 from macroprc.model.stateful.spread.driven import DrivenClass
 from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Floats
 
 _WIDEST_STEP = 0.6
 _MOST_PHASES = 2048  # of one class
@@ -42,7 +38,7 @@ class ClassGrid(NamedTuple):
 class SpreadGrid:
     """Classes and their grids. One of another order has a shorter step, and more phases too."""
 
-    spread: Spread
+    spread: StatefulSpread
     wave: Wave
     accuracy: float
     order: int
@@ -80,7 +76,7 @@ class SpreadGrid:
 
     def _resolved(self, z: float, guess: Floats, accuracy: float) -> DrivenClass:
         """A class can be far sharper than the sum of them all."""
-        neuron, name, _ = self.spread
+        neuron, name = self.spread.neuron, self.spread.name
         spectral = 10 * accuracy if neuron.smooth else _ROUGHEST
         least = fourier.size_for(self.wave.inputs, spectral / 100)
         size = max(min(least, len(self.wave.A)), fourier.size_for(guess, spectral / 3), 16)
@@ -97,14 +93,14 @@ class SpreadGrid:
         )
 
 
-def class_wave(spread: Spread, wave: Wave, z: float, A: Floats) -> Wave:
+def class_wave(spread: StatefulSpread, wave: Wave, z: float, A: Floats) -> Wave:
     """What a class with this activity sees."""
     inputs = fourier.resample(wave.inputs, len(A))
     inputs[0] += spread.sd * z
     return Wave(A, inputs, wave.omega)
 
 
-def spread_grid(spread: Spread, wave: Wave, accuracy: float, order: int) -> SpreadGrid:
+def spread_grid(spread: StatefulSpread, wave: Wave, accuracy: float, order: int) -> SpreadGrid:
     """Classes that are near enough to each other for the sum of their activities."""
     step, accuracy = _WIDEST_STEP, max(accuracy, 1e-13)
     while True:
@@ -117,82 +113,28 @@ def spread_grid(spread: Spread, wave: Wave, accuracy: float, order: int) -> Spre
         step = 0.9 * needed
 
 
-class PeriodicSpread(PeriodicResponse):
+class PeriodicSpread(DrivenResponse[DrivenClass]):
     """All classes under one wave."""
 
-    def __init__(self, spread: Spread, wave: Wave, grid: SpreadGrid) -> None:
-        self.spread, self.wave, self.grid, self.size = spread, wave, grid, len(wave.A)
-        self._stepped: dict[Classes, PeriodicSpread] = {}
-        self.weights, grids = grid.classes.weights, grid.grids
-        if grid.solved and wave is grid.wave and spread is grid.spread:
-            self.classes = grid.solved.copy()
-        else:
-            grid.solved.clear()
-            self.classes = [self._solved(*each) for each in zip(grid.classes.z, grids, strict=True)]
+    def __init__(self, spread: StatefulSpread, wave: Wave, grid: SpreadGrid) -> None:
+        self.spread, self.wave, self._stepped = spread, wave, dict[Classes, PeriodicSpread]()
+        pairs = zip(grid.classes.z, grid.grids, strict=True)
+        classes = grid.solved.copy() if wave is grid.wave and spread is grid.spread else []
         grid.solved.clear()
-        self.whole = self.summed([each.A for each in self.classes])
-        self.rate = float(self.whole.mean()) + 1e-300
-        self.mass = float(wave.A.mean()) / self.rate
-        self.spikes, self.values = (
-            self.mass * self.whole,
-            sum(each.part.values for each in self.classes),
-        )
+        super().__init__(wave, grid.classes.weights, classes or [self._solved(*p) for p in pairs])
 
     def _solved(self, z: float, own: ClassGrid) -> DrivenClass:
-        (neuron, name, _), inputs = self.spread, self.wave.inputs
+        neuron, name, inputs = self.spread.neuron, self.spread.name, self.wave.inputs
         wave = class_wave(self.spread, self.wave, z, own.activity.guess(inputs, own.size)[0])
         driven = DrivenClass(neuron, name, wave, own.ages, own.accuracy)
         own.activity.remember(inputs, driven.A[None])
         return driven
 
-    def summed(self, by_class: Sequence[Floats]) -> Floats:
-        """The mean over the classes of functions of phase."""
-        return np.tensordot(
-            self.weights, [fourier.resample(each, self.size) for each in by_class], 1
-        )
-
-    def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
-        change = self.summed([each.vary(d_inputs, d_omega) for each in self.classes])
-        mass = float(dA.mean() - self.mass * change.mean()) / self.rate
-        return self.mass * change + mass * self.whole, mass
-
-    def worth(self, R: Floats, mu: float) -> "SpreadWorth":
-        return SpreadWorth(self, R, mu)
-
-    def uncoupled(self) -> tuple[Floats, Floats]:
-        mass = np.full(self.size, 1 / (self.size * self.rate))
-        return np.outer(self.whole, mass), mass
-
-    def fastest_rate(self) -> float:
-        shares = self.weights * [each.part.A.mean() for each in self.classes] / self.rate
-        return float(shares @ [each.part.fastest_rate() for each in self.classes])
-
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         return cohorts_at([each.part for each in self.classes], self.weights, phases, dt, positive)
 
-    def for_stepping(self, classes: object) -> "PeriodicSpread":
-        assert isinstance(classes, Classes)
-        if classes not in self._stepped:
+    def for_stepping(self, population: Any) -> "PeriodicSpread":
+        if (classes := population.classes) not in self._stepped:
             grid = SpreadGrid(self.spread, self.wave, _FOR_STEPPING, 12, classes)
             self._stepped[classes] = PeriodicSpread(self.spread, self.wave, grid)
         return self._stepped[classes]
-
-
-class SpreadWorth(Worth):
-    """A spike's worth through the synapses is the same in every class."""
-
-    def __init__(self, response: PeriodicSpread, R: Floats, mu: float) -> None:
-        self.response = response
-        self.in_activity = np.full(len(R), (np.mean(R * response.whole) - mu) / response.rate)
-        self._reward = response.mass * (R - self.in_activity)
-        self.in_inputs = response.summed([worth.in_inputs for worth in self._by_class()])
-
-    def _by_class(self) -> Iterator[Worth]:
-        """One at a time, to save memory."""
-        return (each.part.worth(*each.prices(self._reward)) for each in self.response.classes)
-
-    def diffusion(self) -> float:
-        return float(self.response.weights @ [worth.diffusion() for worth in self._by_class()])
-
-    def of_motion(self) -> Floats:
-        return self.response.summed([worth.of_motion() for worth in self._by_class()])

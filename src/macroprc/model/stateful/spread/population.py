@@ -1,11 +1,10 @@
 """Neurons with a Gaussian I_ext as a `Population`."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
-from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.at_rest import LinearResponse, RateBounds
 from macroprc.model.gain_table import GainTable
 from macroprc.model.on_cycle import Grid, PeriodicResponse, Wave
@@ -13,20 +12,12 @@ from macroprc.model.stateful.fields import FIELD_ACCURACY, Share
 from macroprc.model.stateful.members import Member
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.population import LeakyPopulation, StatefulPopulation
-from macroprc.model.stateful.rate_bounds import SampledBounds
-from macroprc.model.stateful.spread.at_rest import Spread, SpreadResponse, steady_rate
-from macroprc.model.stateful.spread.classes import Classes
+from macroprc.model.sampled_bounds import SampledBounds
+from macroprc.model.spread.at_rest import linear_response, steady_rate
+from macroprc.model.stateful.spread.at_rest import StatefulSpread
+from macroprc.model.spread.classes import Classes
 from macroprc.model.stateful.spread.on_cycle import PeriodicSpread, SpreadGrid, spread_grid
 from macroprc.numerics.arrays import Floats
-
-# The simulators' classes: their reach and steps in standard deviations, and what each finer set
-# adds to the reach and multiplies the step by.
-_REACH, _STEPS, _FURTHER, _FINER = 4.2, (0.2, 0.55), 0.5, 0.7
-
-
-@lru_cache(maxsize=8)
-def _response(spread: Spread, inputs: tuple[float, ...], depth: float) -> LinearResponse:
-    return SpreadResponse(spread, np.array(inputs), depth)
 
 
 class SpreadPopulation(StatefulPopulation):
@@ -34,7 +25,7 @@ class SpreadPopulation(StatefulPopulation):
 
     def __init__(self, neuron: Neuron, name: str, mean: float, sd: float, level: int = 0) -> None:
         super().__init__(neuron, name)
-        self.spread, self._mean, self._level = Spread(neuron, name, sd), mean, level
+        self.spread, self._mean, self._level = StatefulSpread(name, sd, neuron), mean, level
 
     @property
     def layout(self) -> object:
@@ -42,19 +33,7 @@ class SpreadPopulation(StatefulPopulation):
 
     @cached_property
     def classes(self) -> Classes:
-        """Neighbours must differ in rate by less than the jitter of their intervals blurs it."""
-        inputs, step = np.eye(self.input_count)[0] * self._mean, _STEPS[1]
-        try:
-            rate, slopes = super().steady_rate(inputs)
-            if rate > 1e-4:
-                jitter = super().linear_response(inputs, 0.0).variance * rate**3
-                step = float(
-                    np.clip(2 * jitter / (abs(slopes[0]) * self.spread.sd + 1e-300), *_STEPS)
-                )
-        except (BadRate, ConvergenceError):  # a simulation that goes there says so
-            step = _STEPS[0]
-        reach = _REACH + _FURTHER * self._level
-        return Classes.between(-reach, reach, step * _FINER**self._level, self.name)
+        return self.spread.simulated_classes(np.eye(self.input_count)[0] * self._mean, self._level)
 
     def with_finer_classes(self) -> "SpreadPopulation":
         return type(self)(self.neuron, self.name, self._mean, self.spread.sd, self._level + 1)
@@ -83,7 +62,7 @@ class SpreadPopulation(StatefulPopulation):
         return GainTable(gain, low[0], high[0], ceiling)
 
     def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
-        return _response(self.spread, tuple(inputs), depth)
+        return linear_response(self.spread, tuple(inputs), depth)
 
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
         return spread_grid(self.spread, wave, accuracy, order)

@@ -14,8 +14,13 @@ _SAFETY = 2.0  # the multiple of the samples' largest bend that the rate may hav
 class SampledBounds(RateBounds):
     """The rate is taken at a box's corners, faces and centre, and to bend little more elsewhere."""
 
-    def __init__(self, rates: Callable[[Floats], Floats], varies: Floats, ceiling: float) -> None:
-        """`rates` takes [input, column]. `varies` says which inputs have a range at all."""
+    def __init__(
+        self, rates: Callable[[Floats], Floats], varies: Floats, ceiling: float, more: int = 0
+    ) -> None:
+        """`rates` takes [input, column]. `varies` says which inputs have a range at all.
+
+        With `more`, so many samples lie along the current, where the rate bends most.
+        """
         self.rates, self.ceiling, count = rates, ceiling, int(varies.sum())
         corners = np.reshape(list(product((-1.0, 1.0), repeat=count)), (2**count, count))
         self.corners, self.places = (
@@ -23,6 +28,8 @@ class SampledBounds(RateBounds):
             np.zeros((len(corners) + 2 * count + 1, len(varies))),
         )
         self.places[:-1, varies] = np.vstack([corners, np.eye(count), -np.eye(count)])
+        along = np.outer(np.linspace(-1, 1, more + 2)[1:-1], np.arange(len(varies)) == 0)
+        self.places = np.vstack([self.places, along * varies])
         self.fit = np.linalg.pinv(np.column_stack([np.ones(len(self.places)), self.places]))
 
     def enclose(self, low: Floats, high: Floats) -> Enclosure:

@@ -1,0 +1,1 @@
+"""Integrate-and-fire neurons with diffusive noise, as a density of voltages."""

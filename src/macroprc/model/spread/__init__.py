@@ -1,0 +1,1 @@
+"""A Gaussian I_ext, as a sum over classes of neurons of any kind."""

@@ -1,0 +1,100 @@
+"""The integrate-and-fire neuron with diffusive noise, as a file gives it."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from macroprc.formulas import operations as op
+from macroprc.formulas.expression import Expression
+from macroprc.formulas.overflow import without_overflow
+from macroprc.formulas.parser import parse_formula
+from macroprc.network.fields import Number, PositiveTime
+from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, Setting
+
+if TYPE_CHECKING:
+    from macroprc.model.noisy.neuron import Gate, Neuron
+    from macroprc.model.population import Population
+
+
+class NoisyLif(NeuronKind):
+    """The leaky integrator with white noise and a hard threshold:
+    `tau_m dV = (V_rest - V + h) dt + sigma sqrt(2 tau_m) dW`.
+    """
+
+    kind: Literal["noisy_lif"]
+    tau_m: PositiveTime = Field(description="The membrane's time constant.")
+    V_rest: Number = Field(0.0, description="The voltage without input.")
+    V_reset: Number = Field(description="The voltage after a spike, which is held until `T_ref`.")
+    threshold: Number = Field(description="The voltage at which it fires, above `V_reset`.")
+    sigma: Number = Field(
+        description="The standard deviation that the noise would give the voltage without a "
+        "threshold, more than 0. Brunel's σ is √2 times this."
+    )
+
+    @field_validator("sigma")
+    @classmethod
+    def _has_noise(cls, sigma: float) -> float:
+        if sigma <= 0:
+            raise ValueError(
+                f"is {sigma:g}, but must be more than 0, also where connections with `inputs` add "
+                "noise: without any, the voltages have no density"
+            )
+        return sigma
+
+    @model_validator(mode="after")
+    def _resets_below_threshold(self) -> Self:
+        if self.V_reset >= self.threshold:
+            raise ValueError(
+                f"V_reset is {self.V_reset:g}, but must be below the threshold of {self.threshold:g}"
+            )
+        return self
+
+    def population(self, name: str, setting: Setting = PLAIN) -> "Population":
+        # Numba is slow to import.
+        from macroprc.model.noisy.population import NoisyPopulation
+
+        return NoisyPopulation(_neuron(self, name, setting.channels), setting.mean, setting.spread)
+
+    def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
+        try:
+            if channel.gate:
+                _read_gate(channel.gate, self.T_ref)
+        except ValueError as error:
+            return "gate", str(error)
+        except ArithmeticError:
+            return "gate", "the formula divides by 0 or overflows"
+        return None
+
+    def follows_at_once(self) -> bool:
+        return False
+
+
+@lru_cache(maxsize=256)
+def _neuron(kind: NoisyLif, name: str, channels: tuple[Channel, ...]) -> "Neuron":
+    from macroprc.model.noisy.neuron import Neuron
+
+    return Neuron(
+        name,
+        **kind.model_dump(exclude={"kind"}),
+        reversals=tuple(each.reversal for each in channels),
+        gates=tuple(_read_gate(each.gate, kind.T_ref) if each.gate else None for each in channels),
+    )
+
+
+@lru_cache(maxsize=64)
+def _read_gate(text: str, T_ref: float) -> "Gate":
+    from macroprc.formulas.singularities import without_singularities
+    from macroprc.model.noisy.neuron import Gate
+
+    e = Expression()
+    node = parse_formula(e, text, T_ref, {}, {"V": e.variable(0)})
+    if e.instructions[node].depends & op.ON_AGE:
+        raise ValueError("reads r, but the density of `noisy_lif` is one of voltages, not of ages")
+    steps = (e.instructions[index] for index in e.needed_by(node))
+    if any(s.code in (op.MAXIMUM, op.MINIMUM, op.STEP) and s.value != op.SEAM for s in steps):
+        raise ValueError(
+            "has a corner or a step, but that of `noisy_lif` must be smooth; use sigmoid, softplus "
+            "or tanh"
+        )
+    return Gate(e, without_overflow(e, without_singularities(e, node)))
