@@ -112,7 +112,9 @@ def nest_sparse(network: Data, p: Data) -> tuple[np.ndarray, float]:
         }
         cells[name] = nest.Create("iaf_psc_delta", p["neurons"][name], parameters)
         jump = 2 * neuron["sigma"] ** 2 / mean
-        drive = nest.Create("poisson_generator", params={"rate": 1e3 * mean / jump / neuron["tau_m"]})
+        drive = nest.Create(
+            "poisson_generator", params={"rate": 1e3 * mean / jump / neuron["tau_m"]}
+        )
         nest.Connect(drive, cells[name], syn_spec={"weight": jump, "delay": 1.5})
     for link in network["connections"]:
         tau_m, K = network["populations"][link["to"]]["neuron"]["tau_m"], int(link["inputs"])

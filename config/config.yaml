@@ -2,7 +2,7 @@
 # "Chosen" marks a value that the paper does not give.
 
 seed: 0
-claimed_networks: [excitatory, ei, conductance_ping, theta] # here a failed claim fails the study
+claimed_networks: [excitatory, ei, conductance_ping, theta, brunel] # here a failed claim fails the study
 
 figure1:
   network: excitatory
@@ -54,6 +54,15 @@ figure5: {network: excitatory}
 figure6: {network: excitatory}
 figure7: {network: excitatory}
 figure8: {networks: [conductance_ping, theta]}
+
+figure9:
+  network: brunel
+  inhibition_range: [4, 8]
+  drive_range: [0.75, 4.5]
+  neurons: {E: 10000, I: 2500}
+  shown: 200
+  bin_width: 0.1
+  duration: 200
 
 convergence:
   network: excitatory

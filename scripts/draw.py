@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from macroprc.figures import analyses, neurons, paper, summary
+from macroprc.figures import analyses, neurons, paper, sparse, summary
 from macroprc.figures.style import Data, renderer
 from macroprc.study.job import Job
 
@@ -16,6 +16,7 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
     "figure6": analyses.draw_locking,
     "figure7": analyses.draw_noise,
     "figure8": neurons.draw_figure8,
+    "figure9": sparse.draw_figure9,
     "convergence": paper.draw_convergence,
     "entrainment": analyses.draw_entrainment,
     "locking": analyses.draw_locking,

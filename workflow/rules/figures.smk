@@ -65,7 +65,7 @@ rule figure:
     log:
         "logs/figures/{figure}.log",
     wildcard_constraints:
-        figure="figure[1-8]|convergence",
+        figure="figure[1-9]|convergence",
     conda:
         FIGURES
     threads: 1

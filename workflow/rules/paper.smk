@@ -96,3 +96,43 @@ rule paper_scheme:
         **needs(),
     shell:
         RUN
+
+
+rule figure9_bifurcations:
+    """The Hopf lines of a sparse network."""
+    input:
+        recipe(
+            "figure9_bifurcations",
+            "dynamics",
+            keys=["figure9/inhibition_range", "figure9/drive_range"],
+            figure="figure9",
+        ),
+    output:
+        "results/paper/figure9/bifurcations.nc",
+    log:
+        "logs/paper/figure9_bifurcations.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(minutes=20),
+    shell:
+        RUN
+
+
+rule figure9_run:
+    """Its spiking neurons."""
+    input:
+        recipe("figure9_run", keys=["figure9", "seed"], figure="figure9"),
+        shown_by("figure9", "cycle.nc"),
+    output:
+        "results/paper/figure9/spiking.nc",
+    log:
+        "logs/paper/figure9_run.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(1000),
+    shell:
+        RUN

@@ -136,8 +136,10 @@ class Gradient:
         )
         total = np.zeros(size)
         for a, population in enumerate(circuit.populations):  # one at a time, to save memory
-            part = population.periodic_response(orbit.waves[a], self.equations.grids[a])
-            total += part.worth(R[a], self.mu[a]).of_motion()
+            on, own = (orbit, R) if population.motion_needs_room else (self.orbit, self.R)
+            part = population.periodic_response(on.waves[a], self.equations.grids[a])
+            motion = part.worth(own[a], self.mu[a]).of_motion()
+            total += motion if len(motion) == size else fourier.resample(motion, size)
             del part
         dx, ds = fourier.synthesise(1j * fourier.harmonics(size) * orbit.stage_harmonics)
         second = circuit.synapses.stages(-orbit.exponents)[1].T

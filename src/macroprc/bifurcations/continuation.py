@@ -3,7 +3,7 @@
 A point is [parameters scaled to 0..1, inputs h, ω]. A fold has ω = 0.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -24,14 +24,23 @@ Sample = tuple[Floats, list[SteadyState]]
 class Box:
     """A network over ranges of its parameters."""
 
-    def __init__(self, network: Network, ranges: Mapping[str, tuple[float, float]]) -> None:
-        self.network, self.count = network, len(ranges)
-        self.parameters = [require_network(network).parameter(name) for name in ranges]
-        self.names = [parameter.name for parameter in self.parameters]
+    def __init__(
+        self,
+        network: Network,
+        ranges: Mapping[str, tuple[float, float]],
+        changes: Callable[[Floats], Mapping[str, float]] | None = None,
+    ) -> None:
+        """With `changes`, the ranges are of pure numbers, which that turns into parameters."""
+        self.network, self.count = require_network(network), len(ranges)
+        self.names, self.units = list(ranges), ["1"] * len(ranges)
+        if changes is None:
+            parameters = [network.parameter(name) for name in ranges]
+            self.names, self.units = [p.name for p in parameters], [p.unit for p in parameters]
+        self._changes = changes or (lambda values: dict(zip(ranges, values, strict=True)))
         self.length = self.count + len(circuit_of(network).owner) + 1  # of a point
         ends = [
-            numbers.several(f"the range of {name}", given, parameter.unit)
-            for (name, given), parameter in zip(ranges.items(), self.parameters, strict=True)
+            numbers.several(f"the range of {name}", given, unit)
+            for (name, given), unit in zip(ranges.items(), self.units, strict=True)
         ]
         if not all(len(pair) == 2 and pair[0] < pair[1] for pair in ends):
             raise NetworkError("each parameter needs a range (low, high) with low < high")
@@ -39,10 +48,10 @@ class Box:
         self.low, self.width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         self._circuit = lru_cache(maxsize=16)(self._build)
         for corner in (0.0, 1.0):
-            network.with_parameters(dict(zip(ranges, self.low + corner * self.width, strict=True)))
+            network.with_parameters(self._changes(self.low + corner * self.width))
 
     def _build(self, values: tuple[float, ...]) -> Circuit:
-        return circuit_of(self.network.with_parameters(dict(zip(self.names, values, strict=True))))
+        return circuit_of(self.network.with_parameters(self._changes(np.array(values))))
 
     def values(self, point: Floats) -> Floats:
         """The parameters of a point, or of a row of points."""

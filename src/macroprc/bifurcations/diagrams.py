@@ -36,7 +36,7 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
     values = box.values(points)
     return {
         **{
-            label: ("point", values[:, i], box.parameters[i].unit, box.names[i])
+            label: ("point", values[:, i], box.units[i], box.names[i])
             for i, label in enumerate(labels)
         },
         "kind": ("point", kinds.astype(object), "", "kind of bifurcation"),
@@ -94,9 +94,14 @@ def bifurcation_lines(
     if not isinstance(ranges, Mapping) or len(ranges) != 2:
         raise NetworkError("bifurcation lines need the ranges of exactly two parameters")
     box, step = Box(network, ranges), numbers.positive("step", step, 0.5)
+    return lines_in(box, numbers.whole("scans", scans, 2, 100), step)
+
+
+def lines_in(box: Box, scans: int = 3, step: float = 0.04) -> "Dataset":
+    """The same in any box of two sides."""
     lines: list[Floats] = []
     for axis in (1, 0):
-        for level in np.linspace(0, 1, numbers.whole("scans", scans, 2, 100)):
+        for level in np.linspace(0, 1, scans):
             for point in box.scan(np.full(2, level), axis, 9):
                 if not any(_is_on(box, point, line, 1 - axis) for line in lines):
                     lines.append(box.follow(point, step))
@@ -112,10 +117,12 @@ def bifurcation_lines(
     )
     grid = box.values(np.linspace(0, 1, _RASTER)[:, None].repeat(2, axis=1))
     coordinates: dict[str, Variable] = {
-        axis: (axis, grid[:, i], box.parameters[i].unit, box.names[i])
+        axis: (axis, grid[:, i], box.units[i], box.names[i])
         for i, axis in enumerate(("x_grid", "y_grid"))
     }
-    return make_result("bifurcation_lines", "Bifurcation lines", network, variables, coordinates)
+    return make_result(
+        "bifurcation_lines", "Bifurcation lines", box.network, variables, coordinates
+    )
 
 
 def _is_on(box: Box, point: Floats, line: Floats, fixed: int) -> bool:

@@ -55,9 +55,8 @@ class _PeriodMap:
         self.tangent = _unit(self._flat(ahead) - self._flat(behind))
         self.normal = self.tangent  # of the section on which the map acts
         if self.has_states:
-            # The states of nearly empty cohorts are too rough to tell the phase. The weight of the
-            # synapses and the lump would change with the step, which spoils the extrapolation.
-            self.normal = self._flat(self.stepper.single_cohorts(self._state(self.tangent)))
+            # The weight of the synapses would change with the step, which spoils the extrapolation.
+            self.normal = self._flat(self.stepper.phase_probe(self._state(self.tangent)))
             self.normal[len(self.owner) :] = 0
         self._unmoved = None if precise else self._mapped(self.base)
         # The step changes the period a little, so the run ends where the cycle has another tangent.

@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from macroprc.cycle.equations import Equations, Pin
-from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.orbit import FAINT, Orbit
 from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.on_cycle import Grid
 from macroprc.numerics.arrays import Floats
-
-
-_FAINT = 1e-4  # of the largest activity
 
 
 class NoSolution(ConvergenceError):
@@ -81,9 +78,11 @@ def _with_faint_ones_following(equations: Equations) -> Equations:
     The others hardly hear it, so it starts from the activity that its inputs give.
     """
     orbit, A = equations.orbit, equations.orbit.A.copy()
-    for a in np.flatnonzero(orbit.peak < _FAINT * orbit.peak.max()):
+    for a in np.flatnonzero(orbit.peak < FAINT * orbit.peak.max()):
         part = equations.parts[a]
-        if (own := part.own_activity()) is not None and np.abs(own - A[a]).max() > orbit.peak[a] / 10:
+        if (own := part.own_activity()) is not None and np.abs(own - A[a]).max() > orbit.peak[
+            a
+        ] / 10:
             A[a] = own
     if np.array_equal(A, orbit.A):
         return equations

@@ -12,6 +12,7 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
 FLAT = 1e-9  # a relative variation below this is no oscillation
+FAINT = 1e-4  # of the largest activity: a coarse simulation may be wrong about one under this
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,8 +155,9 @@ class Orbit:
         """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
         size = max(self.size, other.size)
         mine, theirs = np.zeros((2, len(self.A), size // 2 + 1), complex)
+        scale = np.maximum(self.peak, FAINT * self.peak.max())
         for padded, orbit in ((mine, self), (theirs, other)):
-            padded[:, : orbit.size // 2 + 1] = orbit.harmonics / self.peak
+            padded[:, : orbit.size // 2 + 1] = orbit.harmonics / scale
         best = periodic.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
         gap = theirs * periodic.advances(best, size) - mine
         gap[:, 0] /= np.sqrt(2)  # every other harmonic has a conjugate

@@ -56,7 +56,9 @@ class Preconditioner:
                 response = fourier.analyse(np.vstack([spikes / self.scale[a], mass]))
                 for column, b in enumerate(group):
                     block = matrix[row * width :, column * width :][:width, : self.size]
-                    block += fourier.synthesise(response * coupling[:, column].conj()) * self.scale[b]
+                    block += (
+                        fourier.synthesise(response * coupling[:, column].conj()) * self.scale[b]
+                    )
         # A shift of the whole cycle changes no equation, so it is given a cost.
         shift = np.pad(fourier.derivative(orbit.A[group]) / self.scale[group], ((0, 0), (0, 1)))
         matrix -= np.outer(shift, shift / (np.vdot(shift, shift) + 1e-20))

@@ -34,9 +34,12 @@ def draw_figure8(results: Data) -> Figure:
 
 def _draw_state(axes: Axes, cycle: Dataset) -> None:
     """The first population's last variable, or else its density."""
-    first = cycle.isel(population=0).sel(age=slice(0, _CYCLES_OF_AGE * float(cycle["period"])))
+    first = cycle.isel(population=0)
+    axes.set_title(style.names(cycle)[0])
+    if "P" in first and np.isfinite(first["P"]).any():
+        return style.field(axes, first["P"], "$P$ (1/mV)")
+    first = first.sel(age=slice(0, _CYCLES_OF_AGE * float(cycle["period"])))
     states = [str(name) for name in first if str(name).startswith("state_")]
     name = next((each for each in states[::-1] if np.isfinite(first[each]).any()), "q")
     label = "$q$ (1/ms)" if name == "q" else f"Mean {style.plain(name.removeprefix('state_'))}"
-    style.field(axes, first[name], label)
-    axes.set_title(style.names(cycle)[0])
+    return style.field(axes, first[name], label)

@@ -65,12 +65,7 @@ def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
     )
     panels["B"].set(xlabel="$I_{ext}$", ylabel=r"Steady rate $A_\infty$ (kHz)")
     panels["B"].legend(loc="lower right")
-    axes, shaded = panels["C"], ~lines["asynchronous"].T
-    axes.contourf(lines["x_grid"], lines["y_grid"], shaded, [0.5, 1.5], colors=[style.SHADE])
-    for index in np.unique(lines["line"]):
-        line = lines.isel(point=(lines["line"] == index).values)
-        axes.plot(line["x"], line["y"], color="grey", linewidth=0.5, linestyle=":")
-        axes.plot(line["x"], line["y"].where(line["on_border"]), color=BLUE, linewidth=1.6)
+    style.stability_plane(axes := panels["C"], lines)
     for letter, key in (("D", "asynchronous"), ("E", "oscillatory")):
         place = settings[key]["I_ext"], settings[key]["J"]
         axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)

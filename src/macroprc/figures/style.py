@@ -172,21 +172,31 @@ def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int
 
 
 def field(axes: Axes, values: DataArray, label: str, signed: bool = False) -> None:
-    """A function of phase and age, as an image."""
-    age, top = values["age"].values, float(np.abs(values).max())
+    """A function of phase, and of age or voltage, as an image."""
+    (name,), top = set(values.dims) - {"phase"}, float(np.abs(values).max())
     scale: dict[str, Any] = (
         {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"cmap": "viridis"}
     )
     image = axes.imshow(
-        values.transpose("age", "phase"),
+        values.transpose(name, "phase"),
         origin="lower",
         aspect="auto",
-        extent=(0, 2 * np.pi, 0, age[-1]),
+        extent=(0, 2 * np.pi, *values[name].values[[0, -1]]),
         **scale,
     )
     axes.figure.colorbar(image, ax=axes, label=label, pad=0.02, aspect=14)
     phase_axis(axes)
-    axes.set(xlim=(0, 2 * np.pi), ylabel="Age $r$ (ms)")
+    axes.set(xlim=(0, 2 * np.pi), ylabel="Age $r$ (ms)" if name == "age" else "Voltage $V$ (mV)")
+
+
+def stability_plane(axes: Axes, lines: Dataset) -> None:
+    """Bifurcation lines, bold where they border a stable rest, and shaded where there is none."""
+    shaded = ~lines["asynchronous"].T
+    axes.contourf(lines["x_grid"], lines["y_grid"], shaded, [0.5, 1.5], colors=[SHADE])
+    for index in np.unique(lines["line"]):
+        line = lines.isel(point=(lines["line"] == index).values)
+        axes.plot(line["x"], line["y"], color="grey", linewidth=0.5, linestyle=":")
+        axes.plot(line["x"], line["y"].where(line["on_border"]), color=BLUE, linewidth=1.6)
 
 
 def raster(axes: Axes, run: Dataset, start: float = 0.0, shade: str = "black") -> None:

@@ -51,8 +51,8 @@ class Stepping(ABC):
         """A small change from a density, made to keep the size of each class that it may have."""
         return change
 
-    def single_cohorts(self, member: int, density: Floats) -> Floats:
-        """A density with 0 for each value but the neurons of one step of age."""
+    def phase_probe(self, member: int, density: Floats) -> Floats:
+        """From a density's motion along a cycle, weights that tell the phase alike at any step."""
         return density
 
     @abstractmethod

@@ -33,6 +33,9 @@ class Population(ABC):
     takes_noise = False  # its last input is a variance, which sparse connections add to
     preconditioned_with_inputs = False  # it follows them so fast that GMRES would else stall
     own_variance = 0.0  # what that input is added to
+    motion_needs_room = (
+        True  # `Worth.of_motion` is a product, which needs half as many phases again
+    )
     has_cohorts = True  # its density is one of ages, so that the cohort sampler can draw from it
 
     @property

@@ -9,27 +9,19 @@ from macroprc.model.at_rest import Enclosure, RateBounds
 from macroprc.numerics.arrays import Floats
 
 _SAFETY = 2.0  # the multiple of the samples' largest bend that the rate may have between them
+_ALONG = -1, -2 / 3, -1 / 3, 1 / 3, 2 / 3, 1  # the ends and the centre alone miss an S-shaped rate
 
 
 class SampledBounds(RateBounds):
-    """The rate is taken at a box's corners, faces and centre, and to bend little more elsewhere."""
+    """The rate is taken at a box's corners and along its axes, and to bend little more elsewhere."""
 
-    def __init__(
-        self, rates: Callable[[Floats], Floats], varies: Floats, ceiling: float, more: int = 0
-    ) -> None:
-        """`rates` takes [input, column]. `varies` says which inputs have a range at all.
-
-        With `more`, so many samples lie along the current, where the rate bends most.
-        """
+    def __init__(self, rates: Callable[[Floats], Floats], varies: Floats, ceiling: float) -> None:
+        """`rates` takes [input, column]. `varies` says which inputs have a range at all."""
         self.rates, self.ceiling, count = rates, ceiling, int(varies.sum())
         corners = np.reshape(list(product((-1.0, 1.0), repeat=count)), (2**count, count))
-        self.corners, self.places = (
-            len(corners),
-            np.zeros((len(corners) + 2 * count + 1, len(varies))),
-        )
-        self.places[:-1, varies] = np.vstack([corners, np.eye(count), -np.eye(count)])
-        along = np.outer(np.linspace(-1, 1, more + 2)[1:-1], np.arange(len(varies)) == 0)
-        self.places = np.vstack([self.places, along * varies])
+        inner = np.vstack([corners, *(place * np.eye(count) for place in _ALONG)])
+        self.corners, self.places = len(corners), np.zeros((len(inner) + 1, len(varies)))
+        self.places[:-1, varies] = inner
         self.fit = np.linalg.pinv(np.column_stack([np.ones(len(self.places)), self.places]))
 
     def enclose(self, low: Floats, high: Floats) -> Enclosure:

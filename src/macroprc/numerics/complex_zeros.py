@@ -14,6 +14,7 @@ from macroprc.numerics.arrays import Complexes
 
 Logarithm = Callable[[Complexes], Complexes]
 _MOST_POINTS = 400_000
+_LOW = 100  # spacings
 
 
 class OnContour(ConvergenceError):
@@ -137,15 +138,17 @@ def find_zeros(
         return np.repeat(fresh, _multiplicities(log, fresh, radius)) if len(fresh) else fresh
 
     zeros = admit(suspects) if count else zeros
-    for attempt in range(6):
+    for attempt in range(7):
         if total() >= count:
             break
         seeds = dips
         if attempt:
+            # Most zeros are low, so the first of these attempts stays there.
+            height, attempt = min(top, _LOW * spacing) if attempt == 1 else top, max(attempt - 1, 1)
             columns = (
                 left + (right - left) * np.linspace(0, 1, attempt + 2)[:-1] ** 3 + 0.1 * abs(left)
             )
-            rows = np.linspace(0, top, min(int(top / spacing * attempt / 2) + 3, 4000))
+            rows = np.linspace(0, height, min(int(height / spacing * attempt / 2) + 3, 4000))
             on_axis = np.sinh(
                 np.linspace(np.arcsinh(left / radius), np.arcsinh(right / radius), 40 * attempt)
             )

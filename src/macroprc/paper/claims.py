@@ -291,8 +291,10 @@ def _figure7(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         )
 
 
-def _figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
-    """Of one network. A closure may set its spiking neurons a little apart from the mean field."""
+def _against_true_neurons(
+    data: Data, *, of_prc: float, of_noise: float, of_period: float
+) -> Iterator[Claim]:
+    """The PRCs of a mean field that is not exact, with the tolerances for its spiking neurons."""
     yield _normalisation(data["adjoint"])
     suffixes = [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
     weakest = min(
@@ -316,20 +318,44 @@ def _figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
             f"The spiking network's PRC is the mean field's, for {name}",
             "largest difference beyond two standard errors, over the peak",
             max(gaps.max() - 2 * error, 0) / peak,
-            0.05,
+            of_prc,
         )
         yield Claim(
             f"The spiking network's PRC is well measured, for {name}",
             "standard error over the peak",
             error / peak,
-            0.15,
+            of_noise,
         )
         yield Claim(
             f"The spiking network has the mean field's period, in the trials of {name}",
             "relative difference",
             abs(spiking["period"] / data["cycle"]["period"] - 1),
-            0.01,
+            of_period,
         )
+
+
+def _figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
+    """Of one network. A closure may set its spiking neurons a little apart from the mean field."""
+    return _against_true_neurons(data, of_prc=0.05, of_noise=0.15, of_period=0.01)
+
+
+def _figure9(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
+    """Wired neurons are noisier, and finite jumps and sizes set them some percent apart."""
+    yield from _against_true_neurons(data, of_prc=0.25, of_noise=0.3, of_period=0.08)
+    lines, cycle = data["bifurcations"], data["cycle"]
+    place = {"x_grid": lines["inhibition"], "y_grid": lines["drive"]}
+    yield Claim(
+        "The rhythm lies where the Hopf lines leave no stable rest",
+        "stable steady states there",
+        lines["asynchronous"].sel(place, method="nearest"),
+        0,
+    )
+    yield Claim(
+        "The wired network fires at the mean field's rate",
+        "relative difference",
+        abs(data["spiking"]["A"][0].mean() / cycle["A"][0].mean() - 1),
+        0.08,
+    )
 
 
 def _convergence(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
@@ -360,5 +386,6 @@ CHECKS: dict[str, Callable[[Data, dict[str, Any]], Iterator[Claim]]] = {
     "figure6": _figure6,
     "figure7": _figure7,
     "figure8": _figure8,
+    "figure9": _figure9,
     "convergence": _convergence,
 }

@@ -46,7 +46,7 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
         if parameter.neuron_of is None:
             return float((in_inputs * (varied.h - orbit.h)).mean(axis=1).sum())
         a = circuit.index(parameter.neuron_of)
-        population, wave = varied.circuit.populations[a], orbit.waves[a]
+        population, wave = varied.circuit.populations[a], varied.waves[a]
         # A time constant that leaves 0 opens a layer in the density that needs a grid of its own.
         grid = grids[a] if parameter.value else population.grid(wave, accuracy, 16)
         part = population.periodic_response(wave, grid)

@@ -18,7 +18,13 @@ from macroprc.model.kernels.spiking import DONE, PAUSED, UNBOUNDED
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.spiking.kernels.events import CLOCK, Session, run_events
 from macroprc.spiking.sparse import projections
-from macroprc.spiking.wiring import instantaneous_inputs, pathways, shared_records, with_earlier_spikes, with_room_in_transit
+from macroprc.spiking.wiring import (
+    instantaneous_inputs,
+    pathways,
+    shared_records,
+    with_earlier_spikes,
+    with_room_in_transit,
+)
 from macroprc.stimuli.signals import Signal, in_pieces
 
 STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long

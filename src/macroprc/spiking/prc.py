@@ -16,7 +16,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.spiking.simulation import random_stream, read_seed, require_affordable
-from macroprc.spiking.trials import Trials, standard_error
+from macroprc.spiking.trials import Trials, standard_error, standard_error_of_angles
 from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
 from macroprc.stimuli.signals import Pulse
 
@@ -84,7 +84,7 @@ def spiking_prc(
         ),
         "uncertainty": (
             "phase",
-            standard_error(shifts),
+            standard_error_of_angles(shifts),
             "rad",
             "standard error of the phase advance",
         ),

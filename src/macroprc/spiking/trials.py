@@ -89,3 +89,10 @@ class Trials:
 def standard_error(samples: Floats) -> Floats:
     """Of the mean over the first axis."""
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
+
+
+def standard_error_of_angles(samples: Floats) -> Floats:
+    """The same for angles. If they scatter round the circle, their mean is less sure than they seem."""
+    resultant = np.exp(1j * samples).mean(axis=0)
+    across = standard_error(np.sin(samples - np.angle(resultant))) / (np.abs(resultant) + 1e-300)
+    return np.maximum(standard_error(samples), np.minimum(across, np.pi))

@@ -6,9 +6,7 @@ P and g are each population's linear response, and K the weights with their dela
 Dividing by λ removes the trivial zeros that come from the conservation of neurons.
 """
 
-from collections import defaultdict
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,8 @@ from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.steady.rates import gains
 
 _FREQUENCIES = np.geomspace(1e-12, 1e15, 900)  # in rad/ms, among which the highest mode is bounded
+_NO_RETURN = 1e-6  # of a spike as later spikes
+_MOST_DELAYS = 4
 _PROBING_WORK = 2e4  # of one exponent, past which it costs too much to sharpen that bound
 
 
@@ -134,20 +134,26 @@ class Characteristic:
             drives[:, fed] += weight * np.exp(self.depth * lag)
         return self._by_population(gains * drives[:, self._inputs])
 
-    def _pull_by_sender(self, gains: Complexes, transfers: Complexes) -> Floats:
-        """A closer bound from g itself: what comes from one sender with one delay may cancel."""
-        circuit, sums = self.circuit, defaultdict[tuple[int, int, float], Any](float)
-        by_input = np.zeros((len(gains), len(circuit.owner)), complex)
+    def _loops(self, gains: Complexes, transfers: Complexes) -> Complexes:
+        """g K as [delay, λ, population, sender], with each delay's factor at its largest.
+
+        What comes from one sender with one delay may cancel. With many delays, that is not sought.
+        """
+        circuit, count = self.circuit, len(gains)
+        source, synapse, J, delay = circuit.connections
+        by_input = np.zeros((count, len(circuit.owner)), complex)
         by_input[:, self._inputs] = gains
-        for b, k, J, delay in zip(*circuit.connections, strict=True):
-            fed = circuit.feeds[k]
-            sums[circuit.owner[fed], b, delay] += J * transfers[:, k] * by_input[:, fed]
-        for b, fed, weight, delay in zip(*circuit.noise, strict=True):
-            sums[circuit.owner[fed], b, delay] += weight * by_input[:, fed]
-        pull = np.zeros((len(gains), circuit.size))
-        for (a, _, delay), each in sums.items():
-            pull[:, a] += np.abs(each) * np.exp(self.depth * delay)
-        return pull[:, self.active]
+        loops = J * transfers[:, synapse] * by_input[:, circuit.feeds[synapse]]
+        loops[:, circuit.sparse.connection] += (
+            circuit.sparse.weight * by_input[:, circuit.sparse.input]
+        )
+        loops *= np.exp(self.depth * delay)
+        delays, group = np.unique(delay, return_inverse=True)
+        if len(delays) > _MOST_DELAYS:
+            loops, delays, group = np.abs(loops), delays[:1], 0 * group
+        matrices = np.zeros((len(delays), circuit.size, circuit.size, count), complex)
+        np.add.at(matrices, (group, circuit.owner[circuit.feeds[synapse]], source), loops.T)
+        return np.moveaxis(matrices[:, self.active[:, None], self.active], 3, 1)
 
     def _last_singular(
         self, exponents: Complexes, least: float, lasting: Floats, most_gains: Floats | None = None
@@ -158,10 +164,15 @@ class Characteristic:
         """
         own, gains = (terms * exponents[:, None] for terms in self._terms(exponents))
         transfers = self.circuit.synapses.transfer(exponents)
+        returns = np.abs(1 - own / self.A[self.active])
         if most_gains is None:
-            pull = self._pull_by_sender(gains / self.A[self.circuit.owner[self._inputs]], transfers)
+            by_delay = self._loops(gains / self.A[self.circuit.owner[self._inputs]], transfers)
+            pull = np.abs(by_delay).sum(axis=(0, 3))
+            # One delay only turns the eigenvalues, so without a return they alone count.
+            if len(by_delay) == 1 and (late := returns.max(axis=1) < _NO_RETURN).any():
+                pull[late] = np.abs(np.linalg.eigvals(by_delay[0, late])).max(axis=1, keepdims=True)
         else:
             pull = self._pull(most_gains, np.abs(transfers))
         pull += 0.2 * np.maximum(pull - lasting, 0)
-        singular = (np.abs(1 - own / self.A[self.active]) + pull >= 1 - 1e-14).any(axis=1)
+        singular = (returns + pull >= 1 - 1e-14).any(axis=1)
         return float(np.abs(exponents)[singular].max(initial=least))

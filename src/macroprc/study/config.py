@@ -12,7 +12,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.document import Document, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list
 from macroprc.network.messages import dotted, explain
-from macroprc.network.requests import Neurons, PulseRequest, Seed, Values
+from macroprc.network.requests import Neurons, PulseRequest, Seed, Sizes, Values
 
 CONFIG_FILE = "config/config.yaml"
 Positive = Annotated[Count, Field(ge=1)]
@@ -97,6 +97,17 @@ class Figure3(Raster):
     duration: PositiveTime = Field(description="The length of those runs.")
 
 
+class Figure9(Figure):
+    """Brunel's sparse network. Panel E shows the network's own `pulses`."""
+
+    inhibition_range: Span = Field(description="The inhibitory over the excitatory jump, in A.")
+    drive_range: Span = Field(description="`I_ext` over that which reaches the threshold, in A.")
+    neurons: Neurons | Sizes = Field(description="The sizes of the spiking network in B and C.")
+    shown: Positive = Field(description="The neurons in the raster.")
+    bin_width: PositiveTime = Field(description="The bins of the spiking activity.")
+    duration: PositiveTime = Field(description="The length of that run; its last cycles are shown.")
+
+
 class Convergence(Figure):
     """The paper's scheme against the project's answer."""
 
@@ -153,6 +164,7 @@ FIGURES = (
     "figure6",
     "figure7",
     "figure8",
+    "figure9",
     "convergence",
 )
 
@@ -165,7 +177,7 @@ class StudyConfig(Section):
         FIGURES, description="The figures to build; `[]` builds the networks alone."
     )
     claimed_networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
-        ("excitatory", "ei", "conductance_ping", "theta"),
+        ("excitatory", "ei", "conductance_ping", "theta", "brunel"),
         description="The networks that the claims are about. On others, a figure's claims are "
         "measured, but cannot fail the study.",
     )
@@ -180,6 +192,7 @@ class StudyConfig(Section):
     figure6: Figure | None = Field(None, description="Two coupled rhythms; it needs `locking`.")
     figure7: Figure | None = Field(None, description="Phase noise; it needs `noise`.")
     figure8: Comparison | None = Field(None, description="Neurons with state; each needs `pulses`.")
+    figure9: Figure9 | None = Field(None, description="A sparse network; it needs `pulses`.")
     convergence: Convergence | None = Field(None, description="The paper's own scheme.")
     deposit: Deposit = Field(Deposit.model_construct(), description="The RO-Crate's metadata.")
 

@@ -32,6 +32,7 @@ _NEEDS = {
     "figure6": ("locking",),
     "figure7": ("noise",),
     "figure8": ("pulses",),
+    "figure9": ("pulses",),
 }
 _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 
@@ -148,6 +149,11 @@ class Study:
                 fault = (
                     "is not one exp_recovery population with `tau_s` and one undelayed connection"
                 )
+            elif figure == "figure9" and not _is_like_brunels(network):
+                fault = (
+                    "is not of noisy_lif neurons under a positive I_ext, with both an excitatory "
+                    "and an inhibitory connection that has `inputs`"
+                )
             if fault:
                 self.problems[f"/{figure}"] = (
                     f"{CONFIG_FILE}: {figure}.{key}: {name!r} {fault}; "
@@ -251,3 +257,14 @@ def _is_like_the_paper(network: Network) -> bool:
     if any(each.setting.spread for each in network.populations.values()):
         return False
     return kinds == [("exp_recovery", True)] and [link.delay for link in network.connections] == [0]
+
+
+def _is_like_brunels(network: Network) -> bool:
+    weights = [link.J for link in network.connections if link.inputs]
+    return min(weights, default=0) < 0 < max(weights) and all(
+        each.neuron.kind == "noisy_lif"
+        and each.neuron.threshold > each.neuron.V_rest
+        and isinstance(each.I_ext, float)
+        and each.I_ext > 0
+        for each in network.populations.values()
+    )

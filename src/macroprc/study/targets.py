@@ -11,8 +11,10 @@ _PAPER_RUNS = {
     "figure1": ("spiking", "mean_field"),
     "figure2": ("hazards", "steady_rates", "asynchronous", "oscillatory", "bifurcations"),
     "figure3": ("unperturbed", "perturbed"),
+    "figure9": ("bifurcations", "spiking"),
     "convergence": ("paper_scheme",),
 }
+_WITH_PRCS = ("figure3", "figure4", "figure8", "figure9")
 _ANALYSIS_SHOWN = {
     "figure3": "sweep",
     "figure5": "entrainment",
@@ -56,7 +58,7 @@ def figure_files(study: Study, figure: str) -> list[str]:
     """What one of the study's figures shows."""
     name = study.network_of(figure)
     files = [f"results/paper/{figure}/{stem}.nc" for stem in _PAPER_RUNS.get(figure, ())]
-    for each in study.networks_of(figure) if figure in ("figure3", "figure4", "figure8") else ():
+    for each in study.networks_of(figure) if figure in _WITH_PRCS else ():
         files += of_network(each, "cycle.nc", "adjoint.nc") + prc_files(study, each)
     if figure == "convergence":
         files += of_network(name, "adjoint.nc")

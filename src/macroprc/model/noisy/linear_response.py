@@ -19,13 +19,12 @@ from macroprc.numerics.arrays import Complexes, Floats
 
 _HIGHEST = 1e4  # rad/ms, whose boundary layers the elements still resolve
 _AT_ONCE = 500_000  # values of v
+_BEYOND = 1.3  # times the depth: how far left a search for modes may stray
 _RARE = 1e-6  # spikes in a time constant of the membrane, under which their intervals are Poisson's
 
 
 class NoisyResponse(LinearResponse):
     """Of neurons with one I_ext. Raises BadRate."""
-
-    poles = ()
 
     def __init__(self, neuron: Neuron, inputs: Floats, depth: float) -> None:
         column = inputs[:, None]
@@ -35,14 +34,28 @@ class NoisyResponse(LinearResponse):
         self._drift = neuron.drift(self.voltages.x, column)[:, 0]
         self._forcing = self.voltages.forcing(neuron, self._density()[:, None])[:, :-1, 0].T
         self.memory = neuron.T_ref + min(1 / self.A, 3 / self.leak)
-        # The poles of v are real. The first, at about -A, may be within reach.
-        self._shift, self.variance = 1.5 * depth + _RARE * self.leak, self.A**-2
-        if self.A > _RARE * self.leak:
+        self._is_rare, self.variance, self.poles = _RARE * self.leak > self.A, self.A**-2, ()
+        if not self._is_rare:
             step = 1e-6 * self.A
             (v,), _ = self._survival(np.array([1j * step]))
             mean, square = v[self.voltages.reset].real, -2 * v[self.voltages.reset].imag / step
             self.variance = float(max(square - mean**2, 1e-8 * mean**2))
-            self._shift *= depth * v.real.max() > 0.5
+            self.poles = tuple(self._poles_between(-_BEYOND * depth, 0.0)) if depth else ()
+
+    def _poles_between(self, left: float, right: float) -> list[float]:
+        """Those of v are real and simple. Each that is passed makes one more block's factor negative."""
+        from scipy.optimize import brentq
+
+        factors = self._survival(np.array([left, right]))[1].real
+        count = int(-np.diff((factors < 0).sum(axis=1))[0])
+        if count > 1 and right - left > 1e-9 * self.leak:
+            middle = (left + right) / 2
+            return self._poles_between(left, middle) + self._poles_between(middle, right)
+
+        def determinant(exponent: float) -> float:
+            return float((self._survival(np.array([exponent]))[1].real / np.abs(factors[1])).prod())
+
+        return [brentq(determinant, left, right, xtol=1e-16)] if count == 1 else []
 
     def _voltages(self, inputs: Floats) -> Voltages:
         neuron, D = self.neuron, self._D
@@ -55,7 +68,9 @@ class NoisyResponse(LinearResponse):
         layer = min(4 * D / np.abs(drift).max(), 5 * np.sqrt(D / _HIGHEST))
         return Voltages.graded(neuron, lowest, widest, layer, DEGREE).resolving_gates(neuron)
 
-    def _solved(self, exponents: Complexes, given: Floats, transposed: bool) -> tuple[Complexes, ...]:
+    def _solved(
+        self, exponents: Complexes, given: Floats, transposed: bool
+    ) -> tuple[Complexes, ...]:
         voltages, elements = self.voltages, len(self.voltages.widths)
         found = np.empty((len(exponents), len(given)), complex)
         determinants = np.empty((len(exponents), elements), complex)
@@ -82,7 +97,7 @@ class NoisyResponse(LinearResponse):
     def _density(self) -> Floats:
         """P₀, from a source at the reset. A tiny loss keeps that of silent neurons finite."""
         source = np.eye(1, len(self._drift) - 1, self.voltages.reset)[0]
-        loss = 1e-12 * self.leak * (self.A < _RARE * self.leak)
+        loss = 1e-12 * self.leak * (_RARE * self.leak > self.A)
         P = np.append(self._solved(np.array([loss]), source, False)[0].real, 0)
         return P * (1 - self.A * self.neuron.T_ref) / (self.voltages.weights @ P)
 
@@ -95,13 +110,14 @@ class NoisyResponse(LinearResponse):
         return own, -v @ self._forcing, determinants
 
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        """A ratio of two determinants moves the poles of v left, out of reach."""
+        """Rounding hides the first pole of rare spikes, so a ratio of determinants moves all away."""
         owns, gains = [], []
         for some in np.array_split(exponents, len(exponents) * len(self._drift) // _AT_ONCE + 1):
             own, gain, determinants = self._plain_terms(some)
             factor = np.full(len(some), self.A, complex)
-            if self._shift:
-                factor *= (determinants / self._survival(some + self._shift)[1]).prod(axis=1)
+            if self._is_rare:
+                shifted = some + _BEYOND * self.depth + _RARE * self.leak
+                factor *= (determinants / self._survival(shifted)[1]).prod(axis=1)
             owns.append(factor * own)
             gains.append(factor[:, None] * gain)
         return np.concatenate(owns), np.vstack(gains)

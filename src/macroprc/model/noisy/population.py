@@ -21,12 +21,12 @@ from macroprc.model.population import Population
 from macroprc.model.sampled_bounds import SampledBounds
 from macroprc.model.spread import at_rest
 from macroprc.model.spread.classes import Classes
+from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats, Integers
 
 _LONGEST_INTERVAL = 1e6  # ms
 _LONGEST_LAG = 20.0  # ms; a slower membrane still follows its input within a cycle
 _FIELD_ACCURACY = 1e-7  # of the activity; a density on a grid is less accurate than that
-_ALONG_CURRENT = 6  # further samples of the rate in a box of inputs
 
 
 @lru_cache(maxsize=32)
@@ -38,7 +38,7 @@ class NoisyPopulation(Population):
     """I_ext has this mean and standard deviation. With a spread, it is a sum over classes."""
 
     holds_refractory = stepped = takes_noise = preconditioned_with_inputs = True
-    has_cohorts = False
+    has_cohorts = motion_needs_room = False
 
     def __init__(self, neuron: Neuron, mean: float, sd: float, level: int = 0) -> None:
         self.neuron, self.spread = neuron, NoisySpread(neuron.name, sd, neuron)
@@ -89,7 +89,7 @@ class NoisyPopulation(Population):
             step = min(0.5, 0.3 * self.neuron.sigma / self.spread.sd)
             classes = Classes.between(-6, 8, max(step, 0.03), self.name)
             rates = partial(self.spread.rates, classes=classes, accuracy=1e-7)
-        return SampledBounds(rates, high > low, ceiling, _ALONG_CURRENT)
+        return SampledBounds(rates, high > low, ceiling)
 
     def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
         if self.spread.sd:
@@ -105,17 +105,21 @@ class NoisyPopulation(Population):
 
     def _for_fields(self, wave: Wave) -> PeriodicNoisy:
         accuracy = _FIELD_ACCURACY if self.neuron.is_linear else _FIELD_ACCURACY**1.5
+        size = min(fourier.size_for(np.vstack([wave.A, wave.inputs]), 10 * accuracy), len(wave.A))
+        wave = Wave(fourier.resample(wave.A, size), fourier.resample(wave.inputs, size), wave.omega)
         return PeriodicNoisy(self.spread, wave, grid_for(self.spread, wave, accuracy, 14))
 
     @classmethod
     def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
-        return fields.of_cycle([each._for_fields(waves[m]) for m, each in enumerate(members)])
+        parts = [each._for_fields(wave) for each, wave in zip(members, waves, strict=True)]
+        return fields.of_cycle(parts, len(waves[0].A))
 
     @classmethod
     def adjoint_fields(
         cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
     ) -> list[Field]:
-        return fields.of_adjoint([each._for_fields(waves[m]) for m, each in enumerate(members)], R)
+        parts = [each._for_fields(wave) for each, wave in zip(members, waves, strict=True)]
+        return fields.of_adjoint(parts, R)
 
     @classmethod
     def stepping(

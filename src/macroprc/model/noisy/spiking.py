@@ -32,17 +32,18 @@ class NoisySpiking(Spiking):
         groups["key"] = start.rng.integers(2**64, size=count + 1, dtype=np.uint64)
         inputs = max(each.neuron.input_count for each in members) - 1
         points = 1 if all(each.neuron.is_linear for each in members) else _GATE_POINTS
-        neurons = np.zeros((kernel.UPWARDS + 1, sizes.sum()))
+        neurons = np.zeros((kernel.RELEASE + 1, sizes.sum()))
         linear, gates = np.zeros((count, inputs, 2)), np.zeros((count, inputs, points))
         for m, (each, group) in enumerate(zip(members, groups, strict=False)):
             own = neurons[:, group["first"] :][:, : group["size"]]
-            own[[kernel.VOLTAGE, kernel.OFFSET, kernel.RELEASE]] = _draw(each, m, start)
+            own[:] = _draw(each, m, start)
             _describe(each.neuron, group, linear[m], gates[m])
         self.arrays = kernel.NoisyNeurons(
             member,
             groups,
             float(start.step),
             neurons,
+            np.empty((3, kernel.BATCH)),
             np.zeros((count, kernel.MEAN + 1, inputs)),
             linear,
             gates,
@@ -90,7 +91,9 @@ def _describe(neuron: Neuron, group: np.void, linear: Floats, gates: Floats) -> 
             shapes = neuron.shapes(V).T[1:]
         except BadRate as bad:
             raise bad.refusal from None
-        gates[1 : len(shapes) + 1] = shapes * np.array([bool(each) for each in neuron.gates])[:, None]
+        gates[1 : len(shapes) + 1] = (
+            shapes * np.array([bool(each) for each in neuron.gates])[:, None]
+        )
 
 
 def _draw(member: Member, m: int, start: SpikingStart) -> Floats:

@@ -57,7 +57,9 @@ def _siegert(neuron: Neuron, inputs: Floats) -> tuple[Floats, Floats]:
 
     in_drift = np.pad(neuron.shapes(ends), ((0, 0), (0, 1)))
     relative, in_D = np.outer(1 / leak, neuron.leak_slopes), neuron.diffusion_slopes
-    in_x = -in_drift[:, None] * unit[:, None] - x[..., None] * (relative + np.outer(1 / D, in_D)) / 2
+    in_x = (
+        -in_drift[:, None] * unit[:, None] - x[..., None] * (relative + np.outer(1 / D, in_D)) / 2
+    )
     in_whole = np.diff(erfcx(-x)[..., None] * in_x, axis=0)[0]
     slopes = np.sqrt(np.pi) * in_whole / leak[:, None] - times[:, None] * relative
     return np.where(is_silent, np.inf, times), slopes
@@ -91,7 +93,8 @@ def _gated_times(neuron: Neuron, inputs: Floats) -> Floats:
     # Where the drift is downwards q grows, and no element may hold much of that.
     deviation = np.sqrt(D / np.abs(np.gradient(drift, V)).max())
     widest = min(1.5 * deviation, 3 * D / max(-drift.min(), 1e-300))
-    voltages = Voltages.graded(neuron, lowest, widest, widest, 8).resolving_gates(neuron)
+    layer = 3 * D / np.abs(drift).max()
+    voltages = Voltages.graded(neuron, lowest, widest, layer, 8).resolving_gates(neuron)
     (nodes, running), widths = _radau(), voltages.widths[:, None]
     V = (voltages.edges[:-1, None] + widths * nodes).ravel()
     loss = (neuron.drift(V, inputs) / neuron.diffusion(inputs)).T.reshape(-1, len(widths), _STAGES)

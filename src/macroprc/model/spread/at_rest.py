@@ -198,7 +198,9 @@ class SpreadResponse(LinearResponse):
         return frequencies, self.terms(exponents)[1] * exponents[:, None] / self.A
 
     def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        return self.A / frequencies, self.spread.gain_bounds(self.inputs, *self._samples, frequencies)
+        return self.A / frequencies, self.spread.gain_bounds(
+            self.inputs, *self._samples, frequencies
+        )
 
     def work(self, exponents: Complexes) -> float:
         """The classes count as a few, since the budget is there to stop a search without end."""

@@ -103,7 +103,8 @@ class StatefulStepping(Stepping):
             spikes=own.spikes - surplus * given.spikes, mass=own.mass - surplus * given.mass
         ).flat()
 
-    def single_cohorts(self, member: int, density: Floats) -> Floats:
+    def phase_probe(self, member: int, density: Floats) -> Floats:
+        """The states of nearly empty cohorts are too rough for that, and the lump too heavy."""
         own = self._read(member, density)
         mass = np.vstack([own.mass[:-1], 0 * own.mass[-1]])
         return Density(own.spikes, 0 * own.young, mass, 0 * own.state).flat()

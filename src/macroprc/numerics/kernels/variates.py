@@ -31,7 +31,9 @@ def _normal_ziggurat() -> Floats:
     area = _NORMAL_TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
     widths = [area / height, _NORMAL_TAIL]
     while len(widths) < _LAYERS:
-        widths.append(math.sqrt(-2 * math.log(math.exp(-widths[-1] ** 2 / 2) + area / widths[-1])))
+        widths.append(
+            math.sqrt(-2 * math.log(math.exp(-(widths[-1] ** 2) / 2) + area / widths[-1]))
+        )
     return np.array([*widths, 0.0])
 
 
@@ -52,11 +54,15 @@ def jump_to(generator: Any, place: int) -> None:
 
 
 @inlined
-def _draw(generator: Any) -> tuple[float, np.uint64]:
+def _split(bits: np.uint64) -> tuple[float, np.uint64]:
     """A uniform variate from the high bits, and a layer from the low ones."""
-    generator.stream += _GOLDEN
-    bits = _mix(generator.stream)
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52, bits & np.uint64(_LAYERS - 1)
+
+
+@inlined
+def _draw(generator: Any) -> tuple[float, np.uint64]:
+    generator.stream += _GOLDEN
+    return _split(_mix(generator.stream))
 
 
 @inlined
@@ -82,13 +88,25 @@ def exponential(generator: Any) -> float:
 
 
 @inlined
+def _normal_candidate(part: float, layer: Any) -> tuple[float, bool]:
+    x = float((2 * part - 1) * _NORMAL_WIDTHS[layer])
+    return x, abs(x) < _NORMAL_WIDTHS[layer + np.uint64(1)]
+
+
+@inlined
+def first_normal(key: np.uint64, place: int) -> tuple[float, bool]:
+    """What `normal` gives after a jump to a place, if that takes one draw. This vectorises."""
+    part, layer = _split(_mix(_mix(key + np.uint64(place) * _GOLDEN) + _GOLDEN))
+    return _normal_candidate(part, layer)
+
+
+@inlined
 def normal(generator: Any) -> float:
-    """A standard Gaussian variate, in the same way."""
+    """A standard Gaussian variate, by a ziggurat too."""
     while True:
         part, layer = _draw(generator)
-        wide, narrow = _NORMAL_WIDTHS[layer], _NORMAL_WIDTHS[layer + np.uint64(1)]
-        x = float((2 * part - 1) * wide)
-        if abs(x) < narrow:
+        x, is_accepted = _normal_candidate(part, layer)
+        if is_accepted:
             return x
         x = _beyond_core(generator, x, layer)
         if x != 0.0:

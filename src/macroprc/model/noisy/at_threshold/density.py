@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg.blas import dgemm
 from scipy.special import ndtr
 
 from macroprc.execution.cancellation import check_cancelled
@@ -70,7 +71,9 @@ class _Slopes(NamedTuple):
 class ThresholdDensity(Single):
     """Raises BadRate."""
 
-    def __init__(self, neuron: Neuron, inputs: Floats, omega: float, resolution: Resolution) -> None:
+    def __init__(
+        self, neuron: Neuron, inputs: Floats, omega: float, resolution: Resolution
+    ) -> None:
         self.neuron, self.omega = neuron, omega
         self.size = size = odd_size(max(resolution.size, inputs.shape[1]))
         if size > _MOST_PHASES:
@@ -80,6 +83,8 @@ class ThresholdDensity(Single):
         accuracy = max(resolution.accuracy / 10, _ROUNDING)
         self._roots, self._terms = free.quadrature(accuracy, free.drop), free.terms(accuracy)
         z = free.gap / np.sqrt(free.variance)
+        # Past so many deviations a Gaussian adds nothing, even beside a silent population's tail.
+        self._far = float(np.sqrt(max(z.min(), 0) ** 2 - 2 * np.log(accuracy / 1e4)))
         self._gaussian = np.exp(-z * z / 2) / np.sqrt(2 * np.pi * free.variance), ndtr(-z)
         whole, (from_reset, from_threshold) = _local(*self._gaussian), self._kernels()
         # What neurons that have just fired add, but for their share of the whole.
@@ -104,7 +109,7 @@ class ThresholdDensity(Single):
             given = self.free.past(lags)
             found = np.empty((2, 2, *given.shape[1:]))
             flat = given.reshape(len(given), -1), found.reshape(4, -1)
-            gaussians.sum_kernels(flat[0], self._terms, self.free.drop, room, flat[1])
+            gaussians.sum_kernels(flat[0], self._terms, self.free.drop, self._far, room, flat[1])
             found -= self._terms[:, 1].sum() * np.array(self._gaussian)[:, None]
             for total, own in zip(sums, found, strict=True):
                 total.add(lags, own, -own)
@@ -123,14 +128,16 @@ class ThresholdDensity(Single):
             given = np.concatenate([free.past(lags), fourier.synthesise(earlier, size)])
             found = np.empty((2, gaussians.SUMS, *given.shape[1:]))
             flat = given.reshape(len(given), -1), found.reshape(2 * gaussians.SUMS, -1)
-            gaussians.sum_slopes(flat[0], self._terms, free.drop, room, flat[1])
+            gaussians.sum_slopes(flat[0], self._terms, free.drop, self._far, room, flat[1])
             sums, moments = found.swapaxes(0, 1), lags.weights * lags.lags
             in_gap.add(lags, sums[gaussians.IN_GAP], sums[gaussians.IN_GAP_CHANGE])
             in_variance.add(lags, sums[gaussians.IN_VARIANCE], sums[gaussians.IN_VARIANCE_CHANGE])
             in_leaked.add(lags, 0 * sums[gaussians.IN_LEAK], sums[gaussians.IN_LEAK])
             in_mean_leak += moments @ sums[gaussians.IN_LEAK]
             in_mean_leak += free.period * lags.weights @ sums[gaussians.IN_CYCLES]
-            aged += moments @ sums[gaussians.PLAIN] + free.period * lags.weights @ sums[gaussians.AGED]
+            aged += (
+                moments @ sums[gaussians.PLAIN] + free.period * lags.weights @ sums[gaussians.AGED]
+            )
             net = given[gaussians.RETURNED] - given[gaussians.FIRED]
             aged -= (weight * moments + cycles * free.period * lags.weights) @ net * self._gaussian
         present = (1 - fourier.recent(self.A, self.omega, self.neuron.T_ref)) * self._gaussian[0]
@@ -140,7 +147,9 @@ class ThresholdDensity(Single):
         of_variance = in_variance.rows() + _local(widening, slope * present) / 2
         in_drift = -lu_solve(free.relaxations[0], of_gap.T, trans=1, check_finite=False).T
         in_D = 2 * lu_solve(free.relaxations[1], of_variance.T, trans=1, check_finite=False).T
-        in_leak = in_drift * free.gap - in_D * free.variance - integral(in_leaked.rows(), self.omega)
+        in_leak = (
+            in_drift * free.gap - in_D * free.variance - integral(in_leaked.rows(), self.omega)
+        )
         return _Slopes(in_drift, in_leak + _row(*in_mean_leak)[:, None] / size, in_D, _row(*aged))
 
     @cached_property
@@ -254,7 +263,8 @@ class _LagSum:
         """Both are [density or share, lag, phase]."""
         self._levels += lags.weights @ levels
         weighted = lags.weights[:, None] * lags.differencing
-        self._by_offset += changes[0].T @ fourier.synthesise(weighted / self.size, self.size)
+        offsets = fourier.synthesise(weighted / self.size, self.size)
+        dgemm(1.0, offsets.T, changes[0].T, 1.0, self._by_offset.T, trans_b=True, overwrite_c=True)
         self._of_share += (fourier.analyse(changes[1]) * weighted.conj()).sum(axis=0)
 
     def rows(self) -> Floats:

@@ -12,7 +12,7 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
 
-ACCURACY = 1e-7  # of the sums over lags
+ACCURACY = 1e-6  # of the sums over lags
 FAR = 6.0  # standard deviations under every mean, where the voltages end
 _ORDER, _WIDEST = 10, 3.0  # nodes to a panel of voltages, and its width in standard deviations
 _NEAREST = 0.1  # of the first node's distance from a source: how near the lags resolve
@@ -43,7 +43,10 @@ def density(free: FreeMotion, A: Floats, phases: Floats, V: Floats) -> Floats:
     neuron, panels = free.neuron, _panels(free)
     sources = np.array([periodic.shift(A, -free.omega * neuron.T_ref), A])
     harmonics = np.vstack([free.harmonics, fourier.analyse(sources)])
-    now, changes = periodic.series(harmonics, phases)[..., None], _changes(harmonics, phases, free.size)
+    now, changes = (
+        periodic.series(harmonics, phases)[..., None],
+        _changes(harmonics, phases, free.size),
+    )
     P, terms = np.zeros((len(phases), len(panels.x))), free.terms(ACCURACY)
 
     def add(depth: Floats, variance: Floats, amount: Floats) -> None:
@@ -77,7 +80,10 @@ def gradient(
     """
     threshold, panels = free.neuron.threshold, _panels(free)
     harmonics = np.vstack([free.harmonics, fourier.analyse(prices[:-1])])
-    now, changes = periodic.series(harmonics, phases)[..., None], _changes(harmonics, phases, free.size)
+    now, changes = (
+        periodic.series(harmonics, phases)[..., None],
+        _changes(harmonics, phases, free.size),
+    )
     slope = np.zeros((len(phases), len(panels.x)))
     terms = free.terms(ACCURACY, threshold - panels.edges[0])
     roots = free.quadrature(ACCURACY, _NEAREST * (panels.end - panels.x[-1]))
@@ -91,6 +97,8 @@ def gradient(
             sharpness = 1 / np.sqrt(np.maximum((1 - kept**2) * now[1] - change[1], 1e-100))
             scale = weight * lags.weights * kept * sharpness / np.sqrt(2 * np.pi)
             heights, tilts = scale * prices[-1] / free.size, scale * price * sharpness
-            add_bells(panels.x, threshold + distance / kept, kept * sharpness, heights, tilts, slope)
+            add_bells(
+                panels.x, threshold + distance / kept, kept * sharpness, heights, tilts, slope
+            )
     risen, whole = panels.running(slope.T)
     return _at(panels, risen - whole + fourier.interpolate(at_threshold, phases), V)

@@ -133,7 +133,10 @@ class FreeMotion:
         reach *= np.exp(np.ptp(integral(self.leak, self.omega)))
         back = np.arange(np.log(reach / accuracy) / per_period + 1)
         ratios = np.exp(-per_period * back)
-        exact, count = np.column_stack([ratios, np.ones(len(back)), back]), 4 - int(np.log10(accuracy))
+        exact, count = (
+            np.column_stack([ratios, np.ones(len(back)), back]),
+            4 - int(np.log10(accuracy)),
+        )
         first = int(np.searchsorted(-ratios, -1 / reach))
         if len(back) <= first + count:
             return exact

@@ -25,7 +25,7 @@ SUMS = 8
 # Points are worked on in one flat array, whose rows the compiler can then tell apart.
 _WIDTH, _FIRST_SUM = 64, 7
 ROOM = _WIDTH * (_FIRST_SUM + 2 * SUMS)
-_FAR = 6.5  # standard deviations, past which a Gaussian adds nothing to a field
+_FAR = 6.0  # standard deviations, past which a Gaussian adds nothing to a field
 
 _BEND = 5.0
 _TAIL = tuple(
@@ -73,17 +73,30 @@ def _store(room: Floats, first: int, count: int, sums: Floats) -> None:
 
 @inlined
 def _term(room: Floats, i: int, ratio: float) -> tuple[float, float, float, float]:
-    """ρ, 1 - ρ, the threshold less the mean of those that left it, and one over their deviation."""
+    """ρ, 1 - ρ, the threshold less the mean of those that left it, and their variance."""
     lost = (1.0 - ratio) + ratio * room[LOST * _WIDTH + i]
     kept = ratio * (1.0 - room[LOST * _WIDTH + i])
     distance = room[GAP_CHANGE * _WIDTH + i] + lost * room[GAP * _WIDTH + i]
     forgotten = lost * (1.0 + kept) * room[VARIANCE * _WIDTH + i]
-    variance = max(room[VARIANCE_CHANGE * _WIDTH + i] + forgotten, 1e-100)
-    return kept, lost, distance, 1.0 / math.sqrt(variance)
+    return kept, lost, distance, max(room[VARIANCE_CHANGE * _WIDTH + i] + forgotten, 1e-100)
+
+
+@inlined
+def _side(room: Floats, ratio: float, below: float, far: float) -> int:
+    """1 or -1 if all points of a term are over `far` deviations above or under the threshold."""
+    above = under = 0
+    for i in range(_WIDTH):
+        kept, _, distance, variance = _term(room, i, ratio)
+        is_far = (distance + kept * below) ** 2 > far * far * variance
+        above += is_far & (distance + kept * below < 0.0)
+        under += is_far & (distance + kept * below > 0.0)
+    return above // _WIDTH - under // _WIDTH
 
 
 @kernel
-def sum_kernels(given: Floats, terms: Floats, drop: float, room: Floats, sums: Floats) -> None:
+def sum_kernels(
+    given: Floats, terms: Floats, drop: float, far: float, room: Floats, sums: Floats
+) -> None:
     """`sums` gets the density and the share of those from the reset, then from the threshold.
 
     `terms` has rows of a ratio on ρ and its weight. The reset is `drop` under the threshold.
@@ -94,8 +107,14 @@ def sum_kernels(given: Floats, terms: Floats, drop: float, room: Floats, sums: F
             ratio, weight = terms[j, 0], terms[j, 1]
             for source in range(2):
                 below, out = drop * (1 - source), (_FIRST_SUM + 2 * source) * _WIDTH
+                side = _side(room, ratio, below, far)
+                for i in range(_WIDTH if side > 0 else 0):
+                    room[out + _WIDTH + i] += weight
+                if side:
+                    continue
                 for i in range(_WIDTH):
-                    kept, _, distance, sharpness = _term(room, i, ratio)
+                    kept, _, distance, spread = _term(room, i, ratio)
+                    sharpness = 1.0 / math.sqrt(spread)
                     z = (distance + kept * below) * sharpness
                     bell = _bell(z)
                     room[out + i] += weight / math.sqrt(2 * math.pi) * sharpness * bell
@@ -125,7 +144,9 @@ def _add_slopes(
 
 
 @kernel
-def sum_slopes(given: Floats, terms: Floats, drop: float, room: Floats, sums: Floats) -> None:
+def sum_slopes(
+    given: Floats, terms: Floats, drop: float, far: float, room: Floats, sums: Floats
+) -> None:
     """The derivatives of both sources' total. A third weight of each term counts its periods back."""
     for first in range(0, given.shape[1], _WIDTH):
         count = _load(given, first, room)
@@ -133,8 +154,16 @@ def sum_slopes(given: Floats, terms: Floats, drop: float, room: Floats, sums: Fl
             ratio, weight, cycles = terms[j, 0], terms[j, 1], terms[j, 2]
             for source in range(2):
                 below = drop * (1 - source)
+                side, out = _side(room, ratio, below, far), (_FIRST_SUM + SUMS) * _WIDTH
+                for i in range(_WIDTH if side > 0 else 0):
+                    amount = -room[FIRED * _WIDTH + i] if source else room[RETURNED * _WIDTH + i]
+                    room[out + PLAIN * _WIDTH + i] += weight * amount
+                    room[out + AGED * _WIDTH + i] += cycles * amount
+                if side:
+                    continue
                 for i in range(_WIDTH):
-                    kept, lost, distance, sharpness = _term(room, i, ratio)
+                    kept, lost, distance, spread = _term(room, i, ratio)
+                    sharpness = 1.0 / math.sqrt(spread)
                     z = (distance + kept * below) * sharpness
                     returned, fired = room[RETURNED * _WIDTH + i], room[FIRED * _WIDTH + i]
                     amount, bell = -fired if source else returned, _bell(z)

@@ -27,16 +27,19 @@ from macroprc.model.kernels.spiking import (
     try_candidate,
 )
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.kernels.elementary import expm1
 from macroprc.numerics.kernels.heap import pop, push
-from macroprc.numerics.kernels.variates import exponential, jump_to, normal, uniform
+from macroprc.numerics.kernels.variates import exponential, first_normal, jump_to, normal, uniform
 
-# Rows of `NoisyNeurons.neurons`: the voltage, the offset of I_ext, when the refractory period ends,
-# and this step's jumps: their sum, and that of those upwards.
-VOLTAGE, OFFSET, RELEASE, JUMPS, UPWARDS = range(5)
+# Rows of `NoisyNeurons.neurons`: the voltage, the offset of the drift, and when T_ref ends.
+VOLTAGE, OFFSET, RELEASE = range(3)
+# Rows of `NoisyNeurons.batch`: the sum of this step's jumps, that of those upwards, and its noise.
+_JUMPS, _UPWARDS, _NOISE = range(3)
+BATCH = 512
 # Rows of `NoisyNeurons.inputs`: what has been heard in this step, the charges of instantaneous
 # synapses among that, the step's prediction, and the mean that the neurons get.
 HEARD, CHARGES, PREDICTED, MEAN = range(4)
-_OUT_OF_REACH = 6.5  # standard deviations of a step's noise: a crossing has a chance of 1e-10
+_OUT_OF_REACH = 5.5  # standard deviations of a step's noise: a crossing has a chance of 4e-8
 
 GROUP = record(
     # Its neurons, its heap of this step's spikes, and its place in the stimulus.
@@ -56,6 +59,7 @@ class NoisyNeurons(NamedTuple):
     groups: Any
     dt: float
     neurons: Floats  # [row, neuron]
+    batch: Floats
     inputs: Floats  # [member, row, input]
     linear: Floats  # [member, input, 2]: without a gate, a unit's share of `push` and of `leak`
     gates: Floats  # [member, input, point]: with one, a unit's drift
@@ -68,7 +72,7 @@ class NoisyNeurons(NamedTuple):
     arrivals: Any  # each link's ring of [slot, neuron], flat
 
 
-@inner
+@inlined
 def _count(s: NoisyNeurons, k: int, sender: int, time: float) -> None:
     link = s.links[k]
     size, own = s.groups[link.member].size, link.first_sender + sender
@@ -103,12 +107,13 @@ def _hear(s: NoisyNeurons, a: int, shared: Windows, now: float) -> int:
 
 
 @inner
-def _stimulus_mean(s: NoisyNeurons, segment: int, values: Floats, column: int, now: float) -> float:
-    changes, end, total = s.stimulus[0], now + s.dt, 0.0
+def _mean(changes: Floats, segment: int, values: Floats, now: float, dt: float) -> float:
+    """Of a stimulus over the next step."""
+    end, total = now + dt, 0.0
     while segment < len(values) and changes[segment] < end:
         span = min(changes[segment + 1], end) - max(changes[segment], now)
-        total, segment = total + span * values[segment, column], segment + 1
-    return total / s.dt
+        total, segment = total + span * values[segment], segment + 1
+    return total / dt
 
 
 @inner
@@ -122,9 +127,9 @@ def _predict(s: NoisyNeurons, m: int, a: int, shared: Windows, now: float) -> No
         own[MEAN, i], own[PREDICTED, i] = own[HEARD, i] - own[PREDICTED, i], own[CHARGES, i]
         own[HEARD, i] = own[CHARGES, i] = 0.0
     resting = shared.inputs[window.inputs_from].resting
-    own[PREDICTED, 0] += dt * (resting + _stimulus_mean(s, g.segment, currents, a, now))
+    own[PREDICTED, 0] += dt * (resting + _mean(changes, g.segment, currents[:, a], now, dt))
     for k in range(window.synapses_from, window.synapses_to):
-        synapse, drive = shared.synapses[k], _stimulus_mean(s, g.segment, drives, k, now)
+        synapse, drive = shared.synapses[k], _mean(changes, g.segment, drives[:, k], now, dt)
         passed = dt * drive
         if synapse.decay:
             first = synapse.first + synapse.drive - drive
@@ -152,10 +157,18 @@ def _gated_drift(s: NoisyNeurons, m: int, V: float) -> float:
 
 
 @inlined
+def _mean_left(z: float) -> float:
+    """(1 - e^-z) / z. Within a step z is small, and the series good to 1e-12."""
+    if abs(z) > 0.04:
+        return -math.expm1(-z) / z
+    return 1 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720)))))
+
+
+@inlined
 def _exact_step(g: Any, span: float) -> tuple[float, float, float]:
     """The part of V that is kept, the time for which a push counts, and the noise's deviation."""
-    lost = -math.expm1(-g.leak * span)
-    pushed = lost / g.leak if g.leak else span
+    pushed = span * _mean_left(g.leak * span)
+    lost = g.leak * pushed
     return 1.0 - lost, pushed, math.sqrt(g.D * pushed * (2.0 - lost))
 
 
@@ -182,7 +195,7 @@ def _fire(s: NoisyNeurons, m: int, neuron: int, now: float) -> None:
     g.pending += 1
 
 
-@inner
+@inlined
 def _diffuse(s: NoisyNeurons, m: int, neuron: int, now: float, end: float) -> None:
     """Between two jumps."""
     g = s.groups[m]
@@ -194,13 +207,14 @@ def _diffuse(s: NoisyNeurons, m: int, neuron: int, now: float, end: float) -> No
             first = _gated_drift(s, m, V)
             new += pushed * 0.5 * (first + _gated_drift(s, m, new + pushed * first))
         before, after, variance = g.threshold - V, g.threshold - new, deviation**2 / kept
-        if after > 0.0 and 2.0 * before * after > variance * exponential(g):
+        room = 2.0 * before * after
+        if room > 0.5 * _OUT_OF_REACH**2 * variance or room > variance * exponential(g):
             s.neurons[VOLTAGE, neuron] = new
             return
         _fire(s, m, neuron, start + (end - start) * _crossing_part(g, before, after, variance))
 
 
-@inner
+@inlined
 def _follow_closely(s: NoisyNeurons, m: int, neuron: int, now: float, end: float) -> None:
     """Through one step, with each jump at a time of its own."""
     g, left = s.groups[m], 0
@@ -209,7 +223,7 @@ def _follow_closely(s: NoisyNeurons, m: int, neuron: int, now: float, end: float
             link.left = s.arrivals[link.ring + g.steps % link.slots * g.size + neuron - g.first]
             left += link.left
     while True:
-        arrival = now + (end - now) * loss(exponential(g) / left) if left else end
+        arrival = now - (end - now) * expm1(-exponential(g) / left) if left else end
         _diffuse(s, m, neuron, now, arrival)
         if not left:
             return
@@ -225,32 +239,55 @@ def _follow_closely(s: NoisyNeurons, m: int, neuron: int, now: float, end: float
                 _fire(s, m, neuron, now)
 
 
-@inner
-def _step(s: NoisyNeurons, m: int, now: float, end: float) -> int:
-    g, first = s.groups[m], s.groups[m].first
-    V, offsets = s.neurons[VOLTAGE, first:], s.neurons[OFFSET, first:]
-    release, jumps = s.neurons[RELEASE, first:], s.neurons[JUMPS, first : first + g.size]
-    upwards = s.neurons[UPWARDS, first : first + g.size]
+@inlined
+def _sum_jumps(s: NoisyNeurons, m: int, first: int, jumps: Floats, upwards: Floats) -> None:
+    g = s.groups[m]
     jumps[:], upwards[:] = 0.0, 0.0
     for link in s.links:
         if link.member == m:
-            counts, jump = s.arrivals[link.ring + g.steps % link.slots * g.size :], link.jump
+            counts = s.arrivals[link.ring + g.steps % link.slots * g.size + first :]
+            jump = link.jump
             for i in range(len(jumps)):
                 jumps[i] += jump * counts[i]
-                upwards[i] += max(jump, 0.0) * counts[i]
+            for i in range(len(jumps) if jump > 0.0 else 0):
+                upwards[i] += jump * counts[i]
+
+
+@inner
+def _step(s: NoisyNeurons, m: int, now: float, end: float) -> int:
+    """A batch at a time: first what is quick for all its neurons, and then the rest one by one.
+
+    A neuron's noise in a step is its own, so a perturbed run keeps its twin's.
+    """
+    g = s.groups[m]
     kept, pushed, deviation = _exact_step(g, s.dt)
     safe = -math.inf if g.gated else g.threshold - _OUT_OF_REACH * deviation
-    for i in range(len(jumps)):
-        if release[i] < end:
-            # A neuron's noise in a step is its own, so a perturbed run keeps its twin's.
-            jump_to(g, g.steps * g.size + i)
-            moved = kept * V[i] + pushed * (g.push + offsets[i])
-            if release[i] <= now and max(V[i], moved) + upwards[i] < safe:
-                V[i] = moved + deviation * normal(g) + jumps[i] * pushed / s.dt
-            else:
-                _follow_closely(s, m, first + i, now, end)
-                if not V[i] >= g.lowest:
-                    return BAD_RATE
+    key, shared, faded = g.key, g.push, pushed / s.dt
+    for first in range(0, g.size, BATCH):
+        count, place = min(BATCH, g.size - first), g.steps * g.size + first
+        V, offsets = s.neurons[VOLTAGE, g.first + first :], s.neurons[OFFSET, g.first + first :]
+        release, noise = s.neurons[RELEASE, g.first + first :], s.batch[_NOISE]
+        jumps, upwards = s.batch[_JUMPS, :count], s.batch[_UPWARDS, :count]
+        _sum_jumps(s, m, first, jumps, upwards)
+        for i in range(count):
+            variate, is_accepted = first_normal(key, place + i)
+            noise[i] = variate if is_accepted else math.inf
+        for i in range(count):
+            moved = kept * V[i] + pushed * (shared + offsets[i])
+            is_safe = (release[i] <= now) & (max(V[i], moved) + upwards[i] < safe)
+            jumps[i] = moved + faded * jumps[i] if is_safe else math.inf
+        for i in range(count):
+            new = jumps[i] + deviation * noise[i]
+            V[i], noise[i] = new if new < math.inf else V[i], new if release[i] < end else 0.0
+        for i in range(count):
+            if noise[i] == math.inf:
+                jump_to(g, place + i)
+                if jumps[i] < math.inf:
+                    V[i] = jumps[i] + deviation * normal(g)
+                else:
+                    _follow_closely(s, m, g.first + first + i, now, end)
+                    if not V[i] >= g.lowest:
+                        return BAD_RATE
     for link in s.links:
         if link.member == m:
             s.arrivals[link.ring + g.steps % link.slots * g.size :][: g.size] = 0

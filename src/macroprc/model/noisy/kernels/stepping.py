@@ -137,7 +137,12 @@ def _follow_range(s: Densities, m: int, inputs: Floats, current: float, dt: floa
 
 @implements(step_population, Densities)
 def _step(s: Densities, a: int, steps: Steps, n: int) -> int:
-    m, inputs, stimulus, dt = s.member[a], steps.inputs[steps.first_input[a] :], steps.stimulus, steps.dt
+    m, inputs, stimulus, dt = (
+        s.member[a],
+        steps.inputs[steps.first_input[a] :],
+        steps.stimulus,
+        steps.dt,
+    )
     g, current, total = s.groups[m], inputs[0], 0.0
     if n < len(stimulus.synapse):
         for piece in range(stimulus.first_piece[n], stimulus.first_piece[n + 1]):

@@ -7,8 +7,8 @@ import numpy as np
 
 from macroprc.model.noisy.neuron import Neuron
 from macroprc.model.noisy.on_grid.equation import PeriodicEquation, Solution, reversed_in_time
-from macroprc.model.noisy.voltages import Voltages, too_fine
 from macroprc.model.noisy.single import FAINTEST, NoisyWorth, Single, odd_size
+from macroprc.model.noisy.voltages import Voltages, too_fine
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 

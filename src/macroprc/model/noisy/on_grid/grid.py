@@ -6,9 +6,9 @@ is refined until the density is resolved to the root of the accuracy that is ask
 
 import numpy as np
 
-from macroprc.model.noisy.on_grid.density import ClassGrid, GridDensity
 from macroprc.model.noisy.kernels.marching import DEGREE
 from macroprc.model.noisy.neuron import Neuron
+from macroprc.model.noisy.on_grid.density import ClassGrid, GridDensity
 from macroprc.model.noisy.on_grid.equation import Unsolved
 from macroprc.model.noisy.voltages import Voltages, too_fine
 from macroprc.numerics import fourier, periodic
@@ -57,7 +57,9 @@ def _first_grid(neuron: Neuron, inputs: Floats, omega: float, accuracy: float) -
     # A Gaussian that passes a voltage at this speed has so many harmonics there.
     speed = np.abs(drift[0] - leak * moved[-1]).max()
     return ClassGrid(
-        voltages.resolving_gates(neuron), int(1.5 * deviations * speed / (deviation * omega)), accuracy
+        voltages.resolving_gates(neuron),
+        int(1.5 * deviations * speed / (deviation * omega)),
+        accuracy,
     )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from macroprc.errors import ConvergenceError
 from macroprc.model.on_cycle import Wave
+from macroprc.model.spread.classes import Classes, step_for
 from macroprc.model.spread.on_cycle import DrivenResponse
 from macroprc.model.stateful.last_found import LastFound
 from macroprc.model.stateful.periodic_response import CohortGrid, grid_for
 from macroprc.model.stateful.snapshots import cohorts_at
 from macroprc.model.stateful.spread.at_rest import StatefulSpread
-from macroprc.model.spread.classes import Classes, step_for
 from macroprc.model.stateful.spread.driven import DrivenClass
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats

@@ -8,14 +8,14 @@ import numpy as np
 from macroprc.model.at_rest import LinearResponse, RateBounds
 from macroprc.model.gain_table import GainTable
 from macroprc.model.on_cycle import Grid, PeriodicResponse, Wave
+from macroprc.model.sampled_bounds import SampledBounds
+from macroprc.model.spread.at_rest import linear_response, steady_rate
+from macroprc.model.spread.classes import Classes
 from macroprc.model.stateful.fields import FIELD_ACCURACY, Share
 from macroprc.model.stateful.members import Member
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.population import LeakyPopulation, StatefulPopulation
-from macroprc.model.sampled_bounds import SampledBounds
-from macroprc.model.spread.at_rest import linear_response, steady_rate
 from macroprc.model.stateful.spread.at_rest import StatefulSpread
-from macroprc.model.spread.classes import Classes
 from macroprc.model.stateful.spread.on_cycle import PeriodicSpread, SpreadGrid, spread_grid
 from macroprc.numerics.arrays import Floats
 

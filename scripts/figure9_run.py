@@ -1,0 +1,20 @@
+"""Run the spiking network of Figure 9 from its cycle."""
+
+from macroprc import simulate_network
+from macroprc.results.datasets import network_of
+from macroprc.study.job import Job
+
+
+def main(job: Job) -> None:
+    (cycle,), settings = job.read(), job.config["figure9"]
+    job.write(
+        simulate_network(
+            network_of(cycle),
+            settings["duration"],
+            settings["neurons"],
+            job.seed(job.config["seed"]),
+            start=cycle,
+            bin_width=settings["bin_width"],
+            sample=settings["shown"],
+        )
+    )

@@ -1,0 +1,61 @@
+"""A sparse network of neurons with diffusive noise."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from xarray import Dataset
+
+from macroprc.figures import style
+from macroprc.figures.style import BLUE, RED, Data
+from macroprc.numerics import fourier
+
+_CYCLES = 6  # at the end of the spiking run, which are shown
+_SEEN = 2e-3  # of the density's peak: lower voltages with less are left out
+
+
+def draw_figure9(data: Data) -> Figure:
+    """Where it oscillates, its rhythm in the mean field and in spikes, and its PRC."""
+    figure, panels = style.mosaic("ABB;ACC;DEE", 6.0, [1, 1, 1.7], [1.35, 1, 1])
+    cycle, run = data["cycle"], data["spiking"]
+    _draw_plane(panels["A"], data["bifurcations"])
+    period, name = float(cycle["period"]), style.names(cycle)[0]
+    start = max(float(run["time"][-1]) - _CYCLES * period, 0)
+    style.raster(panels["B"], run, start)
+    panels["B"].set(xlabel="", title=f"{name}: {int(run['neurons'].sum()):,} neurons in all")
+    _draw_rhythm(panels["C"], cycle, run.sel(time=slice(start, None)))
+    panels["C"].set_xlim(panels["B"].get_xlim())
+    P = cycle["P"].isel(population=0)
+    lowest = P["voltage"][P.max("phase") > _SEEN * P.max()][0]
+    style.field(panels["D"], P.sel(voltage=slice(lowest, None)), f"Density $P$ of {name} (1/mV)")
+    style.scaled_prc_marks(panels["E"], data)
+    panels["E"].set_title(style.pulse_title(data["direct_prc"]))
+    return figure
+
+
+def _draw_plane(axes: Axes, lines: Dataset) -> None:
+    style.stability_plane(axes, lines)
+    for index in np.unique(lines["line"]):
+        line = lines.isel(point=((lines["line"] == index) & lines["on_border"]).values)
+        if line.sizes["point"] and (hertz := style.hertz(line["angular_frequency"])).max() > 0:
+            middle = line.isel(point=line.sizes["point"] // 2)
+            label = f"{float(hertz.min()):.0f}–{float(hertz.max()):.0f} Hz"
+            place = float(middle["x"]), float(middle["y"])
+            axes.annotate(label, place, (4, 5), textcoords="offset points", color=BLUE, fontsize=7)
+    place = float(lines["inhibition"]), float(lines["drive"])
+    axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
+    axes.annotate("B–E", place, (6, -3), textcoords="offset points")
+    axes.set(xlabel="Inhibition $g$", ylabel=r"Drive $\nu_\mathrm{ext}/\nu_\mathrm{thr}$")
+    axes.set_title("Hopf lines; shaded: no stable rest")
+
+
+def _draw_rhythm(axes: Axes, cycle: Dataset, run: Dataset) -> None:
+    """The mean field's cycle is shifted to the phase of the spikes that are shown."""
+    time, A, omega = run["time"].values, run["A"].values[0], 2 * np.pi / float(cycle["period"])
+    first = fourier.analyse(cycle["A"].values[0])[1]
+    lead = np.angle((A - A.mean()) @ np.exp(-1j * omega * time) / first)
+    axes.plot(time, 1e3 * A, color=RED, linewidth=0.7, label="Spiking")
+    mean_field = fourier.interpolate(cycle["A"].values[0], omega * time + lead)
+    label = f"Mean field, {style.hertz(omega):.0f} Hz"
+    axes.plot(time, 1e3 * mean_field, color="black", label=label)
+    axes.set(xlabel="Time (ms)", ylabel="Activity (Hz)", ylim=(0, 1.35e3 * A.max()))
+    axes.legend(loc="upper right", ncols=2)

@@ -1,0 +1,52 @@
+"""The plane in which Brunel (2000) drew the states of his sparse network."""
+
+from typing import TYPE_CHECKING
+
+from macroprc.bifurcations.continuation import Box
+from macroprc.bifurcations.diagrams import lines_in
+from macroprc.execution.blas import serial_algebra
+from macroprc.network.file import Network
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import with_variables
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def _place(network: Network) -> tuple[float, float]:
+    """Its inhibition g, which is minus the ratio of the two jumps, and its drive.
+
+    The drive is the first population's I_ext, over that which just reaches the threshold.
+    """
+    jumps = [link.J / link.inputs for link in network.connections if link.inputs]
+    first = next(iter(network.populations.values()))
+    return -min(jumps) / max(jumps), first.mean_input / (
+        first.neuron.threshold - first.neuron.V_rest
+    )
+
+
+@serial_algebra
+def hopf_lines(
+    network: Network, inhibition: tuple[float, float], drive: tuple[float, float]
+) -> "Dataset":
+    """As `bifurcation_lines`, with the network's own place as `inhibition` and `drive`.
+
+    Inhibition scales every negative weight. The drive is a Poisson train, so it scales each I_ext
+    and the square of each sigma.
+    """
+    own, parameters = _place(network), network.all_parameters()
+
+    def changes(values: Floats) -> dict[str, float]:
+        stronger, more = values / own
+        factors = {"I_ext": more, "sigma": more**0.5}
+        return {
+            each.name: each.value * (stronger if each.key == "J" else factors[each.key])
+            for each in parameters
+            if each.key in factors or (each.key == "J" and each.value < 0)
+        }
+
+    return with_variables(
+        lines_in(Box(network, {"inhibition": inhibition, "drive": drive}, changes)),
+        inhibition=((), own[0], "1", "inhibitory over excitatory jump"),
+        drive=((), own[1], "1", "external input over that which reaches the threshold"),
+    )
