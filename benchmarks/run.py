@@ -3,6 +3,7 @@
 import argparse
 
 import neurons
+import noisy
 import scale
 import solvers
 import spiking
@@ -22,6 +23,9 @@ BENCHMARKS = {
         neurons.neuron_witnesses,
         neurons.neuron_memory,
         neurons.closure,
+        noisy.brunel_against_nest,
+        noisy.brunel_witness,
+        noisy.against_nnmt,
         scale.exponents,
         scale.circuits,
         scale.second_synapse,

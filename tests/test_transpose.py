@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conftest import DATA, NEURONS, REFERENCE, lopsided, reference_network
 from neurons import CARRIED_GATE, variant
+from noisy import NMDA_BLOCK, with_conductance
 
 import macroprc as mp
 from macroprc.cycle.equations import Equations
@@ -19,6 +20,7 @@ def every_kind():
     data["populations"]["lif"] = variant("adapting").to_dict()["populations"]["E"]
     data["populations"]["gate"] = variant("potassium").to_dict()["populations"]["I"]
     data["populations"]["gate"]["synapses"]["GABA"].pop("reversal")
+    data["populations"]["noisy"] = variant("noisy_inhibitory").to_dict()["populations"]["I"]
     names = list(data["populations"])
     data["connections"] = [
         {"from": source, "to": target, "J": np.cos(1 + 3 * i + j), "delay": 0.3 * i + 0.7 * j}
@@ -31,6 +33,7 @@ def every_kind():
 NETWORKS = {name: reference_network(name) for name in REFERENCE | NEURONS}
 NETWORKS |= {"lopsided": lopsided(), "every kind": every_kind()}
 NETWORKS |= {"spread": variant("lif_inhibitory", sd=0.3), "own": mp.Network.from_dict(CARRIED_GATE)}
+NETWORKS |= {"noisy gate": with_conductance(NMDA_BLOCK)}
 
 
 def smooth_noise(rng, rows, size):

@@ -15,13 +15,14 @@ connections:
   - {from: I, to: E, J: -3000, inputs: 250, delay: 1.5}
   - {from: I, to: I, J: -3000, inputs: 250, delay: 1.5}
 
-# Wired neurons forget their twins at once, so their trials need a strong pulse. The second is weak
-# enough to act linearly.
+# At Brunel's own 10,000 and 2,500 neurons the phase wanders off within four cycles, mostly by the noise
+# of I. So the trials have more of those, a strong pulse, and an early reading. The second pulse is
+# weak enough to act linearly.
 pulses:
   - population: I
     route: current
     amplitude: 20
     duration: 0.5
     phases: 24
-    spiking: {neurons: {E: 10000, I: 2500}, phases: 6, trials: 16}
+    spiking: {neurons: {E: 10000, I: 15000}, phases: 6, trials: 16, wait: 1}
   - {population: I, route: current, amplitude: 0.2, duration: 0.5, phases: 8}

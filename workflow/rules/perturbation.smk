@@ -68,6 +68,6 @@ rule spiking_prc:
         NUMERICS
     threads: 4
     resources:
-        **needs(1000, 30),
+        **needs(1500, 30),
     shell:
         RUN

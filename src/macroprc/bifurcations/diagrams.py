@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _RASTER = 241
+_SLOWEST = 0.01  # of a Hopf line's highest frequency
 
 
 def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable]:
@@ -97,21 +98,24 @@ def bifurcation_lines(
     return lines_in(box, numbers.whole("scans", scans, 2, 100), step)
 
 
-def lines_in(box: Box, scans: int = 3, step: float = 0.04) -> "Dataset":
-    """The same in any box of two sides."""
+def lines_in(box: Box, scans: int = 3, step: float = 0.04, samples: int = 9) -> "Dataset":
+    """The same in any box of two sides, with so many samples of each cut."""
     lines: list[Floats] = []
     for axis in (1, 0):
         for level in np.linspace(0, 1, scans):
-            for point in box.scan(np.full(2, level), axis, 9):
+            for point in box.scan(np.full(2, level), axis, samples):
                 if not any(_is_on(box, point, line, 1 - axis) for line in lines):
                     lines.append(box.follow(point, step))
+    stable = _regions(box, lines)
+    # Where a Hopf line ends on a fold line, its cycles are too small to tell its kind.
+    lines = [line[line[:, -1] >= _SLOWEST * line[:, -1].max()] for line in lines]
     points = np.vstack([np.zeros((0, box.length)), *lines])
     variables = _describe(box, points, ["x", "y"])
     index = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     variables["line"] = "point", index, "1", "index of the line"
     variables["asynchronous"] = (
         ("x_grid", "y_grid"),
-        _regions(box, lines),
+        stable,
         "1",
         "a steady state is stable",
     )

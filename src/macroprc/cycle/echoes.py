@@ -1,8 +1,8 @@
 """The circle on which a cycle's Floquet multipliers accumulate, if it has sparse connections.
 
 The rate follows the variance σ² of its noise at once. So however brief a disturbance is, it comes
-back a delay later: its relative size obeys x_a(t) = Σ weight A_b(t - d) / σ_a²(t) · x_b(t - d). These
-*echoes* all fade alike, whatever their frequency, and by that much in one period.
+back a delay later: its relative size obeys x_a(t) = Σ weight A_b(t - d) / σ_a²(t) · x_b(t - d).
+These *echoes* all fade alike, whatever their frequency, and by that much in one period.
 """
 
 from math import exp, log

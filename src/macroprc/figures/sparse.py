@@ -37,13 +37,18 @@ def _draw_plane(axes: Axes, lines: Dataset) -> None:
     for index in np.unique(lines["line"]):
         line = lines.isel(point=((lines["line"] == index) & lines["on_border"]).values)
         if line.sizes["point"] and (hertz := style.hertz(line["angular_frequency"])).max() > 0:
-            middle = line.isel(point=line.sizes["point"] // 2)
+            middle = line.isel(point=int(np.abs(hertz.values - 0.9 * hertz.values.max()).argmin()))
             label = f"{float(hertz.min()):.0f}–{float(hertz.max()):.0f} Hz"
             place = float(middle["x"]), float(middle["y"])
             axes.annotate(label, place, (4, 5), textcoords="offset points", color=BLUE, fontsize=7)
     place = float(lines["inhibition"]), float(lines["drive"])
     axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
     axes.annotate("B–E", place, (6, -3), textcoords="offset points")
+    axes.set_yscale("log")
+    low, high = lines["y_grid"].values[[0, -1]]
+    ticks = [each for each in (0.5, 0.8, 1, 1.5, 2, 3, 4, 6, 8) if low <= each <= high]
+    axes.set_yticks(ticks, [f"{each:g}" for each in ticks])
+    axes.minorticks_off()
     axes.set(xlabel="Inhibition $g$", ylabel=r"Drive $\nu_\mathrm{ext}/\nu_\mathrm{thr}$")
     axes.set_title("Hopf lines; shaded: no stable rest")
 

@@ -181,7 +181,7 @@ def field(axes: Axes, values: DataArray, label: str, signed: bool = False) -> No
         values.transpose(name, "phase"),
         origin="lower",
         aspect="auto",
-        extent=(0, 2 * np.pi, *values[name].values[[0, -1]]),
+        extent=(0, 2 * np.pi, float(values[name][0]), float(values[name][-1])),
         **scale,
     )
     axes.figure.colorbar(image, ax=axes, label=label, pad=0.02, aspect=14)

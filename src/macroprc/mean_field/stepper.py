@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import allocating_kernel, kernel
 from macroprc.mean_field.kernels.advance import Traffic, Wiring, advance
@@ -62,6 +62,12 @@ class Stepper:
         source, synapse, J, delay = circuit.connections
         exact_step = circuit.synapses.step(self.dt)
         senders, fed, weights, lags = circuit.noise
+        if looped := set(senders[lags == 0]) & set(circuit.owner[fed[lags == 0]]):
+            raise NetworkError(
+                f"population {circuit.names[min(looped)]!r} both sends and takes a connection with "
+                "`inputs` and no delay, so its spikes would be their own noise at once. That has "
+                "steady states, but a simulation or a rhythm needs a delay, such as 0.1 ms"
+            )
         noise = senders, fed, weights / dt, lags / dt
         self._wiring = Wiring(
             source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting, noise

@@ -121,6 +121,7 @@ class SpikingStart(NamedTuple):
     # [segment, population]; and what instantaneous synapses add to each member's inputs at first.
     stimulus: tuple[Floats, Floats, Floats]
     at_once: Sequence[Floats]
+    kept: dict[Any, Any]  # what a kind has left there in this thread's last run, such as its wiring
 
 
 class Spiking(ABC):

@@ -13,7 +13,7 @@ _ALONG = -1, -2 / 3, -1 / 3, 1 / 3, 2 / 3, 1  # the ends and the centre alone mi
 
 
 class SampledBounds(RateBounds):
-    """The rate is taken at a box's corners and along its axes, and to bend little more elsewhere."""
+    """The rate is taken at a box's corners and on its axes, and to bend little more elsewhere."""
 
     def __init__(self, rates: Callable[[Floats], Floats], varies: Floats, ceiling: float) -> None:
         """`rates` takes [input, column]. `varies` says which inputs have a range at all."""

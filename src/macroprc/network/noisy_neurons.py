@@ -46,7 +46,7 @@ class NoisyLif(NeuronKind):
     def _resets_below_threshold(self) -> Self:
         if self.V_reset >= self.threshold:
             raise ValueError(
-                f"V_reset is {self.V_reset:g}, but must be below the threshold of {self.threshold:g}"
+                f"V_reset is {self.V_reset:g}, but must be under the threshold, {self.threshold:g}"
             )
         return self
 

@@ -51,6 +51,13 @@ class Spiking(Section):
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8
     seed: Seed = 0
+    wait: Count | None = Field(
+        None,
+        ge=0,
+        le=limits.TRIALS,
+        description="The cycles to wait before the shift is read, if noise loses the phase "
+        "sooner than transients fade.",
+    )
 
 
 class PulseRequest(Stimulated):

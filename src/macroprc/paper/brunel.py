@@ -12,6 +12,8 @@ from macroprc.results.datasets import with_variables
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_SAMPLES = 21  # of each cut, so that the narrow band of slow rhythms is not missed
+
 
 def _place(network: Network) -> tuple[float, float]:
     """Its inhibition g, which is minus the ratio of the two jumps, and its drive.
@@ -46,7 +48,9 @@ def hopf_lines(
         }
 
     return with_variables(
-        lines_in(Box(network, {"inhibition": inhibition, "drive": drive}, changes)),
+        lines_in(
+            Box(network, {"inhibition": inhibition, "drive": drive}, changes), 3, 0.06, _SAMPLES
+        ),
         inhibition=((), own[0], "1", "inhibitory over excitatory jump"),
         drive=((), own[1], "1", "external input over that which reaches the threshold"),
     )

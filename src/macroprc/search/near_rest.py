@@ -27,9 +27,9 @@ def near_steady_state(
     if history.spread[-1] > 0.1 and not slow:
         return None
     try:
-        h = circuit.resting + circuit.synaptic_inputs(s[:, -recent.shape[1] :].mean(axis=1))
-        h[circuit.sparse.input] = circuit.W[circuit.sparse.input] @ recent.mean(axis=1)
-        h = polish(circuit, h)
+        mean = circuit.resting + circuit.synaptic_inputs(s[:, -recent.shape[1] :].mean(axis=1))
+        mean[circuit.sparse.input] = circuit.W[circuit.sparse.input] @ recent.mean(axis=1)
+        h = polish(circuit, mean)
         if h is None:
             return None
         rates = gains(circuit, h)[0]

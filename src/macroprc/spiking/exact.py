@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -71,10 +72,12 @@ def simulate_exactly(
     paired: bool = False,
     step: float = 0.0,
     laps: tuple[Floats, float] | None = None,
+    kept: dict[Any, Any] | None = None,
 ) -> Recording:
     """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`.
 
     With `laps`, each population counts its spikes anew from a time of its own, at an interval.
+    `kept` is as in `SpikingStart`.
     """
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
     session = _session(circuit, bins, bin_width, signals, sample)
@@ -93,6 +96,7 @@ def simulate_exactly(
             sparse,
             (session.changes, session.drive, session.current),
             [at_once[circuit.inputs_of[a]] for a in own.places],
+            {} if kept is None else kept,
         )
         neurons.append(own.type.spiking(own.members, own.member, start))
     shared = shared_records(circuit, state, sizes, scale, rng, sparse)

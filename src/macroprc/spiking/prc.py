@@ -35,12 +35,16 @@ def spiking_prc(
     *,
     paired: bool = True,
     threads: int = 1,
+    wait: int | None = None,
 ) -> "Dataset":
     """The asymptotic `phase_shift` in rad of the spiking network, and its standard `uncertainty`.
 
     Each trial runs the network without the pulse, and with it at each phase, on the same random
     numbers unless `paired` is off. The shift is read once transients have faded a hundredfold.
     The unperturbed runs give the network's `period` and `period_uncertainty`.
+
+    A noisy network's phase can wander off before that. `wait` then reads the shift over two cycles,
+    which begin so many whole cycles after the latest pulse, with whatever transient is left.
 
     Stepped neurons are run at twice the step too. `step_error` and `period_step_error` are a third
     of the difference, which includes its noise.
@@ -55,6 +59,10 @@ def spiking_prc(
     settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
     # Twins of neurons with state drift apart sooner, so a long average would only add noise.
     cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
+    if wait is not None:
+        attributes["wait"] = wait = numbers.whole("wait", wait, 0, limits.TRIALS)
+        settled = math.ceil(pulse.duration / period + (at % fourier.TWO_PI).max() / fourier.TWO_PI)
+        settled, cycles = settled + wait, max(settled + wait, 1) + 2
     duration = cycles * period * trials * (len(at) + 1)
     require_affordable(runs.circuit, runs.sizes, duration, runs.step)
     pulses = [replace(pulse, onset=phase % fourier.TWO_PI / solved.orbit.omega) for phase in at]

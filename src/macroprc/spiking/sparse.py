@@ -39,7 +39,7 @@ def longest_step(circuit: Circuit, sizes: Integers) -> float:
 
 
 def require_wiring(circuit: Circuit, sizes: Integers, spikes_each: float, step: float) -> None:
-    """Refuse synapses that would not fit in memory, or would take days at so many spikes a neuron."""
+    """Refuse synapses that would not fit in memory, or take days at so many spikes a neuron."""
     wired = projections(circuit, sizes)
     if step > (longest := longest_step(circuit, sizes)) * (1 + 1e-12):
         raise NetworkError(
@@ -54,8 +54,9 @@ def require_wiring(circuit: Circuit, sizes: Integers, spikes_each: float, step: 
         )
     if counters > limits.SYNAPSES:
         raise NetworkError(
-            f"the spikes in transit need {counters:,} counters, one for each neuron, connection and "
-            f"step of its delay, and the limit is {limits.SYNAPSES:,}; use fewer neurons or a longer dt"
+            f"the spikes in transit need {counters:,} counters, one for each neuron, connection "
+            f"and step of its delay, and the limit is {limits.SYNAPSES:,}; use fewer neurons or a "
+            "longer dt"
         )
     if (events := synapses * spikes_each) > limits.SYNAPTIC_EVENTS:
         raise NetworkError(

@@ -1,5 +1,6 @@
 """Spiking runs that start on a cycle, and the phase that they keep."""
 
+import threading
 from copy import copy
 from typing import Any
 
@@ -23,7 +24,7 @@ class Trials:
     """Runs of one finite network, each from phase 0 of the mean field's cycle."""
 
     def __init__(self, cycle: Cycle, neurons: Sizes, paired: bool = False) -> None:
-        self.orbit, self._paired = cycle.orbit, paired
+        self.orbit, self._paired, self._of_thread = cycle.orbit, paired, threading.local()
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
@@ -71,6 +72,7 @@ class Trials:
             paired=self._paired,
             step=self.step,
             laps=self._laps,
+            kept=vars(self._of_thread),
         )
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS
@@ -92,7 +94,7 @@ def standard_error(samples: Floats) -> Floats:
 
 
 def standard_error_of_angles(samples: Floats) -> Floats:
-    """The same for angles. If they scatter round the circle, their mean is less sure than they seem."""
+    """The same for angles, whose mean is less sure than that if they scatter round the circle."""
     resultant = np.exp(1j * samples).mean(axis=0)
     across = standard_error(np.sin(samples - np.angle(resultant))) / (np.abs(resultant) + 1e-300)
     return np.maximum(standard_error(samples), np.minimum(across, np.pi))

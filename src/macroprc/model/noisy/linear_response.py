@@ -43,7 +43,7 @@ class NoisyResponse(LinearResponse):
             self.poles = tuple(self._poles_between(-_BEYOND * depth, 0.0)) if depth else ()
 
     def _poles_between(self, left: float, right: float) -> list[float]:
-        """Those of v are real and simple. Each that is passed makes one more block's factor negative."""
+        """Those of v are real and simple. Past each, one more block's factor is negative."""
         from scipy.optimize import brentq
 
         factors = self._survival(np.array([left, right]))[1].real
@@ -110,7 +110,7 @@ class NoisyResponse(LinearResponse):
         return own, -v @ self._forcing, determinants
 
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        """Rounding hides the first pole of rare spikes, so a ratio of determinants moves all away."""
+        """Rounding hides the first pole of rare spikes. A ratio of determinants moves it away."""
         owns, gains = [], []
         for some in np.array_split(exponents, len(exponents) * len(self._drift) // _AT_ONCE + 1):
             own, gain, determinants = self._plain_terms(some)
@@ -151,12 +151,12 @@ class NoisyResponse(LinearResponse):
         return np.where(frequencies < sampled[0], np.inf, on_returns), on_gains
 
     def work(self, exponents: Complexes) -> float:
-        """Its elements count as a few, since the budget is there to stop a search without end."""
+        """Many elements count as few, since the budget is there to stop an endless search."""
         return len(exponents) * min(len(self.voltages.widths), 30.0)
 
 
 def gain_bounds(sampled: Floats, gains: Complexes, at_once: float, frequencies: Floats) -> Floats:
-    """Bounds on |g| from its samples. That of the variance tends to `at_once`, and the rest to 0."""
+    """Bounds on |g| from its samples. The variance's tends to `at_once`, and the rest to 0."""
     limits = at_once * np.eye(gains.shape[1])[-1]
     return limits + _fading(sampled, np.abs(gains - limits), frequencies)
 

@@ -95,7 +95,7 @@ class Neuron:
             raise BadRate(ConvergenceError(reason))
 
     def lowest(self, inputs: Floats, accuracy: float) -> float:
-        """The voltage at which the density under one set of inputs is so small a part of its peak."""
+        """The voltage where the density under one set of inputs is so small a part of its peak."""
         column = inputs[:, None]
         D = self.diffusion(inputs)
         depths = np.sqrt(D * self.tau_m) * _DEPTHS

@@ -56,7 +56,10 @@ class NoisyGrid:
         if self.spread.sd:
             rates = self.spread.rates_by_class(inputs.mean(axis=1), z) + 1e-300
             shares = np.maximum(weights, weights * rates / (weights @ rates))
-        grids, accuracies = [], np.minimum(self.accuracy * shares.max() / shares, _ROUGHEST)
+        grids, accuracies = (
+            list[Resolution](),
+            np.minimum(self.accuracy * shares.max() / shares, _ROUGHEST),
+        )
         for own, accuracy in zip(self.spread.inputs_at(inputs, z).T, accuracies, strict=True):
             grid, density = resolved(self.spread.neuron, own.T, self.wave.omega, accuracy)
             grids.append(grid)
@@ -69,6 +72,11 @@ class NoisyGrid:
         """One for each class."""
         return [each.finer(self.finer) if self.finer != 1 else each for each in self._resolving]
 
+    def activities(self) -> Floats:
+        """Of each class under the wave that it was chosen for, before they are taken."""
+        assert len(self.grids) == len(self.solved)
+        return np.array([fourier.resample(each.A, len(self.wave.A)) for each in self.solved])
+
 
 def grid_for(spread: NoisySpread, wave: Wave, accuracy: float, order: int) -> NoisyGrid:
     """With classes that are near enough to each other for the sum of their activities."""
@@ -79,7 +87,7 @@ def grid_for(spread: NoisySpread, wave: Wave, accuracy: float, order: int) -> No
     while True:
         classes = spread.classes(wave.inputs.mean(axis=1), step, accuracy / 10)
         grid = NoisyGrid(spread, wave, accuracy, order, classes)
-        A = np.array([fourier.resample(own.A, len(wave.A)) for own in grid.grids and grid.solved])
+        A = grid.activities()
         doubt = np.abs(classes.doubts @ A).max() / (np.abs(classes.weights @ A).max() + 1e-300)
         if step <= (needed := step_for(accuracy, step, doubt)):
             return grid

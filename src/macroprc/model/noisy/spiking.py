@@ -55,17 +55,17 @@ class NoisySpiking(Spiking):
         self.arrays.inputs[:, kernel.CHARGES] = [
             start.step * np.pad(each[:-1], (0, inputs + 1 - len(each))) for each in start.at_once
         ]
-        for k, each in enumerate(start.projections):
-            senders = start.rng.integers(each.senders, size=len(each.earlier))
-            kernel.count_earlier(self.arrays, k, senders, each.earlier)
+        for k, link in enumerate(start.projections):
+            senders = start.rng.integers(link.senders, size=len(link.earlier))
+            kernel.count_earlier(self.arrays, k, senders, link.earlier)
 
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         name = self.members[member].neuron.name
         if status == UNBOUNDED:
             return ConvergenceError(
                 f"at {now:.4g} ms the neurons of population {name!r} fire more than "
-                f"{_SPIKES_IN_A_STEP} times in a step of {self.step:.3g} ms; use a shorter dt, or a "
-                "refractory period"
+                f"{_SPIKES_IN_A_STEP} times in a step of {self.step:.3g} ms; use a shorter dt, or "
+                "a refractory period"
             )
         return ConvergenceError(
             f"at {now:.4g} ms a voltage of population {name!r} has fallen below "
@@ -122,15 +122,26 @@ def _draw(member: Member, m: int, start: SpikingStart) -> Floats:
 
 def _wired(member: Integers, start: SpikingStart) -> tuple[np.ndarray, ...]:
     """The links, where each sender's targets start, those targets, and the rings of arrivals."""
-    projections, sizes = start.projections, start.sizes
-    links, ring, first_sender, free = np.zeros(len(projections), kernel.LINK), 0, 0, 0
-    starts = np.empty(sum(each.senders + 1 for each in projections), np.int64)
-    targets = np.empty(sum(p.inputs * sizes[member[p.target]] for p in projections), np.int32)
-    for k, each in enumerate(projections):
+    links, ring, first_sender, drawn = np.zeros(len(start.projections), kernel.LINK), 0, 0, []
+    for k, each in enumerate(start.projections):
         m, slots = member[each.target], each.slots(start.step)
         links[k] = m, first_sender, ring, slots, 0, each.jump, each.delay
-        generator, own = np.zeros(1, kernel.GROUP), starts[first_sender:][: each.senders + 1]
-        generator["key"], own[:] = start.rng.integers(2**64, dtype=np.uint64), free
-        kernel.wire(generator, each.inputs, sizes[m], own, targets)
-        ring, first_sender, free = ring + slots * sizes[m], first_sender + len(own), own[-1]
-    return links, starts, targets, np.zeros(ring, np.int32)
+        ring, first_sender = ring + slots * start.sizes[m], first_sender + each.senders + 1
+        key = int(start.rng.integers(2**64, dtype=np.uint64))
+        drawn.append((key, each.senders, each.inputs, int(start.sizes[m])))
+    if start.kept.get("drawn") != drawn:  # the runs of one trial have one wiring
+        start.kept.clear()
+        start.kept.update(wiring=_targets(drawn), drawn=drawn)
+    return links, *start.kept["wiring"], np.zeros(ring, np.int32)
+
+
+def _targets(drawn: Sequence[tuple[int, int, int, int]]) -> tuple[Integers, np.ndarray]:
+    """From each link's random key, senders, inputs and neurons."""
+    targets, starts = np.empty(sum(inputs * size for *_, inputs, size in drawn), np.int32), []
+    generator, free = np.zeros(1, kernel.GROUP), 0
+    for key, senders, inputs, size in drawn:
+        generator["key"], own = key, np.full(senders + 1, free)
+        kernel.wire(generator, inputs, size, own, targets)
+        starts.append(own)
+        free += inputs * size
+    return np.concatenate([np.zeros(0, np.int64), *starts]), targets

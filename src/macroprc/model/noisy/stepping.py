@@ -22,7 +22,7 @@ _ROOM = 64  # elements under those in use, besides as many again
 
 
 class Member(NamedTuple):
-    """A population as the simulators take it: in classes, each with its offset from the mean I_ext."""
+    """A population as the simulators take it: in classes, each with its offset of I_ext."""
 
     neuron: Neuron
     mean: float
@@ -47,7 +47,7 @@ class Layout:
         self._widest = fineness * neuron.sigma * (0.8 if neuron.gates else 1.5)
         drive = abs(neuron.V_rest + member.mean - neuron.V_reset) + 2 * member.sd
         drive += 2 * (neuron.threshold - neuron.V_reset)
-        self._layer = fineness**2 * neuron.sigma * min(4 * neuron.sigma / drive, 0.4)
+        self._layer = fineness**2 * neuron.sigma * min(1.5 * neuron.sigma / drive, 0.4)
         shallow = self.down_to(neuron.V_reset)
         self._above = len(shallow.widths) - shallow.below
 

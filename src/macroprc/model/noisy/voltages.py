@@ -36,7 +36,7 @@ def stencil(degree: int, transposed: bool = False) -> Stencil:
     basis = lobatto(degree)
     transport, none = basis.transport, np.zeros(basis.transport.size)
     drifts = (none, transport.T.flatten()) if transposed else (transport.flatten(), none)
-    return Stencil(*drifts, (transport @ basis.slopes).ravel())
+    return Stencil(drifts[0], drifts[1], (transport @ basis.slopes).ravel())
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Voltages(Elements):
         return self.below * self.degree
 
     def divided(self, parts: Floats) -> Self:
-        """With each element cut into so many. They need not be whole, as their sums are rounded up."""
+        """With each element cut into so many. Only their sums are rounded up to whole numbers."""
         pieces = []
         for own in (slice(None, self.below), slice(self.below, None)):
             counts = np.append(0, np.cumsum(parts[own]))
@@ -116,5 +116,5 @@ def too_fine(neuron: Neuron) -> ConvergenceError:
     """The error for a density that needs more nodes than there is room for."""
     return ConvergenceError(
         f"the density of population {neuron.name!r} is too fine to resolve: a sigma of "
-        f"{neuron.sigma:g} is too little noise for the range of voltages that its inputs drive it over"
+        f"{neuron.sigma:g} is too little noise for how far and how fast its inputs drive it"
     )

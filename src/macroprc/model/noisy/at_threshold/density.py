@@ -160,7 +160,7 @@ class ThresholdDensity(Single):
         return np.column_stack([drift, neuron.leak_slopes, neuron.diffusion_slopes])
 
     def _rows_of(self, changes: Floats) -> Floats:
-        return sum(rows @ own for rows, own in zip(self._slopes[:3], changes, strict=True))
+        return np.sum([rows @ own for rows, own in zip(self._slopes[:3], changes, strict=True)], 0)
 
     @cached_property
     def in_frequency(self) -> Floats:
@@ -222,7 +222,7 @@ class ThresholdDensity(Single):
 
 
 class ThresholdWorth(NoisyWorth):
-    """`prices` are those of the equations. All else follows from them and the threshold's values."""
+    """`prices` are those of the equations. All else follows from them, without a density."""
 
     def __init__(
         self, density: ThresholdDensity, reward: Floats, prices: Floats, in_inputs: Floats

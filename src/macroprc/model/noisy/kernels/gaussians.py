@@ -6,6 +6,7 @@ v(t) - ρ² v(t'), where ρ is what the leak has left of a difference. Each peri
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx
@@ -28,7 +29,7 @@ ROOM = _WIDTH * (_FIRST_SUM + 2 * SUMS)
 _FAR = 6.0  # standard deviations, past which a Gaussian adds nothing to a field
 
 _BEND = 5.0
-_TAIL = tuple(
+_TAIL: tuple[Any, ...] = tuple(
     np.polynomial.Chebyshev.interpolate(
         lambda u: erfcx(_BEND * (1 - u) / (1 + u) / math.sqrt(2)) / (1 + u), 23
     )
@@ -44,7 +45,7 @@ def _bell(z: float) -> float:
 
 @inlined
 def _share_above(z: float, bell: float) -> float:
-    """Of a standard Gaussian. Over its bell, that is a polynomial in 1 / (5 + z), which vectorises."""
+    """Of a standard Gaussian: its bell times a polynomial in 1 / (5 + z), which vectorises."""
     part = _BEND / (_BEND + abs(z))
     u = 2.0 * part - 1.0
     even = odd = 0.0
@@ -147,7 +148,7 @@ def _add_slopes(
 def sum_slopes(
     given: Floats, terms: Floats, drop: float, far: float, room: Floats, sums: Floats
 ) -> None:
-    """The derivatives of both sources' total. A third weight of each term counts its periods back."""
+    """The derivatives of both sources' total. A term's second weight counts its periods back."""
     for first in range(0, given.shape[1], _WIDTH):
         count = _load(given, first, room)
         for j in range(len(terms)):

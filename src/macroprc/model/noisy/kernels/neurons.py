@@ -118,7 +118,7 @@ def _mean(changes: Floats, segment: int, values: Floats, now: float, dt: float) 
 
 @inner
 def _predict(s: NoisyNeurons, m: int, a: int, shared: Windows, now: float) -> None:
-    """The stimulus is known, synapses relax, and instantaneous ones are taken to go on as before."""
+    """The stimulus is known, synapses relax, and instantaneous ones go on as they did."""
     g, window, own, dt = s.groups[m], shared.windows[a], s.inputs[m], s.dt
     changes, drives, currents = s.stimulus
     while g.segment < len(currents) - 1 and changes[g.segment + 1] <= now:

@@ -26,10 +26,12 @@ from macroprc.numerics.arrays import Floats, Integers
 DEGREE = 4
 _STAGE = 1 - 0.5**0.5  # of a step
 _SPREAD = 5.0  # the standard deviations of one step's noise that the range leaves room for
+_THINNEST = 7.0  # layers to an element: up to there, its polynomial follows one to nearly 0
+_UPSTREAM = 40.0  # layers, past which no neuron diffuses against the drift
 _SPARE = 8  # elements, with fewer of which the arrays count as full
 # Rows of `Densities.work`.
-_DRIFT, _GIVEN, _FOUND, _RETURNED, _UNUSED = range(5)
-WORK_ROWS = 5
+_DRIFT, _GIVEN, _FOUND, _RETURNED, _WIDTHS, _UNUSED = range(6)
+WORK_ROWS = 6
 
 # `reset` is a node, `lag` T_ref in steps, and `variance` σ².
 GROUP = record("first reset classes inputs", "lag tau_m variance")
@@ -64,14 +66,23 @@ def _prepare(s: Densities, m: int, inputs: Floats, current: float, dt: float) ->
         shape, value = s.drifts[m, 1 + k, low:], inputs[k]
         for i in range(len(drift)):
             drift[i] += value * shape[i]
-    D, widths = (g.variance + inputs[g.inputs - 1]) / g.tau_m, s.widths[m, g.first :]
+    D, given = (g.variance + inputs[g.inputs - 1]) / g.tau_m, s.widths[m, g.first :]
+    widths = s.work[_WIDTHS, : len(given)]
+    for e in range(len(given)):
+        widths[e] = given[e]
+    # A layer that is thinner than its element would ripple upstream, so there it is widened.
+    reset = g.reset - low
+    upstream = reset // DEGREE - (drift[reset] > 0.0)
+    widths[upstream] = min(widths[upstream], _THINNEST * D / abs(drift[reset]))
+    if drift[-1] > 0.0:
+        widths[-1] = min(widths[-1], _THINNEST * D / drift[-1])
     shift, weights = 1 / (_STAGE * dt), s.weights[m, low:]
     factor(DEGREE, s.stencil, widths, weights, drift, D, shift, s.factors, s.work[_UNUSED])
 
 
 @inner
 def _move(s: Densities, m: int, mass: Floats, back: float, dt: float) -> float:
-    """One step of the nodes in range, with so many neurons back at the reset. Returns the spikes."""
+    """One step of the nodes in range, with so many neurons back at the reset. Gives the spikes."""
     g, shift, spikes = s.groups[m], 1 / (_STAGE * dt), 0.0
     weights, given, found = s.weights[m, g.first * DEGREE :], s.work[_GIVEN], s.work[_FOUND]
     for i in range(len(mass)):
@@ -123,9 +134,11 @@ def _follow_range(s: Densities, m: int, inputs: Floats, current: float, dt: floa
     drift = s.drifts[m, 0, low] + (current + s.offsets[m, 0]) / g.tau_m
     for k in range(1, g.inputs - 1):
         drift += inputs[k] * s.drifts[m, 1 + k, low]
-    noise = math.sqrt(2 * dt * (g.variance + inputs[g.inputs - 1]) / g.tau_m)
-    span = max(_SPREAD * noise - drift * dt, noise)
-    while g.first > 0 and _lowest_mass(s, m, span, 0) > s.negligible:
+    D = (g.variance + inputs[g.inputs - 1]) / g.tau_m
+    span = max(_SPREAD * math.sqrt(2 * D * dt) - drift * dt, math.sqrt(2 * D * dt))
+    # Against a drift this strong no neuron gets further down, though ripples may.
+    may_sink = drift * s.widths[m, g.first] < _UPSTREAM * D
+    while may_sink and g.first > 0 and _lowest_mass(s, m, span, 0) > s.negligible:
         g.first -= 1
     if _lowest_mass(s, m, span, 3) < 1e-3 * s.negligible:
         for q in range(g.classes):

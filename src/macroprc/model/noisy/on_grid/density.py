@@ -13,13 +13,13 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
 _MOST_VALUES = 1_200_000  # of one density; its factors take 160 bytes for each
-_FOR_NEWTON = 1e-7  # the accuracy of a variation; no step of Newton's method is solved further
+_FOR_NEWTON = 1e-7  # a variation's loosest accuracy; no step of Newton's method is solved further
 _ROUNDING = 1e-13
 _EMPTY = 1e-18  # of the density's peak: less than this is not resolved
 
 
 class ClassGrid(NamedTuple):
-    """The voltages, the least number of phases, and how well the density is to be solved on them."""
+    """The voltages, the least number of phases, and how well the density is to be solved."""
 
     voltages: Voltages
     size: int
@@ -36,7 +36,7 @@ class ClassGrid(NamedTuple):
 
 
 class GridDensity(Single):
-    """`P[node, phase]` and the activity `A`, at phases of their own. They are rough until solved."""
+    """It holds `P[node, phase]`. That and the activity are rough until it is `solved`."""
 
     def __init__(self, neuron: Neuron, inputs: Floats, omega: float, grid: ClassGrid) -> None:
         self.neuron, self.omega, self.voltages = neuron, omega, grid.voltages
@@ -86,7 +86,7 @@ class GridDensity(Single):
     def vary(self, d_inputs: Complexes, d_omega: float) -> Floats:
         changes = fourier.synthesise(d_inputs[:, : self.size // 2], self.size)
         source = np.einsum("kvp,kp->vp", self.forcing, changes)
-        accuracy = max(self.accuracy, _FOR_NEWTON)
+        accuracy = max(self.accuracy, min(_FOR_NEWTON, 1000 * self.accuracy))
         if d_omega:  # this one also scales the adjoint
             T_ref, accuracy = self.neuron.T_ref, self.accuracy
             source -= d_omega * self.voltages.weights[:, None] * fourier.derivative(self.P)

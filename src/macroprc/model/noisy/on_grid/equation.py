@@ -132,7 +132,7 @@ class PeriodicEquation:
         return np.hstack(found)
 
     def rough_outputs(self, shape: Floats, direct: Floats, amounts: Floats) -> Floats:
-        """The trapezoid rule's X as [column, phase], for each row of `amounts` times these terms."""
+        """The trapezoid rule's X as [column, phase], for these terms times each of `amounts`."""
         nodes = len(self.weights)
         outcomes = self._outcomes(at_steps(shape).T, at_steps(amounts).T)
         outcomes[nodes:-1] += (direct * amounts).T
@@ -179,8 +179,9 @@ class PeriodicEquation:
                 return solution
             found, reached = gmres(operator, target, allowed, _MOST_STEPS)
             added = scale * found.reshape(shape)
-            P, X, slack, defect = (a + b for a, b in zip(solution, self.rough(added), strict=True))
-            solution = Solution(P, X, slack, defect - added)
+            (P, X, slack, defect), more = solution, self.rough(added)
+            defect = defect + more.defect - added
+            solution = Solution(P + more.P, X + more.X, slack + more.slack, defect)
             if reached:
                 return solution
         raise self._unsolved()

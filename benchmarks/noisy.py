@@ -1,0 +1,84 @@
+"""Neurons with diffusive noise against NEST and nnmt."""
+
+import json
+import subprocess
+from typing import Any
+
+import numpy as np
+from scipy.signal import welch
+from spiking import peers_python
+from timing import ROOT, best_of, report
+
+import macroprc as mp
+from macroprc.network.circuit import circuit_of
+
+BRUNEL = mp.read_network(ROOT / "config/networks/brunel.yaml")
+SIZES = {"E": 10_000, "I": 2500}
+_DURATION = 3000  # ms of each witness
+
+
+def _peer(script: str, *arguments: Any) -> Any:
+    words = [each if isinstance(each, str) else json.dumps(each) for each in arguments]
+    command = [peers_python(), ROOT / "benchmarks" / script, *words]
+    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+
+
+def _nest(duration: float) -> Any:
+    settings = {"dt": 0.1, "neurons": SIZES, "settling": 100, "duration": duration}
+    return _peer("neuron_peers.py", "nest_sparse", BRUNEL.to_dict(), settings)
+
+
+def _describe(name: str, A: np.ndarray, dt: float) -> None:
+    """The rate, and the centre of the spectral line, with standard errors from six stretches."""
+    stretches = np.array(np.split(A[: len(A) // 6 * 6], 6))
+    hertz, power = welch(stretches, 1e3 / dt, nperseg=round(125 / dt))
+    line = (hertz > 140) & (hertz < 220)
+    found = 1e3 * stretches.mean(axis=1), power[:, line] @ hertz[line] / power[:, line].sum(axis=1)
+    rate, frequency = (f"{each.mean():.1f} ± {each.std(ddof=1) / 6**0.5:.1f} Hz" for each in found)
+    print(f"{name}: rate {rate}, frequency {frequency}", flush=True)
+
+
+def brunel_witness() -> None:
+    """Four times the neurons leave the diffusion approximation, and a quarter of the size's part."""
+    cycle = mp.find_cycle(BRUNEL)
+    rate, frequency = 1e3 * float(cycle["A"][0].mean()), 1e3 / float(cycle["period"])
+    print(f"mean field: rate {rate:.2f} Hz, frequency {frequency:.2f} Hz")
+    _describe("NEST, 12,500 neurons", np.array(_nest(_DURATION)["A"]), 0.1)
+    for factor in (1, 4):
+        sizes = {name: factor * size for name, size in SIZES.items()}
+        run = mp.simulate_network(BRUNEL, _DURATION / factor + 100, sizes, start=cycle)
+        _describe(f"macroprc, {factor * 12_500:,} neurons", run["A"].values[0, 1000:], 0.1)
+
+
+def brunel_against_nest() -> None:
+    """NEST's time is that of `Simulate` alone, once the network is built and has settled."""
+    case = json.loads((ROOT / "tests/data/neurons.json").read_text())["brunel_fast"]
+    theirs = _nest(100)["seconds"]
+    for name, network in (
+        ("brunel_fast", mp.Network.from_dict(case["network"])),
+        ("E and I", BRUNEL),
+    ):
+        ours = best_of(3, lambda network=network: mp.solve_adjoint(mp.find_cycle(network)))
+        report(f"cycle and adjoint of {name}, NEST for 100 ms", ours, theirs, 1)
+
+
+def against_nnmt() -> None:
+    """Its transfer function has no delay for the refractory period, so these neurons have none."""
+    hertz, of_rate, of_response = np.geomspace(0.5, 1000, 12), 0.0, 0.0
+    for mean, sigma, reset in ((13, 2, 0), (7.4, 2, 0), (60, 2, 0), (14.5, 0.5, 5), (10, 3, 14.9)):
+        neuron = {
+            "kind": "noisy_lif",
+            "tau_m": 10,
+            "V_reset": reset,
+            "threshold": 15,
+            "sigma": sigma,
+        }
+        population = {"I_ext": mean, "tau_s": 5, "neuron": neuron}
+        network = mp.Network.from_dict({"populations": {"E": population}})
+        theirs = _peer("nnmt_peer.py", mean, neuron, hertz.tolist())
+        response = circuit_of(network).populations[0].linear_response(np.array([mean, 0.0]), 0.0)
+        own, gains = response.terms(2e-3j * np.pi * hertz)
+        expected = np.array(theirs["real"]) + 1j * np.array(theirs["imaginary"])
+        of_response = max(of_response, np.abs(gains[:, 0] / own / expected - 1).max())
+        of_rate = max(of_rate, abs(mp.steady_states(network, 1)["A"].item() / theirs["rate"] - 1))
+    print(f"against nnmt: the rate differs by {of_rate:.1e}, and the response by {of_response:.1e}")
