@@ -6,6 +6,7 @@ nav:
   - Tutorial: tutorial.md
   - Describing a network: networks.md
   - Neurons with state: neurons.md
+  - Integrate-and-fire with noise: noisy.md
   - The study: study.md
   - Clusters and environments: clusters.md
   - Provenance: provenance.md

@@ -39,7 +39,7 @@ def _describe(name: str, A: np.ndarray, dt: float) -> None:
 
 
 def brunel_witness() -> None:
-    """Four times the neurons leave the diffusion approximation, and a quarter of the size's part."""
+    """Four times the neurons keep the diffusion approximation's part, and lessen the size's."""
     cycle = mp.find_cycle(BRUNEL)
     rate, frequency = 1e3 * float(cycle["A"][0].mean()), 1e3 / float(cycle["period"])
     print(f"mean field: rate {rate:.2f} Hz, frequency {frequency:.2f} Hz")

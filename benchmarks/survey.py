@@ -1,6 +1,6 @@
 """Solves seeded random networks, and checks each verdict by other means.
 
-    ./run python benchmarks/survey.py [--count 200] [--first 0] [--strong] [--synapses]
+    ./run python benchmarks/survey.py [--count 200] [--first 0] [--strong] [--synapses] [--noisy]
 
 A rhythm must be what a long simulation settles on, and its adjoint must give the derivative of the
 frequency in I_ext. Without a rhythm, the long simulation must do what the error says.
@@ -14,6 +14,7 @@ import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,35 @@ def with_named_synapses(network: mp.Network, seed: int) -> mp.Network:
     return mp.Network.from_dict(data | {"connections": connections})
 
 
+def random_noisy_network(seed: int) -> mp.Network:
+    """Inhibitory `noisy_lif` neurons, and in every second network excitatory ones too.
+
+    The synapses of a network are all currents, all conductances, or all sparse and instantaneous.
+    """
+    rng, style = np.random.default_rng([2104, seed]), ("current", "conductance", "sparse")[seed % 3]
+    populations, connections = {}, []
+    for name in "IE"[: 1 + seed // 3 % 2]:
+        neuron = {"kind": "noisy_lif", "tau_m": rng.uniform(8, 25), "T_ref": rng.uniform(0.5, 4)}
+        neuron |= {"V_reset": rng.uniform(0, 18), "threshold": 20, "sigma": rng.uniform(1, 4)}
+        synapses = {"I": {"tau": rng.uniform(3, 10)}, "E": {"tau": rng.uniform(1, 4)}}
+        for sender, synapse in synapses.items():
+            if style == "conductance":
+                synapse |= {"reversal": {"I": -10, "E": 70}[sender], "tau_rise": rng.uniform(0, 1)}
+            synapse["tau"] *= style != "sparse"
+        drive = rng.uniform(18, 90 if style == "sparse" else 40)
+        populations[name] = {"I_ext": drive, "neuron": neuron, "synapses": synapses}
+    for sender, target in product(populations, repeat=2):
+        J = rng.uniform(
+            *{"I": (-2500, -400), "E": (100, 600 if sender == target else 1500)}[sender]
+        )
+        link = {"from": sender, "to": target, "synapse": sender, "delay": rng.uniform(0.5, 3)}
+        if style == "conductance":
+            J /= {"I": -40, "E": 55}[sender]
+        sparse = {"inputs": int(rng.uniform(200, 1000))} if style == "sparse" else {}
+        connections.append(link | sparse | {"J": J})
+    return mp.Network.from_dict({"populations": populations, "connections": connections})
+
+
 def late_activity(
     network: mp.Network, duration: float, dt: float, start: Start = None
 ) -> np.ndarray:
@@ -176,9 +206,9 @@ def repeats(late: np.ndarray) -> bool:
 
 
 @serial_algebra
-def survey_one(seed: int, strong: bool, synapses: bool) -> dict[str, Any]:
+def survey_one(seed: int, strong: bool, synapses: bool, noisy: bool) -> dict[str, Any]:
     warnings.simplefilter("ignore", mp.AccuracyWarning)
-    network = random_network(seed, strong)
+    network = random_noisy_network(seed) if noisy else random_network(seed, strong)
     network, started = (
         with_named_synapses(network, seed) if synapses else network,
         time.perf_counter(),
@@ -218,11 +248,12 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--strong", action="store_true", help="more excitation and less noise")
     parser.add_argument("--synapses", action="store_true", help="three synapses a population")
+    parser.add_argument("--noisy", action="store_true", help="neurons with diffusive noise")
     parser.add_argument("--processes", type=int, default=usable_cores())
     given, rows = parser.parse_args(), []
     with ProcessPoolExecutor(given.processes) as pool:
         jobs = [
-            pool.submit(survey_one, given.first + k, given.strong, given.synapses)
+            pool.submit(survey_one, given.first + k, given.strong, given.synapses, given.noisy)
             for k in range(given.count)
         ]
         for row in (job.result() for job in as_completed(jobs)):

@@ -90,6 +90,17 @@ def test_brunels_wired_network_is_near_its_mean_field_and_follows_its_seed():
     assert not np.array_equal(another["A"], again["A"])
 
 
+def test_an_early_reading_finds_the_shift_of_a_wired_network_on_any_threads():
+    cycle, pulse = mp.find_cycle(BRUNEL, 1e-4), mp.Pulse("I", "current", 20, 0.5)
+    expected = mp.direct_prc(cycle, pulse, 2)["phase_shift"]
+    found = mp.spiking_prc(cycle, pulse, 2, {"E": 6000, "I": 9000}, 8, threads=2, wait=0)
+    assert found.attrs["cycles"] == 3
+    assert (np.abs(found["phase_shift"] - expected) < 0.45 + 3 * found["uncertainty"]).all()
+    assert found["phase_shift"][1] - found["phase_shift"][0] > 1
+    one, two = (mp.spiking_prc(cycle, pulse, 1, 1500, 2, threads=k, wait=0) for k in (1, 2))
+    np.testing.assert_array_equal(one["trial_shift"], two["trial_shift"])
+
+
 def test_each_neuron_is_wired_to_its_number_of_inputs():
     starts, targets = np.full(51, 7), np.zeros(7 + 30 * 200, np.int32)
     kernel.wire(np.ones(1, kernel.GROUP), 30, 200, starts, targets)

@@ -69,14 +69,18 @@ def spiking_prc(
 
     def measure(runs: Trials) -> tuple[Floats, Floats]:
         """The shifts as [trial, phase], and each trial's period."""
+        read = runs.phase_lead if wait is None else runs.harmonics
 
         def lead(job: tuple[int, int]) -> Floats:
             trial, index = job
             stream = random_stream(seed, trial, 0 if paired else index)
-            return runs.phase_lead(cycles, stream, (pulses[index - 1],) if index else ())
+            return read(cycles, stream, (pulses[index - 1],) if index else ())
 
         jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
         leads = np.reshape(run_each(lead, jobs, threads, "spiking PRC"), (trials, len(at) + 1, -1))
+        if wait is not None:  # so short a run may fade by chance, and the uncertainty allows for it
+            runs.require_rhythm(np.median(np.abs(leads[..., -1]), axis=0))
+            leads = np.unwrap(np.angle(leads))
         shifts = (leads[:, 1:, settled:] - leads[:, :1, settled:]).mean(axis=2)
         centre = np.angle(np.exp(1j * shifts).mean(axis=0))
         drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)

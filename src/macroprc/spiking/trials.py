@@ -12,12 +12,13 @@ from macroprc.errors import ConvergenceError
 from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Sizes
 from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.spiking.exact import simulate_exactly
 from macroprc.spiking.sparse import longest_step
 from macroprc.stimuli.signals import Signal
 
 _BINS, _LEAST_STEPS = 32, 128  # per cycle
+_FADED = 0.15  # of the mean field's first harmonic
 
 
 class Trials:
@@ -56,10 +57,10 @@ class Trials:
         coarse.step = 2 * self.step
         return coarse
 
-    def phase_lead(
+    def harmonics(
         self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
-    ) -> Floats:
-        """In each cycle, by how many rad the activity's first harmonic leads the mean field's."""
+    ) -> Complexes:
+        """In each cycle, the activity's first harmonic over the mean field's."""
         width = self.orbit.period / _BINS
         run = simulate_exactly(
             self._stepper,
@@ -79,13 +80,23 @@ class Trials:
         signal = (run.A[self.clock].reshape(cycles, _BINS) * np.exp(-1j * angles)) / _BINS
         rising = np.sin(angles / 4) ** 2
         first = signal[:-1] @ rising + signal[1:] @ (1 - rising)
-        first = first / fourier.analyse(self.orbit.A)[self.clock, 1]
-        if np.abs(first[len(first) // 4 :]).min() < 0.15:
+        return first / fourier.analyse(self.orbit.A)[self.clock, 1]
+
+    def phase_lead(
+        self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
+    ) -> Floats:
+        """The same as a lead in rad."""
+        first = self.harmonics(cycles, rng, signals)
+        self.require_rhythm(np.abs(first[len(first) // 4 :]))
+        return np.unwrap(np.angle(first))
+
+    def require_rhythm(self, sizes: Floats) -> None:
+        """Refuse to read a phase off harmonics of these relative sizes, if any is too small."""
+        if sizes.min() < _FADED:
             raise ConvergenceError(
                 f"with {self.sizes.min():,} neurons the rhythm fades or is lost in the noise, so "
                 "it has no phase to measure; use more neurons, or a weaker pulse"
             )
-        return np.unwrap(np.angle(first))
 
 
 def standard_error(samples: Floats) -> Floats:

@@ -168,7 +168,7 @@ class Neuron:
         shown = [f"{name} = {value:.4g}" for name, value in zip(self.names, state, strict=True)]
         where = f"r = {self.T_ref + x:.6g} ms after a spike, at a current of {h:.6g}"
         rate = self.firing(values[:, None, None], np.full((1, 1), max(x, 1e-9)))[0].item()
-        if (np.abs(state) < LARGEST_STATE / 2).all() and not 0 <= rate < np.inf:
+        if (np.abs(state) < LARGEST_STATE / 2).all() and not (self.size and 0 <= rate < np.inf):
             fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
             at = f"{where}, with {', '.join(shown)}" if shown else where
             return NetworkError(
