@@ -23,8 +23,8 @@ def _peer(script: str, *arguments: Any) -> Any:
     return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
 
 
-def _nest(duration: float) -> Any:
-    settings = {"dt": 0.1, "neurons": SIZES, "settling": 100, "duration": duration}
+def _nest(duration: float, dt: float = 0.1) -> Any:
+    settings = {"dt": dt, "neurons": SIZES, "settling": 100, "duration": duration}
     return _peer("neuron_peers.py", "nest_sparse", BRUNEL.to_dict(), settings)
 
 
@@ -43,7 +43,8 @@ def brunel_witness() -> None:
     cycle = mp.find_cycle(BRUNEL)
     rate, frequency = 1e3 * float(cycle["A"][0].mean()), 1e3 / float(cycle["period"])
     print(f"mean field: rate {rate:.2f} Hz, frequency {frequency:.2f} Hz")
-    _describe("NEST, 12,500 neurons", np.array(_nest(_DURATION)["A"]), 0.1)
+    for dt, duration in ((0.1, _DURATION), (0.01, _DURATION / 4)):
+        _describe(f"NEST at dt = {dt}, 12,500 neurons", np.array(_nest(duration, dt)["A"]), dt)
     for factor in (1, 4):
         sizes = {name: factor * size for name, size in SIZES.items()}
         run = mp.simulate_network(BRUNEL, _DURATION / factor + 100, sizes, start=cycle)

@@ -108,7 +108,7 @@ class Search:
                 self.steps *= 4
             except _Unresolved:
                 self.steps *= 2
-            if self.steps > _FINEST:
+            if self.steps > _FINEST or self._work >= self._limit:
                 self.steps = _COARSEST
                 raise ConvergenceError(
                     f"the firing is too sharp to resolve: at steps of {stepper.dt:.2g} ms the "

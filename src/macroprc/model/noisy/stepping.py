@@ -16,7 +16,7 @@ from macroprc.model.noisy.neuron import Neuron
 from macroprc.model.noisy.voltages import Voltages, stencil
 from macroprc.numerics.arrays import Floats, Integers
 
-_NODE_COST = 4  # in updates of a cohort
+_NODE_COST = 10  # in updates of a cohort
 _MOST_AGES = 2_000_000
 _ROOM = 64  # elements under those in use, besides as many again
 

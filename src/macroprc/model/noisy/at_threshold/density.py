@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
-from scipy.linalg.blas import dgemm
 from scipy.special import ndtr
 
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.model.noisy.at_threshold import fields
-from macroprc.model.noisy.at_threshold.free_motion import FreeMotion, Lags, integral
+from macroprc.model.noisy.at_threshold.free_motion import FreeMotion, integral
+from macroprc.model.noisy.at_threshold.rows import LagSum, local_rows, row
 from macroprc.model.noisy.kernels import gaussians
 from macroprc.model.noisy.neuron import Neuron
 from macroprc.model.noisy.single import FAINTEST, NoisyWorth, Single, odd_size
@@ -86,7 +86,7 @@ class ThresholdDensity(Single):
         # Past so many deviations a Gaussian adds nothing, even beside a silent population's tail.
         self._far = float(np.sqrt(max(z.min(), 0) ** 2 - 2 * np.log(accuracy / 1e4)))
         self._gaussian = np.exp(-z * z / 2) / np.sqrt(2 * np.pi * free.variance), ndtr(-z)
-        whole, (from_reset, from_threshold) = _local(*self._gaussian), self._kernels()
+        whole, (from_reset, from_threshold) = local_rows(*self._gaussian), self._kernels()
         # What neurons that have just fired add, but for their share of the whole.
         self._births = periodic.shift(from_reset, omega * neuron.T_ref) - self._coming(whole)
         matrix = np.column_stack([self._births - from_threshold, np.arange(size + 1) < size])
@@ -103,7 +103,7 @@ class ThresholdDensity(Single):
 
     def _kernels(self) -> list[Floats]:
         """Rows by the phase of a source, at the reset and at the threshold."""
-        sums, room = [_LagSum(self.size) for _ in range(2)], np.empty(gaussians.ROOM)
+        sums, room = [LagSum(self.size, self.omega) for _ in range(2)], np.empty(gaussians.ROOM)
         for lags in self.free.in_chunks(self._roots, self.size):
             check_cancelled()
             given = self.free.past(lags)
@@ -120,7 +120,7 @@ class ThresholdDensity(Single):
         free, size, room = self.free, self.size, np.empty(gaussians.ROOM)
         returned = periodic.shift(self.A, -self.omega * self.neuron.T_ref)
         sources, (weight, cycles) = np.array([returned, self.A]), self._terms[:, 1:].sum(axis=0)
-        in_gap, in_variance, in_leaked = (_LagSum(size) for _ in range(3))
+        in_gap, in_variance, in_leaked = (LagSum(size, self.omega) for _ in range(3))
         in_mean_leak, aged = np.zeros((2, 2, size))
         for lags in free.in_chunks(self._roots, size):
             check_cancelled()
@@ -132,7 +132,8 @@ class ThresholdDensity(Single):
             sums, moments = found.swapaxes(0, 1), lags.weights * lags.lags
             in_gap.add(lags, sums[gaussians.IN_GAP], sums[gaussians.IN_GAP_CHANGE])
             in_variance.add(lags, sums[gaussians.IN_VARIANCE], sums[gaussians.IN_VARIANCE_CHANGE])
-            in_leaked.add(lags, 0 * sums[gaussians.IN_LEAK], sums[gaussians.IN_LEAK])
+            if free.has_conductance:
+                in_leaked.add(lags, 0 * sums[gaussians.IN_LEAK], sums[gaussians.IN_LEAK])
             in_mean_leak += moments @ sums[gaussians.IN_LEAK]
             in_mean_leak += free.period * lags.weights @ sums[gaussians.IN_CYCLES]
             aged += (
@@ -142,15 +143,14 @@ class ThresholdDensity(Single):
             aged -= (weight * moments + cycles * free.period * lags.weights) @ net * self._gaussian
         present = (1 - fourier.recent(self.A, self.omega, self.neuron.T_ref)) * self._gaussian[0]
         slope = free.gap / free.variance
-        of_gap = in_gap.rows() - _local(slope * present, present)
+        of_gap = in_gap.rows() - local_rows(slope * present, present)
         widening = (free.gap * slope - 1) / free.variance * present
-        of_variance = in_variance.rows() + _local(widening, slope * present) / 2
-        in_drift = -lu_solve(free.relaxations[0], of_gap.T, trans=1, check_finite=False).T
-        in_D = 2 * lu_solve(free.relaxations[1], of_variance.T, trans=1, check_finite=False).T
-        in_leak = (
-            in_drift * free.gap - in_D * free.variance - integral(in_leaked.rows(), self.omega)
-        )
-        return _Slopes(in_drift, in_leak + _row(*in_mean_leak)[:, None] / size, in_D, _row(*aged))
+        of_variance = in_variance.rows() + local_rows(widening, slope * present) / 2
+        in_drift, in_D = -free.traced_back(of_gap, 1), 2 * free.traced_back(of_variance, 2)
+        in_leak = in_drift * free.gap - in_D * free.variance
+        if free.has_conductance:  # without one, the leak changes only as a whole
+            in_leak -= integral(in_leaked.rows(), self.omega)
+        return _Slopes(in_drift, in_leak + row(*in_mean_leak)[:, None] / size, in_D, row(*aged))
 
     @cached_property
     def _per_input(self) -> Floats:
@@ -172,7 +172,7 @@ class ThresholdDensity(Single):
 
     def _of_whole(self, shares: Floats) -> Floats:
         """The row of these shares of the periodic Gaussian."""
-        return _row(*(shares * each for each in self._gaussian))
+        return row(*(shares * each for each in self._gaussian))
 
     @property
     def values(self) -> int:
@@ -250,36 +250,3 @@ class ThresholdWorth(NoisyWorth):
             own = Resolution(size, fields.ACCURACY).solve(own.neuron, own.inputs, own.omega)
             worth = own.worth(self.reward)
         return fields.gradient(own.free, worth.prices, worth.reward + worth.in_activity, phases, V)
-
-
-class _LagSum:
-    """Gathers the rows of ∫ [level f(t) + change (f(t) - f(t - lag))] over the lags."""
-
-    def __init__(self, size: int) -> None:
-        self.size, self._levels = size, np.zeros((2, size))
-        self._by_offset, self._of_share = np.zeros((size, size)), np.zeros(size // 2 + 1, complex)
-
-    def add(self, lags: Lags, levels: Floats, changes: Floats) -> None:
-        """Both are [density or share, lag, phase]."""
-        self._levels += lags.weights @ levels
-        weighted = lags.weights[:, None] * lags.differencing
-        offsets = fourier.synthesise(weighted / self.size, self.size)
-        dgemm(1.0, offsets.T, changes[0].T, 1.0, self._by_offset.T, trans_b=True, overwrite_c=True)
-        self._of_share += (fourier.analyse(changes[1]) * weighted.conj()).sum(axis=0)
-
-    def rows(self) -> Floats:
-        """By the phase of f."""
-        rows, phases = _local(*self._levels), np.arange(self.size)
-        rows[:-1] += np.take_along_axis(self._by_offset, (phases[:, None] - phases) % self.size, 1)
-        rows[-1] += fourier.synthesise(self._of_share, self.size) / self.size
-        return rows
-
-
-def _row(density: Floats, share: Floats) -> Floats:
-    """From the density at the threshold and the share above it, at each phase."""
-    return np.append(density, share.mean())
-
-
-def _local(density: Floats, share: Floats) -> Floats:
-    """Rows by phase, if each phase adds to its own density and share alone."""
-    return np.vstack([np.diag(density), share / len(share)])

@@ -48,17 +48,31 @@ class FreeMotion:
         self.period, self.drop = fourier.TWO_PI / omega, neuron.threshold - neuron.V_reset
         self.leak, self.D = neuron.leak(inputs), neuron.diffusion(inputs)
         self.drift = neuron.drift(np.array([neuron.threshold]), inputs)[0]
-        in_time = circulant(omega * fourier.derivative(np.eye(1, self.size)[0]))
-        # The equations of the mean and of the variance.
-        self.relaxations = [lu_factor(in_time + np.diag(k * self.leak)) for k in (1, 2)]
-        self.gap = -lu_solve(self.relaxations[0], self.drift)
-        self.variance = lu_solve(self.relaxations[1], 2 * self.D)
+        self.has_conductance = bool(neuron.reversals)
+        self.gap, self.variance = -self._relaxed(self.drift, 1), self._relaxed(2 * self.D, 2)
         if not self.variance.min() > 0:
             reason = f"the conductance of population {neuron.name!r} is not resolved"
             raise BadRate(ConvergenceError(reason))
         self.harmonics = fourier.analyse(
             np.array([self.gap, self.variance, integral(self.leak, omega)])
         )
+
+    @cached_property
+    def _factors(self) -> dict[int, tuple[Floats, Floats]]:
+        in_time = circulant(self.omega * fourier.derivative(np.eye(1, self.size)[0]))
+        return {times: lu_factor(in_time + np.diag(times * self.leak)) for times in (1, 2)}
+
+    def _relaxed(self, source: Floats, times: int, backwards: bool = False) -> Floats:
+        """The periodic f with f' = source - times leak f, for each row."""
+        if self.has_conductance:
+            return lu_solve(self._factors[times], source.T, int(backwards), check_finite=False).T
+        exponents = (-1j if backwards else 1j) * self.omega * fourier.harmonics(self.size)
+        filtered = fourier.analyse(source) / (exponents + times * self.leak[0])
+        return fourier.synthesise(filtered, self.size)
+
+    def traced_back(self, rows: Floats, times: int) -> Floats:
+        """Rows on the mean, if `times` is 1, or on the variance, if 2, as rows on their sources."""
+        return self._relaxed(rows, times, backwards=True)
 
     def at(self, lags: Floats, weights: Floats) -> Lags:
         """These lags. A negative one looks ahead."""
