@@ -151,12 +151,13 @@ def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str |
     steps = int(np.clip(cycle.sizes["phase"], 12 * period, 30 * period))
     # No simulation reaches a cycle that barely attracts, so there it must only stay on it.
     start = cycle if cycle.attrs["start"] != SYNCHRONOUS or multiplier > 0.995 else None
-    A = cycle["A"].values
+    fires = cycle["A"].values.max(axis=1) > 1e-6 * float(cycle["A"].max())
+    A = cycle["A"].values[fires]
     expected = np.abs(np.fft.rfft(A))[:, 1:5] / A.sum(axis=1, keepdims=True)
     for longer, finer in ((1, 1), (4, 3), (4, 12)):
         late = late_activity(network, longer * cycles * period, period / (finer * steps), start)
-        last = late[:, -finer * steps :]
-        found = np.abs(np.fft.rfft(last))[:, 1:5] / last.sum(axis=1, keepdims=True)
+        last = late[fires, -finer * steps :]
+        found = np.abs(np.fft.rfft(last))[:, 1:5] / (last.sum(axis=1, keepdims=True) + 1e-100)
         if (gap := np.abs(found - expected).max() / expected.max()) < 0.03:
             break
     else:

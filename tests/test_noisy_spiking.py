@@ -83,7 +83,7 @@ def test_a_sparse_connection_from_another_kind_brings_its_noise():
 def test_brunels_wired_network_is_near_its_mean_field_and_follows_its_seed():
     cycle, sizes = mp.find_cycle(BRUNEL, 1e-4), {"E": 10_000, "I": 2500}
     run = mp.simulate_network(BRUNEL, 500, sizes, start=cycle)
-    # NEST at a step of 0.01 ms gives 61 Hz and 5.74 ms, where the mean field has 58.5 Hz and 5.49 ms.
+    # NEST at a step of 0.01 ms gives 61 Hz and 5.74 ms. The mean field has 58.5 Hz and 5.49 ms.
     assert rate_and_period(run, 5.7) == pytest.approx((0.0613, 5.72), rel=0.03)
     again, another = (mp.simulate_network(BRUNEL, 10, sizes, seed, start=cycle) for seed in (0, 1))
     np.testing.assert_array_equal(again["A"][:, :99], run["A"][:, :99])
