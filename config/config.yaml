@@ -62,7 +62,7 @@ figure9:
   neurons: {E: 10000, I: 2500}
   shown: 200
   bin_width: 0.1
-  duration: 200
+  duration: 1000
 
 convergence:
   network: excitatory

@@ -166,9 +166,7 @@ def direct_prc(
     solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
     solved.orbit.circuit.entry(pulse.population, pulse.route)
     tolerance, snapshots = numbers.positive("tolerance", tolerance, 1), Snapshots(solved.orbit)
-    measure: Callable[[float], tuple[float, float]] = _Probe(
-        solved, snapshots, pulse, tolerance
-    ).measure
+    measure: Callable[[float], tuple[float, float]]
     if solved.orbit.circuit.has_classes:
         levels = accumulate(
             range(_FINER_CLASSES), lambda last, _: last.with_finer_classes(), initial=snapshots
@@ -176,6 +174,8 @@ def direct_prc(
         measure = partial(
             _with_enough_classes, [_Probe(solved, each, pulse, tolerance / 2) for each in levels]
         )
+    else:
+        measure = _Probe(solved, snapshots, pulse, tolerance).measure
     shift, uncertainty = np.array(run_each(measure, list(at), threads, "direct PRC")).T
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),

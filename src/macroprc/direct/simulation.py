@@ -48,7 +48,7 @@ def starting_state(circuit: Circuit, start: Start) -> Callable[[Stepper], State]
         if theirs.layout != ours.layout:
             raise NetworkError(
                 f"in the cycle to start from, population {ours.name!r} has other state variables, "
-                "another T_ref beside them, or another spread of I_ext"
+                "another T_ref or hard threshold beside them, or a spread of I_ext in only one"
             )
     return Snapshots(orbit).state
 

@@ -28,6 +28,7 @@ def draw_figure9(data: Data) -> Figure:
     lowest = P["voltage"][P.max("phase") > _SEEN * P.max()][0]
     style.field(panels["D"], P.sel(voltage=slice(lowest, None)), f"Density $P$ of {name} (1/mV)")
     style.scaled_prc_marks(panels["E"], data)
+    panels["E"].set_ylim(top=1.3 * panels["E"].get_ylim()[1])
     panels["E"].set_title(style.pulse_title(data["direct_prc"]))
     return figure
 

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from macroprc.bifurcations.continuation import Box
 from macroprc.bifurcations.diagrams import lines_in
 from macroprc.execution.blas import serial_algebra
@@ -12,7 +14,7 @@ from macroprc.results.datasets import with_variables
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_SAMPLES = 21  # of each cut, so that the narrow band of slow rhythms is not missed
+_SAMPLES = 29  # of each cut: the band of slow rhythms spans only a tenth of its drive
 
 
 def _place(network: Network) -> tuple[float, float]:
@@ -34,12 +36,12 @@ def hopf_lines(
     """As `bifurcation_lines`, with the network's own place as `inhibition` and `drive`.
 
     Inhibition scales every negative weight. The drive is a Poisson train, so it scales each I_ext
-    and the square of each sigma.
+    and the square of each sigma. It is sampled evenly in its logarithm.
     """
     own, parameters = _place(network), network.all_parameters()
 
     def changes(values: Floats) -> dict[str, float]:
-        stronger, more = values / own
+        stronger, more = values[0] / own[0], np.exp(values[1]) / own[1]
         factors = {"I_ext": more, "sigma": more**0.5}
         return {
             each.name: each.value * (stronger if each.key == "J" else factors[each.key])
@@ -47,10 +49,12 @@ def hopf_lines(
             if each.key in factors or (each.key == "J" and each.value < 0)
         }
 
+    ranges = {"inhibition": inhibition, "drive": tuple(np.log(drive))}
+    lines = lines_in(Box(network, ranges, changes), 3, 0.06, _SAMPLES)
+    lines["y"] = lines["y"].copy(data=np.exp(lines["y"].values))
+    lines["y_grid"] = "y_grid", np.exp(lines["y_grid"].values), lines["y_grid"].attrs
     return with_variables(
-        lines_in(
-            Box(network, {"inhibition": inhibition, "drive": drive}, changes), 3, 0.06, _SAMPLES
-        ),
+        lines,
         inhibition=((), own[0], "1", "inhibitory over excitatory jump"),
         drive=((), own[1], "1", "external input over that which reaches the threshold"),
     )

@@ -16,6 +16,7 @@ from macroprc.network.requests import Neurons, PulseRequest, Seed, Sizes, Values
 
 CONFIG_FILE = "config/config.yaml"
 Positive = Annotated[Count, Field(ge=1)]
+Factor = Annotated[Number, Field(gt=0)]
 Span = tuple[Number, Number]
 
 
@@ -101,7 +102,9 @@ class Figure9(Figure):
     """Brunel's sparse network. Panel E shows the network's own `pulses`."""
 
     inhibition_range: Span = Field(description="The inhibitory over the excitatory jump, in A.")
-    drive_range: Span = Field(description="`I_ext` over that which reaches the threshold, in A.")
+    drive_range: tuple[Factor, Factor] = Field(
+        description="`I_ext` over that which reaches the threshold, in A."
+    )
     neurons: Neurons | Sizes = Field(description="The sizes of the spiking network in B and C.")
     shown: Positive = Field(description="The neurons in the raster.")
     bin_width: PositiveTime = Field(description="The bins of the spiking activity.")

@@ -7,7 +7,8 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
-from macroprc.model.stateful.neuron import LARGEST_STATE, OLDEST, Neuron
+from macroprc.model.stateful.kernels.machine import LARGEST_STATE
+from macroprc.model.stateful.neuron import OLDEST, Neuron
 from macroprc.model.stateful.trajectories import Tangent, integrate
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels, gauss

@@ -6,8 +6,8 @@ import numpy as np
 
 from macroprc.errors import NetworkError
 from macroprc.formulas.program import join_programs
-from macroprc.model.stateful.kernels.machine import PLAN, Machine
-from macroprc.model.stateful.neuron import LARGEST_STATE, Neuron
+from macroprc.model.stateful.kernels.machine import LARGEST_STATE, PLAN, Machine
+from macroprc.model.stateful.neuron import Neuron
 
 _WIDTH = 192  # columns in a chunk, whose registers then fit the fastest cache
 

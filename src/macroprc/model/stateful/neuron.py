@@ -12,10 +12,10 @@ from macroprc.errors import NetworkError
 from macroprc.formulas import operations as op
 from macroprc.formulas.systems import Formulas, Layout, lay_out_groups
 from macroprc.model.stateful.equations import NeuronEquations
+from macroprc.model.stateful.kernels.machine import LARGEST_STATE
 from macroprc.numerics.arrays import Floats
 
 OLDEST = 2.0**24  # ms; a neuron that waits longer never fires
-LARGEST_STATE = 1e12  # past which a variable has blown up
 _KINKS = (op.MAXIMUM, op.MINIMUM, op.STEP)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from macroprc.errors import BadRate
 from macroprc.model.stateful.collocation import Linear
-from macroprc.model.stateful.neuron import LARGEST_STATE, Block, Neuron
+from macroprc.model.stateful.kernels.machine import LARGEST_STATE
+from macroprc.model.stateful.neuron import Block, Neuron
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels
 

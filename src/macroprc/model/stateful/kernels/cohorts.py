@@ -25,6 +25,7 @@ from macroprc.model.stateful.kernels.machine import (
     BEFORE,
     CARRIED,
     HELD,
+    LARGEST_STATE,
     Machine,
     advance,
     fire,
@@ -34,7 +35,7 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import expm1, fill
 
 # `recent` steps of spikes are kept. `longest` is 0 unless the number of cohorts is to stay.
-GROUP = record("classes recent length longest fault", "lag")
+GROUP = record("classes recent length longest", "lag")
 _CHANCE, _LOST, _RESETS = range(3)  # rows of `StatefulCohorts.scratch`
 # A state's change over its whole range is taken to change the logarithm of the rate by this much.
 _LEVERAGE = 5.0
@@ -140,7 +141,7 @@ def _expose(c: StatefulCohorts, m: int, a: int, steps: Steps, n: int) -> bool:
             )
             for j in range(count):
                 middle[j] = 0.5 * (before[j] + after[j])
-                faults += not abs(after[j]) < 1e12
+                faults += not abs(after[j]) < LARGEST_STATE
         # A rate that reads the current feels each piece of a step in which that jumps.
         is_cut = plan.reads_input != 0 and len(pieces) > 1
         fill(exposure, 0.0, count)
@@ -155,7 +156,6 @@ def _expose(c: StatefulCohorts, m: int, a: int, steps: Steps, n: int) -> bool:
                 exposure[j] += span * rates[j]
                 faults += not rates[j] >= 0.0
         if faults:
-            g.fault = first
             return False
         for k in range(plan.carried):
             copy_row(

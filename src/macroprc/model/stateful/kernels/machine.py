@@ -19,6 +19,7 @@ PLAN = record(
     "states inputs carried first_row drift firing end corrections reads_input width",
     "T_ref",
 )
+LARGEST_STATE = 1e12  # past which a variable has blown up
 HELD, CARRIED = 0, 1  # rows of `Machine.spans`
 BEFORE, _BASE, _GAIN, _SLOPE = range(4)  # of `Machine.work`
 

@@ -25,6 +25,7 @@ from macroprc.model.stateful.kernels.machine import (
     BEFORE,
     CARRIED,
     HELD,
+    LARGEST_STATE,
     Machine,
     advance,
     fire,
@@ -93,7 +94,7 @@ def _move(s: SteppedNeurons, m: int, first: int, count: int, now: float) -> int:
         )
         for j in range(count):  # a reset reads the state at the spike
             middle[j] = 0.5 * (before[j] + after[j]) if spike[j] == math.inf else after[j]
-            faults += not abs(after[j]) < 1e12
+            faults += not abs(after[j]) < LARGEST_STATE
     row = fire(machine, m, count)
     rates = machine.registers[row]
     for j in range(count):
