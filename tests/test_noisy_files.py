@@ -3,11 +3,12 @@
 from copy import deepcopy
 
 import pytest
-from conftest import NEURONS, reference_network
+from conftest import NEURONS, ROOT, reference_network, solved
 from neurons import LIF
 from noisy import NOISY, lone
 
 import macroprc as mp
+from macroprc.cli import main
 
 
 def brunel(synapse=None, neuron=None, **sections):
@@ -61,3 +62,10 @@ def test_a_sparse_loop_without_a_delay_has_steady_states_but_no_course_in_time()
 def test_noise_too_weak_to_resolve_is_refused_by_name():
     with pytest.raises(mp.ConvergenceError, match="sigma of 0.0001 is too little noise"):
         mp.find_cycle(lone(20, sigma=1e-4))
+
+
+def test_a_sparse_mean_field_says_what_it_approximates(capsys):
+    assert "white noise" in solved("brunel_fast")[1].attrs["approximation"]
+    assert "approximation" not in solved("noisy_inhibitory")[1].attrs
+    main(["prc", str(ROOT / "config/networks/brunel.yaml"), "--tolerance", "1e-4"])
+    assert "approximation: the spikes" in capsys.readouterr().out

@@ -108,7 +108,7 @@ class Gradient:
     def Z_I(self) -> Floats:
         """τ Z_p of each population's first synapse: the response to a jump in it, in rad."""
         circuit = self.orbit.circuit
-        return (circuit.synapses.tau[:, None] * self.Z_p)[circuit.first_synapse]
+        return (circuit.synapses.tau[:, None] * self.Z_p)[circuit.first_synapse] + 0.0  # never -0
 
     @cached_property
     def Z_variance(self) -> Floats:

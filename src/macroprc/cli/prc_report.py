@@ -70,6 +70,8 @@ def report_prc(
     print(f"error estimate: {error:.1e} of each curve's peak")
     if closure := network.closure():
         print(f"closure: {closure}")
+    if approximation := network.approximation():
+        print(f"approximation: {approximation}")
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
         _print_table(f"population {population}", columns[:_SHARED])

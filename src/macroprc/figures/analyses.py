@@ -183,11 +183,15 @@ def draw_sweep(data: Data) -> Figure:
         style.plain(sweep[axis].attrs["long_name"]) + _unit(sweep[axis].attrs["units"])
         for axis in axes_names
     ]
+    diffusion = sweep["phase_diffusion"].sum("population", skipna=False)
+    noise = {"$D$ (rad²/ms), all populations": diffusion}
+    if diffusion.isnull().all():  # as with sparse connections
+        noise = {"Mean rate (kHz)": first["A"].mean("phase", skipna=False)}
     shown = {
         "Period (ms)": first["period"],
         "Amplitude (kHz)": first["amplitude"],
         "Leading multiplier": first["leading_multiplier"],
-        "$D$ (rad²/ms), all populations": sweep["phase_diffusion"].sum("population", skipna=False),
+        **noise,
         "PRC type": first["prc_type"],
     }
     # Release 0.1.0 did not tell branches apart.

@@ -1,5 +1,7 @@
 """A sparse network of neurons with diffusive noise."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,7 +43,9 @@ def _draw_plane(axes: Axes, lines: Dataset) -> None:
             middle = line.isel(point=int(np.abs(hertz.values - 0.9 * hertz.values.max()).argmin()))
             label = f"{float(hertz.min()):.0f}–{float(hertz.max()):.0f} Hz"
             place = float(middle["x"]), float(middle["y"])
-            axes.annotate(label, place, (4, 5), textcoords="offset points", color=BLUE, fontsize=7)
+            side = "right" if place[0] > lines["x_grid"].quantile(0.8) else "left"
+            look: dict[str, Any] = {"color": BLUE, "fontsize": 7, "ha": side}
+            axes.annotate(label, place, (2, 5), textcoords="offset points", **look)
     place = float(lines["inhibition"]), float(lines["drive"])
     axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
     axes.annotate("B–E", place, (6, -3), textcoords="offset points")

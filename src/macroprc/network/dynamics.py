@@ -76,6 +76,15 @@ class Dynamics(Section):
             "estimate leaves this out, and a spiking simulation measures it"
         )
 
+    def approximation(self) -> str:
+        """What its mean field leaves out of sparse connections; nothing if it has none."""
+        if not any(link.inputs for link in self.connections):
+            return ""
+        return (
+            "the spikes of connections with `inputs` are taken as white noise; the error estimate "
+            "leaves this out, and a spiking simulation measures it"
+        )
+
     def dynamics_data(self) -> dict[str, Any]:
         """These sections as plain data."""
         return self.model_dump(

@@ -44,7 +44,8 @@ def make_result(
     """A dataset with units, long names, the `population` dimension and its network.
 
     Only with `has_gaps` may values be missing, which files mark with a fill value. Unless it comes
-    from `true_neurons`, a result says which populations' mean field rests on a `closure`.
+    from `true_neurons`, a result says which populations' mean field rests on a `closure`, and
+    whether on the `approximation` of sparse connections.
     """
     import pandas as pd
     import xarray as xr
@@ -54,6 +55,8 @@ def make_result(
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
     if not true_neurons and (closure := network.closure()):
         attributes["closure"] = closure
+    if not true_neurons and (approximation := network.approximation()):
+        attributes["approximation"] = approximation
     labels = {
         "population": (
             "population",

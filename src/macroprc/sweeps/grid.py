@@ -82,7 +82,7 @@ def sweep_parameters(network: Network, grid: Grid | None = None) -> "Dataset":
     has a `status` and, where that is "rhythm", its `period`, `amplitude`, `leading_multiplier`,
     `A`, `Z_I`, `Z_h`, `Z_p`, `prc_type`, `phase_diffusion` and `error_estimate`. Elsewhere those
     are missing, and `message` says why. `error_measured` is 0 where the estimate is inferred from a
-    neighbour's.
+    neighbour's. With `inputs` on a connection, `phase_diffusion` is missing everywhere.
 
     The sweep starts at the lowest values, and runs back and forth along the last parameter. Where
     rhythms coexist, it stays on the one that it follows until that ends or turns unstable. Points
