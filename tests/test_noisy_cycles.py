@@ -9,6 +9,8 @@ from neurons import rate_and_period, variant
 from noisy import NMDA_BLOCK, NOISY, with_conductance, with_follower
 
 import macroprc as mp
+from macroprc.cycle.echoes import echo_modulus
+from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
 from macroprc.mean_field.starts import synchronous
@@ -119,8 +121,15 @@ def test_brunels_two_populations_are_the_reference_and_their_multipliers_accumul
     # An echo comes back with the share of the variance that the connections give.
     noise = 1000 * one["A"].values[0]
     expected = np.exp(T / 1.5 * np.log(noise / (4 + noise)).mean())
-    assert mp.floquet_multipliers(cycle)["modulus"].values == pytest.approx([expected], abs=1e-7)
+    multipliers = mp.floquet_multipliers(cycle)
+    assert abs(multipliers["modulus"].item() - expected) < multipliers["error_estimate"] < 2e-6
     assert cycle["leading_multiplier"] == pytest.approx(expected, abs=1e-3)
+
+
+def test_echoes_die_in_the_silence_between_sharp_bursts():
+    circuit = circuit_of(mp.read_network(ROOT / "config/networks/brunel.yaml"))
+    burst = 2 * np.exp(60 * (np.cos(fourier.phases(256)) - 1))
+    assert echo_modulus(Orbit(circuit, np.array([burst, burst]), 2 * np.pi / 36)) == 0
 
 
 def test_the_multiplier_of_a_rhythm_with_a_long_silence_is_its_own():

@@ -5,42 +5,56 @@ back a delay later: its relative size obeys x_a(t) = Σ weight A_b(t - d) / σ_a
 These *echoes* all fade alike, whatever their frequency, and by that much in one period.
 """
 
-from math import exp, log
-
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.numerics import fourier, periodic
 
-_NEGLIGIBLE = 1e-3
+_PHASES, _CYCLES = 512, 40  # which give about 1e-5
+_SHORTEST = 1e-3  # of the period: a shorter delay counts as that long
+_NEGLIGIBLE = 1e-6  # of an echo, left after one period
 
 
-def echo_modulus(orbit: Orbit, most_phases: int = 63) -> float:
-    """The radius of that circle, or 0 if it is under a thousandth."""
-    circuit, size = orbit.circuit, most_phases | 1
+def echo_modulus(orbit: Orbit, fineness: int = 1) -> float:
+    """The radius of that circle, from a run of the echoes with so many times the phases and cycles.
+
+    Lines join the phases. Unlike a Fourier series they keep x positive, however deep a silence is.
+    """
+    circuit = orbit.circuit
     senders, fed, weights, delays = circuit.noise
-    looped = np.intersect1d(senders, circuit.owner[fed]).tolist()
-    if not looped or not delays.any():
+    targets = circuit.owner[fed]
+    if not set(senders) & set(targets):
         return 0.0
-    from scipy.optimize import brentq
+    delays = np.maximum(delays / orbit.period, _SHORTEST)
+    size = fourier.fast_size(fineness * max(_PHASES, orbit.size, 1 / delays.min()))
+    A, h = (fourier.resample(each, size) for each in (orbit.A, orbit.h))
+    own = np.array([circuit.populations[a].own_variance for a in targets])[:, None]
+    sent = [periodic.shift(A[b], -fourier.TWO_PI * d) for b, d in zip(senders, delays, strict=True)]
+    shares = weights[:, None] * np.maximum(sent, 0) / (own + np.maximum(h[fed], 0))
+    lags, parts = np.divmod(delays * size, 1)
+    links = list(zip(targets, senders, lags.astype(int), parts, shares, strict=True))
+    past, block = int(lags.max()) + 1, max(int(lags.min()), 1)
+    x, growths = np.ones((circuit.size, past + size)), []
+    for _ in range(fineness * _CYCLES * (past // size + 1)):
+        x[:, :past], x[:, past:] = x[:, size:] / x[:, size:].mean(), 0
+        for first in range(0, size, block):
+            now = past + np.arange(first, min(first + block, size))
+            for a, b, lag, part, share in links:
+                earlier = (1 - part) * x[b, now - lag] + part * x[b, now - lag - 1]
+                x[a, now] += share[now - past] * earlier
+        if (growth := x[:, size:].mean()) < _NEGLIGIBLE:
+            return 0.0
+        growths.append(np.log(growth))
+    # A window that is smooth at both ends averages their beats with the period away.
+    along = np.linspace(0, 1, len(growths) + 2)[1:-1]
+    return float(np.exp(np.average(growths, weights=np.exp(-1 / (along * (1 - along))))))
 
-    at, links = fourier.phases(size), []
-    for b, k, weight, delay in zip(senders, fed, weights, delays, strict=True):
-        if (a := circuit.owner[k]) in looped and b in looped:
-            variance = circuit.populations[a].own_variance + fourier.interpolate(orbit.h[k], at)
-            share = weight * fourier.interpolate(orbit.A[b], at - orbit.omega * delay) / variance
-            earlier = periodic.shift(np.eye(size), -orbit.omega * delay).T
-            links.append((looped.index(a), looped.index(b), delay, share[:, None] * earlier))
 
-    def excess(growth: float) -> float:
-        """The gain over 1 of echoes that grow at this rate."""
-        matrix = np.zeros((len(looped), size, len(looped), size))
-        for a, b, delay, block in links:
-            matrix[a, :, b] += exp(min(-growth * delay, 300)) * block
-        gains = np.linalg.eigvals(matrix.reshape(len(looped) * size, -1))
-        return float(gains.real[np.abs(gains.imag) < 1e-9].max()) - 1
-
-    slowest = log(_NEGLIGIBLE) / orbit.period
-    if excess(slowest) <= 0:
-        return 0.0
-    return 1.0 if excess(0.0) >= 0 else exp(orbit.period * brentq(excess, slowest, 0.0, xtol=1e-10))
+def precise_echo_modulus(orbit: Orbit, tolerance: float) -> tuple[float, float]:
+    """The radius from ever finer runs, until two agree or the last is done, and their gap."""
+    radius = echo_modulus(orbit, 2)
+    for fineness in (4, 8, 16):
+        before, radius = radius, echo_modulus(orbit, fineness)
+        if abs(radius - before) <= tolerance:
+            break
+    return radius, abs(radius - before)

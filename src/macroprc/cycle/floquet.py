@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.cycle.echoes import echo_modulus
+from macroprc.cycle.echoes import precise_echo_modulus
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
@@ -238,8 +238,10 @@ def multipliers(
         if level and error <= tolerance:
             if not echoes or kept >= count:
                 return values[:kept], error
-            finer = echo_modulus(snapshots.orbit, 2 * max(snapshots.orbit.size, 48))
-            return np.append(values[:kept], finer), max(error, abs(finer - echoes), 1e-8)
+            radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
+            if (error := max(error, doubt)) > tolerance:
+                break
+            return np.append(values[:kept], radius), error
     raise ConvergenceError(
         f"the Floquet multipliers reached an error of {error:.1e}, not {tolerance:g}; "
         "ask for fewer, or for a looser tolerance"
