@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from macroprc.numerics.krylov import gmres, largest_eigenvalues
+from macroprc.numerics.eigenvalues import Observed, largest_eigenvalues
+from macroprc.numerics.krylov import gmres
 
 RNG = np.random.default_rng(3)
 MATRIX = np.eye(60) + 0.07 * RNG.standard_normal((60, 60))
@@ -31,7 +32,17 @@ def test_gmres_on_a_space_that_closes_at_once():
 def test_the_largest_eigenvalues_keep_a_pair_together():
     blocks = np.diag([0.95, 0.6, 0.6, *np.linspace(-0.5, 0.5, 57)])
     blocks[1, 2], blocks[2, 1] = 0.6, -0.6
-    operator = (MATRIX @ blocks @ np.linalg.inv(MATRIX)).dot
+    matrix = MATRIX @ blocks @ np.linalg.inv(MATRIX)
+    operator = Observed(lambda vector: (matrix @ vector, vector[:5]), 1e-12)
     found = largest_eigenvalues(operator, TARGET, 2, lambda moduli: 1e-10 * moduli, 60)
     np.testing.assert_allclose(np.sort(found), [0.6 - 0.6j, 0.6 + 0.6j, 0.95], atol=1e-8)
     assert largest_eigenvalues(operator, TARGET, 2, lambda moduli: 1e-10 * moduli, 8) is None
+
+
+def test_eigenvalues_inside_the_disc_count_only_if_they_are_seen():
+    factors = np.array([0.8, 0.7, 0.3, 0.1])
+    seen = np.array([1e-8, 1e-8, 1, 1])
+    for disc, largest in ((0.9, 0.3), (0.75, 0.8)):
+        operator = Observed(lambda vector: (factors * vector, seen * vector), 1e-7, disc)
+        found = largest_eigenvalues(operator, np.ones(4), 1, lambda moduli: 1e-9 * moduli, 4)
+        assert found == pytest.approx([largest])

@@ -5,120 +5,24 @@ The map is second order in the step, so multipliers from two steps are extrapola
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import pairwise
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from macroprc.cycle.echoes import precise_echo_modulus
+from macroprc.cycle.period_map import PeriodMap, by_modulus
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
-from macroprc.mean_field.stepper import State, Stepper
 from macroprc.numerics.arrays import Complexes, Floats
-from macroprc.numerics.krylov import largest_eigenvalues
 
-# A central difference can take the longer one, and so loses ten times less to rounding.
-_NUDGE, _CENTRAL_NUDGE = 1e-6, 1e-5
 _MOST_STEPS = 40_000  # per cycle
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _SMALLEST = 0.05  # of the multipliers that are listed
-_CLEAR = 1.03  # times the circle of the echoes: no multiplier nearer to it can be told apart
+_CLEAR = 1.03  # times `Snapshots.edge`: no multiplier nearer to it can be told apart
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
-
-
-class _PeriodMap:
-    """The linearised map, without the shift along the cycle or any change in total mass.
-
-    Of the synapses it holds only what the inputs hear, so the rest gives no multiplier.
-    """
-
-    def __init__(
-        self,
-        snapshots: Snapshots,
-        steps: int,
-        cycles: int,
-        precise: bool,
-        most_work: float = _MOST_WORK,
-    ) -> None:
-        self.most_work = most_work
-        orbit, self.steps, self.cycles = snapshots.orbit, steps, cycles
-        self.stepper = Stepper(orbit.circuit, orbit.period / steps, 1e-11 if precise else 1e-8)
-        start, ahead, behind = snapshots.states(self.stepper, [0, 1e-4, -1e-4], positive=False)
-        lengths, everyone = [len(density) for density in start.densities], np.arange(len(orbit.A))
-        self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
-        # The population of each entry before those of the synapses.
-        self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
-        self.has_states = orbit.circuit.has_states
-        self.base, self.work = self._flat(start), 0.0
-        self.tangent = _unit(self._flat(ahead) - self._flat(behind))
-        self.normal = self.tangent  # of the section on which the map acts
-        if self.has_states:
-            # The weight of the synapses would change with the step, which spoils the extrapolation.
-            self.normal = self._flat(self.stepper.phase_probe(self._state(self.tangent)))
-            self.normal[len(self.owner) :] = 0
-        self._unmoved = None if precise else self._mapped(self.base)
-        # The step changes the period a little, so the run ends where the cycle has another tangent.
-        self.final_tangent = _unit(self._derivative(self.tangent))
-
-    def _mapped(self, vector: Floats) -> Floats:
-        trace = self.stepper.run(self._state(vector), self.steps * self.cycles, linear=True)
-        self.work += trace.work
-        if self.work > self.most_work:
-            raise ConvergenceError(
-                "the Floquet multipliers of this rhythm take too long to find to this accuracy"
-            )
-        return self._flat(trace.state)
-
-    def _flat(self, state: State) -> Floats:
-        synapses = self.heard @ state.synapses.ravel() / self.steps
-        return np.concatenate([*state.densities, state.fired.ravel(), synapses])
-
-    def _state(self, vector: Floats) -> State:
-        densities = tuple(vector[a:b] for a, b in pairwise(self.bounds))
-        fired = vector[self.bounds[-1] : len(self.owner)].reshape(len(densities), -1)
-        synapses = (self.steps * vector[len(self.owner) :] @ self.heard).reshape(2, -1)
-        return State(densities, fired, fired, synapses)
-
-    def _projected(self, vector: Floats) -> Floats:
-        vector = vector - (self.normal @ vector) / (self.normal @ self.tangent) * self.tangent
-        if self.has_states:
-            densities = self.stepper.without_surplus(self._state(vector), self._state(self.base))
-            vector[: self.bounds[-1]] = np.concatenate(densities)
-        added = self.stepper.neurons(self._state(vector), positive=False)
-        vector[: len(self.owner)] -= added[self.owner] * self.base[: len(self.owner)]
-        return vector
-
-    def _image(self, vector: Floats) -> Floats:
-        image = self._derivative(vector)
-        normal = self.normal if self.has_states else self.final_tangent
-        shift = (normal @ image) / (normal @ self.final_tangent)
-        return self._projected(image - shift * self.final_tangent)
-
-    def _derivative(self, direction: Floats) -> Floats:
-        size = (_CENTRAL_NUDGE if self._unmoved is None else _NUDGE) / self.steps**0.5
-        ahead = self._mapped(self.base + size * direction)
-        if self._unmoved is not None:
-            return (ahead - self._unmoved) / size
-        return (ahead - self._mapped(self.base - size * direction)) / (2 * size)
-
-    def eigenvalues(self, count: int, allowed: Callable[[Floats], Floats]) -> Complexes:
-        """The largest, each with a residual that is `allowed` for its modulus."""
-        noise = self._projected(np.random.default_rng(0).standard_normal(len(self.base)))
-        most = min(400, 40_000_000 // len(self.base))
-        found = largest_eigenvalues(self._image, self._image(_unit(noise)), count, allowed, most)
-        if found is None:
-            raise ConvergenceError("the Floquet multipliers did not converge")
-        return _in_order(found)
-
-
-def _unit(vector: Floats) -> Floats:
-    return vector / np.sqrt(vector @ vector + 1e-300)
-
-
-def _in_order(values: Complexes) -> Complexes:
-    return values[np.lexsort((-values.imag, -np.abs(values)))]
 
 
 def _extrapolations(
@@ -129,7 +33,7 @@ def _extrapolations(
     while (steps := 2 * steps) <= _MOST_STEPS:
         fine = at_steps(steps)
         change = fine - coarse[np.abs(fine[:, None] - coarse).argmin(axis=1)]
-        better = _in_order(fine + change / 3)
+        better = by_modulus(fine + change / 3)
         moved = change if previous is None else np.abs(better[:, None] - previous).min(axis=1)
         yield better, np.abs(change), np.abs(moved)
         coarse, previous = fine, better
@@ -139,18 +43,22 @@ class _LargestModulus:
     """That of the stepper's map, at any step."""
 
     def __init__(self, snapshots: Snapshots, precise: bool) -> None:
-        self.snapshots, self.precise, self.cycles = snapshots, precise, _CYCLES
+        self.snapshots, self.precise, self.cycles = snapshots, precise, 0
         self.first_steps = snapshots.steps // (1 if precise else 2)
         self.at_steps = cache(self._at_steps)
 
     def _allowed(self, moduli: Floats) -> Floats:
-        needed = np.clip(0.001 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 1e-3 * moduli)
-        return np.maximum(needed, (self.snapshots.echoes**self.cycles - moduli) / 2)
+        needed = np.clip(0.002 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 3e-4)
+        return np.maximum(needed, (self.snapshots.edge**self.cycles - moduli) / 2)
 
     def _at_steps(self, steps: int) -> Floats:
-        period_map = _PeriodMap(self.snapshots, steps, self.cycles, self.precise)
+        period_map = PeriodMap(self.snapshots, steps, self.cycles or 1, self.precise, _MOST_WORK)
+        if not self.cycles:
+            self.cycles = _CYCLES if period_map.is_cheap else 1
+        if self.cycles > period_map.cycles:
+            return self._at_steps(steps)
         power = np.abs(period_map.eigenvalues(1, self._allowed)[:1])
-        power = np.maximum(power, self.snapshots.echoes**self.cycles)
+        power = np.maximum(power, self.snapshots.edge**self.cycles)
         if self.cycles > 1 and not 0.01 < power[0] < 20:  # it drowns in rounding, or is not linear
             self.cycles = 1
             return self._at_steps(steps)
@@ -206,42 +114,58 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
 
 def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
     """The largest of the stepper's own map, at its longest step."""
-    period_map = _PeriodMap(snapshots, snapshots.steps, 1, precise=True)
+    period_map = PeriodMap(snapshots, snapshots.steps, 1, True, _MOST_WORK)
     return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), 1e-6))[:count]
 
 
-def multipliers(
-    snapshots: Snapshots, count: int, tolerance: float, spare: int = 2
-) -> tuple[Complexes, float]:
-    """The largest multipliers and a bound on their error. It seeks `spare` ones too.
+class Spectrum(NamedTuple):
+    """The largest multipliers, and a bound on the error of each."""
 
-    If they accumulate on a circle, the list ends with the real point of that.
+    values: Complexes
+    error: float
+    ends_on_edge: bool = False  # the last is the real point of a circle that endless ones reach
+
+
+def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int = 2) -> Spectrum:
+    """The largest multipliers, as far down as they can be told apart. It seeks `spare` ones too.
+
+    Those inside the disc of the oldest neurons are ill-conditioned, so the list may end there.
     """
-    echoes = snapshots.echoes if snapshots.echoes > _SMALLEST else 0.0
-    least = max(_SMALLEST, _CLEAR * echoes)
+    edge, disc = snapshots.edge, snapshots.outlasting
+    clear = min(_CLEAR * edge, edge**0.8)
+    least = max(_SMALLEST, clear)
 
     def allowed(moduli: Floats) -> Floats:
-        if echoes:
+        if edge > _SMALLEST:
             return np.maximum((least - moduli) / 2, 1e-9)
         # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
         return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
 
     def at_steps(steps: int) -> Complexes:
-        period_map = _PeriodMap(snapshots, steps, 1, precise=True, most_work=4 * _MOST_WORK)
+        period_map = PeriodMap(snapshots, steps, 1, True, 4 * _MOST_WORK)
         return period_map.eigenvalues(count + spare, allowed)
 
-    error = np.inf
-    for level, (values, _, errors) in enumerate(_extrapolations(at_steps, snapshots.steps)):
-        kept = max(int(not echoes), min(count, int((np.abs(values) > least).sum())))
+    def listed(values: Complexes, errors: Floats, kept: int) -> Spectrum:
         kept += bool(kept and values[kept - 1].imag > 0)
-        error = float(errors[:kept].max(initial=0))
-        if level and error <= tolerance:
-            if not echoes or kept >= count:
-                return values[:kept], error
+        found = Spectrum(values[:kept], float(errors[:kept].max(initial=0)))
+        if kept >= count or (kept and edge <= _SMALLEST):
+            return found
+        radius, doubt = edge if kept else max(edge, disc), 0.0
+        if radius == snapshots.echoes > 0:
             radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
-            if (error := max(error, doubt)) > tolerance:
-                break
-            return np.append(values[:kept], radius), error
+        return Spectrum(np.append(found.values, radius), max(found.error, doubt), True)
+
+    error, before, refinements = np.inf, np.inf, _extrapolations(at_steps, snapshots.steps)
+    for values, _, errors in islice(refinements, 1, None):
+        moduli = np.abs(values)
+        wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))
+        kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
+        before, error = error, float(errors[kept:wanted][:1].sum())
+        is_inside = kept < wanted and moduli[kept] < _CLEAR * disc
+        if kept == wanted or (is_inside and error > before / 3):
+            if (error := (spectrum := listed(values, errors, kept)).error) <= tolerance:
+                return spectrum
+            break
     raise ConvergenceError(
         f"the Floquet multipliers reached an error of {error:.1e}, not {tolerance:g}; "
         "ask for fewer, or for a looser tolerance"

@@ -27,8 +27,30 @@ class Snapshots:
     def steps(self) -> int:
         """Steps per cycle at which the stepper is well within its second-order regime."""
         fastest = max(part.fastest_rate() for part in self.parts)
-        least = max(1.5 * fourier.size_for(self.orbit.A, 1e-3), 3 * fastest * self.orbit.period, 64)
-        return fourier.fast_size(min(least, 1e6))
+        size = fourier.size_for(self.orbit.A, 1e-3)
+        # Neurons that fire faster than the activity changes are gone within a step anyway.
+        return fourier.fast_size(
+            max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), 64)
+        )
+
+    @cached_property
+    def outlasting(self) -> float:
+        """The radius of the disc of Floquet multipliers that the oldest neurons have."""
+        return max(part.outlasting() for part in self.parts)
+
+    @cached_property
+    def edge(self) -> float:
+        """The modulus under which the activity shows too many multipliers to tell apart."""
+        seen = [part.outlasting() for part in self.parts if not part.forgets_age()]
+        return max([*seen, self.echoes])
+
+    @cached_property
+    def quiet_phase(self) -> float:
+        """Where the activity is lowest for a while, so that an error in timing matters least."""
+        orbit = self.orbit
+        blur = np.exp(-0.1 * fourier.harmonics(orbit.size) ** 2)
+        busy = fourier.synthesise((orbit.harmonics / orbit.peak).sum(axis=0) * blur)
+        return float(fourier.phases(orbit.size)[busy.argmin()])
 
     @cached_property
     def echoes(self) -> float:

@@ -102,11 +102,6 @@ class Stepper:
             for a, (stepping, m) in enumerate(self._members)
         )
 
-    def phase_probe(self, state: State) -> State:
-        """From the motion along a cycle, weights that tell the phase alike at any step."""
-        pairs = zip(self._members, state.densities, strict=True)
-        return replace(state, densities=tuple(own.phase_probe(m, each) for (own, m), each in pairs))
-
     def from_ages(self, between: Callable[[Floats], Floats], oldest: float) -> State:
         """Neurons with these shares between each two ages, and no spike in transit or synapse."""
         young = between(self.dt * np.arange(self.history + 1))[::-1]

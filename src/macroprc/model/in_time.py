@@ -51,10 +51,6 @@ class Stepping(ABC):
         """A small change from a density, made to keep the size of each class that it may have."""
         return change
 
-    def phase_probe(self, member: int, density: Floats) -> Floats:
-        """From a density's motion along a cycle, weights that tell the phase alike at any step."""
-        return density
-
     @abstractmethod
     def most_work(self, densities: Sequence[Floats]) -> float:
         """About the most that a step can take, in a stretch that starts from these."""

@@ -83,6 +83,17 @@ class PeriodicResponse(ABC):
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         """A row for each phase, for `Stepping.adopt`. Unless `positive`, smooth in the phase."""
 
+    def outlasting(self) -> float:
+        """The share of the oldest neurons that do not fire within a period, or 0 if it has none.
+
+        A ripple in their ages fades by just that, so Floquet multipliers fill a disc of this radius.
+        """
+        return 0.0
+
+    def forgets_age(self) -> bool:
+        """Whether old neurons fire alike, so that such ripples hardly show in the activity."""
+        return True
+
     def for_stepping(self, population: object) -> "PeriodicResponse":
         """The response whose densities suit the stepping of a population with the same layout."""
         return self

@@ -1,8 +1,7 @@
-"""Arnoldi's iteration, for linear systems and for the largest eigenvalues.
+"""Arnoldi's iteration, and linear systems by it.
 
-Neither restarts, and both stop as soon as they may. SciPy's GMRES spends more on its own
-bookkeeping than on these small operators, and ARPACK's restarts stall on the spectrum of a long
-tail of ages.
+It never restarts, and stops as soon as it may. SciPy's GMRES spends more on its own bookkeeping
+than on these small operators.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,12 +11,12 @@ import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
 from macroprc.execution.cancellation import check_cancelled
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 
 
-def _arnoldi(operator: Operator, start: Floats, most: int) -> Iterator[tuple[Floats, Floats]]:
+def arnoldi(operator: Operator, start: Floats, most: int) -> Iterator[tuple[Floats, Floats]]:
     """After each step, the orthonormal basis as rows, and the Hessenberg matrix transposed."""
     basis, columns = np.empty((most + 1, len(start))), np.zeros((most, most + 1))
     basis[0] = start / sqrt(start @ start)
@@ -41,7 +40,7 @@ def gmres(operator: Operator, target: Floats, allowed: float, most: int) -> tupl
     if not rest[0] > allowed:
         return np.zeros(len(target)), rest[0] <= allowed
     rotations: list[tuple[float, float]] = []
-    for k, step in enumerate(_arnoldi(operator, target, most)):
+    for k, step in enumerate(arnoldi(operator, target, most)):
         basis, columns = step
         column = columns[k].tolist()
         for i, (c, s) in enumerate(rotations):
@@ -54,26 +53,3 @@ def gmres(operator: Operator, target: Floats, allowed: float, most: int) -> tupl
         if not abs(rest[-1]) > allowed:
             break
     return dtrtrs(columns[:, :-1].T, rest[:-1])[0] @ basis, abs(rest[-1]) <= allowed
-
-
-def largest_eigenvalues(
-    operator: Operator, start: Floats, count: int, allowed: Callable[[Floats], Floats], most: int
-) -> Complexes | None:
-    """The `count` of largest modulus, with both of a pair; None if `most` steps are too few.
-
-    `allowed` gives the residual that each may have, from its modulus.
-    """
-    due = count + 5
-    for _, columns in _arnoldi(operator, start, most := min(most, len(start))):
-        k, spill = len(columns), columns[-1, -1]
-        if not np.isfinite(spill):
-            break
-        if k < min(due, most) and spill > 1e-14:
-            continue
-        values, vectors = np.linalg.eig(columns[:, :-1].T)
-        moduli = np.abs(values)
-        chosen = moduli >= np.sort(moduli)[-min(count, k)]
-        if (spill * np.abs(vectors[-1, chosen]) <= allowed(moduli[chosen])).all():
-            return values[chosen] + 0j
-        due = k + 1 + k // 8
-    return None

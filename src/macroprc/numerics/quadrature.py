@@ -33,6 +33,11 @@ def gauss(order: int) -> Rule:
     )
 
 
+def lagrange(order: int, x: Floats) -> Floats:
+    """[point, node]: the weights of interpolation from a rule's nodes to points of [0, 1]."""
+    return legendre.legvander(2 * x - 1, order - 1) @ gauss(order).to_legendre
+
+
 @dataclass(frozen=True, eq=False)
 class Panels:
     """Panels between rising edges. Arrays on them have a row per node."""
@@ -93,7 +98,7 @@ class Panels:
         cuts = np.linspace(0, len(self.widths), len(self.widths) // count + 2).astype(int)
         return [Panels(self.edges[a : b + 1], self.order) for a, b in pairwise(cuts) if b > a]
 
-    def narrowed(self, widest: float) -> "Panels":
+    def narrowed(self, widest: float | Floats) -> "Panels":
         """The same range, with each wider panel split evenly."""
         parts = np.ceil(self.widths / widest).astype(int)
         index = np.append(0, np.cumsum(parts))

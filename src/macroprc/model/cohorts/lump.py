@@ -41,6 +41,11 @@ class Lump:
         """Its outflow."""
         return self.rate * self.mass
 
+    @property
+    def squared(self) -> Floats:
+        """∫ S² q dr."""
+        return self.rate * self.spikes
+
     def on_arrival(self, values: Floats) -> Floats:
         """Values of the cohorts at the last edge, as a function of time."""
         return periodic.shift(values, -self.omega * self.oldest)

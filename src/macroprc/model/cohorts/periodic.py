@@ -4,10 +4,10 @@ A(t) = ∫ S(t, r) A(t - r) U(t - r, r) dr
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
-from macroprc.model.cohorts.lump import Lump
 from macroprc.model.cohorts.stretch import Stretch, by_birth
 from macroprc.model.on_cycle import PeriodicResponse, Wave
 from macroprc.numerics import fourier
@@ -15,11 +15,29 @@ from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels
 
 
+class OldNeurons(Protocol):
+    """Those past the last stretch. `Lump` says what each part means."""
+
+    mass: Floats
+
+    @property
+    def spikes(self) -> Floats: ...
+
+    @property
+    def squared(self) -> Floats: ...
+
+    def vary(
+        self, dA: Floats, spent: Floats, direct: Floats, d_omega: float
+    ) -> tuple[Floats, Floats]: ...
+
+    def by_birth(self, values: Floats) -> tuple[Floats, Floats]: ...
+
+
 class PeriodicSurvival(PeriodicResponse):
     """Neurons that cannot fire before the panels, then stretches of cohorts, and then a lump."""
 
     stretches: Sequence[Stretch]
-    lump: Lump
+    lump: OldNeurons
 
     def __init__(self, T_ref: float, wave: Wave, panels: Panels) -> None:
         self.panels, self.omega, self.A, self.size = panels, wave.omega, wave.A, len(wave.A)
@@ -54,7 +72,7 @@ class PeriodicSurvival(PeriodicResponse):
 
     def fastest_rate(self) -> float:
         """The hazard of the neurons that fire, on average."""
-        squared = self.lump.rate * self.lump.spikes
+        squared = self.lump.squared
         for each in self.stretches:
             squared += each.panels.weights @ (each.S**2 * each.U) * self.A
         return float(squared.mean() / max(self.A.mean(), 1e-100))

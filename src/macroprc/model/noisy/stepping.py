@@ -118,14 +118,6 @@ class NoisyStepping(Stepping):
         surplus = layout.by_class(change, False) / layout.by_class(base, False)
         return change - (base.reshape(len(surplus), -1) * surplus[:, None]).ravel()
 
-    def phase_probe(self, member: int, density: Floats) -> Floats:
-        layout, neuron = self.layouts[member], self.members[member].neuron
-        spikes, mass = layout.rows(density)
-        # As if each node held what the reset's distance, crossed in tau_m, would put in one step.
-        in_a_step = self.settings.dt * (neuron.threshold - neuron.V_reset) / neuron.tau_m
-        weights = layout.voltages(mass.shape[1] // DEGREE).weights[:-1]
-        return np.hstack([spikes, mass * in_a_step / weights]).ravel()
-
     def most_work(self, densities: Sequence[Floats]) -> float:
         return 2.0 * _NODE_COST * sum(map(len, densities))
 

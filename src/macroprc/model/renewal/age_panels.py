@@ -23,13 +23,13 @@ def choose_panels(
     order: int,
     *,
     start: float = 0.0,
+    end: float = np.inf,
     narrowest: float = _NARROWEST,
-    lump: bool = True,
     growth: float = 0.0,
     also_resolve: Callable[[Floats, Floats], Floats] | None = None,
     most: int = _MOST_PANELS,
 ) -> Panels:
-    """March through the ages until the neurons have all fired or their hazard has recovered.
+    """March through the ages until the neurons have all fired, their hazard has recovered, or `end`.
 
     `inputs(x)` gives h at each age for a set of cohorts, one per column. Each panel resolves the
     density of their next spike, weighted by e^(growth x), and whatever `also_resolve` makes of it.
@@ -40,19 +40,20 @@ def choose_panels(
     levels = inputs(np.array([start]))
     survival, lived = np.ones((2, levels.shape[1]))
     density, scratch = np.empty((order + 2, len(survival))), np.empty((order + 2, len(survival)))
-    unrecovered = np.ones(len(PROBE_AGES))
-    if lump:
-        levels = np.unique(levels)
-        levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 24)).astype(int)]
-        unrecovered = hazard.unrecovered(levels, PROBE_AGES)
+    levels = np.unique(levels)
+    levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 24)).astype(int)]
+    unrecovered = hazard.unrecovered(levels, PROBE_AGES)
     edges, width, weight = [start], 1.0, 1.0
     while len(edges) <= most and edges[-1] < PROBE_AGES[-1] and weight < 1e200:
         left = edges[-1]
         alive = float(survival.max())
         change = unrecovered[max(int(np.searchsorted(PROBE_AGES, left, side="right")) - 1, 0)]
         # Survivors of a fading hazard linger, and so weigh more than their number.
-        if alive * weight < accuracy * 1e-3 or (lump and change * alive * weight < accuracy * 1e-2):
-            return Panels(np.array(edges), order, lump and alive * weight >= accuracy * 1e-3)
+        if (gone := alive * weight < accuracy * 1e-3) or left >= end:
+            return Panels(np.array(edges), order, lumped=not gone)
+        if change * alive * weight < accuracy * 1e-2:
+            return Panels(np.array(edges), order, lumped=True)
+        width = min(width, end - left)
         x = left + width * offsets
         h = inputs(x)
         rates = hazard.rate(h, x[:, None])
@@ -73,7 +74,7 @@ def choose_panels(
         if error > accuracy and width > max(floor, 1e-14 * left):
             width *= 0.5 if error < 1e5 * accuracy else 0.25
             continue
-        edges.append(left + width)
+        edges.append(end if width == end - left else left + width)
         survival, lived, weight = lived, survival, math.exp(min(growth * edges[-1], 500))
         width *= 2.0 if error < 1e-3 * accuracy or width < narrowest else 1.2
         width = min(width, 1 / growth) if growth else width

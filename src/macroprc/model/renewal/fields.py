@@ -1,7 +1,8 @@
 """The density q and its adjoint Z_q on an even grid of ages, for output.
 
 Each step of age has its own Gauss panels, and the recursions use only ratios of survival, so
-Z_q keeps its accuracy at ages that almost no neuron reaches.
+Z_q keeps its accuracy at ages that almost no neuron reaches. In a long tail, what happens next to
+a neuron is interpolated in its age.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,14 +12,17 @@ import numpy as np
 from macroprc.model.on_cycle import Axis, Wave
 from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
-from macroprc.model.renewal.periodic_response import PeriodicRenewal, panels_for
+from macroprc.model.renewal.periodic_response import PeriodicRenewal, age_grid
+from macroprc.model.renewal.tail import Tail, weights_at
+from macroprc.model.renewal.tail_ages import tail_panels
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels, gauss
 
 _MOST_VALUES = 1_000_000  # per population
 _MOST_CYCLES = 20
-_ORDER = 5
+_ORDER, _TAIL_ORDER = 5, 16
+_ACCURACY = 1e-9
 
 
 def age_axis(hazards: Sequence[Hazard], waves: Sequence[Wave]) -> Axis:
@@ -49,7 +53,7 @@ class _Steps:
         self.young = ages <= self.hazard.T_ref
         x = ages[~self.young] - self.hazard.T_ref
         levels = np.array([[wave.inputs.min(), wave.inputs.max()]])
-        own = choose_panels(self.hazard, lambda _: levels, 1e-11, 10).edges
+        own = choose_panels(self.hazard, lambda _: levels, 1e-11, 10, end=x[-1]).edges
         edges = np.union1d(np.append(x, 0.0), own[own < x[-1]])
         edges = Panels(edges, _ORDER).narrowed(2.01 * fourier.TWO_PI / self.omega / self.size).edges
         if graded:  # where the hazard is high, only the start of a panel is survived
@@ -72,24 +76,63 @@ class _Steps:
             yield panels, ahead, np.nan_to_num(rates).clip(0, 1e100)
 
 
+def _smooth_ages(hazard: Hazard, wave: Wave, ages: Floats) -> tuple[Panels | None, int]:
+    """The panels of a tail that resolves all these ages, and how many ages are not yet in it."""
+    old = tail_panels(hazard, wave, _ACCURACY, _TAIL_ORDER, 0.0, ages[-1])
+    count = int(np.searchsorted(ages, hazard.T_ref + old.edges[0])) + 1 if old else len(ages)
+    return (old, count) if count < len(ages) else (None, len(ages))
+
+
 def density(hazard: Hazard, wave: Wave, ages: Floats) -> Floats:
     """q[phase, age]."""
-    steps = _Steps(hazard, wave, ages, graded=False)
+    old, count = _smooth_ages(hazard, wave, ages)
+    steps = _Steps(hazard, wave, ages[:count], graded=False)
     spent = [np.zeros((1, steps.size))]
     for panels, _, rates in steps.blocks():
         spent.append(panels.split(panels.weights[:, None] * rates).sum(axis=1))
-    survival = np.ones((len(ages), steps.size))
+    survival = np.ones((count, steps.size))
     survival[~steps.young] = np.exp(-np.cumsum(np.vstack(spent), axis=0)[steps.wanted])
-    return np.maximum(periodic.shift(wave.A * survival, -wave.omega * ages), 0).T
+    q = list(periodic.shift(wave.A * survival, -wave.omega * ages[:count]))
+    if old:
+        stride = round(ages[1] * wave.omega * steps.size / fourier.TWO_PI)
+        for kept in _kept(hazard, wave, old, ages[count - 1 : -1] - hazard.T_ref, stride):
+            q.append(np.roll(q[-1] * kept, stride))
+    return np.maximum(q, 0).T
+
+
+def _kept(hazard: Hazard, wave: Wave, old: Panels, x: Floats, stride: int) -> Floats:
+    """[age, phase]: the chance to survive so many steps of phase. Its logarithm is smooth in age."""
+    nodes, rule = np.append(old.x, old.end), gauss(_ORDER)
+    step = fourier.TWO_PI / wave.omega / len(wave.A)
+    inputs = periodic.shift(wave.inputs[0], wave.omega * step * rule.nodes)[:, None]
+    rates = hazard.rate(inputs, (nodes + step * rule.nodes[:, None])[..., None])
+    in_one = step * np.tensordot(rule.weights, np.nan_to_num(rates).clip(0, 1e100), 1)
+
+    def later(spent: Floats, steps: int) -> Floats:
+        return weights_at(old, nodes + steps * step) @ np.roll(spent, -steps, axis=1)
+
+    def spent_in(steps: int) -> Floats:
+        if steps % 2:
+            return in_one + (later(spent_in(steps - 1), 1) if steps > 1 else 0)
+        return (half := spent_in(steps // 2)) + later(half, steps // 2)
+
+    return np.exp(-np.maximum(weights_at(old, x) @ spent_in(stride), 0))
 
 
 def worth(
     hazard: Hazard, wave: Wave, ages: Floats, R: Floats, mu: float, accuracy: float
 ) -> Floats:
     """Z_q[phase, age]: the expected R at the next spike, less mu times the wait for it."""
-    steps, rule = _Steps(hazard, wave, ages, graded=True), gauss(_ORDER)
-    beyond = panels_for(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))
-    values = [PeriodicRenewal(hazard, wave, beyond).worth_by_age(R, mu)[0]]
+    old, count = _smooth_ages(hazard, wave, ages)
+    steps, rule = _Steps(hazard, wave, ages[:count], graded=True), gauss(_ORDER)
+    Z = np.empty((len(ages), steps.size))
+    if old:
+        tail = Tail(hazard, wave, old, np.ones(steps.size))
+        Z[count - 1 :] = tail.worth(R, mu).at_ages(ages[count - 1 :] - hazard.T_ref)
+        values = [periodic.shift(Z[count - 1], wave.omega * ages[count - 1])]
+    else:
+        beyond = age_grid(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))
+        values = [PeriodicRenewal(hazard, wave, beyond).worth(R, mu).at_start]
     reward = fourier.analyse(R)
     for panels, ahead, rates in steps.blocks(backwards=True):
         spent = panels.split(rates) * panels.widths[:, None, None]
@@ -98,7 +141,8 @@ def worth(
         kept = np.exp(-(rule.weights @ spent))
         for panel in range(len(panels.widths))[::-1]:
             values.append(panels.widths[panel] * gained[panel] + kept[panel] * values[-1])
-    along = np.empty((len(ages), steps.size))
+    along = np.empty((count, steps.size))
     along[~steps.young] = np.array(values[::-1])[steps.wanted]
-    along[steps.young] = values[-1] - mu * (steps.hazard.T_ref - ages[steps.young, None])
-    return periodic.shift(along, -wave.omega * ages).T
+    along[steps.young] = values[-1] - mu * (steps.hazard.T_ref - ages[:count][steps.young, None])
+    Z[:count] = periodic.shift(along, -wave.omega * ages[:count])
+    return Z.T

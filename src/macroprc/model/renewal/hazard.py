@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.errors import NetworkError
+from macroprc.errors import BadRate, NetworkError
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
 from macroprc.formulas.kernels.evaluation import Program
@@ -44,6 +44,20 @@ class Hazard:
     def slope(self, h: ArrayLike, x: ArrayLike) -> Floats:
         """The derivative of S in h."""
         return run_program(self.slope_program, h, x)
+
+    def checked_rate(self, h: Floats, x: Floats) -> Floats:
+        """S, which must be finite and not negative. Raises BadRate."""
+        rates = self.rate(h, x)
+        if not (rates.min(initial=0) >= 0 and rates.max(initial=0) < np.inf):
+            at = tuple(np.argwhere(~((rates >= 0) & (rates < np.inf)))[0])
+            h, x = np.broadcast_arrays(h, x)
+            raise BadRate(self.refusal(h[at], x[at]))
+        return rates
+
+    def mean_slope(self, h: Floats, x: Floats, reach: Floats) -> Floats:
+        """At a kink the slope jumps, and its mean within `reach` of h integrates an order better."""
+        reach = reach + 1e-6
+        return (self.rate(h + reach, x) - self.rate(h - reach, x)) / (2 * reach)
 
     def unrecovered(self, h: Floats, x: ArrayLike) -> Floats:
         """How far S at any of these inputs still changes past age x, relatively and at most 1."""

@@ -1,27 +1,49 @@
 """Neurons without state on a cycle: the periodic renewal equation with the hazard S(h(t), r)."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.errors import BadRate
 from macroprc.model.cohorts.lump import Lump
 from macroprc.model.cohorts.periodic import PeriodicSurvival
 from macroprc.model.cohorts.stretch import Stretch
 from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
+from macroprc.model.renewal.tail import Tail
+from macroprc.model.renewal.tail_ages import tail_panels
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
 
-_MOST_VALUES = 12_000_000  # in one array of ages and phases
+_MOST_VALUES = 6_000_000  # in one array of ages and phases
+_EMPTY = 1e-8  # the survival under which a stepper needs no more cohorts
+_FOR_EVER = 1e12  # ms
 
 
-def panels_for(
+class AgeGrid(NamedTuple):
+    """The ages of the cohorts, and then of the tail, unless all neurons have fired by then."""
+
+    young: Panels
+    old: Panels | None
+
+    def with_order(self, order: int) -> "AgeGrid":
+        """The same panels, with so many nodes each."""
+        return AgeGrid(
+            self.young.with_order(order), self.old and self.old.with_order(_halved(order))
+        )
+
+
+def _halved(order: int) -> int:
+    """The nodes to a panel of the tail, whose cost goes as their square."""
+    return order // 2 + 5
+
+
+def age_grid(
     hazard: Hazard, wave: Wave, accuracy: float, order: int, start: float = 0.0
-) -> Panels:
-    """Panels that resolve a population along its cohorts and at fixed times."""
+) -> AgeGrid:
+    """Panels that resolve a population along its cohorts and at fixed times, from an age on."""
     size, omega, period = len(wave.A), wave.omega, fourier.TWO_PI / wave.omega
     h, A = fourier.analyse(wave.inputs[0]), wave.A / max(np.abs(wave.A).max(), 1e-100)
 
@@ -35,131 +57,116 @@ def panels_for(
     def at_fixed_times(x: Floats, density: Floats) -> Floats:
         return periodic.shift(density * released, -omega * x)
 
-    # Where neurons fire within a cycle anyway, panels are cheaper than the lump's dense solve.
-    late_rates = hazard.rate(wave.inputs[0], start + period)
-    return choose_panels(
+    old = tail_panels(hazard, wave, accuracy, _halved(order), start, start)
+    young = choose_panels(
         hazard,
         inputs,
         accuracy,
         order,
         start=start,
+        end=old.edges[0] if old else np.inf,
         narrowest=1e-13 if hazard.smooth else 1.5 * order * period / size,
-        lump=not late_rates.mean() * period > 15,
         also_resolve=at_fixed_times,
         most=_MOST_VALUES // (order * size),
     )
-
-
-def require_rates(hazard: Hazard, rates: Floats, h: Floats, x: Floats) -> Floats:
-    """Return rates that are all finite and not negative."""
-    if not (rates.min(initial=0) >= 0 and rates.max(initial=0) < np.inf):
-        at = tuple(np.argwhere(~((rates >= 0) & (rates < np.inf)))[0])
-        h, x = np.broadcast_arrays(h, x)
-        raise BadRate(hazard.refusal(h[at], x[at]))
-    return rates
+    if old is None or young.end < old.edges[0]:
+        old = Panels(young.edges[-1:], _halved(order)) if young.lumped else None
+    return AgeGrid(young, old)
 
 
 class PeriodicRenewal(PeriodicSurvival):
     """One population under a periodic activity and input, which need not be a solution yet."""
 
-    def __init__(self, hazard: Hazard, wave: Wave, panels: Panels) -> None:
-        super().__init__(hazard.T_ref, wave, panels)
-        self.hazard, self.h, self.cohorts = (
-            hazard,
-            wave.inputs[0],
-            Stretch(hazard.T_ref, wave, panels),
-        )
-        self.inputs, x, spent = self.cohorts.along(self.h), panels.x[:, None], np.zeros(self.size)
-        self.cohorts.survive(
-            require_rates(hazard, hazard.rate(self.inputs, x), self.inputs, x), spent
-        )
-        end, late = np.array(max(panels.end, 1e-9)), None
-        if panels.lumped:
-            late = require_rates(hazard, hazard.rate(self.h, end), self.h, end)
-        self.stretches, self.lump = [self.cohorts], Lump(wave, self.oldest, np.exp(-spent), late)
+    def __init__(self, hazard: Hazard, wave: Wave, grid: AgeGrid) -> None:
+        super().__init__(hazard.T_ref, wave, grid.young)
+        self.hazard, self.h = hazard, wave.inputs[0]
+        self.cohorts, spent = Stretch(hazard.T_ref, wave, grid.young), np.zeros(self.size)
+        self.inputs = self.cohorts.along(self.h)
+        self.cohorts.survive(hazard.checked_rate(self.inputs, grid.young.x[:, None]), spent)
+        self.tail = grid.old and Tail(hazard, wave, grid.old, np.exp(-spent))
+        self.stretches = [self.cohorts]
+        self.lump = self.tail or Lump(wave, self.oldest, np.exp(-spent), None)
+        self.values += self.tail.S.size if self.tail else 0
         self.add_up()
 
     @cached_property
     def slope(self) -> Floats:
         """∂S/∂h on the cohorts."""
-        return self._sampled_slope(self.inputs, self.panels.x[:, None])
-
-    def _sampled_slope(self, h: Floats, x: Floats | float) -> Floats:
-        """At a kink the slope jumps, and its mean around each phase integrates an order better."""
+        h, x = self.inputs, self.panels.x[:, None]
         if not self.hazard.kinked:
             return self.hazard.slope(h, x)
-        reach = np.abs(np.roll(h, -1, axis=-1) - np.roll(h, 1, axis=-1)) / 4 + 1e-6
-        return (self.hazard.rate(h + reach, x) - self.hazard.rate(h - reach, x)) / (2 * reach)
-
-    @cached_property
-    def _lump_gain(self) -> Floats:
-        if not self.lump.exists:
-            return self.lump.mass
-        return self._sampled_slope(self.h, max(self.panels.end, 1e-9)) * self.lump.mass
+        reach = np.abs(np.roll(h, -1, axis=-1) - np.roll(h, 1, axis=-1)) / 4
+        return self.hazard.mean_slope(h, x, reach)
 
     @cached_property
     def _harmonics(self) -> Complexes:
         return fourier.analyse(self.h)
 
     def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
-        cohorts, spent, direct = self.cohorts, np.zeros(self.size), self._lump_gain
+        cohorts, spent = self.cohorts, np.zeros(self.size)
         dS = cohorts.change_along(d_inputs[0], self._harmonics, d_omega)
         dS *= self.slope
-        if self.lump.exists:
-            direct = direct * fourier.synthesise(d_inputs[0])
         mass = cohorts.vary_flux(dA, dS, spent)
+        direct = self.tail.direct(d_inputs[0]) if self.tail else self.lump.mass
         return self.varied(dA, cohorts.gathered(dS), mass, spent, direct, d_omega)[:2]
 
-    def worth_by_age(self, R: Floats, mu: float) -> tuple[Floats, Floats, Floats]:
-        """A neuron's worth Z, if a spike is worth R(t) and each ms of waiting costs mu.
-
-        Returns Z at the first edge, U (R - Z) on the cohorts, and Z of the lump.
-        """
-        of_lump, at_start = self.lump.worth(R, mu)
-        self.cohorts.earn(gain := self.cohorts.along(R), mu, at_start)
-        return at_start, gain, of_lump
-
     @cached_property
-    def _leverage(self) -> Floats:
+    def leverage(self) -> Floats:
+        """∂S/∂h times each cohort's size at birth."""
         return self.slope * self.A
 
-    def worth(self, R: Floats, mu: float) -> Worth:
-        return _Worth(self, R, mu)
+    def worth(self, R: Floats, mu: float) -> "RenewalWorth":
+        return RenewalWorth(self, R, mu)
 
-    def in_input(self, R: Floats, gain: Floats, of_lump: Floats) -> Floats:
-        """The gradient in h, -∫ B ∂S/∂h q dr, from what `worth_by_age` returns."""
-        return self.cohorts.gathered(self._leverage * gain) + self._lump_gain * (R - of_lump)
+    def outlasting(self) -> float:
+        rates = np.nan_to_num(self.hazard.rate(self.h, _FOR_EVER), nan=np.inf).clip(0, 1e100)
+        return float(np.exp(-fourier.TWO_PI / self.omega * rates.mean()))
+
+    def forgets_age(self) -> bool:
+        return not self.hazard.unrecovered(self.h[:: self.size // 8], _FOR_EVER)
 
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
-        """Cohorts a step apart. The last takes up the part of a step that is left, and the lump."""
-        coefficients, end = self._in_time
-        whole, rest = divmod(end, dt)
-        x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
-        cohorts = dt * self.panels.interpolate(periodic.series(coefficients, phases), x)
-        cohorts[-1] *= rest / dt
-        if self.lump.exists:
-            cohorts[-1] += fourier.interpolate(self.lump.mass, phases)
-        return np.maximum(cohorts.T, 0.0 if positive else -np.inf, order="C")
+        """Cohorts a step apart. The last takes up the part of a step that is left, and all older."""
+        rows = []
+        for phase in phases:
+            pieces, older = [(self.panels, periodic.series(self._in_time, phase))], 0.0
+            end = np.append(self.panels.x[self.cohorts.U.max(axis=1) < _EMPTY], self.panels.end)[0]
+            if self.tail and end == self.panels.end:
+                pieces.append(old := self.tail.density(phase))
+                older = fourier.interpolate(self.tail.mass, phase) - old[0].weights @ old[1]
+                end = old[0].end
+            whole, rest = divmod(end, dt)
+            x = np.append(dt * (np.arange(whole) + 0.5), end - rest / 2)
+            parts = zip(pieces, np.split(x, [np.searchsorted(x, self.panels.end)]), strict=False)
+            q = np.concatenate([own.interpolate(q[:, None], at)[:, 0] for (own, q), at in parts])
+            q = np.pad(q, (0, len(x) - len(q)))
+            rows.append(np.append(dt * q[:-1], rest * q[-1] + older))
+        return np.maximum(rows, 0.0 if positive else -np.inf)
 
     @cached_property
-    def _in_time(self) -> tuple[Complexes, float]:
-        """The harmonics of q, and the age past which so few are left that they join the last."""
-        empty = self.panels.x[self.cohorts.U.max(axis=1) < 1e-8]
-        return self.cohorts.at_fixed_times(self.cohorts.q), np.append(empty, self.panels.end)[0]
+    def _in_time(self) -> Complexes:
+        return self.cohorts.at_fixed_times(self.cohorts.q)
 
 
-class _Worth(Worth):
-    """The adjoint's Z_q along the cohorts, and what follows from it."""
+class RenewalWorth(Worth):
+    """The adjoint's Z_q along the cohorts, and what follows from it.
+
+    `at_start` is Z at the first edge, and `gain` is U (R - Z) on the cohorts.
+    """
 
     def __init__(self, part: PeriodicRenewal, R: Floats, mu: float) -> None:
         self.part, self.R, self.mu = part, R, mu
-        self.at_start, self.gain, self.of_lump = part.worth_by_age(R, mu)
+        self.of_tail = part.tail and part.tail.worth(R, mu)
+        self.at_start = self.of_tail.earned() if self.of_tail else np.zeros(part.size)
+        self.gain = part.cohorts.along(R)
+        part.cohorts.earn(self.gain, mu, self.at_start)
         self.in_activity = self.at_start - mu * part.hazard.T_ref
-        self.in_inputs = part.in_input(R, self.gain, self.of_lump)[None]
+        self.in_inputs = part.cohorts.gathered(part.leverage * self.gain)[None]
+        self.in_inputs += self.of_tail.in_input() if self.of_tail else 0
 
     def diffusion(self) -> float:
-        in_lump = self.part.lump.spikes * (self.R - self.of_lump) ** 2
-        return self.part.cohorts.diffusion(self.gain) + float(in_lump.mean())
+        in_tail = self.of_tail.diffusion() if self.of_tail else 0.0
+        return self.part.cohorts.diffusion(self.gain) + in_tail
 
     def of_motion(self) -> Floats:
         """∫ Z_q ∂θ q dr."""
@@ -167,5 +174,5 @@ class _Worth(Worth):
         dA, dh = fourier.derivative(part.A), cohorts.along(fourier.derivative(part.h))
         growth = dA - part.A * part.panels.running(part.slope * dh)[0]
         total = cohorts.gathered((cohorts.U * cohorts.along(self.R) - self.gain) * growth)
-        total += self.of_lump * fourier.derivative(part.lump.mass)
+        total += self.of_tail.of_motion() if self.of_tail else 0
         return total + part.refractory_motion(self.at_start, self.mu)

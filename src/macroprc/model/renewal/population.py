@@ -14,11 +14,10 @@ from macroprc.model.population import Population
 from macroprc.model.renewal import fields
 from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.linear_response import response_at
-from macroprc.model.renewal.periodic_response import PeriodicRenewal, panels_for
+from macroprc.model.renewal.periodic_response import AgeGrid, PeriodicRenewal, age_grid
 from macroprc.model.renewal.steady_rate import gain_at, valid_gain
 from macroprc.model.renewal.stepping import CohortStepping
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.quadrature import Panels
 
 
 class RenewalPopulation(Population):
@@ -49,10 +48,10 @@ class RenewalPopulation(Population):
         return response_at(self.hazard, inputs[0], depth)
 
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
-        return panels_for(self.hazard, wave, accuracy, order)
+        return age_grid(self.hazard, wave, accuracy, order)
 
     def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
-        assert isinstance(grid, Panels)
+        assert isinstance(grid, AgeGrid)
         return PeriodicRenewal(self.hazard, wave, grid)
 
     @classmethod

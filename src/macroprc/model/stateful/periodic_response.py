@@ -88,6 +88,7 @@ class PeriodicStateful(PeriodicSurvival):
     """One population under a periodic activity and inputs, which need not be a solution yet."""
 
     stretches: list[StatefulStretch]
+    lump: Lump
 
     def __init__(
         self, neuron: Neuron, name: str, wave: Wave, grid: CohortGrid, accuracy: float = 1e-13
@@ -190,6 +191,11 @@ class PeriodicStateful(PeriodicSurvival):
 
     def worth(self, R: Floats, mu: float) -> Worth:
         return StatefulWorth(self, R, mu)
+
+    def outlasting(self) -> float:
+        return float(
+            np.exp(-fourier.TWO_PI / self.omega * self.lump.rate.mean()) * self.lump.exists
+        )
 
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
         return cohorts_at([self], np.ones(1), phases, dt, positive)

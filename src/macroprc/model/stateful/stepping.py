@@ -103,12 +103,6 @@ class StatefulStepping(Stepping):
             spikes=own.spikes - surplus * given.spikes, mass=own.mass - surplus * given.mass
         ).flat()
 
-    def phase_probe(self, member: int, density: Floats) -> Floats:
-        """The states of nearly empty cohorts are too rough for that, and the lump too heavy."""
-        own = self._read(member, density)
-        mass = np.vstack([own.mass[:-1], 0 * own.mass[-1]])
-        return Density(own.spikes, 0 * own.young, mass, 0 * own.state).flat()
-
     def most_work(self, densities: Sequence[Floats]) -> float:
         room = self._room_for([self._read(*each) for each in enumerate(densities)])[1].shape[1]
         return float(room * self._costs.sum() + _STEP_COST) * (_DRAW_COST if self._sample else 1)
