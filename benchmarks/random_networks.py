@@ -6,6 +6,7 @@ oscillate, so most networks have a rhythm, from a ripple to sharp bursts.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import count, product
 from typing import Any
 
@@ -14,6 +15,7 @@ from scipy.optimize import brentq
 
 import macroprc as mp
 from macroprc.errors import BadRate
+from macroprc.model.population import Population
 from macroprc.network.circuit import circuit_of
 from macroprc.steady.characteristic import Characteristic
 
@@ -67,6 +69,10 @@ def _neuron(rng: np.random.Generator, kind: str, name: str) -> dict[str, Any]:
     return neuron | membrane | escape | adapts | {"kind": "lif"}
 
 
+def _excess(neurons: Population, others: np.ndarray, rate: float, current: float) -> float:
+    return np.log(neurons.steady_rate(np.append(current, others))[0] / rate + 1e-30)
+
+
 @dataclass
 class _Design:
     """A network without its I_ext, and the steady rates that these are to give."""
@@ -86,10 +92,7 @@ class _Design:
         for a, (neurons, own) in enumerate(
             zip(circuit.populations, circuit.inputs_of, strict=True)
         ):
-
-            def excess(current: float, neurons=neurons, rest=h[own][1:], rate=self.rates[a]):
-                return np.log(neurons.steady_rate(np.append(current, rest))[0] / rate + 1e-30)
-
+            excess = partial(_excess, neurons, h[own][1:], self.rates[a])
             low, high = 0.0, 0.0
             while excess(low) > 0:
                 low, high = 1.5 * low - 2, low

@@ -86,7 +86,7 @@ class PeriodicResponse(ABC):
     def outlasting(self) -> float:
         """The share of the oldest neurons that do not fire within a period, or 0 if it has none.
 
-        A ripple in their ages fades by just that, so Floquet multipliers fill a disc of this radius.
+        A ripple in their ages fades by that, so Floquet multipliers fill a disc of this radius.
         """
         return 0.0
 

@@ -46,7 +46,7 @@ def largest_eigenvalues(
             continue
         hessenberg, due = columns[:, :-1].T, k + 1 + k // 8
         values, vectors = np.linalg.eig(hessenberg)
-        outputs = np.linalg.qr(np.array(seen).T, mode="r")
+        outputs = np.asarray(np.linalg.qr(np.array(seen).T, mode="r"))
         shares = np.linalg.norm(outputs @ vectors, axis=0) * np.abs(np.linalg.pinv(vectors)[:, 0])
         counts = (np.abs(values) >= observed.disc) | (shares >= _SEEN * shares.max())
         values, residuals = values[counts] + 0j, spill * np.abs(vectors[-1, counts])

@@ -70,13 +70,14 @@ def _implicit_rule() -> tuple[Floats, Floats]:
 
 
 def over_a_period(mixing: Floats, kept: Floats) -> Floats:
-    """The product of every block's decay and mixing. That is banded, so it goes by strips of rows."""
-    whole, ahead, strips = np.eye(len(mixing)), np.zeros(mixing.shape), []
-    reached = mixing != 0
+    """The product of every block's decay and mixing. That is banded, so it goes by strips."""
+    whole: Floats = np.eye(len(mixing))
+    ahead: Floats = np.zeros(mixing.shape)
+    reached, strips = mixing != 0, []
     for first in range(0, len(mixing), _STRIP):
         rows = slice(first, first + _STRIP)
-        band = np.flatnonzero(reached[rows].any(axis=0))
-        strips += [(rows, slice(band[0], band[-1] + 1))] if len(band) else []
+        used = np.flatnonzero(reached[rows].any(axis=0))
+        strips += [(rows, slice(used[0], used[-1] + 1))] if len(used) else []
     for own in kept:
         for rows, band in strips:
             ahead[rows] = (mixing[rows, band] * own[band]) @ whole[band]
@@ -100,11 +101,11 @@ class PeriodicDecay:
         self.free = left  # from 1 at the start of a block: at its nodes, and then at its end
         if len(self._stiff[0]):
             integrals, to_end = _implicit_rule()
-            rates = step * rate[:, *self._stiff].T
+            rates = step * rate[:, self._stiff[0], self._stiff[1]].T
             inverses = np.linalg.inv(np.eye(NODES) + integrals * rates[:, None])
             self._implicit = np.vstack([np.eye(NODES), to_end]) @ inverses
             self.free = left.copy()
-            self.free[:, *self._stiff] = self._implicit.sum(axis=2).T
+            self.free[:, self._stiff[0], self._stiff[1]] = self._implicit.sum(axis=2).T
         self._kept = self.free[-1].T.copy()
         lost = np.eye(len(mixing)) - over_a_period(mixing, self._kept)
         if (exposure := spent[-1, -1].sum()) < _STIFF:
@@ -116,8 +117,8 @@ class PeriodicDecay:
         m = np.tensordot(self.step * gauss(NODES).within, source * self._inverse_survival, 1)
         m *= self._survival
         if len(self._stiff[0]):
-            gained = self.step * _implicit_rule()[0] @ source[:, *self._stiff]
-            m[:, *self._stiff] = np.matvec(self._implicit, gained.T).T
+            gained = self.step * _implicit_rule()[0] @ source[:, self._stiff[0], self._stiff[1]]
+            m[:, self._stiff[0], self._stiff[1]] = np.matvec(self._implicit, gained.T).T
         return m
 
     def starts(self, gained: Floats) -> Floats:

@@ -29,7 +29,7 @@ def choose_panels(
     also_resolve: Callable[[Floats, Floats], Floats] | None = None,
     most: int = _MOST_PANELS,
 ) -> Panels:
-    """March through the ages until the neurons have all fired, their hazard has recovered, or `end`.
+    """March through the ages until all neurons have fired, their hazard has recovered, or `end`.
 
     `inputs(x)` gives h at each age for a set of cohorts, one per column. Each panel resolves the
     density of their next spike, weighted by e^(growth x), and whatever `also_resolve` makes of it.

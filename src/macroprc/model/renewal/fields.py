@@ -101,7 +101,7 @@ def density(hazard: Hazard, wave: Wave, ages: Floats) -> Floats:
 
 
 def _kept(hazard: Hazard, wave: Wave, old: Panels, x: Floats, stride: int) -> Floats:
-    """[age, phase]: the chance to survive so many steps of phase. Its logarithm is smooth in age."""
+    """[age, phase]: the chance to survive so many steps of phase. Its log is smooth in age."""
     nodes, rule = np.append(old.x, old.end), gauss(_ORDER)
     step = fourier.TWO_PI / wave.omega / len(wave.A)
     inputs = periodic.shift(wave.inputs[0], wave.omega * step * rule.nodes)[:, None]

@@ -55,7 +55,7 @@ class Hazard:
         return rates
 
     def mean_slope(self, h: Floats, x: Floats, reach: Floats) -> Floats:
-        """At a kink the slope jumps, and its mean within `reach` of h integrates an order better."""
+        """At a kink the slope jumps; its mean within `reach` of h integrates an order better."""
         reach = reach + 1e-6
         return (self.rate(h + reach, x) - self.rate(h - reach, x)) / (2 * reach)
 

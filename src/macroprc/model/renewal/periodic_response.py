@@ -126,7 +126,7 @@ class PeriodicRenewal(PeriodicSurvival):
         return not self.hazard.unrecovered(self.h[:: self.size // 8], _FOR_EVER)
 
     def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
-        """Cohorts a step apart. The last takes up the part of a step that is left, and all older."""
+        """Cohorts a step apart. The last takes the part of a step that is left, and all older."""
         rows = []
         for phase in phases:
             pieces, older = [(self.panels, periodic.series(self._in_time, phase))], 0.0

@@ -32,7 +32,7 @@ def tail_panels(
 ) -> Panels | None:
     """From where the hazard is smooth in age, to where it has recovered or all have fired.
 
-    None if cohorts would cost less. Ages that few reach are resolved less, except up to `all_until`.
+    None if cohorts would cost less. Past `all_until`, ages that few reach are resolved less.
     """
     size, period = len(wave.A), fourier.TWO_PI / wave.omega
     step = PHASES_PER_BLOCK * period / size
@@ -70,8 +70,8 @@ def tail_panels(
     panels = Panels(np.array(edges), order, lumped=True)
     # For the same reason, no panel may be far wider than a later one.
     panels = panels.narrowed(2.01 * np.minimum.accumulate(panels.widths[::-1])[::-1])
-    edges = panels.edges[-_MOST_PANELS - 1 :]
-    return Panels(edges, order, lumped=True) if len(edges) > 1 else None
+    last = panels.edges[-_MOST_PANELS - 1 :]
+    return Panels(last, order, lumped=True) if len(last) > 1 else None
 
 
 def _misfits(
