@@ -128,6 +128,12 @@ class InTime(Stepping):
     def adopt(self, member, density, whole):
         return density / whole
 
+    def exported(self, member, density):
+        return {"share": density}
+
+    def imported(self, member, held, dt):
+        return held["share"]
+
     def neurons(self, density):
         return density[0]
 

@@ -3,17 +3,16 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Union
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from macroprc.arguments import limits, numbers
-from macroprc.cycle.snapshots import Snapshots
-from macroprc.cycle.solved import Cycle
+from macroprc.cycle.origins import Start, origin_of
 from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError, RunawayError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import progress_bar
-from macroprc.mean_field.starts import GaussianAges, synchronous, time_scale
+from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import State, Stepper, Trace
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
@@ -25,32 +24,11 @@ from macroprc.stimuli.signals import Signal, Stimuli, as_signals
 if TYPE_CHECKING:
     from xarray import Dataset
 
-Start = Union[GaussianAges, "Dataset", None]
 _ACCURACY = 2e-3
 # Twice the step tells a run's error only up to this gap, and this chance to fire within a step.
 _COMPARABLE, _RESOLVED = 0.02, 0.5
 _CHECKING_WORK = 3e8  # cohort updates that measuring the error of a longer step may always take
 _WORK = 3e9  # cohort updates, past which the step is not halved again
-
-
-def starting_state(circuit: Circuit, start: Start) -> Callable[[Stepper], State]:
-    """A synchronous volley, a profile of ages, or phase 0 of a cycle."""
-    if start is None:
-        return synchronous(circuit).state
-    if isinstance(start, GaussianAges):
-        return start.state
-    orbit = Cycle.read(start).orbit
-    if (orbit.circuit.names, orbit.circuit.synapse_names) != (circuit.names, circuit.synapse_names):
-        raise NetworkError(
-            "the cycle to start from belongs to a network with other populations or synapses"
-        )
-    for theirs, ours in zip(orbit.circuit.populations, circuit.populations, strict=True):
-        if theirs.layout != ours.layout:
-            raise NetworkError(
-                f"in the cycle to start from, population {ours.name!r} has other state variables, "
-                "another T_ref or hard threshold beside them, or a spread of I_ext in only one"
-            )
-    return Snapshots(orbit).state
 
 
 def count_steps(circuit: Circuit, duration: float, step: float) -> int:
@@ -91,8 +69,9 @@ def simulate_mean_field(
 ) -> "Dataset":
     """`A` in kHz, `I_s` and `s` over `duration` ms, as means over each step, to second order.
 
-    `stimulus` is a `Pulse`, a `Stimulus` or a list of them. `start` is a `GaussianAges` or a cycle,
-    which starts at phase 0; by default every neuron has just fired. Without `dt`, the step is
+    `stimulus` is a `Pulse`, a `Stimulus` or a list of them. By default every neuron has just fired.
+    A `start` is a `GaussianAges`, a cycle at its phase 0, one of `steady_states`, or a simulation
+    to go on from. Its network may have other parameters. Without `dt`, the step is
     halved until `error_estimate`, which compares with twice the step, is under 2e-3. A `dt` that is
     too long for that comparison is held against shorter ones; if those would take too long, the
     estimate is infinite.
@@ -108,7 +87,7 @@ def simulate_mean_field(
         else numbers.positive("dt", dt, unit="ms")
     )
     steps = count_steps(circuit, duration, step)
-    begin = starting_state(circuit, start)
+    begin = origin_of(circuit, start).state
 
     def run(steps: int) -> Trace | RunawayError:
         try:
@@ -149,7 +128,8 @@ def simulate_mean_field(
         error += of_classes
     circuit.require_synapses(fine.s)
     variables, time = time_series(circuit, fine.A, fine.s, duration / steps)
-    neurons = Stepper(circuit, duration / steps).neurons(fine.state)
+    stepper = Stepper(circuit, duration / steps)
+    neurons = stepper.neurons(fine.state)
     variables["mass"] = "population", neurons, "1", "integral of the density at the end"
     variables["error_estimate"] = (
         (),
@@ -158,7 +138,14 @@ def simulate_mean_field(
         "estimated error of each curve, relative to its peak",
     )
     return make_result(
-        "mean_field", "Simulated mean field", network, variables, time, dt=duration / steps
+        "mean_field",
+        "Simulated mean field",
+        network,
+        variables,
+        time,
+        dt=stepper.dt,
+        duration=duration,
+        end_state=stepper.checkpoint(fine.state).text(),
     )
 
 

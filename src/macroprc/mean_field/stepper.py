@@ -9,6 +9,7 @@ import numpy as np
 from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import allocating_kernel, kernel
+from macroprc.mean_field.checkpoint import Checkpoint
 from macroprc.mean_field.kernels.advance import Traffic, Wiring, advance
 from macroprc.mean_field.stimulus_by_step import Source, from_signals
 from macroprc.model.circuit import Circuit
@@ -17,6 +18,7 @@ from macroprc.model.kernels.delay_lines import in_transit
 from macroprc.model.kernels.dispatch import run_loop
 from macroprc.model.kernels.stepping import BAD_RATE, RUNAWAY, RUNAWAY_SPIKES, Steps
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.histograms import restepped
 from macroprc.stimuli.signals import Signal
 
 _STRETCH = 2e7  # work between looks at Ctrl-C, in cohort updates
@@ -122,6 +124,22 @@ class Stepper:
         return State(
             densities, state.fired / whole[:, None], state.sent / whole[:, None], state.synapses
         )
+
+    def checkpoint(self, state: State) -> Checkpoint:
+        """A state for other steppers to resume."""
+        pairs = zip(self._members, state.densities, strict=True)
+        densities = tuple(stepping.exported(m, density) for (stepping, m), density in pairs)
+        return Checkpoint(self.dt, densities, state.fired, state.sent, state.synapses)
+
+    def resume(self, end: Checkpoint) -> State:
+        """The state at which another stepper ended, to second order in both steps."""
+        pairs = zip(self._members, end.densities, strict=True)
+        densities = tuple(stepping.imported(m, held, end.dt) for (stepping, m), held in pairs)
+        fired, sent = (
+            restepped(spikes.T[::-1], end.dt, self.dt, self.history)[::-1].T.copy()
+            for spikes in (end.fired, end.sent)
+        )
+        return self.adopt(State(densities, fired, sent, end.synapses))
 
     def sampled(
         self, state: State, sizes: Integers, rng: np.random.Generator

@@ -15,6 +15,10 @@ from macroprc.numerics.arrays import Floats, Integers
 
 _MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
 
+# A density apart from any stepping, as arrays by name. Results store it, so each kind keeps
+# reading every form that it has written.
+Portable = dict[str, Floats]
+
 
 class StepSettings(NamedTuple):
     """How the mean field is to be stepped."""
@@ -38,6 +42,14 @@ class Stepping(ABC):
     @abstractmethod
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:
         """A density from a start or a cycle as this stepping holds it, with 1/whole the neurons."""
+
+    @abstractmethod
+    def exported(self, member: int, density: Floats) -> Portable:
+        """A density for `imported`."""
+
+    @abstractmethod
+    def imported(self, member: int, held: Portable, dt: float) -> Floats:
+        """A density for `adopt`, from one at another step, of a population with the same layout."""
 
     def neurons(self, density: Floats) -> float:
         """The share of the population that a density holds, if that needs no more than itself."""

@@ -1,4 +1,4 @@
-"""Draws from a distribution that is given by its mass in bins."""
+"""Distributions that are given by their mass in bins."""
 
 import numpy as np
 
@@ -8,3 +8,30 @@ from macroprc.numerics.arrays import Floats
 def quantiles(edges: Floats, masses: Floats, levels: Floats) -> Floats:
     """Where the running total of the masses reaches each level. A negative mass counts as none."""
     return np.interp(levels, np.append(0, np.cumsum(np.maximum(masses, 0) + 1e-300)), edges)
+
+
+def rebinned(edges: Floats, masses: Floats, new_edges: Floats) -> Floats:
+    """The masses of other bins, along the first axis. Positive ones stay positive."""
+    from scipy.interpolate import PchipInterpolator
+
+    totals = np.concatenate([np.zeros((1, *masses.shape[1:])), np.cumsum(masses, axis=0)])
+    with np.errstate(all="ignore"):  # between totals that hardly differ
+        running = PchipInterpolator(edges, totals)
+    return np.diff(running(new_edges.clip(edges[0], edges[-1])), axis=0)
+
+
+def restepped(masses: Floats, step: float, new_step: float, count: int | None = None) -> Floats:
+    """The same for even bins from 0. If a `count` of them reaches further, the last bin repeats."""
+    if count is None:
+        count = int(np.ceil(len(masses) * step / new_step - 1e-9))
+    elif (lacking := int(np.ceil(count * new_step / step)) - len(masses)) > 0:
+        masses = np.concatenate([masses, masses[-1:].repeat(lacking, axis=0)])
+    return rebinned(step * np.arange(len(masses) + 1), masses, new_step * np.arange(count + 1))
+
+
+def interpolated(values: Floats, known: Floats, wanted: Floats, axis: int) -> Floats:
+    """Values at other points of one axis, linearly. Past an end they are those at the end."""
+    place = np.interp(wanted, known, np.arange(len(known)))
+    below, values = place.astype(np.int64), np.moveaxis(values, axis, -1)
+    low, high = values[..., below], values[..., np.minimum(below + 1, len(known) - 1)]
+    return np.moveaxis(low + (place - below) * (high - low), -1, axis)

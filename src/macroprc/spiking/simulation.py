@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macroprc.arguments import limits, numbers
+from macroprc.cycle.origins import Start, origin_of
 from macroprc.direct.simulation import (
-    Start,
     count_steps,
     simulate_mean_field,
-    starting_state,
     time_series,
 )
 from macroprc.errors import NetworkError
@@ -129,7 +128,7 @@ def simulate_network(
         raise NetworkError(
             "the exact sampler has no step; drop dt, or set bin_width for the output"
         )
-    begin, extra = starting_state(circuit, start), {}
+    begin, extra = origin_of(circuit, start).state, {}
     attributes: dict[str, Any] = {}
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler != "cohort":

@@ -9,12 +9,14 @@ import numpy as np
 
 from macroprc.arguments import numbers
 from macroprc.errors import BadRate, ConvergenceError, MacroPRCError
-from macroprc.model.in_time import Stepping, StepSettings, require_room
+from macroprc.model.in_time import Portable, Stepping, StepSettings, require_room
 from macroprc.model.kernels.delay_lines import in_transit
 from macroprc.model.noisy.kernels.stepping import DEGREE, GROUP, WORK_ROWS, Densities, spread_by_age
 from macroprc.model.noisy.neuron import Neuron
 from macroprc.model.noisy.voltages import Voltages, stencil
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.elements import Elements
+from macroprc.numerics.histograms import interpolated, restepped
 
 _NODE_COST = 10  # in updates of a cohort
 _MOST_AGES = 2_000_000
@@ -109,6 +111,28 @@ class NoisyStepping(Stepping):
         layout = self.layouts[member]
         factors = layout.member.weights / layout.by_class(density, True)
         return (density.reshape(len(factors), -1) * factors[:, None]).ravel()
+
+    def exported(self, member: int, density: Floats) -> Portable:
+        """Each class has a column, which holds parts of that class."""
+        layout = self.layouts[member]
+        spikes, mass = (each.T / layout.member.weights for each in layout.rows(density))
+        grid = layout.voltages(len(mass) // DEGREE)
+        P = np.pad(mass, ((0, 1), (0, 0))) / grid.weights[:, None]
+        return {
+            "spikes": spikes[::-1],
+            "edges": grid.edges,
+            "P": P,
+            "offsets": layout.member.offsets,
+        }
+
+    def imported(self, member: int, held: Portable, dt: float) -> Floats:
+        layout, edges = self.layouts[member], held["edges"]
+        *_, offsets, weights = layout.member
+        spikes, P = (interpolated(held[k], held["offsets"], offsets, -1) for k in ("spikes", "P"))
+        grid, old = layout.down_to(edges[0]), Elements(edges, len(P) // (len(edges) - 1))
+        mass = old.interpolate(P, grid.x) * (grid.weights * (grid.x >= edges[0]))[:, None]
+        latest = restepped(spikes, dt, self.settings.dt, layout.recent)[::-1]
+        return (np.vstack([latest, mass[:-1]]) * weights).T.ravel()
 
     def held(self, member: int, density: Floats, positive: bool) -> float:
         return float(self.layouts[member].by_class(density, positive).sum())

@@ -108,6 +108,16 @@ class CohortAges:
                 gains[k, sources + k - BEHIND] = weights[k]
         return gains[:, :count]
 
+    def bins(self, mass: Floats) -> tuple[Floats, Floats]:
+        """The cohorts at the start of a step as bins of age: their edges in ms, and their masses."""
+        ages, even = self.steps(len(mass) + 2), self.even(len(mass) + 1)
+        # A graded cohort samples the density, and a bin averages it.
+        flow = np.diff(mass[even:]) / 24
+        spread = mass.copy()
+        spread[even:-1] += flow
+        spread[even + 1 :] -= flow
+        return self.dt * (ages[1:] + ages[:-1] - 1) / 2, spread
+
     def gather(self, mass: Floats) -> Floats:
         """Cohorts that are a step apart at the start of a step, on this grid."""
         # Those at the start of a step have the places of the ages after their own.

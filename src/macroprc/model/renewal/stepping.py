@@ -10,11 +10,12 @@ from macroprc.arguments import numbers
 from macroprc.errors import MacroPRCError
 from macroprc.formulas.kernels.evaluation import evaluate
 from macroprc.formulas.program import join_programs
-from macroprc.model.in_time import Stepping, StepSettings, require_room
+from macroprc.model.in_time import Portable, Stepping, StepSettings, require_room
 from macroprc.model.renewal.cohort_ages import EVEN, CohortAges
 from macroprc.model.renewal.hazard import Hazard
 from macroprc.model.renewal.kernels.cohorts import SPARE, Ages, Cohorts, FiniteCohorts
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.histograms import rebinned
 
 _STEP_COST = 30  # a population's fixed work in each step
 _DRAW_COST = 30  # a binomial draw, against the update of a cohort
@@ -44,6 +45,15 @@ class CohortStepping(Stepping):
 
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:
         return self._grids[member].gather(density / whole)
+
+    def exported(self, member: int, density: Floats) -> Portable:
+        edges, mass = self._grids[member].bins(density)
+        return {"ages": edges, "mass": mass}
+
+    def imported(self, member: int, held: Portable, dt: float) -> Floats:
+        cells = min(math.ceil(held["ages"][-1] / self.dt - 1e-9), _MOST_START_COHORTS)
+        edges = np.append(self.dt * np.arange(cells), np.inf)
+        return rebinned(held["ages"], held["mass"], edges)
 
     def most_work(self, densities: Sequence[Floats]) -> float:
         room = self._room_for(densities)[0].x.shape[1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from macroprc.arguments import numbers
 from macroprc.errors import BadRate, MacroPRCError
-from macroprc.model.in_time import Stepping, StepSettings, require_room
+from macroprc.model.in_time import Portable, Stepping, StepSettings, require_room
 from macroprc.model.kernels.delay_lines import in_transit
 from macroprc.model.stateful.ages import choose_ages
 from macroprc.model.stateful.density import Density, recent_steps
@@ -18,6 +18,7 @@ from macroprc.model.stateful.members import Member
 from macroprc.model.stateful.steady_rate import rest_at
 from macroprc.model.stateful.trajectories import follow_panels
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.histograms import interpolated, restepped
 
 Arrays = StatefulCohorts | FiniteStatefulCohorts
 _STEP_COST = 100  # a population's fixed work in each step
@@ -87,6 +88,28 @@ class StatefulStepping(Stepping):
         own = self._read(member, density)
         factors = self.members[member].weights / self._by_class(member, own, True)
         return own._replace(spikes=own.spikes * factors, mass=own.mass * factors).flat()
+
+    def exported(self, member: int, density: Floats) -> Portable:
+        """The masses are parts of their own class."""
+        own, (*_, offsets, weights, _) = self._read(member, density), self.members[member]
+        own = own._replace(spikes=own.spikes / weights, mass=own.mass / weights)
+        return own._asdict() | {"offsets": offsets}
+
+    def imported(self, member: int, held: Portable, dt: float) -> Floats:
+        neuron, _, offsets, weights, _ = self.members[member]
+        old = Density(
+            *(interpolated(held[k], held["offsets"], offsets, -1) for k in Density._fields)
+        )
+        young = [Density.young_ages(neuron.T_ref, step) for step in (dt, self.dt)]
+        mass = restepped(old.mass, dt, self.dt)
+        mass = np.pad(mass, ((0, max(4 - len(mass), 0)), (0, 0)))
+        middles = dt * (np.arange(len(old.mass)) + 0.5), self.dt * (np.arange(len(mass)) + 0.5)
+        return Density(
+            weights * restepped(old.spikes, dt, self.dt, len(young[1])),
+            interpolated(old.young, young[0], young[1], 1),
+            weights * mass,
+            interpolated(old.state, *middles, 1),
+        ).flat()
 
     def _by_class(self, member: int, density: Density, positive: bool) -> Floats:
         lag = self.members[member].neuron.T_ref / self.dt
