@@ -7,6 +7,7 @@ amplitudes take hours of model time to settle.
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class ModeBranch:
         self._pin = Pin(probe, push * unit, 0.0)
         self.points: list[tuple[float, Solution]] = []
         self._step = _FIRST
+        self.rest = self.linear(0)
 
     def linear(self, amplitude: float) -> Orbit:
         """The steady state plus the mode."""
@@ -78,29 +80,48 @@ class ModeBranch:
                 return True
         return False
 
-    def decays_up_to(self, amplitude: float) -> bool:
-        """Whether every oscillation of this mode up to this amplitude dies away."""
+    def place_of(self, orbit: Orbit) -> float | None:
+        """The amplitude of a simulated oscillation, if it has the shape of the branch there."""
+        amplitude = self.amplitude_of(orbit)
         while not self.points or self.points[-1][0] < amplitude:
-            if any(point.growth >= 0 for _, point in self.points) or not self.extend():
-                return False
-        below = sum(reached < amplitude for reached, _ in self.points)
-        return self.mode.real < 0 and all(point.growth < 0 for _, point in self.points[: below + 1])
-
-    def first_cycle(self) -> Orbit | None:
-        """Where a growing mode first stops growing."""
-        while not (self.points and self.points[-1][1].growth < 0):
             if not self.extend():
                 return None
-        path = [(0.0, self.mode.real), *((a, point.growth) for a, point in self.points)]
-        index = next(i for i, (_, growth) in enumerate(path) if growth < 0)
-        (low, rising), (high, falling) = path[index - 1 : index + 1]
+        with suppress(ConvergenceError, BadRate):
+            if self.solve(amplitude).orbit.distance(orbit) < 0.2:
+                return amplitude
+        return None
+
+    def first_growing(self) -> Orbit:
+        """Of a stable mode, an oscillation past an unstable cycle, or else the largest found."""
+        hopeless = 2 * self.mode.real - 0.01 * self.mode.imag
+        while not self.points or hopeless < self.points[-1][1].growth <= 0:
+            if (self.points and self.points[-1][0] > 0.8) or not self.extend():
+                break
+        return self.points[-1][1].orbit if self.points else self.linear(0.3)
+
+    def destination(self, amplitude: float) -> Orbit | None:
+        """The cycle or the `rest` to which an oscillation grows or fades, if the branch has it."""
+        while True:
+            path = [(0.0, self.mode.real), *((a, point.growth) for a, point in self.points)]
+            grows = np.interp(amplitude, *np.transpose(path)) > 0
+            stops = [(low, high) for low, high in pairwise(path) if low[1] > 0 >= high[1]]
+            if not grows:
+                below = [pair for pair in stops if pair[0][0] <= amplitude]
+                return self._cycle_between(*below[-1]) if below else self.rest
+            if above := [pair for pair in stops if pair[1][0] >= amplitude]:
+                return self._cycle_between(*above[0])
+            if not self.extend():
+                return None
+
+    def _cycle_between(self, *ends: tuple[float, float]) -> Orbit | None:
+        (low, rising), (high, falling) = ends
         for _ in range(8):  # σ is nearly linear in the square of the amplitude
             amplitude = np.sqrt(low**2 + (high**2 - low**2) * rising / (rising - falling))
             try:
                 point = self.solve(amplitude)
             except (ConvergenceError, BadRate):
                 return None
-            if abs(point.growth) < 1e-3 * self.mode.real:
+            if abs(point.growth) < 1e-3 * abs(self.mode.real):
                 break
             if point.growth > 0:
                 low, rising = amplitude, point.growth

@@ -15,9 +15,11 @@ from macroprc.mean_field.starts import GaussianAges, synchronous, time_scale
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
+from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import network_of
+from macroprc.steady.rates import gains, steady_inputs
 from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
@@ -75,6 +77,24 @@ def origin_of(circuit: Circuit, start: Start) -> Origin:
     return readers[kind](start, theirs)
 
 
+def named_origin(network: Network, circuit: Circuit, start: Start = None) -> Origin | None:
+    """The start that an argument names, or else the network's file, if either does."""
+    if start is not None:
+        return origin_of(circuit, start)
+    if network.rhythm is None or (given := network.rhythm.start) is None:
+        return None
+    ages = GaussianAges(given.ages.mean, given.ages.width) if given.ages else None
+    origin = origin_of(circuit, ages)
+    if number := given.steady_state:
+        if number > len(inputs := steady_inputs(circuit)):
+            raise NetworkError(
+                f"rhythm.start.steady_state: is {number}, but the network has {len(inputs)}"
+            )
+        rates = gains(circuit, inputs[number - 1])[0]
+        origin = Origin.at_rest(f"steady state {number}", circuit, rates)
+    return origin.kicked(Pulse(**given.pulse.model_dump())) if given.pulse else origin
+
+
 def _require_alike(theirs: Circuit, ours: Circuit) -> None:
     if (theirs.names, theirs.synapse_names) != (ours.names, ours.synapse_names):
         raise NetworkError("the start belongs to a network with other populations or synapses")
@@ -95,7 +115,7 @@ def _at_end(run: "Dataset", circuit: Circuit) -> Origin:
     if "end_state" not in run.attrs:
         raise NetworkError("this simulation does not hold its end, since it is from 0.1; repeat it")
     end, duration = Checkpoint.from_text(run.attrs["end_state"]), run.attrs["duration"]
-    times = np.atleast_1d(run["time"].values) if "time" in run.coords else []
+    times = np.atleast_1d(run.coords.get("time", []))
     if not len(times) or abs(times[-1] + end.dt / 2 - duration) > end.dt / 4:
         raise NetworkError(
             f"a simulation holds its state at its end only, at {duration:g} ms, and this is a "

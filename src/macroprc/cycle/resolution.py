@@ -63,10 +63,14 @@ def without_repeats(solution: Solution) -> Solution:
     return solution if short is solution.orbit else resolve(short, ROUGH)
 
 
-def too_sharp(orbit: Orbit) -> ConvergenceError:
-    """The error for a rhythm that needs more phases than there is room for."""
+def too_sharp(orbit: Orbit, cause: Exception | None = None) -> ConvergenceError:
+    """The error for a rhythm that needs more phases than there is room for, and what it is like."""
+    a = int(np.argmax(orbit.peak[:, 0] / (np.abs(orbit.A).mean(axis=1) + 1e-100)))
+    spikes = orbit.A[a].mean() * orbit.period
+    why = f"it is too sharp to resolve with {most_phases(orbit.circuit)} phases"
     return ConvergenceError(
-        f"the rhythm of about {orbit.period:.4g} ms is too sharp to resolve with "
-        f"{most_phases(orbit.circuit)} phases: its activity peaks above {orbit.A.max():.3g} kHz; "
-        "a looser `numerics: {tolerance: ...}` may do"
+        f"the network has a rhythm of about {orbit.period:.4g} ms, but {cause or why}. Each neuron "
+        f"of {orbit.circuit.names[a]!r} fires {spikes:.2g} times a cycle, in volleys that together "
+        f"last about {spikes / orbit.peak[a, 0]:.1g} ms. A spiking network fires in such volleys "
+        "too, nearly without noise, and simulate_network shows them"
     )

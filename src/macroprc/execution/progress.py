@@ -1,17 +1,25 @@
 """Shows on a terminal how far long work has come."""
 
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from macroprc.execution.cancellation import is_worker
+
+LOG = logging.getLogger("macroprc")
+_stages: list[str] = []  # of the main thread, the outermost first
+
+
+def _is_watched() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty()) and not is_worker()
 
 
 @contextmanager
 def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callable[[float], object]]:
     """A bar that appears on a terminal once the work has taken a second."""
-    if not (sys.stderr and sys.stderr.isatty()) or is_worker():
+    if not _is_watched():
         yield lambda _: None
         return
     from tqdm import tqdm
@@ -23,13 +31,30 @@ def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callabl
 
 @contextmanager
 def stage(label: str) -> Iterator[None]:
-    """Show a label and the time taken, for work whose length is unknown."""
+    """Log work whose length is unknown. A terminal shows the innermost label, and the time."""
+    LOG.info(label)
+    if not _is_watched() or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    _stages.append(label)
+    try:
+        with _clock() if len(_stages) == 1 else nullcontext():
+            yield
+    finally:
+        _stages.pop()
+
+
+@contextmanager
+def _clock() -> Iterator[None]:
+    from tqdm import tqdm
+
     done = threading.Event()
 
     def tick() -> None:
-        with progress_bar(label, None, "s") as advance:
-            while not done.wait(1):
-                advance(1)
+        with tqdm(delay=1, leave=False, bar_format="{desc}: {elapsed}") as line:
+            while not done.wait(0.25):
+                line.set_description_str(_stages[-1], refresh=False)
+                line.update()
 
     clock = threading.Thread(target=tick)
     clock.start()

@@ -1,7 +1,7 @@
-"""Where a simulation starts: a profile of ages, with the synapses at rest."""
+"""Where a simulation starts: profiles of ages, and kicks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,9 @@ from macroprc.errors import NetworkError
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
 from macroprc.numerics.arrays import Floats
+from macroprc.stimuli.signals import Pulse
+
+_KICKS = 2, 6, -6  # the change in the log of a steady rate, were that linear in the current
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,23 @@ def synchronous(circuit: Circuit) -> GaussianAges:
     """Every neuron has just fired, in a volley a fiftieth of the time scale wide."""
     width = time_scale(circuit) / 50
     return GaussianAges(5 * width, width)
+
+
+def volley_at(rates: Floats, stepper: Stepper) -> State:
+    """The same, with the synapses where these steady rates hold them."""
+    drive = stepper.circuit.drive(np.zeros(1), rates[:, None]).real.T
+    return replace(synchronous(stepper.circuit).state(stepper), synapses=drive.repeat(2, axis=0))
+
+
+def kicks(circuit: Circuit, h: Floats) -> list[Pulse]:
+    """Strong currents of several sizes to each population of a steady state."""
+    units = {}
+    for population, own in zip(circuit.populations, circuit.inputs_of, strict=True):
+        rate, slopes = population.steady_rate(h[own])
+        # A rate that is 0 or saturated says nothing of the scale of the current.
+        is_telling = 0 < rate < 100 * abs(slopes[0])
+        units[population.name] = rate / slopes[0] if is_telling else 1 + abs(h[own][0])
+    duration = time_scale(circuit) / 2
+    return [
+        Pulse(a, "current", size * unit, duration) for size in _KICKS for a, unit in units.items()
+    ]

@@ -10,6 +10,7 @@ from macroprc.arguments import limits
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Section, read_name
 from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
 from macroprc.network.populations import Connections, Population
+from macroprc.network.starts import Start
 
 
 class Numerics(Section):
@@ -27,7 +28,10 @@ class Numerics(Section):
 class Rhythm(Section):
     """Chooses among coexisting rhythms."""
 
-    period: PositiveTime = Field(description="The rhythm nearest this period, within 20%.")
+    period: PositiveTime | None = Field(
+        None, description="The rhythm nearest this period, within 20%."
+    )
+    start: Start | None = Field(None, description="The rhythm that is reached from here.")
 
 
 class Dynamics(Section):

@@ -36,13 +36,18 @@ def _entries(data: Any, *path: str) -> list[tuple[Location, Any]]:
     return [(path, data)]
 
 
+def _stimuli(data: Any) -> list[tuple[Location, Any]]:
+    paths = ("pulses",), ("entrainment",), ("rhythm", "start", "pulse")
+    return [entry for path in paths for entry in _entries(data, *path)]
+
+
 def _unknown_populations(data: Any) -> Iterator[Fault]:
     populations = _get(data, "populations")
     if not isinstance(populations, Mapping) or not populations:
         return
     names = [str(name).strip() for name in populations]
     links = _entries(data, "connections") + _entries(data, "locking", "links")
-    stimuli = _entries(data, "pulses") + _entries(data, "entrainment")
+    stimuli = _stimuli(data)
     uses = [((*at, key), _get(link, key)) for at, link in links for key in ("from", "to")]
     uses += [((*at, "population"), _get(entry, "population")) for at, entry in stimuli]
     trials = [
@@ -92,7 +97,7 @@ def _unknown_synapses(data: Any) -> Iterator[Fault]:
                 else "it has only the one of its tau_s, so leave `synapse` out"
             )
             yield (*at, "synapse"), f"unknown synapse {name!r} of population {target!r}; {remedy}"
-    for at, entry in _entries(data, "pulses") + _entries(data, "entrainment"):
+    for at, entry in _stimuli(data):
         target, given = str(_get(entry, "population")).strip(), _get(entry, "route")
         if target in synapses and _is_word(given):
             name, routes = str(given).strip(), (CURRENT, FIRST_SYNAPSE, *synapses[target])

@@ -14,34 +14,23 @@ from macroprc.network.fields import (
     FrozenDict,
     Name,
     Number,
-    PositiveTime,
     Section,
     Time,
     as_list,
     read_keyword,
-    read_route,
 )
 from macroprc.network.neurons import take_file
 from macroprc.network.populations import Connections
+from macroprc.network.starts import SquarePulse, Stimulated
 from macroprc.network.tables import read_waveform
 
 DEFAULT_PHASES = 16
 
-Route = Annotated[str, BeforeValidator(read_route)]
 Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
 Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
 Seed = Annotated[Count, Field(ge=0, lt=2**53, description="Fixes every random number.")]
 Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many onsets, evenly.")]
 Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
-
-
-class Stimulated(Section):
-    """Where a stimulus goes."""
-
-    population: Name = Field(description="The population that is stimulated.")
-    route: Route = Field(
-        "synapse", description="`current`, the name of a synapse, or `synapse` for the first."
-    )
 
 
 class Spiking(Section):
@@ -60,11 +49,9 @@ class Spiking(Section):
     )
 
 
-class PulseRequest(Stimulated):
+class PulseRequest(SquarePulse):
     """A square pulse whose direct PRC is measured in the mean field."""
 
-    amplitude: Number = Field(description="The height of the pulse.")
-    duration: PositiveTime = Field(description="The length of the pulse.")
     phases: Phases = DEFAULT_PHASES
     spiking: Spiking | None = Field(None, description="Spiking trials with this pulse.")
 

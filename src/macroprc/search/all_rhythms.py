@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from macroprc.cycle.origins import named_origin
 from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.circuit import circuit_of
@@ -20,19 +21,21 @@ if TYPE_CHECKING:
 
 @serial_algebra
 def find_rhythms(network: Network) -> "Dataset":
-    """Every stable rhythm reached from a synchronous start or from an unstable mode, to 1e-3.
+    """Every stable rhythm reached from a volley, a mode or a kick at rest, to 1e-3.
 
     Holds `period`, `leading_multiplier`, `chosen` and `A` by rhythm, and each attempt's `start`,
     its `behaviour`, which is a word of `Behaviour`, and its `outcome` as a sentence. Without any
     rhythm, the attribute `no_rhythm` says what happens instead.
     """
     circuit = circuit_of(network)
-    attempts = list(Search(circuit).attempts())
+    search, named = Search(circuit), named_origin(network, circuit)
+    meant = list(search.attempts(named))
+    attempts = meant + list(search.attempts() if named else ())
     found = distinct_rhythms(attempts)
     chosen = None
     verdict: dict[str, Any] = {}
     try:
-        chosen = choose(iter(attempts), network.rhythm.period if network.rhythm else None)[1]
+        chosen = choose(iter(meant), network.rhythm.period if network.rhythm else None)[1]
     except NoRhythmError as error:
         verdict = {"no_rhythm": str(error)}
     rhythms = [rhythm for _, rhythm in found]
@@ -44,54 +47,18 @@ def find_rhythms(network: Network) -> "Dataset":
         else str(a.outcome)
         for a in attempts
     ]
+    periods, moduli = [r.orbit.period for r in rhythms], [r.multiplier for r in rhythms]
+    reaches = [rhythms.index(a.outcome) if isinstance(a.outcome, Rhythm) else -1 for a in attempts]
+    is_chosen, A = np.array([r is chosen for r in rhythms], bool), A.reshape(-1, circuit.size, size)
+    starts, ends = [a.start for a in attempts], [a.behaviour.value for a in attempts]
     variables: dict[str, Variable] = {
-        "period": (
-            "rhythm",
-            np.array([r.orbit.period for r in rhythms]),
-            "ms",
-            "period of the rhythm",
-        ),
-        "leading_multiplier": (
-            "rhythm",
-            np.array([r.multiplier for r in rhythms]),
-            "1",
-            "largest modulus of a Floquet multiplier",
-        ),
-        "chosen": (
-            "rhythm",
-            np.array([r is chosen for r in rhythms], bool),
-            "1",
-            "find_cycle returns it",
-        ),
-        "A": (
-            ("rhythm", "population", "phase"),
-            A.reshape(-1, circuit.size, size),
-            "kHz",
-            "population activity",
-        ),
-        "reaches": (
-            "attempt",
-            np.array(
-                [
-                    rhythms.index(a.outcome) if isinstance(a.outcome, Rhythm) else -1
-                    for a in attempts
-                ]
-            ),
-            "1",
-            "index of the rhythm that the attempt reaches, or -1",
-        ),
-        "start": (
-            "attempt",
-            np.array([a.start for a in attempts], object),
-            "",
-            "where the attempt starts",
-        ),
-        "behaviour": (
-            "attempt",
-            np.array([a.behaviour.value for a in attempts], object),
-            "",
-            "what the network ends up doing",
-        ),
+        "period": ("rhythm", periods, "ms", "period of the rhythm"),
+        "leading_multiplier": ("rhythm", moduli, "1", "largest modulus of a Floquet multiplier"),
+        "chosen": ("rhythm", is_chosen, "1", "find_cycle returns it"),
+        "A": (("rhythm", "population", "phase"), A, "kHz", "population activity"),
+        "reaches": ("attempt", reaches, "1", "index of the rhythm that the attempt reaches, or -1"),
+        "start": ("attempt", np.array(starts, object), "", "where the attempt starts"),
+        "behaviour": ("attempt", np.array(ends, object), "", "what the network ends up doing"),
         "outcome": ("attempt", np.array(outcomes, object), "", "where the attempt leads"),
     }
     coordinates = {"phase": phase_axis(fourier.phases(size))}

@@ -20,17 +20,14 @@ def distinct_rhythms(attempts: Iterable[Attempt]) -> list[tuple[str, Rhythm]]:
 
 def choose(attempts: Iterator[Attempt], period: float | None) -> tuple[str, Rhythm]:
     """The rhythm nearest a period, or else the first found. Only the starts needed are tried."""
-    first = next(attempts)
-    if period is None and isinstance(first.outcome, Rhythm):
-        return first.start, first.outcome
-    if period is None and isinstance(first.outcome, ConvergenceError):
-        raise first.outcome
-    tried = [first, *attempts]
-    found = distinct_rhythms(tried)
-    if not found:
+    tried = []
+    for attempt in attempts:
+        if period is None and isinstance(attempt.outcome, Rhythm):
+            return attempt.start, attempt.outcome
+        tried.append(attempt)
+    if not (found := distinct_rhythms(tried)):
         raise _without_rhythm(tried)
-    if period is None:
-        return found[0]
+    assert period is not None
     start, nearest = min(found, key=lambda pair: abs(pair[1].orbit.period - period))
     if abs(nearest.orbit.period / period - 1) > 0.2:
         periods = ", ".join(f"{rhythm.orbit.period:.6g}" for _, rhythm in found)
@@ -41,24 +38,30 @@ def choose(attempts: Iterator[Attempt], period: float | None) -> tuple[str, Rhyt
 
 
 def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
-    first = attempts[0].outcome
-    assert isinstance(first, MacroPRCError)
-    if not isinstance(first, NoRhythmError):
-        return first
-    distinct: list[Attempt] = []
+    """Lists every start by where it led. One that is undecided leaves no verdict."""
+    groups: list[list[Attempt]] = []
     for attempt in attempts:
-        if not any(_end_alike(attempt, other) for other in distinct):
-            distinct.append(attempt)
+        if (group := next((g for g in groups if _end_alike(attempt, g[0])), None)) is None:
+            groups.append(group := [])
+        group.append(attempt)
     lines = []
-    for attempt in distinct:
-        undecided = "it is undecided: " if attempt.behaviour is Behaviour.UNDECIDED else ""
-        lines.append(f"from {attempt.start}, {undecided}{attempt.outcome}")
+    for first, *alike in groups:
+        cannot = "it cannot be followed: " if isinstance(first.outcome, NetworkError) else ""
+        lines.append(f"from {first.start}, {cannot}{first.outcome}")
+        lines += [f"  and the same from {other.start}" for other in alike]
+    outcome = attempts[0].outcome
+    if any(isinstance(each.outcome, ConvergenceError) for each in attempts):
+        return ConvergenceError("no rhythm could be solved: " + "\n".join(lines))
+    assert isinstance(outcome, NoRhythmError)
+    lines.append("No other start was tried; `start`, or `rhythm.start` in the file, names one")
     # The workflow of a released study reads these first words from its verdict.txt.
     message = "no stable rhythm: " + "\n".join(lines)
-    return type(first)(message, behaviour=first.behaviour, rates=first.rates)
+    return type(outcome)(message, behaviour=outcome.behaviour, rates=outcome.rates)
 
 
 def _end_alike(one: Attempt, other: Attempt) -> bool:
     """Whether two attempts show the same behaviour, and if at rest then in the same state."""
     rates = [getattr(each.outcome, "rates", ()) for each in (one, other)]
+    if Behaviour.UNDECIDED in (one.behaviour, other.behaviour):
+        return str(one.outcome) == str(other.outcome)
     return one.behaviour is other.behaviour and np.allclose(rates[0], rates[1], rtol=1e-6, atol=0)

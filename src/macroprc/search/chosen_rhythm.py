@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from macroprc.cycle.origins import Start, named_origin
 from macroprc.cycle.refinement import refine_cycle
 from macroprc.cycle.solved import Cycle
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.execution.blas import serial_algebra
+from macroprc.execution.progress import stage
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.search.attractors import Search
@@ -15,26 +17,33 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def search_cycle(network: Network, tolerance: float | None = None) -> Cycle:
+def search_cycle(network: Network, tolerance: float | None = None, start: Start = None) -> Cycle:
     """Search for the rhythm, and refine it."""
     circuit = circuit_of(network)
     wanted = Tolerance.of(network, circuit, tolerance)
-    period = network.rhythm.period if network.rhythm else None
-    start, rhythm = choose(Search(circuit).attempts(), period)
-    orbit, error = refine_cycle(rhythm.orbit, wanted.at_multiplier(rhythm.multiplier))
-    return Cycle(network, orbit, rhythm.multiplier, error, wanted, start)
+    named = named_origin(network, circuit, start)
+    period = network.rhythm.period if network.rhythm and start is None else None
+    name, rhythm = choose(Search(circuit).attempts(named), period)
+    with stage("refining the cycle"):
+        orbit, error = refine_cycle(rhythm.orbit, wanted.at_multiplier(rhythm.multiplier))
+    return Cycle(network, orbit, rhythm.multiplier, error, wanted, name)
 
 
 @serial_algebra
-def find_cycle(network: Network, tolerance: float | None = None) -> "Dataset":
+def find_cycle(
+    network: Network, tolerance: float | None = None, *, start: Start = None
+) -> "Dataset":
     """The stable limit cycle of the mean field: `period` in ms, `A` in kHz, `I_s`, `s` and `q`.
 
     Phase 0 is the highest peak of the first population. Of several rhythms it is the one that a
-    synchronous start reaches, unless the file's `rhythm` chooses another. `tolerance` is relative
-    to each curve's peak; the default is the file's, or 1e-8. `leading_multiplier` is good to 1e-3
-    or a fiftieth of its distance from 1, whichever is more, but one under 0.5 only to about 0.1 if
-    cells skip most cycles. `floquet_multipliers` is more precise, and states its error.
+    synchronous start reaches, or else the first that another start does, unless the file's `rhythm`
+    chooses. Given a `start`, as for `simulate_mean_field`, it is the one reached from there.
+
+    `tolerance` is relative to each curve's peak; the default is the file's, or 1e-8.
+    `leading_multiplier` is good to 1e-3 or a fiftieth of its distance from 1, whichever is more,
+    but one under 0.5 only to about 0.1 if cells skip most cycles. `floquet_multipliers` is more
+    precise, and states its error.
 
     Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """
-    return search_cycle(network, tolerance).dataset()
+    return search_cycle(network, tolerance, start).dataset()

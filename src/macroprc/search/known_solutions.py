@@ -12,6 +12,7 @@ from macroprc.model.circuit import Circuit
 from macroprc.numerics.arrays import Floats
 from macroprc.search.outcomes import Rhythm
 from macroprc.steady.modes import SteadyState, analyse_state
+from macroprc.steady.rates import polish
 
 
 class KnownSolutions:
@@ -30,6 +31,16 @@ class KnownSolutions:
                 return state
         self._states.append(analyse_state(self.circuit, h, wanted=1))
         return self._states[-1]
+
+    def state_near(self, A: Floats, s: Floats) -> SteadyState | None:
+        """The steady state that Newton's method reaches from the means of a simulation."""
+        circuit = self.circuit
+        mean = circuit.resting + circuit.synaptic_inputs(s.mean(axis=1))
+        mean[circuit.sparse.input] = circuit.W[circuit.sparse.input] @ A.mean(axis=1)
+        try:
+            return None if (h := polish(circuit, mean)) is None else self.state_at(h)
+        except BadRate:
+            return None
 
     def branch(self, state: SteadyState, mode: complex) -> ModeBranch:
         """The oscillations that grow out of a mode."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.errors import Behaviour, MacroPRCError, NoRhythmError
+from macroprc.mean_field.adaptive import Stretch
+from macroprc.mean_field.lyapunov import Exponent
 from macroprc.model.circuit import Circuit
-from macroprc.numerics.arrays import Floats
 from macroprc.steady.modes import SteadyState, rates_text
 
 
@@ -34,10 +35,10 @@ class Attempt:
         return Behaviour.RHYTHM if isinstance(self.outcome, Rhythm) else Behaviour.UNDECIDED
 
 
-def at_rest(circuit: Circuit, A: Floats, state: SteadyState | None) -> NoRhythmError:
+def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
     """Says where a network settles, and how its slowest mode dies away."""
-    text = f"the network settles to a steady rate of {rates_text(circuit, A)}"
-    for mode in state.modes[:1] if state else ():
+    text = f"the network settles to a steady rate of {rates_text(circuit, state.A)}"
+    for mode in state.modes[:1]:
         frequency = 1e3 * mode.imag / (2 * np.pi)
         what = (
             f"its ringing at {frequency:.4g} Hz" if frequency else "without ringing, a disturbance"
@@ -45,20 +46,21 @@ def at_rest(circuit: Circuit, A: Floats, state: SteadyState | None) -> NoRhythmE
         text += (
             f"; {what} decays at {-mode.real:.4g} per ms (by a factor e in {-1 / mode.real:.4g} ms)"
         )
-    return NoRhythmError(text, behaviour=Behaviour.REST, rates=tuple(A.tolist()))
+    return NoRhythmError(text, behaviour=Behaviour.REST, rates=tuple(state.A.tolist()))
 
 
-def aperiodic(A: Floats, dt: float) -> NoRhythmError:
-    """Says how an activity that never repeats looks, from its spectrum."""
+def aperiodic(stretch: Stretch, time: float, coarse: Exponent, fine: Exponent) -> NoRhythmError:
+    """Says how an activity that never repeats looks, and what the evidence is."""
+    A = stretch.A
     signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100) - 1
     power = np.square(np.abs(np.fft.rfft(signal * np.blackman(A.shape[1])))).sum(axis=0)
-    strongest = np.sort(power)[::-1]
-    lines = np.searchsorted(np.cumsum(strongest), 0.99 * strongest.sum())
-    peak = 1 + int(power[1:].argmax())
-    kind = Behaviour.QUASI_PERIODIC if lines < 0.25 * peak else Behaviour.IRREGULAR
+    peak = 1e3 * (1 + power[1:].argmax()) / (A.shape[1] * stretch.dt)
+    zero = f"0 to within {1 / min(coarse.duration, fine.duration):.1g} per ms, and also"
+    value = f"{coarse.value:.2g} per ms, and {fine.value:.2g}"
     return NoRhythmError(
-        f"the activity is {kind}: it keeps oscillating, mostly near "
-        f"{1e3 * peak / (A.shape[1] * dt):.4g} Hz, but never repeats, so it has no phase. "
-        "Neither quasi-periodic nor irregular activity has a PRC",
-        behaviour=kind,
+        f"the activity is {fine.behaviour}: after {time:.3g} ms it still oscillates, mostly near "
+        f"{peak:.4g} Hz, and does not repeat, so it has no phase. Its largest Lyapunov exponent "
+        f"across the flow is {value if fine.behaviour is Behaviour.IRREGULAR else zero} at half "
+        "the step. Neither quasi-periodic nor irregular activity has a PRC",
+        behaviour=fine.behaviour,
     )

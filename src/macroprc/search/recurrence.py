@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.model.circuit import Circuit
@@ -21,8 +22,9 @@ class Recurrence:
     mismatch: float
 
 
-def recurrences(A: Floats) -> list[Recurrence]:
+def recurrences(A: Floats, blur: int = 1) -> list[Recurrence]:
     """Lags, shortest first, each of which fits far better than any shorter one."""
+    A = uniform_filter1d(A, blur) if blur > 1 else A
     signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100)
     signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
     steps, window = signal.shape[1], signal.shape[1] // 2
@@ -57,9 +59,3 @@ def last_cycle(circuit: Circuit, A: Floats, dt: float, lag: float, back: int = 0
     closed = fade * two[:, :size] + (1 - fade) * two[:, size:]
     orbit = Orbit(circuit, closed, fourier.TWO_PI / (lag * dt))
     return orbit.resampled(min(size, fourier.size_for(closed, 2e-3)))
-
-
-def roughness(A: Floats) -> float:
-    """About (ω dt)² for the frequencies that matter in a sampled activity; small if resolved."""
-    bend = np.sqrt(np.square(np.diff(A, 2)).mean(axis=1))
-    return float((bend / (A.std(axis=1) + 1e-4 * A.mean(axis=1) + 1e-9 * A.max() + 1e-300)).max())

@@ -10,6 +10,7 @@ import numpy as np
 from macroprc.adjoint.gradient import Gradient, Guess, refine_gradient
 from macroprc.cycle.floquet import Multiplier, leading_multiplier
 from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.origins import named_origin
 from macroprc.cycle.refinement import gap, second_rung
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.tolerance import Tolerance
@@ -72,9 +73,9 @@ def solve_point(family: Family, values: Floats, before: Sequence[Footprint]) -> 
         with suppress(MacroPRCError, BadRate):
             if point := _continued(guess, near, tolerance, before[-1]):
                 return point
-    period = before[-1].orbit.period if before and network.rhythm else None
-    period = period or (network.rhythm.period if network.rhythm else None)
-    rhythm = choose(Search(circuit).attempts(), period)[1]
+    period = network.rhythm.period if network.rhythm else None
+    period = before[-1].orbit.period if before and period else period
+    rhythm = choose(Search(circuit).attempts(named_origin(network, circuit)), period)[1]
     gradient, error, _ = refine_gradient(rhythm.orbit, tolerance.at_multiplier(rhythm.multiplier))
     circuit.require_inputs(gradient.orbit.h)
     return Point(gradient, Multiplier(rhythm.multiplier), error, continued=False)

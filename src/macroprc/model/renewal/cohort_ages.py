@@ -109,7 +109,7 @@ class CohortAges:
         return gains[:, :count]
 
     def bins(self, mass: Floats) -> tuple[Floats, Floats]:
-        """The cohorts at the start of a step as bins of age: their edges in ms, and their masses."""
+        """The cohorts at the start of a step as bins of age: their edges in ms, and masses."""
         ages, even = self.steps(len(mass) + 2), self.even(len(mass) + 1)
         # A graded cohort samples the density, and a bin averages it.
         flow = np.diff(mass[even:]) / 24
