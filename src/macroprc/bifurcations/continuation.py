@@ -3,13 +3,14 @@
 A point is [parameters scaled to 0..1, inputs h, ω]. A fold has ω = 0.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 
 import numpy as np
 
 from macroprc.arguments import numbers
-from macroprc.errors import BadRate, ConvergenceError, NetworkError
+from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError, NetworkError
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network, require_network
@@ -46,6 +47,7 @@ class Box:
             raise NetworkError("each parameter needs a range (low, high) with low < high")
         bounds = np.array(ends)
         self.low, self.width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+        self.left_out: list[str] = []
         self._circuit = lru_cache(maxsize=16)(self._build)
         for corner in (0.0, 1.0):
             network.with_parameters(self._changes(self.low + corner * self.width))
@@ -69,6 +71,12 @@ class Box:
         """Every steady state at scaled parameters."""
         circuit = self.circuit(place)
         return [analyse_state(circuit, h) for h in steady_inputs(circuit)]
+
+    def leave_out(self, place: Floats, reason: object) -> None:
+        """Note, and warn, that the result may lack a point here."""
+        where = zip(self.names, self.values(place), strict=True)
+        self.left_out.append(f"near {', '.join(f'{k} = {v:.6g}' for k, v in where)}: {reason}")
+        warnings.warn(f"the scan is incomplete {self.left_out[-1]}", AccuracyWarning, stacklevel=2)
 
     def residual(self, point: Floats, hopf: bool) -> Floats:
         """The steady-state equations, and the characteristic function at iω."""
@@ -118,14 +126,21 @@ class Box:
         """The points on the line through `start` along one parameter.
 
         Stability is counted at each sample, and an interval is halved until the points found in
-        it explain every change in the count.
+        it explain every change in the count. What stays unexplained gets a warning.
         """
         normals = np.delete(np.eye(self.count, self.length), axis, 0)
         found: list[Floats] = []
 
-        def sample(value: float) -> Sample:
-            place = np.where(np.arange(self.count) == axis, value, start)
-            return place, self.states(place)
+        def sample(*values: float) -> Sample | None:
+            """At the first of these values at which stability can be told."""
+            for value in values:
+                place = np.where(np.arange(self.count) == axis, value, start)
+                try:
+                    return place, self.states(place)
+                except ConvergenceError as error:
+                    reason = error
+            self.leave_out(place, reason)
+            return None
 
         def between(left: Sample, right: Sample, depth: int) -> None:
             counts = [
@@ -146,15 +161,21 @@ class Box:
                 if folds if folded else len(inside) - folds >= max(change, 1):
                     return
             if depth < 12:
-                middle = sample((left[0][axis] + right[0][axis]) / 2)
-                between(left, middle, depth + 1)
-                between(middle, right, depth + 1)
-            elif not found and not self._merely_merges(left, right):
-                raise ConvergenceError(
-                    f"a change of stability near {self.values(left[0])} was not located"
-                )
+                low, high = left[0][axis], right[0][axis]
+                if middle := sample(*(low + part * (high - low) for part in (0.5, 0.3, 0.7))):
+                    between(left, middle, depth + 1)
+                    between(middle, right, depth + 1)
+            elif not self._merely_merges(left, right) and not any(
+                abs(point[axis] - left[0][axis]) < 1e-3 for point in found
+            ):
+                self.leave_out(left[0], "a change of stability was not located")
 
-        ends = [sample(value) for value in np.linspace(0, 1, samples)]
+        values = np.linspace(0, 1, samples)
+        tried = (
+            sample(value, value + (0.2 if value < 0.5 else -0.2) / samples) for value in values
+        )
+        if len(ends := [each for each in tried if each]) < 2:
+            raise ConvergenceError(f"no part of the range can be scanned: {self.left_out[0]}")
         for left, right in zip(ends, ends[1:], strict=False):
             between(left, right, 0)
         return sorted(found, key=lambda point: point[axis])

@@ -1,19 +1,20 @@
 """Hopf and fold points along one parameter, and their lines in two, as datasets."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from macroprc.arguments import numbers
 from macroprc.bifurcations.continuation import Box
 from macroprc.cycle.mode_branch import ModeBranch
-from macroprc.errors import NetworkError
+from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
 from macroprc.steady.modes import analyse_state
+from macroprc.steady.rates import gains
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -26,13 +27,19 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
     rates, cubic, border = [], [], []
     for point in points:
         circuit, h, omega = box.circuit(point), box.inputs(point), point[-1]
-        state = analyse_state(circuit, h)
-        rates.append(state.A)
-        border.append(not (np.abs(state.unstable_modes - 1j * omega) > 1e-6).any())
-        cubic.append(ModeBranch(circuit, h, 1j * omega).cubic_coefficient() if omega else 0.0)
-    hopf = points[:, -1] > 0
-    kinds = np.where(
-        hopf, np.where(np.array(cubic) < 0, "supercritical Hopf", "subcritical Hopf"), "fold"
+        rates.append(gains(circuit, h)[0])
+        border.append(False)
+        cubic.append(np.nan if omega else 0.0)
+        try:
+            growing = analyse_state(circuit, h).unstable_modes
+            border[-1] = not (np.abs(growing - 1j * omega) > 1e-6).any()
+            cubic[-1] = ModeBranch(circuit, h, 1j * omega).cubic_coefficient() if omega else 0.0
+        except ConvergenceError as error:
+            box.leave_out(point, error)
+    kinds = np.select(
+        [points[:, -1] <= 0, np.array(cubic) < 0, np.array(cubic) >= 0],
+        ["fold", "supercritical Hopf", "subcritical Hopf"],
+        "Hopf",
     )
     values = box.values(points)
     return {
@@ -63,6 +70,17 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
     }
 
 
+def _result(
+    kind: str,
+    title: str,
+    box: Box,
+    variables: dict[str, Variable],
+    coordinates: dict[str, Variable] | None = None,
+) -> "Dataset":
+    gaps: dict[str, Any] = {"incomplete": "\n".join(box.left_out)} if box.left_out else {}
+    return make_result(kind, title, box.network, variables, coordinates, bool(gaps), **gaps)
+
+
 @serial_algebra
 def bifurcation_points(
     network: Network, parameter: str, low: float, high: float, samples: int = 17
@@ -71,14 +89,13 @@ def bifurcation_points(
 
     Holds the parameter's `value`, the `kind` (a fold, or a supercritical or subcritical Hopf), the
     `angular_frequency`, and `on_border` where the state changes stability. Two crossings that undo
-    each other between neighbouring `samples` are not seen.
+    each other between neighbouring `samples` are not seen. A value that is too hard is left out
+    with a warning, and the attribute `incomplete` lists it.
     """
     box = Box(network, {str(parameter): (low, high)})
     found = box.scan(np.zeros(1), 0, numbers.whole("samples", samples, 2, 10_000))
     points = np.reshape(found, (-1, box.length))
-    return make_result(
-        "bifurcation_points", "Bifurcations", network, _describe(box, points, ["value"])
-    )
+    return _result("bifurcation_points", "Bifurcations", box, _describe(box, points, ["value"]))
 
 
 @serial_algebra
@@ -124,9 +141,7 @@ def lines_in(box: Box, scans: int = 3, step: float = 0.04, samples: int = 9) -> 
         axis: (axis, grid[:, i], box.units[i], box.names[i])
         for i, axis in enumerate(("x_grid", "y_grid"))
     }
-    return make_result(
-        "bifurcation_lines", "Bifurcation lines", box.network, variables, coordinates
-    )
+    return _result("bifurcation_lines", "Bifurcation lines", box, variables, coordinates)
 
 
 def _is_on(box: Box, point: Floats, line: Floats, fixed: int) -> bool:

@@ -10,11 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.preconditioner import Preconditioner
+from macroprc.cycle.preconditioner import Preconditioner, most_dense
 from macroprc.model.on_cycle import Grid, PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
+
+_ALWAYS_DENSE = 512  # phases, whose factors cost less than the steps that they save
 
 
 @dataclass(frozen=True)
@@ -159,12 +161,19 @@ class Equations:
         # A borrowed preconditioner gets about as many steps as a new one would cost.
         for steps in (min(most // 4 + self.orbit.size // 40, most), most):
             if fresh := self.preconditioner is None:
-                self.preconditioner, steps = (
-                    Preconditioner(self.orbit, self.parts, self.scale),
-                    most,
-                )
+                self.preconditioner, steps = self._own_preconditioner(), most
             change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)
             if reached or fresh:
                 break
             self.preconditioner = None
         return answer + precondition(change), reached
+
+    def _own_preconditioner(self) -> Preconditioner:
+        """A sharp orbit's is at fewer phases, which hold all but a thousandth of it."""
+        orbit, size = self.orbit, max(fourier.size_for(self.orbit.A, 1e-3), _ALWAYS_DENSE)
+        size = min(size, most_dense(orbit.circuit))
+        is_joint = any(each.preconditioned_with_inputs for each in orbit.circuit.populations)
+        if 1.3 * size > orbit.size or is_joint:
+            return Preconditioner(orbit, self.parts, self.scale)
+        orbit = orbit.resampled(size)
+        return Preconditioner(orbit, orbit.responses(orbit.grids(1e-6, 12)), self.scale)

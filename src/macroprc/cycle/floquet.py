@@ -90,9 +90,13 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
     trusted = near and abs(near.correction) < 3e-4 and near.handed_on < 7
     if near and trusted and abs(first - near.modulus) < 0.01 < 1 - first:
         return Multiplier(first + near.correction, near.correction, near.handed_on + 1)
-    for modulus, error in rough.estimates():
+    for halvings, (modulus, error) in enumerate(rough.estimates(), 1):
         if abs(modulus - 1) > 4 * error + 2e-4 and error < max(1e-3, 0.02 * abs(modulus - 1)):
             return Multiplier(modulus, modulus - first)
+        # Inside the disc of the oldest neurons, multipliers are too ill-conditioned to converge.
+        latest = [rough.at_steps(rough.first_steps << k)[0] for k in range(halvings + 1)][-3:]
+        if halvings > 1 and max(latest) < snapshots.outlasting:
+            return Multiplier(float(max(latest)))
         if abs(modulus - 1) + error < 1e-3:
             break
     # This near 1, the error of a roughly solved cycle would show in the multiplier.

@@ -8,11 +8,17 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.execution.cancellation import check_cancelled
+from macroprc.model.circuit import Circuit
 from macroprc.model.on_cycle import PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
 _MOST_TOGETHER = 4000  # unknowns in one dense matrix
+
+
+def most_dense(circuit: Circuit) -> int:
+    """The phases at which the factors of all populations take about 200 MB."""
+    return int(min(4096, np.sqrt(2.6e7 / circuit.size))) // 16 * 16
 
 
 class Preconditioner:

@@ -5,16 +5,19 @@ import numpy as np
 from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.preconditioner import most_dense
 from macroprc.errors import ConvergenceError
 from macroprc.model.circuit import Circuit
 from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 
 
 def most_phases(circuit: Circuit) -> int:
-    """The resolution at which the dense factors of all populations take about half a GB."""
-    return int(min(4096, np.sqrt(5e7 / circuit.size)))
+    """The most that fit in memory. Coarser factors do not serve for all kinds of neuron."""
+    is_joint = any(each.preconditioned_with_inputs for each in circuit.populations)
+    return most_dense(circuit) * (1 if is_joint else 3)
 
 
 def resolve(
@@ -63,14 +66,22 @@ def without_repeats(solution: Solution) -> Solution:
     return solution if short is solution.orbit else resolve(short, ROUGH)
 
 
-def too_sharp(orbit: Orbit, cause: Exception | None = None) -> ConvergenceError:
-    """The error for a rhythm that needs more phases than there is room for, and what it is like."""
-    a = int(np.argmax(orbit.peak[:, 0] / (np.abs(orbit.A).mean(axis=1) + 1e-100)))
-    spikes = orbit.A[a].mean() * orbit.period
-    why = f"it is too sharp to resolve with {most_phases(orbit.circuit)} phases"
+def too_sharp(orbit: Orbit) -> ConvergenceError:
+    """The error for a rhythm that needs more phases than there is room for."""
+    cause = (
+        f"the rhythm of about {orbit.period:.4g} ms is too sharp to resolve with "
+        f"{most_phases(orbit.circuit)} phases; a looser `numerics: {{tolerance: ...}}` may do"
+    )
+    return in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, cause)
+
+
+def in_volleys(circuit: Circuit, A: Floats, dt: float, cause: object) -> ConvergenceError:
+    """An error that also says what the sharpest of these activities is like."""
+    a = int(np.argmax(A.max(axis=1)))
+    is_high = A[a] > A[a].max() / 2
+    volleys = max(int((is_high & ~np.roll(is_high, 1)).sum()), 1)
     return ConvergenceError(
-        f"the network has a rhythm of about {orbit.period:.4g} ms, but {cause or why}. Each neuron "
-        f"of {orbit.circuit.names[a]!r} fires {spikes:.2g} times a cycle, in volleys that together "
-        f"last about {spikes / orbit.peak[a, 0]:.1g} ms. A spiking network fires in such volleys "
-        "too, nearly without noise, and simulate_network shows them"
+        f"{cause}. Population {circuit.names[a]!r} fires at {1e3 * A[a].mean():.3g} Hz on average, "
+        f"in volleys of about {dt * is_high.sum() / volleys:.2g} ms that peak at {A[a].max():.2g} "
+        "kHz. A spiking network fires in such volleys too, and simulate_network shows them"
     )

@@ -14,6 +14,7 @@ from macroprc.numerics.arrays import Floats
 from macroprc.stimuli.signals import Pulse
 
 _COARSEST, _FINEST = 64, 32_768  # steps per time scale
+_FINEST_AT_FIRST = 2048  # a start's own volley may be sharper than anything that follows
 _ROUGHNESS, _CHANCE = 0.12, 0.4  # the most of each in a stretch that is resolved
 _MOST_VALUES = 3_000_000  # in the curves of one stretch
 
@@ -95,6 +96,8 @@ class AdaptiveRun:
                 self._steps *= 4
                 continue
             if stretch.coarseness <= 1:
+                break
+            if not self.time and self._steps >= _FINEST_AT_FIRST:
                 break
             self._steps *= 4 if stretch.coarseness > 2 else 2
             if self._steps > _FINEST or self.work + 2 * stretch.trace.work > self.most_work:

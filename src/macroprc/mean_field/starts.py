@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from macroprc.model.circuit import Circuit
 from macroprc.numerics.arrays import Floats
 from macroprc.stimuli.signals import Pulse
 
-_KICKS = 2, 6, -6  # the change in the log of a steady rate, were that linear in the current
+# The change in the log of a steady rate, were that linear in the current, and the time scales.
+_KICKS = (2, 1 / 2), (5, 1 / 8), (10, 1 / 16), (-6, 1 / 2)
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,13 @@ def volley_at(rates: Floats, stepper: Stepper) -> State:
 
 def kicks(circuit: Circuit, h: Floats) -> list[Pulse]:
     """Strong currents of several sizes to each population of a steady state."""
-    units = {}
-    for population, own in zip(circuit.populations, circuit.inputs_of, strict=True):
-        rate, slopes = population.steady_rate(h[own])
+    pulses = []
+    for (size, length), a in product(_KICKS, range(circuit.size)):
+        population, inputs = circuit.populations[a], h[circuit.inputs_of[a]]
+        rate, (slope, *_) = population.steady_rate(inputs)
         # A rate that is 0 or saturated says nothing of the scale of the current.
-        is_telling = 0 < rate < 100 * abs(slopes[0])
-        units[population.name] = rate / slopes[0] if is_telling else 1 + abs(h[own][0])
-    duration = time_scale(circuit) / 2
-    return [
-        Pulse(a, "current", size * unit, duration) for size in _KICKS for a, unit in units.items()
-    ]
+        unit = rate / slope if 0 < rate < 100 * abs(slope) else 1 + abs(inputs[0])
+        duration = length * time_scale(circuit)
+        charging = -math.expm1(-duration / max(population.lag(inputs), 1e-9))
+        pulses.append(Pulse(population.name, "current", size * unit / charging, duration))
+    return pulses

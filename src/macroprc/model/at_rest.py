@@ -57,6 +57,11 @@ class LinearResponse(ABC):
         """About the least rate at which any of their modes decays."""
         return min(self.decay, self.A)
 
+    @property
+    def escape(self) -> float:
+        """The rate per ms at which the neurons that wait longest fire, or else about that."""
+        return -max(self.poles, default=-self.A)
+
     @abstractmethod
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""

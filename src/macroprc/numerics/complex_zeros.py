@@ -4,13 +4,14 @@ The function is real on the real axis and is given by its logarithm, which canno
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from macroprc.errors import ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Complexes
+from macroprc.numerics.arrays import Complexes, Floats
 
 Logarithm = Callable[[Complexes], Complexes]
 _MOST_POINTS = 400_000
@@ -30,17 +31,15 @@ def _log_derivatives(log: Logarithm, z: Complexes, step: Complexes) -> tuple[Com
 
 
 def count_zeros(
-    log: Logarithm, left: float, right: float, top: float, spacing: float
+    log: Logarithm, left: float, right: float, heights: Floats
 ) -> tuple[int, Complexes]:
-    """The zeros with left < Re < right and |Im| < top, and points of the edge that are near some.
+    """The zeros with left < Re < right and |Im| < heights[-1], and points of the edge near some.
 
-    The edge is sampled until the phase turns little between points and f'/f predicts that turn.
+    From these heights on, the edge is sampled until the phase turns little between points and f'/f predicts that turn.
     """
-    if top / spacing > _MOST_POINTS / 4:
-        raise ConvergenceError("this steady state has too many modes near instability to count")
-    corners = np.array([right, right + 1j * top, left + 1j * top, left])
-    sides = zip(corners, corners[1:], (8, 8, int(top / spacing) + 8), strict=False)
-    z = np.append(np.concatenate([np.linspace(*side, endpoint=False) for side in sides]), left)
+    corners = np.array([right, right + 1j * heights[-1], left + 1j * heights[-1]])
+    sides = [np.linspace(*side, 8, endpoint=False) for side in pairwise(corners)]
+    z = np.concatenate([*sides, left + 1j * heights[::-1]])
 
     def sample(points: Complexes, gaps: Complexes) -> Complexes:
         here, ahead = log(np.append(points, points + 1e-3 * gaps)).reshape(2, -1)
@@ -82,6 +81,7 @@ def newton_zeros(
             break
         check_cancelled()
         delta = np.clip(1e-2 * np.abs(step), 1e-9 * scale, 1e-4 * scale) + 0j
+        reach = np.maximum(scale, np.abs(z) / 20)
         here, first, second = _log_derivatives(log, z, delta)
         with np.errstate(all="ignore"):
             inverse = 1 / (z[:, None] - known)
@@ -89,7 +89,7 @@ def newton_zeros(
             # Schröder's step converges fast to multiple zeros too, but only from nearby.
             near = slope / (first**2 - second - (inverse**2).sum(axis=1))
             step = np.where((iteration > 5) & (np.abs(slope) * scale > 100), near, 1 / slope)
-            step = np.where(here.real == -np.inf, 0, step / np.maximum(1, np.abs(step) / scale))
+            step = np.where(here.real == -np.inf, 0, step / np.maximum(1, np.abs(step) / reach))
         z = z - step
         done = np.abs(step) < 1e-10 * scale
         keep = np.isfinite(z) & inside(z)
@@ -106,13 +106,15 @@ def _multiplicities(log: Logarithm, zeros: Complexes, radius: float) -> np.ndarr
 
 
 def find_zeros(
-    log: Logarithm, left: float, right: float, top: float, spacing: float, suspects: Complexes
+    log: Logarithm, left: float, right: float, heights: Floats, suspects: Complexes
 ) -> Complexes:
     """Every zero in the box with Im >= 0, as often as its multiplicity, rightmost first.
 
+    `heights` rise from 0 to the top, in steps over which the phase turns by about 1.
     `suspects` are points that may be zeros exactly. The list agrees with the count, or this raises.
     """
-    count, dips = count_zeros(log, left, right, top, spacing)
+    count, dips = count_zeros(log, left, right, heights)
+    top, spacing = heights[-1], heights[1]
     scale = min(4 * spacing, top)
     radius = 1e-6 * scale
     zeros = np.zeros(0, complex)
@@ -144,11 +146,13 @@ def find_zeros(
         seeds = dips
         if attempt:
             # Most zeros are low, so the first of these attempts stays there.
-            height, attempt = min(top, _LOW * spacing) if attempt == 1 else top, max(attempt - 1, 1)
+            highest = min(_LOW, len(heights) - 1) if attempt == 1 else len(heights) - 1
+            attempt = max(attempt - 1, 1)
             columns = (
                 left + (right - left) * np.linspace(0, 1, attempt + 2)[:-1] ** 3 + 0.1 * abs(left)
             )
-            rows = np.linspace(0, height, min(int(height / spacing * attempt / 2) + 3, 4000))
+            places = np.linspace(0, highest, min(highest * attempt // 2 + 3, 4000))
+            rows = np.interp(places, np.arange(len(heights)), heights)
             on_axis = np.sinh(
                 np.linspace(np.arcsinh(left / radius), np.arcsinh(right / radius), 40 * attempt)
             )

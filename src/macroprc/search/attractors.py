@@ -36,12 +36,16 @@ class Search:
             return
         try:
             inputs = steady_inputs(self.circuit)
-            states = [self.known.state_at(h) for h in inputs]
         except (ConvergenceError, NetworkError) as error:
             yield Attempt("the steady states", error)
             return
-        for number, state in enumerate(states, 1):
-            for name, find in self._starts_at(state, f"steady state {number}", len(states) > 1):
+        for number, h in enumerate(inputs, 1):
+            try:
+                state = self.known.state_at(h)
+            except ConvergenceError as error:
+                yield Attempt(f"steady state {number}", error)
+                continue
+            for name, find in self._starts_at(state, f"steady state {number}", len(inputs) > 1):
                 try:
                     yield _attempt(name, find)
                 except NetworkError as error:  # the network itself may never have such inputs

@@ -41,8 +41,8 @@ def find_cycle(
 
     `tolerance` is relative to each curve's peak; the default is the file's, or 1e-8.
     `leading_multiplier` is good to 1e-3 or a fiftieth of its distance from 1, whichever is more,
-    but one under 0.5 only to about 0.1 if cells skip most cycles. `floquet_multipliers` is more
-    precise, and states its error.
+    but it is only rough if it is less than the share of cells that skip a cycle.
+    `floquet_multipliers` is more precise, and states its error.
 
     Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
-from macroprc.errors import Behaviour, MacroPRCError, NoRhythmError
+from macroprc.errors import Behaviour, MacroPRCError, NoRhythmError, RunawayError
 from macroprc.mean_field.adaptive import Stretch
 from macroprc.mean_field.lyapunov import Exponent
 from macroprc.model.circuit import Circuit
+from macroprc.numerics.arrays import Floats
 from macroprc.steady.modes import SteadyState, rates_text
 
 
@@ -46,7 +47,21 @@ def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
         text += (
             f"; {what} decays at {-mode.real:.4g} per ms (by a factor e in {-1 / mode.real:.4g} ms)"
         )
+    if not len(state.modes) and np.isfinite(state.bound):
+        text += f"; a disturbance of it decays faster than {-state.bound:.2g} per ms"
     return NoRhythmError(text, behaviour=Behaviour.REST, rates=tuple(state.A.tolist()))
+
+
+def saturated(circuit: Circuit, A: Floats) -> RunawayError | None:
+    """Says that a population keeps firing as fast as it can, if one does."""
+    shares = A.mean(axis=1) * circuit.T_ref
+    if shares[a := int(shares.argmax())] < 0.95:
+        return None
+    return RunawayError(
+        f"excitation runs away until each neuron of {circuit.names[a]!r} fires as soon as its "
+        f"refractory period ends, at about {1e3 / circuit.T_ref[a]:.3g} Hz, as in a spiking network. "
+        "Such neurons are clocks that hardly follow their input; weaken the excitation"
+    )
 
 
 def aperiodic(stretch: Stretch, time: float, coarse: Exponent, fine: Exponent) -> NoRhythmError:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.model.circuit import Circuit
@@ -22,9 +21,8 @@ class Recurrence:
     mismatch: float
 
 
-def recurrences(A: Floats, blur: int = 1) -> list[Recurrence]:
+def recurrences(A: Floats) -> list[Recurrence]:
     """Lags, shortest first, each of which fits far better than any shorter one."""
-    A = uniform_filter1d(A, blur) if blur > 1 else A
     signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100)
     signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
     steps, window = signal.shape[1], signal.shape[1] // 2

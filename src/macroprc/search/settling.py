@@ -7,12 +7,12 @@ states and Lyapunov exponents decide. The simulation is never left to settle by 
 import numpy as np
 
 from macroprc.cycle.origins import Origin
-from macroprc.cycle.resolution import most_phases, too_sharp
+from macroprc.cycle.resolution import in_volleys, most_phases, too_sharp
 from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
 from macroprc.mean_field.adaptive import AdaptiveRun, Stretch, Unresolved
 from macroprc.mean_field.lyapunov import Exponent, lyapunov_exponent
 from macroprc.search.known_solutions import KnownSolutions
-from macroprc.search.outcomes import Rhythm, aperiodic, at_rest
+from macroprc.search.outcomes import Rhythm, aperiodic, at_rest, saturated
 from macroprc.search.recurrence import Recurrence, last_cycle, recurrences
 from macroprc.stimuli.signals import Pulse
 
@@ -67,9 +67,7 @@ class Settling:
             stretch = self.run.advance(duration, self._pulses)
         except Unresolved as error:
             A, dt = error.stretch.A, error.stretch.dt
-            for lag in recurrences(A, blur=64)[:1]:
-                raise too_sharp(last_cycle(self.circuit, A, dt, lag.lag), error) from None
-            raise
+            raise (saturated(self.circuit, A) or in_volleys(self.circuit, A, dt, error)) from None
         self._spreads.append(stretch.spread)
         return stretch
 

@@ -17,12 +17,16 @@ from macroprc.steady.rates import gains
 
 _FREQUENCIES = np.geomspace(1e-12, 1e15, 900)  # in rad/ms, among which the highest mode is bounded
 _NO_RETURN = 1e-6  # of a spike as later spikes
+_SATURATED = 1e-10  # the share of a population past T_ref, under which rounding hides its jitter
 _MOST_DELAYS = 4
 _PROBING_WORK = 2e4  # of one exponent, past which it costs too much to sharpen that bound
 
 
 class Characteristic:
-    """The function for one steady state, valid right of -depth. Silent populations drop out."""
+    """The function for one steady state, valid right of -depth.
+
+    Populations that are silent or saturated follow no input, and drop out.
+    """
 
     def __init__(
         self, circuit: Circuit, h: Floats, depth: float = 0.0, budget: float = np.inf
@@ -30,7 +34,8 @@ class Characteristic:
         self.circuit, self.h, self.depth = circuit, h, depth
         self.budget = budget  # in the units of `LinearResponse.work`
         self.A = gains(circuit, h)[0]
-        is_active = self.A > 1e-100
+        self.saturated = 1 - self.A * circuit.T_ref < _SATURATED
+        is_active = (self.A > 1e-100) & ~self.saturated
         self.active, self._inputs = (
             np.flatnonzero(is_active),
             np.flatnonzero(is_active[circuit.owner]),
@@ -92,18 +97,16 @@ class Characteristic:
     def extent(self) -> tuple[float, float]:
         """A growth rate and a frequency that no mode right of -depth exceeds.
 
-        Past them 1 - P outweighs the coupling in every row, so the matrix is regular.
+        Past them 1 - P outweighs the coupling around every loop, so the matrix is regular.
         """
         synapses = self.circuit.synapses
         returns, gains = self._bounds(_FREQUENCIES)
         pull = self._pull(gains, synapses.bound(_FREQUENCIES, self.depth))
         # Spikes follow the variance of their noise at once, so its pull never fades.
-        if ((lasting := pull[-1]) >= 1).any():
+        if (lasting := float(_gain(pull[-1:], np.zeros((1, len(self.active))))[0])) >= 1:
             raise ConvergenceError("the noise of its connections gives it modes without end")
-        highest = (
-            float(_FREQUENCIES[min((returns + pull >= 1).any(axis=1).sum(), len(pull) - 1)])
-            + 2 * self.depth
-        )
+        singular = np.flatnonzero(_gain(pull, returns) >= 1).max(initial=-1)
+        highest = float(_FREQUENCIES[min(singular + 1, len(pull) - 1)]) + 2 * self.depth
         lowest = min(highest / 2, float(self.A.max()))
         if max(r.work(np.array([highest])) for r in self.responses) < _PROBING_WORK:
             sizes = np.geomspace(lowest, highest, int(12 * np.log(highest / lowest)) + 2)
@@ -114,7 +117,7 @@ class Characteristic:
             highest = min(highest, 1.6 * self._last_singular(lines, least, lasting))
         # On the real axis P and the synapses bound themselves further right, but g does not.
         sizes = np.geomspace(lowest / 100, highest, 24)
-        fastest = self._last_singular(sizes + 0j, lowest / 100, lasting, gains[0])
+        fastest = self._last_singular(sizes + 0j, lowest / 100, lasting, gains[:1])
         return min(highest, 2 * fastest), highest
 
     def _bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
@@ -122,17 +125,16 @@ class Characteristic:
         return np.column_stack(returns), np.hstack(gains)
 
     def _pull(self, gains: Floats, transfers: Floats) -> Floats:
-        """A bound on the coupling in each row, from those on g and on each synapse's transfer."""
+        """[frequency, population, sender]: a bound on g K, from those on g and on the synapses."""
         circuit = self.circuit
-        _, synapse, J, delay = circuit.connections
-        weights = np.zeros((len(circuit.synapses), len(circuit.owner)))
-        np.add.at(
-            weights, (synapse, circuit.feeds[synapse]), np.abs(J) * np.exp(self.depth * delay)
-        )
-        drives = transfers @ weights
-        for _, fed, weight, lag in zip(*circuit.noise, strict=True):
-            drives[:, fed] += weight * np.exp(self.depth * lag)
-        return self._by_population(gains * drives[:, self._inputs])
+        source, synapse, J, delay = circuit.connections
+        drives = np.zeros((len(circuit.owner), circuit.size, len(transfers)))
+        sizes = transfers[:, synapse] * np.abs(J) * np.exp(self.depth * delay)
+        np.add.at(drives, (circuit.feeds[synapse], source), sizes.T)
+        for b, fed, weight, lag in zip(*circuit.noise, strict=True):
+            drives[fed, b] += weight * np.exp(self.depth * lag)
+        drives = np.moveaxis(drives[self._inputs[:, None], self.active], 2, 0)
+        return self._by_population(gains[:, :, None] * drives)
 
     def _loops(self, gains: Complexes, transfers: Complexes) -> Complexes:
         """g K as [delay, λ, population, sender], with each delay's factor at its largest.
@@ -156,9 +158,9 @@ class Characteristic:
         return np.moveaxis(matrices[:, self.active[:, None], self.active], 3, 1)
 
     def _last_singular(
-        self, exponents: Complexes, least: float, lasting: Floats, most_gains: Floats | None = None
+        self, exponents: Complexes, least: float, lasting: float, most_gains: Floats | None = None
     ) -> float:
-        """The largest of these |λ| at which the rows are not yet dominated by their diagonals.
+        """The largest of these |λ| at which the coupling may still outweigh 1 - P.
 
         The coupling may be a fifth stronger between them, but for the part that is `lasting`.
         """
@@ -167,12 +169,29 @@ class Characteristic:
         returns = np.abs(1 - own / self.A[self.active])
         if most_gains is None:
             by_delay = self._loops(gains / self.A[self.circuit.owner[self._inputs]], transfers)
-            pull = np.abs(by_delay).sum(axis=(0, 3))
+            pull = np.abs(by_delay).sum(axis=0)
             # One delay only turns the eigenvalues, so without a return they alone count.
             if len(by_delay) == 1 and (late := returns.max(axis=1) < _NO_RETURN).any():
-                pull[late] = np.abs(np.linalg.eigvals(by_delay[0, late])).max(axis=1, keepdims=True)
+                radii = np.abs(np.linalg.eigvals(by_delay[0, late])).max(axis=1)
+                pull[late] = radii[:, None, None] * np.eye(len(self.active))
         else:
             pull = self._pull(most_gains, np.abs(transfers))
-        pull += 0.2 * np.maximum(pull - lasting, 0)
-        singular = (returns + pull >= 1 - 1e-14).any(axis=1)
+        fading = 1 - lasting / (_gain(pull, np.zeros(returns.shape)) + 1e-300)
+        pull *= 1 + 0.2 * np.maximum(fading, 0)[:, None, None]
+        singular = _gain(pull, returns) >= 1 - 1e-14
         return float(np.abs(exponents)[singular].max(initial=least))
+
+
+def _gain(pull: Floats, returns: Floats) -> Floats:
+    """A bound on the spectral radius of each pull with its returns on the diagonal.
+
+    Any positive vector gives one, by Collatz and Wielandt, and the power method finds a good one.
+    """
+    pull, returns = (np.nan_to_num(each, nan=1e9).clip(0, 1e9) for each in (pull, returns))
+    vector, bound = np.ones(returns.shape), np.full(len(returns), np.inf)
+    for _ in range(12):
+        image = np.matvec(pull, vector) + returns * vector
+        bound = np.minimum(bound, (image / vector).max(axis=1))
+        vector = np.sqrt(vector * (image + 1e-3 * vector))
+        vector /= vector.max(axis=1, keepdims=True)
+    return bound

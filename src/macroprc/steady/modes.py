@@ -12,6 +12,8 @@ from macroprc.steady.characteristic import Characteristic
 from macroprc.steady.rates import gains
 
 _NEEDED_WORK, _OPTIONAL_WORK = 4e6, 3e5  # to decide stability, and to list more stable modes
+_COHERENCE = 15  # the jitter of an interval in radians, past which its length matters less
+_MOST_HEIGHTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class SteadyState:
     A: Floats
     modes: Complexes
     bound: float
+    marginal: bool = False  # saturated neurons are clocks, whose modes neither grow nor decay
+    edge: float = -np.inf  # the growth rate of the neurons that wait longest
 
     @property
     def unstable_modes(self) -> Complexes:
@@ -31,19 +35,31 @@ class SteadyState:
     @property
     def stable(self) -> bool:
         """Whether every mode decays."""
-        return not len(self.unstable_modes)
+        return not len(self.unstable_modes) and not self.marginal
+
+
+def _heights(function: Characteristic, top: float, resolution: float) -> Floats:
+    """Frequencies up to `top`, between which the longest lag that matters turns by about 1.
+
+    Neurons with irregular intervals keep no phase of a fast wave for long.
+    """
+    circuit, at = function.circuit, np.append(0, np.geomspace(1e-9 * top, top, 400))
+    lags = np.full(len(at), circuit.size * circuit.longest_delay + 1e-9)
+    for response, T_ref in zip(function.responses, circuit.T_ref[function.active], strict=True):
+        coherent = _COHERENCE / np.maximum(np.sqrt(response.variance) * at, _COHERENCE)
+        lags += np.maximum(response.memory * coherent, min(2 * T_ref, response.memory))
+    turns = np.append(0, np.cumsum(np.diff(at) * (lags[:-1] / 1.5 + 8 / top))) * resolution
+    if turns[-1] > _MOST_HEIGHTS:
+        raise ConvergenceError("this steady state has too many modes near instability to count")
+    return np.interp(np.linspace(0, turns[-1], int(turns[-1]) + 8), turns, at)
 
 
 def _modes_right_of(function: Characteristic, resolution: float) -> Complexes:
-    circuit = function.circuit
     right, top = function.extent()
-    lags = sum(r.memory for r in function.responses) + circuit.size * circuit.longest_delay
-    spacing = min(top / 8, 1.5 / (lags + 1e-9)) / resolution
+    heights = _heights(function, top * resolution, resolution)
     # A pole that the coupling does not use leaves a zero behind, which is no mode.
     poles = function.poles + 0j
-    zeros = find_zeros(
-        function.logarithm, -function.depth, right * resolution, top * resolution, spacing, poles
-    )
+    zeros = find_zeros(function.logarithm, -function.depth, right * resolution, heights, poles)
     return zeros[~np.isin(zeros, poles)]
 
 
@@ -56,11 +72,20 @@ def analyse_state(
     """
     A = gains(circuit, h)[0]
     try:
-        responses = Characteristic(circuit, h).responses
+        function = Characteristic(circuit, h)
     except BadRate as bad:
         raise bad.refusal from None
     except ConvergenceError as error:
         raise _undecided(circuit, A, error) from None
+    if not function.saturated.any():
+        return _with_modes(function, wanted, resolution)
+    state = _with_modes(function, wanted - 1, resolution)
+    ticking = 2j * np.pi / circuit.T_ref[function.saturated]
+    return SteadyState(h, A, np.append(state.unstable_modes, ticking), 0.0, marginal=True)
+
+
+def _with_modes(at_axis: Characteristic, wanted: int, resolution: float) -> SteadyState:
+    circuit, h, A, responses = at_axis.circuit, at_axis.h, at_axis.A, at_axis.responses
     if not responses:
         return SteadyState(h, A, np.zeros(0, complex), -np.inf)
     natural = [response.slowest for response in responses]
@@ -80,7 +105,7 @@ def analyse_state(
             else:
                 depth *= 0.77 if isinstance(error, OnContour) else 0.03
             continue
-        best = SteadyState(h, A, modes, -depth)
+        best = SteadyState(h, A, modes, -depth, edge=-min(r.escape for r in responses))
         if len(modes) >= wanted or (failures and len(modes) and depth > max(natural)):
             break
         if failures and too_deep > depth:

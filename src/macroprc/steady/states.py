@@ -25,6 +25,10 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
     pair, and stable ones up to `modes` in all, as far left as they can be computed. No mode right
     of `complete_to` is missing. A state with fewer than another, as `mode_count` tells, is padded
     with a growth rate of -inf. `resolution` widens and refines the search, to check it.
+
+    If no mode is found, the state lists the edge of its continuum, and `is_edge` says so: the rate
+    at which the longest waits end. The activity itself then settles faster than `complete_to`.
+    Neurons that fire as soon as T_ref ends have a mode of growth rate 0, which is not stable.
     """
     circuit, modes = circuit_of(network), numbers.whole("modes", modes, 1, 1000)
     resolution = numbers.positive("resolution", resolution, 16)
@@ -45,7 +49,9 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
     count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))
     exponents = np.full((len(states), count), -np.inf, complex)
     for row, state in zip(exponents, states, strict=True):
+        row[0] = state.edge
         row[: len(state.modes)] = state.modes[:count]
+    on_edge = (found == 0) & np.isfinite(exponents[:, 0].real)
     complete = [s.modes[count].real if len(s.modes) > count else max(s.bound, -1e9) for s in states]
     by_population, by_mode = ("state", "population"), ("state", "mode")
     variables: dict[str, Variable] = {
@@ -56,9 +62,10 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
             "1",
             "steady input",
         ),
-        "stable": ("state", unstable == 0, "1", "every mode decays"),
+        "stable": ("state", np.array([s.stable for s in states], bool), "1", "every mode decays"),
         "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
-        "mode_count": ("state", np.minimum(found, count), "1", "number of modes listed"),
+        "mode_count": ("state", np.minimum(found + on_edge, count), "1", "number of modes listed"),
+        "is_edge": ("state", on_edge, "1", "its one mode is the edge of a continuum"),
         "growth_rate": (by_mode, exponents.real, "ms-1", "real part of the eigenvalue"),
         "angular_frequency": (
             by_mode,
