@@ -15,6 +15,8 @@ from scipy.optimize import brentq
 
 import macroprc as mp
 from macroprc.errors import BadRate
+from macroprc.mean_field.adaptive import AdaptiveRun, Unresolved
+from macroprc.mean_field.starts import synchronous
 from macroprc.model.population import Population
 from macroprc.network.circuit import circuit_of
 from macroprc.steady.characteristic import Characteristic
@@ -160,7 +162,7 @@ def _design(rng: np.random.Generator, style: str) -> _Design:
 
 
 def random_network(seed: int) -> mp.Network:
-    """The first draw of this seed whose steady state can be made to oscillate."""
+    """The first draw of this seed whose steady state can be made to oscillate, and is ordinary."""
     for draw in count():
         rng = np.random.default_rng([2105, seed, draw])
         design, strength = _design(rng, STYLES[seed % len(STYLES)]), _log_uniform(rng, *_STRENGTHS)
@@ -173,7 +175,29 @@ def random_network(seed: int) -> mp.Network:
             else:
                 design.scale(strength)
                 design.hold_rates()
-                return design.network()
+                if is_ordinary(network := design.network()):
+                    return network
         except (mp.MacroPRCError, BadRate):
             continue
     raise AssertionError("unreachable")
+
+
+def is_ordinary(network: mp.Network) -> bool:
+    """Whether a short simulation has cells at 1 to 60 Hz, and any rhythm at 2 to 200 Hz.
+
+    A strong rhythm moves the rates far from those of the steady state that was drawn.
+    """
+    circuit = circuit_of(network)
+    run = AdaptiveRun(circuit, synchronous(circuit).state, 3e8)
+    try:
+        stretch = [run.advance(length * run.scale) for length in (12, 48)][-1]
+    except Unresolved as error:
+        stretch = error.stretch
+    except mp.MacroPRCError:
+        return False
+    rates = 1e3 * stretch.A.mean(axis=1)
+    power = np.abs(np.fft.rfft(stretch.s / np.abs(stretch.s).max(initial=1e-9))).sum(axis=0)
+    frequency = 1e3 * (1 + power[1:].argmax()) / (stretch.A.shape[1] * stretch.dt)
+    return bool(1 <= rates.min() and rates.max() <= 60) and (
+        stretch.spread < 0.01 or 2 <= frequency <= 200
+    )

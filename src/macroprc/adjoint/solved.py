@@ -36,6 +36,8 @@ def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset"
 
 def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
     """The gradient, and a bound on its error that includes the cycle's own."""
+    while tolerance.may_loosen and tolerance.strict and cycle.error > tolerance.value:
+        tolerance = tolerance.loosened()  # as the cycle had to be, with a warning
     is_enough = cycle.error <= tolerance.value
     tolerance = tolerance.at_multiplier(cycle.multiplier)
     gradient, error, _ = refine_gradient(cycle.orbit, tolerance, solved=is_enough)
@@ -49,7 +51,7 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
     diffusion = gradient.diffusion()
     gradient.release()
     normalisation = gradient.normalisation()
-    fields, coordinates = field_variables(
+    fields, coordinates, lacking = field_variables(
         orbit,
         lambda kind, waves: kind.type.adjoint_fields(
             kind.members, waves, R[kind.places], gradient.mu[kind.places], min(error, 1e-6)
@@ -105,4 +107,5 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         coordinates,
         has_gaps=have_gaps(orbit, fields),
         phases=orbit.size,
+        **lacking,
     )

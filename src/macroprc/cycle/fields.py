@@ -1,10 +1,13 @@
 """Gathers what each kind of neuron stores of a cycle or an adjoint into a result's variables."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
+from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError
 from macroprc.model.circuit import Kind
 from macroprc.model.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
@@ -13,13 +16,22 @@ from macroprc.results.datasets import Variable, phase_axis
 
 def field_variables(
     orbit: Orbit, fields_of: Callable[[Kind, list[Wave]], list[Field]]
-) -> tuple[dict[str, Variable], dict[str, Variable]]:
-    """The variables and their coordinates. Where a population has no such field, it is missing."""
-    found = [
-        (kind.places, field)
-        for kind in orbit.circuit.kinds
-        for field in fields_of(kind, [orbit.waves[a] for a in kind.places])
-    ]
+) -> tuple[dict[str, Variable], dict[str, Variable], dict[str, Any]]:
+    """The variables, their coordinates, and an attribute that says why some are left out, if any.
+
+    Where a population has no such field, it is missing.
+    """
+    found, lacking = [], {}
+    for kind in orbit.circuit.kinds:
+        try:
+            found += [
+                (kind.places, f) for f in fields_of(kind, [orbit.waves[a] for a in kind.places])
+            ]
+        except (ConvergenceError, BadRate, MemoryError) as error:
+            lacking["left_out"] = f"the fields by age or voltage are left out: {error}"
+            warnings.warn(lacking["left_out"], AccuracyWarning, stacklevel=2)
+            found = []
+            break
     variables: dict[str, Variable] = {}
     coordinates = {"phase": phase_axis(fourier.phases(orbit.size))}
     for places, (name, values, units, meaning, axis) in found:
@@ -32,7 +44,7 @@ def field_variables(
             values[places, :, : own.shape[-1]] = own
         variables[name] = ("population", "phase", axis.name), values, units, meaning
         coordinates[axis.name] = shared
-    return variables, coordinates
+    return variables, coordinates, lacking
 
 
 def have_gaps(orbit: Orbit, fields: Mapping[str, Variable]) -> bool:

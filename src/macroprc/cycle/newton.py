@@ -93,7 +93,7 @@ def _damped(
     equations: Equations, growth: float, step: Floats, length: float, size: float
 ) -> tuple[Equations, float]:
     """The equations after as much of a step as lowers a residual of this size."""
-    fraction = min(1.0, 0.6 / length, 0.1 / (abs(equations.unpack(step)[2][0]) + 1e-300))
+    fraction = min(1.0, 0.6 / (length + 1e-300), 0.1 / (abs(equations.unpack(step)[2][0]) + 1e-300))
     equations.release()
     for _ in range(5):
         orbit, trial_growth = _stepped(equations, growth, fraction * step)

@@ -3,7 +3,8 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from macroprc.model.on_cycle import Grid
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
-_KINKED_LIMIT = 0.05  # a hazard with a kink gets what can be reached, if it is better than this
-_KINKED_WORK = 1_500_000  # values of the densities, past which such a hazard is refined no further
+# Values of the densities, past which only a tolerance that was asked for is refined any further.
+_SMOOTH_WORK, _KINKED_WORK = 4_000_000, 1_500_000
 _ORDER = 14  # nodes to an element, on the first rung
 
 Result = TypeVar("Result")
@@ -30,7 +31,9 @@ def _first_size(orbit: Orbit, tolerance: float) -> int:
 
 
 def _next_size(orbit: Orbit, tolerance: float, size: int, least: int = 0) -> int:
-    wanted = max(fourier.fast_size(1.2 * size), fourier.size_for(orbit.A, tolerance / 100), least)
+    # The error of a grid fills its highest harmonics, which then overstate what is needed.
+    needed = min(fourier.size_for(orbit.A, tolerance / 100), fourier.fast_size(1.6 * size))
+    wanted = max(fourier.fast_size(1.2 * size), needed, least)
     most = most_phases(orbit.circuit)
     # If it can, it leaves room for one more.
     return min(wanted, most if 1.25 * size > most else int(most / 1.12)) // 16 * 16
@@ -46,6 +49,8 @@ def _smooth_ladder(
     """
     given, tolerance = orbit, wanted.value
     size, grids = _first_size(orbit, tolerance), list[Grid]()
+    if solved:  # the cycle may have needed more phases than its spectrum shows
+        size = max(size, fourier.fast_size(orbit.size / 1.45))
     for rung in itertools.count():
         trusted = solved and rung < 2
         guess, order = (given if trusted else orbit).resampled(size), min(_ORDER + 4 * rung, 26)
@@ -127,37 +132,68 @@ def converge(
     for the iterations. A kink makes convergence slow and uneven, so then two distances count.
     `release` frees what a result needs no more once the next grid is due.
     """
-    last: Result | None = None
-    gaps: list[float] = []
-    estimate = np.inf
-    for solution in _ladder(orbit, tolerance, solved, borrowed):
-        result, orbit = derive(solution), solution.orbit
-        if last is not None:
-            gaps.append(difference(last, result) + solution.last_step)
-            if orbit.circuit.smooth:
-                estimate = gaps[-1] + tolerance.value / 3
-            elif len(gaps) > 1:
-                estimate = 2 * gaps[-1] + gaps[-2] / 2 + tolerance.value / 3
-        last = result
-        work = solution.equations.values
-        enough = not tolerance.strict and (work > _KINKED_WORK / 4 or orbit.size >= 1024)
-        stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
-        stalled |= not orbit.circuit.smooth and len(gaps) > 1 and work > _KINKED_WORK
-        if estimate <= tolerance.value or stalled or (enough and estimate < _KINKED_LIMIT):
-            break
-        solution.equations.release()
-        release(result)
-    if last is None or not np.isfinite(estimate):
+    asked = tolerance
+    while True:
+        climb = _Climb(tolerance, derive, difference)
+        try:
+            climb.up(_ladder(orbit, tolerance, solved, borrowed), release)
+        except ConvergenceError:
+            if not climb.estimate <= tolerance.least:
+                if not tolerance.may_loosen:
+                    raise
+                tolerance = tolerance.loosened()
+                continue
+        break
+    if climb.last is None or not np.isfinite(estimate := climb.estimate):
         raise too_sharp(orbit)
-    if estimate > (most := tolerance.value if tolerance.strict else _KINKED_LIMIT):
+    if estimate > tolerance.least:
         raise ConvergenceError(
-            f"the {what} reached a relative error of {estimate:.2e} with {orbit.size} phases, not "
-            f"{most:g}; ask for less with `numerics: {{tolerance: ...}}`"
+            f"the {what} reached a relative error of {estimate:.2e} with {climb.size} phases, not "
+            f"{tolerance.least:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
-    if estimate > tolerance.value:
-        message = f"a hazard is not smooth, so the {what} is good to {estimate:.1e} only"
+    if estimate > asked.value:
+        cause = (
+            "no affordable grid does better" if orbit.circuit.smooth else "a hazard is not smooth"
+        )
+        message = f"{cause}, so the {what} is good to {estimate:.1e} only"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return last, float(estimate), len(gaps) + 1
+    return climb.last, float(estimate), len(climb.gaps) + 1
+
+
+@dataclass
+class _Climb(Generic[Result]):
+    """The result on the finest grid so far, and the bound on its error."""
+
+    tolerance: Tolerance
+    derive: Callable[[Solution], Result]
+    difference: Callable[[Result, Result], float]
+    last: Result | None = None
+    size: int = 0
+    estimate: float = np.inf
+    gaps: list[float] = field(default_factory=list)
+
+    def up(self, ladder: Iterator[Solution], release: Callable[[Result], object]) -> None:
+        """Until the tolerance is met, or finer grids would not help or would cost too much."""
+        gaps, tolerance = self.gaps, self.tolerance
+        for solution in ladder:
+            result, is_smooth = self.derive(solution), solution.orbit.circuit.smooth
+            if self.last is not None:
+                gaps.append(self.difference(self.last, result) + solution.last_step)
+                if is_smooth:
+                    self.estimate = gaps[-1] + tolerance.value / 3
+                elif len(gaps) > 1:
+                    self.estimate = 2 * gaps[-1] + gaps[-2] / 2 + tolerance.value / 3
+            self.last, self.size, work = result, solution.orbit.size, solution.equations.values
+            stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
+            if is_smooth:
+                is_dear = work > _SMOOTH_WORK or self.size >= 4096
+            else:
+                is_dear = work > _KINKED_WORK / 4 or self.size >= 1024
+                stalled |= len(gaps) > 1 and work > _KINKED_WORK
+            if stalled or self.estimate <= (tolerance.least if is_dear else tolerance.value):
+                return
+            solution.equations.release()
+            release(result)
 
 
 def gap(coarse: Floats, fine: Floats, in_the_mean: bool = False, floor: float = 1e-6) -> float:

@@ -17,7 +17,7 @@ ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 def most_phases(circuit: Circuit) -> int:
     """The most that fit in memory. Coarser factors do not serve for all kinds of neuron."""
     is_joint = any(each.preconditioned_with_inputs for each in circuit.populations)
-    return most_dense(circuit) * (1 if is_joint else 3)
+    return most_dense(circuit) * (1 if is_joint else 2)
 
 
 def resolve(

@@ -34,7 +34,11 @@ class Cycle:
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
         circuit = circuit_of(network)
         orbit = Orbit(circuit, curves(cycle, "A"), fourier.TWO_PI / float(cycle["period"]))
-        tolerance = Tolerance(float(cycle.attrs["tolerance"]), bool(cycle.attrs["strict"]))
+        tolerance = Tolerance(
+            float(cycle.attrs["tolerance"]),
+            bool(cycle.attrs["strict"]),
+            is_default=bool(cycle.attrs.get("tolerance_is_default", 0)),
+        )
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
         return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"])
 
@@ -44,7 +48,7 @@ class Cycle:
 
     def dataset(self) -> "Dataset":
         """As `find_cycle` returns it."""
-        fields, coordinates = field_variables(
+        fields, coordinates, lacking = field_variables(
             self.orbit, lambda kind, waves: kind.type.cycle_fields(kind.members, waves)
         )
         variables: dict[str, Variable] = {
@@ -68,7 +72,9 @@ class Cycle:
             phases=self.orbit.size,
             tolerance=self.tolerance.value,
             strict=int(self.tolerance.strict),
+            tolerance_is_default=int(self.tolerance.is_default),
             start=self.start,
+            **lacking,
         )
 
 

@@ -8,15 +8,18 @@ from macroprc.model.circuit import Circuit
 from macroprc.network.file import Network
 
 DEFAULT_TOLERANCE = 1e-8
+# Where the default cannot be reached, what can is returned with a warning, if it is this good.
+_LOOSEST, _LOOSEST_KINKED = 1e-4, 0.05
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """The relative error asked for, and whether less will do for a hazard with a kink."""
+    """The relative error asked for, and whether less will do: it does for the default."""
 
     value: float
     strict: bool
     attraction: float = 1e-3  # the part of its slowest disturbance that the cycle loses per period
+    is_default: bool = False
 
     @classmethod
     def of(cls, network: Network, circuit: Circuit, given: float | None) -> "Tolerance":
@@ -24,7 +27,7 @@ class Tolerance:
         if given is None and network.numerics is not None:
             given = network.numerics.tolerance
         if given is None:
-            return cls(DEFAULT_TOLERANCE, circuit.smooth)
+            return cls(DEFAULT_TOLERANCE, circuit.smooth, is_default=True)
         if not 0 < (given := numbers.number("tolerance", given)) < 1:
             raise NetworkError(f"tolerance must be a number between 0 and 1, not {given!r}")
         if given < 1e-13:
@@ -34,6 +37,22 @@ class Tolerance:
     def at_multiplier(self, modulus: float) -> "Tolerance":
         """For a cycle with this leading Floquet multiplier."""
         return replace(self, attraction=1 - modulus)
+
+    @property
+    def least(self) -> float:
+        """The largest error that a result may have."""
+        if not self.strict:
+            return _LOOSEST_KINKED
+        return _LOOSEST if self.is_default else self.value
+
+    @property
+    def may_loosen(self) -> bool:
+        """Whether coarser grids are tried, if those for this value do not fit in memory."""
+        return self.is_default and self.value < _LOOSEST / 2
+
+    def loosened(self) -> "Tolerance":
+        """The next that is tried then."""
+        return replace(self, value=100 * self.value)
 
     @property
     def quadrature(self) -> float:

@@ -46,6 +46,12 @@ class Stretch:
         """The largest standard deviation of an activity, over its mean."""
         return float((self.A.std(axis=1) / (self.A.mean(axis=1) + 1e-100)).max())
 
+    @property
+    def is_fading(self) -> bool:
+        """Whether the swing of every activity is a third less in the second half."""
+        early, late = (np.ptp(half, axis=1) for half in np.array_split(self.A, 2, axis=1))
+        return bool((late < 2 / 3 * early).all())
+
     @cached_property
     def coarseness(self) -> float:
         """About the step, over the longest that would resolve this activity."""

@@ -40,7 +40,7 @@ class Settling:
             stretch = self._advance(duration)
             lags = recurrences(stretch.A) if stretch.spread > 1e-6 else []
             cycle, is_stuck = None, stretch.spread < 1e-6
-            for lag in lags[:4]:
+            for lag in lags[:4] if stretch.coarseness <= 1 and not stretch.is_fading else ():
                 cycle, is_on_it = self._cycle_ahead(stretch, lag, lag.lag < 1.2 * lags[0].lag)
                 if cycle and cycle.multiplier < 1:
                     return cycle

@@ -11,7 +11,7 @@ import numpy as np
 
 from macroprc.model.on_cycle import Axis, Wave
 from macroprc.model.renewal.age_panels import choose_panels
-from macroprc.model.renewal.hazard import Hazard
+from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.periodic_response import PeriodicRenewal, age_grid
 from macroprc.model.renewal.tail import Tail, weights_at
 from macroprc.model.renewal.tail_ages import tail_panels
@@ -64,7 +64,8 @@ class _Steps:
                 own = np.append(own, extra)
             edges = np.union1d(edges, own[own < x[-1]])
         self.edges = edges
-        self.wanted = np.searchsorted(edges, x - 1e-12)
+        wanted = np.searchsorted(edges, x - 1e-12).tolist()
+        self.place = dict(zip(wanted, np.flatnonzero(~self.young), strict=True))  # an edge's age
 
     def blocks(self, backwards: bool = False) -> Iterator[tuple[Panels, Complexes, Floats]]:
         """A few panels at a time: the panels, the factors that shift to their ages, and S."""
@@ -79,6 +80,10 @@ class _Steps:
 def _smooth_ages(hazard: Hazard, wave: Wave, ages: Floats) -> tuple[Panels | None, int]:
     """The panels of a tail that resolves all these ages, and how many ages are not yet in it."""
     old = tail_panels(hazard, wave, _ACCURACY, _TAIL_ORDER, 0.0, ages[-1])
+    if old is None and not hazard.kinked:
+        levels = np.quantile(wave.inputs[0], np.linspace(0, 1, 9))
+        recovered = PROBE_AGES[hazard.unrecovered(levels, PROBE_AGES) < _ACCURACY / 100]
+        old = Panels(recovered[:1], _TAIL_ORDER) if len(recovered) else None
     count = int(np.searchsorted(ages, hazard.T_ref + old.edges[0])) + 1 if old else len(ages)
     return (old, count) if count < len(ages) else (None, len(ages))
 
@@ -87,11 +92,12 @@ def density(hazard: Hazard, wave: Wave, ages: Floats) -> Floats:
     """q[phase, age]."""
     old, count = _smooth_ages(hazard, wave, ages)
     steps = _Steps(hazard, wave, ages[:count], graded=False)
-    spent = [np.zeros((1, steps.size))]
+    survival, spent, edge = np.ones((count, steps.size)), np.zeros(steps.size), 0
     for panels, _, rates in steps.blocks():
-        spent.append(panels.split(panels.weights[:, None] * rates).sum(axis=1))
-    survival = np.ones((count, steps.size))
-    survival[~steps.young] = np.exp(-np.cumsum(np.vstack(spent), axis=0)[steps.wanted])
+        for in_panel in panels.split(panels.weights[:, None] * rates).sum(axis=1):
+            spent, edge = spent + in_panel, edge + 1
+            if edge in steps.place:
+                survival[steps.place[edge]] = np.exp(-spent)
     q = list(periodic.shift(wave.A * survival, -wave.omega * ages[:count]))
     if old:
         stride = round(ages[1] * wave.omega * steps.size / fourier.TWO_PI)
@@ -129,20 +135,20 @@ def worth(
     if old:
         tail = Tail(hazard, wave, old, np.ones(steps.size))
         Z[count - 1 :] = tail.worth(R, mu).at_ages(ages[count - 1 :] - hazard.T_ref)
-        values = [periodic.shift(Z[count - 1], wave.omega * ages[count - 1])]
+        value = periodic.shift(Z[count - 1], wave.omega * ages[count - 1])
     else:
         beyond = age_grid(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))
-        values = [PeriodicRenewal(hazard, wave, beyond).worth(R, mu).at_start]
-    reward = fourier.analyse(R)
+        value = PeriodicRenewal(hazard, wave, beyond).worth(R, mu).at_start
+    reward, along, edge = fourier.analyse(R), np.tile(value, (count, 1)), len(steps.edges) - 1
     for panels, ahead, rates in steps.blocks(backwards=True):
         spent = panels.split(rates) * panels.widths[:, None, None]
         income = panels.split(rates * fourier.synthesise(reward * ahead) - mu)
         gained = rule.weights @ (income * np.exp(-np.maximum(rule.running @ spent, 0)))
         kept = np.exp(-(rule.weights @ spent))
         for panel in range(len(panels.widths))[::-1]:
-            values.append(panels.widths[panel] * gained[panel] + kept[panel] * values[-1])
-    along = np.empty((count, steps.size))
-    along[~steps.young] = np.array(values[::-1])[steps.wanted]
-    along[steps.young] = values[-1] - mu * (steps.hazard.T_ref - ages[:count][steps.young, None])
+            value, edge = panels.widths[panel] * gained[panel] + kept[panel] * value, edge - 1
+            if edge in steps.place:
+                along[steps.place[edge]] = value
+    along[steps.young] = value - mu * (steps.hazard.T_ref - ages[:count][steps.young, None])
     Z[:count] = periodic.shift(along, -wave.omega * ages[:count])
     return Z.T

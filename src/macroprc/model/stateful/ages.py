@@ -116,6 +116,7 @@ def choose_ages(
     growth: float = 0.0,
     at_fixed_times: Callable[[Floats, Floats], Floats] | None = None,
     weights: Floats | float = 1.0,
+    latent: float = 0.0,
     most: int = _MOST_PANELS,
     until: float = np.inf,
 ) -> Ages:
@@ -123,7 +124,8 @@ def choose_ages(
 
     `inputs(x)` is [input, age, column]. Each panel resolves the state and the density of the next
     spike, weighted by e^(growth x). `at_fixed_times` takes values out of the cohorts' frame,
-    where the spikes, times the cohorts' `weights`, are resolved too.
+    where the spikes, times the cohorts' `weights`, are resolved too. An input moves the state of
+    neurons that do not fire yet, so there all count as firing at a `latent` rate as well.
     """
     nodes, watched = gauss(order).nodes, slice(None, None, max(start.shape[1] // _WATCHED, 1))
     front, width = Front.at_birth(start, watched), 1.0
@@ -136,7 +138,7 @@ def choose_ages(
         panel = cross(neuron, front, inputs(x), x[:, None], np.array([step]), watched)
         error = float(panel.errors.max()) * weight / accuracy
         if at_fixed_times and error < 1:
-            spikes = at_fixed_times(x, panel.firing[0] * panel.survival * weights)
+            spikes = at_fixed_times(x, (panel.firing[0] + latent) * panel.survival * weights)
             error = max(error, step * float(misfits(spikes).max()) / accuracy)
         width = float(next_width(np.array(step), np.array(error), order))
         if (

@@ -80,6 +80,7 @@ def _ages(
         narrowest=0.0 if neuron.smooth else 1.5 * order * fourier.TWO_PI / omega / size,
         at_fixed_times=lambda x, values: periodic.shift(values, -omega * x),
         weights=A,
+        latent=float(np.abs(wave.A).mean()) * bool(neuron.size),
         most=_MOST_VALUES // (order * size),
     )
 

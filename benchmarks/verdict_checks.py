@@ -1,0 +1,113 @@
+"""Checks a verdict of the search with long simulations at a fixed step, from several starts.
+
+Each check returns what is wrong, or None. None of them uses the search's starts or its criteria.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from xarray import Dataset
+
+import macroprc as mp
+from macroprc.cycle.newton import newton
+from macroprc.cycle.origins import SYNCHRONOUS, Start, origin_of
+from macroprc.cycle.solved import Cycle
+from macroprc.mean_field.starts import time_scale
+from macroprc.mean_field.stepper import Stepper
+from macroprc.network.circuit import circuit_of
+
+Trial = tuple[Start, tuple[mp.Pulse, ...]]
+
+
+def late_activity(
+    network: mp.Network, duration: float, dt: float, trial: Trial = (None, ())
+) -> np.ndarray:
+    """The second half of a long run, each population over its mean."""
+    circuit, (start, pulses) = circuit_of(network), trial
+    stepper = Stepper(circuit, dt, negligible=1e-8)
+    A = stepper.run(origin_of(circuit, start).state(stepper), round(duration / dt), pulses).A
+    A = A[:, A.shape[1] // 2 :]
+    return A / (A.mean(axis=1, keepdims=True) + 1e-100)
+
+
+def trials(network: mp.Network, seed: int) -> Iterator[Trial]:
+    """A volley, scattered ages, and three times those with random currents to all populations."""
+    rng, scale = np.random.default_rng([2106, seed]), time_scale(circuit_of(network))
+    scattered = mp.GaussianAges(3 * scale, 3 * scale)
+    yield from ((None, ()), (scattered, ()))
+    for size in (3, 8, 20):
+        onset, duration = 10 * scale, scale * rng.uniform(0.1, 1)
+        currents = zip(network.names, size * rng.uniform(-0.5, 1, len(network.names)), strict=True)
+        yield scattered, tuple(mp.Pulse(a, "current", c, duration, onset) for a, c in currents)
+
+
+def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str | None:
+    """A simulation must settle on the cycle, and Z_h must give the derivative of its frequency."""
+    period, multiplier = float(cycle["period"]), float(cycle["leading_multiplier"])
+    cycles = int(np.clip(8 / -np.log(max(multiplier, 1e-3)), 40, 1000))
+    steps = int(np.clip(cycle.sizes["phase"], 12 * period, 30 * period))
+    # No simulation reaches a cycle that barely attracts, so there it must only stay on it.
+    is_reached = cycle.attrs["start"] == SYNCHRONOUS and multiplier < 0.995
+    nudge = mp.Pulse(network.names[0], "current", 0.01, period / 3)
+    start: Trial = (None, ()) if is_reached else (cycle, (nudge,))
+    fires = cycle["A"].values.max(axis=1) > 1e-6 * float(cycle["A"].max())
+    A = cycle["A"].values[fires]
+    expected = np.abs(np.fft.rfft(A))[:, 1:5] / A.sum(axis=1, keepdims=True)
+    for longer, finer in ((1, 1), (2, 3), (4, 12)):
+        late = late_activity(network, longer * cycles * period, period / (finer * steps), start)
+        last = late[fires, -finer * steps :]
+        found = np.abs(np.fft.rfft(last))[:, 1:5] / (last.sum(axis=1, keepdims=True) + 1e-100)
+        if (gap := np.abs(found - expected).max() / expected.max()) < 0.03:
+            break
+    else:
+        return f"a long simulation is {gap:.2g} away from the cycle"
+    orbit, name = Cycle.read(cycle).orbit, f"{network.names[0]}.I_ext"
+    step, frequencies = min(1e-3, 0.02 * (1 - multiplier)), []
+    grids = orbit.grids(max(float(cycle["error_estimate"]) / 10, 1e-8), 14)
+    for change in (step, -step):
+        circuit = circuit_of(network.with_parameters({name: network.parameters()[name] + change}))
+        frequencies.append(newton(replace(orbit, circuit=circuit), grids, 1e-8).orbit.omega)
+    slope = (frequencies[0] - frequencies[1]) / (2 * step)
+    gap = abs(slope - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
+    if gap > 1e-4 + 2 * adjoint["error_estimate"]:
+        return f"the mean of Z_h misses the derivative of the frequency by {float(gap):.2g}"
+    return None
+
+
+def check_no_rhythm(network: mp.Network, behaviour: mp.Behaviour, seed: int) -> str | None:
+    """No start may lead to a cycle, and a volley must lead to what the verdict says."""
+    for number, trial in enumerate(trials(network, seed)):
+        if (found := fate(network, trial)) == "periodic":
+            return f"the simulation from start {number} repeats itself"
+        if number == 0 and (found == "rest") != (behaviour is mp.Behaviour.REST):
+            return f"the simulation from a volley is {found}"
+    return None
+
+
+def fate(network: mp.Network, trial: Trial) -> str:
+    """Rest, periodic or aperiodic. A long step can lock bursts to itself, so a cycle needs two."""
+    scale = time_scale(circuit_of(network))
+    for duration, steps in ((150, 100), (1000, 100), (1000, 400)):
+        late = late_activity(network, duration * scale, scale / steps, trial)
+        swings = [np.ptp(part, axis=1).max() for part in np.array_split(late, 4, axis=1)]
+        if swings[-1] < 1e-4 or swings[-1] < 0.9 * swings[1] < 0.8 * swings[0]:
+            return "rest"
+        if duration > 150 and not repeats(late):
+            return "aperiodic"
+    return "periodic"
+
+
+def repeats(late: np.ndarray) -> bool:
+    """Whether the heights of the last peaks have a period."""
+    signal = late[late.std(axis=1).argmax()]
+    before, here, after = signal[:-2], signal[1:-1], signal[2:]
+    at = (here > before) & (here >= after)
+    peaks = (here[at] - (after - before)[at] ** 2 / (8 * (after + before - 2 * here)[at]))[-400:]
+    if np.ptp(signal) < 1e-4 or any(
+        np.abs(peaks[k:] - peaks[:-k]).max() < 1e-3 * np.ptp(signal) for k in range(1, 17)
+    ):
+        # Part of a network can be periodic while the rest is not.
+        spectra = np.abs(np.fft.rfft((late - 1) * np.hanning(late.shape[1])))
+        return len({int(row.argmax()) for row in spectra if row.max() > 1}) <= 1
+    return False
