@@ -198,6 +198,6 @@ def is_ordinary(network: mp.Network) -> bool:
     rates = 1e3 * stretch.A.mean(axis=1)
     power = np.abs(np.fft.rfft(stretch.s / np.abs(stretch.s).max(initial=1e-9))).sum(axis=0)
     frequency = 1e3 * (1 + power[1:].argmax()) / (stretch.A.shape[1] * stretch.dt)
-    return bool(1 <= rates.min() and rates.max() <= 60) and (
+    return bool(rates.min() >= 1 and rates.max() <= 60) and (
         stretch.spread < 0.01 or 2 <= frequency <= 200
     )

@@ -1,8 +1,10 @@
 # The public names, for type checkers and editors. A test holds them against `__init__.py`.
 
 from macroprc.adjoint.solved import solve_adjoint as solve_adjoint
+from macroprc.bifurcations.cycles import follow_cycle as follow_cycle
 from macroprc.bifurcations.diagrams import bifurcation_lines as bifurcation_lines
 from macroprc.bifurcations.diagrams import bifurcation_points as bifurcation_points
+from macroprc.bifurcations.diagrams import steady_branch as steady_branch
 from macroprc.cycle.multipliers import floquet_multipliers as floquet_multipliers
 from macroprc.direct.entrainment import simulate_entrainment as simulate_entrainment
 from macroprc.direct.locking import simulate_locking as simulate_locking

@@ -1,1 +1,1 @@
-"""Hopf and fold points of the steady states, and their lines."""
+"""Bifurcations of the steady states, and branches of cycles."""

@@ -99,6 +99,29 @@ def bifurcation_points(
 
 
 @serial_algebra
+def steady_branch(
+    network: Network, parameter: str, low: float, high: float, samples: int = 61
+) -> "Dataset":
+    """Every steady state at evenly spaced values of a parameter: `value`, `A` and `stable` by point.
+
+    A value that is too hard is left out with a warning, and the attribute `incomplete` lists it.
+    """
+    box, found = Box(network, {str(parameter): (low, high)}), []
+    for place in np.linspace(0, 1, numbers.whole("samples", samples, 2, 10_000))[:, None]:
+        try:
+            found += [(box.values(place)[0], state) for state in box.states(place)]
+        except ConvergenceError as error:
+            box.leave_out(place, error)
+    rates = np.reshape([state.A for _, state in found], (-1, len(network.names)))
+    variables: dict[str, Variable] = {
+        "value": ("point", [value for value, _ in found], box.units[0], box.names[0]),
+        "A": (("point", "population"), rates, "kHz", "steady activity"),
+        "stable": ("point", np.array([s.stable for _, s in found], bool), "1", "every mode decays"),
+    }
+    return _result("steady_branch", "Steady states", box, variables)
+
+
+@serial_algebra
 def bifurcation_lines(
     network: Network, ranges: Mapping[str, tuple[float, float]], scans: int = 3, step: float = 0.04
 ) -> "Dataset":

@@ -122,6 +122,33 @@ def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
     return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), 1e-6))[:count]
 
 
+def outer_multipliers(snapshots: Snapshots, precision: float) -> Complexes:
+    """All outside the unit circle and the next inside, each surely on its side, and to a precision.
+
+    The last may be the edge of endless ones. Only those near the circle are found precisely.
+    """
+    count = 3
+
+    def allowed(moduli: Floats) -> Floats:
+        return np.maximum(np.abs(moduli - 1) / 100, 1e-7)
+
+    def at_steps(steps: int) -> Complexes:
+        nonlocal count
+        period_map = PeriodMap(snapshots, steps, 1, True, _MOST_WORK)
+        while (np.abs(values := period_map.eigenvalues(count, allowed)) > 1).sum() >= count:
+            count *= 2
+        return values
+
+    for values, change, moved in _extrapolations(at_steps, snapshots.steps):
+        moduli, errors = np.abs(values), np.maximum(moved, change / 50)
+        gaps = np.abs(moduli - 1)
+        needed = np.maximum(np.minimum(gaps / 5, np.maximum(precision, gaps / 20)), _NEUTRAL)
+        is_hidden = moduli < max(snapshots.outlasting, snapshots.edge)
+        if (is_hidden | (errors <= needed)).all():
+            return by_modulus(np.append(values[moduli > snapshots.edge], snapshots.edge))
+    raise ConvergenceError("its Floquet multipliers could not be told from the unit circle")
+
+
 class Spectrum(NamedTuple):
     """The largest multipliers, and a bound on the error of each."""
 

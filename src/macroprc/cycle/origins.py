@@ -18,7 +18,7 @@ from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import network_of
+from macroprc.results.datasets import curves, network_of
 from macroprc.steady.rates import gains, steady_inputs
 from macroprc.stimuli.signals import Pulse
 
@@ -66,11 +66,12 @@ def origin_of(circuit: Circuit, start: Start) -> Origin:
     if isinstance(start, GaussianAges):
         return Origin(f"ages of {start.mean:g} ± {start.width:g} ms", start.state)
     readers = {"cycle": _on_cycle, "mean_field": _at_end, "steady": _at_steady_state}
+    readers["branch"] = _on_branch
     kind = getattr(start, "attrs", {}).get("result", type(start).__name__)
     if kind not in readers:
         raise NetworkError(
-            "a start is a GaussianAges, or a result of find_cycle, simulate_mean_field or "
-            f"steady_states, but this is a {kind}"
+            "a start is a GaussianAges, or a result of find_cycle, follow_cycle, "
+            f"simulate_mean_field or steady_states, but this is a {kind}"
         )
     theirs = circuit_of(network_of(start))
     _require_alike(theirs, circuit)
@@ -107,7 +108,19 @@ def _require_alike(theirs: Circuit, ours: Circuit) -> None:
 
 
 def _on_cycle(cycle: "Dataset", _: Circuit) -> Origin:
-    orbit = Cycle.read(cycle).orbit
+    return _on_orbit(Cycle.read(cycle).orbit)
+
+
+def _on_branch(point: "Dataset", _: Circuit) -> Origin:
+    if point.sizes.get("point", 1) != 1:
+        raise NetworkError("a branch has many cycles; choose one, as in .isel(point=0)")
+    network = network_of(point, "branch", "A", "period", "value")
+    circuit = circuit_of(network.with_parameters({point.attrs["parameter"]: point["value"].item()}))
+    A = curves(point, "A").reshape(circuit.size, -1)
+    return _on_orbit(Orbit(circuit, A, fourier.TWO_PI / point["period"].item()))
+
+
+def _on_orbit(orbit: Orbit) -> Origin:
     return replace(Origin.on(f"a cycle of {orbit.period:.6g} ms", orbit), cycle=orbit)
 
 

@@ -35,7 +35,8 @@ def count_zeros(
 ) -> tuple[int, Complexes]:
     """The zeros with left < Re < right and |Im| < heights[-1], and points of the edge near some.
 
-    From these heights on, the edge is sampled until the phase turns little between points and f'/f predicts that turn.
+    From these heights on, the edge is sampled until the phase turns little between points and f'/f
+    predicts that turn.
     """
     corners = np.array([right, right + 1j * heights[-1], left + 1j * heights[-1]])
     sides = [np.linspace(*side, 8, endpoint=False) for side in pairwise(corners)]
