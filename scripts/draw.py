@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from macroprc.figures import analyses, neurons, paper, sparse, summary
+from macroprc.figures import analyses, branches, neurons, paper, sparse, summary
 from macroprc.figures.style import Data, renderer
 from macroprc.study.job import Job
 
@@ -23,6 +23,7 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
     "noise": analyses.draw_noise,
     "sweep": analyses.draw_sweep,
     "sensitivity": analyses.draw_sensitivity,
+    "branch": branches.draw_branch,
 }
 
 

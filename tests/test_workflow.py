@@ -237,7 +237,7 @@ def test_bad_networks_do_not_stop_the_others(study):
     output = snakemake(study, check=False)
     assert re.search(r"typo.yaml, line 2: .*did you mean 'tau_s'", output)
     assert "twin.json and config/networks/twin.yaml give one network name" in output
-    assert "sharp.yaml: the firing is too sharp" in output
+    assert re.search(r"sharp.yaml: .*the firing is too sharp", output)
     assert "Traceback" not in output
     assert (study / "results/networks/silent/summary.png").exists()
 

@@ -128,6 +128,42 @@ rule sensitivity:
         RUN
 
 
+rule branch:
+    """The branch of cycles in one parameter."""
+    input:
+        recipe("branch", "dynamics", "branch"),
+        rules.cycle.output,
+    output:
+        "results/networks/{name}/branch.nc",
+        "results/networks/{name}/branch.csv",
+    log:
+        "logs/networks/{name}/branch.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(1500, 60),
+    shell:
+        RUN
+
+
+rule steady_branch:
+    """The steady states over the same range."""
+    input:
+        recipe("steady_branch", "dynamics", "branch"),
+    output:
+        "results/networks/{name}/steady_branch.nc",
+    log:
+        "logs/networks/{name}/steady_branch.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(minutes=30),
+    shell:
+        RUN
+
+
 rule sweep_chunk:
     """One stretch of a sweep."""
     input:

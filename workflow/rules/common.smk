@@ -156,7 +156,7 @@ def prc_files(name):
 
 
 def analysis_files(name, analysis):
-    """An analysis, and the simulation that checks it if there is one."""
+    """An analysis, and what its picture shows beside it."""
     return targets.analysis_files(study, name, analysis)
 
 

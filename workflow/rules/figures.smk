@@ -39,7 +39,7 @@ rule analysis_figure:
     log:
         "logs/networks/{name}/{analysis}_figure.log",
     wildcard_constraints:
-        analysis="entrainment|locking|noise|sweep|sensitivity",
+        analysis="entrainment|locking|noise|sweep|sensitivity|branch",
     conda:
         FIGURES
     threads: 1

@@ -54,9 +54,10 @@ rule activity:
 
 
 rule cycle:
-    """The limit cycle."""
+    """The chosen rhythm, refined to the tolerance."""
     input:
         recipe("cycle", "dynamics"),
+        "results/networks/{name}/rhythms.nc",
     output:
         "results/networks/{name}/cycle.nc",
     log:

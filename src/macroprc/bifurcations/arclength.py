@@ -147,7 +147,7 @@ def corrected(
 
 
 def doubled(point: Point) -> tuple[Point, Direction]:
-    """At a period doubling: the cycle taken twice, and the direction in which the two come apart."""
+    """At a period doubling: the cycle taken twice, and the direction in which the two part."""
     orbit = point.orbit
     twice = replace(point, orbit=Orbit(orbit.circuit, np.tile(orbit.A, 2), orbit.omega / 2))
     equations = Equations(twice.orbit, twice.orbit.grids(1e-8, 12))

@@ -41,7 +41,7 @@ class Station:
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    """A point with the multiplier that crosses the unit circle there, and the error of its place."""
+    """A point, the multiplier that crosses the unit circle there, and the error of its place."""
 
     kind: str
     point: Point
@@ -103,12 +103,15 @@ def walk(first: Station, longest: float) -> Walk:
             if len(found.stations) > _MOST_POINTS:
                 found.end = f"it has not ended after {_MOST_POINTS} points"
                 found.gaps.append(found.end)
+    at_end, found.bifurcations = found.bifurcations, []
     for before, after in pairwise(found.stations):
         try:
-            found.bifurcations += _crossings(before, after)
+            crossings = _crossings(before, after)
+            found.bifurcations += sorted(crossings, key=lambda c: before.point.distance(c.point))
         except (ConvergenceError, BadRate) as error:
             where = f"{_value(before.point):.6g} and {_value(after.point):.6g}"
             found.gaps.append(f"a change of stability between {where} was not located: {error}")
+    found.bifurcations += at_end
     return found
 
 

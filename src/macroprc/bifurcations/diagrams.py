@@ -102,7 +102,7 @@ def bifurcation_points(
 def steady_branch(
     network: Network, parameter: str, low: float, high: float, samples: int = 61
 ) -> "Dataset":
-    """Every steady state at evenly spaced values of a parameter: `value`, `A` and `stable` by point.
+    """Every steady state at evenly spaced values of a parameter: `value`, `A` and `stable`.
 
     A value that is too hard is left out with a warning, and the attribute `incomplete` lists it.
     """

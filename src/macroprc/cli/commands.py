@@ -11,6 +11,7 @@ from pathlib import Path
 from macroprc import __version__
 from macroprc.arguments.paths import user_path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
+from macroprc.execution.progress import notices_shown
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -143,7 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             command = snakemake_command(words[1:])
             os.execv(command[0], command)
         given = _parser().parse_args(words)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), notices_shown():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             commands = {"prc": _prc, "init": _init, "upgrade": _upgrade, "audit": _audit}
             return commands[given.command](given)

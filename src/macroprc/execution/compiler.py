@@ -19,6 +19,8 @@ from llvmlite import binding
 from numba.core import event
 from numba.extending import register_jitable
 
+from macroprc.execution.progress import notice
+
 _PACKAGE = Path(__file__).parents[1]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,14 +56,23 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
-class _PauseCollection(event.Listener):
-    """Collecting garbage while a kernel compiles frees little, and adds a sixteenth to the wait."""
+@cache
+def _say_why_it_waits() -> None:
+    kept = "later runs reuse them" if cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+    notice(f"compiling numerical kernels for this machine, which takes some seconds; {kept}")
+
+
+class _WhileCompiling(event.Listener):
+    """Says so once, and pauses the garbage collector, which would add a sixteenth to the wait."""
 
     _paused_for: object = None  # the outermost kernel; Numba compiles one at a time
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
-        if gc.isenabled() and dispatcher.py_func.__module__.startswith("macroprc."):
+        if not dispatcher.py_func.__module__.startswith("macroprc."):
+            return
+        _say_why_it_waits()
+        if gc.isenabled():
             self._paused_for = dispatcher
             gc.disable()
 
@@ -71,7 +82,7 @@ class _PauseCollection(event.Listener):
             gc.enable()
 
 
-event.register("numba:compile", _PauseCollection())
+event.register("numba:compile", _WhileCompiling())
 
 
 def _compile(function: Function, **options: Any) -> Function:

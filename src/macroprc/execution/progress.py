@@ -9,11 +9,36 @@ from contextlib import contextmanager, nullcontext
 from macroprc.execution.cancellation import is_worker
 
 LOG = logging.getLogger("macroprc")
+NOTICES = LOG.getChild("notices")
 _stages: list[str] = []  # of the main thread, the outermost first
 
 
 def _is_watched() -> bool:
     return bool(sys.stderr and sys.stderr.isatty()) and not is_worker()
+
+
+def notice(text: str) -> None:
+    """Say why work will take longer than usual: on a terminal, or else to the log's listeners."""
+    if _is_watched():
+        from tqdm import tqdm
+
+        tqdm.write(f"note: {text}", file=sys.stderr)
+    else:
+        NOTICES.info(text)
+
+
+@contextmanager
+def notices_shown() -> Iterator[None]:
+    """Write notices to the standard error, even if that is no terminal."""
+    handler, level = logging.StreamHandler(), NOTICES.level
+    handler.setFormatter(logging.Formatter("note: %(message)s"))
+    NOTICES.addHandler(handler)
+    NOTICES.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        NOTICES.removeHandler(handler)
+        NOTICES.setLevel(level)
 
 
 @contextmanager

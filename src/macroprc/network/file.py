@@ -91,7 +91,7 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     try:
         network = model.model_validate(data, context={"folder": folder, "tables": document.tables})
         faults += impossible_values(network)
-        faults = faults or list(_bad_sweep(network))
+        faults = faults or [*_bad_sweep(network), *_bad_branch(network)]
     except ValidationError as error:
         faults += explain(error, model)
     placed = document.faults + _placed(document, faults)
@@ -125,3 +125,17 @@ def _bad_sweep(network: Network) -> Iterator[Fault]:
             return
     if len({network.parameter(name).name for name in sweep}) < len(sweep):
         yield ("sweep",), "names one parameter twice; keep one"
+
+
+def _bad_branch(network: Network) -> Iterator[Fault]:
+    if network.branch is None:
+        return
+    name, (low, high) = network.branch.parameter, network.branch.ends
+    try:
+        for end in (low, high):
+            network.with_parameters({name: end})
+    except NetworkError as error:
+        yield ("branch",), str(error)
+        return
+    if not low <= (value := network.parameter(name).value) <= high or low == high:
+        yield ("branch",), f"the range must reach around the file's own {name}, which is {value:g}"

@@ -84,6 +84,7 @@ def _spread(given: Any) -> Any:
     return sorted(values)
 
 
+Quantity = Annotated[Number, BeforeValidator(_quantity)]
 Values = Annotated[tuple[Number, ...], BeforeValidator(_spread)]
 
 
@@ -183,6 +184,23 @@ class Noise(Section):
     seed: Seed = 0
 
 
+class Branch(Section):
+    """Follows the rhythm in one parameter, and draws it with the steady states."""
+
+    parameter: Name = Field(description="Its name, which may be shortened while it stays unique.")
+    low: Quantity = Field(alias="from", description="One end of a range around the file's value.")
+    high: Quantity = Field(alias="to", description="The other end.")
+    step: Number = Field(
+        0.08, gt=0, le=0.3, description="The longest, as a part of the range, period or activity."
+    )
+    doublings: Count = Field(2, ge=0, le=6, description="How often a doubled cycle is followed.")
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The lower, then the higher."""
+        return min(self.low, self.high), max(self.low, self.high)
+
+
 def _grid(given: dict[str, tuple[float, ...]]) -> FrozenDict:
     points = int(np.prod([len(values) for values in given.values()]))
     if not 1 <= len(given) <= 2:
@@ -207,4 +225,5 @@ class Requests(Section):
     sweep: Sweep | None = Field(
         None, description="One or two parameters, each with a list or `{from, to, points}`."
     )
+    branch: Branch | None = Field(None, description="A bifurcation diagram.")
     sensitivity: bool = Field(False, description="The derivative of the period in each parameter.")

@@ -39,7 +39,7 @@ def find_rhythms(network: Network) -> "Dataset":
     except NoRhythmError as error:
         verdict = {"no_rhythm": str(error)}
     rhythms = [rhythm for _, rhythm in found]
-    size = max((rhythm.orbit.size for rhythm in rhythms), default=16)
+    size = max(sizes := [rhythm.orbit.size for rhythm in rhythms], default=16)
     A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])
     outcomes = [
         f"a rhythm of {a.outcome.orbit.period:.6g} ms"
@@ -54,6 +54,7 @@ def find_rhythms(network: Network) -> "Dataset":
     variables: dict[str, Variable] = {
         "period": ("rhythm", periods, "ms", "period of the rhythm"),
         "leading_multiplier": ("rhythm", moduli, "1", "largest modulus of a Floquet multiplier"),
+        "phases": ("rhythm", np.array(sizes, int), "1", "phases at which it was solved"),
         "chosen": ("rhythm", is_chosen, "1", "find_cycle returns it"),
         "A": (("rhythm", "population", "phase"), A, "kHz", "population activity"),
         "reaches": ("attempt", reaches, "1", "index of the rhythm that the attempt reaches, or -1"),

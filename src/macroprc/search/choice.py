@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
-from macroprc.search.outcomes import Attempt, Rhythm
+from macroprc.search.outcomes import Attempt, Rhythm, Saturated
 
 
 def distinct_rhythms(attempts: Iterable[Attempt]) -> list[tuple[str, Rhythm]]:
@@ -50,7 +50,8 @@ def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
         lines.append(f"from {first.start}, {cannot}{first.outcome}")
         lines += [f"  and the same from {other.start}" for other in alike]
     outcome = attempts[0].outcome
-    if any(isinstance(each.outcome, ConvergenceError) for each in attempts):
+    later = [each.outcome for each in attempts[1:] if not isinstance(each.outcome, Saturated)]
+    if any(isinstance(each, ConvergenceError) for each in (outcome, *later)):
         return ConvergenceError("no rhythm could be solved: " + "\n".join(lines))
     assert isinstance(outcome, NoRhythmError)
     lines.append("No other start was tried; `start`, or `rhythm.start` in the file, names one")

@@ -2,16 +2,21 @@
 
 from typing import TYPE_CHECKING
 
+from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.origins import Start, named_origin
 from macroprc.cycle.refinement import refine_cycle
 from macroprc.cycle.solved import Cycle
 from macroprc.cycle.tolerance import Tolerance
+from macroprc.errors import Behaviour, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import stage
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
+from macroprc.numerics import fourier
+from macroprc.results.datasets import network_of
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose
+from macroprc.search.outcomes import Rhythm
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -23,7 +28,25 @@ def search_cycle(network: Network, tolerance: float | None = None, start: Start 
     wanted = Tolerance.of(network, circuit, tolerance)
     named = named_origin(network, circuit, start)
     period = network.rhythm.period if network.rhythm and start is None else None
-    name, rhythm = choose(Search(circuit).attempts(named), period)
+    return _refined(network, *choose(Search(circuit).attempts(named), period), wanted)
+
+
+@serial_algebra
+def refine_chosen(rhythms: "Dataset") -> "Dataset":
+    """What `find_cycle` gives, from a result of `find_rhythms` and with no second search."""
+    network = network_of(rhythms, "rhythms", "A", "period", "chosen")
+    if "no_rhythm" in rhythms.attrs:
+        behaviour = Behaviour(rhythms["behaviour"].values[0])
+        raise NoRhythmError(rhythms.attrs["no_rhythm"], behaviour=behaviour)
+    chosen = rhythms.isel(rhythm=(index := int(rhythms["chosen"].values.argmax())))
+    start = rhythms["start"].values[rhythms["reaches"].values == index][0]
+    circuit = circuit_of(network)
+    orbit = Orbit(circuit, chosen["A"].values, fourier.TWO_PI / float(chosen["period"]))
+    rhythm = Rhythm(orbit.resampled(int(chosen["phases"])), float(chosen["leading_multiplier"]))
+    return _refined(network, str(start), rhythm, Tolerance.of(network, circuit, None)).dataset()
+
+
+def _refined(network: Network, name: str, rhythm: Rhythm, wanted: Tolerance) -> Cycle:
     with stage("refining the cycle"):
         orbit, error = refine_cycle(rhythm.orbit, wanted.at_multiplier(rhythm.multiplier))
     return Cycle(network, orbit, rhythm.multiplier, error, wanted, name)

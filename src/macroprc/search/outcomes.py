@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
-from macroprc.errors import Behaviour, MacroPRCError, NoRhythmError, RunawayError
+from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NoRhythmError
 from macroprc.mean_field.adaptive import Stretch
 from macroprc.mean_field.lyapunov import Exponent
 from macroprc.model.circuit import Circuit
@@ -52,15 +52,20 @@ def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
     return NoRhythmError(text, behaviour=Behaviour.REST, rates=tuple(state.A.tolist()))
 
 
-def saturated(circuit: Circuit, A: Floats) -> RunawayError | None:
+class Saturated(ConvergenceError):
+    """Neurons fire like clocks. From a later start, that leaves the verdict of the first."""
+
+
+def saturated(circuit: Circuit, A: Floats) -> Saturated | None:
     """Says that a population keeps firing as fast as it can, if one does."""
     shares = A.mean(axis=1) * circuit.T_ref
     if shares[a := int(shares.argmax())] < 0.95:
         return None
-    return RunawayError(
-        f"excitation runs away until each neuron of {circuit.names[a]!r} fires as soon as its "
-        f"refractory period ends, at about {1e3 / circuit.T_ref[a]:.3g} Hz, as in a spiking network. "
-        "Such neurons are clocks that hardly follow their input; weaken the excitation"
+    return Saturated(
+        f"the firing is too sharp to resolve: each neuron of {circuit.names[a]!r} fires as soon as "
+        f"its refractory period ends, at about {1e3 / circuit.T_ref[a]:.3g} Hz, and so it would in "
+        "a spiking network. Such neurons are clocks that hardly follow their input; weaken the "
+        "excitation"
     )
 
 

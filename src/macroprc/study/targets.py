@@ -6,7 +6,8 @@ from macroprc.study.plan import Study
 
 # Only the search for rhythms can tell whether a network, given by name, has one.
 HasRhythm = Callable[[str], bool]
-_ANALYSES = ("entrainment", "locking", "noise", "sensitivity")
+_ANALYSES = ("entrainment", "locking", "noise", "sensitivity", "branch")
+_WITH_TABLES = ("sweep", "sensitivity", "branch")
 _PAPER_RUNS = {
     "figure1": ("spiking", "mean_field"),
     "figure2": ("hazards", "steady_rates", "asynchronous", "oscillatory", "bifurcations"),
@@ -37,13 +38,15 @@ def prc_files(study: Study, name: str) -> list[str]:
 
 
 def analysis_files(study: Study, name: str, analysis: str) -> list[str]:
-    """An analysis, and the simulation that checks it if there is one."""
+    """An analysis, and what its picture shows beside it."""
     locking = study.network(name).locking
     files = [f"{analysis}.nc"]
     if analysis in ("entrainment", "noise") or (
         analysis == "locking" and locking and locking.simulate
     ):
         files.append(f"{analysis}_simulated.nc")
+    if analysis == "branch":
+        files.append("steady_branch.nc")
     return of_network(name, *files)
 
 
@@ -80,7 +83,7 @@ def network_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
     for name in study.networks:
         files += of_network(name, "verdict.txt", "steady.nc", "summary.png")
         for analysis in _analyses(study, name, has_rhythm):
-            kinds = ("png", "csv") if analysis in ("sweep", "sensitivity") else ("png",)
+            kinds = ("png", "csv") if analysis in _WITH_TABLES else ("png",)
             files += of_network(name, *(f"{analysis}.{kind}" for kind in kinds))
     return files
 
