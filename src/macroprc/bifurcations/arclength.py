@@ -96,7 +96,7 @@ class Point:
 
 
 class _Bordered(Equations):
-    """With the place as a last unknown, and a last equation that forbids a change along `normal`."""
+    """The place is a last unknown, and a last equation forbids any change along `normal`."""
 
     def __init__(
         self, point: Point, grids: list[Grid], normal: Direction, borrowed: Preconditioner | None

@@ -78,9 +78,11 @@ def _prc(given: argparse.Namespace) -> int:
         raise NetworkError(f"{given.output}: the network is read from this file; write to another")
 
     from macroprc.cli.prc_report import report_prc
+    from macroprc.cli.rehearsal import rehearsed
 
     try:
-        report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
+        with rehearsed(network):
+            report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
     except MacroPRCError as error:
         raise type(error)(f"{given.file}: {error}") from None
     return 0

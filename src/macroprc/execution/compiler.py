@@ -8,7 +8,8 @@ import gc
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,8 +17,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.core import event
-from numba.extending import register_jitable
+from numba.core import cgutils, event
+from numba.extending import intrinsic, register_jitable
 
 from macroprc.execution.progress import notice
 
@@ -56,6 +57,19 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
+_waiting: list[Callable[[], None]] = []
+
+
+@contextmanager
+def at_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    """Do something once, if a kernel is not in the cache."""
+    _waiting.append(action)
+    try:
+        yield
+    finally:
+        _waiting.clear()
+
+
 @cache
 def _say_why_it_waits() -> None:
     kept = "later runs reuse them" if cache_folder() else "set NUMBA_CACHE_DIR to keep them"
@@ -72,6 +86,8 @@ class _WhileCompiling(event.Listener):
         if not dispatcher.py_func.__module__.startswith("macroprc."):
             return
         _say_why_it_waits()
+        while _waiting:
+            _waiting.pop()()
         if gc.isenabled():
             self._paused_for = dispatcher
             gc.disable()
@@ -154,3 +170,26 @@ def summing(function: Function) -> Function:
     """The same, compiled into its callers."""
     options = {"no_cpython_wrapper": True, "forceinline": True}
     return _compile(function, _nrt=False, fastmath={"contract", "reassoc"}, **options)
+
+
+@cache
+def address_of(function: Any, signature: Any) -> int:
+    """Where the machine code of an `inner` function begins. It is compiled or loaded now."""
+    function.compile(signature.args)
+    compiled = function.overloads[signature.args]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def caller_by_address(signature: Any) -> Any:
+    """What a kernel calls with such an address, and a tuple of the arguments."""
+
+    def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        types, convention = (signature.return_type, signature.args), context.call_conv
+        function = builder.inttoptr(given[0], convention.get_function_type(*types).as_pointer())
+        arguments = cgutils.unpack_tuple(builder, given[1])
+        return convention.call_function(builder, function, *types, arguments)[1]
+
+    def call(_context: Any, _address: Any, _arguments: Any) -> Any:
+        return signature.return_type(numba.int64, numba.types.Tuple(signature.args)), generate
+
+    return intrinsic(call)

@@ -3,10 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from macroprc.execution.compiler import address_of
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
+from macroprc.formulas.kernels import arithmetic
+from macroprc.formulas.kernels.arithmetic import ON_NUMBERS, ON_ROWS
 from macroprc.formulas.kernels.evaluation import Program, evaluate
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Floats, Integers
+
+
+def program_of(steps: Integers, values: Floats, data: Floats) -> Program:
+    """With the code that these instructions need, which is compiled if it is not yet."""
+    if ((steps[:, 0] == op.GAMMA_HAZARD) | (steps[:, 0] >= op.SPLINE)).any():
+        special = address_of(arithmetic.special_on_numbers, ON_NUMBERS)
+        return Program(steps, values, data, address_of(arithmetic.any_on_rows, ON_ROWS), special)
+    return Program(steps, values, data, address_of(arithmetic.on_rows, ON_ROWS), 0)
 
 
 def join_programs(programs: list[Program]) -> tuple[Program, np.ndarray]:
@@ -18,7 +29,7 @@ def join_programs(programs: list[Program]) -> tuple[Program, np.ndarray]:
         steps.append(program.steps + np.array([0, start, start, 0]))
         values.append(program.values + offset * (program.steps[:, 0] >= op.SPLINE))
     data = np.concatenate([program.data for program in programs])
-    return Program(np.concatenate(steps), np.concatenate(values), data), starts
+    return program_of(np.concatenate(steps), np.concatenate(values), data), starts
 
 
 def lay_out(e: Expression, result: int) -> Program:
@@ -28,7 +39,7 @@ def lay_out(e: Expression, result: int) -> Program:
     chosen = [e.instructions[index] for index in needed]
     steps = [(s.code, place.get(s.left, 0), place.get(s.right, 0), s.depends) for s in chosen]
     values = np.array([step.value for step in chosen], float)
-    return Program(np.array(steps, np.int64), values, np.array(e.data, float))
+    return program_of(np.array(steps, np.int64), values, np.array(e.data, float))
 
 
 def run_program(program: Program, h: ArrayLike, x: ArrayLike) -> Floats:

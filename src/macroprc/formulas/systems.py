@@ -9,6 +9,7 @@ from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression, Instruction
 from macroprc.formulas.kernels.evaluation import Program
 from macroprc.formulas.kernels.systems import evaluate_system
+from macroprc.formulas.program import program_of
 from macroprc.numerics.arrays import Floats, Integers
 
 _WIDTH = 256  # points at a time
@@ -41,7 +42,9 @@ def lay_out_groups(e: Expression, variables: int, groups: Sequence[Sequence[int]
         starts.append(len(rows))
         outputs.append(np.array([place[node] for node in group], np.int64))
     steps = np.array([row[:4] for row in rows], np.int64)
-    program = Program(steps, np.array([row.value for row in rows], float), np.array(e.data, float))
+    program = program_of(
+        steps, np.array([row.value for row in rows], float), np.array(e.data, float)
+    )
     return Layout(program, np.array(starts), outputs)
 
 

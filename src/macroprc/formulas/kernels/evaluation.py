@@ -3,77 +3,35 @@
 A hazard is data to these kernels, so a new formula needs no compiling of machine code.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import index, inlined, inner, kernel, pasted
+from macroprc.execution.compiler import caller_by_address, index, inlined, inner, kernel, pasted
 from macroprc.formulas import operations as op
-from macroprc.formulas.kernels.bicubic import spline, spline_row
-from macroprc.formulas.kernels.gamma import gamma_hazard, gamma_row
+from macroprc.formulas.kernels.arithmetic import ON_NUMBERS, ON_ROWS, on_numbers
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.kernels.elementary import exp, expm1, fill, log_erfc, softplus, tanh
+from macroprc.numerics.kernels.elementary import exp, fill
+
+_call_on_numbers, _call_on_rows = caller_by_address(ON_NUMBERS), caller_by_address(ON_ROWS)
 
 
 class Program(NamedTuple):
-    """Instructions whose last result is the rate."""
+    """Instructions whose last result is the rate. Its addresses hold in this process only."""
 
     steps: Integers  # a row each: operation, left operand, right operand, what it depends on
     values: Floats  # a constant's value, or a spline's offset in `data`
     data: Floats
+    on_rows: int  # the address of what does its instructions to rows
+    special: int  # that of `special_on_numbers`, if it has a special function
 
 
-@inner
-def operate(code: int, a: float, b: float, value: float, data: Floats) -> float:
+@inlined
+def operate(code: int, a: float, b: float, value: float, program: Program) -> float:
     """One operation on numbers."""
-    if code == op.MULTIPLY:
-        return a * b
-    if code == op.ADD:
-        return a + b
-    if code == op.SUBTRACT:
-        return a - b
-    if code == op.DIVIDE:
-        return a / b
-    if code == op.EXP:
-        return exp(a)
-    if code == op.EXPM1:
-        return expm1(a)
-    if code == op.CHAIN:
-        return 0.0 if b == 0.0 else a * b
-    if code == op.POWER:
-        return a * a if b == 2.0 else a**b
-    if code == op.MAXIMUM:
-        return a if a > b or a != a else b
-    if code == op.MINIMUM:
-        return a if a < b or a != a else b
-    if code == op.GATE:
-        return b if a > 0.0 else math.nan
-    if code == op.EITHER:
-        return a if a == a else b
-    if code == op.LOG:
-        return math.log(a)
-    if code == op.LOG1P:
-        return math.log1p(a)
-    if code == op.TANH:
-        return tanh(a)
-    if code == op.ERF:
-        return math.erf(a)
-    if code == op.ERFC:
-        return math.erfc(a)
-    if code == op.LOG_ERFC:
-        return log_erfc(a)
-    if code == op.SOFTPLUS:
-        return softplus(a)
-    if code == op.SIGMOID:
-        return 1.0 / (1.0 + exp(-a))
-    if code == op.STEP:
-        return 1.0 if a > 0.0 else 0.0
-    if code == op.SIN:
-        return math.sin(a)
-    if code == op.GAMMA_HAZARD:
-        return gamma_hazard(a, b)
-    return spline(data, value, a, b, code == op.SPLINE_SLOPE)
+    if code == op.GAMMA_HAZARD or code >= op.SPLINE:
+        return float(_call_on_numbers(program.special, (code, a, b, value, program.data)))
+    return on_numbers(code, a, b)
 
 
 @inlined
@@ -82,45 +40,12 @@ def _copy(source: Floats, target: Floats) -> None:
         target[j] = source[j]
 
 
-@inner
+@inlined
 def operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
-    """One instruction on `count` columns, with the common ones in loops that vectorise."""
-    code, out = program.steps[node, 0], registers[node]
+    """One instruction on `count` columns."""
+    code, value, out = program.steps[node, 0], program.values[node], registers[node][:count]
     a, b = registers[program.steps[node, 1]], registers[program.steps[node, 2]]
-    if code == op.MULTIPLY:
-        for j in range(count):
-            out[j] = a[j] * b[j]
-    elif code == op.ADD:
-        for j in range(count):
-            out[j] = a[j] + b[j]
-    elif code == op.SUBTRACT:
-        for j in range(count):
-            out[j] = a[j] - b[j]
-    elif code == op.DIVIDE:
-        for j in range(count):
-            out[j] = a[j] / b[j]
-    elif code == op.EXP:
-        for j in range(count):
-            out[j] = exp(a[j])
-    elif code == op.EXPM1:
-        for j in range(count):
-            out[j] = expm1(a[j])
-    elif code == op.SOFTPLUS:
-        for j in range(count):
-            out[j] = softplus(a[j])
-    elif code == op.SIGMOID:
-        for j in range(count):
-            out[j] = 1.0 / (1.0 + exp(-a[j]))
-    elif code == op.MAXIMUM:
-        for j in range(count):
-            out[j] = a[j] if a[j] > b[j] or a[j] != a[j] else b[j]
-    elif code == op.SPLINE:
-        spline_row(program.data, program.values[node], a, b, out[:count])
-    elif code == op.GAMMA_HAZARD and count:
-        gamma_row(a[:count], b[0], out)
-    else:
-        for j in range(count):
-            out[j] = operate(code, a[j], b[j], program.values[node], program.data)
+    _call_on_rows(program.on_rows, (code, a, b, value, program.data, out))
 
 
 @pasted
@@ -139,13 +64,10 @@ def rates_at_input(
         code, left, right = steps[node, 0], index(steps[node, 1]), index(steps[node, 2])
         if code == op.INPUT:
             registers[node, 0] = h
+        elif steps[node, 3] == op.ON_INPUT and code == op.EXP:
+            registers[node, 0] = exp(registers[left, 0])
         elif steps[node, 3] == op.ON_INPUT:
-            a, b = registers[left, 0], registers[right, 0]
-            registers[node, 0] = (
-                exp(a)
-                if code == op.EXP
-                else operate(code, a, b, program.values[node], program.data)
-            )
+            operate_on_rows(program, place, registers, np.int64(1))
         else:
             for operand, other in ((left, right), (right, left)):
                 if steps[operand, 3] == op.ON_INPUT:
@@ -170,7 +92,7 @@ def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch
             value = x
         elif code != op.CONSTANT:
             a, b = scratch[index(program.steps[node, 1])], scratch[index(program.steps[node, 2])]
-            value = operate(code, a, b, value, program.data)
+            value = operate(code, a, b, value, program)
         scratch[node] = value
     return scratch[last - 1]
 

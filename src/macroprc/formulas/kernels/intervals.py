@@ -4,6 +4,7 @@ import math
 
 from macroprc.execution.compiler import inlined, inner
 from macroprc.formulas import operations as op
+from macroprc.formulas.kernels.arithmetic import on_numbers
 from macroprc.formulas.kernels.bicubic import CELL, spline, spline_parts
 from macroprc.formulas.kernels.evaluation import Program, operate
 from macroprc.numerics.arrays import Floats
@@ -47,7 +48,7 @@ def _spline(
 
 @inner
 def _enclose(
-    code: int, a0: float, a1: float, b0: float, b1: float, value: float, data: Floats
+    code: int, a0: float, a1: float, b0: float, b1: float, value: float, program: Program
 ) -> tuple[float, float]:
     """The range of one operation over intervals of its operands."""
     if code == op.MULTIPLY:
@@ -61,13 +62,13 @@ def _enclose(
     if code == op.GATE:
         return (b0, b1) if a1 > 0.0 else (math.inf, -math.inf)
     if code == op.EITHER:
-        return operate(op.MINIMUM, a0, b0, value, data), operate(op.MAXIMUM, a1, b1, value, data)
+        return on_numbers(op.MINIMUM, a0, b0), on_numbers(op.MAXIMUM, a1, b1)
     if code == op.SPLINE:
-        return _spline(data, value, a0, a1, b0, b1)
+        return _spline(program.data, value, a0, a1, b0, b1)
     if code == op.SIN:
         middle, radius = math.sin((a0 + a1) / 2), (a1 - a0) / 2
         return max(middle - radius, -1.0), min(middle + radius, 1.0)
-    low, high = operate(code, a0, b0, value, data), operate(code, a1, b1, value, data)
+    low, high = operate(code, a0, b0, value, program), operate(code, a1, b1, value, program)
     if code == op.ERFC or code == op.LOG_ERFC:
         return high, low
     return (low if low == low else -math.inf), high
@@ -98,7 +99,7 @@ def bound_rates(
         if not steps[node, 3] & op.ON_AGE:
             least, most = (h0, h1) if code == op.INPUT else (value, value)
             if code > op.AGE:
-                least, most = _enclose(code, a0[0], a1[0], b0[0], b1[0], value, program.data)
+                least, most = _enclose(code, a0[0], a1[0], b0[0], b1[0], value, program)
             for j in range(count):
                 lo[j], hi[j] = least, most
         elif code == op.AGE:
@@ -115,4 +116,4 @@ def bound_rates(
                 lo[j], hi[j] = expm1(a0[j]), expm1(a1[j])
         else:
             for j in range(count):
-                lo[j], hi[j] = _enclose(code, a0[j], a1[j], b0[j], b1[j], value, program.data)
+                lo[j], hi[j] = _enclose(code, a0[j], a1[j], b0[j], b1[j], value, program)

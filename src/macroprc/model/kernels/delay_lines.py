@@ -1,10 +1,10 @@
 """Delays the spikes of each step by any lag in steps, whole or not, and conserves them."""
 
-from macroprc.execution.compiler import index, inlined, kernel
+from macroprc.execution.compiler import also_in_python, index, inlined
 from macroprc.numerics.arrays import Floats
 
 
-@inlined
+@also_in_python
 def early_arrivals(spikes: Floats, step: int, lag: float, positive: bool) -> float:
     """The spikes of a step that arrive floor(lag) steps later; the rest come one step after."""
     part = 1.0 - (lag - int(lag))
@@ -26,11 +26,7 @@ def arriving(spikes: Floats, now: int, lag: float, positive: bool) -> float:
     return late + early_arrivals(spikes, step, lag, positive)
 
 
-@kernel
 def in_transit(spikes: Floats, lag: float, positive: bool) -> float:
     """What a delay line holds at the end of a history."""
     first = len(spikes) - int(lag) - 1
-    total = -early_arrivals(spikes, first, lag, positive)
-    for step in range(first, len(spikes)):
-        total += spikes[index(step)]
-    return total
+    return float(spikes[first:].sum() - early_arrivals(spikes, first, lag, positive))
