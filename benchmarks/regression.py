@@ -82,11 +82,15 @@ def compiling(trees: Trees) -> list[bool]:
         with tempfile.TemporaryDirectory() as empty:
             return python(tree, "-c", code, NUMBA_CACHE_DIR=empty)
 
+    def command(tree: Path) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            return python(tree, "-m", "macroprc", "prc", FILE, NUMBA_CACHE_DIR=empty)
+
     uses = {
         "solvers": "mp.find_cycle(n)",
         "with spiking": "mp.find_cycle(n); mp.simulate_network(n, 1)",
     }
-    return [
+    return [compare("first macroprc prc", 3, *(partial(command, tree) for tree in trees))] + [
         compare(f"first use, {name}", 2, *(partial(cold, tree, call) for tree in trees))
         for name, call in uses.items()
     ]

@@ -17,7 +17,7 @@ from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.numerics.arrays import Complexes, Floats
 
-_MOST_STEPS = 40_000  # per cycle
+_MOST_STEPS = 40_000  # per cycle, for a verdict on stability; a list may take five times as many
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _SMALLEST = 0.05  # of the multipliers that are listed
@@ -26,11 +26,11 @@ _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but give
 
 
 def _extrapolations(
-    at_steps: Callable[[int], Complexes], steps: int
+    at_steps: Callable[[int], Complexes], steps: int, most: int = _MOST_STEPS
 ) -> Iterator[tuple[Complexes, Floats, Floats]]:
     """Ever better multipliers, the last change with the step, and that of the extrapolation."""
     coarse, previous = at_steps(steps), None
-    while (steps := 2 * steps) <= _MOST_STEPS:
+    while (steps := 2 * steps) <= most:
         fine = at_steps(steps)
         change = fine - coarse[np.abs(fine[:, None] - coarse).argmin(axis=1)]
         better = by_modulus(fine + change / 3)
@@ -186,7 +186,8 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
             radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
         return Spectrum(np.append(found.values, radius), max(found.error, doubt), True)
 
-    error, before, refinements = np.inf, np.inf, _extrapolations(at_steps, snapshots.steps)
+    error = np.inf
+    refinements = _extrapolations(at_steps, snapshots.steps, 5 * _MOST_STEPS)
     for values, _, errors in islice(refinements, 1, None):
         moduli = np.abs(values)
         wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))

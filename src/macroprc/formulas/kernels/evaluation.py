@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.execution.compiler import caller_by_address, index, inlined, inner, kernel, pasted
+from macroprc.execution.compiler import caller_by_address, index, inlined, inner, kernel
 from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.arithmetic import ON_NUMBERS, ON_ROWS, on_numbers
 from macroprc.numerics.arrays import Floats, Integers
@@ -48,7 +48,7 @@ def operate_on_rows(program: Program, node: int, registers: Floats, count: int) 
     _call_on_rows(program.on_rows, (code, a, b, value, program.data, out))
 
 
-@pasted
+@inlined
 def rates_at_input(
     program: Program, first: int, last: int, h: float, registers: Floats, count: int
 ) -> tuple[int, float]:

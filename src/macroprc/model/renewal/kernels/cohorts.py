@@ -6,7 +6,7 @@ coarser grid. The refractory period is a delay line, so it need not be a multipl
 
 from typing import Any, NamedTuple
 
-from macroprc.execution.compiler import index, inlined, inner, pasted, summing
+from macroprc.execution.compiler import index, inlined, inner, summing
 from macroprc.formulas.kernels.evaluation import Program, rates_at_input
 from macroprc.model.cohorts.kernels.chances import newest_chance
 from macroprc.model.kernels.delay_lines import arriving, early_arrivals
@@ -101,7 +101,7 @@ def _age_unevenly(mass: Floats, gains: Floats, first: int, last: int, scratch: F
         new[j] = scratch[j]
 
 
-@pasted
+@inlined
 def _exposure(c: Cohorts, a: int, steps: Steps, n: int) -> tuple[int, float]:
     """The integral of each cohort's rate over this step, as a register and a factor on it."""
     m, stimulus, starts = index(c.member[a]), steps.stimulus, c.ages.starts
