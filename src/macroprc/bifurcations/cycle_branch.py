@@ -23,6 +23,7 @@ _ACCURACY = 1e-6
 _SHORTEST = 1e-3  # of the longest step
 _MOST_POINTS = 500  # in each direction
 _PRECISION = 1e-5  # of the multiplier at a bifurcation
+_NEUTRAL = 3e-6  # nearer to the unit circle, a cycle of that accuracy leaves the side open
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,16 @@ class Station:
     def unstable(self) -> int:
         """The number of multipliers outside the unit circle."""
         return int((np.abs(self.multipliers) > 1).sum())
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether a multiplier is too near the unit circle to tell its side."""
+        return bool((np.abs(np.abs(self.multipliers) - 1) < _NEUTRAL).any())
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether all are surely inside."""
+        return not self.unstable and not self.is_neutral
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +114,26 @@ def walk(first: Station, longest: float) -> Walk:
             if len(found.stations) > _MOST_POINTS:
                 found.end = f"it has not ended after {_MOST_POINTS} points"
                 found.gaps.append(found.end)
-    at_end, found.bifurcations = found.bifurcations, []
-    for before, after in pairwise(found.stations):
+    found.bifurcations[:0] = _bifurcations(found.stations, found.gaps)
+    return found
+
+
+def _bifurcations(stations: list[Station], gaps: list[str]) -> list[Bifurcation]:
+    """Those between the stations, in order. What stays open is added to the `gaps`."""
+    if neutral := [
+        _value(each.point) for each in stations if each.is_neutral and not each.unstable
+    ]:
+        gaps.append(
+            f"{len(neutral)} cycles from {min(neutral):.6g} to {max(neutral):.6g} are too near to "
+            "neutral to be called stable"
+        )
+    found = []
+    for before, after in pairwise(each for each in stations if not each.is_neutral):
         try:
-            crossings = _crossings(before, after)
-            found.bifurcations += sorted(crossings, key=lambda c: before.point.distance(c.point))
+            found += sorted(_crossings(before, after), key=lambda c: before.point.distance(c.point))
         except (ConvergenceError, BadRate) as error:
             where = f"{_value(before.point):.6g} and {_value(after.point):.6g}"
-            found.gaps.append(f"a change of stability between {where} was not located: {error}")
-    found.bifurcations += at_end
+            gaps.append(f"a change of stability between {where} was not located: {error}")
     return found
 
 

@@ -136,7 +136,8 @@ def _row(branch: int, station: Station, own: Walk) -> _Row:
     rough, gradient = station.point, None
     try:
         size = fourier.fast_size(1.2 * rough.orbit.size)
-        point = corrected(rough.resampled(size), station.tangent, _TOLERANCE / 30, 16)[0]
+        normal = rough.along_parameter() if rough.place in (0, 1) else station.tangent
+        point = corrected(rough.resampled(size), normal, _TOLERANCE / 30, 16)[0]
         point.orbit.circuit.require_inputs(point.orbit.h)
         error = max(gap(rough.orbit.A, point.orbit.A), *map(abs, rough.to(point)[1:]))
         place = rough.place if rough.place in (0, 1) else point.place
@@ -144,7 +145,7 @@ def _row(branch: int, station: Station, own: Walk) -> _Row:
     except (ConvergenceError, BadRate) as failure:
         own.gaps.append(f"the error of a cycle of {rough.orbit.period:.6g} ms: {failure}")
         return _Row(branch, station, rough.orbit.aligned(), rough.place, np.inf, None)
-    if not station.unstable:
+    if station.is_stable:
         wanted = Tolerance(_TOLERANCE, orbit.circuit.smooth, is_default=True)
         try:
             modulus = float(abs(station.multipliers[0]))
@@ -173,7 +174,7 @@ def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
     variables: dict[str, Variable] = {
         "value": ("point", values, box.units[0], box.names[0]),
         "period": ("point", [row.orbit.period for row in rows], "ms", "period of the cycle"),
-        "stable": ("point", [not row.station.unstable for row in rows], "1", "the cycle attracts"),
+        "stable": ("point", [row.station.is_stable for row in rows], "1", "the cycle attracts"),
         "leading_multiplier": ("point", moduli, "1", "largest modulus of a Floquet multiplier"),
         "branch": ("point", [row.branch for row in rows], "1", "index of the branch"),
         "A": (curves, A, "kHz", "population activity"),

@@ -4,6 +4,7 @@ The map is second order in the step, so multipliers from two steps are extrapola
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macroprc.cycle.echoes import precise_echo_modulus
+from macroprc.cycle.floquet_modes import polished
 from macroprc.cycle.period_map import PeriodMap, by_modulus
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
@@ -186,7 +188,7 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
             radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
         return Spectrum(np.append(found.values, radius), max(found.error, doubt), True)
 
-    error = np.inf
+    error, can_polish = np.inf, all(part.takes_exponents for part in snapshots.parts)
     refinements = _extrapolations(at_steps, snapshots.steps, 5 * _MOST_STEPS)
     for values, _, errors in islice(refinements, 1, None):
         moduli = np.abs(values)
@@ -194,6 +196,13 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
         kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
         before, error = error, float(errors[kept:wanted][:1].sum())
         is_inside = kept < wanted and moduli[kept] < _CLEAR * disc
+        if kept < wanted and not is_inside and can_polish and error > before / 6:
+            # The steps are not yet short enough for their error to fall as it should.
+            can_polish, outside = False, min(wanted, int((moduli > _CLEAR * disc).sum()))
+            with suppress(ConvergenceError):
+                spectrum = listed(*polished(snapshots.orbit, values, outside, tolerance), outside)
+                if spectrum.error <= tolerance:
+                    return spectrum
         if kept == wanted or (is_inside and error > before / 3):
             if (error := (spectrum := listed(values, errors, kept)).error) <= tolerance:
                 return spectrum

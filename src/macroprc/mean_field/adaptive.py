@@ -16,6 +16,8 @@ from macroprc.stimuli.signals import Pulse
 _COARSEST, _FINEST = 64, 32_768  # steps per time scale
 _FINEST_AT_FIRST = 2048  # a start's own volley may be sharper than anything that follows
 _ROUGHNESS, _CHANCE = 0.12, 0.4  # the most of each in a stretch that is resolved
+_PROMPT = 1024  # steps per time scale: a spike that is one of these late is as good as on time
+SATURATED = 0.95  # the share of refractory neurons at which they all fire as fast as they can
 _MOST_VALUES = 3_000_000  # in the curves of one stretch
 
 
@@ -58,7 +60,11 @@ class Stretch:
         A = self.A
         size = A.std(axis=1) + 1e-4 * A.mean(axis=1) + 1e-9 * A.max() + 1e-300
         roughness = (np.sqrt(np.square(np.diff(A, 2)).mean(axis=1)) / size).max()  # (ω dt)²
-        return max(float(np.sqrt(roughness / _ROUGHNESS)), self.trace.chance / _CHANCE)
+        hurry, circuit = self.trace.chance / _CHANCE, self.stepper.circuit
+        # In a burst, neurons may fire again as their refractory period ends, within any step.
+        if (A.mean(axis=1) * circuit.T_ref < SATURATED).all():
+            hurry = min(hurry, 0.99 * _PROMPT * self.dt / time_scale(circuit))
+        return max(float(np.sqrt(roughness / _ROUGHNESS)), hurry)
 
     def start_for(self, stepper: Stepper) -> State:
         """Its end, as step 0 of any stepper."""

@@ -54,10 +54,15 @@ class PeriodicResponse(ABC):
     spikes: Floats  # by phase, in kHz
     mass: float  # all the neurons, the refractory ones too
     values: int  # how many numbers hold the density, as a measure of work
+    takes_exponents = False  # whether it has `vary_growing`
 
     @abstractmethod
     def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
         """The change in the spikes and the mass. That of the inputs is in Fourier coefficients."""
+
+    def vary_growing(self, dA: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
+        """The change in the spikes, if each change is its values by phase times e^(exponent·t)."""
+        raise NotImplementedError
 
     @abstractmethod
     def worth(self, R: Floats, mu: float) -> Worth:

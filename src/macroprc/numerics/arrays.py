@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,3 +11,8 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Complexes = NDArray[Any]
 Integers = NDArray[np.int64]
+
+
+def by_parts(linear: Callable[[Floats], Floats], values: Complexes) -> Complexes:
+    """A linear map of real arrays, on a complex one."""
+    return linear(values.real.copy()) + 1j * linear(values.imag.copy())

@@ -11,7 +11,7 @@ from numpy.polynomial import legendre
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Complexes, Floats, by_parts
 from macroprc.numerics.quadrature import gauss, lagrange
 
 # Two nodes to a phase lose less of a Fourier series than its own truncation does.
@@ -110,7 +110,7 @@ class PeriodicDecay:
         lost = np.eye(len(mixing)) - over_a_period(mixing, self._kept)
         if (exposure := spent[-1, -1].sum()) < _STIFF:
             lost[-1, -1] = -np.expm1(-exposure)
-        self._factors = dgetrf(lost)[:2]
+        self._lost, self._factors = lost, dgetrf(lost)[:2]
 
     def forced(self, source: Floats) -> Floats:
         """From 0 at the start of each block: m at its nodes, and then at its end."""
@@ -137,3 +137,19 @@ class PeriodicDecay:
         m = self.forced(source)
         m[:-1] += self.free[:-1] * self.starts(m[-1].T.copy()).T.copy()
         return m[:-1]
+
+    def solve_growing(self, source: Complexes, exponent: complex) -> Complexes:
+        """The periodic part of m, if the source is this times e^(exponent · t)."""
+        blocks = len(self._kept)
+        times = self.step * (gauss(NODES).nodes[:, None, None] + np.arange(blocks))
+        growth = np.exp(exponent * times)
+        m = by_parts(self.forced, source * growth)
+        start = np.zeros(len(self.mixing), complex)
+        for own, more in zip(self._kept, m[-1].T, strict=True):
+            start = self.mixing @ (own * start + more)
+        gain = np.expm1(exponent * self.step * blocks)
+        start = np.linalg.solve(self._lost + gain * np.eye(len(start)), start)
+        for block, own in enumerate(self._kept):
+            m[:-1, :, block] += self.free[:-1, :, block] * start
+            start = self.mixing @ (own * start + m[-1, :, block])
+        return m[:-1] / growth

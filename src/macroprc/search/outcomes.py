@@ -6,7 +6,7 @@ import numpy as np
 
 from macroprc.cycle.orbit import Orbit
 from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NoRhythmError
-from macroprc.mean_field.adaptive import Stretch
+from macroprc.mean_field.adaptive import SATURATED, Stretch
 from macroprc.mean_field.lyapunov import Exponent
 from macroprc.model.circuit import Circuit
 from macroprc.numerics.arrays import Floats
@@ -59,7 +59,7 @@ class Saturated(ConvergenceError):
 def saturated(circuit: Circuit, A: Floats) -> Saturated | None:
     """Says that a population keeps firing as fast as it can, if one does."""
     shares = A.mean(axis=1) * circuit.T_ref
-    if shares[a := int(shares.argmax())] < 0.95:
+    if shares[a := int(shares.argmax())] < SATURATED:
         return None
     return Saturated(
         f"the firing is too sharp to resolve: each neuron of {circuit.names[a]!r} fires as soon as "

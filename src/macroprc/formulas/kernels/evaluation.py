@@ -41,7 +41,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inlined
-def operate_on_rows(program: Program, node: int, registers: Floats, count: int) -> None:
+def operate_on_rows(program: Program, node: int, registers: Floats, count: int | np.int64) -> None:
     """One instruction on `count` columns."""
     code, value, out = program.steps[node, 0], program.values[node], registers[node][:count]
     a, b = registers[program.steps[node, 1]], registers[program.steps[node, 2]]

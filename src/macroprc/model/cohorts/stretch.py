@@ -4,12 +4,14 @@ Arrays are [age node, phase of the cohort's birth]. Shifts by FFT carry the inpu
 and the spikes back out of it. What passes from one stretch to the next is a function of that phase.
 """
 
+from functools import partial
+
 import numpy as np
 
 from macroprc.model.cohorts.kernels import age_sums as sums
 from macroprc.model.on_cycle import Wave
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Complexes, Floats, by_parts
 from macroprc.numerics.quadrature import Panels
 
 
@@ -78,6 +80,22 @@ class Stretch:
         return sums.vary_flux(
             panels.within(dS), panels.widths, panels.weights, self.S, self.U, self.A, dA, dS, spent
         )
+
+    def vary_growing(
+        self, dA: Complexes, dh: Complexes, slope: Floats, exponent: complex
+    ) -> tuple[Complexes, Complexes]:
+        """The change in the spikes and in ∫ S, if the changes by phase go as e^(exponent·t)."""
+        growth = np.exp(exponent * self.ages)
+        weights, given = self.panels.weights / growth, fourier.analyse(np.array([dh.real, dh.imag]))
+        spikes, spent = np.zeros((2, self.size), complex)
+        for unit in (1, 1j):  # the real part along the cohorts, and then the imaginary one
+            factors = np.column_stack([(growth / unit).real, -(growth / unit).imag])
+            flux, own = fourier.synthesise(factors @ given * self.ahead), np.zeros(self.size)
+            flux *= slope
+            self.vary_flux((dA / unit).real.copy(), flux, own)
+            spikes += unit * by_parts(partial(self._summed, np.fft.rfft(flux)), weights)
+            spent += unit * own
+        return spikes, spent
 
     def earn(self, reward: Floats, mu: float, later: Floats) -> None:
         """Turn a spike's reward into U (reward - Z), where Z is a neuron's worth.

@@ -77,6 +77,8 @@ def age_grid(
 class PeriodicRenewal(PeriodicSurvival):
     """One population under a periodic activity and input, which need not be a solution yet."""
 
+    takes_exponents = True
+
     def __init__(self, hazard: Hazard, wave: Wave, grid: AgeGrid) -> None:
         super().__init__(hazard.T_ref, wave, grid.young)
         self.hazard, self.h = hazard, wave.inputs[0]
@@ -109,6 +111,12 @@ class PeriodicRenewal(PeriodicSurvival):
         mass = cohorts.vary_flux(dA, dS, spent)
         direct = self.tail.direct(d_inputs[0]) if self.tail else self.lump.mass
         return self.varied(dA, cohorts.gathered(dS), mass, spent, direct, d_omega)[:2]
+
+    def vary_growing(self, dA: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
+        spikes, spent = self.cohorts.vary_growing(dA, d_inputs[0], self.slope, exponent)
+        if self.tail:
+            spikes += self.tail.vary_growing(dA - self.A * spent, d_inputs[0], exponent)
+        return spikes
 
     @cached_property
     def leverage(self) -> Floats:

@@ -18,7 +18,7 @@ from macroprc.model.cohorts.stretch import single_births
 from macroprc.model.on_cycle import Wave
 from macroprc.model.renewal.hazard import Hazard
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Complexes, Floats, by_parts
 from macroprc.numerics.quadrature import Panels, gauss, lagrange
 from macroprc.numerics.time_blocks import (
     NODES,
@@ -123,6 +123,18 @@ class Tail:
         change = self._fill(arrivals, lost)
         spikes, mass = self.totals(self.S * change + direct, change)
         return spikes, mass
+
+    def vary_growing(self, reaching: Complexes, dh: Complexes, exponent: complex) -> Complexes:
+        """As the response's, for a change in the cohorts that is `reaching` it if all survive."""
+
+        def joining(births: Floats) -> Floats:
+            arrivals = fourier.analyse(self.survivors * births) * self.arrival
+            return self.entry * self.blocks.at_nodes(arrivals)[:, None]
+
+        direct = by_parts(lambda part: self.direct(fourier.analyse(part)), dh)
+        source = by_parts(joining, reaching) * np.exp(-exponent * (self.hazard.T_ref + self.start))
+        change = self._forward.solve_growing(source - direct, exponent)
+        return by_parts(lambda flux: self.totals(flux)[0], self.S * change + direct)
 
     def by_birth(self, values: Floats) -> tuple[Floats, Floats]:
         """Its spikes as [time, birth] and its mean mass, from each cohort alone at these sizes."""
