@@ -31,7 +31,7 @@ _FORMULAS = (
     "0.5 * sigmoid(h - 3) * tanh((r - T_ref)/tau)",
     "0.02*exp(h) * (r - T_ref)^2 / (tau^2 + (r - T_ref)^2)",
 )
-_STRENGTHS = 0.7, 4.0  # times the critical one
+_STRENGTHS = 0.85, 4.0  # times the critical one
 _RATES = {"E": (1e-3, 0.04), "I": (5e-3, 0.06), "J": (5e-3, 0.06)}  # kHz
 _RHYTHMS = np.geomspace(2, 200, 120) * 2 * np.pi / 1000  # rad/ms
 _REVERSAL = {"E": 70.0, "I": -10.0}  # mV above rest

@@ -17,7 +17,8 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes
 from macroprc.steady.rates import polish
 
-FOLD, DOUBLING, TORUS, BRANCHING, HOPF = "fold", "period doubling", "torus", "branch point", "Hopf"
+FOLD, DOUBLING, TORUS, BRANCHING = "fold", "period doubling", "torus", "branch point"
+HOPF, HALVING = "Hopf", "period halving"  # at the ends of a branch
 SMALLEST = 0.02  # the length of the odd part of the first and last cycle near a branch's end
 _ACCURACY = 1e-6
 _SHORTEST = 1e-3  # of the longest step
@@ -177,12 +178,14 @@ def _merge(found: Walk, remaining: float) -> None:
     last = found.stations[-1]
     box, orbit = last.point.box, last.point.orbit
     even = orbit.A - odd_part(orbit.A)
+    # The parameter goes as the square of the amplitude.
+    place = float(np.clip(last.point.place + last.tangent.place * remaining / 2, 0, 1))
     if (np.ptp(even, axis=1) > np.ptp(orbit.A, axis=1) / 2).all():
-        found.end = "it joins a cycle of half the period"
+        found.end, ahead = "it joins a cycle of half the period", place - last.point.place
+        point = last.point.moved(Direction(even - orbit.A, 0.0, ahead))
+        found.bifurcations.append(Bifurcation(HALVING, point, 1, abs(ahead) + _ACCURACY))
         return
     found.end = "it shrinks to a steady state"
-    # The parameter goes as the square of the amplitude.
-    place = np.clip(last.point.place + last.tangent.place * remaining / 2, 0, 1)
     with suppress(ConvergenceError, BadRate):
         if (h := polish(box.circuit(np.array([place])), orbit.h.mean(axis=1))) is not None:
             seed = np.concatenate([[place], h, [orbit.omega]])

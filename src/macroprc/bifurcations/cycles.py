@@ -64,11 +64,11 @@ def follow_cycle(
     cycle's own; the others leave a period doubling, down to so many `doublings`. A point is a
     `start` for `find_cycle`. `end` says why each branch stops.
 
-    By `bifurcation` it holds the `kind` (fold, period doubling, torus, branch point or Hopf), the
-    `bifurcation_value` with its `uncertainty`, and the period and the branch there. `step` is the
-    longest along the branch: a part of the range, of the period, or of the activity. Two crossings
-    that undo each other within one step are not seen. What could not be done gets a warning, and
-    the attribute `incomplete` lists it.
+    By `bifurcation` it holds the `kind` (fold, period doubling, torus or branch point, and at an
+    end Hopf or period halving), the `bifurcation_value` with its `uncertainty`, and the period and
+    the branch there. `step` is the longest along the branch: a part of the range, of the period, or
+    of the activity. Two crossings that undo each other within one step are not seen. What could not
+    be done gets a warning, and the attribute `incomplete` lists it.
     """
     given = Cycle.read(cycle)
     box = Box(given.network, {str(parameter): (low, high)})

@@ -1,12 +1,11 @@
 """Floquet multipliers, by Arnoldi iteration on the stepper's map over one period.
 
-The map is second order in the step, so multipliers from two steps are extrapolated.
+The map is second order in the step, so multipliers from two steps are extrapolated. Where that
+grows dear, `floquet_modes` takes them as its guesses.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +20,11 @@ from macroprc.numerics.arrays import Complexes, Floats
 
 _MOST_STEPS = 40_000  # per cycle, for a verdict on stability; a list may take five times as many
 _MOST_WORK = 1e10  # cohort updates for the multipliers at one step
+_DEAR = 1e8  # the same, past which polishing them costs less than shorter steps
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _SMALLEST = 0.05  # of the multipliers that are listed
 _CLEAR = 1.03  # times `Snapshots.edge`: no multiplier nearer to it can be told apart
+_NEAR = 1.5  # times `Snapshots.outlasting`: nearer to it, neurons too old for the grid matter
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
@@ -166,7 +167,7 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
     """
     edge, disc = snapshots.edge, snapshots.outlasting
     clear = min(_CLEAR * edge, edge**0.8)
-    least = max(_SMALLEST, clear)
+    least, works = max(_SMALLEST, clear), list[float]()
 
     def allowed(moduli: Floats) -> Floats:
         if edge > _SMALLEST:
@@ -176,7 +177,9 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
 
     def at_steps(steps: int) -> Complexes:
         period_map = PeriodMap(snapshots, steps, 1, True, 4 * _MOST_WORK)
-        return period_map.eigenvalues(count + spare, allowed)
+        values = period_map.eigenvalues(count + spare, allowed)
+        works.append(period_map.work)
+        return values
 
     def listed(values: Complexes, errors: Floats, kept: int) -> Spectrum:
         kept += bool(kept and values[kept - 1].imag > 0)
@@ -188,22 +191,23 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
             radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
         return Spectrum(np.append(found.values, radius), max(found.error, doubt), True)
 
-    error, can_polish = np.inf, all(part.takes_exponents for part in snapshots.parts)
+    error, can_polish = np.inf, all(part.growing_rows for part in snapshots.parts)
     refinements = _extrapolations(at_steps, snapshots.steps, 5 * _MOST_STEPS)
-    for values, _, errors in islice(refinements, 1, None):
-        moduli = np.abs(values)
+    for level, (values, _, errors) in enumerate(refinements):
+        moduli, blurred = np.abs(values), _CLEAR * disc
         wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))
         kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
+        outside = min(wanted, int((moduli > blurred).sum()))
+        if is_polished := can_polish and kept < outside and works[-1] > _DEAR:
+            can_polish = False
+            exact, doubts = polished(snapshots.orbit, values, outside, tolerance)
+            if is_polished := len(exact) > kept:
+                kept, values, errors, blurred = min(len(exact), wanted), exact, doubts, _NEAR * disc
+        if not (level or is_polished):
+            continue
         before, error = error, float(errors[kept:wanted][:1].sum())
-        is_inside = kept < wanted and moduli[kept] < _CLEAR * disc
-        if kept < wanted and not is_inside and can_polish and error > before / 6:
-            # The steps are not yet short enough for their error to fall as it should.
-            can_polish, outside = False, min(wanted, int((moduli > _CLEAR * disc).sum()))
-            with suppress(ConvergenceError):
-                spectrum = listed(*polished(snapshots.orbit, values, outside, tolerance), outside)
-                if spectrum.error <= tolerance:
-                    return spectrum
-        if kept == wanted or (is_inside and error > before / 3):
+        is_hopeless = is_polished or error > before / 3 or works[-1] > 15 * _DEAR
+        if kept == wanted or (moduli[kept] < blurred and is_hopeless):
             if (error := (spectrum := listed(values, errors, kept)).error) <= tolerance:
                 return spectrum
             break

@@ -2,10 +2,13 @@
 
 A small change of the activity is a(t) e^(σt), with a periodic, if the spikes that it causes are
 that change again. Newton's method finds a and σ, and the multiplier is e^(σT). It has no step in
-time, so it also serves where neurons fire faster than any step could follow.
+time, so it also serves where the steps would be too many, or where neurons fire within any step.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -16,91 +19,138 @@ from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats, by_parts
 
-_MOST_ITERATIONS, _MOST_STEPS = 400, 8  # of GMRES, and of Newton's method
+_MOST_ITERATIONS, _MOST_STEPS = 120, 8  # of GMRES, and of Newton's method
 _NUDGE = 1e-5  # of σT, for the derivative in it
 
 
 class _Linearised:
-    """The equations on one grid. A mode is a over each population's peak, as one vector."""
+    """The equations on one grid. A mode is [row, phase], over the peak of each row's population."""
 
     def __init__(self, orbit: Orbit, accuracy: float, order: int) -> None:
         self.orbit, self.parts = orbit, orbit.responses(orbit.grids(accuracy, order))
+        self.owner = np.arange(len(orbit.A)).repeat([part.growing_rows for part in self.parts])
+        self._firsts = np.searchsorted(self.owner, np.arange(len(orbit.A)))
         self._rates = 1j * orbit.omega * np.fft.fftfreq(orbit.size, 1 / orbit.size)
 
     def excess(self, logarithm: complex) -> LinearOperator:
         """The spikes less the activity, for the multiplier with this logarithm."""
         orbit, exponent = self.orbit, logarithm / self.orbit.period
-        coupling = orbit.circuit.coupling(self._rates + exponent)
+        coupling, scale = orbit.circuit.coupling(self._rates + exponent), orbit.peak[self.owner]
 
         def apply(mode: Complexes) -> Complexes:
             check_cancelled()
-            dA = mode.reshape(orbit.A.shape) * orbit.peak
-            dh = np.fft.ifft(np.einsum("nab,bn->an", coupling, np.fft.fft(dA)))
-            each = zip(self.parts, dA, orbit.circuit.inputs_of, strict=True)
-            spikes = np.array([part.vary_growing(a, dh[own], exponent) for part, a, own in each])
-            return (spikes / orbit.peak).ravel() - mode
+            rows = mode.reshape(-1, orbit.size) * scale
+            dh = np.fft.ifft(np.einsum("nab,bn->an", coupling, np.fft.fft(rows[self._firsts])))
+            spikes = [
+                self.parts[a].vary_growing(rows[self.owner == a], dh[own], exponent)
+                for a, own in enumerate(orbit.circuit.inputs_of)
+            ]
+            return (np.concatenate(spikes) / scale).ravel() - mode
 
-        return LinearOperator((orbit.A.size,) * 2, apply, dtype=complex)
+        return LinearOperator((len(self.owner) * orbit.size,) * 2, apply, dtype=complex)
 
     def mode_near(self, logarithm: complex) -> Complexes:
         """By a step of inverse iteration, from a change that is as smooth as the cycle."""
         orbit, rng = self.orbit, np.random.default_rng(0)
-        weights = fourier.resample(rng.standard_normal((len(orbit.A), 16)), orbit.size)
-        return _solved(self.excess(logarithm), (weights * orbit.A / orbit.peak).ravel(), 1e-6)
+        weights = fourier.resample(rng.standard_normal((len(self.owner), 16)), orbit.size)
+        change = weights * (orbit.A / orbit.peak)[self.owner]
+        return _solved(self.excess(logarithm), change.ravel(), 1e-4).reshape(change.shape)
 
-    def root(
-        self, logarithm: complex, mode: Complexes, tolerance: float
+    def correction(
+        self, logarithm: complex, mode: Complexes, residual: Complexes
     ) -> tuple[complex, Complexes]:
-        """Newton's method, until it is well within the tolerance of a root."""
-        for _ in range(_MOST_STEPS):
-            step, mode = self._newton_step(logarithm, mode / np.linalg.norm(mode))
-            logarithm += step
-            if abs(step * np.exp(logarithm)) < 10 * tolerance:  # the next is far shorter
-                return logarithm, mode
-            if abs(step) > 0.2:
-                break
-        raise ConvergenceError("a Floquet multiplier of the cycle's equations did not converge")
-
-    def _newton_step(self, logarithm: complex, mode: Complexes) -> tuple[complex, Complexes]:
-        excess = self.excess(logarithm)
-        residual = excess @ mode
-        slope = (self.excess(logarithm + _NUDGE) @ mode - residual) / _NUDGE
+        """Newton's step in the logarithm and in a mode of unit length, which may be a finer one."""
+        size, excess = self.orbit.size, self.excess(logarithm)
+        own, smooth = _resampled(mode, size).ravel(), _resampled(residual, size)
+        at_own = excess @ own
+        slope = (self.excess(logarithm + _NUDGE) @ own - at_own) / _NUDGE
         # The mode's own direction is free, so that part of the unknown holds the step instead.
-        length = np.linalg.norm(slope)
-        column = slope / length - residual
+        length, dual = np.linalg.norm(slope), own / np.vdot(own, own)
+        column = slope / length - at_own
         bordered = LinearOperator(
-            excess.shape, lambda x: excess @ x + column * np.vdot(mode, x), dtype=complex
+            excess.shape, lambda x: excess @ x + column * np.vdot(dual, x), dtype=complex
         )
-        found = _solved(bordered, -residual, 1e-4)
-        along = np.vdot(mode, found)
-        return complex(along / length), mode + found - along * mode
+        found = _solved(bordered, -smooth.ravel(), 1e-3)
+        along = np.vdot(dual, found)
+        # Higher harmonics hardly outlast an interval, so their excess is minus themselves.
+        change = (found - along * own).reshape(smooth.shape) - smooth
+        return complex(along / length), _resampled(change, mode.shape[1]) + residual
+
+
+def _root(
+    exact: _Linearised,
+    rough: _Linearised,
+    tolerance: float,
+    logarithm: complex,
+    start: Complexes | None,
+) -> tuple[complex, Complexes]:
+    """Newton's method, with the slopes of the rough grid."""
+    mode = _resampled(rough.mode_near(logarithm) if start is None else start, exact.orbit.size)
+    for _ in range(_MOST_STEPS):
+        mode /= np.linalg.norm(mode)
+        residual = (exact.excess(logarithm) @ mode.ravel()).reshape(mode.shape)
+        step, change = rough.correction(logarithm, mode, residual)
+        logarithm, mode = logarithm + step, mode + change
+        if abs(step * np.exp(logarithm)) < tolerance and np.linalg.norm(change) < 1e-3:
+            return logarithm, mode
+        if abs(step) > 0.2:
+            break
+    raise ConvergenceError("a Floquet multiplier of the cycle's equations did not converge")
+
+
+def _resampled(rows: Complexes, size: int) -> Complexes:
+    return by_parts(partial(fourier.resample, size=size), rows)
 
 
 def _solved(operator: LinearOperator, target: Complexes, accuracy: float) -> Complexes:
-    found, failed = gmres(operator, target, rtol=accuracy, restart=_MOST_ITERATIONS, maxiter=2)
+    found, failed = gmres(operator, target, rtol=accuracy, restart=_MOST_ITERATIONS, maxiter=1)
     if failed:
         raise ConvergenceError("the equations of a Floquet multiplier could not be solved")
     return found
 
 
+def _refined(orbit: Orbit, guesses: Complexes, tolerance: float) -> Iterator[Complexes]:
+    """On ever finer grids, the multipliers near as many of the first guesses as lead to one."""
+    size = max(min(fourier.size_for(orbit.A, 30 * tolerance), orbit.size), 32)
+    rough = _Linearised(orbit.resampled(size), tolerance, 12)
+    roots: list[tuple[complex, Complexes | None]] = [(each, None) for each in np.log(guesses)]
+    size = max(min(fourier.size_for(orbit.A, tolerance / 30), orbit.size), 32)
+    for part, order in ((1e-2, 14), (2e-3, 16), (4e-4, 18)):
+        exact = _Linearised(orbit.resampled(size), part * tolerance, order)
+        starts, roots = roots, []
+        with suppress(ConvergenceError):
+            for logarithm, mode in starts:
+                roots.append(_root(exact, rough, tolerance / 2, logarithm, mode))
+        if not roots:
+            return
+        del exact
+        yield np.exp(np.array([logarithm for logarithm, _ in roots], complex))
+        size = fourier.fast_size(1.1 * size)
+
+
 def polished(
     orbit: Orbit, guesses: Complexes, count: int, tolerance: float
 ) -> tuple[Complexes, Floats]:
-    """The multipliers near the first `count` guesses, and how far a finer grid moved each."""
-    upper = [guess for guess in guesses[:count] if guess.imag >= 0]
-    coarse, starts = _Linearised(orbit, 1e-9, 14), np.log(np.array(upper, complex))
-    roots = [coarse.root(start, coarse.mode_near(start), tolerance) for start in starts]
-    del coarse
-    size = fourier.fast_size(1.1 * orbit.size)
-    fine, values, errors = _Linearised(orbit.resampled(size), 1e-10, 16), [], []
-    for guess, (rough, mode) in zip(upper, roots, strict=True):
-        mode = by_parts(partial(fourier.resample, size=size), mode.reshape(orbit.A.shape))
-        value = np.exp(fine.root(rough, mode.ravel(), tolerance)[0])
-        # The trivial multiplier at 1 solves these equations too.
-        others = np.append(guesses[guesses != guess], 1)
-        if abs(value - guess) > np.abs(others - guess).min() / 3:
-            raise ConvergenceError("a guess at a Floquet multiplier led to another one")
-        own = [value, value.conjugate()] if guess.imag else [value.real]
-        values += own
-        errors += [abs(value - np.exp(rough)) + tolerance / 10] * len(own)
-    return np.array(values, complex), np.array(errors)
+    """The multipliers near the first guesses, and how far a finer grid moved each.
+
+    There are `count`, or as many as reach the tolerance.
+    """
+    upper = guesses[:count][guesses[:count].imag >= 0] + 0j
+    # Each must stay nearer to its own guess than to another, or to the trivial multiplier.
+    gaps = np.abs(upper[:, None] - np.append(guesses, 1))
+    reach, best, errors = np.where(gaps > 0, gaps, np.inf).min(axis=1) / 3, upper[:0], np.zeros(0)
+    with suppress(ConvergenceError):
+        for coarse, fine in pairwise(_refined(orbit, upper, tolerance)):
+            moved = np.abs(fine - coarse[: len(fine)]) + tolerance / 10
+            is_good = (moved <= tolerance) & (
+                np.abs(fine - upper[: len(fine)]) < reach[: len(fine)]
+            )
+            if (kept := int(np.cumprod(is_good).sum())) > len(best):
+                best, errors = fine[:kept], moved[:kept]
+            if kept == len(fine):
+                break
+    is_pair = upper[: len(best)].imag > 0
+    values = np.where(is_pair, best, best.real).repeat(1 + is_pair)
+    values[np.cumsum(1 + is_pair)[is_pair] - 1] = best[is_pair].conj()
+    ranks = np.argsort(-np.abs(values), kind="stable")
+    return values[ranks], errors.repeat(1 + is_pair)[ranks]

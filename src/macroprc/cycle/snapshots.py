@@ -7,16 +7,24 @@ import numpy as np
 
 from macroprc.cycle.echoes import echo_modulus
 from macroprc.cycle.orbit import Orbit
+from macroprc.errors import ConvergenceError
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.on_cycle import PeriodicResponse
 from macroprc.numerics import fourier, periodic
+
+
+def _responses(orbit: Orbit) -> list[PeriodicResponse]:
+    try:
+        return orbit.responses(orbit.grids(1e-8, 14))
+    except ConvergenceError:  # that many ages do not fit; a stepper errs by more than these
+        return orbit.responses(orbit.grids(1e-6, 14))
 
 
 class Snapshots:
     """An orbit with its densities, ready to be handed to a stepper."""
 
     def __init__(self, orbit: Orbit, parts: list[PeriodicResponse] | None = None) -> None:
-        self.orbit, self.parts = orbit, parts or orbit.responses(orbit.grids(1e-9, 16))
+        self.orbit, self.parts = orbit, parts or _responses(orbit)
 
     def with_finer_classes(self) -> "Snapshots":
         """For a stepper of `Circuit.with_finer_classes`."""

@@ -17,7 +17,14 @@ from macroprc.figures.style import Data
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
-_MARKS = {"Hopf": "o", "fold": "s", "period doubling": "D", "torus": "^", "branch point": "X"}
+_MARKS = {
+    "Hopf": "o",
+    "fold": "s",
+    "period doubling": "D",
+    "period halving": "d",
+    "torus": "^",
+    "branch point": "X",
+}
 _MOST_PRCS = 9
 
 

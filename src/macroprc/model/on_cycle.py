@@ -54,14 +54,18 @@ class PeriodicResponse(ABC):
     spikes: Floats  # by phase, in kHz
     mass: float  # all the neurons, the refractory ones too
     values: int  # how many numbers hold the density, as a measure of work
-    takes_exponents = False  # whether it has `vary_growing`
+    growing_rows = 0  # the rows that `vary_growing` takes, if it has that
 
     @abstractmethod
     def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
         """The change in the spikes and the mass. That of the inputs is in Fourier coefficients."""
 
-    def vary_growing(self, dA: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
-        """The change in the spikes, if each change is its values by phase times e^(exponent·t)."""
+    def vary_growing(self, rows: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
+        """As `vary`, if each change is its values by phase times e^(exponent·t).
+
+        The first row is the change in the activity, and the others that in whatever else its spikes
+        carry. It returns the same of the spikes that follow.
+        """
         raise NotImplementedError
 
     @abstractmethod

@@ -1,8 +1,7 @@
 """Names for the array types of the numerics."""
 
-from typing import Any
-
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray

@@ -34,7 +34,7 @@ def search_cycle(network: Network, tolerance: float | None = None, start: Start 
 @serial_algebra
 def refine_chosen(rhythms: "Dataset") -> "Dataset":
     """What `find_cycle` gives, from a result of `find_rhythms` and with no second search."""
-    network = network_of(rhythms, "rhythms", "A", "period", "chosen")
+    network = network_of(rhythms, "rhythms")
     if "no_rhythm" in rhythms.attrs:
         behaviour = Behaviour(rhythms["behaviour"].values[0])
         raise NoRhythmError(rhythms.attrs["no_rhythm"], behaviour=behaviour)

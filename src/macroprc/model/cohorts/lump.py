@@ -6,12 +6,13 @@ Their mass m obeys m' = inflow - S m, which is solved exactly however long they 
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import circulant, lu_factor, lu_solve
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.model.cohorts.stretch import single_births
 from macroprc.model.on_cycle import Wave
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Complexes, Floats, Integers, by_parts
 
 
 class Lump:
@@ -21,6 +22,7 @@ class Lump:
         self.omega, self.A, self.size = wave.omega, wave.A, len(wave.A)
         self.oldest, self.survivors, self.exists = oldest, survivors, rate is not None
         self.mass, self.rate = np.zeros((2, self.size))
+        self._growing: tuple[complex, tuple[Complexes, Integers]] | None = None
         if rate is not None:
             self.rate = np.maximum(rate, 1e-100)
             self.refill(wave.A)
@@ -69,6 +71,20 @@ class Lump:
         change = self._fill(source)
         return self.rate * change + direct, change
 
+    def vary_growing(self, reaching: Complexes, direct: Complexes, exponent: complex) -> Complexes:
+        """The change in its spikes, if all changes go as e^(exponent·t).
+
+        `reaching` is that in each cohort, if all its neurons survive.
+        """
+        if self._growing is None or self._growing[0] != exponent:
+            self._growing = exponent, lu_factor(self._derivative() + np.diag(self.rate + exponent))
+        source = self.on_arrival_growing(self.survivors * reaching, exponent) - direct
+        return self.rate * lu_solve(self._growing[1], source) + direct
+
+    def on_arrival_growing(self, values: Complexes, exponent: complex) -> Complexes:
+        """As `on_arrival`, without the growth since their birth."""
+        return by_parts(self.on_arrival, values) * np.exp(-exponent * self.oldest)
+
     def by_birth(self, values: Floats) -> tuple[Floats, Floats]:
         """Its spikes as [time, birth] and its mean mass, from each cohort alone at these sizes."""
         if not self.exists:
@@ -103,6 +119,8 @@ class Lump:
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
-        column, index = fourier.derivative(np.eye(1, self.size)[0]), np.arange(self.size)
-        derivative = self.omega * column[index[:, None] - index]
-        return dgetrf(derivative + self._without_scale(np.diag(self.rate)))[:2]
+        return dgetrf(self._derivative() + self._without_scale(np.diag(self.rate)))[:2]
+
+    def _derivative(self) -> Floats:
+        """The matrix of d/dt."""
+        return self.omega * circulant(fourier.derivative(np.eye(1, self.size)[0]))

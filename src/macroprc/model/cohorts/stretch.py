@@ -81,21 +81,16 @@ class Stretch:
             panels.within(dS), panels.widths, panels.weights, self.S, self.U, self.A, dA, dS, spent
         )
 
-    def vary_growing(
-        self, dA: Complexes, dh: Complexes, slope: Floats, exponent: complex
-    ) -> tuple[Complexes, Complexes]:
-        """The change in the spikes and in ∫ S, if the changes by phase go as e^(exponent·t)."""
-        growth = np.exp(exponent * self.ages)
-        weights, given = self.panels.weights / growth, fourier.analyse(np.array([dh.real, dh.imag]))
-        spikes, spent = np.zeros((2, self.size), complex)
-        for unit in (1, 1j):  # the real part along the cohorts, and then the imaginary one
-            factors = np.column_stack([(growth / unit).real, -(growth / unit).imag])
-            flux, own = fourier.synthesise(factors @ given * self.ahead), np.zeros(self.size)
-            flux *= slope
-            self.vary_flux((dA / unit).real.copy(), flux, own)
-            spikes += unit * by_parts(partial(self._summed, np.fft.rfft(flux)), weights)
-            spent += unit * own
-        return spikes, spent
+    def along_growing(self, values: Complexes, exponent: complex) -> Floats:
+        """The real part of `along`, for values that grow as e^(exponent·t) from each birth on."""
+        growth, parts = np.exp(exponent * self.ages), np.array([values.real, -values.imag])
+        growing = np.column_stack([growth.real, growth.imag]) @ fourier.analyse(parts)
+        return fourier.synthesise(growing * self.ahead)
+
+    def gathered_growing(self, values: Floats, exponent: complex) -> Complexes:
+        """As `gathered`, without that growth."""
+        weights = self.panels.weights * np.exp(-exponent * self.ages)
+        return by_parts(partial(self._summed, np.fft.rfft(values)), weights)
 
     def earn(self, reward: Floats, mu: float, later: Floats) -> None:
         """Turn a spike's reward into U (reward - Z), where Z is a neuron's worth.

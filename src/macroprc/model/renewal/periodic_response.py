@@ -77,7 +77,7 @@ def age_grid(
 class PeriodicRenewal(PeriodicSurvival):
     """One population under a periodic activity and input, which need not be a solution yet."""
 
-    takes_exponents = True
+    growing_rows = 1
 
     def __init__(self, hazard: Hazard, wave: Wave, grid: AgeGrid) -> None:
         super().__init__(hazard.T_ref, wave, grid.young)
@@ -112,11 +112,18 @@ class PeriodicRenewal(PeriodicSurvival):
         direct = self.tail.direct(d_inputs[0]) if self.tail else self.lump.mass
         return self.varied(dA, cohorts.gathered(dS), mass, spent, direct, d_omega)[:2]
 
-    def vary_growing(self, dA: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
-        spikes, spent = self.cohorts.vary_growing(dA, d_inputs[0], self.slope, exponent)
+    def vary_growing(self, rows: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
+        cohorts, (dA,), (dh,) = self.cohorts, rows, d_inputs
+        spikes, spent = np.zeros((2, self.size), complex)
+        for unit in (1, 1j):  # along the cohorts, the real and the imaginary part never mix
+            flux, own = cohorts.along_growing(dh / unit, exponent), np.zeros(self.size)
+            flux *= self.slope
+            cohorts.vary_flux((dA / unit).real.copy(), flux, own)
+            spikes += unit * cohorts.gathered_growing(flux, exponent)
+            spent += unit * own
         if self.tail:
-            spikes += self.tail.vary_growing(dA - self.A * spent, d_inputs[0], exponent)
-        return spikes
+            spikes += self.tail.vary_growing(dA - self.A * spent, dh, exponent)
+        return spikes[None]
 
     @cached_property
     def leverage(self) -> Floats:

@@ -14,6 +14,7 @@ from macroprc.model.cohorts.stretch import by_birth
 from macroprc.model.on_cycle import Wave, Worth
 from macroprc.model.stateful.ages import Ages, choose_ages
 from macroprc.model.stateful.closure import Closure, Faintness, solve_births
+from macroprc.model.stateful.growing import vary_growing
 from macroprc.model.stateful.last_found import LastFound
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.snapshots import cohorts_at
@@ -102,6 +103,7 @@ class PeriodicStateful(PeriodicSurvival):
         runs = panels.in_runs(_AT_ONCE // (panels.order * self.size) + 1)
         self.stretches = [StatefulStretch(neuron, name, wave, each) for each in runs]
         self.closure: Closure | None = None
+        self.growing_rows = 1 + len(neuron.carried)
         if neuron.carried:
             self.faint = grid.faint.of(wave.A)
             self.closure = solve_births(self, grid.births, accuracy)
@@ -141,7 +143,8 @@ class PeriodicStateful(PeriodicSurvival):
         totals[:, 0] += np.array(self.last_resets) * self.lump.spikes
         return totals
 
-    def _in_lump(self, output: int, changes: Changes) -> Floats:
+    def in_lump(self, output: int, changes: Changes) -> Floats:
+        """The lump's mass times the change in its rate or in a reset."""
         found = self.late.of(output, changes) if self.lump.exists else None
         return np.zeros(self.size) if found is None else self.lump.mass * found[0]
 
@@ -168,16 +171,19 @@ class PeriodicStateful(PeriodicSurvival):
         for i in range(size) if d_omega else ():
             late[i] = late.get(i, 0) - d_omega * self.oldest * fourier.derivative(self.last[i, 0])
         spikes, mass, of_lump = self.varied(
-            dA, spikes, mass, spent, self._in_lump(size, late), d_omega
+            dA, spikes, mass, spent, self.in_lump(size, late), d_omega
         )
         if self.closure is None:
             return spikes, mass
         if d_omega:
             totals -= d_omega * fourier.derivative(self.reset_totals()[:, 1])
         for j, last in enumerate(self.last_resets):
-            totals[j] += last * of_lump + self.lump.rate * self._in_lump(size + 1 + j, late)
+            totals[j] += last * of_lump + self.lump.rate * self.in_lump(size + 1 + j, late)
         more_spikes, more_mass = self.closure.effect(spikes[:, None], totals[..., None])
         return spikes + more_spikes[:, 0], mass + more_mass[0]
+
+    def vary_growing(self, rows: Complexes, d_inputs: Complexes, exponent: complex) -> Complexes:
+        return vary_growing(self, rows, d_inputs, exponent)
 
     def uncoupled(self) -> tuple[Floats, Floats]:
         spikes, mass = super().uncoupled()
