@@ -26,6 +26,7 @@ class Solution:
     last_step: float = 0.0  # relative, if rounding kept it from getting any smaller
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an iterate that overflows is no solution
 def newton(
     guess: Orbit,
     grids: list[Grid],
