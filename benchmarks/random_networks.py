@@ -54,7 +54,7 @@ def _neuron(rng: np.random.Generator, kind: str, name: str) -> dict[str, Any]:
     if kind == "formula":
         return neuron | {"rate": str(rng.choice(_FORMULAS)), "parameters": {"tau": tau}}
     if kind == "table":
-        h, x = np.linspace(-120, 60, 181), np.linspace(0, 6 * tau, 31)
+        h, x = np.linspace(-400, 100, 501), np.linspace(0, 6 * tau, 31)
         rates = 0.03 * np.logaddexp(0, h)[:, None] * -np.expm1(-x / tau)
         return neuron | {"h": h.tolist(), "r": (T_ref + x).tolist(), "S": rates.tolist()}
     membrane = {"tau_m": tau, "V_reset": rng.uniform(0, 10)}

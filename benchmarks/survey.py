@@ -1,9 +1,9 @@
 """Solves seeded random networks, measures what each costs, and checks each verdict by other means.
 
-    ./run python benchmarks/survey.py [--first 1000] [--count 200] [--unchecked]
+    ./run python benchmarks/survey.py [--first 2000] [--count 200] [--unchecked]
 
-Seeds under 1000 are for tuning. Each network has a process of its own, on one core, which also
-times the unit: the cycle and adjoint of the paper's network.
+Seeds under 2000 are for tuning. Each network has a process of its own, on one core, which also
+times the unit: the cycle and adjoint of the paper's network. Times are the processor's.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import multiprocessing
 import resource
 import sys
 import time
+import timeit
 import warnings
 from collections import Counter
 from functools import partial
@@ -19,7 +20,7 @@ from typing import Any
 
 import numpy as np
 from random_networks import STYLES, random_network
-from timing import NETWORK, ROOT, best_of
+from timing import NETWORK, ROOT
 from verdict_checks import check_no_rhythm, check_rhythm
 
 import macroprc as mp
@@ -41,7 +42,8 @@ def solve(network: mp.Network) -> tuple[Any, Any]:
 def survey_one(checked: bool, seed: int) -> Row:
     """The verdict on one network, what it cost, and what is wrong with it."""
     network = random_network(seed)  # which simulates it, and so compiles its stepper
-    unit, started = best_of(3, partial(solve, NETWORK)), time.perf_counter()
+    unit = min(timeit.repeat(partial(solve, NETWORK), timer=time.process_time, repeat=3, number=1))
+    started = time.process_time()
     row: Row = {"seed": seed, "style": STYLES[seed % len(STYLES)], "wrong": None}
     try:
         cycle, adjoint = solve(network)
@@ -53,16 +55,16 @@ def survey_one(checked: bool, seed: int) -> Row:
         check = partial(check_no_rhythm, network, error.behaviour, seed)
     except mp.MacroPRCError as error:
         row |= {"verdict": "unanswered", "note": str(error)[:400]}
-    row["seconds"] = time.perf_counter() - started
+    row["seconds"] = time.process_time() - started
     row["units"] = row["seconds"] / unit
     row["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
     if row["verdict"] == "rhythm":
-        started = time.perf_counter()
+        started = time.process_time()
         try:
             row["multiplier"] = float(mp.floquet_multipliers(cycle)["modulus"][0])
         except mp.MacroPRCError as error:
             row["no_multipliers"] = str(error)
-        row["multiplier_seconds"] = time.perf_counter() - started
+        row["multiplier_seconds"] = time.process_time() - started
     if checked and row["verdict"] != "unanswered":
         try:
             row["wrong"] = check()
@@ -92,7 +94,7 @@ def summarise(rows: list[Row]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--first", type=int, default=2000, help="the first seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--unchecked", action="store_true", help="only measure the cost")
     parser.add_argument("--processes", type=int, default=usable_cores())

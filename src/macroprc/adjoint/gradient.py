@@ -7,6 +7,7 @@ integral, which is computed here as well, is an independent check.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -157,11 +158,12 @@ def refine_gradient(
     orbit: Orbit, tolerance: Tolerance, solved: bool = False, near: Guess | None = None
 ) -> tuple[Gradient, float, int]:
     """The gradient and its cycle to a tolerance, the bound on their error, and the grids used."""
-    slack = 3  # the first rung is never returned, and its error is measured
+    # The first rung is never returned. Past the second, what the iterations leave may be the cause.
+    slacks = chain([3, 1, 0.03], repeat(1e-3))
 
     def derive(solution: Solution) -> Gradient:
-        nonlocal near, slack
-        gradient, slack = Gradient.solve(solution, slack * tolerance.residual, near), 1
+        nonlocal near
+        gradient = Gradient.solve(solution, next(slacks) * tolerance.residual, near)
         near = gradient.as_guess()
         # The next rung borrows from this one's equations.
         solution.equations.preconditioner = near.preconditioner

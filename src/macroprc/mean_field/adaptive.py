@@ -55,16 +55,21 @@ class Stretch:
         return bool((late < 2 / 3 * early).all())
 
     @cached_property
-    def coarseness(self) -> float:
-        """About the step, over the longest that would resolve this activity."""
+    def roughness(self) -> float:
+        """About the step, over the longest that would resolve the shape of this activity."""
         A = self.A
         size = A.std(axis=1) + 1e-4 * A.mean(axis=1) + 1e-9 * A.max() + 1e-300
-        roughness = (np.sqrt(np.square(np.diff(A, 2)).mean(axis=1)) / size).max()  # (ω dt)²
+        bend = (np.sqrt(np.square(np.diff(A, 2)).mean(axis=1)) / size).max()  # (ω dt)²
+        return float(np.sqrt(bend / _ROUGHNESS))
+
+    @cached_property
+    def coarseness(self) -> float:
+        """The same, if the step must also resolve how long a neuron takes to fire."""
         hurry, circuit = self.trace.chance / _CHANCE, self.stepper.circuit
         # In a burst, neurons may fire again as their refractory period ends, within any step.
-        if (A.mean(axis=1) * circuit.T_ref < SATURATED).all():
+        if (self.A.mean(axis=1) * circuit.T_ref < SATURATED).all():
             hurry = min(hurry, 0.99 * _PROMPT * self.dt / time_scale(circuit))
-        return max(float(np.sqrt(roughness / _ROUGHNESS)), hurry)
+        return max(self.roughness, hurry)
 
     def start_for(self, stepper: Stepper) -> State:
         """Its end, as step 0 of any stepper."""
@@ -109,7 +114,9 @@ class AdaptiveRun:
                 continue
             if stretch.coarseness <= 1:
                 break
-            if not self.time and self._steps >= _FINEST_AT_FIRST:
+            # A kick makes neurons fire at once, which says nothing of what follows.
+            is_kicked = bool(pulses) and stretch.roughness <= 1
+            if not self.time and (is_kicked or self._steps >= _FINEST_AT_FIRST):
                 break
             self._steps *= 4 if stretch.coarseness > 2 else 2
             if self._steps > _FINEST or self.work + 2 * stretch.trace.work > self.most_work:

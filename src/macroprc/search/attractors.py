@@ -9,7 +9,7 @@ import numpy as np
 from macroprc.cycle.origins import Origin, origin_of
 from macroprc.errors import ConvergenceError, NetworkError, NoRhythmError
 from macroprc.execution.progress import stage
-from macroprc.mean_field.starts import kicks, volley_at
+from macroprc.mean_field.starts import kicks, time_scale, volley_at
 from macroprc.model.circuit import Circuit
 from macroprc.search.known_solutions import KnownSolutions
 from macroprc.search.outcomes import Attempt, Rhythm
@@ -19,6 +19,7 @@ from macroprc.steady.rates import steady_inputs
 
 _WORK = 8e9  # cohort updates for one start, some twenty seconds; once two have used it, less
 _MOST_MODES = 12
+_FASTEST = 50  # radians per time scale
 _RINGING = 0.15  # the most decay per radian of a stable mode that is followed to large amplitude
 
 
@@ -55,7 +56,10 @@ class Search:
         self, state: SteadyState, name: str, has_rivals: bool
     ) -> Iterator[tuple[str, Callable[[], Rhythm]]]:
         ringing = state.modes[:1][-state.modes[:1].real < _RINGING * state.modes[:1].imag]
-        for mode in ringing if state.stable else state.unstable_modes[:_MOST_MODES]:
+        growing = state.unstable_modes
+        if has_rivals:  # a state near saturation has endless fast modes, which lead to a rival
+            growing = growing[growing.imag * time_scale(self.circuit) < _FASTEST]
+        for mode in ringing if state.stable else growing[:_MOST_MODES]:
             if mode.imag:
                 start = f"the mode at {500 * mode.imag / np.pi:.4g} Hz of {name}"
                 yield start, partial(self._from_mode, state, mode)

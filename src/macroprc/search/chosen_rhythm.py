@@ -28,7 +28,10 @@ def search_cycle(network: Network, tolerance: float | None = None, start: Start 
     wanted = Tolerance.of(network, circuit, tolerance)
     named = named_origin(network, circuit, start)
     period = network.rhythm.period if network.rhythm and start is None else None
-    return _refined(network, *choose(Search(circuit).attempts(named), period), wanted)
+    name, rhythm = choose(Search(circuit).attempts(named), period)
+    # As `find_rhythms` stores it, so that a study gets the same digits.
+    orbit = Orbit(circuit, rhythm.orbit.aligned().A, fourier.TWO_PI / rhythm.orbit.period)
+    return _refined(network, name, Rhythm(orbit, rhythm.multiplier), wanted)
 
 
 @serial_algebra

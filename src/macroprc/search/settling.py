@@ -40,8 +40,13 @@ class Settling:
             stretch = self._advance(duration)
             lags = recurrences(stretch.A) if stretch.spread > 1e-6 else []
             cycle, is_stuck = None, stretch.spread < 1e-6
-            for lag in lags[:4] if stretch.coarseness <= 1 and not stretch.is_fading else ():
-                cycle, is_on_it = self._cycle_ahead(stretch, lag, lag.lag < 1.2 * lags[0].lag)
+            close = [lag for lag in lags[:4] if lag.mismatch <= 0.05]
+            for lag in close if stretch.coarseness <= 1 and not stretch.is_fading else ():
+                # A longer lag can fit by chance, unless no shorter one comes near.
+                is_shortest = lag.lag < 1.2 * lags[0].lag or (
+                    lag is close[0] and lag.mismatch < 2e-5
+                )
+                cycle, is_on_it = self._cycle_ahead(stretch, lag, is_shortest)
                 if cycle and cycle.multiplier < 1:
                     return cycle
                 is_stuck |= is_on_it
@@ -76,7 +81,7 @@ class Settling:
     ) -> tuple[Rhythm | None, bool]:
         """The cycle of this period that the simulation heads for, and whether it is on it."""
         A, dt = stretch.A, stretch.dt
-        if lag.mismatch > (0.05 if is_shortest else 2e-4) or 2 * lag.lag + 2 > A.shape[1]:
+        if (lag.mismatch > 2e-4 and not is_shortest) or 2 * lag.lag + 2 > A.shape[1]:
             return None, False
         guess = last_cycle(self.circuit, A, dt, lag.lag)
         if guess.size > most_phases(self.circuit) / (2 if is_shortest else 4):

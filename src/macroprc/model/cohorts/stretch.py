@@ -14,6 +14,9 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats, by_parts
 from macroprc.numerics.quadrature import Panels
 
+# Products of smaller numbers end up subnormal, which some processors take 20 times as long for.
+_NOTHING = 1e-100
+
 
 def single_births(size: int) -> Complexes:
     """[birth, harmonic]: the Fourier coefficients of each cohort alone."""
@@ -62,12 +65,14 @@ class Stretch:
 
     def spread(self, values: Floats) -> Complexes:
         """[birth, harmonic]: for `by_birth`, which takes the sum of these over the stretches."""
+        values = np.where(np.abs(values) > _NOTHING, values, 0.0)
         return ((values.T * self.panels.weights) @ self.ahead.view(float)).view(complex)
 
     def survive(self, S: Floats, spent: Floats) -> None:
         """Work out the survival. `spent` is ∫ S up to the stretch, and then past it."""
         self.S, self.U = S, np.empty(S.shape)
         sums.survive(self.panels.within(S), self.panels.widths, self.U, spent)
+        np.maximum(self.U, _NOTHING, out=self.U)
 
     @property
     def q(self) -> Floats:

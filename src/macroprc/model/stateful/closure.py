@@ -35,10 +35,10 @@ class Faintness:
         """For a grid that measures the error of this one."""
         return Faintness(self.least / 10, self.margin / 10)
 
-    def of(self, A: Floats) -> float:
-        """The noise shows in the highest harmonics, or where the activity is negative."""
-        tail = np.abs(fourier.analyse(A)[len(A) * 3 // 7 :]).max()
-        noise = max(tail, -A.min()) / (np.abs(A).max() + 1e-300)
+    def of(self, *activities: Floats) -> float:
+        """The noise shows in the highest harmonics, or where an activity is negative."""
+        A = np.array([each / (np.abs(each).max() + 1e-300) for each in activities])
+        noise = max(np.abs(fourier.analyse(A)[:, A.shape[1] * 3 // 7 :]).max(), -A.min())
         wanted = max(self.margin * noise, self.least, 1e-13)
         if not self._level / 10 < wanted < 3 * self._level:
             self._level = wanted
@@ -131,9 +131,11 @@ def solve_births(part: Any, births: LastFound, accuracy: float) -> Closure:
     Far from the solution it is damped, towards taking one generation of neurons after another.
     """
     carried, step, closure, last = births.guess(part.inputs, part.size), np.zeros(1), None, np.inf
-    for _ in range(_MOST_PASSES):
+    for passes in range(_MOST_PASSES):
         with np.errstate(all="ignore"):  # a step that overflows is taken back
             part.live_from(carried)
+            if not passes:  # a guess at the activity can be far smoother than the grid's spikes
+                part.faint = part.grid.faint.of(part.A, part.spikes)
             excess = _excess(part)
             shares = (
                 np.abs(each) / (np.abs(each).max() + 1e-300) for each in (part.spikes, part.A)

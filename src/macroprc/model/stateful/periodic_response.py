@@ -91,6 +91,7 @@ class PeriodicStateful(PeriodicSurvival):
 
     stretches: list[StatefulStretch]
     lump: Lump
+    faint: float  # as `Faintness` gives it, once there is a closure
 
     def __init__(
         self, neuron: Neuron, name: str, wave: Wave, grid: CohortGrid, accuracy: float = 1e-13
@@ -105,7 +106,6 @@ class PeriodicStateful(PeriodicSurvival):
         self.closure: Closure | None = None
         self.growing_rows = 1 + len(neuron.carried)
         if neuron.carried:
-            self.faint = grid.faint.of(wave.A)
             self.closure = solve_births(self, grid.births, accuracy)
         else:
             self.live_from(np.zeros((0, self.size)))
