@@ -24,7 +24,7 @@ _DEAR = 1e8  # the same, past which polishing them costs less than shorter steps
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _SMALLEST = 0.05  # of the multipliers that are listed
 _CLEAR = 1.03  # times `Snapshots.edge`: no multiplier nearer to it can be told apart
-_NEAR = 1.5  # times `Snapshots.outlasting`: nearer to it, neurons too old for the grid matter
+_NEAR = 0.8  # a power of `Snapshots.outlasting`, under which neurons too old for a grid matter
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
@@ -197,12 +197,12 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
         moduli, blurred = np.abs(values), _CLEAR * disc
         wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))
         kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
-        outside = min(wanted, int((moduli > blurred).sum()))
+        outside = min(wanted, int((moduli > disc**_NEAR).sum()))
         if is_polished := can_polish and kept < outside and works[-1] > _DEAR:
             can_polish = False
             exact, doubts = polished(snapshots.orbit, values, outside, tolerance)
             if is_polished := len(exact) > kept:
-                kept, values, errors, blurred = min(len(exact), wanted), exact, doubts, _NEAR * disc
+                kept, values, errors, blurred = min(len(exact), wanted), exact, doubts, disc**_NEAR
         if not (level or is_polished):
             continue
         before, error = error, float(errors[kept:wanted][:1].sum())

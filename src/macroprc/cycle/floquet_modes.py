@@ -115,7 +115,7 @@ def _refined(orbit: Orbit, guesses: Complexes, tolerance: float) -> Iterator[Com
     rough = _Linearised(orbit.resampled(size), tolerance, 12)
     roots: list[tuple[complex, Complexes | None]] = [(each, None) for each in np.log(guesses)]
     size = max(min(fourier.size_for(orbit.A, tolerance / 30), orbit.size), 32)
-    for part, order in ((1e-2, 14), (2e-3, 16), (4e-4, 18)):
+    for part, order in ((1e-2, 14), (5e-4, 16), (2e-5, 18)):
         exact = _Linearised(orbit.resampled(size), part * tolerance, order)
         starts, roots = roots, []
         with suppress(ConvergenceError):

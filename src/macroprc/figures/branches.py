@@ -95,7 +95,7 @@ def _legend(axes: Axes, cycles: Dataset) -> None:
         lines.append(Line2D([], [], color=style.colour(index), label=label))
     lines.append(Line2D([], [], color="grey", linestyle="--", linewidth=0.7, label="Unstable"))
     marks = axes.get_legend_handles_labels()[0]
-    axes.legend(handles=[*lines, *marks], loc="upper left", bbox_to_anchor=(1, 1))
+    axes.figure.legend(handles=[*lines, *marks], loc="outside upper center", ncols=4)
 
 
 def _draw_prcs(axes: Axes, cycles: Dataset, label: str) -> None:

@@ -14,5 +14,3 @@ connections:
   - {from: E, to: I, J: 30}
   - {from: I, to: I, J: -40, delay: 6.5}
   - {from: I, to: E, J: -1}
-
-branch: {parameter: I->I.J, from: -55, to: -38, step: 0.15}
