@@ -165,10 +165,13 @@ def test_ctrl_c_stops_compiled_loops(call):
 def test_kernels_run_where_no_cache_can_be_written():
     code = (
         "import macroprc as mp; from macroprc.execution.compiler import cache_folder\n"
-        "hazard = mp.read_network(%r).populations['E'].hazard.compiled()\n"
-        "print(cache_folder(), hazard.rate(0, 1e9))"
+        "from macroprc.execution.progress import notices_shown\n"
+        "with notices_shown():\n"
+        "    hazard = mp.read_network(%r).populations['E'].hazard.compiled()\n"
+        "    print(cache_folder(), hazard.rate(0, 1e9))"
     )
     environment = os.environ | {"XDG_CACHE_HOME": os.devnull, "NUMBA_CACHE_DIR": ""}
-    assert subprocess.check_output(
-        [sys.executable, "-c", code % PAPER], env=environment, text=True
-    ).split() == ["None", "1.0"]
+    command = [sys.executable, "-c", code % PAPER]
+    done = subprocess.run(command, env=environment, text=True, capture_output=True, check=True)
+    assert done.stdout.split() == ["None", "1.0"]
+    assert done.stderr.count("note: compiling") == 1 and "NUMBA_CACHE_DIR" in done.stderr

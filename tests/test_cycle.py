@@ -126,7 +126,9 @@ def two_apart(second_T_ref):
 
 
 def test_quasi_periodic_activity_is_named():
-    with pytest.raises(mp.NoRhythmError, match="activity is quasi-periodic") as caught:
+    with pytest.raises(
+        mp.NoRhythmError, match="is quasi-periodic.*Lyapunov.*half the step"
+    ) as caught:
         mp.find_cycle(two_apart(10.7))
     assert caught.value.behaviour is mp.Behaviour.QUASI_PERIODIC
 
