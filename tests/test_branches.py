@@ -67,6 +67,19 @@ def test_a_period_doubling_makes_the_volleys_of_a_simulation_alternate():
         assert (gap > 0.3) if alternates else (gap < 1e-3)
 
 
+def test_past_a_torus_point_a_beat_grows():
+    changes = {"I->I.delay": 4.5, "E->I.J": 15, "I.I_ext": -1.5, "I->I.J": -145}
+    network = mp.read_network(DATA / "paced_inhibition.yaml").with_parameters(changes)
+    cycle = mp.find_cycle(network)
+    torus = value_of(mp.follow_cycle(cycle, "I->I.J", -150, -145, step=0.3), "torus")
+    period, nudge = float(cycle["period"]), mp.Pulse("I", "current", 0.01, 2)
+    for offset, grows in ((3, False), (-3, True)):
+        moved = network.with_parameters({"I->I.J": torus + offset})
+        run = mp.simulate_mean_field(moved, 200 * period, nudge, dt=period / 400, start=cycle)
+        beats = np.abs(np.diff(run["A"].values[0].reshape(200, -1).sum(axis=1)))
+        assert (beats[-20:].max() > beats[60:80].max()) == grows
+
+
 def test_neutral_cycles_are_neither_stable_nor_bifurcations():
     clusters = one_population(6, -20, 2, tau_s=3, delay=2.3)  # no neuron changes its cluster
     near = mp.find_cycle(clusters.with_parameters({"I_ext": 5}))
