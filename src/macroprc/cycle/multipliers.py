@@ -55,7 +55,7 @@ def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-
 
     Endless multipliers reach a circle if `inputs` form a loop, or if old neurons skip cycles. The
     list then has those that can be told apart from them, and may end with the circle's real point,
-    which `is_edge` marks. It may also stop short a little above the share of cells that skip a cycle.
+    which `is_edge` marks. It may also stop a little above the share of cells that skip a cycle.
     """
     solved = Cycle.read(cycle)
     count, tolerance = (
