@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 from functools import cache
 from pathlib import Path
 
@@ -21,9 +22,12 @@ NEURONS = json.loads((DATA / "neurons.json").read_text())
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the conda, SLURM and kill tests")
+    parser.addoption("--slow", action="store_true", help="also run the longest tests")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -123,6 +123,7 @@ def run_on(site, study, *arguments):
     return subprocess.Popen(command, cwd=study, env=site.environment)
 
 
+@pytest.mark.slow
 def test_each_chunk_of_a_sweep_that_grew_is_submitted_once(study, tmp_path):
     site = Site(tmp_path, "slurm")
     snakemake(study, f"{OWN}/sweep.nc")

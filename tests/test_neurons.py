@@ -55,6 +55,7 @@ def test_a_loose_estimate_bounds_the_true_error(name):
         assert error < rough["error_estimate"] <= 1e-4
 
 
+@pytest.mark.slow
 def test_the_closure_holds_where_a_long_burst_is_followed_by_silence():
     changes = {"J": 900, "adaptation.tau": 150, "jump": 4, "ex.tau": 25}
     network = reference_network("adapting").with_parameters(changes)

@@ -69,6 +69,7 @@ def test_spiking_neurons_with_their_own_inputs_agree():
     assert counts.std() > 0.15 * counts.mean()
 
 
+@pytest.mark.slow
 def test_a_spread_of_adapting_neurons_has_its_mean_fields_rate():
     network = uncoupled(LIF | {"adaptation": [{"jump": 1, "tau": 30}]}, {"mean": 18, "sd": 2})
     expected = mp.steady_states(network, 1)["A"].item()

@@ -131,7 +131,7 @@ RERUNS = {
     ),
     "a script's comment": ("scripts/adjoint.py", '"""\n', ' More."""\n# why\n', set()),
     "a module's docstring": ("library/macroprc/errors.py", '"""', '"""More. ', set()),
-    "a result": (f"{OWN}/verdict.txt", "1", "2", {"rhythms", "summary"}),
+    "a result": (f"{OWN}/verdict.txt", "1", "2", PRCS | {"rhythms", "cycle", "adjoint", "summary"}),
     "the style": (
         "library/macroprc/figures/style.py",
         "200",
@@ -284,6 +284,7 @@ def test_the_report_has_the_figures(study):
     assert page.count("data:image/png") >= 3 and "Unknown target name" not in page
 
 
+@pytest.mark.slow
 def test_two_runs_in_one_folder(built, tmp_path):
     runs = [start(make_study(tmp_path)), start(tmp_path)]
     assert 0 in [run.wait() for run in runs]
