@@ -56,3 +56,10 @@ def test_cells_that_fire_again_within_any_step():
     assert found["error_estimate"] <= 2e-6
     assert values_of(found) == pytest.approx([0.399455], abs=3e-6)
     assert list(found["is_edge"].values) == [False, True]
+
+
+def test_a_multiplier_near_the_edge_counts_the_oldest_neurons():
+    # With ages cut off at a survival of 1e-10, 1e-14 and 1e-18, the stepper gives 0.1040, 0.1045
+    # and 0.1047.
+    cycle = mp.find_cycle(mp.read_network(DATA / "hard/multiplier_near_the_edge.json"))
+    assert values_of(mp.floquet_multipliers(cycle)) == pytest.approx([0.104939], abs=3e-6)

@@ -160,6 +160,12 @@ class Spectrum(NamedTuple):
     ends_on_edge: bool = False  # the last is the real point of a circle that endless ones reach
 
 
+def _understated(moduli: Floats, edge: float) -> Floats:
+    """The factor on an error near the edge, where ages that the stepper cuts off still matter."""
+    room = np.maximum(1 - np.log(moduli + 1e-300) / np.log(min(edge, 1 - 1e-9)), 1e-3)
+    return np.where(room < 0.3, 5 / room, 1.0)
+
+
 def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int = 2) -> Spectrum:
     """The largest multipliers, as far down as they can be told apart. It seeks `spare` ones too.
 
@@ -196,13 +202,16 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
     for level, (values, _, errors) in enumerate(refinements):
         moduli, blurred = np.abs(values), _CLEAR * disc
         wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))
+        errors = errors * _understated(moduli, edge) if edge == disc > 0 else errors
         kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
-        outside = min(wanted, int((moduli > disc**_NEAR).sum()))
+        clear_of_disc = int((moduli > disc**_NEAR).sum())
+        outside = min(wanted, max(clear_of_disc, int(moduli[0] > blurred)))
         if is_polished := can_polish and kept < outside and works[-1] > _DEAR:
-            can_polish = False
-            exact, doubts = polished(snapshots.orbit, values, outside, tolerance)
+            can_polish, margin = False, 1 if clear_of_disc else 5  # grids converge slowly near it
+            exact, doubts = polished(snapshots.orbit, values, outside, tolerance / margin)
             if is_polished := len(exact) > kept:
-                kept, values, errors, blurred = min(len(exact), wanted), exact, doubts, disc**_NEAR
+                values, errors = exact, margin * doubts
+                kept, blurred = min(len(exact), wanted), disc**_NEAR
         if not (level or is_polished):
             continue
         before, error = error, float(errors[kept:wanted][:1].sum())

@@ -78,7 +78,6 @@ class PeriodicSurvival(PeriodicResponse):
         return float(squared.mean() / max(self.A.mean(), 1e-100))
 
     def uncoupled(self) -> tuple[Floats, Floats]:
-        of_lump, in_lump = self.lump.by_birth(np.ones(self.size))
         spread, mass = (
             np.zeros((self.size, self.size // 2 + 1), complex),
             np.full(self.size, self.youngest),
@@ -86,7 +85,11 @@ class PeriodicSurvival(PeriodicResponse):
         for each in self.stretches:
             spread += each.spread(each.S * each.U)
             mass += each.panels.weights @ each.U
-        return by_birth(spread) + of_lump, mass / self.size + in_lump
+        spikes = by_birth(spread)
+        del spread
+        of_lump, in_lump = self.lump.by_birth(np.ones(self.size))
+        spikes += of_lump
+        return spikes, mass / self.size + in_lump
 
     def _mass(self, A: Floats, on_panels: float, lump: Floats) -> float:
         return float(self.youngest * A.sum() + on_panels + lump.sum()) / self.size

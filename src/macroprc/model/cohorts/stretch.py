@@ -16,11 +16,12 @@ from macroprc.numerics.quadrature import Panels
 
 # Products of smaller numbers end up subnormal, which some processors take 20 times as long for.
 _NOTHING = 1e-100
+_BIRTHS_AT_ONCE = 256  # all at once would take four more matrices of memory
 
 
-def single_births(size: int) -> Complexes:
+def single_births(size: int, which: slice = slice(None)) -> Complexes:
     """[birth, harmonic]: the Fourier coefficients of each cohort alone."""
-    births = periodic.advances(-fourier.phases(size), size) / size
+    births = periodic.advances(-fourier.phases(size)[which], size) / size
     births[:, -1] = 0
     return births
 
@@ -114,4 +115,8 @@ class Stretch:
 
 def by_birth(spread: Complexes) -> Floats:
     """[time, birth]: what each cohort adds to `Stretch.gathered`."""
-    return fourier.synthesise(spread.conj() * single_births(len(spread))).T
+    effects = np.empty((len(spread), len(spread)))
+    for first in range(0, len(spread), _BIRTHS_AT_ONCE):
+        own = slice(first, first + _BIRTHS_AT_ONCE)
+        effects[own] = fourier.synthesise(spread[own].conj() * single_births(len(spread), own))
+    return effects.T
