@@ -142,7 +142,7 @@ rule branch:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500, 60),
+        **needs(2000, 60),
     shell:
         RUN
 
@@ -176,7 +176,7 @@ rule sweep_chunk:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500, 30),
+        **needs(2000, 30),
     shell:
         RUN
 
@@ -195,6 +195,6 @@ rule sweep:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500, 30),
+        **needs(2000, 30),
     shell:
         RUN

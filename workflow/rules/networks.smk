@@ -14,7 +14,7 @@ checkpoint rhythms:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500, 30),
+        **needs(2000, 30),
     shell:
         RUN
 
@@ -66,7 +66,7 @@ rule cycle:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500),
+        **needs(2000),
     shell:
         RUN
 
@@ -84,6 +84,6 @@ rule adjoint:
         NUMERICS
     threads: 1
     resources:
-        **needs(1500),
+        **needs(2000),
     shell:
         RUN
