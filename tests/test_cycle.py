@@ -126,9 +126,8 @@ def two_apart(second_T_ref):
 
 
 def test_quasi_periodic_activity_is_named():
-    with pytest.raises(
-        mp.NoRhythmError, match="is quasi-periodic.*Lyapunov.*half the step"
-    ) as caught:
+    evidence = "activity is quasi-periodic.*Lyapunov.*half the step"
+    with pytest.raises(mp.NoRhythmError, match=evidence) as caught:
         mp.find_cycle(two_apart(10.7))
     assert caught.value.behaviour is mp.Behaviour.QUASI_PERIODIC
 

@@ -1,4 +1,4 @@
-"""Floquet multipliers from the stepper and from the cycle's own equations, which share no code."""
+"""Floquet multipliers from the stepper and from the cycle's own equations."""
 
 import numpy as np
 import pytest

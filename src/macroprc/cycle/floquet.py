@@ -24,7 +24,7 @@ _DEAR = 1e8  # the same, past which polishing them costs less than shorter steps
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _SMALLEST = 0.05  # of the multipliers that are listed
 _CLEAR = 1.03  # times `Snapshots.edge`: no multiplier nearer to it can be told apart
-_NEAR = 0.8  # a power of `Snapshots.outlasting`, under which neurons too old for a grid matter
+_NEAR = 0.8  # a power of the radius of their disc, under which neurons too old for a grid matter
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
@@ -172,7 +172,7 @@ def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int =
     Those inside the disc of the oldest neurons are ill-conditioned, so the list may end there.
     """
     edge, disc = snapshots.edge, snapshots.outlasting
-    clear = min(_CLEAR * edge, edge**0.8)
+    clear = min(_CLEAR * edge, edge**_NEAR)
     least, works = max(_SMALLEST, clear), list[float]()
 
     def allowed(moduli: Floats) -> Floats:

@@ -111,10 +111,9 @@ def _solved(operator: LinearOperator, target: Complexes, accuracy: float) -> Com
 
 def _refined(orbit: Orbit, guesses: Complexes, tolerance: float) -> Iterator[Complexes]:
     """On ever finer grids, the multipliers near as many of the first guesses as lead to one."""
-    size = max(min(fourier.size_for(orbit.A, 30 * tolerance), orbit.size), 32)
-    rough = _Linearised(orbit.resampled(size), tolerance, 12)
+    rough = _Linearised(orbit.coarsened(30 * tolerance), tolerance, 12)
     roots: list[tuple[complex, Complexes | None]] = [(each, None) for each in np.log(guesses)]
-    size = max(min(fourier.size_for(orbit.A, tolerance / 30), orbit.size), 32)
+    size = orbit.coarsened(tolerance / 30).size
     for part, order in ((1e-2, 14), (5e-4, 16), (2e-5, 18)):
         exact = _Linearised(orbit.resampled(size), part * tolerance, order)
         starts, roots = roots, []
@@ -142,10 +141,8 @@ def polished(
     with suppress(ConvergenceError):
         for coarse, fine in pairwise(_refined(orbit, upper, tolerance)):
             moved = np.abs(fine - coarse[: len(fine)]) + tolerance / 10
-            is_good = (moved <= tolerance) & (
-                np.abs(fine - upper[: len(fine)]) < reach[: len(fine)]
-            )
-            if (kept := int(np.cumprod(is_good).sum())) > len(best):
+            is_near = np.abs(fine - upper[: len(fine)]) < reach[: len(fine)]
+            if (kept := int(np.cumprod(is_near & (moved <= tolerance)).sum())) > len(best):
                 best, errors = fine[:kept], moved[:kept]
             if kept == len(fine):
                 break

@@ -118,6 +118,10 @@ class Orbit:
         """The same orbit at another number of phases."""
         return self if size == self.size else replace(self, A=fourier.resample(self.A, size))
 
+    def coarsened(self, accuracy: float) -> "Orbit":
+        """At no more phases than this accuracy needs, but at least 32."""
+        return self.resampled(max(min(fourier.size_for(self.A, accuracy), self.size), 32))
+
     def shifted(self, angle: float) -> "Orbit":
         """The same orbit with its origin at this phase."""
         return replace(self, A=periodic.shift(self.A, angle))

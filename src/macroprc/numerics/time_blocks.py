@@ -121,35 +121,36 @@ class PeriodicDecay:
             m[:, self._stiff[0], self._stiff[1]] = np.matvec(self._implicit, gained.T).T
         return m
 
-    def starts(self, gained: Floats) -> Floats:
-        """[block, entry, ...]: m at the start of each block, from what is forced by its end."""
+    def starts(self, gained: Floats, gain: complex = 0) -> Floats:
+        """[block, entry, ...]: m at the start of each block, from what is forced by its end.
+
+        A complex m may grow over a period, by the part `gain` of itself.
+        """
         kept = self._kept.reshape(self._kept.shape + (1,) * (gained.ndim - 2))
-        m, starts = np.zeros(gained.shape[1:]), np.empty(gained.shape)
+        m: Floats = np.zeros(gained.shape[1:])
+        starts = np.empty(gained.shape, gained.dtype)
         for own, more in zip(kept, gained, strict=True):
             m = self.mixing @ (own * m + more)
-        m = dgetrs(*self._factors, m)[0]
+        if np.iscomplexobj(gained):
+            m = np.linalg.solve(self._lost + gain * np.eye(len(m)), m)
+        else:
+            m = dgetrs(*self._factors, m)[0]
         for start, own, more in zip(starts, kept, gained, strict=True):
             start[...], m = m, self.mixing @ (own * m + more)
         return starts
 
     def solve(self, source: Floats) -> Floats:
         """m at the nodes."""
-        m = self.forced(source)
-        m[:-1] += self.free[:-1] * self.starts(m[-1].T.copy()).T.copy()
-        return m[:-1]
+        return self._completed(self.forced(source))
 
     def solve_growing(self, source: Complexes, exponent: complex) -> Complexes:
         """The periodic part of m, if the source is this times e^(exponent · t)."""
         blocks = len(self._kept)
         times = self.step * (gauss(NODES).nodes[:, None, None] + np.arange(blocks))
-        growth = np.exp(exponent * times)
-        m = by_parts(self.forced, source * growth)
-        start = np.zeros(len(self.mixing), complex)
-        for own, more in zip(self._kept, m[-1].T, strict=True):
-            start = self.mixing @ (own * start + more)
-        gain = np.expm1(exponent * self.step * blocks)
-        start = np.linalg.solve(self._lost + gain * np.eye(len(start)), start)
-        for block, own in enumerate(self._kept):
-            m[:-1, :, block] += self.free[:-1, :, block] * start
-            start = self.mixing @ (own * start + m[-1, :, block])
-        return m[:-1] / growth
+        growth, gain = np.exp(exponent * times), np.expm1(exponent * self.step * blocks)
+        return self._completed(by_parts(self.forced, source * growth), gain) / growth
+
+    def _completed(self, forced: Floats, gain: complex = 0) -> Floats:
+        """What is forced within each block, plus what is left from its start."""
+        forced[:-1] += self.free[:-1] * self.starts(forced[-1].T.copy(), gain).T.copy()
+        return forced[:-1]
