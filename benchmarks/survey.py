@@ -1,8 +1,8 @@
 """Solves seeded random networks, measures what each costs, and checks each verdict by other means.
 
-    ./run python benchmarks/survey.py [--first 2000] [--count 200] [--unchecked]
+    ./run python benchmarks/survey.py [--first 3000] [--count 200] [--unchecked]
 
-Seeds under 2000 are for tuning. Each network has a process of its own, on one core, which also
+Seeds under 3000 are for tuning. Each network has a process of its own, on one core, which also
 times the unit: the cycle and adjoint of the paper's network. Times are the processor's.
 """
 
@@ -94,7 +94,7 @@ def summarise(rows: list[Row]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=2000, help="the first seed")
+    parser.add_argument("--first", type=int, default=3000, help="the first seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--unchecked", action="store_true", help="only measure the cost")
     parser.add_argument("--processes", type=int, default=usable_cores())

@@ -21,6 +21,7 @@ from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import ConvergenceError
 from macroprc.model.on_cycle import Worth
 from macroprc.numerics import fourier, periodic
+from macroprc.numerics.aliases import without_aliases
 from macroprc.numerics.arrays import Floats
 
 
@@ -43,7 +44,7 @@ class Gradient:
     @classmethod
     def solve(cls, solution: Solution, accuracy: float, near: Guess | None = None) -> "Gradient":
         """On a cycle, with phase 0 at its peak. A guess on any grid speeds it up."""
-        orbit, equations = solution.orbit, solution.equations
+        orbit, equations = solution.orbit.without_aliases(), solution.equations
         if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase)) > accuracy:
             orbit = orbit.aligned()
             equations.release()
@@ -91,7 +92,7 @@ class Gradient:
     @cached_property
     def in_inputs(self) -> Floats:
         """The response to each input, in rad/ms."""
-        return np.vstack([worth.in_inputs for worth in self._worths])
+        return without_aliases(np.vstack([worth.in_inputs for worth in self._worths]))
 
     @cached_property
     def Z_h(self) -> Floats:

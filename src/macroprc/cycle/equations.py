@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.preconditioner import Preconditioner, most_dense
+from macroprc.cycle.preconditioner import Preconditioner, is_joint, most_dense
 from macroprc.model.on_cycle import Grid, PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
 
 _ALWAYS_DENSE = 512  # phases, whose factors cost less than the steps that they save
+_SHARP = 1024  # phases, past which a system is first tried without factors
 
 
 @dataclass(frozen=True)
@@ -147,8 +148,9 @@ class Equations:
         gain = 1 / (np.linalg.norm(self._in_frequency[0]) + 1e-300)
 
         def precondition(vector: Floats) -> Floats:
-            assert self.preconditioner is not None
             by_phase, by_population, last = self.unpack(vector)
+            if self.preconditioner is None:
+                return self.pack(-by_phase, by_population, gain * last)
             solved = self.preconditioner.solve(by_phase, by_population, transposed)
             return self.pack(*solved, gain * last)
 
@@ -158,22 +160,23 @@ class Equations:
         size = float(np.linalg.norm(target))
         allowed = max(min(accuracy * size, 0.1 * float(np.linalg.norm(rest))), 1e-15 * size)
         most = min(60 + 30 * len(self.parts), 300)
-        # A borrowed preconditioner gets about as many steps as a new one would cost.
-        for steps in (min(most // 4 + self.orbit.size // 40, most), most):
-            if fresh := self.preconditioner is None:
-                self.preconditioner, steps = self._own_preconditioner(), most
+        # Neurons forget when in a sharp volley they fired, so such a cycle may need no factors.
+        may_do_without = self.orbit.size > _SHARP and not is_joint(self.orbit.circuit)
+        reached = False
+        if self.preconditioner or may_do_without:
+            steps = min(most // 4 + self.orbit.size // 40, most)  # about what new factors cost
             change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)
-            if reached or fresh:
-                break
-            self.preconditioner = None
+        if not reached:
+            self.preconditioner = None  # to free its memory first
+            self.preconditioner = self._own_preconditioner()
+            change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, most)
         return answer + precondition(change), reached
 
     def _own_preconditioner(self) -> Preconditioner:
         """A sharp orbit's is at fewer phases, which hold all but a thousandth of it."""
         orbit, size = self.orbit, max(fourier.size_for(self.orbit.A, 1e-3), _ALWAYS_DENSE)
         size = min(size, most_dense(orbit.circuit))
-        is_joint = any(each.preconditioned_with_inputs for each in orbit.circuit.populations)
-        if 1.3 * size > orbit.size or is_joint:
+        if 1.3 * size > orbit.size or is_joint(orbit.circuit):
             return Preconditioner(orbit, self.parts, self.scale)
         orbit = orbit.resampled(size)
         return Preconditioner(orbit, orbit.responses(orbit.grids(1e-6, 12)), self.scale)

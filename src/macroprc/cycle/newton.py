@@ -11,9 +11,21 @@ from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.on_cycle import Grid
 from macroprc.numerics.arrays import Floats
 
+_DEAR = 3_000_000  # values of the densities, past which a slow start is not waited out
+
 
 class NoSolution(ConvergenceError):
     """Newton's method did not find a cycle near its guess."""
+
+
+class DearFailure(NoSolution):
+    """The same, on a grid so large that the guess is not worth another try."""
+
+
+def _failure(equations: Equations) -> NoSolution:
+    if equations.values > _DEAR:
+        return DearFailure("the rhythm is too sharp for Newton's method to converge")
+    return NoSolution("Newton's method did not converge to a cycle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +58,13 @@ def newton(
     equations = _with_faint_ones_following(Equations(guess, grids, pin, borrowed))
     residual, previous, misses = equations.residual(growth), np.inf, 0
     sizes: list[float] = []
+    patience = 2 if equations.values > _DEAR else 5  # steps in which the residual must halve
     for _ in range(25):
         if np.abs(residual).max() < enough:
             return Solution(equations.orbit, equations, growth)
         sizes.append(size := float(np.linalg.norm(residual)))
-        if not np.isfinite(size) or misses > 1 or (len(sizes) > 5 and size > sizes[-6] / 2):
+        is_stalled = len(sizes) > patience and size > sizes[-1 - patience] / 2
+        if not np.isfinite(size) or misses > 1 or is_stalled:
             break
         forcing = float(np.clip(max(size / 100, 2e-3 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
         if is_last := harmless > max(1e-7 * size, size**2 / 100):
@@ -70,7 +84,7 @@ def newton(
             return Solution(orbit, equations, growth, length if at_rounding else 0.0)
         equations, growth = _damped(equations, growth, step, length, size)
         residual, previous = equations.residual(growth), length
-    raise NoSolution("Newton's method did not converge to a cycle")
+    raise _failure(equations)
 
 
 def _with_faint_ones_following(equations: Equations) -> Equations:
@@ -96,7 +110,7 @@ def _damped(
     """The equations after as much of a step as lowers a residual of this size."""
     fraction = min(1.0, 0.6 / (length + 1e-300), 0.1 / (abs(equations.unpack(step)[2][0]) + 1e-300))
     equations.release()
-    for _ in range(5):
+    for _ in range(2 if equations.values > _DEAR else 5):
         orbit, trial_growth = _stepped(equations, growth, fraction * step)
         borrowed = equations.preconditioner if fraction * length < 0.1 else None
         try:
@@ -110,7 +124,7 @@ def _damped(
             if fraction * length < 0.05 or np.linalg.norm(residual) < size:
                 return trial, trial_growth
         fraction /= 2.5
-    raise NoSolution("Newton's method found no step towards a cycle")
+    raise _failure(equations)
 
 
 def _stepped(equations: Equations, growth: float, step: Floats) -> tuple[Orbit, float]:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.model.circuit import Circuit
-from macroprc.model.on_cycle import Grid, PeriodicResponse, Wave
-from macroprc.numerics import fourier, periodic
+from macroprc.model.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
+from macroprc.numerics import aliases, fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
 FLAT = 1e-9  # a relative variation below this is no oscillation
@@ -94,8 +94,16 @@ class Orbit:
         pairs = zip(self.circuit.populations, self.waves, strict=True)
         return [population.grid(wave, accuracy, order) for population, wave in pairs]
 
+    def require_room(self, grids: Sequence[Grid], times: float = 1.0) -> None:
+        """Raise NoRoom unless so many times the responses fit in memory."""
+        pairs = zip(self.circuit.populations, grids, strict=True)
+        needs = [times * population.bytes_on(grid, self.size) for population, grid in pairs]
+        if sum(needs) > MOST_BYTES:
+            raise NoRoom.for_ages(self.circuit.names[int(np.argmax(needs))])
+
     def responses(self, grids: Sequence[Grid]) -> list[PeriodicResponse]:
-        """Each population's response on its grid."""
+        """Each population's response on its grid. Raises NoRoom."""
+        self.require_room(grids)
         parts = zip(self.circuit.populations, self.waves, grids, strict=True)
         return [population.periodic_response(wave, grid) for population, wave, grid in parts]
 
@@ -117,6 +125,15 @@ class Orbit:
     def resampled(self, size: int) -> "Orbit":
         """The same orbit at another number of phases."""
         return self if size == self.size else replace(self, A=fourier.resample(self.A, size))
+
+    def without_aliases(self) -> "Orbit":
+        """Without the highest harmonics of any activity in which they are only the grid's error."""
+        A = aliases.without_aliases(self.A)
+        return self if A is self.A else replace(self, A=A)
+
+    def size_for(self, accuracy: float) -> int:
+        """The phases at which that has this accuracy, judged by its spectrum."""
+        return aliases.size_despite_aliases(self.A, accuracy)
 
     def coarsened(self, accuracy: float) -> "Orbit":
         """At no more phases than this accuracy needs, but at least 32."""

@@ -16,9 +16,18 @@ from macroprc.numerics.arrays import Floats
 _MOST_TOGETHER = 4000  # unknowns in one dense matrix
 
 
+def is_joint(circuit: Circuit) -> bool:
+    """Whether some populations are solved together. Then coarser factors do not serve."""
+    return any(each.preconditioned_with_inputs for each in circuit.populations)
+
+
 def most_dense(circuit: Circuit) -> int:
-    """The phases at which the factors of all populations take about 200 MB."""
-    return int(min(4096, np.sqrt(2.6e7 / circuit.size))) // 16 * 16
+    """The phases at which the factors of all populations take about 200 MB, or 100 MB.
+
+    The less is for factors that are built beside a sharper cycle's own arrays.
+    """
+    values = 2.6e7 if is_joint(circuit) else 1.3e7
+    return int(min(4096, np.sqrt(values / circuit.size))) // 16 * 16
 
 
 class Preconditioner:

@@ -14,26 +14,29 @@ from macroprc.cycle.preconditioner import Preconditioner
 from macroprc.cycle.resolution import most_phases, too_sharp
 from macroprc.cycle.tolerance import Tolerance
 from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError
-from macroprc.model.on_cycle import Grid
+from macroprc.model.on_cycle import Grid, NoRoom
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
 # Values of the densities, past which only a tolerance that was asked for is refined any further.
 _SMOOTH_WORK, _KINKED_WORK = 4_000_000, 1_500_000
+_DEAR_PHASES = 4096  # the same in phases
 _ORDER = 14  # nodes to an element, on the first rung
+_SECOND_RUNG = 1.6  # about its size over the first's
 
 Result = TypeVar("Result")
 
 
-def _first_size(orbit: Orbit, tolerance: float) -> int:
+def _first_size(orbit: Orbit, wanted: Tolerance) -> int:
+    affordable = max(_DEAR_PHASES, orbit.size_for(wanted.least / 10))
     room = fourier.fast_size(most_phases(orbit.circuit) / 1.4)
-    return max(min(fourier.size_for(orbit.A, tolerance / 10), room), 32)
+    return max(min(orbit.size_for(wanted.value / 10), affordable, room), 32)
 
 
 def _next_size(orbit: Orbit, tolerance: float, size: int, least: int = 0) -> int:
     # The error of a grid fills its highest harmonics, which then overstate what is needed.
-    needed = min(fourier.size_for(orbit.A, tolerance / 100), fourier.fast_size(1.6 * size))
-    wanted = max(fourier.fast_size(1.2 * size), needed, least)
+    needed = min(orbit.size_for(tolerance / 100), fourier.fast_size(1.6 * size))
+    wanted = max(fourier.fast_size(1.2 * size), min(needed, _DEAR_PHASES), least)
     most = most_phases(orbit.circuit)
     # If it can, it leaves room for one more.
     return min(wanted, most if 1.25 * size > most else int(most / 1.12)) // 16 * 16
@@ -48,7 +51,7 @@ def _smooth_ladder(
     coarser grid and on its own.
     """
     given, tolerance = orbit, wanted.value
-    size, grids = _first_size(orbit, tolerance), list[Grid]()
+    size, grids = _first_size(orbit, wanted), list[Grid]()
     if solved:  # the cycle may have needed more phases than its spectrum shows
         size = max(size, fourier.fast_size(orbit.size / 1.45))
     for rung in itertools.count():
@@ -57,6 +60,8 @@ def _smooth_ladder(
         accuracy = max(tolerance / 10 ** (rung + 1), 1e-15)
         grids = [own.with_order(order) for own in grids]
         grids = grids or guess.grids(max(wanted.quadrature / 10**rung, 1e-15), order)
+        if not rung:  # it is of no use without room for a second
+            guess.require_room(grids, _SECOND_RUNG)
         # The first rung is never returned, and its error is measured.
         harmless = wanted.residual * (1 if rung else 3)
         enough = tolerance if trusted else 0.0 if rung else 4 * harmless
@@ -78,12 +83,12 @@ def second_rung(
 ) -> Solution | None:
     """The smooth ladder's second solution alone; None if the guess misled it about the grid."""
     tolerance = wanted.value
-    size = _first_size(guess, tolerance)
+    size = _first_size(guess, wanted)
     first = guess.resampled(size).grids(max(wanted.quadrature, 1e-15), _ORDER)
     guess = guess.resampled(_next_size(guess, tolerance, size))
     grids = [own.with_order(_ORDER + 2) for own in first]
     solution = newton(guess, grids, tolerance / 30, harmless=wanted.residual, borrowed=borrowed)
-    too_coarse = 1.2 * _first_size(solution.orbit, tolerance) > guess.size
+    too_coarse = 1.2 * _first_size(solution.orbit, wanted) > guess.size
     return None if too_coarse or solution.last_step or _moved(guess, solution.orbit) else solution
 
 
@@ -132,24 +137,30 @@ def converge(
     for the iterations. A kink makes convergence slow and uneven, so then two distances count.
     `release` frees what a result needs no more once the next grid is due.
     """
-    asked = tolerance
+    asked, best = tolerance, _Climb(tolerance, derive, difference)
     while True:
-        climb = _Climb(tolerance, derive, difference)
+        climb, failure = _Climb(tolerance, derive, difference), None
         try:
             climb.up(_ladder(orbit, tolerance, solved, borrowed), release)
-        except ConvergenceError:
-            if not climb.estimate <= tolerance.least:
-                if not tolerance.may_loosen:
-                    raise
-                tolerance = tolerance.loosened()
-                continue
-        break
-    if climb.last is None or not np.isfinite(estimate := climb.estimate):
-        raise too_sharp(orbit)
+        except ConvergenceError as error:
+            failure = error.with_traceback(None)  # which would hold the densities
+        best = climb if climb.estimate <= best.estimate else best
+        if not failure or best.estimate <= tolerance.least or not tolerance.may_loosen:
+            break
+        # Grids that have shown so large an error are not worth climbing again and again.
+        tolerance = tolerance.loosened(at_once=np.isfinite(climb.estimate))
+        orbit = orbit if solved else climb.finest or orbit
+        if climb.last is not None:
+            release(climb.last)
+    estimate = best.estimate
+    if failure and not isinstance(failure, NoRoom) and estimate > tolerance.least:
+        raise failure
+    if best.last is None or best.finest is None or not np.isfinite(estimate):
+        raise too_sharp(orbit, str(failure or ""))
     if estimate > tolerance.least:
         raise ConvergenceError(
-            f"the {what} reached a relative error of {estimate:.2e} with {climb.size} phases, not "
-            f"{tolerance.least:g}; ask for less with `numerics: {{tolerance: ...}}`"
+            f"the {what} reached a relative error of {estimate:.2e} with {best.finest.size} "
+            f"phases, not {tolerance.least:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
     if estimate > asked.value:
         cause = (
@@ -157,7 +168,7 @@ def converge(
         )
         message = f"{cause}, so the {what} is good to {estimate:.1e} only"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return climb.last, float(estimate), len(climb.gaps) + 1
+    return best.last, float(estimate), len(best.gaps) + 1
 
 
 @dataclass
@@ -168,7 +179,7 @@ class _Climb(Generic[Result]):
     derive: Callable[[Solution], Result]
     difference: Callable[[Result, Result], float]
     last: Result | None = None
-    size: int = 0
+    finest: Orbit | None = None
     estimate: float = np.inf
     gaps: list[float] = field(default_factory=list)
 
@@ -183,12 +194,13 @@ class _Climb(Generic[Result]):
                     self.estimate = gaps[-1] + tolerance.value / 3
                 elif len(gaps) > 1:
                     self.estimate = 2 * gaps[-1] + gaps[-2] / 2 + tolerance.value / 3
-            self.last, self.size, work = result, solution.orbit.size, solution.equations.values
+            self.last, self.finest = result, solution.orbit
+            size, work = solution.orbit.size, solution.equations.values
             stalled = len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < 1e-6
             if is_smooth:
-                is_dear = work > _SMOOTH_WORK or self.size >= 4096
+                is_dear = work > _SMOOTH_WORK or size >= _DEAR_PHASES
             else:
-                is_dear = work > _KINKED_WORK / 4 or self.size >= 1024
+                is_dear = work > _KINKED_WORK / 4 or size >= 1024
                 stalled |= len(gaps) > 1 and work > _KINKED_WORK
             if stalled or self.estimate <= (tolerance.least if is_dear else tolerance.value):
                 return
@@ -217,7 +229,7 @@ def refine_cycle(orbit: Orbit, tolerance: Tolerance) -> tuple[Orbit, float]:
         return max(*gaps, abs(coarse.omega / fine.omega - 1))
 
     orbit, estimate, _ = converge(
-        orbit, tolerance, lambda s: s.orbit.aligned(), difference, "cycle"
+        orbit, tolerance, lambda s: s.orbit.without_aliases().aligned(), difference, "cycle"
     )
     orbit.circuit.require_inputs(orbit.h)
     return orbit, estimate

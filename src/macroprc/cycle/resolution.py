@@ -5,19 +5,21 @@ import numpy as np
 from macroprc.cycle.equations import Pin
 from macroprc.cycle.newton import Solution, newton
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.preconditioner import most_dense
+from macroprc.cycle.preconditioner import is_joint, most_dense
 from macroprc.errors import ConvergenceError
 from macroprc.model.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
+_MOST_PHASES, _MOST_UNKNOWNS = 20_480, 65_536  # GMRES keeps up to 300 vectors of those
 
 
 def most_phases(circuit: Circuit) -> int:
-    """The most that fit in memory. Coarser factors do not serve for all kinds of neuron."""
-    is_joint = any(each.preconditioned_with_inputs for each in circuit.populations)
-    return most_dense(circuit) * (1 if is_joint else 2)
+    """The most that are tried. The memory of the densities may allow fewer."""
+    if is_joint(circuit):
+        return most_dense(circuit)
+    return min(_MOST_PHASES, _MOST_UNKNOWNS // circuit.size) // 16 * 16
 
 
 def resolve(
@@ -33,7 +35,7 @@ def resolve(
     spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
     while guess.size <= most:
         solution = newton(guess, guess.grids(accuracy / 100, 12), accuracy, pin, growth)
-        size = fourier.size_for(solution.orbit.A, spectral)
+        size = solution.orbit.size_for(spectral)
         if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
             return solution
         if size <= guess.size:  # the grids were chosen for another orbit
@@ -66,13 +68,12 @@ def without_repeats(solution: Solution) -> Solution:
     return solution if short is solution.orbit else resolve(short, ROUGH)
 
 
-def too_sharp(orbit: Orbit) -> ConvergenceError:
-    """The error for a rhythm that needs more phases than there is room for."""
-    cause = (
-        f"the rhythm of about {orbit.period:.4g} ms is too sharp to resolve with "
-        f"{most_phases(orbit.circuit)} phases; a looser `numerics: {{tolerance: ...}}` may do"
-    )
-    return in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, cause)
+def too_sharp(orbit: Orbit, cause: str = "") -> ConvergenceError:
+    """The error for a rhythm that needs more phases than are allowed, or has another cause."""
+    what = cause or f"the rhythm is too sharp to resolve with {most_phases(orbit.circuit)} phases"
+    advice = "a looser `numerics: {tolerance: ...}` may do"
+    told = f"{what}; its period is about {orbit.period:.4g} ms, and {advice}"
+    return in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, told)
 
 
 def in_volleys(circuit: Circuit, A: Floats, dt: float, cause: object) -> ConvergenceError:

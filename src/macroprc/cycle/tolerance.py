@@ -50,9 +50,10 @@ class Tolerance:
         """Whether coarser grids are tried, if those for this value do not fit in memory."""
         return self.is_default and self.value < _LOOSEST / 2
 
-    def loosened(self) -> "Tolerance":
-        """The next that is tried then."""
-        return replace(self, value=100 * self.value)
+    def loosened(self, at_once: bool = False) -> "Tolerance":
+        """The next that is tried then, or `at_once` the last."""
+        step = 100 if self.value < 1e-7 else 10
+        return replace(self, value=_LOOSEST if at_once else step * self.value)
 
     @property
     def quadrature(self) -> float:

@@ -8,7 +8,22 @@ where those spikes are A again, and the neurons add up to 1.
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Protocol, Self
 
+from macroprc.errors import ConvergenceError
 from macroprc.numerics.arrays import Complexes, Floats
+
+MOST_BYTES = 650_000_000  # in the responses of all populations, which keeps a process under 1 GB
+
+
+class NoRoom(ConvergenceError):
+    """A grid that would resolve a cycle does not fit in memory."""
+
+    @classmethod
+    def for_ages(cls, population: str) -> Self:
+        """If this population takes the most."""
+        return cls(
+            f"the rhythm is too sharp to resolve in {MOST_BYTES / 1e6:.0f} MB, most of which the "
+            f"ages of population {population!r} take"
+        )
 
 
 class Wave(NamedTuple):

@@ -95,6 +95,13 @@ class Population(ABC):
     def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
         """Its response to a wave, which need not be a solution yet. Raises BadRate."""
 
+    def bytes_on(self, grid: Grid, size: int) -> int:
+        """About what that response and its adjoint take at so many phases.
+
+        A kind that learns this only as it solves gives 0, and bounds each density itself.
+        """
+        return 0
+
     # The rest treat all of a circuit's populations of this kind, its `members`, together.
 
     @classmethod

@@ -97,14 +97,13 @@ class PeriodicDecay:
         spent = step * np.tensordot(gauss(NODES).within, rate, 1)
         self._stiff = np.nonzero(spent[-1] > _STIFF)
         left = np.exp(-spent.clip(-1, 2 * _STIFF))
-        self._survival, self._inverse_survival = left, 1 / left[:-1]
+        self._inverse_survival = 1 / left[:-1]
         self.free = left  # from 1 at the start of a block: at its nodes, and then at its end
         if len(self._stiff[0]):
             integrals, to_end = _implicit_rule()
             rates = step * rate[:, self._stiff[0], self._stiff[1]].T
             inverses = np.linalg.inv(np.eye(NODES) + integrals * rates[:, None])
             self._implicit = np.vstack([np.eye(NODES), to_end]) @ inverses
-            self.free = left.copy()
             self.free[:, self._stiff[0], self._stiff[1]] = self._implicit.sum(axis=2).T
         self._kept = self.free[-1].T.copy()
         lost = np.eye(len(mixing)) - over_a_period(mixing, self._kept)
@@ -115,7 +114,7 @@ class PeriodicDecay:
     def forced(self, source: Floats) -> Floats:
         """From 0 at the start of each block: m at its nodes, and then at its end."""
         m = np.tensordot(self.step * gauss(NODES).within, source * self._inverse_survival, 1)
-        m *= self._survival
+        m *= self.free
         if len(self._stiff[0]):
             gained = self.step * _implicit_rule()[0] @ source[:, self._stiff[0], self._stiff[1]]
             m[:, self._stiff[0], self._stiff[1]] = np.matvec(self._implicit, gained.T).T

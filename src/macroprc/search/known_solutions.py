@@ -4,11 +4,13 @@ import numpy as np
 
 from macroprc.cycle.floquet import leading_multiplier
 from macroprc.cycle.mode_branch import ModeBranch
+from macroprc.cycle.newton import DearFailure
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.resolution import ROUGH, resolve, without_repeats
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.model.circuit import Circuit
+from macroprc.model.on_cycle import NoRoom
 from macroprc.numerics.arrays import Floats
 from macroprc.search.outcomes import Rhythm
 from macroprc.steady.modes import SteadyState, analyse_state
@@ -21,6 +23,7 @@ class KnownSolutions:
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
         self._cycles: list[Rhythm] = []
+        self._too_sharp: list[tuple[Orbit, str]] = []
         self._states: list[SteadyState] = []
         self._branches: dict[tuple[int, complex], ModeBranch] = {}
 
@@ -51,8 +54,13 @@ class KnownSolutions:
 
     def solve(self, guess: Orbit) -> Rhythm | None:
         """The cycle that Newton's method reaches from a guess, whether stable or not."""
+        if self.obstacle_to(guess):
+            return None
         try:
             solution = without_repeats(resolve(guess, ROUGH))
+        except (NoRoom, DearFailure) as error:
+            self._too_sharp.append((guess, str(error)))
+            return None
         except (ConvergenceError, BadRate):
             return None
         orbit = solution.orbit
@@ -64,10 +72,12 @@ class KnownSolutions:
 
     def cycle_near(self, orbit: Orbit, within: float) -> Rhythm | None:
         """A cycle already solved that is this close to an orbit."""
-        for cycle in self._cycles:
-            if (
-                abs(cycle.orbit.omega / orbit.omega - 1) < within / 5
-                and cycle.orbit.distance(orbit) < within
-            ):
-                return cycle
-        return None
+        return next((each for each in self._cycles if _is_near(each.orbit, orbit, within)), None)
+
+    def obstacle_to(self, guess: Orbit) -> str | None:
+        """Why a guess like this one was too sharp to solve, if one was."""
+        return next((why for other, why in self._too_sharp if _is_near(other, guess, 0.1)), None)
+
+
+def _is_near(known: Orbit, orbit: Orbit, within: float) -> bool:
+    return abs(known.omega / orbit.omega - 1) < within / 5 and known.distance(orbit) < within

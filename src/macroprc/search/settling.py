@@ -19,6 +19,7 @@ from macroprc.stimuli.signals import Pulse
 _FIRST_STRETCH = 12  # time scales
 _PATIENCE = 3000  # time scales before an activity is tested for being aperiodic, if work allows
 _SYNAPTIC_PATIENCE = 100  # times of the slowest synapse, whose transient can be long
+_DOUBTFUL_PHASES = 1600  # the most that are spent on a period which may fit by chance
 
 
 class Settling:
@@ -84,8 +85,9 @@ class Settling:
         if (lag.mismatch > 2e-4 and not is_shortest) or 2 * lag.lag + 2 > A.shape[1]:
             return None, False
         guess = last_cycle(self.circuit, A, dt, lag.lag)
-        if guess.size > most_phases(self.circuit) / (2 if is_shortest else 4):
-            if is_shortest and lag.mismatch < 1e-3:
+        is_certain = is_shortest and lag.mismatch < 1e-3
+        if guess.size > (most_phases(self.circuit) / 1.5 if is_shortest else _DOUBTFUL_PHASES):
+            if is_certain:
                 raise too_sharp(guess)
             return None, False
         # A period that has failed is tried again only when it fits better, or the size has changed.
@@ -99,6 +101,8 @@ class Settling:
         if not cycle and not has_failed and not (cycle := self.known.solve(guess)):
             self._failed.append((Recurrence(guess.period, lag.mismatch), stretch.spread))
         if cycle is None:
+            if is_certain and (obstacle := self.known.obstacle_to(guess)):
+                raise too_sharp(guess, obstacle)
             return None, False
         guess = guess.with_least_period()
         now = cycle.orbit.distance(guess)

@@ -4,7 +4,7 @@ Arrays are [age node, phase of the cohort's birth]. Shifts by FFT carry the inpu
 and the spikes back out of it. What passes from one stretch to the next is a function of that phase.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,7 +32,11 @@ class Stretch:
     def __init__(self, T_ref: float, wave: Wave, panels: Panels) -> None:
         self.panels, self.omega, self.A, self.size = panels, wave.omega, wave.A, len(wave.A)
         self.ages = T_ref + panels.x
-        self.ahead = periodic.advances(self.omega * self.ages, self.size)
+
+    @cached_property
+    def ahead(self) -> Complexes:
+        """[age, harmonic]: the factors that shift a function of time by each age."""
+        return periodic.advances(self.omega * self.ages, self.size)
 
     def along(self, values: Floats) -> Floats:
         """A function of time, as each cohort meets it at each age."""
@@ -55,7 +59,7 @@ class Stretch:
         return self._summed(np.fft.rfft(values), self.panels.weights)
 
     def _summed(self, transforms: Complexes, weights: Floats) -> Floats:
-        total = np.zeros(self.ahead.shape[1], complex)
+        total = np.zeros(self.size // 2 + 1, complex)
         sums.gather(transforms.view(float), self.ahead.view(float), weights, total.view(float))
         return np.fft.irfft(total)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
+from macroprc.model.on_cycle import NoRoom
 from macroprc.model.renewal.hazard import PROBE_AGES, Hazard
 from macroprc.model.renewal.kernels.survival import cross_panel
 from macroprc.numerics.arrays import Floats
@@ -27,13 +28,14 @@ def choose_panels(
     narrowest: float = _NARROWEST,
     growth: float = 0.0,
     also_resolve: Callable[[Floats, Floats], Floats] | None = None,
-    most: int = _MOST_PANELS,
+    room: float = np.inf,
 ) -> Panels:
     """March through the ages until all neurons have fired, their hazard has recovered, or `end`.
 
     `inputs(x)` gives h at each age for a set of cohorts, one per column. Each panel resolves the
     density of their next spike, weighted by e^(growth x), and whatever `also_resolve` makes of it.
-    A negative or infinite rate that a neuron meets raises `BadRate`.
+    A negative or infinite rate that a neuron meets raises `BadRate`. Memory has `room` for so many
+    panels.
     """
     rule = gauss(order)
     offsets = np.concatenate([[1e-9], rule.nodes, [1 - 1e-9]])
@@ -44,7 +46,7 @@ def choose_panels(
     levels = levels[np.linspace(0, len(levels) - 1, min(len(levels), 24)).astype(int)]
     unrecovered = hazard.unrecovered(levels, PROBE_AGES)
     edges, width, weight = [start], 1.0, 1.0
-    while len(edges) <= most and edges[-1] < PROBE_AGES[-1] and weight < 1e200:
+    while len(edges) <= _MOST_PANELS and edges[-1] < PROBE_AGES[-1] and weight < 1e200:
         left = edges[-1]
         alive = float(survival.max())
         change = unrecovered[max(int(np.searchsorted(PROBE_AGES, left, side="right")) - 1, 0)]
@@ -53,6 +55,8 @@ def choose_panels(
             return Panels(np.array(edges), order, lumped=not gone)
         if change * alive * weight < accuracy * 1e-2:
             return Panels(np.array(edges), order, lumped=True)
+        if len(edges) > room:
+            raise NoRoom.for_ages(hazard.population)
         width = min(width, end - left)
         x = left + width * offsets
         h = inputs(x)

@@ -16,6 +16,7 @@ from macroprc.numerics.arrays import Floats, Integers
 
 EVEN = 96  # cohorts that are always a step apart
 _GROWTH = 0.06  # of the spacing, from one age to the next
+_AT_ONCE = 100_000  # cohorts whose weights are held in memory
 _PROBES = np.geomspace(2.0**-16, 2.0**24, 961)
 
 
@@ -125,12 +126,15 @@ class CohortAges:
         even = self.even(count)
         if even == count:
             return mass
-        ages, old = self.steps(count + STENCIL), np.arange(float(even), count)
-        cells = np.searchsorted(ages, old, side="right") - 1
-        gathered = np.zeros(cells[-1] + STENCIL - BEHIND)
+        ages = self.steps(count + STENCIL)
+        gathered = np.zeros(np.searchsorted(ages, count - 1, side="right") - 1 + STENCIL - BEHIND)
         gathered[1:even] = mass[: even - 1]
-        for k, weights in enumerate(_weights(ages, cells, old)):
-            gathered += np.bincount(cells + k - BEHIND, weights * mass[even - 1 :], len(gathered))
+        for first in range(even, count, _AT_ONCE):
+            own = mass[first - 1 :][:_AT_ONCE]
+            old = np.arange(float(first), first + len(own))
+            cells = np.searchsorted(ages, old, side="right") - 1
+            for k, weights in enumerate(_weights(ages, cells, old)):
+                gathered += np.bincount(cells + k - BEHIND, weights * own, len(gathered))
         return gathered[1:]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from macroprc.model.cohorts.lump import Lump
 from macroprc.model.cohorts.periodic import PeriodicSurvival
 from macroprc.model.cohorts.stretch import Stretch
-from macroprc.model.on_cycle import Wave, Worth
+from macroprc.model.on_cycle import MOST_BYTES, Wave, Worth
 from macroprc.model.renewal.age_panels import choose_panels
 from macroprc.model.renewal.hazard import Hazard
 from macroprc.model.renewal.tail import Tail
@@ -17,7 +17,7 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
 
-_MOST_VALUES = 6_000_000  # in one array of ages and phases
+_COHORT_BYTES, _TAIL_BYTES = 64, 144  # for each age and phase, as measured
 _EMPTY = 1e-8  # the survival under which a stepper needs no more cohorts
 _FOR_EVER = 1e12  # ms
 
@@ -33,6 +33,11 @@ class AgeGrid(NamedTuple):
         return AgeGrid(
             self.young.with_order(order), self.old and self.old.with_order(_halved(order))
         )
+
+    def bytes_at(self, size: int) -> int:
+        """What a response and its adjoint take at so many phases."""
+        representatives = len(self.old.x) + self.old.order if self.old else 0
+        return size * (_COHORT_BYTES * len(self.young.x) + _TAIL_BYTES * representatives)
 
 
 def _halved(order: int) -> int:
@@ -67,7 +72,7 @@ def age_grid(
         end=old.edges[0] if old else np.inf,
         narrowest=1e-13 if hazard.smooth else 1.5 * order * period / size,
         also_resolve=at_fixed_times,
-        most=_MOST_VALUES // (order * size),
+        room=MOST_BYTES / (_COHORT_BYTES * order * size),
     )
     if old is None or young.end < old.edges[0]:
         old = Panels(young.edges[-1:], _halved(order)) if young.lumped else None
@@ -83,8 +88,8 @@ class PeriodicRenewal(PeriodicSurvival):
         super().__init__(hazard.T_ref, wave, grid.young)
         self.hazard, self.h = hazard, wave.inputs[0]
         self.cohorts, spent = Stretch(hazard.T_ref, wave, grid.young), np.zeros(self.size)
-        self.inputs = self.cohorts.along(self.h)
-        self.cohorts.survive(hazard.checked_rate(self.inputs, grid.young.x[:, None]), spent)
+        rates = hazard.checked_rate(self.cohorts.along(self.h), grid.young.x[:, None])
+        self.cohorts.survive(rates, spent)
         self.tail = grid.old and Tail(hazard, wave, grid.old, np.exp(-spent))
         self.stretches = [self.cohorts]
         self.lump = self.tail or Lump(wave, self.oldest, np.exp(-spent), None)
@@ -94,7 +99,7 @@ class PeriodicRenewal(PeriodicSurvival):
     @cached_property
     def slope(self) -> Floats:
         """∂S/∂h on the cohorts."""
-        h, x = self.inputs, self.panels.x[:, None]
+        h, x = self.cohorts.along(self.h), self.panels.x[:, None]
         if not self.hazard.kinked:
             return self.hazard.slope(h, x)
         reach = np.abs(np.roll(h, -1, axis=-1) - np.roll(h, 1, axis=-1)) / 4
@@ -124,11 +129,6 @@ class PeriodicRenewal(PeriodicSurvival):
         if self.tail:
             spikes += self.tail.vary_growing(dA - self.A * spent, dh, exponent)
         return spikes[None]
-
-    @cached_property
-    def leverage(self) -> Floats:
-        """∂S/∂h times each cohort's size at birth."""
-        return self.slope * self.A
 
     def worth(self, R: Floats, mu: float) -> "RenewalWorth":
         return RenewalWorth(self, R, mu)
@@ -176,7 +176,7 @@ class RenewalWorth(Worth):
         self.gain = part.cohorts.along(R)
         part.cohorts.earn(self.gain, mu, self.at_start)
         self.in_activity = self.at_start - mu * part.hazard.T_ref
-        self.in_inputs = part.cohorts.gathered(part.leverage * self.gain)[None]
+        self.in_inputs = part.cohorts.gathered(part.slope * self.gain * part.A)[None]
         self.in_inputs += self.of_tail.in_input() if self.of_tail else 0
 
     def diffusion(self) -> float:

@@ -54,6 +54,10 @@ class RenewalPopulation(Population):
         assert isinstance(grid, AgeGrid)
         return PeriodicRenewal(self.hazard, wave, grid)
 
+    def bytes_on(self, grid: Grid, size: int) -> int:
+        assert isinstance(grid, AgeGrid)
+        return grid.bytes_at(size)
+
     @classmethod
     def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
         hazards = [member.hazard for member in members]

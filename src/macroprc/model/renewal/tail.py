@@ -106,7 +106,6 @@ class Tail:
         """The spikes that a change of the input adds at once."""
         return self.leverage * self.blocks.at_nodes(dh)[:, None]
 
-    @cached_property
     def motion(self) -> Floats:
         """The derivative of the shares in phase."""
         return self._fill(self._rising * self._arrivals, self.direct(self._rising * self._input))
@@ -119,7 +118,7 @@ class Tail:
         lost = direct
         if d_omega:
             arrivals -= d_omega * (self.hazard.T_ref + self.start) * self._rising * self._arrivals
-            lost = direct + d_omega * self.motion
+            lost = direct + d_omega * self.motion()
         change = self._fill(arrivals, lost)
         spikes, mass = self.totals(self.S * change + direct, change)
         return spikes, mass
@@ -220,7 +219,7 @@ class TailWorth:
 
     def of_motion(self) -> Floats:
         """∫ Z ∂θ q dr."""
-        return self.tail.totals(self.Z * self.tail.motion)[0]
+        return self.tail.totals(self.Z * self.tail.motion())[0]
 
     def at_ages(self, x: Floats) -> Floats:
         """[age, phase]: Z at these ages past T_ref."""

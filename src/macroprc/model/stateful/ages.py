@@ -7,6 +7,7 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
+from macroprc.model.on_cycle import NoRoom
 from macroprc.model.stateful.kernels.machine import LARGEST_STATE
 from macroprc.model.stateful.neuron import OLDEST, Neuron
 from macroprc.model.stateful.trajectories import Tangent, integrate
@@ -117,7 +118,7 @@ def choose_ages(
     at_fixed_times: Callable[[Floats, Floats], Floats] | None = None,
     weights: Floats | float = 1.0,
     latent: float = 0.0,
-    most: int = _MOST_PANELS,
+    room: float = np.inf,
     until: float = np.inf,
 ) -> Ages:
     """March until the neurons have all fired, or have forgotten their last spike. Raises BadRate.
@@ -125,13 +126,16 @@ def choose_ages(
     `inputs(x)` is [input, age, column]. Each panel resolves the state and the density of the next
     spike, weighted by e^(growth x). `at_fixed_times` takes values out of the cohorts' frame,
     where the spikes, times the cohorts' `weights`, are resolved too. An input moves the state of
-    neurons that do not fire yet, so there all count as firing at a `latent` rate as well.
+    neurons that do not fire yet, so there all count as firing at a `latent` rate as well. There
+    is `room` for so many panels.
     """
     nodes, watched = gauss(order).nodes, slice(None, None, max(start.shape[1] // _WATCHED, 1))
     front, width = Front.at_birth(start, watched), 1.0
     edges, alive, memory = [neuron.first_age], [1.0], [1.0]
-    while len(edges) <= most and (left := edges[-1]) < OLDEST and growth * left < 400:
+    while len(edges) <= _MOST_PANELS and (left := edges[-1]) < OLDEST and growth * left < 400:
         check_cancelled()
+        if len(edges) > room:
+            raise NoRoom.for_ages(population)
         corner = float(neuron.corners[np.searchsorted(neuron.corners, left, side="right")])
         step = min(width, corner - left, 1 / growth if growth else np.inf)
         x, weight = left + step * nodes, np.exp(growth * max(left, 0))

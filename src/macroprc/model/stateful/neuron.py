@@ -93,6 +93,13 @@ class Neuron:
         )
 
     @cached_property
+    def varying_partials(self) -> list[tuple[int, int]]:
+        """The partial derivatives that differ from one cohort to another."""
+        e = self.equations.e
+        variables = set(map(e.variable, range(self._count)))
+        return [at for at, node in self.partials.items() if variables & set(e.needed_by(node))]
+
+    @cached_property
     def reset(self) -> Floats:
         """The state after a spike, with 0 for each carried variable."""
         values, held = np.zeros(self.size), [self.equations.resets[i] for i in self.held]

@@ -11,7 +11,7 @@ import numpy as np
 from macroprc.model.cohorts.lump import Lump
 from macroprc.model.cohorts.periodic import PeriodicSurvival
 from macroprc.model.cohorts.stretch import by_birth
-from macroprc.model.on_cycle import Wave, Worth
+from macroprc.model.on_cycle import MOST_BYTES, Wave, Worth
 from macroprc.model.stateful.ages import Ages, choose_ages
 from macroprc.model.stateful.closure import Closure, Faintness, solve_births
 from macroprc.model.stateful.growing import vary_growing
@@ -25,8 +25,7 @@ from macroprc.model.stateful.worth import StatefulWorth
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
-_MOST_VALUES = 6_000_000  # of ages and phases
-_AT_ONCE = 100_000  # the same in one stretch, whose arrays then stay in the cache
+_AT_ONCE = 100_000  # ages times phases in one stretch, whose arrays then stay in the cache
 _ROUGH = 1e-4  # the accuracy of the panels on which the values at birth are first found
 
 
@@ -42,6 +41,18 @@ class CohortGrid:
         """The same panels, with so many nodes each."""
         ages = self.ages._replace(panels=self.ages.panels.with_order(order))
         return replace(self, ages=ages, faint=self.faint.finer())
+
+    def bytes_at(self, size: int, neuron: Neuron) -> int:
+        """What a response takes at so many phases. The lump and the closure are dense in those."""
+        panels, carried = self.ages.panels, len(neuron.carried)
+        matrices = panels.lumped + carried * (carried + 5)
+        return size * (_bytes_per_value(neuron) * len(panels.x) + 8 * matrices * size)
+
+
+def _bytes_per_value(neuron: Neuron) -> int:
+    """Of S, U, the resets and the slopes. A slope in the state has propagators too."""
+    slopes = sum(3 if max(at) < neuron.size else 1 for at in neuron.varying_partials)
+    return 8 * (2 + len(neuron.carried) + slopes)
 
 
 def grid_for(neuron: Neuron, name: str, wave: Wave, accuracy: float, order: int) -> CohortGrid:
@@ -82,7 +93,7 @@ def _ages(
         at_fixed_times=lambda x, values: periodic.shift(values, -omega * x),
         weights=A,
         latent=float(np.abs(wave.A).mean()) * bool(neuron.size),
-        most=_MOST_VALUES // (order * size),
+        room=MOST_BYTES / (_bytes_per_value(neuron) * order * size),
     )
 
 

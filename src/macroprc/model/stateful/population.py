@@ -101,6 +101,10 @@ class StatefulPopulation(Population):
         assert isinstance(grid, CohortGrid)
         return PeriodicStateful(self.neuron, self.name, wave, grid)
 
+    def bytes_on(self, grid: Grid, size: int) -> int:
+        assert isinstance(grid, CohortGrid)
+        return grid.bytes_at(size, self.neuron)
+
     def shares(self, wave: Wave, R: Floats, mu: float) -> Iterator[fields.Share]:
         """The cohorts from which its fields are taken."""
         grid = grid_for(self.neuron, self.name, wave, fields.FIELD_ACCURACY, 14).with_order(18)

@@ -7,8 +7,8 @@ from macroprc.model.cohorts.stretch import Stretch
 from macroprc.model.on_cycle import Wave
 from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.trajectories import Changes, Tangent, follow_panels
-from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
 
 
@@ -28,6 +28,11 @@ class StatefulStretch(Stretch):
     def __init__(self, neuron: Neuron, name: str, wave: Wave, panels: Panels) -> None:
         super().__init__(neuron.T_ref, wave, panels)
         self.neuron, self.name, self._inputs = neuron, name, fourier.analyse(wave.inputs)
+
+    @property
+    def ahead(self) -> Complexes:
+        """Not kept: it takes a quarter of the memory, and little longer to make than to fetch."""
+        return periodic.advances(self.omega * self.ages, self.size)
 
     def live_from(self, start: Floats, spent: Floats) -> Floats:
         """Follow the cohorts from a state, and return where it ends. Raises BadRate."""
