@@ -1,8 +1,10 @@
 import json
 import os
+import pickle
 import shutil
 import signal
-from functools import cache
+import tempfile
+from functools import cache, wraps
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,29 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the longest tests")
 
 
+def pytest_configure(config):
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["MACROPRC_TEST_RESULTS"] = folder.name
+
+
+def once_a_run(function):
+    """Like `cache`, but all workers share the results."""
+
+    @cache
+    @wraps(function)
+    def shared(*arguments, **named):
+        name = f"{function.__module__}.{function.__name__}{arguments}{named}"
+        file = Path(os.environ["MACROPRC_TEST_RESULTS"], name)
+        with FileLock(f"{file}.lock"):
+            if not file.exists():
+                file.write_bytes(pickle.dumps(function(*arguments, **named)))
+            return pickle.loads(file.read_bytes())
+
+    return shared
+
+
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if "slow" in item.keywords and not config.getoption("--slow"):
@@ -52,7 +77,7 @@ def reference_network(name):
     return mp.Network.from_dict((REFERENCE | NEURONS)[name]["network"])
 
 
-@cache
+@once_a_run
 def solved(name):
     """The cycle and adjoint of a reference network."""
     cycle = mp.find_cycle(reference_network(name))

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from conftest import DATA, one_population, period_slope
+from conftest import DATA, at_phases, one_population, period_slope, relative_error
 
 import macroprc as mp
+from macroprc.cycle import equations, orbit
 from macroprc.errors import ConvergenceError
 from macroprc.model.renewal import fields
+from macroprc.numerics import aliases, fourier
 
 
 def hard(name, **sections):
@@ -53,6 +55,26 @@ def test_bursts_that_are_too_sharp_say_what_spiking_neurons_do():
     network = hard("sharp_bursts", rhythm={"start": {}})
     with pytest.raises(mp.ConvergenceError, match=r"'I' fires as soon as .* a spiking network"):
         mp.find_cycle(network)
+
+
+def test_densities_that_do_not_fit_in_memory_are_refused(monkeypatch, cycle):
+    monkeypatch.setattr(orbit, "MOST_BYTES", 10_000)
+    with pytest.raises(mp.ConvergenceError, match="MB, most of which the ages of population 'E'"):
+        mp.solve_adjoint(cycle)
+
+
+def test_a_cycle_is_the_same_if_it_is_first_tried_without_factors(monkeypatch, adjoint):
+    monkeypatch.setattr(equations, "_SHARP", 0)
+    found = mp.solve_adjoint(mp.find_cycle(one_population()))
+    assert relative_error(at_phases(found["Z_h"]), at_phases(adjoint["Z_h"])) < 2e-8
+
+
+def test_only_a_spectrum_that_rises_again_is_cut():
+    phase = fourier.phases(512)
+    smooth = np.exp(20 * (np.cos(phase) - 1))
+    kinked = np.abs(np.sin(phase / 2))
+    cleaned = aliases.without_aliases(np.array([smooth + 1e-5 * np.cos(250 * phase), kinked]))
+    np.testing.assert_allclose(cleaned, [smooth, kinked], rtol=0, atol=1e-13)
 
 
 def test_a_cycle_outlives_a_failure_of_its_fields(monkeypatch):

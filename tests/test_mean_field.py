@@ -140,3 +140,12 @@ def test_old_cohorts_on_a_coarse_grid_fire_as_on_an_even_one(hazard):
     assert steppers[0].neurons(graded.state) == pytest.approx(1, abs=1e-11)
     if hazard["kind"] != "formula":
         assert len(graded.state.densities[0]) < len(even.state.densities[0]) / 10
+
+
+def test_old_cohorts_are_gathered_alike_in_batches(monkeypatch):
+    network = one_population(-3, 1, tau=200)
+    run = mp.simulate_mean_field(network, 600, dt=0.2)
+    whole = mp.simulate_mean_field(network, 20, dt=0.05, start=run)
+    monkeypatch.setattr("macroprc.model.renewal.cohort_ages._AT_ONCE", 700)
+    batched = mp.simulate_mean_field(network, 20, dt=0.05, start=run)
+    np.testing.assert_allclose(batched["A"], whole["A"], rtol=1e-10)

@@ -1,10 +1,8 @@
 """Neurons with state, through the solvers and the mean field."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from conftest import NEURONS, ROOT, at_phases, reference_network, relative_error, solved
+from conftest import NEURONS, ROOT, at_phases, once_a_run, reference_network, relative_error, solved
 from neurons import CARRIED_GATE, LIF, rate_and_period, uncoupled, variant
 from scipy.integrate import solve_ivp
 
@@ -15,7 +13,7 @@ from macroprc.search.known_solutions import KnownSolutions
 CASES = [name for name in NEURONS if name != "kinetics"]
 
 
-@cache
+@once_a_run
 def own():
     cycle = mp.find_cycle(mp.Network.from_dict(CARRIED_GATE))
     return cycle, mp.solve_adjoint(cycle)
@@ -156,7 +154,7 @@ def test_sensitivities_are_finite_differences(parameter):
     assert found == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-7)
 
 
-@cache
+@once_a_run
 def own_sensitivity():
     return mp.period_sensitivity(own()[1])["sensitivity"]
 

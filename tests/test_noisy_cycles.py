@@ -1,10 +1,8 @@
 """Rhythms of neurons with diffusive noise, in the mean field."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from conftest import NEURONS, ROOT, at_phases, reference_network, relative_error, solved
+from conftest import NEURONS, ROOT, at_phases, once_a_run, reference_network, relative_error, solved
 from neurons import rate_and_period, variant
 from noisy import NMDA_BLOCK, NOISY, with_conductance, with_follower
 
@@ -40,7 +38,7 @@ OTHERS = {
 }
 
 
-@cache
+@once_a_run
 def other(name):
     cycle = mp.find_cycle(OTHERS[name], 1e-6)
     return cycle, mp.solve_adjoint(cycle)

@@ -1,17 +1,15 @@
 """A Gaussian I_ext across a population."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from conftest import at_phases, one_population, relative_error, solved
+from conftest import at_phases, once_a_run, one_population, relative_error, solved
 from neurons import LIF, rate_and_period, uncoupled, variant
 from scipy import integrate, stats
 
 import macroprc as mp
 
 
-@cache
+@once_a_run
 def spread(sd=1.5, tolerance=None):
     cycle = mp.find_cycle(variant("lif_inhibitory", sd), tolerance)
     return cycle, mp.solve_adjoint(cycle)
