@@ -2,7 +2,7 @@
 # "Chosen" marks a value that the paper does not give.
 
 seed: 0
-claimed_networks: [excitatory, ei, conductance_ping, theta, brunel] # here a failed claim fails the study
+claimed_networks: [excitatory, ei, conductance_ping, theta, brunel, beta_loop] # here a failed claim fails the study
 
 figure1:
   network: excitatory
@@ -63,6 +63,8 @@ figure9:
   shown: 200
   bin_width: 0.1
   duration: 1000
+
+figure10: {network: beta_loop}
 
 convergence:
   network: excitatory

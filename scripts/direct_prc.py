@@ -8,13 +8,17 @@ from macroprc.numerics import fourier
 from macroprc.results.datasets import stacked
 from macroprc.study.job import Job
 
+SUBJECT = ("network", "pulse_", "stimulus")  # how the attributes begin that must agree
+
 
 def main(job: Job) -> None:
     parts = job.read()
     phases = fourier.phases((job.section() or {}).get("phases", DEFAULT_PHASES))
     is_complete = np.array_equal(np.concatenate([part["phase"] for part in parts]), phases)
-    keys = ("network", "pulse_population", "pulse_route", "pulse_amplitude", "pulse_duration")
-    subjects = {tuple(part.attrs[key] for key in keys) for part in parts}
+    subjects = {
+        tuple(value for key, value in part.attrs.items() if key.startswith(SUBJECT))
+        for part in parts
+    }
     if not is_complete or len(subjects) > 1:
         raise MacroPRCError(
             f"the batches are not the {len(phases)} phases of one pulse; run the study again"

@@ -4,7 +4,16 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from macroprc.figures import analyses, branches, neurons, paper, sparse, summary
+from macroprc.figures import (
+    analyses,
+    branches,
+    coupling,
+    neurons,
+    paper,
+    sparse,
+    stimulation,
+    summary,
+)
 from macroprc.figures.style import Data, renderer
 from macroprc.study.job import Job
 
@@ -17,9 +26,13 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
     "figure7": analyses.draw_noise,
     "figure8": neurons.draw_figure8,
     "figure9": sparse.draw_figure9,
+    "figure10": stimulation.draw_closed_loop,
     "convergence": paper.draw_convergence,
     "entrainment": analyses.draw_entrainment,
     "locking": analyses.draw_locking,
+    "closed_loop": stimulation.draw_closed_loop,
+    "open_loop": stimulation.draw_open_loop,
+    "coupling": coupling.draw_coupling,
     "noise": analyses.draw_noise,
     "sweep": analyses.draw_sweep,
     "sensitivity": analyses.draw_sensitivity,

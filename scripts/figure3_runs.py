@@ -1,16 +1,14 @@
 """Run the spiking network without and with the pulse of Figure 3, on the same random numbers."""
 
-from dataclasses import replace
-
-from macroprc import simulate_network
+from macroprc import Pulse, simulate_network
 from macroprc.results.datasets import network_of, with_variables
-from macroprc.stimuli.prc_pulse import requested_pulse
+from macroprc.stimuli.shapes import PULSE_FIELDS
 from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
     (cycle,), settings = job.read(), job.config["figure3"]
-    pulse = replace(requested_pulse(settings["pulse"], cycle)[0], onset=settings["onset"])
+    pulse = Pulse(**{key: settings["pulse"][key] for key in PULSE_FIELDS}, onset=settings["onset"])
     still, moved = (
         simulate_network(
             network_of(cycle),

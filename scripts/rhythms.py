@@ -9,7 +9,7 @@ def main(job: Job) -> None:
     verdict = rhythms.attrs.get("no_rhythm", f"{rhythms.sizes['rhythm']} stable rhythm(s)")
     folder = job.outputs[0].parent
     if "no_rhythm" in rhythms.attrs:
-        kept = ("rhythms", "verdict", "steady.", "activity", "summary", "sweep")
+        kept = ("rhythms", "verdict", "steady.", "activity", "summary", "sweep", "coupling")
         job.retire(
             p
             for p in list(folder.rglob("*.*"))

@@ -15,7 +15,7 @@ MOVED = {
     "macroprc.circuit": ("macroprc.study.released_circuit",),
     "macroprc.fourier": ("macroprc.numerics.fourier",),
     "macroprc.paper_scheme": ("macroprc.paper.scheme",),
-    "macroprc.pulses": ("macroprc.stimuli.prc_pulse",),
+    "macroprc.pulses": ("macroprc.stimuli.prc_pulse", "macroprc.stimuli.pattern"),
     "macroprc.results": ("macroprc.results.datasets",),
     "macroprc.start": ("macroprc.mean_field.starts",),
     "macroprc.steady.result": ("macroprc.steady.states",),

@@ -69,7 +69,7 @@ class UnitsWarning(UserWarning):
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than the default. Its `error_estimate` says by how much."""
+    """A result is less accurate than the default, or a prediction may not hold. It says how far."""
 
 
 def exit_status(error: BaseException) -> int:

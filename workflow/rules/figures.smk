@@ -39,7 +39,7 @@ rule analysis_figure:
     log:
         "logs/networks/{name}/{analysis}_figure.log",
     wildcard_constraints:
-        analysis="entrainment|locking|noise|sweep|sensitivity|branch",
+        analysis="entrainment|closed_loop|open_loop|coupling|locking|noise|sweep|sensitivity|branch",
     conda:
         FIGURES
     threads: 1
@@ -65,7 +65,7 @@ rule figure:
     log:
         "logs/figures/{figure}.log",
     wildcard_constraints:
-        figure="figure[1-9]|convergence",
+        figure="figure[0-9]+|convergence",
     conda:
         FIGURES
     threads: 1

@@ -87,3 +87,21 @@ rule adjoint:
         **needs(2000),
     shell:
         RUN
+
+
+rule amplitude:
+    """The amplitude response of the cycle."""
+    input:
+        recipe("amplitude"),
+        rules.cycle.output,
+    output:
+        "results/networks/{name}/amplitude.nc",
+    log:
+        "logs/networks/{name}/amplitude.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(2000, 30),
+    shell:
+        RUN

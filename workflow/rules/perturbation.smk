@@ -14,7 +14,7 @@ rule predicted_prc:
         NUMERICS
     threads: 1
     resources:
-        **needs(),
+        **needs(2000),
     shell:
         RUN
 

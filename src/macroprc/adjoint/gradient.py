@@ -5,6 +5,7 @@ are R_a(t), what a spike is worth, and μ_a, and they come out normalised. So th
 integral, which is computed here as well, is an independent check.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, repeat
@@ -33,6 +34,23 @@ class Guess(NamedTuple):
     preconditioner: Preconditioner | None
 
 
+def aligned_equations(solution: Solution, accuracy: float) -> Equations:
+    """Those of a solution, with phase 0 at its peak."""
+    orbit, equations = solution.orbit.without_aliases(), solution.equations
+    if orbit is equations.orbit and abs(fourier.wrap(orbit.peak_phase)) <= accuracy:
+        return equations
+    equations.release()
+    return Equations(orbit.aligned(), equations.grids, borrowed=equations.preconditioner)
+
+
+def slacks() -> Iterator[float]:
+    """By rung, what the iterations may leave, in residuals of the tolerance.
+
+    The first rung is never returned. Past the second, what they leave may be the cause of a gap.
+    """
+    return chain([3, 1, 0.03], repeat(1e-3))
+
+
 @dataclass(frozen=True, eq=False)
 class Gradient:
     """The adjoint on one grid. `R` has a free constant in each population."""
@@ -44,16 +62,20 @@ class Gradient:
     @classmethod
     def solve(cls, solution: Solution, accuracy: float, near: Guess | None = None) -> "Gradient":
         """On a cycle, with phase 0 at its peak. A guess on any grid speeds it up."""
-        orbit, equations = solution.orbit.without_aliases(), solution.equations
-        if orbit is not equations.orbit or abs(fourier.wrap(orbit.peak_phase)) > accuracy:
-            orbit = orbit.aligned()
-            equations.release()
-            equations = Equations(orbit, equations.grids, borrowed=equations.preconditioner)
-        target, factor = np.zeros(equations.count), orbit.omega * orbit.size
-        target[-1], answer = 1, None
+        equations = aligned_equations(solution, accuracy)
+        target = np.zeros(equations.count)
+        target[-1] = 1
+        return cls.of(equations, target, equations.orbit.omega, accuracy, near)
+
+    @classmethod
+    def of(
+        cls, equations: Equations, target: Floats, unit: float, accuracy: float, near: Guess | None
+    ) -> "Gradient":
+        """Of any measure of the cycle, whose slope in the unknowns is `unit` times `target`."""
+        factor, answer = unit * equations.orbit.size, None
         if near is not None:
-            R = fourier.resample(near.R, orbit.size)
-            answer = equations.pack(-R * equations.scale / factor, near.mu / orbit.omega, 0.0)
+            R = fourier.resample(near.R, equations.orbit.size)
+            answer = equations.pack(-R * equations.scale / factor, near.mu / unit, 0.0)
         for _ in range(4):
             answer, reached = equations.solve(target, accuracy, True, answer)
             if reached:
@@ -62,7 +84,7 @@ class Gradient:
         weights, on_mass, _ = equations.unpack(answer)
         if not np.isfinite(weights).all():
             raise ConvergenceError("the adjoint equations of this cycle are singular")
-        return cls(equations, -factor * weights / equations.scale, orbit.omega * on_mass)
+        return cls(equations, -factor * weights / equations.scale, unit * on_mass)
 
     @property
     def orbit(self) -> Orbit:
@@ -159,12 +181,11 @@ def refine_gradient(
     orbit: Orbit, tolerance: Tolerance, solved: bool = False, near: Guess | None = None
 ) -> tuple[Gradient, float, int]:
     """The gradient and its cycle to a tolerance, the bound on their error, and the grids used."""
-    # The first rung is never returned. Past the second, what the iterations leave may be the cause.
-    slacks = chain([3, 1, 0.03], repeat(1e-3))
+    slack = slacks()
 
     def derive(solution: Solution) -> Gradient:
         nonlocal near
-        gradient = Gradient.solve(solution, next(slacks) * tolerance.residual, near)
+        gradient = Gradient.solve(solution, next(slack) * tolerance.residual, near)
         near = gradient.as_guess()
         # The next rung borrows from this one's equations.
         solution.equations.preconditioner = near.preconditioner

@@ -28,18 +28,12 @@ def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset"
     `inputs` on a connection there is no `phase_diffusion`.
     """
     solved = Cycle.read(cycle)
-    wanted = solved.tolerance
-    if tolerance is not None:
-        wanted = Tolerance.of(solved.network, solved.orbit.circuit, tolerance)
-    return adjoint_dataset(solved.network, *gradient_on(solved, wanted))
+    return adjoint_dataset(solved.network, *gradient_on(solved, solved.asked_for(tolerance)))
 
 
 def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
     """The gradient, and a bound on its error that includes the cycle's own."""
-    while tolerance.may_loosen and tolerance.strict and cycle.error > tolerance.value:
-        tolerance = tolerance.loosened()  # as the cycle had to be, with a warning
-    is_enough = cycle.error <= tolerance.value
-    tolerance = tolerance.at_multiplier(cycle.multiplier)
+    tolerance, is_enough = cycle.for_derived(tolerance)
     gradient, error, _ = refine_gradient(cycle.orbit, tolerance, solved=is_enough)
     return gradient, max(error, cycle.error) if is_enough else error
 

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from itertools import islice
 from numbers import Integral, Real
@@ -34,6 +35,13 @@ def read_number(value: Any, unit: str = "") -> float:
         raise ValueError(f"{value} is not a finite number; give one")
     huge: Any = value  # an int can be too large for a float
     return float(min(max(huge, -1e300), 1e300))
+
+
+def read_quantity(value: Any) -> float:
+    """A number in the project's units, whichever parameter it is for."""
+    with suppress(ValueError):
+        return read_number(value, "kHz")
+    return read_number(value, "ms")
 
 
 def _refuse_foreign_unit(value: Any) -> None:

@@ -18,6 +18,7 @@ _FACTORS = {
     | _spelt(1000, "s sec secs second seconds")
     | _spelt(_MILLI, "us μs usec microsecond microseconds"),
     "kHz": _spelt(1, f"khz {_PER_MS}") | _spelt(_MILLI, f"hz hertz {_PER_S}"),
+    "Hz": _spelt(1, f"hz hertz {_PER_S}") | _spelt(1000, f"khz {_PER_MS}"),
     "rad/ms": _spelt(1, "rad/ms radms-1")
     | _spelt(_MILLI, "rad/s rads-1")
     | _spelt(_TURN, "khz")

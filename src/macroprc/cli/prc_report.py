@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from macroprc.adjoint.amplitude import amplitude_beside_prc
 from macroprc.adjoint.gradient import Gradient
 from macroprc.adjoint.solved import adjoint_dataset, gradient_on
 from macroprc.arguments.routes import FIRST_SYNAPSE
@@ -124,4 +125,6 @@ def _file(kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float) 
     from macroprc.figures.style import renderer
     from macroprc.figures.summary import draw_summary
 
-    return renderer(draw_summary, name, {"adjoint": adjoint})(kind, "")
+    with stage("solving the amplitude response"):
+        amplitude = amplitude_beside_prc(cycle, most=1)
+    return renderer(draw_summary, name, {"adjoint": adjoint, "amplitude": amplitude})(kind, "")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macroprc.model.circuit import Circuit
 from macroprc.model.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
@@ -116,6 +117,16 @@ class Orbit:
     def swing(self) -> Floats:
         """Each population's range of activity, as a part of its peak."""
         return np.ptp(self.A, axis=1) / self.peak[:, 0]
+
+    @property
+    def has_size(self) -> NDArray[np.bool_]:
+        """Whether each population oscillates enough for a relative change of that to be known."""
+        return self.swing > 1e3 * FLAT
+
+    @property
+    def size_bins(self) -> int:
+        """Per cycle, in which a simulation measures the standard deviation of an activity."""
+        return max(fourier.size_for(self.A, 1e-3), 128)
 
     @property
     def clock(self) -> int:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Union
 
 import numpy as np
 
+from macroprc.arguments import limits
 from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
@@ -129,13 +130,16 @@ def _at_end(run: "Dataset", circuit: Circuit) -> Origin:
         raise NetworkError("this simulation does not hold its end, since it is from 0.1; repeat it")
     end, duration = Checkpoint.from_text(run.attrs["end_state"]), run.attrs["duration"]
     times = np.atleast_1d(run.coords.get("time", []))
-    if not len(times) or abs(times[-1] + end.dt / 2 - duration) > end.dt / 4:
+    width = run.attrs.get("bin_width", end.dt)
+    if not len(times) or abs(times[-1] + width / 2 - duration) > width / 4:
         raise NetworkError(
             f"a simulation holds its state at its end only, at {duration:g} ms, and this is a "
             "selection without that end; simulate up to the time that you want"
         )
-    if "A" in run and run["A"].shape == (circuit.size, round(duration / end.dt)):
-        end = end.with_past(run["A"].values)
+    if "A" in run and run["A"].shape == (circuit.size, round(duration / width)):
+        steps = round(width / end.dt)
+        latest = run["A"].values[:, -(limits.OUTPUT_VALUES // (steps * circuit.size) + 1) :]
+        end = end.with_past(latest.repeat(steps, axis=1))
     return Origin("the end of a simulation", lambda stepper: stepper.resume(end))
 
 

@@ -42,9 +42,21 @@ class Cycle:
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
         return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"])
 
+    def asked_for(self, tolerance: float | None) -> Tolerance:
+        """From an argument, or else the cycle's own."""
+        if tolerance is None:
+            return self.tolerance
+        return Tolerance.of(self.network, self.orbit.circuit, tolerance)
+
+    def for_derived(self, tolerance: Tolerance) -> tuple[Tolerance, bool]:
+        """What a result on this cycle is refined to, and whether the cycle is that good already."""
+        while tolerance.may_loosen and tolerance.strict and self.error > tolerance.value:
+            tolerance = tolerance.loosened()  # as the cycle had to be, with a warning
+        return tolerance.at_multiplier(self.multiplier), self.error <= tolerance.value
+
     def cycles_to_fade(self, factor: float) -> int:
         """The cycles in which every small disturbance shrinks by a factor."""
-        return int(np.ceil(np.log(factor) / -np.log(max(self.multiplier, 1e-3))))
+        return cycles_to_fade(self.multiplier, factor)
 
     def dataset(self) -> "Dataset":
         """As `find_cycle` returns it."""
@@ -54,12 +66,7 @@ class Cycle:
         variables: dict[str, Variable] = {
             **orbit_variables(self.orbit),
             **fields,
-            "leading_multiplier": (
-                (),
-                self.multiplier,
-                "1",
-                "largest modulus of a Floquet multiplier",
-            ),
+            "leading_multiplier": multiplier_variable(self.multiplier),
             "error_estimate": error_variable(self.error),
         }
         return make_result(
@@ -78,6 +85,11 @@ class Cycle:
         )
 
 
+def cycles_to_fade(multiplier: float, factor: float) -> int:
+    """As `Cycle.cycles_to_fade`, from the leading multiplier."""
+    return int(np.ceil(np.log(factor) / -np.log(max(multiplier, 1e-3))))
+
+
 def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
     """The period and the curves of a cycle."""
     return {
@@ -86,6 +98,11 @@ def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
         "I_s": (("population", "phase"), orbit.I_s, "1", "synaptic current"),
         "s": (("synapse", "phase"), orbit.s, "1", "output of the synapse"),
     }
+
+
+def multiplier_variable(modulus: float) -> Variable:
+    """How slowly the cycle attracts."""
+    return (), modulus, "1", "largest modulus of a Floquet multiplier"
 
 
 def error_variable(error: float) -> Variable:

@@ -47,7 +47,8 @@ def pulse_train_locking(prc: "Dataset", ratio: tuple[int, int] | str = (1, 1)) -
         low = np.where(iterate(low + width)[0] < 0, low + width, low)
     miss, slope = iterate(low)
     omega = fourier.TWO_PI / float(prc["period"])
-    stable = (np.abs(slope) <= 1) & (np.abs(miss) < 1e-6) & (low > omega * pulse_of(prc).duration)
+    length = prc.attrs.get("stimulus_duration") or pulse_of(prc).duration
+    stable = (np.abs(slope) <= 1) & (np.abs(miss) < 1e-6) & (low > omega * length)
     if not stable.any():
         raise NetworkError(f"this pulse train has no stable {n}:{m} locking")
     frequencies = fourier.TWO_PI * omega / low[stable]

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from macroprc.cycle.origins import Start, origin_of
 from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError, RunawayError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import progress_bar
+from macroprc.mean_field.binned import run_in_bins
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import State, Stepper, Trace
 from macroprc.model.circuit import Circuit
@@ -19,7 +21,10 @@ from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.signals import Signal, Stimuli, as_signals
+from macroprc.stimuli.closed_loop import ClosedLoop, Trigger, split_loop
+from macroprc.stimuli.piecewise import shortest_lobe
+from macroprc.stimuli.shapes import Train
+from macroprc.stimuli.signals import Signal, Stimuli, listed
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -27,6 +32,7 @@ if TYPE_CHECKING:
 _ACCURACY = 2e-3
 # Twice the step tells a run's error only up to this gap, and this chance to fire within a step.
 _COMPARABLE, _RESOLVED = 0.02, 0.5
+_WIDEST = 1 / 8  # of the time scale: the bins that a train may be given by default
 _CHECKING_WORK = 3e8  # cohort updates that measuring the error of a longer step may always take
 _WORK = 3e9  # cohort updates, past which the step is not halved again
 
@@ -58,85 +64,123 @@ def time_series(
     )
 
 
+@dataclass(frozen=True)
+class _Simulation:
+    """One simulation, to be run at any step. With `bins`, only their means are kept."""
+
+    circuit: Circuit
+    begin: Callable[[Stepper], State]
+    duration: float
+    signals: tuple[Signal, ...]
+    loop: ClosedLoop | None
+    bins: int | None
+
+    def run(self, steps: int) -> "_Run":
+        """With so many steps, or the most below that which fill the bins."""
+        bins = min(self.bins or steps, steps)
+        steps -= steps % bins
+        stepper = Stepper(self.circuit, self.duration / steps)
+        trigger = Trigger(self.loop, self.circuit, stepper.dt) if self.loop else None
+        with progress_bar("mean field", steps, "step") as advance:
+            state, per_bin = self.begin(stepper), steps // bins
+            trace = run_in_bins(
+                stepper, state, bins, per_bin, self.signals, trigger, progress=advance
+            )
+        return _Run(**vars(trace), stepper=stepper, trigger=trigger)
+
+    def attempt(self, steps: int) -> "_Run | RunawayError":
+        """The same, where too long a step may make the activity run away."""
+        try:
+            return self.run(steps)
+        except RunawayError as error:
+            return error
+
+    def has_room(self, steps: int) -> bool:
+        """Whether the output of so many steps is within the limit."""
+        return (self.bins or steps) * len(self.circuit.synapses) <= limits.OUTPUT_VALUES
+
+
+@dataclass(frozen=True)
+class _Run(Trace):
+    """A trace, with what made it."""
+
+    stepper: Stepper
+    trigger: Trigger | None
+
+    @property
+    def steps(self) -> int:
+        return self.state.step
+
+    def in_bins(self, bins: int) -> "_Run":
+        """With its means over so many bins, if it has more."""
+        if (merged := self.A.shape[1] // bins) <= 1:
+            return self
+        A, s = (each.reshape(len(each), bins, merged).mean(axis=2) for each in (self.A, self.s))
+        return replace(self, A=A, s=s, squared=self.squared / merged)
+
+
 @serial_algebra
 def simulate_mean_field(
     network: Network,
     duration: float,
-    stimulus: Stimuli = None,
+    stimulus: Stimuli | ClosedLoop = None,
     *,
     dt: float | None = None,
     start: Start = None,
+    bin_width: float | None = None,
 ) -> "Dataset":
     """`A` in kHz, `I_s` and `s` over `duration` ms, as means over each step, to second order.
 
-    `stimulus` is a `Pulse`, a `Stimulus` or a list of them. By default every neuron has just fired.
-    A `start` is a `GaussianAges`, a cycle at its phase 0, one of `steady_states`, or a simulation
-    to go on from. Its network may have other parameters. Without `dt`, the step is
-    halved until `error_estimate`, which compares with twice the step, is under 2e-3. A `dt` that is
-    too long for that comparison is held against shorter ones; if those would take too long, the
-    estimate is infinite.
+    `stimulus` is a `Pulse`, a `Waveform`, a `Train`, a `Stimulus`, a `ClosedLoop` or a list of
+    them. With a `bin_width` in ms the means are over bins, which takes less memory and often fewer
+    steps. A `Train` or a `ClosedLoop` has bins by default: the finest that its step resolves.
+
+    By default every neuron has just fired. A `start` is a `GaussianAges`, a cycle at its phase 0,
+    one of `steady_states`, or a simulation to go on from. Its network may have other parameters.
+
+    Without `dt`, the step is halved until `error_estimate`, which compares with twice the step, is
+    under 2e-3. A `dt` that is too long for that comparison is held against shorter ones; if those
+    would take too long, the estimate is infinite.
     """
-    circuit, duration = (
-        circuit_of(network),
-        numbers.positive("duration", duration, limits.DURATION, "ms"),
+    circuit = circuit_of(network)
+    duration = numbers.positive("duration", duration, limits.DURATION, "ms")
+    signals, loop = split_loop(circuit, stimulus := listed(stimulus))
+    lobe = shortest_lobe(circuit, signals + (loop.pattern.parts if loop else ()))
+    if dt is None:
+        step = min(time_scale(circuit) / 256, duration / 8, lobe)
+    else:
+        step = numbers.positive("dt", dt, unit="ms")
+    fewest = None
+    if bin_width is None:
+        bins, steps = None, count_steps(circuit, duration, step)
+        if dt is None and (loop or any(isinstance(each, Train) for each in stimulus)):
+            fewest = max(count_steps(circuit, duration, _WIDEST * time_scale(circuit)), 4)
+            steps = fewest << math.ceil(math.log2(steps / fewest) - 0.01)
+    else:
+        bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
+        steps = bins * math.ceil(min(duration / bins / step * (1 - 1e-12), 1e18))
+        numbers.whole("the number of steps", steps, 1, limits.STEPS)
+    simulation = _Simulation(
+        circuit, origin_of(circuit, start).state, duration, signals, loop, bins
     )
-    signals = as_signals(circuit, stimulus)
-    step = (
-        min(time_scale(circuit) / 256, duration / 8)
-        if dt is None
-        else numbers.positive("dt", dt, unit="ms")
-    )
-    steps = count_steps(circuit, duration, step)
-    begin = origin_of(circuit, start).state
-
-    def run(steps: int) -> Trace | RunawayError:
-        try:
-            return _run(Stepper(circuit, duration / steps), begin, steps, signals)
-        except RunawayError as error:
-            return error
-
-    coarse, fine, runaways = run(max(steps // 2, 1)), run(steps), 0
-    while True:
-        error = _difference(circuit, coarse, fine)
-        if isinstance(fine, RunawayError):
-            runaways += 1
-            if dt is not None or runaways > 4:
-                raise fine
-        elif (
-            dt is not None
-            or error <= _ACCURACY
-            or fine.work > _WORK
-            or duration / steps < step / 50
-        ):
-            break
-        if 2 * steps * len(circuit.synapses) > limits.OUTPUT_VALUES:
-            break
-        coarse, fine, steps = fine, run(2 * steps), 2 * steps
-    if isinstance(fine, RunawayError):
-        raise fine
-    if dt is None and fine.chance > _RESOLVED:
-        raise ConvergenceError(
-            f"the firing is too sharp to resolve with steps of {duration / steps:.2g} ms"
-        )
-    if dt is None and error > _ACCURACY:
-        message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    if dt is not None and (error > _COMPARABLE or fine.chance > _RESOLVED):
-        error = _error_from_shorter_steps(circuit, run, fine, error)
+    if dt is None:
+        run, error = _with_enough_steps(simulation, steps, fewest)
+    else:
+        run, error = _at_given_step(simulation, steps, lobe)
     if circuit.has_classes:
-        circuit, fine, of_classes = _with_enough_classes(circuit, begin, fine, duration, signals)
+        run, of_classes = _with_enough_classes(replace(simulation, bins=run.A.shape[1]), run)
         error += of_classes
-    circuit.require_synapses(fine.s)
-    variables, time = time_series(circuit, fine.A, fine.s, duration / steps)
-    stepper = Stepper(circuit, duration / steps)
-    neurons = stepper.neurons(fine.state)
-    variables["mass"] = "population", neurons, "1", "integral of the density at the end"
-    variables["error_estimate"] = (
-        (),
-        error,
-        "1",
+    circuit.require_synapses(run.s)
+    width, stepper = duration / run.A.shape[1], run.stepper
+    variables, time = time_series(circuit, run.A, run.s, width)
+    neurons, meaning = (
+        stepper.neurons(run.state),
         "estimated error of each curve, relative to its peak",
     )
+    variables["mass"] = "population", neurons, "1", "integral of the density at the end"
+    variables["error_estimate"] = (), error, "1", meaning
+    if run.trigger:
+        variables["trigger_time"] = run.trigger.variable(duration)
     return make_result(
         "mean_field",
         "Simulated mean field",
@@ -145,55 +189,77 @@ def simulate_mean_field(
         time,
         dt=stepper.dt,
         duration=duration,
-        end_state=stepper.checkpoint(fine.state).text(),
+        end_state=stepper.checkpoint(run.state).text(),
+        **({"bin_width": width} if bins or fewest else {}),
     )
 
 
-def _run(
-    stepper: Stepper, begin: Callable[[Stepper], State], steps: int, signals: tuple[Signal, ...]
-) -> Trace:
-    with progress_bar("mean field", steps, "step") as advance:
-        return stepper.run(begin(stepper), steps, signals, progress=advance)
+def _with_enough_steps(
+    simulation: _Simulation, steps: int, fewest: int | None
+) -> tuple[_Run, float]:
+    """Halve the step until the error is small, if need be in as few bins as `fewest`.
 
-
-def _with_enough_classes(
-    circuit: Circuit,
-    begin: Callable[[Stepper], State],
-    run: Trace,
-    duration: float,
-    signals: tuple[Signal, ...],
-) -> tuple[Circuit, Trace, float]:
-    """Repeat a run with ever finer classes of a spread I_ext, until two agree, to their gap."""
-    steps = run.A.shape[1]
+    Where a pulse or its echo cuts a step, that step's mean is only of first order. A train has
+    hundreds of those, which bins make harmless far sooner than shorter steps do.
+    """
+    circuit, runaways, most = simulation.circuit, 0, 50 * steps
+    coarse, fine = simulation.attempt(max(steps // 2, 1)), simulation.attempt(steps)
     while True:
-        circuit, before = circuit.with_finer_classes(), run
-        run = _run(Stepper(circuit, duration / steps), begin, steps, signals)
-        if (gap := _difference(circuit, before, run)) < _ACCURACY / 4:
-            return circuit, run, gap
-        if run.work > _WORK:
-            message = f"the classes of the spread of I_ext are good to about {gap:.1e} only"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
-            return circuit, run, gap
+        error, bins = _difference(circuit, coarse, fine), steps
+        if fewest and isinstance(coarse, _Run) and isinstance(fine, _Run):
+            while error > _ACCURACY and bins > fewest:
+                bins //= 2
+                error = _difference(circuit, coarse.in_bins(bins), fine.in_bins(bins))
+        if isinstance(fine, RunawayError):
+            if (runaways := runaways + 1) > 4:
+                break
+        elif error <= _ACCURACY or fine.work > _WORK or steps > most:
+            break
+        if not simulation.has_room(steps := 2 * steps):
+            break
+        coarse, fine = fine, simulation.attempt(steps)
+    if isinstance(fine, RunawayError):
+        raise fine
+    if fine.chance > _RESOLVED:
+        raise ConvergenceError(
+            f"the firing is too sharp to resolve with steps of {fine.stepper.dt:.2g} ms"
+        )
+    if error > _ACCURACY:
+        message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return fine.in_bins(bins), error
 
 
-def _error_from_shorter_steps(
-    circuit: Circuit, run: Callable[[int], Trace | RunawayError], kept: Trace, gap: float
-) -> float:
-    """Halve the step until the gaps fall as they do at second order, and compare with that run."""
-    last, work = kept, 0.0
-    while (
-        work + 2 * last.work < max(_CHECKING_WORK, 7 * kept.work)
-        and 2 * last.s.size <= limits.OUTPUT_VALUES
-    ):
-        if isinstance(finer := run(2 * last.A.shape[1]), RunawayError):
-            raise finer
+def _at_given_step(simulation: _Simulation, steps: int, lobe: float) -> tuple[_Run, float]:
+    """If twice the step says too little, halve it until the gaps fall as at second order."""
+    circuit, kept = simulation.circuit, simulation.run(steps)
+    gap = _difference(circuit, simulation.attempt(max(steps // 2, 1)), kept)
+    if gap <= _COMPARABLE and kept.chance <= _RESOLVED and kept.stepper.dt <= lobe:
+        return kept, gap
+    last, work, most_work = kept, 0.0, max(_CHECKING_WORK, 7 * kept.work)
+    while work + 2 * last.work < most_work and simulation.has_room(2 * last.steps):
+        finer = simulation.run(2 * last.steps)
         before, gap, work = gap, _difference(circuit, last, finer), work + finer.work
-        if finer.chance <= _RESOLVED and gap < max(min(before / 2.5, 0.1), _ACCURACY):
-            return _difference(circuit, kept, finer) + gap
+        is_resolved = finer.chance <= _RESOLVED and finer.stepper.dt <= lobe
+        if is_resolved and gap < max(min(before / 2.5, 0.1), _ACCURACY):
+            return kept, _difference(circuit, kept, finer) + gap
         last = finer
     message = "the error of this dt could not be measured, and may be as large as the curves"
     warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return np.inf
+    return kept, np.inf
+
+
+def _with_enough_classes(simulation: _Simulation, run: _Run) -> tuple[_Run, float]:
+    """Repeat a run with ever finer classes of a spread I_ext, until two agree, to their gap."""
+    while True:
+        simulation = replace(simulation, circuit=simulation.circuit.with_finer_classes())
+        before, run = run, simulation.run(run.steps)
+        if (gap := _difference(simulation.circuit, before, run)) < _ACCURACY / 4:
+            return run, gap
+        if run.work > _WORK:
+            message = f"the classes of the spread of I_ext are good to about {gap:.1e} only"
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            return run, gap
 
 
 def _difference(

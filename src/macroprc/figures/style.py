@@ -31,6 +31,8 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#777777")
 SHADE = "#DDDDDD"
+MEAN_FIELD: dict[str, Any] = {"fmt": "o", "color": BLUE, "label": "Mean field"}
+SPIKING: dict[str, Any] = {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}
 WIDTH = 7.2  # inches: two columns of a journal
 _STYLE = {
     "font.size": 8,
@@ -214,11 +216,7 @@ def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
     curve(
         axes, scale * data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint"
     )
-    marks: dict[str, dict[str, Any]] = {
-        "direct_prc": {"fmt": "o", "color": BLUE, "label": "Mean field"},
-        "spiking_prc": {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"},
-    }
-    for kind, style in marks.items():
+    for kind, style in (("direct_prc", MEAN_FIELD), ("spiking_prc", SPIKING)):
         if (prc := data.get(kind + suffix)) is not None:
             bars = abs(scale) * prc["uncertainty"] if kind == "spiking_prc" else None
             axes.errorbar(prc["phase"], scale * prc["phase_shift"], bars, linewidth=0.8, **style)
@@ -232,7 +230,7 @@ def scaled_prc_marks(axes: Axes, data: Data) -> None:
     for suffix in pulse_suffixes(data)[1:]:
         prc = data[f"direct_prc{suffix}"]
         if all(
-            prc.attrs[key] == first[key]
+            key in first and prc.attrs.get(key) == first[key]
             for key in ("pulse_population", "pulse_route", "pulse_duration")
         ):
             scale = first["pulse_amplitude"] / prc.attrs["pulse_amplitude"]
@@ -250,6 +248,9 @@ def scaled_prc_marks(axes: Axes, data: Data) -> None:
 
 def pulse_title(prc: Dataset) -> str:
     """What was done to the network."""
+    if "stimulus_label" in prc.attrs:
+        label = str(prc.attrs["stimulus_label"])
+        return plain(label[0].upper() + label[1:])
     route = prc.attrs["pulse_route"]
     route = {FIRST_SYNAPSE: "through the synapse", CURRENT: "as a current"}.get(
         route, f"through {plain(route)}"

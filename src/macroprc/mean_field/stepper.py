@@ -43,12 +43,12 @@ class Trace:
     s: Floats
     state: State
     work: float  # in cohort updates of an ordinary hazard
-    _squared: Floats  # as in `Steps`, over the step
+    squared: Floats  # as in `Steps`, over the step
 
     @property
     def chance(self) -> float:
         """To fire within one step, for a typical neuron that does; small if resolved."""
-        return float((self._squared / (self.A.sum(axis=1) + 1e-300)).max())
+        return float((self.squared / (self.A.sum(axis=1) + 1e-300)).max())
 
 
 class Stepper:

@@ -4,17 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from macroprc.mean_field.kernels.pulse_edges import fill_pulse
+from macroprc.mean_field.kernels.pulse_edges import share_pieces
 from macroprc.model.circuit import Circuit
 from macroprc.model.kernels.stepping import StimulusSteps
-from macroprc.stimuli.signals import Pulse, Signal, in_pieces
+from macroprc.stimuli.piecewise import in_steps
+from macroprc.stimuli.signals import Signal, in_pieces
 
 Source = Callable[[int, int], StimulusSteps]  # from the first step and the number of steps
 NO_STIMULUS = StimulusSteps(np.zeros((0, 1)), np.zeros(1, np.int64), np.zeros(0), np.zeros((0, 1)))
+_FAR = 1e15  # ms: outside any simulation
 
 
 def from_signals(circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> Source:
     """Any stimuli, each step with its own part of them."""
+    signals = in_steps(signals, dt)
     end = max((each.end for each in signals), default=0.0) / dt
 
     def stretch(first: int, steps: int) -> StimulusSteps:
@@ -30,26 +33,32 @@ def from_signals(circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> So
     return stretch
 
 
-def with_shared_edges(circuit: Circuit, dt: float, pulse: Pulse, onset: float) -> Source:
-    """A pulse whose error is a smooth function of the step. It may begin 1.5 steps early.
+class SharedEdges:
+    """A source for stimuli with an end, whose error is a smooth function of the step.
 
     A step knows only for how long a pulse is on, which moves an edge to its middle. That error is
-    of second order, but erratic, and so spoils extrapolation. Sharing an edge between two steps,
-    as a delay line does, keeps its mean time.
+    erratic, and so spoils extrapolation. Sharing an edge between two steps, as a delay line does,
+    keeps its mean time. So the stimulus may begin 1.5 steps early, and end as much later.
     """
-    on, off = onset / dt, (onset + pulse.duration) / dt
-    a, synapse = circuit.entry(pulse.population, pulse.route)
-    target, as_current = (a, True) if synapse is None else (synapse, False)
 
-    def stretch(first: int, steps: int) -> StimulusSteps:
-        if (count := min(steps, int(off + 1.5) - first)) <= 0:
+    def __init__(self, circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> None:
+        span = np.array([-_FAR, _FAR])
+        edges, self._drives, self._currents = in_pieces(circuit, in_steps(signals, dt), span)
+        self._edges, self._dt = edges / dt, dt
+
+    def __call__(self, first: int, steps: int, delay: float = 0.0) -> StimulusSteps:
+        """The steps of the stimulus, if it comes so many ms later."""
+        origin = first - delay / self._dt
+        if (count := int(min(steps, self._edges[-2] + 1.5 - origin))) <= 0:
             return NO_STIMULUS
-        means, pieces = (
-            np.zeros((count, len(circuit.synapses))),
-            np.zeros((count + 4, circuit.size)),
+        low, high = np.searchsorted(self._edges, (origin - 2, origin + count + 2))
+        drives, currents = self._drives[low - 1 : high], self._currents[low - 1 : high]
+        room = count + 2 * len(drives) + 1
+        filled = StimulusSteps(
+            np.zeros((count, drives.shape[1])),
+            np.empty(count + 1, np.int64),
+            np.zeros(room),
+            np.zeros((room, currents.shape[1])),
         )
-        filled = StimulusSteps(means, np.empty(count + 1, np.int64), np.empty(count + 4), pieces)
-        fill_pulse(filled, on - first, off - first, pulse.amplitude, target, as_current)
+        share_pieces(filled, self._edges[low - 1 : high + 1] - origin, drives, currents)
         return filled
-
-    return stretch

@@ -68,6 +68,9 @@ PositiveTime = Annotated[_Time, Field(gt=0)]
 Rate = Annotated[
     float, BeforeValidator(partial(_bounded, unit="kHz")), Field(gt=0), _measured("kHz")
 ]
+Frequency = Annotated[
+    float, BeforeValidator(partial(_bounded, unit="Hz")), Field(gt=0), _measured("Hz")
+]
 Count = Annotated[int, BeforeValidator(_count)]
 Name = Annotated[str, BeforeValidator(read_name)]
 

@@ -1,7 +1,7 @@
 """A whole network file: its dynamics, the analyses asked of it, and all its faults at once."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from typing import Any, Self, TypeVar
 
@@ -10,11 +10,13 @@ from pydantic import Field, ValidationError, field_validator
 from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.network.checks import doubtful_units, impossible_values
+from macroprc.network.coupled_circuits import joined_data
 from macroprc.network.document import Document, read_document
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.fields import Count
 from macroprc.network.messages import Fault, dotted, explain
 from macroprc.network.parameters import set_parameters
+from macroprc.network.populations import Connection
 from macroprc.network.references import MOST_FAULTS, bad_references
 from macroprc.network.requests import Requests
 
@@ -54,6 +56,21 @@ class Network(Requests, Dynamics):
         changed = set_parameters(self.dynamics_data(), changes)
         return validate(type(self), Document(changed), quiet=True)
 
+    def coupled_circuits(self) -> dict[str, "Network"]:
+        """The circuits of its `coupling` section, each with its own parameters."""
+        return {
+            name: self._coupled(name) for name in (self.coupling.circuits if self.coupling else ())
+        }
+
+    def _coupled(self, name: str) -> "Network":
+        assert self.coupling is not None
+        own = self.coupling.circuits[name]
+        try:
+            data = set_parameters((own.network or self).dynamics_data(), own.parameters or {})
+            return validate(Network, Document(data), quiet=True)
+        except NetworkError as error:
+            raise NetworkError(f"circuit {name!r}: {error}") from None
+
     def __eq__(self, other: object) -> bool:
         # The first population and each first synapse have a meaning, and dicts ignore order.
         return isinstance(other, Network) and (self.synapse_labels, vars(self)) == (
@@ -91,7 +108,7 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     try:
         network = model.model_validate(data, context={"folder": folder, "tables": document.tables})
         faults += impossible_values(network)
-        faults = faults or [*_bad_sweep(network), *_bad_branch(network)]
+        faults = faults or [*_bad_sweep(network), *_bad_branch(network), *_bad_coupling(network)]
     except ValidationError as error:
         faults += explain(error, model)
     placed = document.faults + _placed(document, faults)
@@ -101,6 +118,22 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     if not quiet and (doubts := list(doubtful_units(network, network))):
         warnings.warn(document.report(_placed(document, doubts)), UnitsWarning, stacklevel=3)
     return network
+
+
+def checked_links(data: dict[str, Any], links: Iterable[Any]) -> tuple[Connection, ...]:
+    """Links written like connections, checked against the populations of a network's data."""
+    given = [
+        link.model_dump(by_alias=True, exclude_none=True) if isinstance(link, Connection) else link
+        for link in links
+    ]
+    try:
+        network = validate(
+            Network, Document(data | {"locking": {"links": given, "delays": [0]}}), quiet=True
+        )
+    except NetworkError as error:
+        raise NetworkError(str(error).replace("locking.links", "links")) from None
+    assert network.locking is not None
+    return network.locking.links
 
 
 def _placed(document: Document, faults: list[Fault]) -> list[tuple[int, str]]:
@@ -139,3 +172,16 @@ def _bad_branch(network: Network) -> Iterator[Fault]:
         return
     if not low <= (value := network.parameter(name).value) <= high or low == high:
         yield ("branch",), f"the range must reach around the file's own {name}, which is {value:g}"
+
+
+def _bad_coupling(network: Network) -> Iterator[Fault]:
+    if (coupling := network.coupling) is None:
+        return
+    try:
+        data = joined_data(network.coupled_circuits())
+        checked_links(data, coupling.links)
+    except NetworkError as error:
+        yield ("coupling",), str(error)
+        return
+    if isinstance(coupling.neurons, Mapping) and set(coupling.neurons) != set(data["populations"]):
+        yield ("coupling", "neurons"), f"needs a size for each of {', '.join(data['populations'])}"

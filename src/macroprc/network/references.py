@@ -14,6 +14,14 @@ from macroprc.network.fields import Section, read_keyword
 from macroprc.network.messages import Fault, dotted
 
 MOST_FAULTS = 50  # in one message
+_STIMULI = (
+    ("pulses",),
+    ("entrainment",),
+    ("rhythm", "start", "pulse"),
+    ("closed_loop", "pulse"),
+    ("open_loop", "pulse"),
+    ("open_loop", "drive"),
+)
 
 
 def bad_references(data: Any) -> list[Fault]:
@@ -37,8 +45,10 @@ def _entries(data: Any, *path: str) -> list[tuple[Location, Any]]:
 
 
 def _stimuli(data: Any) -> list[tuple[Location, Any]]:
-    paths = ("pulses",), ("entrainment",), ("rhythm", "start", "pulse")
-    return [entry for path in paths for entry in _entries(data, *path)]
+    found = [entry for path in _STIMULI for entry in _entries(data, *path)]
+    return found + [
+        ((*at, *inner), part) for at, entry in found for inner, part in _entries(entry, "also")
+    ]
 
 
 def _unknown_populations(data: Any) -> Iterator[Fault]:
@@ -50,9 +60,11 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
     stimuli = _stimuli(data)
     uses = [((*at, key), _get(link, key)) for at, link in links for key in ("from", "to")]
     uses += [((*at, "population"), _get(entry, "population")) for at, entry in stimuli]
+    loops = _entries(data, "closed_loop")
+    uses += [((*at, "observed"), _get(loop, "observed")) for at, loop in loops]
     trials = [
         ((*at, "spiking", "neurons"), _get(_get(entry, "spiking"), "neurons"))
-        for at, entry in stimuli
+        for at, entry in stimuli + loops
     ]
     for at, sizes in trials + _entries(data, "noise", "neurons"):
         if isinstance(sizes, Mapping):

@@ -1,28 +1,28 @@
 """The optional sections of a network file, each of which asks for an analysis."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from macroprc.arguments import limits
-from macroprc.arguments.numbers import read_number
+from macroprc.arguments.numbers import read_number, read_quantity
+from macroprc.network.coupled_circuits import CoupledCircuit
 from macroprc.network.fields import (
     Count,
+    Frequency,
     FrozenDict,
     Name,
     Number,
+    PositiveTime,
     Section,
     Time,
     as_list,
-    read_keyword,
 )
-from macroprc.network.neurons import take_file
 from macroprc.network.populations import Connections
-from macroprc.network.starts import SquarePulse, Stimulated
-from macroprc.network.tables import read_waveform
+from macroprc.network.stimuli import PeriodicDrive, PulseShape
 
 DEFAULT_PHASES = 16
 
@@ -33,13 +33,18 @@ Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many on
 Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
 
 
-class Spiking(Section):
-    """Measures the direct PRC of a pulse in the spiking network too."""
+class SpikingTrials(Section):
+    """Runs of the spiking network."""
 
     neurons: Neurons | Sizes = Field(5000, description="One size for all, or a size by name.")
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8
     seed: Seed = 0
+
+
+class Spiking(SpikingTrials):
+    """Measures the direct PRC of a pulse in the spiking network too."""
+
     wait: Count | None = Field(
         None,
         ge=0,
@@ -49,11 +54,15 @@ class Spiking(Section):
     )
 
 
-class PulseRequest(SquarePulse):
-    """A square pulse whose direct PRC is measured in the mean field."""
+class Measurements(Section):
+    """How a pulse's PRC is measured."""
 
     phases: Phases = DEFAULT_PHASES
     spiking: Spiking | None = Field(None, description="Spiking trials with this pulse.")
+
+
+class PulseRequest(Measurements, PulseShape):
+    """A stimulus whose direct PRC is measured in the mean field."""
 
 
 class Range(Section):
@@ -64,71 +73,25 @@ class Range(Section):
     points: Count = Field(ge=2, le=limits.SWEEP_POINTS, description="How many values.")
 
 
-def _quantity(value: Any) -> float:
-    """A number in the project's units, whichever parameter it is for."""
-    with suppress(ValueError):
-        return read_number(value, "kHz")
-    return read_number(value, "ms")
-
-
-def _spread(given: Any) -> Any:
+def _spread(given: Any, read: Callable[[Any], float] = read_quantity) -> Any:
     if isinstance(given, Mapping):
         if {str(key).lower() for key in given} != set(Range.file_keys()):
             raise ValueError("a range has the keys from, to and points")
         span = Range.model_validate(given)
-        given = np.linspace(_quantity(span.first), _quantity(span.last), span.points)
+        given = np.linspace(read(span.first), read(span.last), span.points)
         given = [float(f"{value:.14g}") for value in given]
-    values = [_quantity(value) for value in as_list(given)]
+    values = [read(value) for value in as_list(given)]
     if not values or len(set(values)) < len(values):
         raise ValueError("give at least one value, and none twice")
     return sorted(values)
 
 
-Quantity = Annotated[Number, BeforeValidator(_quantity)]
-Values = Annotated[tuple[Number, ...], BeforeValidator(_spread)]
-
-
-class Waveform(Section):
-    """One period of a drive, with a peak of 1 unless it comes from a file."""
-
-    kind: Annotated[Literal["sine", "pulses", "table"], BeforeValidator(read_keyword)] = Field(
-        description="A cosine, a train of square pulses, or samples joined by lines. "
-        "A repeated time is a jump."
-    )
-    duty: Number = Field(0.1, gt=0, lt=1, description="For pulses: the part of a period they fill.")
-    file: None = Field(
-        None,
-        exclude=True,
-        description="For a table: a CSV file of one period, with columns `time` and `value`.",
-    )
-    times: tuple[Number, ...] = Field((), description="For a table without a file.")
-    values: tuple[Number, ...] = Field((), description="For a table without a file.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _load(cls, given: Any, info: ValidationInfo) -> Any:
-        if isinstance(given, str):
-            return {"kind": given}
-        if isinstance(given, Mapping):
-            given = dict(given)
-            if path := take_file(given, info):
-                times, values = read_waveform(path)
-                kind = {} if "kind" in map(str.lower, given) else {"kind": "table"}
-                given |= {**kind, "times": times.tolist(), "values": values.tolist()}
-        return given
-
-    @model_validator(mode="after")
-    def _is_one_period(self) -> Self:
-        if self.kind != "table":
-            if self.times or self.values:
-                raise ValueError("only a waveform of kind table has samples; change the kind")
-        elif len(self.times) != len(self.values) or len(self.times) < 2:
-            raise ValueError("a table needs a file, or two or more times and as many values")
-        elif (gaps := np.diff(self.times)).min() < 0 or not gaps.any():
-            raise ValueError("the times of a waveform must rise; repeat one only for a jump")
-        elif not (gaps[1:] + gaps[:-1]).all():
-            raise ValueError("a time is given three times; give a jump as its two values")
-        return self
+Quantity = Annotated[Number, BeforeValidator(read_quantity)]
+Values = Annotated[tuple[Number, ...], BeforeValidator(lambda given: _spread(given))]
+Frequencies = Annotated[
+    tuple[Frequency, ...],
+    BeforeValidator(lambda given: _spread(given, partial(read_number, unit="Hz"))),
+]
 
 
 def _ratio(given: Any) -> Any:
@@ -142,10 +105,9 @@ Whole = Annotated[Count, Field(ge=1, le=16)]
 Ratio = Annotated[tuple[Whole, Whole], BeforeValidator(_ratio)]
 
 
-class Entrainment(Stimulated):
+class Entrainment(PeriodicDrive):
     """Predicts the Arnold tongues of a periodic drive, and finds them in the driven mean field."""
 
-    waveform: Waveform = Field(Waveform.model_construct(kind="sine"), description="The drive.")
     amplitudes: Values = Field(description="Positive factors on the waveform: a list or a range.")
     ratios: Annotated[tuple[Ratio, ...], BeforeValidator(as_list)] = Field(
         ((1, 1),), min_length=1, description="n:m is n cycles of the rhythm to m of the drive."
@@ -156,6 +118,67 @@ class Entrainment(Stimulated):
         if self.amplitudes[0] <= 0:
             raise ValueError("amplitudes must be positive; give the sign to the waveform")
         return self
+
+
+class LoopTrials(SpikingTrials):
+    """Closes the loop in the spiking network too."""
+
+    cycles: Count = Field(
+        40, ge=4, le=limits.TRIALS, description="Over which the size is measured, in each run."
+    )
+
+
+class ClosedLoop(Section):
+    """Gives a pulse once a cycle, at each phase in turn, and measures the size of the rhythm."""
+
+    pulse: PulseShape = Field(description="The stimulus.")
+    observed: Name | None = Field(
+        None, description="The population whose phase and size count; by default the first."
+    )
+    latency: Time = Field(0.0, description="From the estimated phase to the stimulus.")
+    phases: Phases = DEFAULT_PHASES
+    spiking: LoopTrials | None = Field(None, description="Spiking trials with this loop.")
+    suppression: Number = Field(
+        0.02, gt=0, lt=1, description="The waveform of least power shrinks the rhythm by this part."
+    )
+
+
+class OpenLoop(Section):
+    """Maps the size and frequency of the rhythm under a train of pulses, or under a drive."""
+
+    pulse: PulseShape | None = Field(None, description="The pulse of a train; it keeps its width.")
+    drive: PeriodicDrive | None = Field(None, description="Or else a drive.")
+    amplitudes: Values = Field(description="Factors on the pulse or the drive: a list or a range.")
+    frequencies: Frequencies = Field(description="In Hz: a list or a range.")
+
+    @model_validator(mode="after")
+    def _one_stimulus(self) -> Self:
+        if (self.pulse is None) == (self.drive is None):
+            raise ValueError("needs either a `pulse` or a `drive`")
+        if self.pulse and self.pulse.train:
+            raise ValueError("repeats its pulse at each of the frequencies; remove `train`")
+        if self.pulse:
+            self.pulse.require_room_at(self.frequencies[-1])
+        if (points := len(self.amplitudes) * len(self.frequencies)) > limits.SWEEP_POINTS:
+            raise ValueError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}")
+        return self
+
+
+class Coupling(Section):
+    """Links unlike circuits weakly, and finds how they lock or slip."""
+
+    circuits: Annotated[dict[Name, CoupledCircuit], AfterValidator(FrozenDict)] = Field(
+        min_length=2, description="The circuits by name. Phases count from the first one's."
+    )
+    links: Connections = Field(
+        min_length=1, description="Like connections, between populations named `circuit.E`."
+    )
+    neurons: Neurons | Sizes | None = Field(
+        None, description="One size for all, or by `circuit.E`; it adds the phase-locking value."
+    )
+    simulate: PositiveTime | None = Field(
+        None, description="For how long the joined network is simulated; by default 1,000 cycles."
+    )
 
 
 class Locking(Section):
@@ -220,6 +243,9 @@ class Requests(Section):
         (), description="Pulses for direct PRCs. Without any, a small one to the first population."
     )
     entrainment: Entrainment | None = Field(None, description="Arnold tongues.")
+    closed_loop: ClosedLoop | None = Field(None, description="Phase-locked stimulation.")
+    open_loop: OpenLoop | None = Field(None, description="Stimulation at fixed frequencies.")
+    coupling: Coupling | None = Field(None, description="Locking of unlike circuits.")
     locking: Locking | None = Field(None, description="Locking of two copies.")
     noise: Noise | None = Field(None, description="Phase noise.")
     sweep: Sweep | None = Field(

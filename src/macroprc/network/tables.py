@@ -188,8 +188,15 @@ def _netcdf_columns(path: Path) -> list[Floats]:
         ) from None
 
 
+def read_samples(path: Path) -> tuple[Floats, Floats]:
+    """The times in ms and the values of a stimulus's CSV file."""
+    columns = [Column(("time", "t"), "ms"), Column(("value", "amplitude", "current"))]
+    times, values = read_columns(path, columns)
+    return times, values
+
+
 def read_waveform(path: Path) -> tuple[Floats, Floats]:
-    """The times and values of a waveform's CSV file."""
+    """The same for one period of a drive, whose times may be in any unit."""
     times, values = read_columns(
         path,
         [

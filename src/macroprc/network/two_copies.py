@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.document import Document
-from macroprc.network.file import Network, validate
+from macroprc.network.file import Network, checked_links, validate
 from macroprc.network.populations import Connection
 from macroprc.numerics.arrays import Floats
 
@@ -18,14 +18,9 @@ Links = Mapping[str, Any] | Iterable[Mapping[str, Any] | Connection]
 
 def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
     """Links written like a file's connections, checked against the populations."""
-    given = [
-        link.model_dump(by_alias=True, exclude_none=True) if isinstance(link, Connection) else link
-        for link in numbers.entries("links", links, limits.FILE_VALUES)
-    ]
-    data = network.dynamics_data() | {"locking": {"links": given, "delays": [0]}}
-    locking = validate(Network, Document(data), quiet=True).locking
-    assert locking is not None
-    return locking.links
+    return checked_links(
+        network.dynamics_data(), numbers.entries("links", links, limits.FILE_VALUES)
+    )
 
 
 def read_delays(delays: ArrayLike) -> Floats:

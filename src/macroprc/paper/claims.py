@@ -111,6 +111,8 @@ def _against_prediction(data: Data, suffix: str) -> float:
 
 
 def _pulse_name(prc: "Dataset") -> str:
+    if "stimulus_label" in prc.attrs:
+        return str(prc.attrs["stimulus_label"])
     return "a pulse of {pulse_amplitude:g} for {pulse_duration:g} ms to {pulse_population}".format(
         **prc.attrs
     )
@@ -358,6 +360,43 @@ def _figure9(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     )
 
 
+def _figure10(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
+    predicted, pulse = data["closed_loop"], _pulse_name(data["closed_loop"])
+    for name, error, what in (
+        ("size_change", "size_uncertainty", "change of size"),
+        ("phase_shift", "uncertainty", "phase advance"),
+    ):
+        curve, simulated = predicted[name].values, data["closed_loop_simulated"]
+        gaps = simulated[name] - fourier.interpolate(curve, simulated["phase"].values)
+        yield Claim(
+            f"The mean field's {what} in a closed loop is as predicted, for {pulse}",
+            "largest difference over the peak",
+            np.abs(gaps).max() / np.abs(curve).max(),
+            0.03,
+        )
+        if (spiking := data.get("closed_loop_spiking")) is not None:
+            gaps = spiking[name] - fourier.interpolate(curve, spiking["phase"].values)
+            pooled = np.sqrt(np.square(spiking[error]).mean())
+            yield Claim(
+                f"The spiking network's {what} in a closed loop is as predicted, for {pulse}",
+                "largest deviation in standard errors",
+                np.abs(gaps).max() / pooled,
+                _SIGMAS,
+            )
+            yield Claim(
+                f"The spiking network's {what} in a closed loop is well measured",
+                "standard error over the peak",
+                pooled / np.abs(curve).max(),
+                0.3,
+            )
+    yield Claim(
+        "The waveform of least power shrinks the rhythm as it should",
+        "relative error of the fraction",
+        data["suppression"]["nonlinearity"],
+        0.05,
+    )
+
+
 def _convergence(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     scheme = data["paper_scheme"]
     for name, what in (("period_error", "period"), ("prc_error", "PRC")):
@@ -387,5 +426,6 @@ CHECKS: dict[str, Callable[[Data, dict[str, Any]], Iterator[Claim]]] = {
     "figure7": _figure7,
     "figure8": _figure8,
     "figure9": _figure9,
+    "figure10": _figure10,
     "convergence": _convergence,
 }

@@ -1,38 +1,62 @@
 """The phase shift after a weak pulse, predicted by the adjoint."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from macroprc.cycle.orbit import Orbit
+from macroprc.direct.linearity import nonlinearity
+from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Floats
 from macroprc.predictions.phase_response import PhaseResponse
+from macroprc.predictions.validity import checked
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
-from macroprc.stimuli.signals import Pulse
+from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.prc_pulse import onset_axis, onsets
+from macroprc.stimuli.shapes import Shape
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 
-def predict_prc(adjoint: "Dataset", pulse: Pulse, phases: int | ArrayLike = 32) -> "Dataset":
+def summed_over(
+    pattern: Pattern, curve: Callable[[str, str], Floats], omega: float, phases: Floats
+) -> Floats:
+    """The integral of a stimulus at each phase, against the response to each population's route."""
+    coefficients: Any = 0j
+    for part in pattern.parts:
+        response = fourier.analyse(curve(part.population, part.route))
+        coefficients += response * part.transform(omega * np.arange(len(response)))
+    return periodic.series(coefficients, phases)
+
+
+@serial_algebra
+def predict_prc(
+    adjoint: "Dataset", pulse: Shape, phases: int | ArrayLike = 32, *, check: bool = True
+) -> "Dataset":
     """The `phase_shift` in rad that the adjoint predicts for a pulse that starts at each phase.
 
-    `phases` is the onsets in rad, or a number of equally spaced ones.
+    `pulse` and `phases` are as for `direct_prc`. The prediction is linear in the pulse. A short
+    simulation measures roughly how far that is from true, as `nonlinearity`, and past a tenth of
+    the peak it warns. Turning that `check` off saves its time, about that of one direct phase.
     """
-    response, at, attributes = PhaseResponse.read(adjoint), onsets(phases), pulse_attributes(pulse)
-    curve = response.to(pulse.population, pulse.route)
-    angles = response.omega * pulse.duration * fourier.harmonics(len(curve))
-    window = pulse.duration * np.exp(0.5j * angles) * np.sinc(angles / fourier.TWO_PI)
-    shift = pulse.amplitude * periodic.series(fourier.analyse(curve) * window, at)
+    response, at = PhaseResponse.read(adjoint), onsets(phases)
+    pattern = Pattern.read(pulse, response.circuit)
+    shift = summed_over(pattern, response.to, response.omega, at)
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", shift, "rad", "predicted phase advance")
     }
+    if check:
+        orbit = Orbit(response.circuit, response.A, response.omega)
+        variables |= checked(lambda: nonlinearity(orbit, pattern), "direct_prc")
     return make_result(
         "predicted_prc",
         "Linear prediction of a PRC",
         response.network,
         variables,
         onset_axis(at),
-        **attributes,
+        **pattern.attributes,
     )

@@ -26,6 +26,13 @@ def phase_axis(phases: Any, meaning: str = "phase of the rhythm") -> Variable:
     return "phase", phases, "rad", f"{meaning}, from the peak of the first population"
 
 
+def labels(dimension: str, names: Sequence[str], meaning: str) -> Variable:
+    """A coordinate of names."""
+    import pandas as pd
+
+    return dimension, pd.Index(names, dtype=object), "", meaning
+
+
 def size_variable(sizes: np.ndarray) -> Variable:
     """The neurons of each population."""
     return "population", sizes, "1", "number of neurons"
@@ -47,7 +54,6 @@ def make_result(
     from `true_neurons`, a result says which populations' mean field rests on a `closure`, and
     whether on the `approximation` of sparse connections.
     """
-    import pandas as pd
     import xarray as xr
 
     for name, (_, values, _, _) in variables.items():
@@ -57,27 +63,16 @@ def make_result(
         attributes["closure"] = closure
     if not true_neurons and (approximation := network.approximation()):
         attributes["approximation"] = approximation
-    labels = {
-        "population": (
-            "population",
-            pd.Index(network.names, dtype=object),
-            "",
-            "name of the population",
-        )
-    }
+    names = {"population": labels("population", network.names, "name of the population")}
     if any(
         isinstance(dimensions, tuple) and "synapse" in dimensions
         for dimensions, *_ in variables.values()
     ):
-        labels["synapse"] = (
-            "synapse",
-            pd.Index(network.synapse_labels, dtype=object),
-            "",
-            "population and name of the synapse",
-        )
+        meaning = "population and name of the synapse"
+        names["synapse"] = labels("synapse", network.synapse_labels, meaning)
     return xr.Dataset(
         _entries(variables),
-        _entries({**labels, **(coordinates or {})}),
+        _entries({**names, **(coordinates or {})}),
         {
             "Conventions": "CF-1.11",
             "title": title,
@@ -153,10 +148,10 @@ def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Netw
 
 def _is_whole(result: "Dataset", network: Network, needed: Sequence[str]) -> bool:
     """Whether a cycle or an adjoint still has all its populations, synapses and phases."""
-    labels = {"population": network.names}
+    names = {"population": network.names}
     if any("synapse" in {*result[name].coords, *result[name].dims} for name in needed):
-        labels["synapse"] = network.synapse_labels
-    for axis, own in labels.items():
+        names["synapse"] = network.synapse_labels
+    for axis, own in names.items():
         if axis not in result.dims or tuple(map(str, result[axis].values)) != own:
             return False
     size = result.sizes.get("phase", 0)

@@ -6,6 +6,7 @@ states and Lyapunov exponents decide. The simulation is never left to settle by 
 
 import numpy as np
 
+from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.origins import Origin
 from macroprc.cycle.resolution import in_volleys, most_phases, too_sharp
 from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
@@ -30,7 +31,7 @@ class Settling:
         self.run = AdaptiveRun(self.circuit, origin.state, most_work)
         self._pulses: tuple[Pulse, ...] = (origin.pulse,) if origin.pulse else ()
         self._spreads: list[float] = []
-        self._failed: list[tuple[Recurrence, float]] = []  # each with the spread at the time
+        self._failed: list[tuple[Orbit, float, float]] = []  # guesses, their mismatch and spread
         self._exponent: Exponent | None = None
 
     def rhythm(self) -> Rhythm:
@@ -91,15 +92,17 @@ class Settling:
                 raise too_sharp(guess)
             return None, False
         # A period that has failed is tried again only when it fits better, or the size has changed.
+        # One that is certain also when the shape has, as it does while linked rhythms come to lock.
         has_failed = any(
-            abs(then.lag / guess.period - 1) < 0.02
+            abs(then.period / guess.period - 1) < 0.02
             and abs(spread / stretch.spread - 1) < 0.1
-            and lag.mismatch > then.mismatch / 4
-            for then, spread in self._failed
+            and lag.mismatch > mismatch / 4
+            and not (is_certain and then.distance(guess) > 0.1)
+            for then, mismatch, spread in self._failed
         )
         cycle = self.known.cycle_near(guess, 0.1)
         if not cycle and not has_failed and not (cycle := self.known.solve(guess)):
-            self._failed.append((Recurrence(guess.period, lag.mismatch), stretch.spread))
+            self._failed.append((guess, lag.mismatch, stretch.spread))
         if cycle is None:
             if is_certain and (obstacle := self.known.obstacle_to(guess)):
                 raise too_sharp(guess, obstacle)

@@ -1,24 +1,25 @@
 """Sets up and runs the simulation of single neurons, which is exact unless a kind needs steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from macroprc.arguments import limits, numbers
+from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import kernel
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.circuit import Circuit
-from macroprc.model.in_time import SpikingStart, runaway
+from macroprc.model.in_time import Spiking, SpikingStart, runaway
 from macroprc.model.kernels.dispatch import run_loop
-from macroprc.model.kernels.spiking import DONE, PAUSED, UNBOUNDED
+from macroprc.model.kernels.spiking import DONE, PAUSED, UNBOUNDED, Windows
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.spiking.kernels.events import CLOCK, Session, run_events
+from macroprc.spiking.kernels.events import CLOCK, Pathways, Session, run_events
 from macroprc.spiking.sparse import projections
+from macroprc.spiking.stimulus_table import StimulusTable
 from macroprc.spiking.wiring import (
     instantaneous_inputs,
     pathways,
@@ -26,9 +27,9 @@ from macroprc.spiking.wiring import (
     with_earlier_spikes,
     with_room_in_transit,
 )
-from macroprc.stimuli.signals import Signal, in_pieces
+from macroprc.stimuli.closed_loop import Trigger
+from macroprc.stimuli.signals import Signal
 
-STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long
 _EVENTS = 1_000_000  # between looks at Ctrl-C
 _SAMPLED_AT_ONCE = 20_000  # spikes
 # A run has stalled after so many stretches of events with hardly a spike or any time passing.
@@ -45,18 +46,12 @@ class Recording:
 
 
 def _session(
-    circuit: Circuit, bins: int, bin_width: float, signals: tuple[Signal, ...], sample: int
+    circuit: Circuit, bins: int, bin_width: float, stimulus: StimulusTable, sample: int
 ) -> Session:
-    clock, duration, times = np.zeros(1, CLOCK), bins * bin_width, 2
-    clock["bin_width"], clock["end"] = bin_width, duration
-    if not all(each.is_piecewise_constant for each in signals):
-        most = limits.OUTPUT_VALUES // (4 * len(circuit.synapses))
-        times = numbers.whole(
-            "the steps of the stimulus", int(duration / STIMULUS_STEP) + 2, 2, most
-        )
-    stimulus = in_pieces(circuit, signals, np.linspace(0, duration, times))
+    clock = np.zeros(1, CLOCK)
+    clock["bin_width"] = bin_width
     counts, s = np.zeros((circuit.size, bins)), np.zeros((len(circuit.synapses), bins))
-    return Session(clock, *stimulus, counts, s, sample, np.empty((_SAMPLED_AT_ONCE, 3)))
+    return Session(clock, *stimulus.arrays, counts, s, sample, np.empty((_SAMPLED_AT_ONCE, 3)))
 
 
 def simulate_exactly(
@@ -73,14 +68,16 @@ def simulate_exactly(
     step: float = 0.0,
     laps: tuple[Floats, float] | None = None,
     kept: dict[Any, Any] | None = None,
+    trigger: Trigger | None = None,
 ) -> Recording:
     """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`.
 
     With `laps`, each population counts its spikes anew from a time of its own, at an interval.
-    `kept` is as in `SpikingStart`.
+    `kept` is as in `SpikingStart`. A trigger hears each bin.
     """
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
-    session = _session(circuit, bins, bin_width, signals, sample)
+    stimulus = StimulusTable(circuit, signals, bins * bin_width, trigger, step)
+    session = _session(circuit, bins, bin_width, stimulus, sample)
     sparse = with_earlier_spikes(projections(circuit, sizes), stepper, state, rng)
     at_once, neurons = instantaneous_inputs(stepper, state), []
     for own in circuit.kinds:
@@ -103,39 +100,58 @@ def simulate_exactly(
     paths = pathways(stepper, state, sizes, shared.windows, rng)
     if laps:
         shared.windows["next_lap"], shared.windows["lap_time"] = laps
-    kinds, clock, spikes = (
-        [each.arrays for each in neurons],
-        session.clock[0],
-        shared.windows["spikes"],
-    )
-    sampled, status, stalled = [], PAUSED, 0
-    while status == PAUSED:
-        check_cancelled()
-        then, before = float(clock["now"]), spikes.copy()
-        status = run_loop(
-            run_events,
-            kernel,
-            kinds,
-            shared,
-            paths,
-            session,
-            _EVENTS // (1 + len(circuit.synapses) // 10),
-        )
-        elapsed, fired = clock["now"] - then, spikes - before
-        sampled.append(session.spikes[: clock["recorded"]].copy())
+    events, done = _Events(circuit, sizes, neurons, shared, paths, session, progress), 0
+    while done < bins:
+        due = min(bins, trigger.due) if trigger else bins
+        stimulus.fill(session.clock[0]["segment"], done * bin_width, due * bin_width)
+        events.run_to(due * bin_width)
+        session.counts[:, done:due] /= sizes[:, None] * bin_width
+        if trigger:
+            trigger.hear(session.counts[:, done:due])
+        done = due
+    circuit.require_synapses(session.s)
+    return Recording(session.counts, session.s, np.concatenate(events.sampled))
+
+
+@dataclass
+class _Events:
+    """Runs the compiled loop, and looks after it between stretches."""
+
+    circuit: Circuit
+    sizes: Integers
+    neurons: list[Spiking]
+    shared: Windows
+    paths: Pathways
+    session: Session
+    progress: Callable[[float], object]
+    sampled: list[Floats] = field(default_factory=list)
+
+    def run_to(self, end: float) -> None:
+        """A time in ms."""
+        circuit, shared, clock = self.circuit, self.shared, self.session.clock[0]
+        kinds, spikes = [each.arrays for each in self.neurons], shared.windows["spikes"]
+        most = _EVENTS // (1 + len(circuit.synapses) // 10)
+        clock["end"], status, stalled, scale = end, PAUSED, 0, time_scale(circuit)
+        while status == PAUSED:
+            check_cancelled()
+            then, before = float(clock["now"]), spikes.copy()
+            status = run_loop(run_events, kernel, kinds, shared, self.paths, self.session, most)
+            elapsed, fired = clock["now"] - then, spikes - before
+            self._keep_sampled()
+            if (excess := fired / self.sizes - limits.RATE * elapsed).max() > 2:
+                raise runaway(circuit.names[excess.argmax()], limits.RATE, clock["now"])
+            is_stuck = fired.sum() < _STALLED_SPIKES and elapsed < _STALLED_TIME * scale
+            if (stalled := stalled + 1 if is_stuck else 0) > _STALLED_STRETCHES:
+                status, clock["fault"] = UNBOUNDED, shared.windows["length"].argmin()
+            self.progress(elapsed)
+            self.paths = with_room_in_transit(self.paths, shared.windows)
+        if status != DONE:
+            kind, member = circuit.kind_of(clock["fault"])
+            raise self.neurons[kind].failure(member, status, clock["now"])
+
+    def _keep_sampled(self) -> None:
+        clock, sampled = self.session.clock[0], self.sampled
+        sampled.append(self.session.spikes[: clock["recorded"]].copy())
         clock["recorded"] = 0
         if len(sampled) * _SAMPLED_AT_ONCE > limits.OUTPUT_VALUES < 3 * sum(map(len, sampled)):
             raise NetworkError("the sampled neurons fire too many spikes to keep; sample fewer")
-        if (excess := fired / sizes - limits.RATE * elapsed).max() > 2:
-            raise runaway(circuit.names[excess.argmax()], limits.RATE, clock["now"])
-        is_stuck = fired.sum() < _STALLED_SPIKES and elapsed < _STALLED_TIME * scale
-        if (stalled := stalled + 1 if is_stuck else 0) > _STALLED_STRETCHES:
-            status, clock["fault"] = UNBOUNDED, shared.windows["length"].argmin()
-        progress(elapsed)
-        paths = with_room_in_transit(paths, shared.windows)
-    if status != DONE:
-        kind, member = circuit.kind_of(clock["fault"])
-        raise neurons[kind].failure(member, status, clock["now"])
-    circuit.require_synapses(session.s)
-    session.counts[:] /= sizes[:, None] * bin_width
-    return Recording(session.counts, session.s, np.concatenate(sampled))

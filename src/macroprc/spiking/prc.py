@@ -1,7 +1,6 @@
 """The direct PRC of the spiking network, from paired trials. It never uses the adjoint."""
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,8 +16,9 @@ from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.spiking.simulation import random_stream, read_seed, require_affordable
 from macroprc.spiking.trials import Trials, standard_error, standard_error_of_angles
-from macroprc.stimuli.prc_pulse import onset_axis, onsets, pulse_attributes
-from macroprc.stimuli.signals import Pulse
+from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.prc_pulse import onset_axis, onsets
+from macroprc.stimuli.shapes import Shape
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 @serial_algebra
 def spiking_prc(
     cycle: "Dataset",
-    pulse: Pulse,
+    pulse: Shape,
     phases: int | ArrayLike = 8,
     neurons: Sizes = 5000,
     trials: int = 8,
@@ -39,9 +39,9 @@ def spiking_prc(
 ) -> "Dataset":
     """The asymptotic `phase_shift` in rad of the spiking network, and its standard `uncertainty`.
 
-    Each trial runs the network without the pulse, and with it at each phase, on the same random
-    numbers unless `paired` is off. The shift is read once transients have faded a hundredfold.
-    The unperturbed runs give the network's `period` and `period_uncertainty`.
+    `pulse` is as for `direct_prc`. Each trial runs the network without it, and with it at each
+    phase, on the same random numbers unless `paired` is off. The shift is read once transients have
+    faded a hundredfold. The unperturbed runs give the network's `period` and `period_uncertainty`.
 
     A noisy network's phase can wander off before that. `wait` then reads the shift over two cycles,
     which begin so many whole cycles after the latest pulse, with whatever transient is left.
@@ -49,23 +49,24 @@ def spiking_prc(
     Stepped neurons are run at twice the step too. `step_error` and `period_step_error` are a third
     of the difference, which includes its noise.
     """
-    solved, at, attributes = Cycle.read(cycle), onsets(phases), pulse_attributes(pulse)
+    solved, at = Cycle.read(cycle), onsets(phases)
+    pattern = Pattern.read(pulse, solved.orbit.circuit)
+    attributes = dict(pattern.attributes)
     trials, runs = (
         numbers.whole("trials", trials, 2, limits.TRIALS),
         Trials(solved, neurons, paired),
     )
-    runs.circuit.entry(pulse.population, pulse.route)
-    period = solved.orbit.period
-    settled = solved.cycles_to_fade(50) + math.ceil(pulse.duration / period) + 2
+    period, starts = solved.orbit.period, (at + solved.orbit.omega * pattern.start) % fourier.TWO_PI
+    settled = solved.cycles_to_fade(50) + math.ceil(pattern.duration / period) + 2
     # Twins of neurons with state drift apart sooner, so a long average would only add noise.
     cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
     if wait is not None:
         attributes["wait"] = wait = numbers.whole("wait", wait, 0, limits.TRIALS)
-        settled = math.ceil(pulse.duration / period + (at % fourier.TWO_PI).max() / fourier.TWO_PI)
+        settled = math.ceil(pattern.duration / period + starts.max() / fourier.TWO_PI)
         settled, cycles = settled + wait, max(settled + wait, 1) + 2
     duration = cycles * period * trials * (len(at) + 1)
     require_affordable(runs.circuit, runs.sizes, duration, runs.step)
-    pulses = [replace(pulse, onset=phase % fourier.TWO_PI / solved.orbit.omega) for phase in at]
+    pulses = [pattern.at(start / solved.orbit.omega - pattern.start) for start in starts]
 
     def measure(runs: Trials) -> tuple[Floats, Floats]:
         """The shifts as [trial, phase], and each trial's period."""
@@ -74,7 +75,7 @@ def spiking_prc(
         def lead(job: tuple[int, int]) -> Floats:
             trial, index = job
             stream = random_stream(seed, trial, 0 if paired else index)
-            return read(cycles, stream, (pulses[index - 1],) if index else ())
+            return read(cycles, stream, pulses[index - 1] if index else ())
 
         jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
         leads = np.reshape(run_each(lead, jobs, threads, "spiking PRC"), (trials, len(at) + 1, -1))

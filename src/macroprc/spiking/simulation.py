@@ -16,6 +16,7 @@ from macroprc.direct.simulation import (
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import progress_bar
+from macroprc.mean_field.binned import run_in_bins
 from macroprc.mean_field.starts import time_scale
 from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Circuit, Sizes
@@ -23,11 +24,11 @@ from macroprc.network.circuit import circuit_of
 from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.results.datasets import make_result, size_variable
-from macroprc.spiking.cohorts import simulate_cohorts
-from macroprc.spiking.exact import simulate_exactly
+from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.spiking.exact import Recording, simulate_exactly
 from macroprc.spiking.sparse import longest_step, require_wiring
-from macroprc.stimuli.signals import Stimuli, as_signals
+from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
+from macroprc.stimuli.signals import Stimuli
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -96,7 +97,7 @@ def simulate_network(
     neurons: Sizes = 5000,
     seed: int = 0,
     *,
-    stimulus: Stimuli = None,
+    stimulus: Stimuli | ClosedLoop = None,
     start: Start = None,
     bin_width: float = 0.1,
     sample: int = 100,
@@ -120,7 +121,8 @@ def simulate_network(
         circuit_of(network),
         numbers.positive("duration", duration, limits.DURATION, "ms"),
     )
-    sizes, signals, rng = circuit.sizes(neurons), as_signals(circuit, stimulus), random_stream(seed)
+    sizes, rng = circuit.sizes(neurons), random_stream(seed)
+    signals, loop = split_loop(circuit, stimulus)
     bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
     sample, width = numbers.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
     sampler = _chosen_sampler(sampler, circuit, sizes)
@@ -128,7 +130,7 @@ def simulate_network(
         raise NetworkError(
             "the exact sampler has no step; drop dt, or set bin_width for the output"
         )
-    begin, extra = origin_of(circuit, start).state, {}
+    begin, extra = origin_of(circuit, start).state, dict[str, Variable]()
     attributes: dict[str, Any] = {}
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler != "cohort":
@@ -137,22 +139,30 @@ def simulate_network(
             step = step if dt is None else numbers.positive("dt", dt, unit="ms")
             require_affordable(circuit, sizes, duration, step)
             stepper = Stepper(circuit, scale / (256 if circuit.has_classes else 1024), even=True)
-            run = partial(simulate_exactly, stepper, begin(stepper), sizes)
-            recording = run(bins, width, signals, rng, sample, advance, step=step)
+            per_bin = math.ceil(SAMPLES * width / loop.period) if loop else 1
+            fine, state = width / per_bin, begin(stepper)
+            trigger = Trigger(loop, circuit, fine) if loop else None
+            run = partial(simulate_exactly, stepper, state, sizes)
+            count = numbers.whole(
+                "the bins that the loop hears", bins * per_bin, 1, limits.OUTPUT_VALUES
+            )
+            recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
             if sampler == "stepped":
-                first = min(bins, math.ceil(10 * scale / width))
-                coarse = run(first, width, signals, random_stream(seed), step=2 * step)
+                first = min(count, math.ceil(10 * scale / fine))
+                twin = Trigger(loop, circuit, fine) if loop else None
+                coarse = run(first, fine, signals, random_stream(seed), step=2 * step, trigger=twin)
                 error = _gap_in_counts(recording.A[:, :first], coarse.A)
                 meaning = "gap from twice the step in the count of spikes, over the first cycles"
                 extra["step_error"], attributes["dt"] = ((), error, "1", meaning), step
         else:
             # The mean field over the first cycles chooses the step, and measures its error.
             trial = min(duration, 20 * time_scale(circuit))
+            given: Any = [*signals, loop] if loop else signals
             if dt is None:
-                dt = simulate_mean_field(network, trial, signals, start=start).attrs["dt"]
+                dt = simulate_mean_field(network, trial, given, start=start).attrs["dt"]
             per_bin = math.ceil(width / numbers.positive("dt", dt, unit="ms") * (1 - 1e-12))
             stepper = Stepper(circuit, width / per_bin, even=True)
-            trace = simulate_mean_field(network, trial, signals, start=start, dt=stepper.dt)
+            trace = simulate_mean_field(network, trial, given, start=start, dt=stepper.dt)
             extra["step_error"] = (
                 (),
                 float(trace["error_estimate"]),
@@ -160,10 +170,21 @@ def simulate_network(
                 "relative error of the step over the first cycles",
             )
             attributes["dt"] = stepper.dt
-            recording = simulate_cohorts(
-                stepper, begin(stepper), sizes, bins, per_bin, signals, rng, advance
+            trigger = Trigger(loop, circuit, stepper.dt) if loop else None
+            counted = run_in_bins(
+                *stepper.sampled(begin(stepper), sizes, rng),
+                bins,
+                per_bin,
+                signals,
+                trigger,
+                progress=lambda steps: advance(steps * stepper.dt),
             )
-    variables, time = time_series(circuit, recording.A, recording.s, width)
+            circuit.require_synapses(counted.s)
+            recording = Recording(counted.A, counted.s, np.zeros((0, 3)))
+    A, s = (each.reshape(len(each), bins, -1).mean(axis=2) for each in (recording.A, recording.s))
+    variables, time = time_series(circuit, A, s, width)
+    if trigger:
+        variables["trigger_time"] = trigger.variable(duration)
     when, population, label = recording.spikes.T
     variables |= {
         "neurons": size_variable(sizes),

@@ -15,6 +15,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.spiking.exact import simulate_exactly
 from macroprc.spiking.sparse import longest_step
+from macroprc.stimuli.closed_loop import Trigger
 from macroprc.stimuli.signals import Signal
 
 _BINS, _LEAST_STEPS = 32, 128  # per cycle
@@ -57,16 +58,20 @@ class Trials:
         coarse.step = 2 * self.step
         return coarse
 
-    def harmonics(
-        self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
-    ) -> Complexes:
-        """In each cycle, the activity's first harmonic over the mean field's."""
-        width = self.orbit.period / _BINS
-        run = simulate_exactly(
+    def activity(
+        self,
+        bins: int,
+        width: float,
+        rng: np.random.Generator,
+        signals: tuple[Signal, ...] = (),
+        trigger: Trigger | None = None,
+    ) -> Floats:
+        """Of one run, in so many bins of `width` ms."""
+        return simulate_exactly(
             self._stepper,
             self._state,
             self.sizes,
-            cycles * _BINS,
+            bins,
             width,
             signals,
             rng,
@@ -74,10 +79,17 @@ class Trials:
             step=self.step,
             laps=self._laps,
             kept=vars(self._of_thread),
-        )
+            trigger=trigger,
+        ).A
+
+    def harmonics(
+        self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
+    ) -> Complexes:
+        """In each cycle, the activity's first harmonic over the mean field's."""
+        A = self.activity(cycles * _BINS, self.orbit.period / _BINS, rng, signals)
         # Hann windows of two cycles, so that a burst at a window's edge makes no jump.
         angles = fourier.phases(_BINS) + np.pi / _BINS
-        signal = (run.A[self.clock].reshape(cycles, _BINS) * np.exp(-1j * angles)) / _BINS
+        signal = (A[self.clock].reshape(cycles, _BINS) * np.exp(-1j * angles)) / _BINS
         rising = np.sin(angles / 4) ** 2
         first = signal[:-1] @ rising + signal[1:] @ (1 - rising)
         return first / fourier.analyse(self.orbit.A)[self.clock, 1]

@@ -12,11 +12,15 @@ from pydantic import TypeAdapter, ValidationError
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.messages import dotted, explain
-from macroprc.network.requests import Entrainment, Ratio, Waveform
+from macroprc.network.requests import Ratio
+from macroprc.network.stimuli import PeriodicDrive, Waveform
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.results.datasets import Variable
+from macroprc.stimuli.piecewise import Polyline
 from macroprc.stimuli.signals import Signal
+
+_SINE_LINES = 64
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Drive:
             object.__setattr__(self, name, value)
 
     @classmethod
-    def of(cls, section: Entrainment) -> "Drive":
+    def of(cls, section: PeriodicDrive) -> "Drive":
         """The drive that a network file describes."""
         return cls(section.population, section.route, section.waveform)
 
@@ -79,6 +83,17 @@ class Drive:
         if self.waveform.kind == "table":
             return self._samples()[0][:-1]
         return np.array([0, fourier.TWO_PI * self.duty] if self.waveform.kind == "pulses" else [])
+
+    def one_period(self, period: float) -> Polyline:
+        """A period of so many ms as a stimulus. A sine's lines have its exact first harmonic."""
+        if self.waveform.kind == "sine":
+            phases = np.linspace(0, fourier.TWO_PI, _SINE_LINES + 1)
+            values = np.cos(phases) / np.sinc(1 / _SINE_LINES) ** 2
+        elif self.waveform.kind == "pulses":
+            phases, values = self.corners(), np.ones(2)
+        else:
+            phases, values = self._samples()
+        return Polyline(self.population, self.route, period * phases / fourier.TWO_PI, values)
 
     def coefficients(self, n: Floats) -> Complexes:
         """Its exact Fourier coefficients, for harmonics n >= 0."""

@@ -1,4 +1,4 @@
-"""What every PRC of a pulse shares: its onsets, and how a result records the pulse."""
+"""What every PRC of a pulse shares: its onsets, and the pulse that a file asks for."""
 
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -7,17 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
-from macroprc.errors import NetworkError
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, network_of, phase_axis
+from macroprc.stimuli.shapes import PULSE_FIELDS, Shape, from_section
 from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-_FIELDS = ("population", "route", "amplitude", "duration")
 
 
 def onsets(phases: int | ArrayLike) -> Floats:
@@ -37,19 +35,12 @@ def onset_axis(phases: Floats) -> dict[str, Variable]:
     return {"phase": phase_axis(phases, "phase at which the pulse starts")}
 
 
-def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
-    """A pulse, as a result's attributes."""
-    if not isinstance(pulse, Pulse):
-        raise NetworkError(f"a Pulse is needed here, not a {type(pulse).__name__}")
-    return {f"pulse_{name}": getattr(pulse, name) for name in _FIELDS}
-
-
 def pulse_of(result: "Dataset") -> Pulse:
-    """The pulse that a PRC was measured with."""
-    return Pulse(*(result.attrs[f"pulse_{name}"] for name in _FIELDS))
+    """The pulse that a PRC was measured with, if that was a single square one."""
+    return Pulse(*(result.attrs[f"pulse_{name}"] for name in PULSE_FIELDS))
 
 
-def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Pulse, Floats]:
+def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Shape, Floats]:
     """The pulse and the onsets that a file asks for.
 
     By default it goes through the first population's first synapse for a twentieth of the
@@ -57,7 +48,7 @@ def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[P
     its own output takes the place of I_s.
     """
     if section is not None:
-        return Pulse(*(section[name] for name in _FIELDS)), onsets(section["phases"])
+        return from_section(section), onsets(section["phases"])
     name, population = next(iter(network_of(cycle).populations.items()))
     duration = float(f"{float(cycle['period']) / 20:.2g}")
     first = next(iter(population.synapses.values()))

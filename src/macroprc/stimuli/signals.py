@@ -1,7 +1,7 @@
 """Stimuli, and the routes by which they reach a population."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,6 +39,10 @@ class Signal:
         """Whether it is constant between its jumps."""
         return False
 
+    def in_steps(self, longest: float) -> "Signal":
+        """As a simulation takes it, if that holds a slope constant for at most so many ms."""
+        return self
+
     def values(self, t: Floats) -> Floats:
         """The stimulus at these times."""
         raise NotImplementedError
@@ -50,7 +54,10 @@ class Signal:
 
 @dataclass(frozen=True)
 class Pulse(Signal):
-    """A square pulse of `duration` ms. In a simulation it starts at `onset`; a PRC ignores that.
+    """A square pulse of `duration` ms, which starts at `onset`.
+
+    In a simulation that is a time. In a PRC it counts from the phase, but only within a list: the
+    onset of a pulse that is given alone is ignored.
 
     `route` is "current", the name of one of the population's synapses, or "synapse" for its first.
     """
@@ -109,18 +116,38 @@ class Stimulus(Signal):
         return np.array(self.breaks, float)
 
 
-Stimuli = Signal | Iterable[Signal] | None
+class Composite:
+    """A stimulus that stands for one or more signals."""
+
+    def signals(self) -> tuple[Signal, ...]:
+        """What it stands for."""
+        raise NotImplementedError
+
+
+Stimuli = Signal | Composite | Iterable[Signal | Composite] | None
+
+
+def listed(stimulus: object) -> tuple[Any, ...]:
+    """An argument that is no stimulus, one, or several."""
+    if stimulus is None:
+        return ()
+    is_list = isinstance(stimulus, Iterable) and not isinstance(stimulus, str | Mapping)
+    return tuple(stimulus) if is_list else (stimulus,)  # type: ignore[arg-type]
 
 
 def as_signals(circuit: Circuit, stimulus: Stimuli) -> tuple[Signal, ...]:
     """None, one or several stimuli as a tuple, checked against the circuit."""
-    given = () if stimulus is None else stimulus
-    signals = tuple(given) if isinstance(given, Iterable) else (given,)
+    signals: list[Signal] = []
+    for each in listed(stimulus):
+        if not isinstance(each, Signal | Composite):
+            raise NetworkError(
+                "a stimulus is a Pulse, a Waveform, a Train or a Stimulus, "
+                f"not a {type(each).__name__}"
+            )
+        signals += each.signals() if isinstance(each, Composite) else [each]
     for each in signals:
-        if not isinstance(each, Signal):
-            raise NetworkError(f"a stimulus is a Pulse or a Stimulus, not a {type(each).__name__}")
         circuit.entry(each.population, each.route)
-    return signals
+    return tuple(signals)
 
 
 def in_pieces(

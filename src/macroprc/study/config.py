@@ -12,7 +12,8 @@ from macroprc.errors import NetworkError
 from macroprc.network.document import Document, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list
 from macroprc.network.messages import dotted, explain
-from macroprc.network.requests import Neurons, PulseRequest, Seed, Sizes, Values
+from macroprc.network.requests import Measurements, Neurons, Seed, Sizes, Values
+from macroprc.network.starts import SquarePulse
 
 CONFIG_FILE = "config/config.yaml"
 Positive = Annotated[Count, Field(ge=1)]
@@ -90,10 +91,14 @@ class Figure2(Raster):
     age_width: PositiveTime = Field(description="Its standard deviation.")
 
 
+class ShownPulse(Measurements, SquarePulse):
+    """A square pulse. A figure reads neither its `phases` nor its `spiking`."""
+
+
 class Figure3(Raster):
     """The PRC. Panels J and K show the network's own `pulses` and `sweep`."""
 
-    pulse: PulseRequest = Field(description="The pulse of panels A to D.")
+    pulse: ShownPulse = Field(description="The pulse of panels A to D.")
     onset: Time = Field(description="When it starts.")
     duration: PositiveTime = Field(description="The length of those runs.")
 
@@ -168,6 +173,7 @@ FIGURES = (
     "figure7",
     "figure8",
     "figure9",
+    "figure10",
     "convergence",
 )
 
@@ -180,7 +186,7 @@ class StudyConfig(Section):
         FIGURES, description="The figures to build; `[]` builds the networks alone."
     )
     claimed_networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
-        ("excitatory", "ei", "conductance_ping", "theta", "brunel"),
+        ("excitatory", "ei", "conductance_ping", "theta", "brunel", "beta_loop"),
         description="The networks that the claims are about. On others, a figure's claims are "
         "measured, but cannot fail the study.",
     )
@@ -196,6 +202,7 @@ class StudyConfig(Section):
     figure7: Figure | None = Field(None, description="Phase noise; it needs `noise`.")
     figure8: Comparison | None = Field(None, description="Neurons with state; each needs `pulses`.")
     figure9: Figure9 | None = Field(None, description="A sparse network; it needs `pulses`.")
+    figure10: Figure | None = Field(None, description="A closed loop; it needs `closed_loop`.")
     convergence: Convergence | None = Field(None, description="The paper's own scheme.")
     deposit: Deposit = Field(Deposit.model_construct(), description="The RO-Crate's metadata.")
 

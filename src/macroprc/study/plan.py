@@ -33,6 +33,7 @@ _NEEDS = {
     "figure7": ("noise",),
     "figure8": ("pulses",),
     "figure9": ("pulses",),
+    "figure10": ("closed_loop",),
 }
 _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 
@@ -53,8 +54,8 @@ def select(network: Network, section: str) -> Any:
     if section == "dynamics":
         return network.dynamics_data()
     part = look_up(network.to_dict(), section)
-    # A pulse's spiking trials are a job of their own.
-    if section.startswith("pulses/") and isinstance(part, dict):
+    # Spiking trials are a job of their own.
+    if section.startswith(("pulses/", "closed_loop")) and isinstance(part, dict):
         part.pop("spiking", None)
     return part
 

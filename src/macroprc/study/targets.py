@@ -6,7 +6,8 @@ from macroprc.study.plan import Study
 
 # Only the search for rhythms can tell whether a network, given by name, has one.
 HasRhythm = Callable[[str], bool]
-_ANALYSES = ("entrainment", "locking", "noise", "sensitivity", "branch")
+_ANALYSES = ("entrainment", "closed_loop", "open_loop", "locking", "noise", "sensitivity", "branch")
+_WITHOUT_RHYTHM = ("sweep", "coupling")  # these solve other networks than the file's own
 _WITH_TABLES = ("sweep", "sensitivity", "branch")
 _PAPER_RUNS = {
     "figure1": ("spiking", "mean_field"),
@@ -21,6 +22,7 @@ _ANALYSIS_SHOWN = {
     "figure5": "entrainment",
     "figure6": "locking",
     "figure7": "noise",
+    "figure10": "closed_loop",
 }
 
 
@@ -39,12 +41,15 @@ def prc_files(study: Study, name: str) -> list[str]:
 
 def analysis_files(study: Study, name: str, analysis: str) -> list[str]:
     """An analysis, and what its picture shows beside it."""
-    locking = study.network(name).locking
+    locking, loop = study.network(name).locking, study.network(name).closed_loop
     files = [f"{analysis}.nc"]
-    if analysis in ("entrainment", "noise") or (
+    if analysis in ("entrainment", "noise", "closed_loop", "coupling") or (
         analysis == "locking" and locking and locking.simulate
     ):
         files.append(f"{analysis}_simulated.nc")
+    if analysis == "closed_loop":
+        files += ["amplitude.nc", "suppression.nc"]
+        files += ["closed_loop_spiking.nc"] if loop and loop.spiking else []
     if analysis == "branch":
         files.append("steady_branch.nc")
     return of_network(name, *files)
@@ -53,7 +58,7 @@ def analysis_files(study: Study, name: str, analysis: str) -> list[str]:
 def summary_files(study: Study, name: str, has_rhythm: bool) -> list[str]:
     """What a network's summary shows."""
     if has_rhythm:
-        return of_network(name, "rhythms.nc", "adjoint.nc") + prc_files(study, name)
+        return of_network(name, "rhythms.nc", "adjoint.nc", "amplitude.nc") + prc_files(study, name)
     return of_network(name, "rhythms.nc", "activity.nc")
 
 
@@ -71,10 +76,12 @@ def figure_files(study: Study, figure: str) -> list[str]:
 
 
 def _analyses(study: Study, name: str, has_rhythm: HasRhythm) -> list[str]:
-    """Those that a file asks for. Only a sweep makes sense without a rhythm."""
+    """Those that a file asks for, and that make sense with or without its rhythm."""
     network = study.network(name)
-    asked = [key for key in _ANALYSES if getattr(network, key)]
-    return (["sweep"] if network.sweep else []) + (asked if asked and has_rhythm(name) else [])
+    always, asked = (
+        [key for key in keys if getattr(network, key)] for keys in (_WITHOUT_RHYTHM, _ANALYSES)
+    )
+    return always + (asked if asked and has_rhythm(name) else [])
 
 
 def network_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
@@ -95,10 +102,11 @@ def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
 
 
 def shown_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
-    """The netCDF files that the study's pictures show."""
+    """The netCDF files that the study's pictures show in any release."""
     files = [file for figure in study.figures for file in figure_files(study, figure)]
     for name in study.networks:
-        files += summary_files(study, name, has_rhythm(name))
+        shown = summary_files(study, name, has_rhythm(name))
+        files += [file for file in shown if not file.endswith("/amplitude.nc")]  # new since 0.1.0
         for analysis in _analyses(study, name, has_rhythm):
             files += analysis_files(study, name, analysis)
     return files

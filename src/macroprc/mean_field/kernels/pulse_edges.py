@@ -1,7 +1,8 @@
-"""Shares the edges of a pulse between neighbouring steps."""
+"""Shares the edges of a stimulus between neighbouring steps."""
 
 from macroprc.execution.compiler import brief_kernel, inner
 from macroprc.model.kernels.stepping import StimulusSteps
+from macroprc.numerics.arrays import Floats
 
 
 @inner
@@ -12,23 +13,25 @@ def _after(x: float) -> float:
 
 
 @brief_kernel
-def fill_pulse(
-    f: StimulusSteps, on: float, off: float, amplitude: float, target: int, as_current: bool
-) -> None:
-    """Write a pulse, with its edges in steps, into zeros. At most four steps get a second piece.
+def share_pieces(f: StimulusSteps, edges: Floats, drives: Floats, currents: Floats) -> None:
+    """Write the pieces of a stimulus into zeros. Each step takes them under a hat of two steps.
 
-    The target is a population for a current, and else a synapse.
+    The edges are in steps, and reach past both ends. Each adds at most two pieces to the steps.
     """
-    piece = 0
+    piece = first = 0
     for n in range(len(f.synapse)):
-        duty = _after(n + 0.5 - on) - _after(n + 0.5 - off)
-        f.first_piece[n], f.share[piece] = piece, 1.0
-        if not as_current:
-            f.synapse[n, target] = duty * amplitude
-        elif duty > 0.0:
-            f.current[piece, target] = amplitude
-            if duty < 1.0:
-                f.share[piece], f.share[piece + 1] = duty, 1.0 - duty
-                piece += 1
-        piece += 1
+        f.first_piece[n], middle = piece, n + 0.5
+        while edges[first + 1] <= middle - 1.0:
+            first += 1
+        j = first
+        while edges[j] < middle + 1.0:
+            share = _after(middle - edges[j]) - _after(middle - edges[j + 1])
+            for k in range(drives.shape[1]):
+                f.synapse[n, k] += share * drives[j, k]
+            is_new = piece == f.first_piece[n]
+            for a in range(currents.shape[1]):
+                is_new = is_new or currents[j, a] != f.current[piece - 1, a]
+                f.current[piece, a] = currents[j, a]
+            piece, j = piece + is_new, j + 1
+            f.share[piece - 1] += share
     f.first_piece[len(f.synapse)] = piece

@@ -1,0 +1,77 @@
+"""What stimulation does to a rhythm, in a closed loop and in an open one."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+from xarray import DataArray
+
+from macroprc.figures import style
+from macroprc.figures.style import Data
+
+_MOST_TICKS = 8
+
+
+def draw_closed_loop(data: Data) -> Figure:
+    """The rhythm, a loop's effects on its phase and size, and the waveform of least power."""
+    figure, panels = style.mosaic("AB;CD", 5.0)
+    predicted, least = data["closed_loop"], data["suppression"]
+    observed, latency = style.plain(predicted.attrs["observed"]), predicted.attrs["latency"]
+    style.curves(panels["A"], data["amplitude"], "A", "Activity $A$ (kHz)")
+    panels["A"].set_title(f"The rhythm, at {1e3 / float(data['amplitude']['period']):.3g} Hz")
+    panels["A"].legend()
+    _draw_effect(panels["C"], data, "phase_shift", "uncertainty", 1)
+    _draw_effect(panels["D"], data, "size_change", "size_uncertainty", 100)
+    late = f", {latency:g} ms late" if latency else ""
+    panels["C"].set(ylabel="Advance in each cycle (rad)", title=style.pulse_title(predicted) + late)
+    best = f"Predicted to shrink most at {float(predicted['best_phase']):.2f} rad"
+    panels["D"].set(ylabel=f"Lasting change of the size of {observed} (%)", title=best)
+    panels["D"].legend()
+    panels["B"].axhline(0, color=style.SHADE, zorder=0)
+    panels["B"].plot(least["phase"], least["waveform"], color="black")
+    style.phase_axis(panels["B"])
+    title = f"Least power for {100 * least.attrs['fraction']:.3g}% less"
+    if "achieved" in least:
+        title += f"; simulated, {100 * float(least['achieved']):.3g}%"
+    panels["B"].set(ylabel=f"Stimulus to {style.plain(least.attrs['stimulated'])}", title=title)
+    return figure
+
+
+def _draw_effect(axes: Axes, data: Data, name: str, error: str, scale: float) -> None:
+    axes.axhline(0, color=style.SHADE, zorder=0)
+    style.curve(axes, scale * data["closed_loop"][name], color="black", label="Predicted")
+    for kind, marks in (("simulated", style.MEAN_FIELD), ("spiking", style.SPIKING)):
+        if (own := data.get(f"closed_loop_{kind}")) is not None:
+            bars = scale * own[error] if kind == "spiking" else None
+            axes.errorbar(own["phase"], scale * own[name], bars, linewidth=0.8, **marks)
+    style.phase_axis(axes, "Phase of the trigger (rad)")
+
+
+def draw_open_loop(data: Data) -> Figure:
+    """The size and the frequency of the first population that oscillates, over the stimulus."""
+    figure, panels = style.mosaic("AB", 3.0)
+    sizes = data["open_loop"]["unperturbed_band_size"].values
+    own = data["open_loop"].isel(population=int((sizes > 1e-3 * sizes.max()).argmax()))
+    name, (low, high) = style.plain(own["population"].item()), own.attrs["band"]
+    size = 100 * own["band_size"] / own["unperturbed_band_size"]
+    top = max(100.0, float(size.max()))
+    _draw_map(panels["A"], size, "Part of the undriven size (%)", cmap="viridis", vmin=0, vmax=top)
+    panels["A"].set_title(f"Size of {name} from {low:.3g} to {high:.3g} Hz")
+    around = CenteredNorm(float(own["natural_frequency"]))
+    _draw_map(panels["B"], own["frequency"], "Frequency (Hz)", cmap="RdBu_r", norm=around)
+    panels["B"].set_title(
+        "Its frequency" + "; grey where it is gone" * bool(own["frequency"].isnull().any())
+    )
+    return figure
+
+
+def _draw_map(axes: Axes, values: DataArray, label: str, **scale: Any) -> None:
+    """A cell for each point, however they are spaced."""
+    image = axes.imshow(values, origin="lower", aspect="auto", **scale)
+    axes.figure.colorbar(image, ax=axes, label=label, pad=0.02)
+    for axis, name in ((axes.xaxis, "drive_frequency"), (axes.yaxis, "amplitude")):
+        ticks = np.arange(0, values.sizes[name], -(-values.sizes[name] // _MOST_TICKS))
+        axis.set_ticks(ticks, [f"{value:.3g}" for value in values[name].values[ticks]])
+    axes.set(xlabel="Frequency of the stimulus (Hz)", ylabel="Amplitude", facecolor="#999999")

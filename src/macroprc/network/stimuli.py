@@ -1,0 +1,174 @@
+"""How a network file describes a stimulus: a pulse of any shape, or a periodic drive."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from macroprc.network.fields import (
+    Frequency,
+    Number,
+    PositiveTime,
+    Section,
+    Time,
+    as_list,
+    read_keyword,
+)
+from macroprc.network.neurons import take_file
+from macroprc.network.starts import SquarePulse, Stimulated
+from macroprc.network.tables import read_samples, read_waveform
+
+
+def sampling_fault(times: Sequence[float], values: Sequence[float]) -> str:
+    """Why these samples are no waveform; nothing if they are one."""
+    if len(times) != len(values) or len(times) < 2:
+        return "a table needs a file, or two or more times and as many values"
+    if (gaps := np.diff(times)).min() < 0 or not gaps.any():
+        return "the times of a waveform must rise; repeat one only for a jump"
+    if not (gaps[1:] + gaps[:-1]).all():
+        return "a time is given three times; give a jump as its two values"
+    return ""
+
+
+def crowding_fault(width: float, frequency: float) -> str:
+    """Why a shape of so many ms cannot repeat at so many Hz; nothing if it can."""
+    if width * frequency <= 1e3 * (1 + 1e-9):
+        return ""
+    return (
+        f"a shape of {width:g} ms does not fit into a period at {frequency:g} Hz; "
+        "shorten it, or lower the frequency"
+    )
+
+
+class Waveform(Section):
+    """One period of a drive, with a peak of 1 unless it comes from a file."""
+
+    kind: Annotated[Literal["sine", "pulses", "table"], BeforeValidator(read_keyword)] = Field(
+        description="A cosine, a train of square pulses, or samples joined by lines. "
+        "A repeated time is a jump."
+    )
+    duty: Number = Field(0.1, gt=0, lt=1, description="For pulses: the part of a period they fill.")
+    file: None = Field(
+        None,
+        exclude=True,
+        description="For a table: a CSV file of one period, with columns `time` and `value`.",
+    )
+    times: tuple[Number, ...] = Field((), description="For a table without a file.")
+    values: tuple[Number, ...] = Field((), description="For a table without a file.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str):
+            return {"kind": given}
+        if isinstance(given, Mapping):
+            given = dict(given)
+            if path := take_file(given, info):
+                times, values = read_waveform(path)
+                kind = {} if "kind" in map(str.lower, given) else {"kind": "table"}
+                given |= {**kind, "times": times.tolist(), "values": values.tolist()}
+        return given
+
+    @model_validator(mode="after")
+    def _is_one_period(self) -> Self:
+        if self.kind != "table":
+            if self.times or self.values:
+                raise ValueError("only a waveform of kind table has samples; change the kind")
+        elif fault := sampling_fault(self.times, self.values):
+            raise ValueError(fault)
+        return self
+
+
+class PeriodicDrive(Stimulated):
+    """A drive whose waveform fills each period."""
+
+    waveform: Waveform = Field(Waveform.model_construct(kind="sine"), description="The drive.")
+
+
+class Samples(Section):
+    """A shape, as samples joined by lines. A repeated time is a jump. A file's name will do."""
+
+    file: None = Field(
+        None, exclude=True, description="A CSV file with columns `time` and `value`."
+    )
+    times: tuple[Time, ...] = Field((), description="Without a file.")
+    values: tuple[Number, ...] = Field((), description="Without a file.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load(cls, given: Any, info: ValidationInfo) -> Any:
+        given = {"file": given} if isinstance(given, str) else given
+        if isinstance(given, Mapping) and (path := take_file(given := dict(given), info)):
+            times, values = read_samples(path)
+            return {**given, "times": times.tolist(), "values": values.tolist()}
+        return given
+
+    @model_validator(mode="after")
+    def _is_a_shape(self) -> Self:
+        if fault := sampling_fault(self.times, self.values):
+            raise ValueError(fault)
+        return self
+
+
+class PulsePart(SquarePulse):
+    """A pulse to one population. It is square, unless it has `samples`."""
+
+    onset: Time | None = Field(None, description="How long after the phase it starts.")
+    biphasic: bool | None = Field(
+        None, description="Follow it at once with its negative, which balances its charge."
+    )
+    samples: Samples | None = Field(
+        None,
+        description="Its shape. Then `amplitude` is a factor, 1 by default, and a `duration` "
+        "stretches the times.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_samples(cls, given: Any, info: ValidationInfo) -> Any:
+        keys = (
+            {str(key).strip().lower(): key for key in given} if isinstance(given, Mapping) else {}
+        )
+        if "samples" not in keys or given[keys["samples"]] is None:
+            return given
+        samples = Samples.model_validate(given[keys["samples"]], context=info.context)
+        defaults = {"amplitude": 1.0, "duration": samples.times[-1] - samples.times[0]}
+        lacking = {key: value for key, value in defaults.items() if key not in keys}
+        return {**given, **lacking, keys["samples"]: samples}
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """When it starts and ends."""
+        start = self.onset or 0.0
+        if self.samples:
+            start += self.samples.times[0] * self.duration / float(np.ptp(self.samples.times))
+        return start, start + self.duration * (2 if self.biphasic else 1)
+
+
+class Repeats(Section):
+    """Makes a train of a pulse, which keeps its width."""
+
+    frequency: Frequency = Field(description="Of the pulses.")
+    duration: PositiveTime = Field(description="Of the train.")
+
+
+class PulseShape(PulsePart):
+    """A stimulus: one pulse or several, given once or as a train."""
+
+    also: Annotated[tuple[PulsePart, ...], BeforeValidator(as_list)] | None = Field(
+        None, description="More pulses of the same stimulus, to any population and route."
+    )
+    train: Repeats | None = Field(None, description="Repeats all of it.")
+
+    def require_room_at(self, frequency: float) -> None:
+        """Raise ValueError unless its pulses fit into one period at so many Hz."""
+        starts, ends = zip(*(part.span for part in (self, *(self.also or ()))), strict=True)
+        if fault := crowding_fault(max(ends) - min(starts), frequency):
+            raise ValueError(fault)
+
+    @model_validator(mode="after")
+    def _fits_its_train(self) -> Self:
+        if self.train:
+            self.require_room_at(self.train.frequency)
+        return self

@@ -1,0 +1,172 @@
+"""Locking and slipping between any number of unlike circuits, from their adjoints."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc.errors import AccuracyWarning, NetworkError
+from macroprc.execution.blas import serial_algebra
+from macroprc.model.circuit import Sizes
+from macroprc.network.circuit import circuit_of
+from macroprc.network.joining import Joined, by_name
+from macroprc.network.two_copies import Links, link_attributes
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Floats
+from macroprc.predictions.noise import phase_noise
+from macroprc.predictions.phase_coherence import locking_values
+from macroprc.predictions.phase_equations import PhaseEquations
+from macroprc.predictions.phase_response import PhaseResponse
+from macroprc.results.datasets import Variable, labels, make_result, size_variable
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+# Averaging needs the phase differences to change little in a cycle. These are the most, in rad.
+_PULL, _DRIFT = 0.15, 0.6
+
+
+def _interactions(responses: list[PhaseResponse], joined: Joined) -> Floats:
+    """H as [receiver, sender, phase]."""
+    size = max(each.A.shape[1] for each in responses)
+    H = np.zeros((len(responses), len(responses), size))
+    for link in joined.links:
+        (j, source), (i, target) = joined.places[link.source], joined.places[link.target]
+        Z = responses[i].to_link(link.model_copy(update={"target": target}))
+        A = responses[j].A[responses[j].circuit.index(source)]
+        ours, theirs = (fourier.analyse(fourier.resample(each, size)) for each in (Z, A))
+        product = fourier.synthesise(ours.conj() * theirs)
+        H[i, j] += periodic.shift(product, -responses[j].omega * link.delay)
+    return H
+
+
+def _require_one_network(names: list[str], equations: PhaseEquations) -> None:
+    """Every circuit must hear one of them, if only through others, or no lock would be isolated."""
+    heard = np.ptp(equations.H, axis=-1) > 1e-10 * np.abs(equations.H).max()
+    heard |= np.eye(len(names), dtype=bool)
+    for _ in names:
+        heard = heard @ heard
+    if not heard.all(axis=0).any():
+        i, j = np.argwhere(~(heard @ heard.T))[0]
+        raise NetworkError(
+            f"no rhythm reaches both {names[i]!r} and {names[j]!r} through the links, so nothing "
+            "can lock them; link them, or model them apart"
+        )
+
+
+def _warn_unless_weak(equations: PhaseEquations) -> None:
+    period = fourier.TWO_PI / equations.omega.min()
+    pull = period * float(np.abs(equations.H).max(axis=-1).sum(axis=1).max())
+    drift = period * float(np.ptp(equations.omega))
+    if pull > _PULL or drift > _DRIFT:
+        message = (
+            f"in one cycle the links shift a phase by up to {pull:.2g} rad, and the detuning by "
+            f"{drift:.2g} rad; the phase model needs both to be small, so hold it against "
+            "simulate_joined"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+
+
+def _states(equations: PhaseEquations) -> dict[str, Variable]:
+    """The locked states, and what the circuits do in the long run."""
+    phases = equations.locked_states()
+    rates = equations.rates(phases)
+    # On a torus, as many isolated states have an even number of growing modes as an odd one.
+    if not rates.all() or ((-1) ** (rates > 0).sum(axis=1)).sum():
+        message = "the list of locked states is not whole: some are neutral, or were not found"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        phases, rates = phases[rates.all(axis=1)], rates[rates.all(axis=1)]
+    growth, frequency = rates.max(axis=1), equations.velocity(phases)[:, 0]
+    if (growth < 0).any():
+        mean, doubt = np.full(len(equations.omega), frequency[growth.argmin()]), 0.0
+    else:
+        mean, doubt = equations.mean_frequencies()
+    return {
+        "phase_difference": (("state", "circuit"), phases, "rad", "lead over the first circuit"),
+        "growth_rate": ("state", growth, "ms-1", "fastest growth of a disturbance"),
+        "stable": ("state", growth < 0, "1", "the locked state attracts"),
+        "frequency": ("state", frequency, "rad ms-1", "angular frequency of the locked state"),
+        "locks": ((), (growth < 0).any(), "1", "some locked state is stable"),
+        "mean_frequency": ("circuit", mean, "rad ms-1", "angular frequency in the long run"),
+        "slip_rate": (
+            "circuit",
+            (mean - mean[0]) / fourier.TWO_PI,
+            "kHz",
+            "cycles gained on the first circuit",
+        ),
+        "slip_uncertainty": ((), doubt / np.pi, "kHz", "error of the model's slip rates"),
+    }
+
+
+def _under_noise(
+    adjoints: list["Dataset"], joined: Joined, equations: PhaseEquations, neurons: Sizes
+) -> dict[str, Variable]:
+    sizes = circuit_of(joined.network).sizes(neurons)
+    owners = np.array([circuit for circuit, _ in joined.places.values()])
+    noises = [phase_noise(own, sizes[owners == k]) for k, own in enumerate(adjoints)]
+    diffusion = np.array([float(each["diffusion"]) for each in noises])
+    values, errors = locking_values(equations, diffusion)
+    return {
+        "neurons": size_variable(sizes),
+        "diffusion": (
+            "circuit",
+            diffusion,
+            "rad2 ms-1",
+            "growth rate of the variance of its phase",
+        ),
+        "locking_value": (("circuit", "other"), values, "1", "phase-locking value of the pair"),
+        "locking_value_uncertainty": (("circuit", "other"), errors, "1", "its error in the model"),
+    }
+
+
+@serial_algebra
+def phase_model(
+    adjoints: Mapping[str, "Dataset"], links: Links, neurons: Sizes | None = None
+) -> "Dataset":
+    """θ_i' = ω_i + Σ_j H_ij(θ_j - θ_i) for weak links between circuits, given as adjoints by name.
+
+    Links are as for `join_networks`. The model is of first order in them and in the detuning, and
+    warns where either is large. It holds:
+
+    - `H` by receiving `circuit` and `other` one, and each `natural_frequency` in rad/ms.
+    - Each locked `state`: the `phase_difference` of each circuit from the first, its `growth_rate`,
+      whether it is `stable`, and its `frequency`.
+    - `lower` and `upper`: the extremes of one circuit's natural frequency at which all lock, with
+      the others' as they are. They are missing where no frequency of that circuit would do.
+    - Whether it `locks`, and otherwise each circuit's `slip_rate` against the first, in kHz.
+    - With `neurons`, which are sizes for the joined network, each pair's `locking_value`.
+    """
+    named = by_name(adjoints, "adjoints", least=2)
+    names, responses = list(named), [PhaseResponse.read(each) for each in named.values()]
+    joined = Joined.of(
+        {name: own.network for name, own in zip(names, responses, strict=True)}, links
+    )
+    omega = np.array([each.omega for each in responses])
+    equations = PhaseEquations(omega, _interactions(responses, joined))
+    _require_one_network(names, equations)
+    _warn_unless_weak(equations)
+    noisy = {} if neurons is None else _under_noise([*named.values()], joined, equations, neurons)
+    lower, upper = np.transpose([equations.locking_range(k) for k in range(len(names))])
+    variables: dict[str, Variable] = {
+        "H": (("circuit", "other", "phase"), equations.H, "rad ms-1", "interaction function"),
+        "natural_frequency": ("circuit", omega, "rad ms-1", "angular frequency without links"),
+        **_states(equations),
+        "lower": ("circuit", lower, "rad ms-1", "its lowest natural frequency at which all lock"),
+        "upper": ("circuit", upper, "rad ms-1", "its highest natural frequency at which all lock"),
+        **noisy,
+    }
+    coordinates: dict[str, Variable] = {
+        "circuit": labels("circuit", names, "name of the circuit"),
+        "other": labels("other", names, "name of the sender, or of the pair's other circuit"),
+        "phase": ("phase", fourier.phases(equations.H.shape[-1]), "rad", "lead of the sender"),
+    }
+    return make_result(
+        "phase_model",
+        "Phase model of coupled circuits",
+        joined.network,
+        variables,
+        coordinates,
+        has_gaps=True,
+        **link_attributes(joined.links),
+    )

@@ -1,0 +1,85 @@
+"""A stimulus that is given at a phase of a rhythm, in the one form that all its users take."""
+
+import json
+import math
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from macroprc.model.circuit import Circuit
+from macroprc.stimuli.piecewise import Polyline, Staircase, in_steps
+from macroprc.stimuli.shapes import PULSE_FIELDS, Shape, Train, Waveform, polylines
+from macroprc.stimuli.signals import Pulse, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Its `parts` are timed from the phase. `attributes` are how a result records it."""
+
+    parts: tuple[Polyline, ...]
+    attributes: dict[str, Any]
+
+    @classmethod
+    def read(cls, stimulus: Shape, circuit: Circuit) -> "Pattern":
+        """From an argument, which is checked against the circuit."""
+        given = listed(replace(stimulus, onset=0.0) if isinstance(stimulus, Pulse) else stimulus)
+        pattern = cls(polylines(given), {})
+        for part in pattern.parts:
+            circuit.entry(part.population, part.route)
+        if len(given) == 1 and isinstance(given[0], Pulse) and not given[0].onset:
+            pattern.attributes.update(pulse_attributes(given[0]))
+        else:
+            targets = ", ".join(dict.fromkeys(part.population for part in pattern.parts))
+            pattern.attributes.update(
+                stimulus=json.dumps(given, default=_plain, ensure_ascii=False),
+                stimulus_duration=pattern.duration,
+                stimulus_label=f"{_label(given)} over {pattern.duration:.4g} ms to {targets}",
+            )
+        return pattern
+
+    @cached_property
+    def start(self) -> float:
+        """In ms from the phase."""
+        return float(min(part.times[0] for part in self.parts))
+
+    @cached_property
+    def duration(self) -> float:
+        """From its start to its end."""
+        return max(part.end for part in self.parts) - self.start
+
+    @cached_property
+    def area(self) -> float:
+        """The integral of its absolute value, over all routes."""
+        stepped = in_steps(self.parts, math.inf)
+        return sum(each.area for each in stepped if isinstance(each, Staircase))
+
+    def at(self, time: float) -> tuple[Polyline, ...]:
+        """Its signals, if the phase comes at this time."""
+        return tuple(part.moved(time) for part in self.parts)
+
+    def scaled(self, factor: float) -> "Pattern":
+        """So many times as strong."""
+        return Pattern(tuple(part.moved(0.0, factor) for part in self.parts), {})
+
+
+def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
+    """A single square pulse, as a result's attributes."""
+    return {f"pulse_{name}": getattr(pulse, name) for name in PULSE_FIELDS}
+
+
+def _plain(stimulus: Any) -> dict[str, Any]:
+    assert is_dataclass(stimulus)
+    own = {field.name: getattr(stimulus, field.name) for field in fields(stimulus)}
+    return {"kind": type(stimulus).__name__, **own}
+
+
+def _label(given: tuple[Any, ...]) -> str:
+    first = given[0]
+    if len(given) > 1:
+        are_pulses = all(isinstance(each, Pulse) for each in given)
+        return f"{len(given)} {'pulses' if are_pulses else 'stimuli'}"
+    if isinstance(first, Train):
+        return f"a train at {first.frequency:g} Hz"
+    if isinstance(first, Waveform):
+        return "a waveform"
+    return f"a pulse of {first.amplitude:g}, after {first.onset:g} ms,"
