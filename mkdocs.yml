@@ -7,6 +7,8 @@ nav:
   - Describing a network: networks.md
   - Neurons with state: neurons.md
   - Integrate-and-fire with noise: noisy.md
+  - Designing a stimulation: stimulation.md
+  - Coupling unlike circuits: coupling.md
   - The study: study.md
   - Clusters and environments: clusters.md
   - Provenance: provenance.md

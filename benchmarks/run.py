@@ -7,6 +7,7 @@ import noisy
 import scale
 import solvers
 import spiking
+import stimulation
 
 BENCHMARKS = {
     function.__name__: function
@@ -26,6 +27,8 @@ BENCHMARKS = {
         noisy.brunel_against_nest,
         noisy.brunel_witness,
         noisy.against_nnmt,
+        stimulation.amplitude_response,
+        stimulation.long_train,
         scale.exponents,
         scale.circuits,
         scale.second_synapse,

@@ -84,6 +84,19 @@ def solved(name):
     return cycle, mp.solve_adjoint(cycle)
 
 
+@once_a_run
+def beta_loop():
+    """The shipped network's cycle, adjoint and amplitude response."""
+    cycle = mp.find_cycle(mp.read_network(ROOT / "config/networks/beta_loop.yaml"))
+    return cycle, mp.solve_adjoint(cycle), mp.amplitude_response(cycle)
+
+
+def biphasic(population, route, amplitude, width=0.06):
+    return [
+        mp.Pulse(population, route, sign * amplitude, width, width * (sign < 0)) for sign in (1, -1)
+    ]
+
+
 def period_slope(network, name, step=1e-3):
     """Fourth-order differences of solves from scratch, one-sided at 0."""
     value = network.parameters()[name]

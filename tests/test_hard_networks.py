@@ -110,3 +110,9 @@ def test_a_named_start_decides_between_rest_and_rhythm():
     assert moved.attrs["start"].startswith("a cycle of 13.7")
     with pytest.raises(mp.NetworkError, match="steady_state: is 9, but the network has"):
         mp.find_cycle(hard("rhythm_beside_rest", rhythm={"start": {"steady_state": 9}}))
+
+
+def test_irregular_activity_has_an_exponent_that_holds_at_half_the_step():
+    with pytest.raises(mp.NoRhythmError, match=r"Lyapunov exponent .* at half the step") as caught:
+        mp.find_cycle(hard("irregular", rhythm={"start": {}}))
+    assert caught.value.behaviour is mp.Behaviour.IRREGULAR

@@ -111,7 +111,9 @@ def blocks(page, language):
 
 
 @pytest.mark.filterwarnings("ignore::macroprc.AccuracyWarning")
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/stimulation.md", "docs/coupling.md"]
+)
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.yaml").write_text(blocks(page, "yaml")[0])

@@ -140,7 +140,7 @@ def simulate_open_loop(
     if doubtful := sum((errors > allowed(values)).any() for values, errors in found):
         message = f"{doubtful} points of the map have not settled; their uncertainties say how far"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    on_grid = np.array(found).reshape(len(factors), len(hertz), 2, len(_MEASURES), -1)
+    on_grid: Floats = np.array(found).reshape(len(factors), len(hertz), 2, len(_MEASURES), -1)
     values, errors = on_grid.transpose(2, 3, 0, 1, 4)
     is_gone = values[1] <= _GONE * scale
     values[2][is_gone] = errors[2][is_gone] = np.nan

@@ -129,5 +129,7 @@ class PerturbedRun(_Run):
 
     def size_changes(self) -> Floats:
         """[population, cycle]: what the stimulus adds to the size in each period after its end."""
-        start = self._end + 1.5 * self.control.stepper.dt  # past its shared edge
-        return self.sizes(start) - self.control.sizes(start)
+        # The windows must begin past its shared edge, so two later starts are extrapolated.
+        late = self._end + 1.5 * self.control.stepper.dt * np.array([1, 2])
+        first, second = (self.sizes(start) - self.control.sizes(start) for start in late)
+        return 2 * first - second

@@ -105,7 +105,6 @@ class _Probe:
                 shift, of_step = fine.shift + change / 3, moved + float(rest) * max(1 / 4, hidden)
             uncertainty = of_step + 1.5 * fine.doubt + fine.allowed / 4
             if uncertainty <= fine.allowed:
-                # The sizes are of first order: their windows begin a step and a half late.
                 of_sizes = 2 * np.abs(fine.sizes - coarse.sizes).max(axis=1, keepdims=True)
                 return _Measured(shift, uncertainty, fine.sizes, of_sizes)
             coarser, coarse = coarse.early, fine

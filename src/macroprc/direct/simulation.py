@@ -95,6 +95,11 @@ class _Simulation:
         except RunawayError as error:
             return error
 
+    @property
+    def has_jumps(self) -> bool:
+        """Whether a stimulus cuts steps, whose means are then of first order."""
+        return bool(self.loop) or any(len(each.jumps(0, self.duration)) for each in self.signals)
+
     def has_room(self, steps: int) -> bool:
         """Whether the output of so many steps is within the limit."""
         return (self.bins or steps) * len(self.circuit.synapses) <= limits.OUTPUT_VALUES
@@ -231,7 +236,7 @@ def _with_enough_steps(
 
 
 def _at_given_step(simulation: _Simulation, steps: int, lobe: float) -> tuple[_Run, float]:
-    """If twice the step says too little, halve it until the gaps fall as at second order."""
+    """If twice the step says too little, halve it until the gaps fall as they should."""
     circuit, kept = simulation.circuit, simulation.run(steps)
     gap = _difference(circuit, simulation.attempt(max(steps // 2, 1)), kept)
     if gap <= _COMPARABLE and kept.chance <= _RESOLVED and kept.stepper.dt <= lobe:
@@ -243,6 +248,8 @@ def _at_given_step(simulation: _Simulation, steps: int, lobe: float) -> tuple[_R
         is_resolved = finer.chance <= _RESOLVED and finer.stepper.dt <= lobe
         if is_resolved and gap < max(min(before / 2.5, 0.1), _ACCURACY):
             return kept, _difference(circuit, kept, finer) + gap
+        if is_resolved and simulation.has_jumps and gap < min(before / 1.5, 0.1):
+            return kept, _difference(circuit, kept, finer) + 2 * gap  # the rest of that series
         last = finer
     message = "the error of this dt could not be measured, and may be as large as the curves"
     warnings.warn(message, AccuracyWarning, stacklevel=4)

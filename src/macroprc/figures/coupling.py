@@ -22,7 +22,7 @@ def draw_coupling(data: Data) -> Figure:
         H = DataArray(hertz(resample(model["H"].values[i, j], size)), {"phase": phases(size)})
         style.curve(panels["A"], H, label=f"{names[j]} to {names[i]}")
     style.phase_axis(panels["A"], "Lead of the sender (rad)")
-    panels["A"].set_ylabel("Change of the receiver's frequency (Hz)")
+    panels["A"].set_ylabel("Receiver's speed-up (Hz)")
     if len(links) <= _MOST_LABELS:
         panels["A"].legend()
     _draw_ranges(panels["B"], model, names)

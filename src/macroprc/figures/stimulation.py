@@ -27,7 +27,7 @@ def draw_closed_loop(data: Data) -> Figure:
     late = f", {latency:g} ms late" if latency else ""
     panels["C"].set(ylabel="Advance in each cycle (rad)", title=style.pulse_title(predicted) + late)
     best = f"Predicted to shrink most at {float(predicted['best_phase']):.2f} rad"
-    panels["D"].set(ylabel=f"Lasting change of the size of {observed} (%)", title=best)
+    panels["D"].set(ylabel=f"Change of {observed}'s size (%)", title=best)
     panels["D"].legend()
     panels["B"].axhline(0, color=style.SHADE, zorder=0)
     panels["B"].plot(least["phase"], least["waveform"], color="black")

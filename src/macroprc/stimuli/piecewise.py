@@ -75,6 +75,9 @@ class Polyline(Signal):
     def end(self) -> float:
         return float(self.times[-1])
 
+    def jumps(self, start: float, stop: float) -> Floats:
+        return self.times
+
     def moved(self, delay: float, factor: float = 1.0) -> "Polyline":
         """So many ms later, and so many times as strong."""
         return replace(self, times=self.times + delay, samples=factor * self.samples)
