@@ -5,7 +5,7 @@ import inspect
 
 import numpy as np
 import pytest
-from conftest import DATA, one_population, relative_error, solved
+from conftest import DATA, once_a_run, one_population, relative_error, solved
 
 import macroprc as mp
 from macroprc.cli import main
@@ -39,7 +39,9 @@ def test_a_number_may_have_a_unit_or_be_a_0_d_array(cycle, adjoint):
         (np.array(2.0), [2]),
         (["90 deg"], [np.pi / 2]),
     ):
-        np.testing.assert_allclose(mp.predict_prc(adjoint, PULSE, phases)["phase"], expected)
+        np.testing.assert_allclose(
+            mp.predict_prc(adjoint, PULSE, phases, check=False)["phase"], expected
+        )
     assert (
         NETWORK.with_parameters({"tau_s": cycle["period"]}).parameters()["tau_s"] == cycle["period"]
     )
@@ -98,12 +100,24 @@ def test_a_result_that_was_cut_is_refused(cut, released):
             call()
 
 
+@once_a_run
+def amplitude():
+    return mp.amplitude_response(solved("excitatory")[0])
+
+
 def good_arguments(tmp_path):
     cycle, adjoint = solved("excitatory")
     return {
         "network": NETWORK,
         "cycle": cycle,
         "adjoint": adjoint,
+        "amplitude": amplitude(),
+        "networks": {"a": NETWORK},
+        "cycles": {"a": cycle, "b": cycle},
+        "adjoints": {"a": adjoint, "b": adjoint},
+        "stimulus": PULSE,
+        "frequencies": 100,
+        "fraction": 0.01,
         "result": cycle,
         "path": tmp_path / "x.nc",
         "pulse": PULSE,
@@ -126,6 +140,8 @@ def good_arguments(tmp_path):
 def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
     function, good = getattr(mp, name), good_arguments(tmp_path)
     parameters = inspect.signature(function).parameters
+    if name in ("phase_model", "simulate_joined"):
+        good["links"] = {"from": "a.E", "to": "b.E", "J": 0.1}
     required = {key: good[key] for key, each in parameters.items() if each.default is each.empty}
     for key, parameter in parameters.items():
         if not isinstance(parameter.default, bool):

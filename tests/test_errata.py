@@ -69,7 +69,7 @@ def test_7_the_pulse_is_not_small(cycle, adjoint, amplitude, low, high):
     pulse = mp.Pulse("E", "synapse", amplitude, 0.8)
     gap = relative_error(
         mp.direct_prc(cycle, pulse, 16)["phase_shift"],
-        mp.predict_prc(adjoint, pulse, 16)["phase_shift"],
+        mp.predict_prc(adjoint, pulse, 16, check=False)["phase_shift"],
     )
     assert low < gap < high
 

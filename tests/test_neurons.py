@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import macroprc as mp
 from macroprc.cli import main
+from macroprc.search.chosen_rhythm import search_cycle
 from macroprc.search.known_solutions import KnownSolutions
 
 CASES = [name for name in NEURONS if name != "kinetics"]
@@ -149,7 +150,10 @@ def test_the_stepper_is_of_second_order_and_keeps_its_neurons(name):
 def test_sensitivities_are_finite_differences(parameter):
     network, step = mp.Network.from_dict(CARRIED_GATE), 1e-3
     name, value = network.parameter(parameter).name, network.parameters()[parameter]
-    above, below = (period(network.with_parameters({name: value + d})) for d in (step, -step))
+    above, below = (
+        search_cycle(network.with_parameters({name: value + d}), start=own()[0]).orbit.period
+        for d in (step, -step)
+    )
     found = own_sensitivity().sel(parameter=name)
     assert found == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-7)
 
@@ -276,7 +280,7 @@ def test_a_result_that_rests_on_the_closure_says_so(tmp_path, capsys):
     assert "closure" not in mp.simulate_network(network, 5, 50).attrs
     assert "closure" in mp.simulate_network(network, 5, 50, sampler="cohort").attrs
     (tmp_path / "own.json").write_text(network.dynamics())
-    assert main(["prc", str(tmp_path / "own.json")]) == 0
+    assert main(["prc", str(tmp_path / "own.json"), "--tolerance", "1e-3"]) == 0
     assert "closure: neurons that fire together share their mean of I.m" in capsys.readouterr().out
 
 

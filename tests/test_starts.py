@@ -29,7 +29,7 @@ def inhibited(cells):
 
 
 @pytest.mark.parametrize("cells", CELLS)
-@pytest.mark.parametrize("dt", [0.02, 0.04, 0.08])
+@pytest.mark.parametrize("dt", [pytest.param(0.02, marks=pytest.mark.slow), 0.04, 0.08])
 def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     network, kick = inhibited(cells), mp.Pulse("I", "current", 2, 2, onset=76)
     whole = mp.simulate_mean_field(network, 120, kick, dt=0.04)

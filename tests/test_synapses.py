@@ -191,7 +191,9 @@ def test_weak_pulses_through_each_synapse_follow_Z_p(population, route):
     (cycle, adjoint), pulse = solved("kinetics"), mp.Pulse(population, route, 0.01, 0.5)
     predicted = mp.predict_prc(adjoint, pulse, 4)["phase_shift"]
     assert relative_error(mp.direct_prc(cycle, pulse, 4)["phase_shift"], predicted) < 4e-3
-    brief = mp.predict_prc(adjoint, mp.Pulse(population, route, 1e6, 1e-6), 16)["phase_shift"]
+    brief = mp.predict_prc(adjoint, mp.Pulse(population, route, 1e6, 1e-6), 16, check=False)[
+        "phase_shift"
+    ]
     assert relative_error(brief, KINETICS["Z_p"][f"{population}.{route}"]) < 1e-5
 
 

@@ -97,6 +97,7 @@ def test_results_pass_cf(built):
     assert runner.ComplianceChecker.run_checker(files, ["cf:1.11"], 0, "strict") == (True, False)
 
 
+@pytest.mark.slow
 def test_one_core_gives_the_same_bytes(built, tmp_path):
     snakemake(make_study(tmp_path), cores=1)
     assert contents(tmp_path) == contents(built)
@@ -131,7 +132,12 @@ RERUNS = {
     ),
     "a script's comment": ("scripts/adjoint.py", '"""\n', ' More."""\n# why\n', set()),
     "a module's docstring": ("library/macroprc/errors.py", '"""', '"""More. ', set()),
-    "a result": (f"{OWN}/verdict.txt", "1", "2", PRCS | {"rhythms", "cycle", "adjoint", "summary"}),
+    "a result": (
+        f"{OWN}/verdict.txt",
+        "1",
+        "2",
+        PRCS | {"rhythms", "cycle", "adjoint", "amplitude", "summary"},
+    ),
     "the style": (
         "library/macroprc/figures/style.py",
         "200",
@@ -264,7 +270,7 @@ def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
     assert ",nothing,differs\n" in (study / "results/claims.csv").read_text()
 
 
-@pytest.mark.parametrize("prefix", ["", "prc/"])
+@pytest.mark.parametrize("prefix", [pytest.param("", marks=pytest.mark.slow), "prc/"])
 def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/net.yaml").write_text(NETWORK)

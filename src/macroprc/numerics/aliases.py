@@ -30,8 +30,8 @@ def without_aliases(rows: Floats) -> Floats:
     if not (aliased := _are_aliased(rows)).any():
         return rows
     coefficients = fourier.analyse(rows)
-    coefficients[aliased, int(_KEPT * rows.shape[1] / 2) :] = 0
-    return fourier.synthesise(coefficients)
+    coefficients[:, int(_KEPT * rows.shape[1] / 2) :] = 0
+    return np.where(aliased[:, None], fourier.synthesise(coefficients), rows)
 
 
 def size_despite_aliases(rows: Floats, accuracy: float) -> int:

@@ -71,6 +71,10 @@ class SpreadPopulation(StatefulPopulation):
         assert isinstance(grid, SpreadGrid)
         return PeriodicSpread(self.spread, wave, grid)
 
+    def bytes_on(self, grid: Grid, size: int) -> int:
+        """Each class chooses its own phases as it is solved, and bounds its own density."""
+        return 0
+
     def shares(self, wave: Wave, R: Floats, mu: float) -> Iterator[Share]:
         grid = spread_grid(self.spread, wave, FIELD_ACCURACY, 14)
         response = PeriodicSpread(self.spread, wave, grid)
