@@ -13,6 +13,7 @@ from macroprc.figures import (
     sparse,
     stimulation,
     summary,
+    sweeps,
 )
 from macroprc.figures.style import Data, renderer
 from macroprc.study.job import Job
@@ -34,7 +35,7 @@ DRAWINGS: dict[str, Callable[[Data], Figure]] = {
     "open_loop": stimulation.draw_open_loop,
     "coupling": coupling.draw_coupling,
     "noise": analyses.draw_noise,
-    "sweep": analyses.draw_sweep,
+    "sweep": sweeps.draw_sweep,
     "sensitivity": analyses.draw_sensitivity,
     "branch": branches.draw_branch,
 }

@@ -9,13 +9,22 @@ def main(job: Job) -> None:
     verdict = rhythms.attrs.get("no_rhythm", f"{rhythms.sizes['rhythm']} stable rhythm(s)")
     folder = job.outputs[0].parent
     if "no_rhythm" in rhythms.attrs:
-        kept = ("rhythms", "verdict", "steady.", "activity", "summary", "sweep", "coupling")
+        kept = (
+            "rhythms",
+            "verdict",
+            "steady.",
+            "activity",
+            "ringing",
+            "summary",
+            "sweep",
+            "coupling",
+        )
         job.retire(
             p
             for p in list(folder.rglob("*.*"))
             if not p.relative_to(folder).parts[0].startswith(kept)
         )
     else:
-        job.retire(folder.glob("activity.nc"))
+        job.retire([*folder.glob("activity.nc"), *folder.glob("ringing.nc")])
     job.write(rhythms)
     job.publish(job.outputs[1], f"{verdict}\n".encode())

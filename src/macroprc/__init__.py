@@ -12,7 +12,7 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "errors": "AccuracyWarning Behaviour ConvergenceError MacroPRCError NetworkError "
-    "NoRhythmError RunawayError StorageError UnitsWarning",
+    "NoRhythmError RunawayError StorageError UnitsWarning UnreachableError",
     "network.file": "Network read_network",
     "steady.states": "steady_states",
     "bifurcations.diagrams": "bifurcation_lines bifurcation_points steady_branch",
@@ -47,6 +47,12 @@ _HOMES = {
     "direct.open_loop": "simulate_open_loop",
     "direct.joined": "simulate_joined",
     "spiking.closed_loop": "spiking_closed_loop",
+    "steady.ringing": "linear_response power_spectrum",
+    "steady.neuron_curves": "neuron_curves",
+    "tuning.exploration": "explore",
+    "tuning.targets": "tune",
+    "results.datasets": "network_of",
+    "figures.any_result": "plot",
     "sweeps.grid": "sweep_parameters",
     "results.storage": "read_result write_result",
 }

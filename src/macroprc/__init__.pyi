@@ -24,6 +24,8 @@ from macroprc.errors import NoRhythmError as NoRhythmError
 from macroprc.errors import RunawayError as RunawayError
 from macroprc.errors import StorageError as StorageError
 from macroprc.errors import UnitsWarning as UnitsWarning
+from macroprc.errors import UnreachableError as UnreachableError
+from macroprc.figures.any_result import plot as plot
 from macroprc.mean_field.starts import GaussianAges as GaussianAges
 from macroprc.network.file import Network as Network
 from macroprc.network.file import read_network as read_network
@@ -38,6 +40,7 @@ from macroprc.predictions.pulse import predict_prc as predict_prc
 from macroprc.predictions.sensitivity import period_sensitivity as period_sensitivity
 from macroprc.predictions.suppression import least_power_suppression as least_power_suppression
 from macroprc.predictions.suppression import predict_closed_loop as predict_closed_loop
+from macroprc.results.datasets import network_of as network_of
 from macroprc.results.storage import read_result as read_result
 from macroprc.results.storage import write_result as write_result
 from macroprc.search.all_rhythms import find_rhythms as find_rhythms
@@ -46,6 +49,9 @@ from macroprc.spiking.closed_loop import spiking_closed_loop as spiking_closed_l
 from macroprc.spiking.noise import measure_phase_noise as measure_phase_noise
 from macroprc.spiking.prc import spiking_prc as spiking_prc
 from macroprc.spiking.simulation import simulate_network as simulate_network
+from macroprc.steady.neuron_curves import neuron_curves as neuron_curves
+from macroprc.steady.ringing import linear_response as linear_response
+from macroprc.steady.ringing import power_spectrum as power_spectrum
 from macroprc.steady.states import steady_states as steady_states
 from macroprc.stimuli.closed_loop import ClosedLoop as ClosedLoop
 from macroprc.stimuli.periodic_drive import Drive as Drive
@@ -54,6 +60,8 @@ from macroprc.stimuli.shapes import Waveform as Waveform
 from macroprc.stimuli.signals import Pulse as Pulse
 from macroprc.stimuli.signals import Stimulus as Stimulus
 from macroprc.sweeps.grid import sweep_parameters as sweep_parameters
+from macroprc.tuning.exploration import explore as explore
+from macroprc.tuning.targets import tune as tune
 
 __version__: str
 _MODULES: dict[str, str]  # the module of each name

@@ -1,6 +1,7 @@
 """The errors and warnings that the package raises on purpose."""
 
 from enum import StrEnum
+from typing import Any
 
 
 class Behaviour(StrEnum):
@@ -58,6 +59,17 @@ class BadRate(Exception):
 
 class ConvergenceError(MacroPRCError):
     """The accuracy asked for was not reached."""
+
+
+class UnreachableError(ConvergenceError):
+    """`tune` did not reach its targets. The message says why, and how near it came.
+
+    `nearest` is the network that came nearest, or None if none had the rhythm that was asked for.
+    """
+
+    def __init__(self, *message: object, nearest: Any = None) -> None:
+        super().__init__(*message)
+        self.nearest = nearest
 
 
 class StorageError(MacroPRCError, OSError):

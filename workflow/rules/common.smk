@@ -7,6 +7,7 @@ from pathlib import Path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
 from macroprc.execution.files import require_writable
 from macroprc.study import recipes, targets
+from macroprc.study.overview import overview_text
 from macroprc.study.plan import Study, count_rhythms, pulse_index
 from macroprc.study.targets import of_network
 
@@ -128,6 +129,8 @@ onstart:
 
 onsuccess:
     require_as_planned(workflow.dag.finished_jobs)
+    if (table := RESULTS / "networks.csv").exists() and str(table) in PLANNED:
+        print(overview_text(table))
 
 
 def needs(mem_mb=700, minutes=10):
@@ -169,6 +172,11 @@ def figure_files(figure):
 def network_results(wildcards):
     """All that the networks' files ask for."""
     return targets.network_results(study, has_rhythm)
+
+
+def overview_files(wildcards):
+    """What the table of networks is made from."""
+    return targets.overview_files(study, has_rhythm)
 
 
 def shown_by(figure, file):

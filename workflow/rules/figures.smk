@@ -13,6 +13,7 @@ rule summary:
             category="Networks",
             labels={"network": "{name}", "figure": "summary"},
         ),
+        "results/networks/{name}/summary.pdf",
     log:
         "logs/networks/{name}/summary.log",
     conda:
@@ -36,6 +37,7 @@ rule analysis_figure:
             category="Networks",
             labels={"network": "{name}", "figure": "{analysis}"},
         ),
+        "results/networks/{name}/{analysis}.pdf",
     log:
         "logs/networks/{name}/{analysis}_figure.log",
     wildcard_constraints:

@@ -53,6 +53,23 @@ rule activity:
         RUN
 
 
+rule ringing:
+    """How a network at rest follows a current, and its spectrum."""
+    input:
+        recipe("ringing", "dynamics"),
+    output:
+        "results/networks/{name}/ringing.nc",
+    log:
+        "logs/networks/{name}/ringing.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
 rule cycle:
     """The chosen rhythm, refined to the tolerance."""
     input:

@@ -1,4 +1,4 @@
-"""The table of claims, and the description of the finished study."""
+"""The tables of claims and of networks, and the description of the finished study."""
 
 
 rule claims:
@@ -37,6 +37,29 @@ rule verdict:
         "results/verdict.txt",
     log:
         "logs/verdict.log",
+    conda:
+        FIGURES
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN
+
+
+rule overview:
+    """A table of the networks and their outcomes."""
+    input:
+        recipe("overview", options=lambda w: {"networks": list(study.networks)}),
+        overview_files,
+    output:
+        report(
+            "results/networks.csv",
+            caption="../report/overview.rst",
+            category="Networks",
+            labels={"network": "all", "figure": "table"},
+        ),
+    log:
+        "logs/overview.log",
     conda:
         FIGURES
     threads: 1

@@ -5,13 +5,18 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from macroprc import __version__
 from macroprc.arguments.paths import user_path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
 from macroprc.execution.progress import notices_shown
+
+if TYPE_CHECKING:
+    from macroprc.network.file import Network
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -29,13 +34,45 @@ def _parser() -> argparse.ArgumentParser:
         "--output",
         type=user_path,
         metavar="OUT",
-        help="also write a .csv, .nc, .png or .pdf file",
+        help="also write a .csv or .nc file, or draw a .png, .pdf or .svg even without a rhythm",
     )
     prc.add_argument(
         "--tolerance", type=float, help="the relative error allowed (default: the file's, or 1e-8)"
     )
     prc.add_argument(
         "--all-rhythms", action="store_true", help="also search for rhythms that coexist with it"
+    )
+    explore = commands.add_parser("explore", help="say which changes would bring a rhythm")
+    explore.add_argument("file", type=user_path, metavar="FILE", help="a network at rest")
+    explore.add_argument(
+        "--confirm", default=3, metavar="N", help="the changes to check (default: 3)"
+    )
+    explore.add_argument("--state", metavar="K", help="which steady state, if several are stable")
+    tune = commands.add_parser("tune", help="write a network with given rates and a given rhythm")
+    tune.add_argument("file", type=user_path, metavar="FILE", help="the network to start from")
+    tune.add_argument(
+        "--free",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="NAME",
+        help="the parameters to change",
+    )
+    tune.add_argument(
+        "--rates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="POP=RATE",
+        help="mean rates, such as E=4Hz",
+    )
+    tune.add_argument("--frequency", metavar="HZ", help="of the rhythm")
+    tune.add_argument(
+        "-o",
+        "--output",
+        type=user_path,
+        metavar="OUT",
+        help="a new .yaml or .json file (default: FILE with _tuned)",
     )
     init = commands.add_parser("init", help="make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
@@ -64,27 +101,61 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _prc(given: argparse.Namespace) -> int:
+def _read(file: Path, output: Path | None = None, suffixes: Sequence[str] = ()) -> "Network":
+    """A network, once it is sure that an output of one of these kinds would not replace it."""
     from macroprc.network.document import read_document
     from macroprc.network.file import Network, validate
 
-    if given.output and given.output.suffix.lower() not in (".csv", ".nc", ".png", ".pdf"):
-        raise NetworkError(
-            f"{given.output}: cannot write this kind of file; end it in .csv, .nc, .png or .pdf"
-        )
-    document = read_document(given.file)
-    network, sources = validate(Network, document), [given.file, *document.tables]
-    if given.output and given.output.exists() and any(map(given.output.samefile, sources)):
-        raise NetworkError(f"{given.output}: the network is read from this file; write to another")
+    if output and output.suffix.lower() not in suffixes:
+        kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise NetworkError(f"{output}: cannot write this kind of file; end it in {kinds}")
+    document = read_document(file)
+    network, sources = validate(Network, document), [file, *document.tables]
+    if output and output.exists() and any(map(output.samefile, sources)):
+        raise NetworkError(f"{output}: the network is read from this file; write to another")
+    return network
+
+
+@contextmanager
+def _about(file: Path) -> Iterator[None]:
+    """Name a file in any error."""
+    try:
+        yield
+    except MacroPRCError as error:
+        raise type(error)(f"{file}: {error}") from None
+
+
+def _prc(given: argparse.Namespace) -> int:
+    network = _read(given.file, given.output, (".csv", ".nc", ".png", ".pdf", ".svg"))
 
     from macroprc.cli.prc_report import report_prc
     from macroprc.cli.rehearsal import rehearsed
 
-    try:
-        with rehearsed(network):
-            report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
-    except MacroPRCError as error:
-        raise type(error)(f"{given.file}: {error}") from None
+    with _about(given.file), rehearsed(network):
+        report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
+    return 0
+
+
+def _explore(given: argparse.Namespace) -> int:
+    network = _read(given.file)
+
+    from macroprc.cli.tuning_report import report_exploration
+
+    with _about(given.file):
+        report_exploration(network, given.file, given.confirm, given.state)
+    return 0
+
+
+def _tune(given: argparse.Namespace) -> int:
+    output = given.output or given.file.with_name(f"{given.file.stem}_tuned.yaml")
+    network = _read(given.file, output, (".yaml", ".yml", ".json"))
+    if not given.output and output.exists():
+        raise NetworkError(f"{output} is there already; name it with -o to replace it")
+
+    from macroprc.cli.tuning_report import report_tuning
+
+    with _about(given.file):
+        report_tuning(network, given.free, given.rates, given.frequency, output)
     return 0
 
 
@@ -148,7 +219,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given = _parser().parse_args(words)
         with warnings.catch_warnings(), notices_shown():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            commands = {"prc": _prc, "init": _init, "upgrade": _upgrade, "audit": _audit}
+            commands = {
+                "prc": _prc,
+                "explore": _explore,
+                "tune": _tune,
+                "init": _init,
+                "upgrade": _upgrade,
+                "audit": _audit,
+            }
             return commands[given.command](given)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -163,7 +241,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def command() -> None:
     """The installed command."""
     gc.set_threshold(200_000)  # collecting during the imports would add a fifth to `prc`
-    if sys.argv[1:2] == ["prc"]:  # its algebra is serial, and starting idle threads adds a tenth
+    if sys.argv[1:2] in (["prc"], ["explore"], ["tune"]):  # starting idle threads would add a tenth
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -9,6 +9,7 @@ from macroprc.adjoint.gradient import Gradient
 from macroprc.adjoint.solved import adjoint_dataset, gradient_on
 from macroprc.arguments.routes import FIRST_SYNAPSE
 from macroprc.cycle.solved import Cycle
+from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
 from macroprc.execution.progress import stage
@@ -16,6 +17,7 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
+from macroprc.results.headlines import prc_range, prc_types
 from macroprc.results.tables import csv_bytes
 from macroprc.search.all_rhythms import find_rhythms
 from macroprc.search.chosen_rhythm import search_cycle
@@ -51,18 +53,39 @@ def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]]) -> N
         )
 
 
+def _print_headlines(gradient: Gradient, error: float) -> None:
+    orbit, circuit = gradient.orbit, gradient.orbit.circuit
+    print(f"frequency: {1e3 / orbit.period:.6g} Hz")
+    routes = {"a current": gradient.Z_h, "its first synapse": gradient.Z_p[circuit.first_synapse]}
+    types = {route: prc_types(Z, error) for route, Z in routes.items()}
+    for a, name in enumerate(circuit.names):
+        print(f"{name}: mean rate {1e3 * orbit.A[a].mean():.6g} Hz")
+        for route, Z in routes.items():
+            low, high = prc_range(Z[a])
+            span = f"{low:.4g} to {high:.4g} rad/ms, type {types[route][a]}"
+            print(f"  PRC for {route}: {'none' if types[route][a] == 'none' else span}")
+    print()
+
+
 @serial_algebra
 def report_prc(
     network: Network, name: str, tolerance: float | None, output: Path | None, all_rhythms: bool
 ) -> None:
     """Solve the cycle and its adjoint, write them if asked, and print them."""
-    with stage("finding the rhythm"):
-        cycle = search_cycle(network, tolerance)
+    try:
+        with stage("finding the rhythm"):
+            cycle = search_cycle(network, tolerance)
+    except NoRhythmError as verdict:
+        if output and (kind := output.suffix.lower()[1:]) not in ("csv", "nc"):
+            write_bytes(output, _without_rhythm(kind, name, network, verdict))
+            print(f"{output} shows what it does instead")
+        raise
     with stage("solving the adjoint"):
         gradient, error = gradient_on(cycle, cycle.tolerance)
     orbit = gradient.orbit
     if output:
         write_bytes(output, _file(output.suffix.lower()[1:], name, cycle, gradient, error))
+    _print_headlines(gradient, error)
     print(
         f"period: {orbit.period:.10f} ms ({1e3 / orbit.period:.6g} Hz), reached from {cycle.start}"
     )
@@ -128,3 +151,16 @@ def _file(kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float) 
     with stage("solving the amplitude response"):
         amplitude = amplitude_beside_prc(cycle, most=1)
     return renderer(draw_summary, name, {"adjoint": adjoint, "amplitude": amplitude})(kind, "")
+
+
+def _without_rhythm(kind: str, name: str, network: Network, verdict: NoRhythmError) -> bytes:
+    from xarray import Dataset
+
+    from macroprc.direct.without_rhythm import activity, ringing
+    from macroprc.figures.style import renderer
+    from macroprc.figures.summary import draw_without_rhythm
+
+    with stage("simulating what it does"):
+        data = {"activity": activity(network), "ringing": ringing(network)}
+    data["rhythms"] = Dataset(attrs={"no_rhythm": str(verdict)})
+    return renderer(draw_without_rhythm, name, data)(kind, "")

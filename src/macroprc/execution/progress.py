@@ -1,4 +1,4 @@
-"""Shows on a terminal how far long work has come."""
+"""Shows on a terminal or in a notebook how far long work has come."""
 
 import logging
 import sys
@@ -14,7 +14,9 @@ _stages: list[str] = []  # of the main thread, the outermost first
 
 
 def _is_watched() -> bool:
-    return bool(sys.stderr and sys.stderr.isatty()) and not is_worker()
+    """On a terminal, or in a notebook, whose stream is the kernel's own."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return (in_notebook or bool(sys.stderr and sys.stderr.isatty())) and not is_worker()
 
 
 def notice(text: str) -> None:

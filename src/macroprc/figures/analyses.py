@@ -1,12 +1,7 @@
-"""Predictions beside the simulations that check them, and sweeps."""
-
-from itertools import cycle
-from typing import Any
+"""Predictions beside the simulations that check them, and sensitivities."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from xarray import DataArray
 
 from macroprc.figures import style
 from macroprc.figures.style import BLUE, RED, Data, hertz
@@ -18,7 +13,7 @@ def draw_entrainment(data: Data) -> Figure:
     ratios = predicted["ratio"].values
     columns = min(len(ratios), 3)
     rows = -(-len(ratios) // columns)
-    figure = Figure(figsize=(style.WIDTH, 2.4 * (rows + 1)))
+    figure = style.Page(figsize=(style.WIDTH, 2.4 * (rows + 1)))
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1]).flat
     tongues = list(top.subplots(rows, columns, squeeze=False).flat)
     for axes in tongues[len(ratios) :]:
@@ -175,106 +170,12 @@ def draw_noise(data: Data) -> Figure:
     return figure
 
 
-def draw_sweep(data: Data) -> Figure:
-    """The rhythm over one parameter or two, for the first population."""
-    sweep = data["sweep"]
-    first, axes_names = sweep.isel(population=0), sweep["period"].dims
-    labels = [
-        style.plain(sweep[axis].attrs["long_name"]) + _unit(sweep[axis].attrs["units"])
-        for axis in axes_names
-    ]
-    diffusion = sweep["phase_diffusion"].sum("population", skipna=False)
-    noise = {"$D$ (rad²/ms), all populations": diffusion}
-    if diffusion.isnull().all():  # as with sparse connections
-        noise = {"Mean rate (kHz)": first["A"].mean("phase", skipna=False)}
-    shown = {
-        "Period (ms)": first["period"],
-        "Amplitude (kHz)": first["amplitude"],
-        "Leading multiplier": first["leading_multiplier"],
-        **noise,
-        "PRC type": first["prc_type"],
-    }
-    # Release 0.1.0 did not tell branches apart.
-    branches = sweep.get("branch", 0 * sweep["period"]).values
-    figure, panels = style.mosaic("ABC;DEF", 4.4)
-    Z, Z_label = first["Z_I"], "$Z_I$ (rad)"
-    if not style.has_plain_synapses(sweep):
-        Z, Z_label = first["Z_p"].isel(synapse=0), "$Z_p$ (rad/ms)"
-    if len(axes_names) == 2:
-        shown[f"Mean of {Z_label}"] = Z.mean("phase", skipna=False)
-    else:
-        image = panels["F"].pcolormesh(
-            Z[axes_names[0]], Z["phase"], Z.T, shading="nearest", rasterized=True
-        )
-        figure.colorbar(image, label=Z_label)
-        style.phase_axis(panels["F"], which="y")
-        panels["F"].set_xlabel(labels[0])
-    for axes, (label, values) in zip(panels.values(), shown.items(), strict=False):
-        is_type = label == "PRC type"
-        if len(axes_names) == 2:
-            image = axes.pcolormesh(
-                *(values[axis] for axis in axes_names), values.T, shading="nearest", rasterized=True
-            )
-            if is_type:
-                image.set_clim(1, 2)
-            figure.colorbar(image, label=label, ticks=[1, 2] if is_type else None)
-        else:
-            for branch in np.unique(branches[np.isfinite(branches)]):
-                axes.plot(values[axes_names[0]], values.where(branches == branch), "o-")
-            if is_type:
-                axes.set(yticks=[1, 2], ylim=(0.5, 2.5))
-        axes.set(xlabel=labels[0], ylabel=labels[1] if len(labels) == 2 else label)
-        _mark_missing(axes, sweep["status"])
-    for axes in panels.values():
-        _mark_changes(axes, branches, [sweep[axis].values for axis in axes_names])
-    if any(marks := panels["A"].get_legend_handles_labels()):
-        figure.legend(*marks, loc="outside upper center", ncols=4)
-    return figure
-
-
-def _mark_missing(axes: Axes, status: DataArray) -> None:
-    """Why a point has no value: in its place on a map, and at the foot of a curve."""
-    reasons = sorted(set(status.values.flat) - {"rhythm"})
-    for reason, marker in zip(reasons, cycle("x+1")):
-        where = np.nonzero(status.values == reason)
-        place = [status[axis].values[at] for axis, at in zip(status.dims, where, strict=True)]
-        marks: dict[str, Any] = {"color": "grey", "label": reason.capitalize()}
-        if len(place) == 1:
-            foot = np.full(len(place[0]), 0.04)
-            axes.plot(place[0], foot, marker, transform=axes.get_xaxis_transform(), **marks)
-        else:
-            axes.plot(*place, marker, markersize=2, markeredgewidth=0.5, **marks)
-
-
-def _mark_changes(axes: Axes, branches: np.ndarray, grid: list[np.ndarray]) -> None:
-    """A line between each two neighbours that lie on different branches."""
-    marks: dict[str, Any] = {"color": RED, "linewidth": 1}
-    padded = [np.pad(axis, 1, "reflect", reflect_type="odd") for axis in grid]
-    edges = [(axis[1:] + axis[:-1]) / 2 for axis in padded]
-    changes = [np.nonzero(np.abs(np.diff(branches, axis=k)) > 0) for k in range(len(grid))]
-    if not any(len(where[0]) for where in changes):
-        return
-    if len(grid) == 1:
-        axes.vlines(
-            edges[0][changes[0][0] + 1], 0, 1, transform=axes.get_xaxis_transform(), **marks
-        )
-    else:
-        (x, y), ((i, j), (k, m)) = edges, changes
-        axes.vlines(x[i + 1], y[j], y[j + 1], **marks)
-        axes.hlines(y[m + 1], x[k], x[k + 1], **marks)
-    axes.plot([], [], label="Change of branch", **marks)
-
-
-def _unit(units: str) -> str:
-    return "" if units == "1" else f" ({units})"
-
-
 def draw_sensitivity(data: Data) -> Figure:
     """The change in the period for a 1% rise of each parameter: the 30 largest."""
     result = data["sensitivity"]
     effects = (result["sensitivity"] * result["value"] / result["period"]).values
     order = np.argsort(np.abs(effects), kind="stable")[-30:]
-    figure = Figure(figsize=(style.WIDTH * 0.7, 0.9 + 0.2 * len(order)))
+    figure = style.Page(figsize=(style.WIDTH * 0.7, 0.9 + 0.2 * len(order)))
     axes = figure.subplots()
     axes.barh(range(len(order)), effects[order], color=np.where(effects[order] > 0, RED, BLUE))
     axes.set_yticks(

@@ -14,7 +14,8 @@ _MOST_LABELS = 8
 
 def draw_coupling(data: Data) -> Figure:
     """Each link's interaction function, the frequencies that lock, and the phases in time."""
-    figure, panels = style.mosaic("AB;CC", 5.0)
+    run = data.get("coupling_simulated")
+    figure, panels = style.mosaic("AB", 2.7) if run is None else style.mosaic("AB;CC", 5.0)
     model = data["coupling"]
     names = [style.plain(name) for name in model["circuit"].values]
     size, links = max(model.sizes["phase"], 128), np.argwhere(model["H"].values.any(axis=-1))
@@ -26,7 +27,8 @@ def draw_coupling(data: Data) -> Figure:
     if len(links) <= _MOST_LABELS:
         panels["A"].legend()
     _draw_ranges(panels["B"], model, names)
-    _draw_phases(panels["C"], model, data["coupling_simulated"], names)
+    if run is not None:
+        _draw_phases(panels["C"], model, run, names)
     return figure
 
 

@@ -22,7 +22,7 @@ def draw_figure8(results: Data) -> Figure:
     figure, panels = style.mosaic(";".join(rows), 2.5 * len(rows), width_ratios=[1, 1, 1.5])
     for (name, data), letters in zip(networks.items(), rows, strict=True):
         (rhythm, state, prc), cycle = (panels[letter] for letter in letters), data["cycle"]
-        style.curves(rhythm, cycle, "A", "Activity $A$ (kHz)")
+        style.curves(rhythm, cycle, "A", "Activity $A$ (Hz)")
         rhythm.set_title(f"{style.plain(name)}, {1e3 / float(cycle['period']):.3g} Hz")
         rhythm.legend(loc="upper center")
         _draw_state(state, cycle)

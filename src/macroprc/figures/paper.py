@@ -38,13 +38,13 @@ def draw_figure1(data: Data) -> Figure:
     panels["A"].set_ylabel("$I_{ext}$")
     style.raster(panels["B"], spiking)
     activity = panels["B"].twinx()
-    activity.plot(spiking["time"], spiking["A"][0], color=BLUE, linewidth=0.9)
-    activity.set_ylabel("Activity $A_N$ (kHz)", color=BLUE)
+    activity.plot(spiking["time"], 1e3 * spiking["A"][0], color=BLUE, linewidth=0.9)
+    activity.set_ylabel("Activity $A_N$ (Hz)", color=BLUE)
     activity.spines["right"].set_visible(True)
-    panels["C"].plot(mean_field["time"], mean_field["A"][0], color=RED, linewidth=0.9)
-    panels["C"].set(xlabel="Time (ms)", ylabel="Mean field $A$ (kHz)")
+    panels["C"].plot(mean_field["time"], 1e3 * mean_field["A"][0], color=RED, linewidth=0.9)
+    panels["C"].set(xlabel="Time (ms)", ylabel="Mean field $A$ (Hz)")
     for axes in (activity, panels["C"]):
-        axes.set_ylim(0, 1.08 * float(max(spiking["A"].max(), mean_field["A"].max())))
+        axes.set_ylim(0, 1.08e3 * float(max(spiking["A"].max(), mean_field["A"].max())))
     for letter in "AC":
         panels[letter].set_xlim(panels["B"].get_xlim())
     panels["B"].set_xlabel("")
@@ -59,11 +59,16 @@ def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
         panels["A"].plot(hazards["age"], hazards["S"].sel(tau=tau), label=f"{tau:g}")
     panels["A"].set(xlabel="Age $r$ (ms)", ylabel="Hazard $S$ (kHz)")
     panels["A"].legend(title=r"$\tau$ (ms)", loc="lower right")
-    panels["B"].plot(rates["curve_input"], rates["curve"], color="black", label="Theory")
+    panels["B"].plot(rates["curve_input"], 1e3 * rates["curve"], color="black", label="Theory")
     panels["B"].errorbar(
-        rates["I_ext"], rates["A"], rates["uncertainty"], fmt="o", color=BLUE, label="Spiking"
+        rates["I_ext"],
+        1e3 * rates["A"],
+        1e3 * rates["uncertainty"],
+        fmt="o",
+        color=BLUE,
+        label="Spiking",
     )
-    panels["B"].set(xlabel="$I_{ext}$", ylabel=r"Steady rate $A_\infty$ (kHz)")
+    panels["B"].set(xlabel="$I_{ext}$", ylabel=r"Steady rate $A_\infty$ (Hz)")
     panels["B"].legend(loc="lower right")
     style.stability_plane(axes := panels["C"], lines)
     for letter, key in (("D", "asynchronous"), ("E", "oscillatory")):
@@ -87,10 +92,12 @@ def draw_figure3(data: Data) -> Figure:
     panels["A"].set_title("Unperturbed")
     panels["B"].set_title("Perturbed")
     panels["C"].plot(
-        still["time"], still["A"][0], "--", color="black", linewidth=0.8, label="Unperturbed"
+        still["time"], 1e3 * still["A"][0], "--", color="black", linewidth=0.8, label="Unperturbed"
     )
-    panels["C"].plot(moved["time"], moved["A"][0], color=BLUE, linewidth=0.8, label="Perturbed")
-    panels["C"].set(ylabel="$A_N$ (kHz)", ylim=(0, 1.35 * float(moved["A"].max())))
+    panels["C"].plot(
+        moved["time"], 1e3 * moved["A"][0], color=BLUE, linewidth=0.8, label="Perturbed"
+    )
+    panels["C"].set(ylabel="$A_N$ (Hz)", ylim=(0, 1.35e3 * float(moved["A"].max())))
     panels["C"].legend(ncols=2, loc="upper right", borderaxespad=0)
     panels["D"].plot(moved["time"], moved["stimulus"], color=BLUE)
     panels["D"].set_ylabel("Stimulus")
@@ -125,7 +132,7 @@ def draw_figure4(data: Data) -> Figure:
     figure, panels = style.mosaic(
         "AB;CD;EF;" + "GH"[: len(pulses)].ljust(2, "."), 7.6, height_ratios=[1, 1, 1, 1.3]
     )
-    style.curves(panels["A"], cycle, "A", "Activity $A$ (kHz)")
+    style.curves(panels["A"], cycle, "A", "Activity $A$ (Hz)")
     panels["A"].legend()
     style.curves(panels["B"], cycle, "I_s", "Synaptic current $I_s$")
     for letter, index in zip("CD", (0, -1), strict=True):

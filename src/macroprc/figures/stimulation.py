@@ -19,7 +19,7 @@ def draw_closed_loop(data: Data) -> Figure:
     figure, panels = style.mosaic("AB;CD", 5.0)
     predicted, least = data["closed_loop"], data["suppression"]
     observed, latency = style.plain(predicted.attrs["observed"]), predicted.attrs["latency"]
-    style.curves(panels["A"], data["amplitude"], "A", "Activity $A$ (kHz)")
+    style.curves(panels["A"], data["amplitude"], "A", "Activity $A$ (Hz)")
     panels["A"].set_title(f"The rhythm, at {1e3 / float(data['amplitude']['period']):.3g} Hz")
     panels["A"].legend()
     _draw_effect(panels["C"], data, "phase_shift", "uncertainty", 1)

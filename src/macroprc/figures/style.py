@@ -4,7 +4,8 @@ import io
 import json
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -30,6 +31,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#777777")
+MOST_POPULATIONS = 10  # that a figure gives rows of their own
 SHADE = "#DDDDDD"
 MEAN_FIELD: dict[str, Any] = {"fmt": "o", "color": BLUE, "label": "Mean field"}
 SPIKING: dict[str, Any] = {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}
@@ -51,22 +53,45 @@ _STYLE = {
     "figure.constrained_layout.use": True,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "macroprc",
 }
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        yield
+
+
+class Page(Figure):
+    """A figure that keeps its look wherever it is saved, and shows itself in a notebook."""
+
+    def savefig(self, *arguments: Any, **settings: Any) -> None:
+        with _styled():
+            super().savefig(*arguments, **settings)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=120)
+        return file.getvalue()
+
+
+def drawn(draw: Callable[..., Figure], *arguments: Any) -> Figure:
+    """In the project's look."""
+    with _styled():
+        return _with_closures(draw(*arguments), arguments)
 
 
 def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str], bytes]:
     """A function from a format and a description to the file's bytes, which hold no date."""
-    figure = cache(lambda: _with_closures(draw(*arguments), arguments))
+    figure = cache(lambda: drawn(draw, *arguments))
 
     def render(kind: str, description: str) -> bytes:
-        metadata = (
-            {"Subject": description, "CreationDate": None}
-            if kind == "pdf"
-            else {"Description": description}
-        )
-        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            figure().savefig(file := io.BytesIO(), format=kind, metadata=metadata)
+        metadata = {
+            "pdf": {"Subject": description, "CreationDate": None},
+            "svg": {"Description": description, "Date": None},
+        }.get(kind, {"Description": description})
+        figure().savefig(file := io.BytesIO(), format=kind, metadata=metadata)
         return file.getvalue()
 
     return render
@@ -74,7 +99,8 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
 
 def _with_closures(figure: Figure, arguments: Iterable[object]) -> Figure:
     """Say in a figure if a result that it shows rests on a closure."""
-    results = (each for data in arguments if isinstance(data, dict) for each in data.values())
+    groups = (data.values() if isinstance(data, dict) else [data] for data in arguments)
+    results = (each for group in groups for each in group)
     closures = {each.attrs.get("closure", "") for each in results if isinstance(each, Dataset)}
     if not (note := " ".join(f"Closure: {each}." for each in sorted(closures - {""}))):
         return figure
@@ -100,7 +126,7 @@ def mosaic(
     width_ratios: list[float] | None = None,
 ) -> tuple[Figure, dict[str, Axes]]:
     """A figure from rows such as "AB;CDE", whose capital letters are lettered panels."""
-    figure, rows = Figure(figsize=(WIDTH, height)), layout.split(";")
+    figure, rows = Page(figsize=(WIDTH, height)), layout.split(";")
     if len(set(map(len, rows))) == 1:
         panels = figure.subplot_mosaic(
             layout, height_ratios=height_ratios, width_ratios=width_ratios
@@ -161,7 +187,7 @@ def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int
     widths = np.linspace(2.0, 0.9, count) if count > 1 else [None]
     size = max(result.sizes["phase"], 128)  # a smooth cycle has too few phases to draw
     for index, owner in enumerate(result[series].values):
-        values = resample(result[name].values[index], size)
+        values = resample(in_hertz(result[name]).values[index], size)
         curve(
             axes,
             DataArray(values, {"phase": phases(size)}),
@@ -201,14 +227,18 @@ def stability_plane(axes: Axes, lines: Dataset) -> None:
         axes.plot(line["x"], line["y"].where(line["on_border"]), color=BLUE, linewidth=1.6)
 
 
-def raster(axes: Axes, run: Dataset, start: float = 0.0, shade: str = "black") -> None:
-    """The sampled spikes of a run's first population."""
-    shown = ((run["spike_time"] >= start) & (run["spike_population"] == 0)).values
+def raster(
+    axes: Axes, run: Dataset, start: float = 0.0, shade: str = "black", population: int = 0
+) -> None:
+    """The sampled spikes of one of a run's populations."""
+    every = list(json.loads(run.attrs["network"])["populations"])
+    index = every.index(run["population"].values[population])
+    shown = ((run["spike_time"] >= start) & (run["spike_population"] == index)).values
     time, neuron = run["spike_time"].values[shown], run["spike_neuron"].values[shown] + 1
     axes.plot(time, neuron, ".", color=shade, markersize=1.6, markeredgewidth=0, rasterized=True)
-    axes.set(
-        xlim=(start, float(run["time"][-1] + run["time"][0])), xlabel="Time (ms)", ylabel="Neuron"
-    )
+    half = float(run["time"][1] - run["time"][0]) / 2 if run.sizes["time"] > 1 else 0.0
+    limits = max(start, float(run["time"][0]) - half), float(run["time"][-1]) + half
+    axes.set(xlim=limits, xlabel="Time (ms)", ylabel="Neuron")
 
 
 def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
@@ -262,6 +292,23 @@ def pulse_title(prc: Dataset) -> str:
 def pulse_suffixes(data: Iterable[str]) -> list[str]:
     """The pulses among a figure's inputs."""
     return [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
+
+
+def in_hertz(values: DataArray) -> DataArray:
+    """A variable in kHz as one in Hz. Any other as it is."""
+    return 1e3 * values if values.attrs.get("units") == "kHz" else values
+
+
+def of_population(result: Dataset, index: int) -> Dataset:
+    """One population's part of a result, with its own synapses under their short names."""
+    name = str(result["population"].values[index])
+    own = result.isel(population=[index])
+    if "synapse" not in result.dims:
+        return own
+    section = json.loads(result.attrs["network"])["populations"][name]
+    short = {f"{name}.{each}": each for each in section.get("synapses", [FIRST_SYNAPSE])}
+    labels = [label for label in result["synapse"].values if label in short]
+    return own.sel(synapse=labels).assign_coords(synapse=[short[label] for label in labels])
 
 
 def hertz(angular_frequency: Any) -> Any:

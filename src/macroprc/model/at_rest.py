@@ -66,6 +66,17 @@ class LinearResponse(ABC):
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""
 
+    def survival(self, exponents: Complexes) -> Complexes:
+        """(1 - P) / λ: the transform of the chance that an interval lasts longer than each time."""
+        return self.terms(exponents)[0] / self.A
+
+    def spectrum(self, omegas: Floats) -> Floats:
+        """The two-sided density of one uncoupled neuron's spikes, in kHz, at positive frequencies.
+
+        With independent intervals it is A (1 - |P|²) / |1 - P|². Raises NetworkError if unknown.
+        """
+        return self.A * (2 * (1 / self.survival(1j * omegas)).imag / omegas - 1)
+
     def surplus(self, exponents: Complexes) -> Complexes:
         """A factor that both terms share, to spare them poles."""
         return np.ones(len(exponents), complex)

@@ -2,14 +2,21 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    field_validator,
+    model_validator,
+)
 
 from macroprc.arguments import limits
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Section, read_name
 from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
 from macroprc.network.populations import Connections, Population
+from macroprc.network.shared import SharedValue, linked, with_numbers
 from macroprc.network.starts import Start
 
 
@@ -41,6 +48,11 @@ class Dynamics(Section):
         min_length=1, description="The populations by name. The first sets the origin of phase."
     )
     connections: Connections = Field((), description="Who projects to whom.")
+    shared: Annotated[dict[Name, SharedValue], AfterValidator(FrozenDict)] | None = Field(
+        None,
+        description="Named values. Any number of a population or a connection may be given as "
+        "such a name, or as a multiple like `-4*g`. Changing the name moves them all.",
+    )
     numerics: Numerics | None = Field(None, description="Numerical settings.")
     rhythm: Rhythm | None = Field(None, description="Which rhythm to analyse.")
 
@@ -53,6 +65,18 @@ class Dynamics(Section):
             if len({read_name(name) for name in given}) < len(given):
                 raise ValueError("two populations have one name; rename one")
         return given
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_shared_values(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(given, Mapping):
+            return validate(given)
+        data, uses = with_numbers(given)
+        if (network := validate(data)).shared:
+            object.__setattr__(
+                network, "shared", linked(network.shared, uses, network.dynamics_data())
+            )
+        return network
 
     @property
     def names(self) -> tuple[str, ...]:

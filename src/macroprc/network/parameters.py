@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from macroprc.arguments import numbers
 from macroprc.errors import NetworkError
 
 Data = dict[str, Any]
@@ -26,6 +27,19 @@ class Parameter(NamedTuple):
     prefixes: tuple[str, ...] = ()  # what else may stand before the key, if that is then unique
     neuron_of: str | None = None  # the population whose neurons it describes
     aliases: tuple[str, ...] = ()
+    members: tuple[tuple[Any, float], ...] = ()  # of a shared value: each parameter, and its factor
+
+    @property
+    def role(self) -> str:
+        """Its key, or for a shared value that of its first use."""
+        return str(self.members[0][0].key) if self.members else self.key
+
+    @property
+    def neurons(self) -> set[str]:
+        """The populations whose neurons it describes."""
+        return {
+            each.neuron_of for each in (self, *(own for own, _ in self.members)) if each.neuron_of
+        }
 
     @property
     def value(self) -> float:
@@ -34,6 +48,8 @@ class Parameter(NamedTuple):
 
     def spellings(self) -> list[str]:
         """Every name that may mean it."""
+        if self.members:
+            return [self.name]
         return [
             self.name,
             self.key,
@@ -93,9 +109,14 @@ def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
 
 
 def list_parameters(data: Data) -> list[Parameter]:
-    """Those of a network's plain data, in the order of the file."""
+    """Those of a network's plain data, in the order of the file, and then its shared values."""
     own = (each for item in data["populations"].items() for each in _of_population(*item))
-    return [*own, *_of_connections(data["connections"])]
+    known = [*own, *_of_connections(data["connections"])]
+    by_name = {each.name: each for each in known}
+    for name, shared in data.get("shared", {}).items():
+        members = tuple((by_name[key], factor) for key, factor in shared["keys"].items())
+        known.append(Parameter(name, shared, "value", members[0][0].unit, members=members))
+    return known
 
 
 def find_parameter(given: str, known: list[Parameter]) -> Parameter:
@@ -131,11 +152,24 @@ class ParameterValues(dict[str, float]):
 
 
 def set_parameters(data: Data, changes: Mapping[str, float]) -> Data:
-    """Change plain data in place, and return it."""
+    """Change plain data in place, and return it. A key with its own value is shared no more."""
     known = list_parameters(data)
     chosen = [find_parameter(name, known) for name in changes]
     if len({each.name for each in chosen}) < len(chosen):
         raise NetworkError(f"{' and '.join(changes)} name one parameter twice; keep one")
-    for parameter, value in zip(chosen, changes.values(), strict=True):
+    pairs = zip(chosen, changes.values(), strict=True)
+    for parameter, value in sorted(pairs, key=lambda pair: not pair[0].members):
+        if parameter.members:
+            value = numbers.number(parameter.name, value, parameter.unit.removeprefix("1"))
+        for member, factor in parameter.members:
+            member.holder[member.key] = factor * value
         parameter.holder[parameter.key] = value
+    for shared in (each for each in known if each.members):
+        for member, factor in shared.members:
+            if member.holder[member.key] != factor * shared.value:
+                del shared.holder["keys"][member.name]
+        if not shared.holder["keys"]:
+            del data["shared"][shared.name]
+    if not data.get("shared"):
+        data.pop("shared", None)
     return data

@@ -127,7 +127,11 @@ def require_format(attributes: Mapping[Any, Any], name: str, newest: int = FORMA
 
 
 def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Network:
-    """The network that a result carries. The result must be of this kind, and whole."""
+    """The network that a result carries, without the analyses that its file asked for.
+
+    With a `kind`, such as "cycle", any other result is refused. So is one that lacks a `needed`
+    variable, or from which populations or phases were selected.
+    """
     attributes = getattr(result, "attrs", {})
     source = getattr(result, "encoding", {}).get("source", "this result")
     require_format(attributes, source)

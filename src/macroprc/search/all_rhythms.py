@@ -12,7 +12,7 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, phase_axis
 from macroprc.search.attractors import Search
-from macroprc.search.choice import choose, distinct_rhythms
+from macroprc.search.choice import choose, distinct_rhythms, explained
 from macroprc.search.outcomes import Rhythm
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def find_rhythms(network: Network) -> "Dataset":
     try:
         chosen = choose(iter(meant), network.rhythm.period if network.rhythm else None)[1]
     except NoRhythmError as error:
-        verdict = {"no_rhythm": str(error)}
+        verdict = {"no_rhythm": str(explained(error, circuit))}
     rhythms = [rhythm for _, rhythm in found]
     size = max(sizes := [rhythm.orbit.size for rhythm in rhythms], default=16)
     A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
+from macroprc.model.circuit import Circuit
 from macroprc.search.outcomes import Attempt, Rhythm, Saturated
+from macroprc.steady.loop_gain import nearness
 
 
 def distinct_rhythms(attempts: Iterable[Attempt]) -> list[tuple[str, Rhythm]]:
@@ -35,6 +37,15 @@ def choose(attempts: Iterator[Attempt], period: float | None) -> tuple[str, Rhyt
             f"rhythm.period: no rhythm is near {period:g} ms; choose among {periods}"
         )
     return start, nearest
+
+
+def explained(error: NoRhythmError, circuit: Circuit) -> NoRhythmError:
+    """A verdict of rest, with how near that is to a rhythm. Any other as it is."""
+    if error.behaviour is not Behaviour.REST:
+        return error
+    near = nearness(circuit, np.array(error.rates))
+    message = f"{error}\n{near}. `macroprc explore` says what to change"
+    return NoRhythmError(message, behaviour=error.behaviour, rates=error.rates)
 
 
 def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:

@@ -15,7 +15,7 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.results.datasets import network_of
 from macroprc.search.attractors import Search
-from macroprc.search.choice import choose
+from macroprc.search.choice import choose, explained
 from macroprc.search.outcomes import Rhythm
 
 if TYPE_CHECKING:
@@ -28,7 +28,10 @@ def search_cycle(network: Network, tolerance: float | None = None, start: Start 
     wanted = Tolerance.of(network, circuit, tolerance)
     named = named_origin(network, circuit, start)
     period = network.rhythm.period if network.rhythm and start is None else None
-    name, rhythm = choose(Search(circuit).attempts(named), period)
+    try:
+        name, rhythm = choose(Search(circuit).attempts(named), period)
+    except NoRhythmError as error:
+        raise explained(error, circuit) from None
     # As `find_rhythms` stores it, so that a study gets the same digits.
     orbit = Orbit(circuit, rhythm.orbit.aligned().A, fourier.TWO_PI / rhythm.orbit.period)
     return _refined(network, name, Rhythm(orbit, rhythm.multiplier), wanted)

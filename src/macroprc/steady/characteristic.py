@@ -77,6 +77,13 @@ class Characteristic:
             gains[:, :, None] * coupling
         )
 
+    def open_loop(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
+        """G, each active population's response to a current if it were uncoupled, and then G K."""
+        own, gains = self._terms(exponents)
+        coupling = self.circuit.coupling(exponents)[:, self._inputs[:, None], self.active]
+        loops = self._by_population(gains[:, :, None] * coupling)
+        return gains[:, self._first_inputs] / own, loops / own[:, :, None]
+
     def logarithm(self, exponents: Complexes) -> Complexes:
         """The log of the determinant, with its poles multiplied away."""
         with np.errstate(all="ignore"):

@@ -106,6 +106,11 @@ class Audit:
         """All that the config asks for, and what that was made from."""
         paths = targets.all_results(self.study, self._has_rhythm)
         paths += targets.shown_results(self.study, self._has_rhythm)
+        paths = [
+            path
+            for path in paths
+            if not targets.is_recent(path) or path.removeprefix("results/") in self.records
+        ]
         queue, wanted = [path.removeprefix("results/") for path in paths], {CRATE} & {*self.records}
         while queue:
             if (name := queue.pop()) not in wanted:

@@ -6,6 +6,7 @@ from macroprc.study.plan import Study
 
 # Only the search for rhythms can tell whether a network, given by name, has one.
 HasRhythm = Callable[[str], bool]
+OVERVIEW = "results/networks.csv"
 _ANALYSES = ("entrainment", "closed_loop", "open_loop", "locking", "noise", "sensitivity", "branch")
 _WITHOUT_RHYTHM = ("sweep", "coupling")  # these solve other networks than the file's own
 _WITH_TABLES = ("sweep", "sensitivity", "branch")
@@ -59,7 +60,7 @@ def summary_files(study: Study, name: str, has_rhythm: bool) -> list[str]:
     """What a network's summary shows."""
     if has_rhythm:
         return of_network(name, "rhythms.nc", "adjoint.nc", "amplitude.nc") + prc_files(study, name)
-    return of_network(name, "rhythms.nc", "activity.nc")
+    return of_network(name, "rhythms.nc", "activity.nc", "ringing.nc")
 
 
 def figure_files(study: Study, figure: str) -> list[str]:
@@ -88,11 +89,30 @@ def network_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
     """The pictures, tables and verdicts that the networks' files ask for."""
     files = []
     for name in study.networks:
-        files += of_network(name, "verdict.txt", "steady.nc", "summary.png")
+        files += of_network(name, "verdict.txt", "steady.nc", "summary.png", "summary.pdf")
         for analysis in _analyses(study, name, has_rhythm):
-            kinds = ("png", "csv") if analysis in _WITH_TABLES else ("png",)
+            kinds = ("png", "pdf", "csv") if analysis in _WITH_TABLES else ("png", "pdf")
             files += of_network(name, *(f"{analysis}.{kind}" for kind in kinds))
-    return files
+    return files + [OVERVIEW] * bool(files)
+
+
+def overview_files(study: Study, has_rhythm: HasRhythm) -> list[str]:
+    """What the table of networks is made from."""
+    return [
+        file
+        for name in study.networks
+        for file in of_network(
+            name, *(["adjoint.nc"] if has_rhythm(name) else ["rhythms.nc", "steady.nc"])
+        )
+    ]
+
+
+def is_recent(path: str) -> bool:
+    """Whether the workflow of release 0.1.0 did not make this file, so that a study may lack it."""
+    own = path.startswith("results/networks/") and path.endswith(
+        (".pdf", "/amplitude.nc", "/ringing.nc")
+    )
+    return own or path == OVERVIEW
 
 
 def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
@@ -102,11 +122,10 @@ def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
 
 
 def shown_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
-    """The netCDF files that the study's pictures show in any release."""
+    """The netCDF files that the study's pictures show."""
     files = [file for figure in study.figures for file in figure_files(study, figure)]
     for name in study.networks:
-        shown = summary_files(study, name, has_rhythm(name))
-        files += [file for file in shown if not file.endswith("/amplitude.nc")]  # new since 0.1.0
+        files += summary_files(study, name, has_rhythm(name))
         for analysis in _analyses(study, name, has_rhythm):
             files += analysis_files(study, name, analysis)
     return files

@@ -122,6 +122,11 @@ class NoisyResponse(LinearResponse):
             gains.append(factor[:, None] * gain)
         return np.concatenate(owns), np.vstack(gains)
 
+    def survival(self, exponents: Complexes) -> Complexes:
+        if self._is_rare:
+            return 1 / (exponents + self.A)
+        return super().survival(exponents)
+
     def surplus(self, exponents: Complexes) -> Complexes:
         """On a cycle these neurons solve for their own return, as if P were 0."""
         return self.terms(exponents)[0] * exponents / self.A

@@ -186,6 +186,15 @@ class SpreadResponse(LinearResponse):
         own = self.A / (exponents + self.A)
         return own, own[:, None] * (self._by_class(exponents) @ self.classes.weights[self._fires])
 
+    def survival(self, exponents: Complexes) -> Complexes:
+        """Of all intervals, of which each class gives its share."""
+        shares = self._shares()
+        return shares @ [part.survival(exponents) for part in self.parts] / shares.sum()
+
+    def spectrum(self, omegas: Floats) -> Floats:
+        """Uncoupled neurons are independent, so it is the mean of the classes'."""
+        return self.classes.weights[self._fires] @ [part.spectrum(omegas) for part in self.parts]
+
     def surplus(self, exponents: Complexes) -> Complexes:
         return exponents / (exponents + self.A)
 

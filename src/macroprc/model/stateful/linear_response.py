@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.model.at_rest import LinearResponse
 from macroprc.model.stateful.ages import choose_ages
 from macroprc.model.stateful.collocation import Linear
@@ -136,7 +136,7 @@ class StatefulResponse(LinearResponse):
         depth: float,
         accuracy: float = 1e-13,
     ) -> None:
-        self.neuron, self.depth = neuron, depth
+        self.neuron, self.depth, self._population = neuron, depth, population
         start = neuron.born_with(carried[:, None])
         self.panels, alive, memory = choose_ages(
             neuron,
@@ -199,6 +199,19 @@ class StatefulResponse(LinearResponse):
         bordered = [matrices[:, :, [source, *range(1, 1 + count)]] for source in sources]
         own, *gains = (-1) ** count * np.linalg.det(np.array(bordered))
         return self.A * own, -(self.A**2) * np.column_stack(gains)
+
+    def survival(self, exponents: Complexes) -> Complexes:
+        """Of neurons that are born with the mean of each carried variable."""
+        return self._matrices(exponents)[:, 0, 0]
+
+    def spectrum(self, omegas: Floats) -> Floats:
+        if self.neuron.carried:
+            raise NetworkError(
+                f"the neurons of {self._population!r} carry a variable over their spikes, so their "
+                "intervals are not independent, and their spectrum is not known; take it from "
+                "simulate_network"
+            )
+        return super().spectrum(omegas)
 
     def surplus(self, exponents: Complexes) -> Complexes:
         count = len(self.neuron.carried)

@@ -1,0 +1,179 @@
+"""A figure of any result."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from xarray import Dataset
+
+from macroprc.errors import NetworkError
+from macroprc.figures import (
+    analyses,
+    branches,
+    coupling,
+    panels,
+    points,
+    stimulation,
+    style,
+    summary,
+    sweeps,
+)
+from macroprc.figures.panels import Panel
+
+_HERTZ = 500 / np.pi  # from rad/ms
+_ADVANCE = Panel("phase_shift", "Phase advance (rad)")
+_MEASURED = _ADVANCE._replace(marks="o", error="uncertainty")
+_SIZE = Panel("size_change", "Change of size (%)", x_label="Phase of the trigger (rad)", factor=100)
+_LOOP = (
+    _MEASURED._replace(x_label=_SIZE.x_label),
+    _SIZE._replace(marks="o", error="size_uncertainty"),
+)
+_IN_TIME = (
+    Panel("A", "Activity (Hz)", "time", "Time (ms)"),
+    Panel("s", "Synaptic output", "time", "Time (ms)"),
+)
+_TONGUE = Panel(
+    "upper", "Edges of locking (Hz)", "amplitude", "Amplitude", "o-", factor=_HERTZ, beside="lower"
+)
+_H = Panel("H", "Receiver's speed-up (Hz)", x_label="Phase lead of the sender (rad)", factor=_HERTZ)
+_LOCKED = Panel("phase_difference", "Locked difference (rad)", "delay", "Delay (ms)", "o")
+_PANELS = {
+    "cycle": (Panel("A", "Activity (Hz)"), Panel("s", "Synaptic output")),
+    "rhythms": (Panel("A", "Activity (Hz)"),),
+    "amplitude_response": (Panel("Y_h", "Effect on the size, $Y_h$"), Panel("Y_p", "$Y_p$")),
+    "predicted_prc": (_ADVANCE,),
+    "spiking_prc": (_MEASURED,),
+    "mean_field": _IN_TIME,
+    "predicted_closed_loop": (_SIZE,),
+    "closed_loop": _LOOP,
+    "spiking_closed_loop": _LOOP,
+    "least_power_suppression": (Panel("waveform", "Stimulus"),),
+    "least_power": (Panel("waveform", "Stimulus", "drive_phase", "Phase of the drive (rad)"),),
+    "entrainment": (Panel("Gamma", "Pull of the drive (Hz)", factor=_HERTZ), _TONGUE),
+    "simulated_entrainment": (_TONGUE,),
+    "interaction": (_H,),
+    "simulated_locking": (_LOCKED,),
+    "simulated_joined": (
+        Panel("phase_difference", "Lead over the first (rad)", "time", "Time (s)", x_factor=1e-3),
+    ),
+    "measured_phase_noise": (
+        Panel(
+            "variance",
+            "Variance of the phase (rad²)",
+            "lag",
+            "Lag (ms)",
+            "o",
+            "variance_uncertainty",
+        ),
+    ),
+    "linear_response": (
+        Panel("gain", "Gain (Hz per unit current)", "frequency", "Frequency of the current (Hz)"),
+        Panel("phase_lag", "Lag (rad)", "frequency", "Frequency of the current (Hz)", "."),
+    ),
+    "power_spectrum": (panels.POWER,),
+    "neuron_curves": (
+        Panel("rate", "Rate (Hz)", "current", "Total current $h$"),
+        Panel("density", "Density (1/ms)", "interval", "Interval (ms)"),
+    ),
+}
+
+
+def _in_panels(result: Dataset) -> Figure:
+    shown = _PANELS[result.attrs["result"]]
+    return panels.by_population([(result, each) for each in shown if each.y in result])
+
+
+def _draw_direct(prc: Dataset) -> Figure:
+    figure = style.Page(figsize=(style.WIDTH, 2.6))
+    shift, size = figure.subplots(1, 2)
+    panels.draw_panel(shift, prc, _MEASURED)
+    summary.draw_sizes(size, prc)
+    return figure
+
+
+def _draw_spiking(run: Dataset) -> Figure:
+    """Each population's sampled spikes beside its activity."""
+    figure = panels.by_population([(run, _IN_TIME[0])] * (1 + bool(run.sizes["spike"])))
+    for index, axes in enumerate(figure.axes[::2] if run.sizes["spike"] else ()):
+        title = axes.get_title("left")
+        axes.clear()
+        style.raster(axes, run, population=index)
+        axes.set_title(title, fontweight="bold", loc="left")
+    return figure
+
+
+def _draw_neurons(curves: Dataset) -> Figure:
+    figure = _in_panels(curves)
+    for index, (rates, intervals) in enumerate(
+        zip(figure.axes[::2], figure.axes[1::2], strict=True)
+    ):
+        own = curves.isel(population=index)
+        rates.plot(own["h"], 1e3 * own["A"], "o", color="black", label="In the network")
+        rates.legend()
+        intervals.set_title(f"At {1e3 * float(own['A']):.3g} Hz; CV {float(own['cv']):.2f}")
+    return figure
+
+
+def _draw_numbers(result: Dataset) -> Figure:
+    """A result that has no curve."""
+    figure, lines = style.Page(figsize=(style.WIDTH, 0.5 + 0.22 * len(result))), []
+    for each in (each for each in result.values() if not each.dims):
+        unit = each.attrs.get("units", "1").removeprefix("1")
+        lines.append(f"{each.attrs['long_name'].capitalize()}: {float(each):.6g} {unit}")
+    figure.text(0.02, 0.4, "\n".join(lines), va="center", linespacing=1.6)
+    return figure
+
+
+def _alone(draw: Callable[[style.Data], Figure], name: str, result: Dataset) -> Figure:
+    return draw({name: result})
+
+
+_DRAWINGS: dict[str, Callable[[Dataset], Figure]] = dict.fromkeys(_PANELS, _in_panels) | {
+    "adjoint": partial(_alone, partial(summary.draw_summary, ""), "adjoint"),
+    "direct_prc": _draw_direct,
+    "spiking": _draw_spiking,
+    "neuron_curves": _draw_neurons,
+    "locking": partial(_alone, analyses.draw_locking, "locking"),
+    "sensitivity": partial(_alone, analyses.draw_sensitivity, "sensitivity"),
+    "sweep": partial(_alone, sweeps.draw_sweep, "sweep"),
+    "branch": partial(_alone, branches.draw_branch, "branch"),
+    "open_loop": partial(_alone, stimulation.draw_open_loop, "open_loop"),
+    "phase_model": partial(_alone, coupling.draw_coupling, "coupling"),
+    "steady": points.draw_modes,
+    "multipliers": points.draw_multipliers,
+    "exploration": points.draw_exploration,
+    "steady_branch": points.draw_steady_branch,
+    "bifurcation_points": points.draw_bifurcation_points,
+    "bifurcation_lines": points.draw_bifurcation_lines,
+    "phase_noise": _draw_numbers,
+    "pulse_train_locking": _draw_numbers,
+}
+
+
+def _titled(result: Dataset) -> Figure:
+    figure = _DRAWINGS[result.attrs["result"]](result)
+    if not figure.get_suptitle() and not figure.legends:
+        has_stimulus = {"pulse_route", "stimulus_label"} & set(result.attrs)
+        lines = [result.attrs["title"], *([style.pulse_title(result)] if has_stimulus else [])]
+        if result.attrs["result"] == "cycle":
+            lines = [summary.rhythm_title(result)]
+        figure.suptitle("\n".join(lines) + panels.left_out(result))
+    return figure
+
+
+def plot(result: Dataset) -> Figure:
+    """A Matplotlib figure of any result, with rates in Hz and each population on its own axes.
+
+    It shows itself in a notebook. Elsewhere, save it: `plot(result).savefig("prc.pdf")`. Its `axes`
+    are yours to change. A selection of times or of several populations may be drawn too.
+    """
+    if (kind := getattr(result, "attrs", {}).get("result")) not in _DRAWINGS:
+        hint = "; for a network, plot its neuron_curves or its cycle" if kind is None else ""
+        raise NetworkError(f"a result is needed here, not a {kind or type(result).__name__}{hint}")
+    try:
+        return style.drawn(_titled, result)
+    except (KeyError, IndexError, ValueError) as error:
+        raise NetworkError(
+            f"this {kind} lacks something that its figure needs ({error}); pass the whole result"
+        ) from error

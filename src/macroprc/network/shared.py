@@ -1,0 +1,143 @@
+"""Named values that several keys of a file share, as in `delay: lag` or `J: -4*g`.
+
+A validated network holds plain numbers in those keys, and lists them under each name.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from macroprc.arguments.numbers import DASHES, read_number, read_quantity
+from macroprc.network.fields import FrozenDict, Name, Number, Section
+from macroprc.network.parameters import Data, list_parameters
+
+Path = tuple[str | int, ...]
+_USE = re.compile(
+    r"(?P<sign>[-+]?)\s*(?:(?P<before>[^*]+?)\s*\*\s*)?(?P<name>[^\W\d]\w*)(?:\s*\*\s*(?P<after>.+))?"
+)
+_WORDS = ("from", "to", "synapse", "kind", "gate", "derivative", "file")  # keys that hold no number
+
+
+class SharedValue(Section):
+    """A value that keys use by its name. A number alone will do."""
+
+    value: Annotated[Number, BeforeValidator(read_quantity)] = Field(description="The value.")
+    keys: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
+        FrozenDict(),
+        description="Each parameter that uses it, with its factor. macroprc fills this in.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping | SharedValue) else {"value": given}
+
+
+class Use(NamedTuple):
+    """A key that was given as a multiple of a shared value."""
+
+    path: Path
+    name: str
+    factor: float
+
+
+def _entry(section: Any, key: str) -> Any:
+    items = section.items() if isinstance(section, Mapping) else ()
+    return next((value for name, value in items if str(name).strip().lower() == key), None)
+
+
+def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
+    """A file's data with each use of a shared value worked out, and those uses."""
+    shared, values, uses = _entry(data, "shared"), {}, []
+    for name, given in shared.items() if isinstance(shared, Mapping) else ():
+        try:
+            values[str(name).strip()] = SharedValue.model_validate(given).value
+        except ValueError:  # the schema reports it, and its uses need not be reported too
+            values[str(name).strip()] = 1.0
+
+    def worked_out(node: Any, path: Path, formulas: bool) -> Any:
+        if isinstance(node, Mapping):
+            formulas |= str(_entry(node, "kind")).strip().lower() in ("formula", "equations")
+            return {
+                key: worked_out(each, (*path, str(key)), formulas) for key, each in node.items()
+            }
+        if isinstance(node, list | tuple):
+            return [worked_out(each, (*path, k), formulas) for k, each in enumerate(node)]
+        key = str(path[-1]).strip().lower()
+        is_text = key in _WORDS or (formulas and key in ("rate", "reset"))
+        found = (
+            not is_text and isinstance(node, str) and _USE.fullmatch(node.translate(DASHES).strip())
+        )
+        if not found or found["name"] not in values:
+            return node
+        try:
+            factor = read_number(found["before"] or 1) * read_number(found["after"] or 1)
+        except ValueError:
+            return node
+        uses.append(Use(path, found["name"], -factor if found["sign"] == "-" else factor))
+        return uses[-1].factor * values[found["name"]]
+
+    is_model = {key: str(key).strip().lower() in ("populations", "connections") for key in data}
+    return {
+        key: worked_out(each, (key,), False) if values and is_model[key] else each
+        for key, each in data.items()
+    }, uses
+
+
+def _place(data: Data, path: Path) -> tuple[Any, str]:
+    """The section and the key in a network's plain data, however the file spelt them."""
+    node: Any = data
+    for part in path:
+        if isinstance(node, list) and isinstance(part, str):  # a lone entry is a list of one
+            node = node[0]
+        key: Any = part.strip() if isinstance(part, str) else part
+        if isinstance(node, dict) and key not in node:
+            key = next((each for each in node if each.lower() == key.lower()), key)
+        holder, node = node, node[key]
+    return holder, key
+
+
+def linked(shared: Mapping[str, SharedValue], uses: list[Use], data: Data) -> FrozenDict:
+    """The shared values with all their keys, for a network with this data. Raises ValueError."""
+    known = {each.name: each for each in list_parameters(data | {"shared": {}})}
+    keys = {name: dict(each.keys) for name, each in shared.items()}
+    for use in uses:
+        holder, key = _place(data, use.path)
+        names = [name for name, each in known.items() if each.holder is holder and each.key == key]
+        if not names:
+            raise ValueError(f"shared.{use.name}: is used for `{key}`, which is no parameter")
+        keys[use.name][names[0]] = use.factor
+    for name, own in keys.items():
+        if not name.isidentifier():
+            raise ValueError(f"shared: {name!r} must be one word of letters, digits and _")
+        if not own:
+            raise ValueError(
+                f"shared.{name}: no key uses it; write it as a value, as in `J: {name}`"
+            )
+        for key, factor in own.items():
+            if key not in known or abs(
+                known[key].value - factor * shared[name].value
+            ) > 1e-12 * abs(known[key].value):
+                raise ValueError(
+                    f"shared.{name}.keys: {key} is not {factor:g} times it; remove `keys`"
+                )
+    return FrozenDict(
+        {
+            name: each.model_copy(update={"keys": FrozenDict(keys[name])})
+            for name, each in shared.items()
+        }
+    )
+
+
+def with_names(data: Data) -> Data:
+    """The reverse of `with_numbers`, in place: plain data as a person would write it."""
+    for parameter in list_parameters(data):
+        for member, factor in parameter.members:
+            member.holder[member.key] = (
+                parameter.name if factor == 1 else f"{factor:.15g}*{parameter.name}"
+            )
+    if "shared" in data:
+        data["shared"] = {name: each["value"] for name, each in data["shared"].items()}
+    return data
