@@ -3,7 +3,9 @@ theme: {name: readthedocs, highlightjs: false}
 validation: {links: {anchors: warn}}
 nav:
   - Overview: index.md
+  - Concepts: concepts.md
   - Tutorial: tutorial.md
+  - Gallery: gallery.md
   - Describing a network: networks.md
   - Neurons with state: neurons.md
   - Integrate-and-fire with noise: noisy.md
@@ -21,3 +23,4 @@ nav:
       - Network file: reference/network-file.md
       - Study config: reference/config.md
       - Python API: reference/api.md
+      - Variables of results: reference/results.md

@@ -115,6 +115,8 @@ def good_arguments(tmp_path):
         "networks": {"a": NETWORK},
         "cycles": {"a": cycle, "b": cycle},
         "adjoints": {"a": adjoint, "b": adjoint},
+        "free": "J",
+        "neurons": 1000,
         "stimulus": PULSE,
         "frequencies": 100,
         "fraction": 0.01,

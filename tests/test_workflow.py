@@ -136,7 +136,7 @@ RERUNS = {
         f"{OWN}/verdict.txt",
         "1",
         "2",
-        PRCS | {"rhythms", "cycle", "adjoint", "amplitude", "summary"},
+        PRCS | {"rhythms", "cycle", "adjoint", "amplitude", "summary", "overview"},
     ),
     "the style": (
         "library/macroprc/figures/style.py",

@@ -1,4 +1,4 @@
-"""Writes what follows from the code: the JSON schemas, and the reference pages of the manual."""
+"""Writes what follows from the code: the JSON schemas, and the manual's reference and gallery."""
 
 import inspect
 import json
@@ -92,6 +92,38 @@ def api() -> Iterator[str]:
             yield ""
 
 
+def gallery() -> Iterator[str]:
+    """Each shipped network, with its picture and its file."""
+    yield "# Gallery\n"
+    yield "These are the networks of a study that `macroprc init` makes, in `config/networks/`."
+    yield "Each picture is what `macroprc prc FILE -o FILE.png` draws, and"
+    yield "[Concepts](concepts.md) explains its curves.\n"
+    for file in sorted((ROOT / "config/networks").glob("*.yaml")):
+        yield f"## {file.stem}\n\n![{file.stem}](images/gallery/{file.stem}.png)\n"
+        yield f"```yaml\n{file.read_text('utf-8')}```\n"
+
+
+def results_page(results: dict[str, Any]) -> str:
+    """Every variable of each kind of result. A further kind of neuron lists only what it adds."""
+    lines = [
+        NOTE,
+        "# Variables of results\n",
+        "Each variable also carries its meaning and its unit, as `long_name` and `units`.",
+        "A unit of 1 means none, or that of your hazard's input. Where single neurons are stepped,",
+        "a spiking result also has the `step_error` that [its function](api.md) describes.\n",
+    ]
+    for name in sorted(results):
+        own, base = results[name], results[name.partition(",")[0]]
+        lines += [f"## {name}\n", "| Variable | By | Unit | Meaning |\n|---|---|---|---|"]
+        for key, each in {**own.data_vars, **own.coords}.items():
+            if key not in ("population", "synapse") and (own is base or key not in base.variables):
+                by = ", ".join(each.dims) if key in own.data_vars else "(an axis)"
+                meaning = each.attrs["long_name"]
+                lines.append(f"| `{key}` | {by} | {each.attrs.get('units', '')} | {meaning} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
 def pages() -> dict[str, str]:
     """Each file's content, by its path."""
     network, config = Network.model_json_schema(), StudyConfig.model_json_schema()
@@ -103,6 +135,7 @@ def pages() -> dict[str, str]:
             f"A formula may call {functions}.\n",
             *sections(network),
         ],
+        "docs/gallery.md": list(gallery()),
         "docs/reference/config.md": ["# config/config.yaml\n", *sections(config)],
         "docs/reference/api.md": [
             "# Python API\n",
@@ -122,6 +155,10 @@ def pages() -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    for path, text in pages().items():
+    from every_result import every_result
+
+    for path, text in (
+        pages() | {"docs/reference/results.md": results_page(every_result())}
+    ).items():
         (ROOT / path).parent.mkdir(exist_ok=True)
         (ROOT / path).write_text(text, "utf-8")

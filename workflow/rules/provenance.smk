@@ -50,7 +50,7 @@ rule overview:
     """A table of the networks and their outcomes."""
     input:
         recipe("overview", options=lambda w: {"networks": list(study.networks)}),
-        overview_files,
+        lambda w: overview_files(w),
     output:
         report(
             "results/networks.csv",

@@ -39,11 +39,11 @@ def report_exploration(network: Network, file: Path, confirm: int, state: int | 
     for name, row in rough.iterrows():
         print(f"  {name:{width}}  from {row['value']:g} towards {row['hopf_value']:.2g}")
     # A neuron's own parameters mostly move its rate, which I_ext does too.
+    ranked = map(network.parameter, table.index)
     wiring = [
-        name
-        for name in table.index
-        if not network.parameter(name).neurons
-        and network.parameter(name).role not in ("I_ext", "mean")
+        each.name
+        for each in ranked
+        if each.members or not (each.neurons or each.role in ("I_ext", "mean"))
     ]
     free = [network.parameter(f"{name}.I_ext").name for name in network.names] + wiring[:_SUGGESTED]
     targets = ["--rates", *(f"{name}={rate}Hz" for name, rate in rates.items())]

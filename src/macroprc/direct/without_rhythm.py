@@ -11,13 +11,13 @@ from macroprc.mean_field.starts import time_scale
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.results.datasets import make_result, with_variables
-from macroprc.steady.ringing import linear_response, power_spectrum
+from macroprc.steady.ringing import LINEAR_SWING, linear_response, power_spectrum
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _HERTZ = np.arange(1.0, 251.0)
-_NEURONS = 5000
+_NEURONS = 5000  # or more by powers of ten, until the spectrum is linear
 
 
 def activity(network: Network) -> "Dataset":
@@ -42,7 +42,11 @@ def ringing(network: Network) -> "Dataset":
         meaning = "swing of the activity per unit current into it"
         found = with_variables(found, gain=(("population", "frequency"), gain, "kHz", meaning))
         found.coords["frequency"] = response["frequency"]
-        with warnings.catch_warnings(action="error", category=AccuracyWarning):
-            return found.assign(power_spectrum(network, _NEURONS, _HERTZ).data_vars)
-    except (MacroPRCError, AccuracyWarning) as error:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            spectrum = power_spectrum(network, _NEURONS, _HERTZ)
+        if (excess := (float(spectrum["swing"].max()) / LINEAR_SWING) ** 2) > 1:
+            neurons = _NEURONS * 10 ** np.ceil(np.log10(excess))
+            spectrum = power_spectrum(network, neurons, _HERTZ)
+        return found.assign(spectrum.data_vars)
+    except MacroPRCError as error:
         return found.assign_attrs(left_out=str(error))

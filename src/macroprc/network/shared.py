@@ -25,7 +25,7 @@ class SharedValue(Section):
 
     value: Annotated[Number, BeforeValidator(read_quantity)] = Field(description="The value.")
     keys: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
-        FrozenDict(),
+        default_factory=FrozenDict,
         description="Each parameter that uses it, with its factor. macroprc fills this in.",
     )
 

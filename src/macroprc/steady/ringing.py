@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 _HIGHEST = 1e5  # Hz
 _AS_ZERO = 1e-5  # of the lowest rate: a spectrum is flat to rounding under this frequency
-_LINEAR = 0.3  # the deviation of a ringing activity, over its mean, past which it is not small
+_SUMMED = np.append(0, np.geomspace(0.003, 6, 80))  # rad/ms, over which a swing is summed
+LINEAR_SWING = 0.15  # of a rate, over its mean; there a band of a spectrum can be a sixth off
 
 
 def _read_frequencies(frequencies: ArrayLike) -> tuple[Floats, dict[str, Variable]]:
@@ -75,26 +76,21 @@ def linear_response(
     return make_result("linear_response", title, network, variables, axis, state=index)
 
 
-def _powers(function: Characteristic, sizes: Integers, omegas: Floats) -> tuple[Floats, Floats]:
-    """[frequency, population], with the connections and without."""
-    alone = np.zeros((len(omegas), len(sizes)))
+def _noises(function: Characteristic, sizes: Integers, omegas: Floats) -> Floats:
+    """[frequency, population]: the spectrum of each at constant input."""
+    noises = np.zeros((len(omegas), len(sizes)))
     for a, response in zip(function.active, function.responses, strict=True):
-        alone[:, a] = response.spectrum(np.maximum(omegas, _AS_ZERO * response.A)) / sizes[a]
-    return np.matvec(np.abs(_closed_loop(function, omegas)[1]) ** 2, alone), alone
+        noises[:, a] = response.spectrum(np.maximum(omegas, _AS_ZERO * response.A)) / sizes[a]
+    return noises
 
 
-def _warn_unless_small(function: Characteristic, sizes: Integers, rest: SteadyState) -> None:
-    """A mode's peak has about the area of its height times its rate of decay."""
-    for mode in rest.modes[:1]:
-        coupled, alone = _powers(function, sizes, np.array([mode.imag]))
-        swings = np.sqrt(-mode.real * np.maximum(coupled - alone, 0)[0]) / (rest.A + 1e-100)
-        if swings.max() > _LINEAR:
-            message = (
-                f"the activity of {function.circuit.names[swings.argmax()]!r} would ring by about "
-                f"{100 * swings.max():.0f}% of its mean, which is too much for a linear spectrum; "
-                "use more neurons, or simulate_network"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+def _swings(function: Characteristic, sizes: Integers, rest: SteadyState) -> Floats:
+    """The deviation of each activity that its inputs cause, over its mean."""
+    peaks = [mode.imag - mode.real * np.tan(np.linspace(-1.5, 1.5, 21)) for mode in rest.modes[:3]]
+    omegas = np.unique(np.concatenate([_SUMMED, *peaks]).clip(0, _SUMMED[-1]))
+    echoes = _closed_loop(function, omegas)[1] - np.eye(len(sizes))
+    power = np.matvec(np.abs(echoes) ** 2, _noises(function, sizes, omegas))
+    return np.sqrt(np.trapezoid(power, omegas, axis=0) / np.pi) / (rest.A + 1e-100)
 
 
 @serial_algebra
@@ -107,8 +103,8 @@ def power_spectrum(
     It tends to A / N. `uncoupled_power` is that of the same neurons at constant input. `neurons`
     is as for `simulate_network`, and `state` as for `linear_response`.
 
-    It is of first order in 1 / N, and warns if the ringing is too large for that. Neurons that
-    carry a variable, such as adaptation, and connections with `inputs` are refused.
+    It is of first order in 1 / N, and warns if the `swing` of a rate is too large for that. Neurons
+    that carry a variable, such as adaptation, and connections with `inputs` are refused.
     """
     circuit, (omegas, axis) = circuit_of(network), _read_frequencies(frequencies)
     sizes = circuit.sizes(neurons)
@@ -119,13 +115,26 @@ def power_spectrum(
         )
     index, rest = stable_state(circuit, state)
     function = Characteristic(circuit, rest.h)
-    coupled, alone = _powers(function, sizes, omegas)
-    _warn_unless_small(function, sizes, rest)
+    alone, swings = _noises(function, sizes, omegas), _swings(function, sizes, rest)
+    coupled = np.matvec(np.abs(_closed_loop(function, omegas)[1]) ** 2, alone)
+    if swings.max() > LINEAR_SWING:
+        message = (
+            f"the noise would swing the rate of {circuit.names[swings.argmax()]!r} by "
+            f"{100 * swings.max():.0f}% of its mean, which is too much for a linear spectrum; use "
+            f"{(swings.max() / LINEAR_SWING) ** 2:.2g} times the neurons, or simulate_network"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     dimensions = "population", "frequency"
     variables: dict[str, Variable] = {
         "power": (dimensions, coupled.T, "kHz", "two-sided spectral density of the activity"),
         "uncoupled_power": (dimensions, alone.T, "kHz", "that density at constant input"),
         "A": _rate_variable(rest),
+        "swing": (
+            "population",
+            swings,
+            "1",
+            "deviation of the rate that its inputs cause, over its mean",
+        ),
         "neurons": size_variable(sizes),
     }
     title = "Spectrum of a steady state"

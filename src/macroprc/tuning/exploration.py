@@ -49,10 +49,12 @@ def independent(network: Network) -> list[Parameter]:
 def estimates(knobs: Knobs, rest: SteadyState, near: list[Resonance]) -> list[Estimate]:
     """Each knob's nearest, the nearest first. A mode moves as the gap of its loop does."""
     goal, found = SteadyGoal(knobs, gap=0.0), dict[int, Estimate]()
+    in_frequency = SteadyGoal(Knobs(knobs.network, [], np.zeros(0)), gap=0.0)
     for omega, gap in near:
-        x = np.append(np.zeros(len(knobs.parameters)), np.log(omega))
-        if (point := goal.start(x, Rest(rest.h, rest.A, gap))) is None:
+        if (sampled := in_frequency.start(np.log([omega]), Rest(rest.h, rest.A, gap))) is None:
             continue
+        nearest = in_frequency.reach(sampled, 0.0)
+        point = nearest._replace(x=np.append(np.zeros(len(knobs.parameters)), nearest.x))
         slopes = goal.slope(point)
         for k in range(len(knobs.parameters)):
             if abs(np.linalg.det(pair := slopes[:, [k, -1]])) < 1e-6:
@@ -61,8 +63,10 @@ def estimates(knobs: Knobs, rest: SteadyState, near: list[Resonance]) -> list[Es
             # A large shift of the frequency is as far from the first order as a large turn.
             distance = float(np.hypot(turns, shift))
             if distance < (found[k].distance if k in found else _FARTHEST):
-                start = point._replace(x=x[[k, -1]])
-                found[k] = Estimate(distance, turns, knobs.only(k), start, omega * np.exp(shift))
+                start = point._replace(x=point.x[[k, -1]])
+                found[k] = Estimate(
+                    distance, turns, knobs.only(k), start, np.exp(point.x[-1] + shift)
+                )
     return sorted(found.values(), key=lambda each: each.distance)
 
 

@@ -48,10 +48,7 @@ class RhythmGoal:
             knobs.at(turns)  # so that a value which cannot be is told from a rhythm that ends
             ends = knobs.values(last.x), knobs.values(turns)
             if (orbit := followed(Family(knobs.network, knobs.names), last.state, *ends)) is None:
-                is_faint = last.state.swing.max() < 0.2
-                self.obstacle = (
-                    "the rhythm fades away" if is_faint else "the rhythm ends, or cannot be solved"
-                )
+                self.obstacle = "the rhythm fades away or ends"
                 return None
             orbit.circuit.require_inputs(orbit.h)
             if leading_multiplier(Snapshots(orbit)).modulus >= 1:

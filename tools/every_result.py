@@ -1,7 +1,13 @@
 """One small result of each kind, for the tests of `plot` and for the manual's list of variables."""
 
+import json
+from pathlib import Path
+
+from xarray import Dataset
+
 import macroprc as mp
 
+OTHERS = Path(__file__).resolve().parents[1] / "tests/data/neurons.json"
 NETWORK = mp.Network.from_dict(
     {
         "populations": {
@@ -21,11 +27,11 @@ NETWORK = mp.Network.from_dict(
 )
 
 
-def every_result():
+def every_result() -> dict[str, Dataset]:
     """By the name of the function that gives it."""
     rest, pulse = (
         NETWORK.with_parameters({"I.I_ext": -2, "I->I.J": -30}),
-        mp.Pulse("I", "current", 0.2, 1),
+        mp.Pulse("I", "current", 0.1, 1),
     )
     cycle, drive, link = mp.find_cycle(NETWORK), mp.Drive("I"), {"from": "I", "to": "I", "J": -3}
     adjoint, amplitude, prc = (
@@ -34,7 +40,7 @@ def every_result():
         mp.direct_prc(cycle, pulse, 8),
     )
     across, hertz = [{"from": "a.I", "to": "b.I", "J": -2}], range(5, 300, 5)
-    calls = {
+    calls: dict[str, tuple[object, ...]] = {
         "steady_states": (NETWORK,),
         "neuron_curves": (NETWORK,),
         "linear_response": (rest, hertz),
@@ -60,10 +66,10 @@ def every_result():
         "locked_states": (adjoint, link, [0, 2, 4]),
         "simulate_locking": (cycle, link, 1, 1),
         "phase_model": ({"a": adjoint, "b": adjoint}, across, 5000),
-        "simulate_joined": ({"a": cycle, "b": cycle}, across, 1000),
+        "simulate_joined": ({"a": cycle, "b": cycle}, across, 12_000),
         "phase_noise": (adjoint,),
         "measure_phase_noise": (cycle, 200, 4),
-        "sweep_parameters": (NETWORK, {"I->I.J": [-60, -55, 0]}),
+        "sweep_parameters": (NETWORK, {"I->I.J": [-60, -55]}),
         "steady_branch": (NETWORK, "I.I_ext", -3, 4, 5),
         "bifurcation_points": (NETWORK, "I.I_ext", -3, 4),
         "bifurcation_lines": (NETWORK, {"I->I.J": (-60, -50), "I.I_ext": (-3, 0)}),
@@ -75,4 +81,10 @@ def every_result():
         "amplitude_response": amplitude,
         "direct_prc": prc,
     }
+    for name, case in (("lif", "lif_inhibitory"), ("noisy_lif", "noisy_inhibitory")):
+        other = mp.find_cycle(mp.Network.from_dict(json.loads(OTHERS.read_text())[case]["network"]))
+        made |= {
+            f"find_cycle, for {name}": other,
+            f"solve_adjoint, for {name}": mp.solve_adjoint(other),
+        }
     return made | {name: getattr(mp, name)(*arguments) for name, arguments in calls.items()}
