@@ -10,6 +10,7 @@ import macroprc as mp
 
 RINGING = {
     "hazards": mp.read_network(DATA / "hard/sparse_rest.yaml").with_parameters({"E.I_ext": 16.5}),
+    "regular cells": one_population(-1.5, -40, 3, T_ref=8, tau_s=5, delay=4),
     "lif": reference_network("lif_inhibitory").with_parameters({"delay": 0.8}),
     "a spread": variant("lif_inhibitory", 2).with_parameters({"delay": 0.8}),
     "noisy_lif": reference_network("noisy_inhibitory").with_parameters({"delay": 1}),
@@ -54,9 +55,9 @@ def test_at_0_hz_it_is_the_slope_of_the_steady_rates():
     )
 
 
-@pytest.mark.parametrize("name", ["hazards", "lif", "a spread", "noisy_lif"])
+@pytest.mark.parametrize("name", ["regular cells", "lif", slow_if_spread("a spread"), "noisy_lif"])
 def test_the_spectrum_is_that_of_the_spiking_network(name):
-    network, neurons = RINGING[name], 10**6 if name == "hazards" else 1500
+    network, neurons = RINGING[name], 2000
     rest = mp.steady_states(network, 1).isel(state=0)
     run = mp.simulate_network(network, 20_000, neurons, start=rest, bin_width=0.5, sample=0)
     hertz, _, pieces = signal.spectrogram(

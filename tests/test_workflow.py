@@ -161,6 +161,22 @@ def test_this_edit_reruns_those_jobs(study, change):
     assert (f"name={NAME}" in output) == bool(expected and (change != "a table"))
 
 
+@pytest.mark.parametrize("target", ["all", "networks"])
+def test_a_resumed_study_knows_each_networks_outcome(study, target):
+    """The first network's analysis waits for its search, which must not hide the second's."""
+    edit(study / FILE, "sweep:", "sensitivity: true\nsweep:")
+    (study / "results/networks/silent/summary.png").unlink()
+    output = snakemake(study, "--dry-run", target)
+    assert "results/networks/silent/activity.nc" in output and "<TBD>" not in output
+
+
+def test_a_study_ends_with_a_table_of_its_networks(study):
+    (study / "results/networks.csv").unlink()
+    lines = snakemake(study).splitlines()
+    assert any(line.startswith(NAME) and "rhythm of 93.27 Hz" in line for line in lines)
+    assert any(line.split()[:2] == ["silent", "rest"] for line in lines)
+
+
 def test_planning_changes_no_result_and_no_rerun(study):
     before = {path: path.stat().st_mtime_ns for path in (study / "results").rglob("*")}
     assert "direct_batch" in snakemake(study, "--dry-run", "--config", "phases_per_job=4")

@@ -18,7 +18,7 @@ pulses:
   - {population: STN, route: current, amplitude: 0.05, duration: 1, phases: 8}
 
 closed_loop:
-  pulse: {population: STN, route: synapse, amplitude: -0.3, duration: 1}
+  pulse: {population: STN, route: synapse, amplitude: -0.25, duration: 1}
   spiking: {neurons: 2000, trials: 4, phases: 6, cycles: 20}
   suppression: 0.02
 

@@ -19,6 +19,11 @@ checkpoint rhythms:
         RUN
 
 
+# Snakemake takes a finished search as done only if it is in the plan from the start. So a rule whose
+# inputs depend on the searches also names them all.
+SEARCHES = [f"results/networks/{name}/rhythms.nc" for name in study.networks]
+
+
 rule steady:
     """The steady states and their modes."""
     input:

@@ -74,6 +74,7 @@ rule crate:
     input:
         recipe("crate", keys=["figures", "deposit"], options=crate_contents),
         all_results,
+        SEARCHES,
     output:
         "results/ro-crate-metadata.json",
     log:

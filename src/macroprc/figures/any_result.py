@@ -68,7 +68,7 @@ _PANELS = {
         ),
     ),
     "linear_response": (
-        Panel("gain", "Gain (Hz per unit current)", "frequency", "Frequency of the current (Hz)"),
+        Panel("gain", "Gain (Hz per unit)", "frequency", "Frequency of the current (Hz)"),
         Panel("phase_lag", "Lag (rad)", "frequency", "Frequency of the current (Hz)", "."),
     ),
     "power_spectrum": (panels.POWER,),

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
+from xarray import Dataset
 
 from macroprc.figures import style
 from macroprc.figures.style import BLUE, RED, Data
@@ -126,6 +127,15 @@ def draw_figure3(data: Data) -> Figure:
     return figure
 
 
+def _on_two_scales(axes: Axes, adjoint: Dataset, name: str, label: str) -> None:
+    """The first population's curve, and the last one's on an axis at the right."""
+    for index in sorted({0, adjoint.sizes["population"] - 1}):
+        own, shown = axes.twinx() if index else axes, adjoint.isel(population=[index])
+        style.curves(own, shown, name, label.format(style.names(shown)[0]), index)
+        own.yaxis.label.set_color(style.colour(index))
+        own.spines["right"].set_visible(bool(index))
+
+
 def draw_figure4(data: Data) -> Figure:
     """A circuit's rhythm, its adjoint, and the PRC of each pulse."""
     cycle, adjoint, pulses = data["cycle"], data["adjoint"], style.pulse_suffixes(data)[:2]
@@ -139,8 +149,8 @@ def draw_figure4(data: Data) -> Figure:
         Z_q = adjoint["Z_q"][index].sel(age=slice(0, 2 * float(adjoint["period"])))
         style.field(panels[letter], Z_q, "$Z_q$ (rad)", signed=True)
         panels[letter].set_title(style.names(adjoint)[index])
-    style.curves(panels["E"], adjoint, "Z_I", "$Z_I$ (rad)")
-    style.curves(panels["F"], adjoint, "Z_h", "$Z_h$ (rad/ms)")
+    _on_two_scales(panels["E"], adjoint, "Z_I", "$Z_I$ of {} (rad)")
+    _on_two_scales(panels["F"], adjoint, "Z_h", "$Z_h$ of {} (rad/ms)")
     for letter, suffix in zip("GH", pulses, strict=False):
         style.prc_marks(panels[letter], data, suffix)
         panels[letter].set_title(style.pulse_title(data[f"direct_prc{suffix}"]))

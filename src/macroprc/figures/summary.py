@@ -111,7 +111,7 @@ def draw_without_rhythm(name: str, data: Data) -> Figure:
         (run, panels.Panel("A", "Activity (Hz)", "time", "Time from a volley (ms)")),
         (
             ringing,
-            panels.Panel("gain", "Gain (Hz per unit current)", "frequency", "Frequency (Hz)"),
+            panels.Panel("gain", "Gain (Hz per unit)", "frequency", "Frequency (Hz)"),
         ),
         (ringing, panels.POWER),
     ]

@@ -18,7 +18,7 @@ def checked(measure: Callable[[], float], instead: str) -> dict[str, Variable]:
         gap = f"{100 * found:.0f}% of" if found < 2 else f"{float(f'{found:.1g}'):g} times"
         message = (
             "this stimulus is too strong for the linear prediction, which is off by about "
-            f"{gap} its peak; short or balanced is not enough, so use {instead}"
+            f"{gap} its peak; {instead} takes any strength"
         )
     except (NoRhythmError, NetworkError, ConvergenceError) as error:
         found = np.inf
