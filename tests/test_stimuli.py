@@ -45,6 +45,8 @@ def test_an_onset_in_a_list_counts_from_the_phase(cycle, adjoint, onset):
     for prc in (
         lambda *given: mp.direct_prc(cycle, *given),
         lambda *given: mp.predict_prc(adjoint, *given, check=False),
+        # Rounding must not change a spiking run, as it would if it could end each window early.
+        lambda *given: mp.spiking_prc(cycle, *given, 300, 2, wait=1),
     ):
         found, expected = prc(late, [1.0]), prc(PULSE, [1.0 + angle])
         assert found["phase_shift"].item() == pytest.approx(

@@ -51,7 +51,7 @@ def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callabl
         return
     from tqdm import tqdm
 
-    layout = "{desc}: {elapsed}" if total is None else None
+    layout = "{desc}: {elapsed}" if total is None else "{l_bar}{bar}| {elapsed}, {remaining} to go"
     with tqdm(desc=label, total=total, unit=unit, delay=1, leave=False, bar_format=layout) as bar:
         yield bar.update
 

@@ -160,10 +160,11 @@ def _close_window(shared: Windows, window: Any, now: float) -> None:
     elapsed, window.since = now - window.since, now
     window.budget = max(window.budget - window.total * elapsed, 0.0)
     memory = 1 / max(elapsed, window.length)
+    kept = max(1.0 - elapsed * memory, 0.0)  # a trend under 0 would end a window at every spike
     for which in range(window.inputs_from, window.inputs_to):
         h = shared.inputs[which]
-        h.rising += (h.rise - h.rising * elapsed) * memory
-        h.falling += (h.fall - h.falling * elapsed) * memory
+        h.rising = kept * h.rising + h.rise * memory
+        h.falling = kept * h.falling + h.fall * memory
         h.rise = h.fall = 0.0
 
 
