@@ -141,7 +141,8 @@ def good_arguments(tmp_path):
 @pytest.mark.parametrize("name", [name for name in mp.__all__ if name.islower()])
 def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
     function, good = getattr(mp, name), good_arguments(tmp_path)
-    parameters = inspect.signature(function).parameters
+    listed = inspect.signature(function).parameters.items()
+    parameters = {key: each for key, each in listed if each.kind is not each.VAR_POSITIONAL}
     if name in ("phase_model", "simulate_joined"):
         good["links"] = {"from": "a.E", "to": "b.E", "J": 0.1}
     required = {key: good[key] for key, each in parameters.items() if each.default is each.empty}

@@ -5,7 +5,7 @@ import pytest
 from conftest import one_population
 
 import macroprc as mp
-from macroprc.figures.analyses import draw_sweep
+from macroprc.figures.sweeps import draw_sweep
 
 
 @pytest.mark.parametrize("second", [{}, {"tau": [4, 5]}])

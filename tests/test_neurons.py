@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 
 import macroprc as mp
 from macroprc.cli import main
-from macroprc.search.chosen_rhythm import search_cycle
 from macroprc.search.known_solutions import KnownSolutions
 
 CASES = [name for name in NEURONS if name != "kinetics"]
@@ -146,14 +145,20 @@ def test_the_stepper_is_of_second_order_and_keeps_its_neurons(name):
     assert errors[1] < errors[0] / 11
 
 
-@pytest.mark.parametrize("parameter", ["T_ref", "E_K", "state.V.reset", "GABA.reversal", "I_ext"])
+@pytest.mark.parametrize(
+    "parameter",
+    [
+        "T_ref",
+        pytest.param("E_K", marks=pytest.mark.slow),
+        "state.V.reset",
+        "GABA.reversal",
+        "I_ext",
+    ],
+)
 def test_sensitivities_are_finite_differences(parameter):
     network, step = mp.Network.from_dict(CARRIED_GATE), 1e-3
     name, value = network.parameter(parameter).name, network.parameters()[parameter]
-    above, below = (
-        search_cycle(network.with_parameters({name: value + d}), start=own()[0]).orbit.period
-        for d in (step, -step)
-    )
+    above, below = (period(network.with_parameters({name: value + d})) for d in (step, -step))
     found = own_sensitivity().sel(parameter=name)
     assert found == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-7)
 
@@ -225,6 +230,7 @@ def test_a_cycle_stores_the_state_and_an_adjoint_its_gradient():
     assert relative_error(through_V, adjoint["Z_h"]) < 0.03
 
 
+@pytest.mark.slow
 def test_kinds_mix_in_one_network(tmp_path):
     data = reference_network("lif_inhibitory").to_dict()
     data["populations"]["H"] = {
@@ -293,4 +299,4 @@ def test_the_figure_of_such_a_result_says_so():
         "own",
         {"adjoint": own()[1]},
     )("png", "")
-    assert "Closure: " in drawn[0].get_suptitle()
+    assert "Closure: " in drawn[0].get_supxlabel()

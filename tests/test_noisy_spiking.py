@@ -57,6 +57,7 @@ def test_the_spiking_prc_is_the_mean_fields_and_pairing_lessens_its_noise():
     assert (paired["step_error"] < 2 * paired["uncertainty"]).all()
 
 
+@pytest.mark.slow
 def test_the_phase_diffusion_is_the_adjoints():
     cycle = mp.find_cycle(reference_network("noisy_inhibitory").with_parameters({"J": -900}), 1e-5)
     noise = mp.measure_phase_noise(cycle, 1500, 24, threads=2)

@@ -40,6 +40,8 @@ def test_a_network_file_alone_yields_its_results(built):
         "verdict.txt",
         "steady.nc",
         "activity.nc",
+        "ringing.nc",
+        "summary.pdf",
         "summary.png",
     }
 
@@ -122,13 +124,13 @@ RERUNS = {
         "config/networks/rates.csv",
         "0.6",
         "0.7",
-        {"rhythms", "steady", "activity", "summary"},
+        {"rhythms", "steady", "activity", "ringing", "summary", "overview"},
     ),
     "a script": (
         "scripts/adjoint.py",
         "job.read()",
         "list(job.read())",
-        {"adjoint", "predicted_prc", "summary"},
+        {"adjoint", "predicted_prc", "summary", "overview"},
     ),
     "a script's comment": ("scripts/adjoint.py", '"""\n', ' More."""\n# why\n', set()),
     "a module's docstring": ("library/macroprc/errors.py", '"""', '"""More. ', set()),

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from macroprc.figures import style
 from macroprc.figures.style import BLUE, RED, Data, hertz
+from macroprc.figures.sweeps import draw_sweep as draw_sweep  # a released study finds it here
 
 
 def draw_entrainment(data: Data) -> Figure:

@@ -115,7 +115,9 @@ class Audit:
         while queue:
             if (name := queue.pop()) not in wanted:
                 wanted.add(name)
-                queue += self.records.get(name, {}).get("inputs", ())
+                # The table of networks was made from all that there were, wanted or not.
+                if f"results/{name}" != targets.OVERVIEW:
+                    queue += self.records.get(name, {}).get("inputs", ())
         return wanted
 
     def _crate(self) -> dict[str, str] | None:
