@@ -12,7 +12,7 @@ from PIL import Image
 
 import macroprc as mp
 from macroprc.cli import main
-from macroprc.figures import style
+from macroprc.figures import marks, style
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = ROOT / "docs/images"
@@ -35,14 +35,14 @@ def save(figure: Figure, name: str) -> None:
 def density() -> Figure:
     figure, panels = style.mosaic("AB;CB", 3.4)
     run = mp.simulate_network(NETWORK, 3 * PERIOD, 5000, start=CYCLE, bin_width=1)
-    style.raster(panels["A"], run)
+    marks.raster(panels["A"], run)
     panels["A"].set(xlabel="", title="100 of 5,000 neurons")
     panels["C"].plot(run["time"], 1e3 * run["A"][0], color=style.RED, label="Spiking")
     mean = mp.simulate_mean_field(NETWORK, 3 * PERIOD, start=CYCLE)
     panels["C"].plot(mean["time"], 1e3 * mean["A"][0], color="black", label="Mean field")
     panels["C"].set(xlabel="Time (ms)", ylabel="Activity (Hz)", xlim=(0, 3 * PERIOD), ylim=(0, 75))
     panels["C"].legend(ncols=2, loc="upper center")
-    style.field(panels["B"], CYCLE["q"][0].sel(age=slice(0, 2.5 * PERIOD)), "Density $q$ (1/ms)")
+    marks.field(panels["B"], CYCLE["q"][0].sel(age=slice(0, 2.5 * PERIOD)), "Density $q$ (1/ms)")
     return figure
 
 
@@ -58,7 +58,7 @@ def resetting() -> Figure:
     panels["A"].axvline(pulse.onset, color=style.RED, linewidth=0.8)
     panels["A"].set(xlabel="Time (ms)", ylabel="Activity (Hz)", ylim=(0, 80))
     panels["A"].legend(ncols=2, loc="upper right")
-    style.curve(panels["B"], mp.direct_prc(CYCLE, pulse, 48)["phase_shift"], color="black")
+    marks.curve(panels["B"], mp.direct_prc(CYCLE, pulse, 48)["phase_shift"], color="black")
     panels["B"].plot(
         phase, mp.direct_prc(CYCLE, pulse, [phase])["phase_shift"], "o", color=style.RED
     )
@@ -80,7 +80,7 @@ def routes() -> Figure:
             color=shade,
             label=f"As a {route}" if route == "current" else "Through a synapse",
         )
-        style.curve(panels["B"], ADJOINT[name][0], color=shade, label=f"${name}$")
+        marks.curve(panels["B"], ADJOINT[name][0], color=shade, label=f"${name}$")
     panels["A"].set(xlabel="Time (ms)", ylabel="What a pulse adds to $h$")
     panels["B"].set_ylabel("PRC (rad/ms)")
     for axes in panels.values():

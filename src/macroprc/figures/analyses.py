@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import BLUE, RED, Data, hertz
 from macroprc.figures.sweeps import draw_sweep as draw_sweep  # a released study finds it here
 
@@ -88,7 +88,7 @@ def draw_locking(data: Data) -> Figure:
     """The interaction function, and the locked states against the delay."""
     figure, panels = style.mosaic("ABB", 3.0)
     states, axes = data["locking"], panels["B"]
-    style.curve(panels["A"], 1e3 * states["H"], color="black")
+    marks.curve(panels["A"], 1e3 * states["H"], color="black")
     style.phase_axis(panels["A"], "Lead of the sender (rad)")
     panels["A"].set_ylabel("$H$ (rad/s)")
     for stable, shade, size, label in (

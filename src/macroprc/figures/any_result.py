@@ -12,6 +12,7 @@ from macroprc.figures import (
     analyses,
     branches,
     coupling,
+    marks,
     panels,
     points,
     stimulation,
@@ -98,7 +99,7 @@ def _draw_spiking(run: Dataset) -> Figure:
     for index, axes in enumerate(figure.axes[::2] if run.sizes["spike"] else ()):
         title = axes.get_title("left")
         axes.clear()
-        style.raster(axes, run, population=index)
+        marks.raster(axes, run, population=index)
         axes.set_title(title, fontweight="bold", loc="left")
     return figure
 
@@ -155,7 +156,7 @@ def _titled(result: Dataset) -> Figure:
     figure = _DRAWINGS[result.attrs["result"]](result)
     if not figure.get_suptitle() and not figure.legends:
         has_stimulus = {"pulse_route", "stimulus_label"} & set(result.attrs)
-        lines = [result.attrs["title"], *([style.pulse_title(result)] if has_stimulus else [])]
+        lines = [result.attrs["title"], *([marks.pulse_title(result)] if has_stimulus else [])]
         if result.attrs["result"] == "cycle":
             lines = [summary.rhythm_title(result)]
         figure.suptitle("\n".join(lines) + panels.left_out(result))

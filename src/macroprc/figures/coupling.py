@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import DataArray, Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import Data, hertz
 from macroprc.numerics.fourier import TWO_PI, phases, resample
 
@@ -21,7 +21,7 @@ def draw_coupling(data: Data) -> Figure:
     size, links = max(model.sizes["phase"], 128), np.argwhere(model["H"].values.any(axis=-1))
     for i, j in links:
         H = DataArray(hertz(resample(model["H"].values[i, j], size)), {"phase": phases(size)})
-        style.curve(panels["A"], H, label=f"{names[j]} to {names[i]}")
+        marks.curve(panels["A"], H, label=f"{names[j]} to {names[i]}")
     style.phase_axis(panels["A"], "Lead of the sender (rad)")
     panels["A"].set_ylabel("Receiver's speed-up (Hz)")
     if len(links) <= _MOST_LABELS:

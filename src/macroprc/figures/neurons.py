@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import Data
 
 _LETTERS = ("ABC", "DEF", "GHI", "JKL")
@@ -22,13 +22,13 @@ def draw_figure8(results: Data) -> Figure:
     figure, panels = style.mosaic(";".join(rows), 2.5 * len(rows), width_ratios=[1, 1, 1.5])
     for (name, data), letters in zip(networks.items(), rows, strict=True):
         (rhythm, state, prc), cycle = (panels[letter] for letter in letters), data["cycle"]
-        style.curves(rhythm, cycle, "A", "Activity $A$ (Hz)")
+        marks.curves(rhythm, cycle, "A", "Activity $A$ (Hz)")
         rhythm.set_title(f"{style.plain(name)}, {1e3 / float(cycle['period']):.3g} Hz")
         rhythm.legend(loc="upper center")
         _draw_state(state, cycle)
-        style.scaled_prc_marks(prc, data)
+        marks.scaled_prc_marks(prc, data)
         prc.set_ylim(top=1.15 * prc.get_ylim()[1])
-        prc.set_title(style.pulse_title(data["direct_prc"]))
+        prc.set_title(marks.pulse_title(data["direct_prc"]))
     return figure
 
 
@@ -37,9 +37,9 @@ def _draw_state(axes: Axes, cycle: Dataset) -> None:
     first = cycle.isel(population=0)
     axes.set_title(style.names(cycle)[0])
     if "P" in first and np.isfinite(first["P"]).any():
-        return style.field(axes, first["P"], "$P$ (1/mV)")
+        return marks.field(axes, first["P"], "$P$ (1/mV)")
     first = first.sel(age=slice(0, _CYCLES_OF_AGE * float(cycle["period"])))
     states = [str(name) for name in first if str(name).startswith("state_")]
     name = next((each for each in states[::-1] if np.isfinite(first[each]).any()), "q")
     label = "$q$ (1/ms)" if name == "q" else f"Mean {style.plain(name.removeprefix('state_'))}"
-    return style.field(axes, first[name], label)
+    return marks.field(axes, first[name], label)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import DataArray, Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.numerics.fourier import phases, resample
 
 _MOST_LABELS = 8
@@ -96,7 +96,7 @@ def by_population(columns: Sequence[tuple[Dataset, Panel]]) -> Figure:
     figure = style.Page(figsize=(width, 1.0 + 1.6 * rows))
     for index, row in enumerate(figure.subplots(rows, len(columns), squeeze=False)):
         for axes, (result, panel) in zip(row, columns, strict=True):
-            draw_panel(axes, style.of_population(result, index) if is_split else result, panel)
+            draw_panel(axes, marks.of_population(result, index) if is_split else result, panel)
         if is_split:
             name = "Stimulus to " * ("observed" in first.dims) + style.names(first)[index]
             row[0].set_title(name, fontweight="bold", loc="left")

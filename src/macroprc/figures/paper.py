@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 from xarray import Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import BLUE, RED, Data
 
 
@@ -37,7 +37,7 @@ def draw_figure1(data: Data) -> Figure:
     _schematic(panels["s"])
     panels["A"].plot(mean_field["time"], mean_field["stimulus"], color="black")
     panels["A"].set_ylabel("$I_{ext}$")
-    style.raster(panels["B"], spiking)
+    marks.raster(panels["B"], spiking)
     activity = panels["B"].twinx()
     activity.plot(spiking["time"], 1e3 * spiking["A"][0], color=BLUE, linewidth=0.9)
     activity.set_ylabel("Activity $A_N$ (Hz)", color=BLUE)
@@ -71,12 +71,12 @@ def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
     )
     panels["B"].set(xlabel="$I_{ext}$", ylabel=r"Steady rate $A_\infty$ (Hz)")
     panels["B"].legend(loc="lower right")
-    style.stability_plane(axes := panels["C"], lines)
+    marks.stability_plane(axes := panels["C"], lines)
     for letter, key in (("D", "asynchronous"), ("E", "oscillatory")):
         place = settings[key]["I_ext"], settings[key]["J"]
         axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
         axes.annotate(letter, place, (-10, -3), textcoords="offset points")
-        style.raster(panels[letter], data[key], settings["duration"] - settings["window"])
+        marks.raster(panels[letter], data[key], settings["duration"] - settings["window"])
     axes.set(xlabel="$I_{ext}$", ylabel="$J_s$")
     return figure
 
@@ -88,8 +88,8 @@ def draw_figure3(data: Data) -> Figure:
     still, moved, cycle, adjoint = (
         data[name] for name in ("unperturbed", "perturbed", "cycle", "adjoint")
     )
-    style.raster(panels["A"], still)
-    style.raster(panels["B"], moved, shade=BLUE)
+    marks.raster(panels["A"], still)
+    marks.raster(panels["B"], moved, shade=BLUE)
     panels["A"].set_title("Unperturbed")
     panels["B"].set_title("Perturbed")
     panels["C"].plot(
@@ -104,23 +104,23 @@ def draw_figure3(data: Data) -> Figure:
     panels["D"].set_ylabel("Stimulus")
     for letter in "CD":
         panels[letter].set(xlim=panels["A"].get_xlim(), xlabel="Time (ms)")
-    style.field(panels["E"], cycle["q"][0], "$q$ (1/ms)")
-    style.curves(panels["F"], cycle, "I_s", "$I_s$")
-    style.field(panels["G"], adjoint["Z_q"][0], "$Z_q$ (rad)", signed=True)
-    style.curves(panels["H"], adjoint, "Z_I", "$Z_I$ (rad)")
+    marks.field(panels["E"], cycle["q"][0], "$q$ (1/ms)")
+    marks.curves(panels["F"], cycle, "I_s", "$I_s$")
+    marks.field(panels["G"], adjoint["Z_q"][0], "$Z_q$ (rad)", signed=True)
+    marks.curves(panels["H"], adjoint, "Z_I", "$Z_I$ (rad)")
     omega = 2 * np.pi / float(adjoint["period"])
-    style.curve(
+    marks.curve(
         panels["I"], adjoint["normalisation"], color=BLUE, linewidth=2.5, label="Normalisation"
     )
     panels["I"].axhline(omega, color="black", linestyle="--", linewidth=0.8, label="$2π/T$")
     panels["I"].set(ylim=(0, 2 * omega), ylabel="rad/ms")
     panels["I"].legend(ncols=2, loc="upper right")
-    style.scaled_prc_marks(panels["J"], data)
+    marks.scaled_prc_marks(panels["J"], data)
     sweep = data["sweep"]
     axis = sweep["period"].dims[0]
     for index, value in enumerate(sweep[axis].values):
         Z_I = sweep["Z_I"].isel({axis: index, "population": 0})
-        style.curve(panels["K"], Z_I[0] if Z_I.ndim > 1 else Z_I, label=f"{value:g}")
+        marks.curve(panels["K"], Z_I[0] if Z_I.ndim > 1 else Z_I, label=f"{value:g}")
     title = r"$\tau$ (ms)" if axis == "tau" else style.plain(axis)
     panels["K"].legend(title=title, loc="upper left", bbox_to_anchor=(1, 1))
     panels["K"].set(ylabel="$Z_I$ (rad)", ylim=(0, None))
@@ -131,29 +131,29 @@ def _on_two_scales(axes: Axes, adjoint: Dataset, name: str, label: str) -> None:
     """The first population's curve, and the last one's on an axis at the right."""
     for index in sorted({0, adjoint.sizes["population"] - 1}):
         own, shown = axes.twinx() if index else axes, adjoint.isel(population=[index])
-        style.curves(own, shown, name, label.format(style.names(shown)[0]), index)
+        marks.curves(own, shown, name, label.format(style.names(shown)[0]), index)
         own.yaxis.label.set_color(style.colour(index))
         own.spines["right"].set_visible(bool(index))
 
 
 def draw_figure4(data: Data) -> Figure:
     """A circuit's rhythm, its adjoint, and the PRC of each pulse."""
-    cycle, adjoint, pulses = data["cycle"], data["adjoint"], style.pulse_suffixes(data)[:2]
+    cycle, adjoint, pulses = data["cycle"], data["adjoint"], marks.pulse_suffixes(data)[:2]
     figure, panels = style.mosaic(
         "AB;CD;EF;" + "GH"[: len(pulses)].ljust(2, "."), 7.6, height_ratios=[1, 1, 1, 1.3]
     )
-    style.curves(panels["A"], cycle, "A", "Activity $A$ (Hz)")
+    marks.curves(panels["A"], cycle, "A", "Activity $A$ (Hz)")
     panels["A"].legend()
-    style.curves(panels["B"], cycle, "I_s", "Synaptic current $I_s$")
+    marks.curves(panels["B"], cycle, "I_s", "Synaptic current $I_s$")
     for letter, index in zip("CD", (0, -1), strict=True):
         Z_q = adjoint["Z_q"][index].sel(age=slice(0, 2 * float(adjoint["period"])))
-        style.field(panels[letter], Z_q, "$Z_q$ (rad)", signed=True)
+        marks.field(panels[letter], Z_q, "$Z_q$ (rad)", signed=True)
         panels[letter].set_title(style.names(adjoint)[index])
     _on_two_scales(panels["E"], adjoint, "Z_I", "$Z_I$ of {} (rad)")
     _on_two_scales(panels["F"], adjoint, "Z_h", "$Z_h$ of {} (rad/ms)")
     for letter, suffix in zip("GH", pulses, strict=False):
-        style.prc_marks(panels[letter], data, suffix)
-        panels[letter].set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
+        marks.prc_marks(panels[letter], data, suffix)
+        panels[letter].set_title(marks.pulse_title(data[f"direct_prc{suffix}"]))
     panels["G"].legend()
     return figure
 
@@ -163,7 +163,7 @@ def draw_convergence(data: Data) -> Figure:
     figure, panels = style.mosaic("AB", 2.8)
     scheme = data["paper_scheme"]
     for index, step in enumerate(scheme["dt"].values):
-        style.curve(
+        marks.curve(
             panels["A"], scheme["Z_I"][index] - data["adjoint"]["Z_I"][0], label=f"Δt = {step:g} ms"
         )
     panels["A"].set_ylabel("Error of $Z_I$ (rad)")

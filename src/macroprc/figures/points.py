@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import DataArray, Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 
 _MOST_PARAMETERS = 15
 
@@ -104,6 +104,6 @@ def draw_bifurcation_points(found: Dataset) -> Figure:
 def draw_bifurcation_lines(lines: Dataset) -> Figure:
     """In the plane of two parameters."""
     figure, axes = _one_panel(3.4)
-    style.stability_plane(axes, lines)
+    marks.stability_plane(axes, lines)
     axes.set(xlabel=_label(lines["x"]), ylabel=_label(lines["y"]), title="Shaded: no stable rest")
     return figure

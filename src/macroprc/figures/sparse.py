@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from xarray import Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import BLUE, RED, Data
 from macroprc.numerics import fourier
 
@@ -22,21 +22,21 @@ def draw_figure9(data: Data) -> Figure:
     _draw_plane(panels["A"], data["bifurcations"])
     period, name = float(cycle["period"]), style.names(cycle)[0]
     start = max(float(run["time"][-1]) - _CYCLES * period, 0)
-    style.raster(panels["B"], run, start)
+    marks.raster(panels["B"], run, start)
     panels["B"].set(xlabel="", title=f"{name}: {int(run['neurons'].sum()):,} neurons in all")
     _draw_rhythm(panels["C"], cycle, run.sel(time=slice(start, None)))
     panels["C"].set_xlim(panels["B"].get_xlim())
     P = cycle["P"].isel(population=0)
     lowest = P["voltage"][P.max("phase") > _SEEN * P.max()][0]
-    style.field(panels["D"], P.sel(voltage=slice(lowest, None)), f"Density $P$ of {name} (1/mV)")
-    style.scaled_prc_marks(panels["E"], data)
+    marks.field(panels["D"], P.sel(voltage=slice(lowest, None)), f"Density $P$ of {name} (1/mV)")
+    marks.scaled_prc_marks(panels["E"], data)
     panels["E"].set_ylim(top=1.3 * panels["E"].get_ylim()[1])
-    panels["E"].set_title(style.pulse_title(data["direct_prc"]))
+    panels["E"].set_title(marks.pulse_title(data["direct_prc"]))
     return figure
 
 
 def _draw_plane(axes: Axes, lines: Dataset) -> None:
-    style.stability_plane(axes, lines)
+    marks.stability_plane(axes, lines)
     for index in np.unique(lines["line"]):
         line = lines.isel(point=((lines["line"] == index) & lines["on_border"]).values)
         if line.sizes["point"] and (hertz := style.hertz(line["angular_frequency"])).max() > 0:

@@ -8,7 +8,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from xarray import DataArray
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import Data
 
 _MOST_TICKS = 8
@@ -19,13 +19,13 @@ def draw_closed_loop(data: Data) -> Figure:
     figure, panels = style.mosaic("AB;CD", 5.0)
     predicted, least = data["closed_loop"], data["suppression"]
     observed, latency = style.plain(predicted.attrs["observed"]), predicted.attrs["latency"]
-    style.curves(panels["A"], data["amplitude"], "A", "Activity $A$ (Hz)")
+    marks.curves(panels["A"], data["amplitude"], "A", "Activity $A$ (Hz)")
     panels["A"].set_title(f"The rhythm, at {1e3 / float(data['amplitude']['period']):.3g} Hz")
     panels["A"].legend()
     _draw_effect(panels["C"], data, "phase_shift", "uncertainty", 1)
     _draw_effect(panels["D"], data, "size_change", "size_uncertainty", 100)
     late = f", {latency:g} ms late" if latency else ""
-    panels["C"].set(ylabel="Advance in each cycle (rad)", title=style.pulse_title(predicted) + late)
+    panels["C"].set(ylabel="Advance in each cycle (rad)", title=marks.pulse_title(predicted) + late)
     best = f"Predicted to shrink most at {float(predicted['best_phase']):.2f} rad"
     panels["D"].set(ylabel=f"Change of {observed}'s size (%)", title=best)
     panels["D"].legend()
@@ -41,11 +41,11 @@ def draw_closed_loop(data: Data) -> Figure:
 
 def _draw_effect(axes: Axes, data: Data, name: str, error: str, scale: float) -> None:
     axes.axhline(0, color=style.SHADE, zorder=0)
-    style.curve(axes, scale * data["closed_loop"][name], color="black", label="Predicted")
-    for kind, marks in (("simulated", style.MEAN_FIELD), ("spiking", style.SPIKING)):
+    marks.curve(axes, scale * data["closed_loop"][name], color="black", label="Predicted")
+    for kind, look in (("simulated", style.MEAN_FIELD), ("spiking", style.SPIKING)):
         if (own := data.get(f"closed_loop_{kind}")) is not None:
             bars = scale * own[error] if kind == "spiking" else None
-            axes.errorbar(own["phase"], scale * own[name], bars, linewidth=0.8, **marks)
+            axes.errorbar(own["phase"], scale * own[name], bars, linewidth=0.8, **look)
     style.phase_axis(axes, "Phase of the trigger (rad)")
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from xarray import Dataset
 
-from macroprc.figures import panels, style
+from macroprc.figures import marks, panels, style
 from macroprc.figures.style import Data
 
 _ROW = 1.55  # inches
@@ -14,7 +14,7 @@ _ROW = 1.55  # inches
 
 def draw_summary(name: str, data: Data) -> Figure:
     """The cycle, its phase and amplitude responses, and what each pulse does to both."""
-    adjoint, pulses = data["adjoint"], style.pulse_suffixes(data)
+    adjoint, pulses = data["adjoint"], marks.pulse_suffixes(data)
     shown = min(adjoint.sizes["population"], style.MOST_POPULATIONS)
     heights = [2 * _ROW] * shown + [1.2 * _ROW] * len(pulses)
     figure = style.Page(figsize=(style.WIDTH, 0.5 + sum(heights)))
@@ -23,8 +23,8 @@ def draw_summary(name: str, data: Data) -> Figure:
         _draw_population(strips[index], data, index)
     for strip, suffix in zip(strips[shown:], pulses, strict=True):
         shift, size = strip.subplots(1, 2)
-        style.prc_marks(shift, data, suffix)
-        shift.set_title(style.pulse_title(data[f"direct_prc{suffix}"]))
+        marks.prc_marks(shift, data, suffix)
+        shift.set_title(marks.pulse_title(data[f"direct_prc{suffix}"]))
         shift.legend()
         draw_sizes(size, data[f"direct_prc{suffix}"])
     title = (f"{style.plain(name)}: " if name else "") + rhythm_title(adjoint)
@@ -44,19 +44,19 @@ def rhythm_title(cycle: Dataset) -> str:
 def _draw_population(strip: FigureBase, data: Data, index: int) -> None:
     """A row for the population and a current into it, and a row for its synapses."""
     own, has_amplitude = (
-        style.of_population(data["adjoint"], index),
+        marks.of_population(data["adjoint"], index),
         "Y_h" in data.get("amplitude", ()),
     )
     first, second = strip.subplots(2, 2 + has_amplitude, sharex=True)
     rate = 1e3 * float(own["A"].mean())
-    style.curves(first[0], own, "A", "Activity $A$ (Hz)")
+    marks.curves(first[0], own, "A", "Activity $A$ (Hz)")
     first[0].set_title(f"{style.names(own)[0]}, at {rate:.3g} Hz", fontweight="bold")
-    style.curves(first[1], own, "Z_h", "$Z_h$ (rad/ms)")
+    marks.curves(first[1], own, "Z_h", "$Z_h$ (rad/ms)")
     first[1].set_title("PRC of a current")
     # I_s leaves a conductance out, and Z_I is 0 for an instantaneous synapse.
-    if own.sizes.get("synapse", 1) > 1 or not style.has_plain_synapses(own):
-        style.curves(second[0], own, "s", "Synaptic output $s$", 1)
-        style.curves(second[1], own, "Z_p", "$Z_p$ (rad/ms)", 1)
+    if own.sizes.get("synapse", 1) > 1 or not marks.has_plain_synapses(own):
+        marks.curves(second[0], own, "s", "Synaptic output $s$", 1)
+        marks.curves(second[1], own, "Z_p", "$Z_p$ (rad/ms)", 1)
         second[0].legend(
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
@@ -66,13 +66,13 @@ def _draw_population(strip: FigureBase, data: Data, index: int) -> None:
             handlelength=1,
         )
     else:
-        style.curves(second[0], own, "I_s", "Synaptic current $I_s$", 1)
-        style.curves(second[1], own, "Z_I", "$Z_I$ (rad)", 1)
+        marks.curves(second[0], own, "I_s", "Synaptic current $I_s$", 1)
+        marks.curves(second[1], own, "Z_I", "$Z_I$ (rad)", 1)
     second[1].set_title("PRC through a synapse")
     if has_amplitude:
-        sizes = style.of_population(data["amplitude"].isel(observed=0), index)
-        style.curves(first[2], sizes, "Y_h", "$Y_h$")
-        style.curves(second[2], sizes, "Y_p", "$Y_p$", 1)
+        sizes = marks.of_population(data["amplitude"].isel(observed=0), index)
+        marks.curves(first[2], sizes, "Y_h", "$Y_h$")
+        marks.curves(second[2], sizes, "Y_p", "$Y_p$", 1)
         for axes in (first[2], second[2]):
             axes.set_title(f"Effect on the size of {style.plain(sizes['observed'].item())}")
     for axes in (*first[1:], *second[1:]):

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from xarray import DataArray, Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import RED, Data
 
 _MOST_POPULATIONS = 4
@@ -31,7 +31,7 @@ def draw_sweep(data: Data) -> Figure:
     for axes, (label, values) in zip(whole.subplots(1, len(shown)), shown.items(), strict=True):
         _draw_values(axes, sweep, values, label)
     for index, (strip, name) in enumerate(zip(strips, names, strict=True)):
-        own = style.of_population(sweep, index).isel(population=0)
+        own = marks.of_population(sweep, index).isel(population=0)
         rate, swing, kind, prc = strip.subplots(1, 4)
         _draw_values(
             rate, sweep, 1e3 * own["A"].mean("phase", skipna=False), f"Mean rate of {name} (Hz)"
@@ -39,7 +39,7 @@ def draw_sweep(data: Data) -> Figure:
         _draw_values(swing, sweep, 1e3 * own["amplitude"], f"Swing of {name} (Hz)")
         _draw_values(kind, sweep, own["prc_type"], f"PRC type of {name}", is_type=True)
         Z, label = own["Z_I"], f"$Z_I$ of {name} (rad)"
-        if not style.has_plain_synapses(sweep):
+        if not marks.has_plain_synapses(sweep):
             Z, label = own["Z_p"].isel(synapse=0), f"$Z_p$ of {name} (rad/ms)"
         if len(swept) == 2:
             _draw_values(prc, sweep, Z.mean("phase", skipna=False), f"Mean {label}")
@@ -48,8 +48,8 @@ def draw_sweep(data: Data) -> Figure:
             strip.colorbar(image, ax=prc, pad=0.02)
             style.phase_axis(prc, which="y")
             prc.set(xlabel=_label(sweep[swept[0]]), title=label)
-    if any(marks := whole.axes[0].get_legend_handles_labels()):
-        figure.legend(*marks, loc="outside upper center", ncols=4)
+    if any(entries := whole.axes[0].get_legend_handles_labels()):
+        figure.legend(*entries, loc="outside upper center", ncols=4)
     return figure
 
 
@@ -91,28 +91,26 @@ def _mark_missing(axes: Axes, status: DataArray) -> None:
     for reason, marker in zip(reasons, cycle("x+1")):
         where = np.nonzero(status.values == reason)
         place = [status[axis].values[at] for axis, at in zip(status.dims, where, strict=True)]
-        marks: dict[str, Any] = {"color": "grey", "label": reason.capitalize()}
+        look: dict[str, Any] = {"color": "grey", "label": reason.capitalize()}
         if len(place) == 1:
             foot = np.full(len(place[0]), 0.04)
-            axes.plot(place[0], foot, marker, transform=axes.get_xaxis_transform(), **marks)
+            axes.plot(place[0], foot, marker, transform=axes.get_xaxis_transform(), **look)
         else:
-            axes.plot(*place, marker, markersize=2, markeredgewidth=0.5, **marks)
+            axes.plot(*place, marker, markersize=2, markeredgewidth=0.5, **look)
 
 
 def _mark_changes(axes: Axes, branches: np.ndarray, grid: list[np.ndarray]) -> None:
     """A line between each two neighbours that lie on different branches."""
-    marks: dict[str, Any] = {"color": RED, "linewidth": 1}
+    look: dict[str, Any] = {"color": RED, "linewidth": 1}
     padded = [np.pad(axis, 1, "reflect", reflect_type="odd") for axis in grid]
     edges = [(axis[1:] + axis[:-1]) / 2 for axis in padded]
     changes = [np.nonzero(np.abs(np.diff(branches, axis=k)) > 0) for k in range(len(grid))]
     if not any(len(where[0]) for where in changes):
         return
     if len(grid) == 1:
-        axes.vlines(
-            edges[0][changes[0][0] + 1], 0, 1, transform=axes.get_xaxis_transform(), **marks
-        )
+        axes.vlines(edges[0][changes[0][0] + 1], 0, 1, transform=axes.get_xaxis_transform(), **look)
     else:
         (x, y), ((i, j), (k, m)) = edges, changes
-        axes.vlines(x[i + 1], y[j], y[j + 1], **marks)
-        axes.hlines(y[m + 1], x[k], x[k + 1], **marks)
-    axes.plot([], [], label="Change of branch", **marks)
+        axes.vlines(x[i + 1], y[j], y[j + 1], **look)
+        axes.hlines(y[m + 1], x[k], x[k + 1], **look)
+    axes.plot([], [], label="Change of branch", **look)

@@ -21,6 +21,11 @@ def prc_range(curve: Floats) -> tuple[float, float]:
     return float(dense.min()), float(dense.max())
 
 
+def changes_sign(low: float, high: float, error: float) -> bool:
+    """Whether a PRC with this range is of type II, beyond its error relative to its peak."""
+    return min(-low, high) > error * max(-low, high)
+
+
 def prc_types(Z: Floats, error: float) -> list[str]:
     """For each row: I if it keeps its sign, to within its error, and II if not; none if it is 0."""
     types = []
@@ -28,7 +33,7 @@ def prc_types(Z: Floats, error: float) -> list[str]:
         if max(-low, high) <= max(_UNHEARD, error / 100) * np.abs(Z).max():
             types.append("none")
         else:
-            types.append("II" if min(-low, high) > error * max(-low, high) else "I")
+            types.append("II" if changes_sign(low, high, error) else "I")
     return types
 
 
