@@ -170,3 +170,14 @@ def test_a_fingerprint_follows_what_code_does(tmp_path, one, other, same):
     for name, text in (("one", one), ("other", other)):
         (tmp_path / name).write_text(text)
     assert (code.fingerprint(tmp_path / "one") == code.fingerprint(tmp_path / "other")) == same
+
+
+def test_code_that_was_read_once_is_not_parsed_again(tmp_path, monkeypatch):
+    first, copy, edited = (tmp_path / f"{name}.py" for name in ("first", "copy", "edited"))
+    first.write_text("from macroprc import find_cycle")
+    copy.write_bytes(first.read_bytes())
+    edited.write_text("from macroprc import solve_adjoint")
+    known = code.sources(first)
+    assert code.fingerprint(edited) != code.fingerprint(first)
+    monkeypatch.setattr(code, "ast", None)
+    assert list(code.sources(copy).values()) == list(known.values())

@@ -1,4 +1,4 @@
-"""Compiles kernels into a cache outside the package, so a read-only install works.
+"""Compiles kernels into the user's cache.
 
 Numba notices a change only in a kernel's own file, so the folder is named after all of them.
 They live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
@@ -6,8 +6,6 @@ They live in the `kernels` folder beside their callers, allocate nothing and rel
 
 import gc
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -20,6 +18,7 @@ from llvmlite import binding
 from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
+from macroprc.execution.cache import writable_cache
 from macroprc.execution.progress import notice
 
 _PACKAGE = Path(__file__).parents[1]
@@ -39,17 +38,7 @@ def cache_folder() -> Path | None:
     # Nodes of a cluster may differ in CPU, and two of them must never write one index.
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     digest.update(f"{numba.__version__} {processor} {_PACKAGE}".encode())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), home):
-        if root:
-            folder = Path(root) / "macroprc" / digest.hexdigest()[:16]
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    return None
+    return writable_cache(digest.hexdigest()[:16])
 
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}

@@ -2,17 +2,22 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator, Mapping
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from macroprc import _MODULES
 from macroprc.compatibility import MOVED
-from macroprc.errors import NetworkError
+from macroprc.errors import NetworkError, StorageError
+from macroprc.execution.cache import writable_cache
+from macroprc.execution.files import write_bytes
 
 PACKAGE = Path(__file__).resolve().parents[1]
 _LAUNCHER = "macroprc.study.launch"
-_CLOCK_SLACK = 60  # s, between the reading of the code and the time on a file server
 
 
 def digest(path: Path) -> str:
@@ -32,30 +37,36 @@ def locate(name: str, scripts: Path) -> Path:
     return (scripts if root == "scripts" else PACKAGE) / rest
 
 
+@cache
 def _module_files(module: str) -> list[Path]:
     """A module and the packages above it. A name that is no module gives just those packages."""
     root, *parts = module.split(".")
     if root != "macroprc":
         return []
-    files = [PACKAGE.joinpath(*parts[:depth], "__init__.py") for depth in range(len(parts) + 1)]
-    if parts:
-        files.append(PACKAGE.joinpath(*parts).with_suffix(".py"))
-    return [path for path in files if path.is_file()]
+    own = os.path.join(PACKAGE, *parts)
+    files = [Path(file) for file in (f"{own}/__init__.py", f"{own}.py") if os.path.isfile(file)]
+    return _module_files(module.rpartition(".")[0]) + files
 
 
-def _imports(tree: ast.Module) -> frozenset[Path]:
-    modules = set()
+def _imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
+    """Each module that is imported, with a name taken from it, or with none."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            modules |= {alias.name for alias in node.names}
-            if any(alias.name == "macroprc" for alias in node.names):  # any public name may be used
-                modules |= {f"macroprc.{module}" for module in _MODULES.values()}
+            yield from ((alias.name, "") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            homes = _MODULES if node.module == "macroprc" else {}
-            modules |= {
-                f"{node.module}.{homes.get(alias.name, alias.name)}" for alias in node.names
-            }
-            modules.add(str(node.module))
+            yield from ((str(node.module), alias.name) for alias in node.names)
+
+
+def _imported_files(imports: Iterable[Sequence[str]]) -> frozenset[Path]:
+    modules = set()
+    for module, name in imports:
+        modules.add(module)
+        if module != "macroprc":
+            modules |= {f"{module}.{name}"} if name else set()
+        elif name:
+            modules.add(f"macroprc.{_MODULES.get(name, name)}")
+        else:  # any public name may be used
+            modules |= {f"macroprc.{home}" for home in _MODULES.values()}
     modules |= {home for module in modules for home in MOVED.get(module, ())}
     return frozenset(file for module in modules for file in _module_files(module))
 
@@ -85,18 +96,44 @@ def _is_prose(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
+class _Reading(NamedTuple):
+    fingerprint: str
+    imports: list[tuple[str, str]]
+
+
 @cache
-def _parsed(path: Path, _changed: int) -> tuple[str, frozenset[Path]]:
+def _folder_of_readings() -> Path | None:
+    """It is named after this file, which decides what a reading is."""
+    return writable_cache(f"fingerprints/{digest(Path(__file__))[:16]}")
+
+
+@cache
+def _read(path: Path, _changed: int) -> _Reading:
+    """Parsing the package takes seconds, so readings are kept under the hash of the bytes."""
+    content, folder = path.read_bytes(), _folder_of_readings()
+    kept = folder / f"{hashlib.sha256(content).hexdigest()}.json" if folder else None
+    if kept and kept.is_file():
+        return _Reading(*json.loads(kept.read_bytes()))
     try:
-        tree = ast.parse(path.read_bytes(), path.name)
+        tree = ast.parse(content, path.name)
     except SyntaxError as error:
         raise NetworkError(f"{path}, line {error.lineno}: {error.msg}") from None
-    return hashlib.sha256(" ".join(_words(tree)).encode()).hexdigest(), _imports(tree)
+    words = " ".join(_words(tree)).encode()
+    reading = _Reading(hashlib.sha256(words).hexdigest(), list(_imports(tree)))
+    if kept:
+        with suppress(StorageError):  # a full cache only costs time
+            write_bytes(kept, json.dumps(reading).encode())
+    return reading
+
+
+@cache
+def _files_imported_by(path: Path, changed: int) -> frozenset[Path]:
+    return _imported_files(_read(path, changed).imports)
 
 
 def fingerprint(path: Path) -> str:
     """A hash of a Python file that its comments, docstrings and layout do not change."""
-    return _parsed(path, path.stat().st_ctime_ns)[0]
+    return _read(path, path.stat().st_ctime_ns).fingerprint
 
 
 def sources(script: Path) -> dict[str, str]:
@@ -105,7 +142,7 @@ def sources(script: Path) -> dict[str, str]:
     while queue:
         if (path := queue.pop()) not in seen:
             seen.add(path)
-            queue += _parsed(path, path.stat().st_ctime_ns)[1]
+            queue += _files_imported_by(path, path.stat().st_ctime_ns)
     names = {
         f"scripts/{path.name}"
         if path == script
@@ -115,14 +152,7 @@ def sources(script: Path) -> dict[str, str]:
     return {name: fingerprint(path) for name, path in sorted(names.items())}
 
 
-def is_unchanged(known: Mapping[str, str], scripts: Path, since: Path) -> bool:
-    """Whether code has the fingerprints that it had when the file `since` was written.
-
-    Parsing is slow, so it is spared the files that have not been touched in that time.
-    """
-    then = since.stat().st_mtime - _CLOCK_SLACK
+def is_unchanged(known: Mapping[str, str], scripts: Path) -> bool:
+    """Whether code still has these fingerprints."""
     paths = {locate(name, scripts): each for name, each in known.items()}
-    return all(
-        path.is_file() and (path.stat().st_ctime < then or fingerprint(path) == each)
-        for path, each in paths.items()
-    )
+    return all(path.is_file() and fingerprint(path) == each for path, each in paths.items())

@@ -153,7 +153,7 @@ class Job:
     def require_unchanged(self) -> None:
         """A result must not claim a recipe or code that changed while it was waiting or running."""
         if (
-            not code.is_unchanged(self.recipe["code"], self.scripts, self._recipe_file)
+            not code.is_unchanged(self.recipe["code"], self.scripts)
             or self._recipe_file.read_bytes() != self._recipe_text
         ):
             raise NetworkError(

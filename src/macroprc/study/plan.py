@@ -11,6 +11,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +99,7 @@ class Study:
         self.tables: list[str] = []
         self.problems: dict[str, str] = {}
         self.warnings: list[str] = []
+        self._sources = cache(code.sources)  # many jobs share a script
         self._read_networks(folder / self.config.networks)
         self.figures = [name for name in self.config.figures if self._can_draw(name)]
 
@@ -225,7 +227,7 @@ class Study:
             content = {section: select(self.network(name), section) for section in sections}
             recipe["network"] = {"name": name, "file": self.files[name], "sections": content}
         recipe["config"] = {key: look_up(self.settings, key) for key in keys}
-        return recipe | {"code": code.sources(self.scripts / f"{script}.py")}
+        return recipe | {"code": self._sources(self.scripts / f"{script}.py")}
 
     def store(self, recipe: Mapping[str, Any], prefix: str = "", write: bool = True) -> str:
         """For the workflow of release 0.1.0, which reruns a job when its recipe is rewritten."""
