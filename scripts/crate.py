@@ -13,10 +13,13 @@ def main(job: Job) -> None:
         raise NetworkError("everything else is built, but:\n" + "\n".join(problems))
     for scratch in list(job.results.rglob(f".*{PARTIAL}")):  # left by a job that was killed
         scratch.unlink()
+    made = {name for name in records.recorded(job.results) if (job.results / name).exists()}
     names = [job.relative(path) for path in job.inputs]
+    # An older workflow asks for a picture as PNG alone, and its job draws the PDF too.
+    pdfs = {name.removesuffix(".png") + ".pdf" for name in names if name.endswith(".png")}
+    names += sorted((pdfs & made) - {*names})
     sources = copy_sources(job.results, job.scripts.parent, job.options.get("files", ()))
     job.publish(job.outputs[0], crate_metadata(job.results, names, job.config["deposit"], sources))
-    made = {name for name in records.recorded(job.results) if (job.results / name).exists()}
     if spare := sorted(made - {records.CRATE, *records.with_ancestors(job.results, names)}):
         job.warn(
             f"{len(spare)} result(s), such as results/{spare[0]}, are no part of the study any "
