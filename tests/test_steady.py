@@ -2,10 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from conftest import REFERENCE, one_population, reference_network
+from conftest import REFERENCE, ROOT, one_population, reference_network
 from scipy.special import lambertw
 
 import macroprc as mp
+from macroprc.paper import brunel
 
 
 def modes(states, index=0):
@@ -159,3 +160,12 @@ def test_at_a_subcritical_hopf_point_an_oscillation_grows_with_its_amplitude_squ
     fitted = -np.polyfit(period * np.arange(300), amplitude**-2.0, 1)[0] / 2
     assert fitted == pytest.approx(float(point["cubic_coefficient"]), rel=0.05)
     assert fitted > 0
+
+
+@pytest.mark.parametrize(("drive_of_I", "populations"), [(80, 1), (80.001, 2)])
+def test_brunels_populations_count_as_one_only_if_they_are_alike(drive_of_I, populations):
+    network = mp.read_network(ROOT / "config/networks/brunel.yaml")
+    merged = brunel._as_one(network.with_parameters({"I.I_ext": drive_of_I}))
+    assert len(merged.names) == populations
+    leading = [modes(mp.steady_states(each))[0] for each in (network, merged)]
+    assert leading[1] == pytest.approx(leading[0], rel=1e-9 if populations == 1 else 1e-3)

@@ -20,6 +20,7 @@ from macroprc.steady.modes import SteadyState, analyse_state
 from macroprc.steady.rates import steady_inputs
 
 Sample = tuple[Floats, list[SteadyState]]
+_NEAR = 1e-3  # a step of Newton's after which its Jacobian still serves
 
 
 class Box:
@@ -90,33 +91,39 @@ class Box:
         last = value.imag / omega if hopf else omega
         return np.append(h - circuit.resting - circuit.W @ function.A, [value.real, last])
 
-    def jacobian(self, point: Floats, hopf: bool) -> Floats:
-        """By differences that stay inside the box."""
+    def jacobian(self, point: Floats, hopf: bool, here: Floats | None = None) -> Floats:
+        """By differences that stay inside the box. `here` is the point's residual, if known."""
         steps = np.full(len(point), 1e-7)
         steps[: self.count] *= np.where(point[: self.count] > 0.5, -1, 1)
-        here = self.residual(point, hopf)
-        return (
-            np.array([self.residual(point + step, hopf) - here for step in np.diag(steps)]).T
-            / steps
-        )
+        here = self.residual(point, hopf) if here is None else here
+        changes = [self.residual(point + step, hopf) - here for step in np.diag(steps)]
+        return np.array(changes).T / steps
 
     def correct(self, guess: Floats, normals: Floats, hopf: bool) -> Floats | None:
         """The point that differs from a guess only across some normals, by Newton's method."""
+        corrected = self._newton(guess, normals, hopf)
+        return corrected[0] if corrected else None
+
+    def _newton(self, guess: Floats, normals: Floats, hopf: bool) -> tuple[Floats, Floats] | None:
+        """That point, and the last Jacobian, which was taken at most `_NEAR` from it."""
         point, previous = guess.copy(), np.inf
         try:
             for iteration in range(20):
-                if iteration == 0 or previous > 1e-3:
-                    matrix = np.vstack([self.jacobian(point, hopf), normals])
-                excess = np.append(self.residual(point, hopf), normals @ (point - guess))
-                step = np.linalg.solve(matrix, -excess)
+                here = self.residual(point, hopf)
+                if previous > _NEAR:
+                    jacobian = self.jacobian(point, hopf, here)
+                excess = np.append(here, normals @ (point - guess))
+                step = np.linalg.solve(np.vstack([jacobian, normals]), -excess)
                 size = np.abs(step).max()
                 if not np.isfinite(size) or (iteration > 4 and size > previous and size > 1e-9):
                     return None
                 point += step / max(1.0, size)
                 point[: self.count] = point[: self.count].clip(0, 1)
-                if size < 1e-11 or previous <= size < 1e-9:
+                # The steps shrink geometrically, so the last two tell what is left.
+                left = size * size / previous if iteration else size
+                if (left < 1e-11 and size < 1e-8) or previous <= size < 1e-9:
                     point[-1] *= hopf
-                    return point if not hopf or point[-1] > 1e-6 else None
+                    return (point, jacobian) if not hopf or point[-1] > 1e-6 else None
                 previous = size
         except (BadRate, ConvergenceError, np.linalg.LinAlgError):
             pass
@@ -215,12 +222,11 @@ class Box:
         # Inputs and frequency count a little towards the arclength, for turns at a cusp.
         metric = np.append(np.ones(self.count), np.full(len(start) - self.count, 0.05))
 
-        def tangent(point: Floats) -> Floats:
-            direction = np.linalg.svd(self.jacobian(point, hopf) / metric)[2][-1]
-            return direction / metric
+        def tangent(jacobian: Floats) -> Floats:
+            return np.linalg.svd(jacobian / metric)[2][-1] / metric
 
         line: list[Floats] = []
-        point, direction, step = start, sign * tangent(start), longest
+        point, direction, step = start, sign * tangent(self.jacobian(start, hopf)), longest
         while len(line) < 5000:
             guess, normal = point + step * direction, direction * metric**2
             overshoot = np.abs(guess[: self.count] - guess[: self.count].clip(0, 1))
@@ -233,8 +239,8 @@ class Box:
                     np.eye(len(point))[parts.argmin()],
                 )
                 guess[: self.count] = guess[: self.count].clip(0, 1)
-            new = self.correct(guess, normal[None], hopf)
-            if new is None or np.linalg.norm((new - guess) * metric) > step / 8:
+            corrected = self._newton(guess, normal[None], hopf)
+            if not corrected or np.linalg.norm((corrected[0] - guess) * metric) > step / 8:
                 if (step := step / 2) < 1e-4 * longest:
                     if hopf and point[-1] < 0.05 * max(p[-1] for p in [start, *line]):
                         return line, False  # the frequency vanishes, on a fold line
@@ -242,6 +248,7 @@ class Box:
                         f"a line could not be followed past {self.values(point)}"
                     )
                 continue
+            new, jacobian = corrected
             line.append(new)
             if leaves:
                 return line, False
@@ -250,7 +257,7 @@ class Box:
                 and distance_to_line(start * metric, np.array([point, new]) * metric) < step / 8
             ):
                 return [*line[:-1], start], True
-            turned = tangent(new)
+            turned = tangent(jacobian)
             point, direction = new, turned * np.sign((turned * metric**2) @ direction)
             step = min(1.5 * step, longest)
         raise ConvergenceError("a bifurcation line does not end")

@@ -138,12 +138,14 @@ def bifurcation_lines(
     return lines_in(box, numbers.whole("scans", scans, 2, 100), step)
 
 
-def lines_in(box: Box, scans: int = 3, step: float = 0.04, samples: int = 9) -> "Dataset":
-    """The same in any box of two sides, with so many samples of each cut."""
+def lines_in(
+    box: Box, scans: int = 3, step: float = 0.04, samples: tuple[int, int] = (9, 9)
+) -> "Dataset":
+    """The same in any box of two sides, with so many samples of the cuts along each."""
     lines: list[Floats] = []
     for axis in (1, 0):
         for level in np.linspace(0, 1, scans):
-            for point in box.scan(np.full(2, level), axis, samples):
+            for point in box.scan(np.full(2, level), axis, samples[axis]):
                 if not any(_is_on(box, point, line, 1 - axis) for line in lines):
                     lines.append(box.follow(point, step))
     stable = _regions(box, lines)

@@ -30,7 +30,9 @@ def bad_references(data: Any) -> list[Fault]:
 
 
 def _get(section: Any, key: str) -> Any:
-    if isinstance(section, Section):
+    if section is None:
+        return None
+    if not isinstance(section, dict) and isinstance(section, Section):  # Pydantic's test is slow
         section = section.model_dump(by_alias=True)
     items = section.items() if isinstance(section, Mapping) else ()
     return next((value for name, value in items if str(name).strip().lower() == key), None)

@@ -14,7 +14,7 @@ from macroprc.results.datasets import with_variables
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_SAMPLES = 29  # of each cut: the band of slow rhythms spans only a tenth of its drive
+_SAMPLES = 9, 29  # along each side: the band of slow rhythms spans only a tenth of its drive
 
 
 def _place(network: Network) -> tuple[float, float]:
@@ -29,6 +29,28 @@ def _place(network: Network) -> tuple[float, float]:
     )
 
 
+def _as_one(network: Network) -> Network:
+    """Populations that are alike and hear the same also fire alike, so one can stand for all."""
+    data, first = network.dynamics_data(), network.names[0]
+    cells = data["populations"][first]
+    heard = [
+        [link | {"to": first} for link in data["connections"] if link["to"] == name]
+        for name in network.names
+    ]
+    are_alike = all(each == cells for each in data["populations"].values())
+    if not are_alike or any(each != heard[0] for each in heard) or "shared" in data:
+        return network
+    # Two connections may not share a synapse and a delay, so each gets a copy of its own.
+    own = network.populations[first].synapses
+    synapses, links = {}, []
+    for k, link in enumerate(heard[0]):
+        synapses[f"s{k}"] = own[link.get("synapse", next(iter(own)))]
+        links.append(link | {"from": first, "synapse": f"s{k}"})
+    cells = {key: value for key, value in cells.items() if key not in ("tau_s", "synapses")}
+    populations = {first: cells | {"synapses": synapses}}
+    return Network.from_dict({"populations": populations, "connections": links})
+
+
 @serial_algebra
 def hopf_lines(
     network: Network, inhibition: tuple[float, float], drive: tuple[float, float]
@@ -38,6 +60,7 @@ def hopf_lines(
     Inhibition scales every negative weight. The drive is a Poisson train, so it scales each I_ext
     and the square of each sigma. It is sampled evenly in its logarithm.
     """
+    network = _as_one(network)
     own, parameters = _place(network), network.all_parameters()
 
     def changes(values: Floats) -> dict[str, float]:
