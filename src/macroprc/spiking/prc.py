@@ -1,6 +1,7 @@
 """The direct PRC of the spiking network, from paired trials. It never uses the adjoint."""
 
 import math
+from itertools import starmap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,8 +47,8 @@ def spiking_prc(
     A noisy network's phase can wander off before that. `wait` then reads the shift over two cycles,
     which begin so many whole cycles after the latest pulse, with whatever transient is left.
 
-    Stepped neurons are run at twice the step too. `step_error` and `period_step_error` are a third
-    of the difference, which includes its noise.
+    Of stepped neurons, half of the trials are run at twice the step too. `step_error` and
+    `period_step_error` are a third of the difference, which includes its noise.
     """
     solved, at = Cycle.read(cycle), onsets(phases)
     pattern = Pattern.read(pulse, solved.orbit.circuit)
@@ -68,17 +69,20 @@ def spiking_prc(
     require_affordable(runs.circuit, runs.sizes, duration, runs.step)
     pulses = [pattern.at(start / solved.orbit.omega - pattern.start) for start in starts]
 
-    def measure(runs: Trials) -> tuple[Floats, Floats]:
+    def measure(runs: Trials, trials: int) -> tuple[Floats, Floats]:
         """The shifts as [trial, phase], and each trial's period."""
         read = runs.phase_lead if wait is None else runs.harmonics
 
-        def lead(job: tuple[int, int]) -> Floats:
-            trial, index = job
+        def lead(trial: int, index: int) -> Floats:
             stream = random_stream(seed, trial, 0 if paired else index)
             return read(cycles, stream, pulses[index - 1] if index else ())
 
         jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
-        leads = np.reshape(run_each(lead, jobs, threads, "spiking PRC"), (trials, len(at) + 1, -1))
+        # Wiring costs as much as a run, so a wired trial stays on the thread that wired it.
+        size = len(at) + 1 if paired and len(runs.circuit.sparse.connection) else 1
+        batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+        found = run_each(lambda batch: [*starmap(lead, batch)], batches, threads, "spiking PRC")
+        leads = np.concatenate(found).reshape(trials, len(at) + 1, -1)
         if wait is not None:  # so short a run may fade by chance, and the uncertainty allows for it
             runs.require_rhythm(np.median(np.abs(leads[..., -1]), axis=0))
             leads = np.unwrap(np.angle(leads))
@@ -87,7 +91,7 @@ def spiking_prc(
         drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)
         return centre + fourier.wrap(shifts - centre), period / (1 + drift / fourier.TWO_PI)
 
-    shifts, periods = measure(runs)
+    shifts, periods = measure(runs, trials)
     variables: dict[str, Variable] = {
         "phase_shift": (
             "phase",
@@ -107,9 +111,10 @@ def spiking_prc(
         "neurons": size_variable(runs.sizes),
     }
     if runs.circuit.stepped:
-        rough_shifts, rough_periods = measure(runs.at_twice_the_step())
-        of_shift = np.abs(fourier.wrap((rough_shifts - shifts).mean(axis=0))) / 3
-        of_period = abs((rough_periods - periods).mean()) / 3
+        some = math.ceil(trials / 2)
+        rough_shifts, rough_periods = measure(runs.at_twice_the_step(), some)
+        of_shift = np.abs(fourier.wrap((rough_shifts - shifts[:some]).mean(axis=0))) / 3
+        of_period = abs((rough_periods - periods[:some]).mean()) / 3
         variables["step_error"] = "phase", of_shift, "rad", "error of the advance from the step"
         variables["period_step_error"] = (), of_period, "ms", "error of the period from the step"
     return make_result(
