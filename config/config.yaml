@@ -3,6 +3,7 @@
 
 seed: 0
 claimed_networks: [excitatory, ei, conductance_ping, theta, brunel, beta_loop] # here a failed claim fails the study
+phases_per_job: 24 # a job takes longer to start than a few phases do
 
 figure1:
   network: excitatory

@@ -88,6 +88,7 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
             "svg": {"Description": description, "Date": None},
         }.get(kind, {"Description": description})
         figure().savefig(file := io.BytesIO(), format=kind, metadata=metadata)
+        figure().set_layout_engine("none")  # a second format keeps the layout of the first
         return file.getvalue()
 
     return render

@@ -1,6 +1,8 @@
 """A stable steady state under weak input: a current of one frequency, or its neurons' own noise."""
 
+import sys
 import warnings
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,6 +37,16 @@ def _read_frequencies(frequencies: ArrayLike) -> tuple[Floats, dict[str, Variabl
     return np.pi / 500 * hertz, {"frequency": ("frequency", hertz, "Hz", "frequency")}
 
 
+def _read_state(state: object) -> int | None:
+    return None if state is None else numbers.whole("state", state, 0, sys.maxsize)
+
+
+@lru_cache(maxsize=4)
+def _rest(network: Network, state: int | None) -> tuple[int, SteadyState]:
+    """Proving a state stable is most of the work, and one network is often asked twice."""
+    return stable_state(circuit_of(network), state)
+
+
 def _closed_loop(function: Characteristic, omegas: Floats) -> tuple[Complexes, Complexes]:
     """G and M = (1 - G K)⁻¹, for all populations. A silent one has neither."""
     size, active = function.circuit.size, function.active
@@ -46,7 +58,7 @@ def _closed_loop(function: Characteristic, omegas: Floats) -> tuple[Complexes, C
 
 
 def _rate_variable(rest: SteadyState) -> Variable:
-    return "population", rest.A, "kHz", "steady activity"
+    return "population", rest.A.copy(), "kHz", "steady activity"
 
 
 @serial_algebra
@@ -60,7 +72,7 @@ def linear_response(
     one in `steady_states`.
     """
     circuit, (omegas, axis) = circuit_of(network), _read_frequencies(frequencies)
-    index, rest = stable_state(circuit, state)
+    index, rest = _rest(network, _read_state(state))
     G, M = _closed_loop(Characteristic(circuit, rest.h), omegas)
     response, dimensions = (
         np.moveaxis(M * G[:, None], 0, 2),
@@ -113,7 +125,7 @@ def power_spectrum(
             "the spectrum is not predicted where a connection has `inputs`: such neurons share "
             "their noise, and it is not white; take it from simulate_network"
         )
-    index, rest = stable_state(circuit, state)
+    index, rest = _rest(network, _read_state(state))
     function = Characteristic(circuit, rest.h)
     alone, swings = _noises(function, sizes, omegas), _swings(function, sizes, rest)
     coupled = np.matvec(np.abs(_closed_loop(function, omegas)[1]) ** 2, alone)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _PACKAGES = "numpy scipy numba llvmlite xarray pandas netCDF4 pydantic matplotlib rocrate"
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's own 700, collecting is a sixth of the imports
 
 
 class Job:
@@ -171,6 +172,7 @@ def main(arguments: list[str]) -> int:
     given = parser.parse_args(arguments)
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # the job's own threads are all it gets
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     scripts, terminal = Path(os.environ["MACROPRC_SCRIPTS"]), sys.stderr
     job = Job(given.input[0], given.input[1:], given.output, given.threads, scripts)
     subject = job.recipe.get("network", {}).get("file", job.recipe["job"])
