@@ -82,7 +82,7 @@ def spiking_prc(
         size = len(at) + 1 if paired and len(runs.circuit.sparse.connection) else 1
         batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
         found = run_each(lambda batch: [*starmap(lead, batch)], batches, threads, "spiking PRC")
-        leads = np.concatenate(found).reshape(trials, len(at) + 1, -1)
+        leads: Floats = np.concatenate(found).reshape(trials, len(at) + 1, -1)
         if wait is not None:  # so short a run may fade by chance, and the uncertainty allows for it
             runs.require_rhythm(np.median(np.abs(leads[..., -1]), axis=0))
             leads = np.unwrap(np.angle(leads))
