@@ -6,7 +6,7 @@ from conftest import DATA
 from test_starts import LIF
 
 import macroprc as mp
-from macroprc.cycle import floquet
+from macroprc.cycle import floquet_spectrum
 from macroprc.cycle.floquet_modes import polished
 from macroprc.cycle.solved import Cycle
 
@@ -39,7 +39,7 @@ def adapting():
 
 @pytest.mark.parametrize("name", ["long tail", "adapting"])
 def test_both_ways_agree(name, monkeypatch):
-    monkeypatch.setattr(floquet, "_DEAR", np.inf)
+    monkeypatch.setattr(floquet_spectrum, "_DEAR", np.inf)
     cycle = mp.find_cycle(
         adapting() if name == "adapting" else mp.read_network(DATA / "hard/beta_loop.yaml")
     )

@@ -1,7 +1,6 @@
-"""Floquet multipliers, by Arnoldi iteration on the stepper's map over one period.
+"""Whether a cycle is stable, by Arnoldi iteration on the stepper's map over one period.
 
-The map is second order in the step, so multipliers from two steps are extrapolated. Where that
-grows dear, `floquet_modes` takes them as its guesses.
+The map is second order in the step, so its Floquet multipliers at two steps are extrapolated.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,26 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.cycle.echoes import precise_echo_modulus
-from macroprc.cycle.floquet_modes import polished
 from macroprc.cycle.period_map import PeriodMap, by_modulus
 from macroprc.cycle.resolution import resolve
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.numerics.arrays import Complexes, Floats
 
-_MOST_STEPS = 40_000  # per cycle, for a verdict on stability; a list may take five times as many
-_MOST_WORK = 1e10  # cohort updates for the multipliers at one step
-_DEAR = 1e8  # the same, past which polishing them costs less than shorter steps
+MOST_STEPS = 40_000  # per cycle, for a verdict on stability; a list may take five times as many
+MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
-_SMALLEST = 0.05  # of the multipliers that are listed
-_CLEAR = 1.03  # times `Snapshots.edge`: no multiplier nearer to it can be told apart
-_NEAR = 0.8  # a power of the radius of their disc, under which neurons too old for a grid matter
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
 
 
-def _extrapolations(
-    at_steps: Callable[[int], Complexes], steps: int, most: int = _MOST_STEPS
+def extrapolations(
+    at_steps: Callable[[int], Complexes], steps: int, most: int = MOST_STEPS
 ) -> Iterator[tuple[Complexes, Floats, Floats]]:
     """Ever better multipliers, the last change with the step, and that of the extrapolation."""
     coarse, previous = at_steps(steps), None
@@ -55,7 +48,7 @@ class _LargestModulus:
         return np.maximum(needed, (self.snapshots.edge**self.cycles - moduli) / 2)
 
     def _at_steps(self, steps: int) -> Floats:
-        period_map = PeriodMap(self.snapshots, steps, self.cycles or 1, self.precise, _MOST_WORK)
+        period_map = PeriodMap(self.snapshots, steps, self.cycles or 1, self.precise, MOST_WORK)
         if not self.cycles:
             self.cycles = _CYCLES if period_map.is_cheap else 1
         if self.cycles > period_map.cycles:
@@ -69,7 +62,7 @@ class _LargestModulus:
 
     def estimates(self) -> Iterator[tuple[float, float]]:
         """Ever better values, each with its error."""
-        for values, change, moved in _extrapolations(self.at_steps, self.first_steps):
+        for values, change, moved in extrapolations(self.at_steps, self.first_steps):
             # Two extrapolations can agree by chance, and a verdict must not rest on that.
             yield float(values[0]), float(max(moved[0], change[0] / 4))
 
@@ -121,7 +114,7 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
 
 def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
     """The largest of the stepper's own map, at its longest step."""
-    period_map = PeriodMap(snapshots, snapshots.steps, 1, True, _MOST_WORK)
+    period_map = PeriodMap(snapshots, snapshots.steps, 1, True, MOST_WORK)
     return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), 1e-6))[:count]
 
 
@@ -137,12 +130,12 @@ def outer_multipliers(snapshots: Snapshots, precision: float) -> Complexes:
 
     def at_steps(steps: int) -> Complexes:
         nonlocal count
-        period_map = PeriodMap(snapshots, steps, 1, True, _MOST_WORK)
+        period_map = PeriodMap(snapshots, steps, 1, True, MOST_WORK)
         while (np.abs(values := period_map.eigenvalues(count, allowed)) > 1).sum() >= count:
             count *= 2
         return values
 
-    for values, change, moved in _extrapolations(at_steps, snapshots.steps):
+    for values, change, moved in extrapolations(at_steps, snapshots.steps):
         moduli, errors = np.abs(values), np.maximum(moved, change / 50)
         gaps = np.abs(moduli - 1)
         needed = np.maximum(np.minimum(gaps / 5, np.maximum(precision, gaps / 20)), _NEUTRAL)
@@ -150,77 +143,3 @@ def outer_multipliers(snapshots: Snapshots, precision: float) -> Complexes:
         if (is_hidden | (errors <= needed)).all():
             return by_modulus(np.append(values[moduli > snapshots.edge], snapshots.edge))
     raise ConvergenceError("its Floquet multipliers could not be told from the unit circle")
-
-
-class Spectrum(NamedTuple):
-    """The largest multipliers, and a bound on the error of each."""
-
-    values: Complexes
-    error: float
-    ends_on_edge: bool = False  # the last is the real point of a circle that endless ones reach
-
-
-def _understated(moduli: Floats, edge: float) -> Floats:
-    """The factor on an error near the edge, where ages that the stepper cuts off still matter."""
-    room = np.maximum(1 - np.log(moduli + 1e-300) / np.log(min(edge, 1 - 1e-9)), 1e-3)
-    return np.where(room < 0.3, 5 / room, 1.0)
-
-
-def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int = 2) -> Spectrum:
-    """The largest multipliers, as far down as they can be told apart. It seeks `spare` ones too.
-
-    Those inside the disc of the oldest neurons are ill-conditioned, so the list may end there.
-    """
-    edge, disc = snapshots.edge, snapshots.outlasting
-    clear = min(_CLEAR * edge, edge**_NEAR)
-    least, works = max(_SMALLEST, clear), list[float]()
-
-    def allowed(moduli: Floats) -> Floats:
-        if edge > _SMALLEST:
-            return np.maximum((least - moduli) / 2, 1e-9)
-        # The smallest lie in a cloud near 0 that no step resolves, and fade within one cycle.
-        return np.where((moduli > 0.04) | (moduli == moduli.max()), 1e-9, 1e-4)
-
-    def at_steps(steps: int) -> Complexes:
-        period_map = PeriodMap(snapshots, steps, 1, True, 4 * _MOST_WORK)
-        values = period_map.eigenvalues(count + spare, allowed)
-        works.append(period_map.work)
-        return values
-
-    def listed(values: Complexes, errors: Floats, kept: int) -> Spectrum:
-        kept += bool(kept and values[kept - 1].imag > 0)
-        found = Spectrum(values[:kept], float(errors[:kept].max(initial=0)))
-        if kept >= count or (kept and edge <= _SMALLEST):
-            return found
-        radius, doubt = edge if kept else max(edge, disc), 0.0
-        if radius == snapshots.echoes > 0:
-            radius, doubt = precise_echo_modulus(snapshots.orbit, tolerance)
-        return Spectrum(np.append(found.values, radius), max(found.error, doubt), True)
-
-    error, can_polish = np.inf, all(part.growing_rows for part in snapshots.parts)
-    refinements = _extrapolations(at_steps, snapshots.steps, 5 * _MOST_STEPS)
-    for level, (values, _, errors) in enumerate(refinements):
-        moduli, blurred = np.abs(values), _CLEAR * disc
-        wanted = max(int(moduli[0] > clear), min(count, int((moduli > least).sum())))
-        errors = errors * _understated(moduli, edge) if edge == disc > 0 else errors
-        kept = int(np.cumprod(errors[:wanted] <= tolerance).sum())
-        clear_of_disc = int((moduli > disc**_NEAR).sum())
-        outside = min(wanted, max(clear_of_disc, int(moduli[0] > blurred)))
-        if is_polished := can_polish and kept < outside and works[-1] > _DEAR:
-            can_polish, margin = False, 1 if clear_of_disc else 5  # grids converge slowly near it
-            exact, doubts = polished(snapshots.orbit, values, outside, tolerance / margin)
-            if is_polished := len(exact) > kept:
-                values, errors = exact, margin * doubts
-                kept, blurred = min(len(exact), wanted), disc**_NEAR
-        if not (level or is_polished):
-            continue
-        before, error = error, float(errors[kept:wanted][:1].sum())
-        is_hopeless = is_polished or error > before / 3 or works[-1] > 15 * _DEAR
-        if kept == wanted or (moduli[kept] < blurred and is_hopeless):
-            if (error := (spectrum := listed(values, errors, kept)).error) <= tolerance:
-                return spectrum
-            break
-    raise ConvergenceError(
-        f"the Floquet multipliers reached an error of {error:.1e}, not {tolerance:g}; "
-        "ask for fewer, or for a looser tolerance"
-    )

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from macroprc.arguments import numbers
-from macroprc.cycle import floquet
+from macroprc.cycle.floquet import rough_multipliers
+from macroprc.cycle.floquet_spectrum import Spectrum, multipliers
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
 from macroprc.errors import ConvergenceError
@@ -19,19 +20,19 @@ if TYPE_CHECKING:
 _SAME = 1e-3  # what a multiplier of the whole network may move by with finer classes
 
 
-def _collective_multipliers(snapshots: Snapshots, count: int, tolerance: float) -> floquet.Spectrum:
+def _collective_multipliers(snapshots: Snapshots, count: int, tolerance: float) -> Spectrum:
     """The largest multipliers that do not move with the classes of a spread."""
     finer = snapshots.with_finer_classes()
     # The longest step tells them apart, at a small part of the cost.
-    one, other = (floquet.rough_multipliers(each, count) for each in (snapshots, finer))
+    one, other = (rough_multipliers(each, count) for each in (snapshots, finer))
     if not (count := int(np.cumprod(_gaps(one, other) < _SAME).sum())):
         raise ConvergenceError(
             "the largest Floquet multipliers are those of single neurons, which the spread of "
             "I_ext smears into a continuum; the cycle's leading_multiplier is about its edge"
         )
-    values = floquet.multipliers(snapshots, count, tolerance / 2, spare=0).values
+    values = multipliers(snapshots, count, tolerance / 2, spare=0).values
     for _ in range(4):
-        found = floquet.multipliers(finer, count, tolerance / 2, spare=0)
+        found = multipliers(finer, count, tolerance / 2, spare=0)
         if (error := found.error + float(_gaps(found.values, values).max())) <= tolerance:
             return found._replace(error=error)
         values, finer = found.values, finer.with_finer_classes()
@@ -63,7 +64,7 @@ def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-
         numbers.positive("tolerance", tolerance),
     )
     snapshots, tolerance = Snapshots(solved.orbit), max(tolerance, 10 * solved.error)
-    find = _collective_multipliers if solved.orbit.circuit.has_classes else floquet.multipliers
+    find = _collective_multipliers if solved.orbit.circuit.has_classes else multipliers
     values, error, ends_on_edge = find(snapshots, count, tolerance)
     is_edge = (np.arange(len(values)) == len(values) - 1) & ends_on_edge
     variables: dict[str, Variable] = {

@@ -1,40 +1,36 @@
 """Simulates the mean field in time."""
 
 import math
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from macroprc.arguments import limits, numbers
 from macroprc.cycle.origins import Start, origin_of
-from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError, RunawayError
+from macroprc.direct.checked_runs import (
+    Simulation,
+    at_given_step,
+    with_enough_classes,
+    with_enough_steps,
+)
+from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
-from macroprc.execution.progress import progress_bar
-from macroprc.mean_field.binned import run_in_bins
 from macroprc.mean_field.starts import time_scale
-from macroprc.mean_field.stepper import State, Stepper, Trace
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.closed_loop import ClosedLoop, Trigger, split_loop
+from macroprc.stimuli.closed_loop import ClosedLoop, split_loop
 from macroprc.stimuli.piecewise import shortest_lobe
 from macroprc.stimuli.shapes import Train
-from macroprc.stimuli.signals import Signal, Stimuli, listed
+from macroprc.stimuli.signals import Stimuli, listed
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_ACCURACY = 2e-3
-# Twice the step tells a run's error only up to this gap, and this chance to fire within a step.
-_COMPARABLE, _RESOLVED = 0.02, 0.5
 _WIDEST = 1 / 8  # of the time scale: the bins that a train may be given by default
-_CHECKING_WORK = 3e8  # cohort updates that measuring the error of a longer step may always take
-_WORK = 3e9  # cohort updates, past which the step is not halved again
 
 
 def count_steps(circuit: Circuit, duration: float, step: float) -> int:
@@ -62,66 +58,6 @@ def time_series(
         },
         {"time": ("time", time, "ms", "middle of the step, since the start")},
     )
-
-
-@dataclass(frozen=True)
-class _Simulation:
-    """One simulation, to be run at any step. With `bins`, only their means are kept."""
-
-    circuit: Circuit
-    begin: Callable[[Stepper], State]
-    duration: float
-    signals: tuple[Signal, ...]
-    loop: ClosedLoop | None
-    bins: int | None
-
-    def run(self, steps: int) -> "_Run":
-        """With so many steps, or the most below that which fill the bins."""
-        bins = min(self.bins or steps, steps)
-        steps -= steps % bins
-        stepper = Stepper(self.circuit, self.duration / steps)
-        trigger = Trigger(self.loop, self.circuit, stepper.dt) if self.loop else None
-        with progress_bar("mean field", steps, "step") as advance:
-            state, per_bin = self.begin(stepper), steps // bins
-            trace = run_in_bins(
-                stepper, state, bins, per_bin, self.signals, trigger, progress=advance
-            )
-        return _Run(**vars(trace), stepper=stepper, trigger=trigger)
-
-    def attempt(self, steps: int) -> "_Run | RunawayError":
-        """The same, where too long a step may make the activity run away."""
-        try:
-            return self.run(steps)
-        except RunawayError as error:
-            return error
-
-    @property
-    def has_jumps(self) -> bool:
-        """Whether a stimulus cuts steps, whose means are then of first order."""
-        return bool(self.loop) or any(len(each.jumps(0, self.duration)) for each in self.signals)
-
-    def has_room(self, steps: int) -> bool:
-        """Whether the output of so many steps is within the limit."""
-        return (self.bins or steps) * len(self.circuit.synapses) <= limits.OUTPUT_VALUES
-
-
-@dataclass(frozen=True)
-class _Run(Trace):
-    """A trace, with what made it."""
-
-    stepper: Stepper
-    trigger: Trigger | None
-
-    @property
-    def steps(self) -> int:
-        return self.state.step
-
-    def in_bins(self, bins: int) -> "_Run":
-        """With its means over so many bins, if it has more."""
-        if (merged := self.A.shape[1] // bins) <= 1:
-            return self
-        A, s = (each.reshape(len(each), bins, merged).mean(axis=2) for each in (self.A, self.s))
-        return replace(self, A=A, s=s, squared=self.squared / merged)
 
 
 @serial_algebra
@@ -165,15 +101,13 @@ def simulate_mean_field(
         bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
         steps = bins * math.ceil(min(duration / bins / step * (1 - 1e-12), 1e18))
         numbers.whole("the number of steps", steps, 1, limits.STEPS)
-    simulation = _Simulation(
-        circuit, origin_of(circuit, start).state, duration, signals, loop, bins
-    )
+    simulation = Simulation(circuit, origin_of(circuit, start).state, duration, signals, loop, bins)
     if dt is None:
-        run, error = _with_enough_steps(simulation, steps, fewest)
+        run, error = with_enough_steps(simulation, steps, fewest)
     else:
-        run, error = _at_given_step(simulation, steps, lobe)
+        run, error = at_given_step(simulation, steps, lobe)
     if circuit.has_classes:
-        run, of_classes = _with_enough_classes(replace(simulation, bins=run.A.shape[1]), run)
+        run, of_classes = with_enough_classes(replace(simulation, bins=run.A.shape[1]), run)
         error += of_classes
     circuit.require_synapses(run.s)
     width, stepper = duration / run.A.shape[1], run.stepper
@@ -197,90 +131,3 @@ def simulate_mean_field(
         end_state=stepper.checkpoint(run.state).text(),
         **({"bin_width": width} if bins or fewest else {}),
     )
-
-
-def _with_enough_steps(
-    simulation: _Simulation, steps: int, fewest: int | None
-) -> tuple[_Run, float]:
-    """Halve the step until the error is small, if need be in as few bins as `fewest`.
-
-    Where a pulse or its echo cuts a step, that step's mean is only of first order. A train has
-    hundreds of those, which bins make harmless far sooner than shorter steps do.
-    """
-    circuit, runaways, most = simulation.circuit, 0, 50 * steps
-    coarse, fine = simulation.attempt(max(steps // 2, 1)), simulation.attempt(steps)
-    while True:
-        error, bins = _difference(circuit, coarse, fine), steps
-        if fewest and isinstance(coarse, _Run) and isinstance(fine, _Run):
-            while error > _ACCURACY and bins > fewest:
-                bins //= 2
-                error = _difference(circuit, coarse.in_bins(bins), fine.in_bins(bins))
-        if isinstance(fine, RunawayError):
-            if (runaways := runaways + 1) > 4:
-                break
-        elif error <= _ACCURACY or fine.work > _WORK or steps > most:
-            break
-        if not simulation.has_room(steps := 2 * steps):
-            break
-        coarse, fine = fine, simulation.attempt(steps)
-    if isinstance(fine, RunawayError):
-        raise fine
-    if fine.chance > _RESOLVED:
-        raise ConvergenceError(
-            f"the firing is too sharp to resolve with steps of {fine.stepper.dt:.2g} ms"
-        )
-    if error > _ACCURACY:
-        message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return fine.in_bins(bins), error
-
-
-def _at_given_step(simulation: _Simulation, steps: int, lobe: float) -> tuple[_Run, float]:
-    """If twice the step says too little, halve it until the gaps fall as they should."""
-    circuit, kept = simulation.circuit, simulation.run(steps)
-    gap = _difference(circuit, simulation.attempt(max(steps // 2, 1)), kept)
-    if gap <= _COMPARABLE and kept.chance <= _RESOLVED and kept.stepper.dt <= lobe:
-        return kept, gap
-    last, work, most_work = kept, 0.0, max(_CHECKING_WORK, 7 * kept.work)
-    while work + 2 * last.work < most_work and simulation.has_room(2 * last.steps):
-        finer = simulation.run(2 * last.steps)
-        before, gap, work = gap, _difference(circuit, last, finer), work + finer.work
-        is_resolved = finer.chance <= _RESOLVED and finer.stepper.dt <= lobe
-        if is_resolved and gap < max(min(before / 2.5, 0.1), _ACCURACY):
-            return kept, _difference(circuit, kept, finer) + gap
-        if is_resolved and simulation.has_jumps and gap < min(before / 1.5, 0.1):
-            return kept, _difference(circuit, kept, finer) + 2 * gap  # the rest of that series
-        last = finer
-    message = "the error of this dt could not be measured, and may be as large as the curves"
-    warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return kept, np.inf
-
-
-def _with_enough_classes(simulation: _Simulation, run: _Run) -> tuple[_Run, float]:
-    """Repeat a run with ever finer classes of a spread I_ext, until two agree, to their gap."""
-    while True:
-        simulation = replace(simulation, circuit=simulation.circuit.with_finer_classes())
-        before, run = run, simulation.run(run.steps)
-        if (gap := _difference(simulation.circuit, before, run)) < _ACCURACY / 4:
-            return run, gap
-        if run.work > _WORK:
-            message = f"the classes of the spread of I_ext are good to about {gap:.1e} only"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
-            return run, gap
-
-
-def _difference(
-    circuit: Circuit, coarse: Trace | RunawayError, fine: Trace | RunawayError
-) -> float:
-    """The gap between two runs. At second order the finer is off by about a third of it."""
-    if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
-        return 1.0
-    worst = 0.0
-    curves = ([*run.A, *run.s, *circuit.currents(run.s)] for run in (coarse, fine))
-    for rough, exact in zip(*curves, strict=True):
-        edges = np.linspace(0, len(exact), len(rough) + 1)
-        running = np.interp(edges, np.arange(len(exact) + 1), np.append(0, np.cumsum(exact)))
-        means = np.diff(running) / np.diff(edges)
-        low, high = sorted([np.abs(means).max(), np.abs(rough).max()])
-        worst = max(worst, np.abs(means - rough).max() / (max(low, 1e-3 * high) + 1e-300))
-    return float(worst)
