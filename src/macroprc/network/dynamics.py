@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 from pydantic import (
     AfterValidator,
     Field,
-    ModelWrapValidatorHandler,
     field_validator,
     model_validator,
 )
+from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from macroprc.arguments import limits
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Section, read_name
