@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pickle
@@ -23,6 +24,8 @@ NEURONS = json.loads((DATA / "neurons.json").read_text())
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(50_000)  # each collection walks all that Numba has compiled
 
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -157,3 +160,9 @@ def lopsided():
     for connection, delay in zip(data["connections"], (0.3, 1.1, 2.3, 0.7), strict=True):
         connection["delay"] = delay
     return mp.Network.from_dict(data)
+
+
+def cases(names, slow):
+    """Parameters of a test, of which some need --slow."""
+    assert set(slow) <= set(names)
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name in slow)) for name in names]

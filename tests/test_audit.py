@@ -110,7 +110,8 @@ def test_a_network_that_was_never_built_is_missing_without_a_crate_too(study, ca
     assert "missing: results/networks/new/summary.png" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("deleted", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("deleted", [False, True])
 def test_a_renamed_network_leaves_nothing_that_cannot_be_removed(study, deleted):
     (study / "config/networks/silent.yml").rename(study / "config/networks/quiet.yml")
     if deleted:

@@ -67,6 +67,7 @@ def test_a_period_doubling_makes_the_volleys_of_a_simulation_alternate():
         assert (gap > 0.3) if alternates else (gap < 1e-3)
 
 
+@pytest.mark.slow
 def test_a_doubled_cycle_ends_where_its_period_halves():
     network = mp.read_network(DATA / "paced_inhibition.yaml").with_parameters({"I->I.J": -49.5})
     branch = mp.follow_cycle(mp.find_cycle(network), "I->I.J", -49.5, -48.5, step=0.3)

@@ -69,7 +69,9 @@ def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):
     [
         ("sp", links(("sp", 0.6, 1), ("ps", -0.2, 2))),
         ("sp", links(("sp", 1, 3))),
-        ("spq", links(("sp", 1, 1), ("pq", -0.5, 2), ("qs", -0.2, 0))),
+        pytest.param(
+            "spq", links(("sp", 1, 1), ("pq", -0.5, 2), ("qs", -0.2, 0)), marks=pytest.mark.slow
+        ),
     ],
 )
 def test_slip_rates_are_those_of_a_simulation(names, joins):

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from conftest import NEURONS, ROOT, at_phases, once_a_run, reference_network, relative_error, solved
+from conftest import (
+    NEURONS,
+    ROOT,
+    at_phases,
+    cases,
+    once_a_run,
+    reference_network,
+    relative_error,
+    solved,
+)
 from neurons import CARRIED_GATE, LIF, rate_and_period, uncoupled, variant
 from scipy.integrate import solve_ivp
 
@@ -40,7 +49,7 @@ def test_the_reference_cycle_and_adjoint(name):
     assert np.abs(adjoint["normalisation"] * adjoint["period"] / (2 * np.pi) - 1).max() < 1e-8
 
 
-@pytest.mark.parametrize("name", ["adapting", "conductance_ping", "own"])
+@pytest.mark.parametrize("name", cases(["adapting", "conductance_ping", "own"], slow=["own"]))
 def test_a_loose_estimate_bounds_the_true_error(name):
     exact = results_of(name)[1]
     rough = mp.solve_adjoint(
@@ -147,13 +156,9 @@ def test_the_stepper_is_of_second_order_and_keeps_its_neurons(name):
 
 @pytest.mark.parametrize(
     "parameter",
-    [
-        "T_ref",
-        pytest.param("E_K", marks=pytest.mark.slow),
-        "state.V.reset",
-        "GABA.reversal",
-        "I_ext",
-    ],
+    cases(
+        ["T_ref", "E_K", "state.V.reset", "GABA.reversal", "I_ext"], slow=["E_K", "state.V.reset"]
+    ),
 )
 def test_sensitivities_are_finite_differences(parameter):
     network, step = mp.Network.from_dict(CARRIED_GATE), 1e-3

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from conftest import NEURONS, ROOT, at_phases, once_a_run, reference_network, relative_error, solved
+from conftest import (
+    NEURONS,
+    ROOT,
+    at_phases,
+    cases,
+    once_a_run,
+    reference_network,
+    relative_error,
+    solved,
+)
 from neurons import rate_and_period, variant
 from noisy import NMDA_BLOCK, NOISY, with_conductance, with_follower
 
@@ -44,7 +53,7 @@ def other(name):
     return cycle, mp.solve_adjoint(cycle)
 
 
-@pytest.mark.parametrize("name", OTHERS)
+@pytest.mark.parametrize("name", cases(OTHERS, slow=["a spread"]))
 def test_the_stepper_keeps_the_cycle_and_a_weak_pulse_shifts_it_as_predicted(name):
     cycle, adjoint = other(name)
     T = float(cycle["period"])

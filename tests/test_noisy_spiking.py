@@ -65,6 +65,7 @@ def test_the_phase_diffusion_is_the_adjoints():
     assert abs(noise["diffusion"] - expected) < 3 * noise["uncertainty"] < 0.6 * expected
 
 
+@pytest.mark.slow
 def test_a_sparse_connection_from_another_kind_brings_its_noise():
     """Without that noise, these neurons would hardly fire."""
     senders = {"I_ext": -3, "tau_s": 4, "neuron": {"kind": "exp_recovery", "T_ref": 0, "tau": 0}}

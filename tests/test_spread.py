@@ -24,6 +24,7 @@ def test_the_steady_rate_is_the_mean_over_the_gaussian():
     assert found == pytest.approx(expected[0], rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_small_spread_changes_the_results_by_its_square():
     plain = solved("lif_inhibitory")[1]
     gaps = [
@@ -35,6 +36,7 @@ def test_a_small_spread_changes_the_results_by_its_square():
         assert spread(0.02, 1e-7)[1][name].item() == pytest.approx(plain[name].item(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_narrow_resonance_of_regular_neurons_is_not_missed():
     state = mp.steady_states(one_population({"mean": 2, "sd": 0.003}), 1).isel(state=0, mode=0)
     assert state["growth_rate"] == pytest.approx(0.0022844435, abs=2e-6) and not state["stable"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import cases
 
 import macroprc as mp
 
@@ -29,7 +30,7 @@ def inhibited(cells):
 
 
 @pytest.mark.parametrize("cells", CELLS)
-@pytest.mark.parametrize("dt", [pytest.param(0.02, marks=pytest.mark.slow), 0.04, 0.08])
+@pytest.mark.parametrize("dt", cases([0.02, 0.04, 0.08], slow=[0.02]))
 def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     network, kick = inhibited(cells), mp.Pulse("I", "current", 2, 2, onset=76)
     whole = mp.simulate_mean_field(network, 120, kick, dt=0.04)
@@ -40,7 +41,7 @@ def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     assert float(rest["mass"][0]) == pytest.approx(1, abs=1e-9)
 
 
-@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parametrize("cells", cases(CELLS, slow=["spread"]))
 def test_a_simulation_stays_at_a_steady_state(cells):
     network = inhibited(cells)
     state = mp.steady_states(network, modes=1)

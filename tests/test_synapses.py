@@ -9,6 +9,7 @@ from conftest import (
     NEURONS,
     ROOT,
     at_phases,
+    cases,
     period_slope,
     reference_network,
     relative_error,
@@ -197,7 +198,7 @@ def test_weak_pulses_through_each_synapse_follow_Z_p(population, route):
     assert relative_error(brief, KINETICS["Z_p"][f"{population}.{route}"]) < 1e-5
 
 
-@pytest.mark.parametrize("route", ["slow", "fast"])
+@pytest.mark.parametrize("route", cases(["slow", "fast"], slow=["fast"]))
 def test_the_spiking_network_follows_Z_p(route):
     cycle, pulse, phases = mp.find_cycle(FAST_AND_SLOW), mp.Pulse("I", route, 0.5, 1), [1.5, 4.5]
     found = mp.spiking_prc(cycle, pulse, phases, 20_000, trials=24)

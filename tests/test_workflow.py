@@ -14,7 +14,7 @@ from pathlib import Path
 import netCDF4
 import pytest
 import xarray as xr
-from conftest import ROOT
+from conftest import ROOT, cases
 from studies import FILE, NAME, NETWORK, OWN, SILENT, contents, edit, make_study, snakemake, start
 
 import macroprc as mp
@@ -150,7 +150,7 @@ RERUNS = {
 }
 
 
-@pytest.mark.parametrize("change", RERUNS)
+@pytest.mark.parametrize("change", cases(RERUNS, slow=["a result"]))
 def test_this_edit_reruns_those_jobs(study, change):
     file, old, new, expected = RERUNS[change]
     if file.startswith("library"):
@@ -202,6 +202,7 @@ def held_run(study, target):
     return run
 
 
+@pytest.mark.slow
 def test_a_dry_run_does_not_disturb_a_live_one(study):
     run = held_run(study, f"{OWN}/direct_prc.nc")
     snakemake(study, "--dry-run", "--config", "phases_per_job=4")
@@ -234,6 +235,7 @@ def test_a_removed_result_or_pulse_is_noticed(study):
     assert f"such as {OWN}/spiking_prc.nc, are no part of the study" in output
 
 
+@pytest.mark.slow
 def test_a_sweep_that_shrinks_keeps_no_old_point(study):
     edit(study / FILE, "-60, -50, -1", "-55")
     snakemake(study)
@@ -278,6 +280,7 @@ def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):
     assert ",pass,fail\n" in (study / "results/claims.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
     (study / "config/networks/mine.yaml").write_text(
         (ROOT / "config/networks/ei.yaml").read_text().split("pulses:")[0]
@@ -288,7 +291,8 @@ def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
     assert ",nothing,differs\n" in (study / "results/claims.csv").read_text()
 
 
-@pytest.mark.parametrize("prefix", [pytest.param("", marks=pytest.mark.slow), "prc/"])
+@pytest.mark.slow
+@pytest.mark.parametrize("prefix", ["", "prc/"])
 def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/net.yaml").write_text(NETWORK)
@@ -315,9 +319,8 @@ def test_two_runs_in_one_folder(built, tmp_path):
     assert contents(tmp_path) == contents(built)
 
 
-@pytest.mark.parametrize(
-    "moment", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 20))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", range(20))
 def test_a_killed_run_ends_in_the_same_bytes(built, tmp_path, moment):
     targets = [f"{OWN}/adjoint.nc", f"{OWN}/sweep.csv", "results/networks/silent/summary.png"]
     chance, run = random.Random(moment), start(make_study(tmp_path), *targets)
