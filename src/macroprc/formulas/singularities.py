@@ -12,7 +12,6 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.program import lay_out, run_program
 from macroprc.formulas.ranges import Ranges
 from macroprc.numerics.arrays import Floats
 
@@ -115,6 +114,8 @@ def _product_at(e: Expression, factors: Factors, pivot: Line, u: int) -> int:
 
 
 def _values(e: Expression, node: int, h: Floats) -> Floats:
+    from macroprc.formulas.program import lay_out, run_program  # Numba is slow to import
+
     return run_program(lay_out(e, node), h, np.zeros(h.shape))
 
 

@@ -128,11 +128,7 @@ class StatefulKind(NeuronKind):
     def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
         if VOLTAGE not in self.texts().state:
             return super().channel_fault(channel)
-        try:
-            _compiled(self, (channel,))
-        except _BadFormula as error:
-            return error.args if error.args[0] == "gate" else None
-        return None
+        return _gate_fault(self, channel)
 
     def carried(self) -> tuple[str, ...]:
         return _carried(self)
@@ -154,6 +150,15 @@ def _require_continuous(e: Expression, node: int) -> None:
             "a comparison of the state or h may jump, and then there is no PRC; use sigmoid(...) "
             "for a step, and max, min or clip for a corner"
         )
+
+
+@lru_cache(maxsize=256)
+def _gate_fault(kind: StatefulKind, channel: Channel) -> tuple[str, str] | None:
+    try:
+        kind.equations((channel,))
+    except _BadFormula as error:
+        return error.args if error.args[0] == "gate" else None
+    return None
 
 
 @lru_cache(maxsize=256)

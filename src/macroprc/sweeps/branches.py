@@ -8,8 +8,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from macroprc.sweeps.continuation import is_same_cycle, leads_to
 from macroprc.sweeps.walk import RHYTHM, Outcome, Walk
 
@@ -76,10 +74,11 @@ def _branches(walk: Walk, outcomes: Sequence[Outcome]) -> list[int | None]:
             beside = tuple(i + (k == axis) for k, i in enumerate(index))
             if beside in rhythms and (other := rhythms[beside])[0] != run:
                 meetings.setdefault((run, other[0]), []).append((outcome, other[1]))
-    joined = DisjointSet(runs)
-    for pair, neighbours in meetings.items():
-        if not joined.connected(*pair) and _on_one_branch(walk, *min(neighbours, key=_unlikeness)):
-            joined.merge(*pair)
+    joined = {run: run for run in runs}  # each with the run that stands for its branch
+    for (one, another), neighbours in meetings.items():
+        kept, lost = joined[one], joined[another]
+        if kept != lost and _on_one_branch(walk, *min(neighbours, key=_unlikeness)):
+            joined = {run: kept if first == lost else first for run, first in joined.items()}
     numbers: dict[int, int] = {}
     return [
         numbers.setdefault(joined[run], len(numbers) + 1) if outcome.status == RHYTHM else None
