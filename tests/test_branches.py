@@ -118,6 +118,7 @@ def test_one_hard_value_does_not_end_a_scan(monkeypatch):
     assert list(found["stable"]) == [True, True, False, False]
 
 
+@pytest.mark.slow
 def test_the_study_draws_the_branch_that_a_file_asks_for(tmp_path):
     create_study(tmp_path, bare=True)
     text = BISTABLE.read_text("utf-8").replace("to: 3.9", "to: 3.55, step: 0.3")

@@ -44,7 +44,9 @@ def model(names, joins, **settings):
     [
         ("pq", links(("pq", -1, 1), ("qp", -0.8, 2))),
         ("st", links(("st", 1, 1), ("ts", 0.8, 2))),  # the search's first guess leads to no cycle
-        ("pqr", links(("pq", -1.5, 1), ("qr", -0.9, 2), ("rp", -1.2, 4))),
+        pytest.param(
+            "pqr", links(("pq", -1.5, 1), ("qr", -0.9, 2), ("rp", -1.2, 4)), marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):

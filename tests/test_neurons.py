@@ -157,7 +157,8 @@ def test_the_stepper_is_of_second_order_and_keeps_its_neurons(name):
 @pytest.mark.parametrize(
     "parameter",
     cases(
-        ["T_ref", "E_K", "state.V.reset", "GABA.reversal", "I_ext"], slow=["E_K", "state.V.reset"]
+        ["T_ref", "E_K", "state.V.reset", "GABA.reversal", "I_ext"],
+        slow=["E_K", "state.V.reset", "I_ext"],
     ),
 )
 def test_sensitivities_are_finite_differences(parameter):

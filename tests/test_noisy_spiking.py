@@ -92,6 +92,7 @@ def test_brunels_wired_network_is_near_its_mean_field_and_follows_its_seed():
     assert not np.array_equal(another["A"], again["A"])
 
 
+@pytest.mark.slow
 def test_an_early_reading_finds_the_shift_of_a_wired_network_on_any_threads():
     cycle, pulse = mp.find_cycle(BRUNEL, 1e-4), mp.Pulse("I", "current", 20, 0.5)
     expected = mp.direct_prc(cycle, pulse, 2)["phase_shift"]

@@ -58,6 +58,7 @@ def everything():
     }
 
 
+@pytest.mark.slow
 def test_a_new_kind_with_two_inputs_gives_what_its_twin_does(monkeypatch):
     expected = everything()
     monkeypatch.setattr(compiler, "cache_folder", lambda: None)  # it would not notice an edit here

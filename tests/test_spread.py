@@ -15,6 +15,7 @@ def spread(sd=1.5, tolerance=None):
     return cycle, mp.solve_adjoint(cycle)
 
 
+@pytest.mark.slow
 def test_the_steady_rate_is_the_mean_over_the_gaussian():
     neuron = {"kind": "exp_recovery", "T_ref": 5, "tau": 0}
     found = mp.steady_states(uncoupled(neuron, {"mean": -6, "sd": 2}), 1)["A"].item()

@@ -29,7 +29,7 @@ def inhibited(cells):
     )
 
 
-@pytest.mark.parametrize("cells", CELLS)
+@pytest.mark.parametrize("cells", cases(CELLS, slow=["spread"]))
 @pytest.mark.parametrize("dt", cases([0.02, 0.04, 0.08], slow=[0.02]))
 def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     network, kick = inhibited(cells), mp.Pulse("I", "current", 2, 2, onset=76)

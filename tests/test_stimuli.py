@@ -59,7 +59,7 @@ def test_an_onset_in_a_list_counts_from_the_phase(cycle, adjoint, onset):
     [
         ("beta", "current", 3, 2e-4),
         ("beta", "synapse", 100, 2e-4),
-        ("lif_inhibitory", "current", 200, 1e-2),
+        pytest.param("lif_inhibitory", "current", 200, 1e-2, marks=pytest.mark.slow),
         pytest.param("lif_inhibitory", "current", 200, 2e-4, marks=pytest.mark.slow),
     ],
 )

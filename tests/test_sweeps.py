@@ -73,7 +73,9 @@ def in_chunks(network, grid, size):
     [
         ({"delay": np.linspace(2.65, 3.17, 14)}, 12),
         ({"delay": np.linspace(2.6, 4.4, 7)}, 1),
-        ({"J": [-21, -20], "delay": np.linspace(2.6, 4.4, 5)}, 3),
+        pytest.param(
+            {"J": [-21, -20], "delay": np.linspace(2.6, 4.4, 5)}, 3, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_sweep_does_not_depend_on_where_its_chunks_begin(grid, size):

@@ -266,6 +266,7 @@ def test_locking_through_a_second_synapse():
         mp.locked_states(adjoint, {"from": "I", "to": "I", "J": -0.5})
 
 
+@pytest.mark.slow
 def test_phase_noise():
     cycle, adjoint = solved("kinetics")
     found = mp.measure_phase_noise(cycle, 4000, 40)

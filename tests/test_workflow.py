@@ -80,6 +80,7 @@ def test_results_are_a_crate(built):
     assert (built / "results" / crate.get("#macroprc")["url"]).is_file()
 
 
+@pytest.mark.slow
 def test_the_crate_alone_makes_the_results_again(built, tmp_path):
     folder = Path(shutil.copytree(built / "results/study", tmp_path / "copy"))
     (archive,) = folder.glob("macroprc-*.tar")
@@ -150,7 +151,9 @@ RERUNS = {
 }
 
 
-@pytest.mark.parametrize("change", cases(RERUNS, slow=["a result"]))
+@pytest.mark.parametrize(
+    "change", cases(RERUNS, slow=["a result", "a module's docstring", "the style", "the trials"])
+)
 def test_this_edit_reruns_those_jobs(study, change):
     file, old, new, expected = RERUNS[change]
     if file.startswith("library"):
@@ -227,6 +230,7 @@ def test_batches_that_are_not_the_phases_asked_for_are_not_joined(study):
     assert "the batches are not the 4 phases of one pulse" in output
 
 
+@pytest.mark.slow
 def test_a_removed_result_or_pulse_is_noticed(study):
     (study / OWN / "sweep_parts/0.nc").unlink()
     edit(study / FILE, ",\n     spiking: {neurons: 500, phases: 2, trials: 3}", "")
@@ -244,6 +248,7 @@ def test_a_sweep_that_shrinks_keeps_no_old_point(study):
     assert [path.name for path in (folder / "sweep_parts").iterdir()] == ["0.nc"]
 
 
+@pytest.mark.slow
 def test_a_network_that_loses_its_rhythm_keeps_no_prc(study):
     edit(study / FILE, "J: -60, delay", "J: -1, delay")
     snakemake(study)
