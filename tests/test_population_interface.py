@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from conftest import at_phases, relative_error
 from poisson_kind import Poisson
 
