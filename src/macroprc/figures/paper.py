@@ -139,9 +139,8 @@ def _on_two_scales(axes: Axes, adjoint: Dataset, name: str, label: str) -> None:
 def draw_figure4(data: Data) -> Figure:
     """A circuit's rhythm, its adjoint, and the PRC of each pulse."""
     cycle, adjoint, pulses = data["cycle"], data["adjoint"], marks.pulse_suffixes(data)[:2]
-    figure, panels = style.mosaic(
-        "AB;CD;EF;" + "GH"[: len(pulses)].ljust(2, "."), 7.6, height_ratios=[1, 1, 1, 1.3]
-    )
+    layout = "AB;CD;EF;" + "GH"[: len(pulses)].ljust(2, ".")
+    figure, panels = style.mosaic(layout, 7.6, height_ratios=[1, 1, 1, 1.3], aligned=False)
     marks.curves(panels["A"], cycle, "A", "Activity $A$ (Hz)")
     panels["A"].legend()
     marks.curves(panels["B"], cycle, "I_s", "Synaptic current $I_s$")

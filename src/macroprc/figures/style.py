@@ -114,14 +114,18 @@ def mosaic(
     height: float,
     height_ratios: list[float] | None = None,
     width_ratios: list[float] | None = None,
+    aligned: bool = True,
 ) -> tuple[Figure, dict[str, Axes]]:
-    """A figure from rows such as "AB;CDE", whose capital letters are lettered panels."""
+    """A figure from rows such as "AB;CDE", whose capital letters are lettered panels.
+
+    Rows of equal length share their columns if `aligned`, and so also the room for a colour bar.
+    """
     figure, rows = Page(figsize=(WIDTH, height)), layout.split(";")
-    if len(set(map(len, rows))) == 1:
+    if aligned and len(set(map(len, rows))) == 1:
         panels = figure.subplot_mosaic(
             layout, height_ratios=height_ratios, width_ratios=width_ratios
         )
-    else:  # rows with other columns are laid out apart
+    else:
         strips = figure.subfigures(len(rows), 1, squeeze=False, height_ratios=height_ratios).flat
         panels = {}
         for strip, row in zip(strips, rows, strict=True):
