@@ -62,7 +62,7 @@ def with_branches(walk: Walk, outcomes: Sequence[Outcome]) -> Iterator[Outcome]:
 
 def _branches(walk: Walk, outcomes: Sequence[Outcome]) -> list[int | None]:
     """A run is what the walk followed unbroken. Runs that meet on the grid are one branch."""
-    runs = list(accumulate(not outcome.continued for outcome in outcomes))
+    runs = list(accumulate(int(not outcome.continued) for outcome in outcomes))
     rhythms = {
         outcome.index: (run, outcome)
         for run, outcome in zip(runs, outcomes, strict=True)
