@@ -114,11 +114,11 @@ def study(tmp_path):
     return folder
 
 
-def run_on(site, study, *arguments):
+def run_on(site, study, *arguments, pause=1):
     """The study in another folder than the workflow's, which has only a config."""
     shutil.copytree(study / "config", site.folder / "config", dirs_exist_ok=True)
     options = ["--profile", "workflow/profiles/generic", "--directory", site.folder, "--retries=0"]
-    options += ["--seconds-between-status-checks=1", "--max-status-checks-per-second=10"]
+    options += [f"--seconds-between-status-checks={pause}", "--max-status-checks-per-second=10"]
     command = [sys.executable, "-m", "macroprc", "run", *options, "--", *arguments]
     return subprocess.Popen(command, cwd=study, env=site.environment)
 
@@ -140,9 +140,10 @@ def test_an_interrupt_cancels_the_jobs(study, tmp_path):
     site.stand_in("sbatch", "echo 71")
     site.stand_in("squeue", "touch polled; echo PENDING")
     site.stand_in("scancel", 'echo "$@" >cancelled')
-    run = run_on(site, study, f"{OWN}/steady.nc")
+    run = run_on(site, study, f"{OWN}/steady.nc", pause=6)
     while not (site.folder / "polled").exists() and run.poll() is None:
         time.sleep(0.05)
+    time.sleep(2)  # Snakemake cancels no job while it is asking for their status
     run.send_signal(signal.SIGINT)
     assert run.wait() != 0
     assert (site.folder / "cancelled").read_text() == "71\n"
