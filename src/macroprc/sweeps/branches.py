@@ -62,7 +62,9 @@ def with_branches(walk: Walk, outcomes: Sequence[Outcome]) -> Iterator[Outcome]:
 
 def _branches(walk: Walk, outcomes: Sequence[Outcome]) -> list[int | None]:
     """A run is what the walk followed unbroken. Runs that meet on the grid are one branch."""
-    runs = list(accumulate(int(not outcome.continued) for outcome in outcomes))
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and a chunk needs none
+
+    runs = list(accumulate(not outcome.continued for outcome in outcomes))
     rhythms = {
         outcome.index: (run, outcome)
         for run, outcome in zip(runs, outcomes, strict=True)
@@ -74,11 +76,10 @@ def _branches(walk: Walk, outcomes: Sequence[Outcome]) -> list[int | None]:
             beside = tuple(i + (k == axis) for k, i in enumerate(index))
             if beside in rhythms and (other := rhythms[beside])[0] != run:
                 meetings.setdefault((run, other[0]), []).append((outcome, other[1]))
-    joined = {run: run for run in runs}  # each with the run that stands for its branch
-    for (one, another), neighbours in meetings.items():
-        kept, lost = joined[one], joined[another]
-        if kept != lost and _on_one_branch(walk, *min(neighbours, key=_unlikeness)):
-            joined = {run: kept if first == lost else first for run, first in joined.items()}
+    joined = DisjointSet(runs)
+    for pair, neighbours in meetings.items():
+        if not joined.connected(*pair) and _on_one_branch(walk, *min(neighbours, key=_unlikeness)):
+            joined.merge(*pair)
     numbers: dict[int, int] = {}
     return [
         numbers.setdefault(joined[run], len(numbers) + 1) if outcome.status == RHYTHM else None
