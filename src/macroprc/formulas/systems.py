@@ -1,6 +1,7 @@
 """Several formulas in the same variables, laid out for the kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Formulas:
     """Results as a function of [variable, age, column] and the ages."""
 
     def __init__(self, e: Expression, variables: int, nodes: Sequence[int]) -> None:
+        self._source = e, variables, nodes
         self._constants = [e.number(node) for node in nodes]
         self._varies = [e.depends_on_input(node) for node in nodes]
         self._groups = {}
@@ -72,6 +74,27 @@ class Formulas:
             next(rows[varies]) if constant is None else np.full((len(x), 1), constant)
             for constant, varies in zip(self._constants, self._varies, strict=True)
         ]
+
+    def at_one_point(self) -> Callable[[Floats], Floats]:
+        """A function of the variables and then the age, with little overhead. It reuses its result.
+
+        It serves one thread.
+        """
+        (program, starts, (outputs,)), count = self._whole, self._source[1]
+        read, registers = np.arange(count + 1), self._whole.registers(1)
+        out = np.empty((len(outputs), 1))
+
+        def evaluate(point: Floats) -> Floats:
+            values, age = point[:count, None], point[count:]
+            evaluate_system(program, starts[0], read, outputs, values, age, registers, out)
+            return out[:, 0]
+
+        return evaluate
+
+    @cached_property
+    def _whole(self) -> Layout:
+        e, variables, nodes = self._source
+        return lay_out_groups(e, variables, [nodes])
 
     def _run(self, varies: bool, values: Floats, x: Floats, shape: tuple[int, ...]) -> Floats:
         layout, read = self._groups[varies]

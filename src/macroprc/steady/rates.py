@@ -108,15 +108,18 @@ def _divided(low: Floats, high: Floats, sides: Integers, middle: Floats) -> tupl
 
 def polish(circuit: Circuit, h: Floats) -> Floats | None:
     """The solution near these inputs, by Newton's method, if there is one."""
-    variances = list(circuit.variance_inputs.values())
+    variances, before = list(circuit.variance_inputs.values()), np.inf
     for _ in range(40):
         rate, slope = gains(circuit, h)
         excess = h - circuit.resting - circuit.W @ rate
         step = np.linalg.lstsq(np.eye(len(h)) - circuit.W[:, circuit.owner] * slope, excess)[0]
         h = h - step / max(1.0, np.abs(step).max())
         h[variances] = np.maximum(h[variances], 0)
-        if np.abs(excess).max() < 1e-13 * (1 + np.abs(circuit.W) @ rate + np.abs(h)).max():
+        miss = np.abs(excess).max() / (1 + np.abs(circuit.W) @ rate + np.abs(h)).max()
+        # A formula that loses digits leaves a miss that no further step lessens.
+        if miss < 1e-13 or before / 2 < miss < 1e-10:
             return h
+        before = miss
     return None
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.model.on_cycle import NoRoom
+from macroprc.model.stateful.equations import OLDEST
 from macroprc.model.stateful.kernels.machine import LARGEST_STATE
-from macroprc.model.stateful.neuron import OLDEST, Neuron
-from macroprc.model.stateful.trajectories import Tangent, integrate
+from macroprc.model.stateful.neuron import Neuron
+from macroprc.model.stateful.trajectories import LEAST_SIZE, Tangent, integrate
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels, gauss
 
@@ -71,19 +72,23 @@ def cross(
         spent = width * (rule.within @ firing[0])
         survival = front.alive * np.exp(-np.maximum(spent, -1))
         of_rate = np.minimum(width * misfits(firing[0]), 1) * front.alive
-        errors = np.maximum(of_rate, width * misfits(firing[0] * survival[:-1]))
+        spikes = firing[0] * survival[:-1]
+        # Neurons that are all gone before the first node would leave no misfit to be seen.
+        unseen = np.abs(front.alive - survival[-1] - width * (rule.weights @ spikes))
+        errors = np.max([of_rate, width * misfits(spikes), unseen - _ROUNDING], axis=0)
         memory = front.memory
         if neuron.size:
             state, changes = values[: neuron.size], dict[int, Floats]()
-            scale = np.abs(state).max(axis=1) + np.abs(neuron.reset)[:, None] + 1e-6
-            errors = np.maximum(errors, (misfits(state) / scale).max(axis=0) * front.alive)
+            scale = np.abs(state).max(axis=1) + np.abs(neuron.reset)[:, None] + LEAST_SIZE
+            of_state = misfits(state + neuron.offsets[:, None, None]) / scale
+            errors = np.maximum(errors, of_state.max(axis=0) * front.alive)
             tangent = Tangent(neuron, values[..., watched], x, widths, stretch)
             ends = tangent.follow(changes, dict(enumerate(front.memory)))
             memory = np.array([ends[i] for i in range(neuron.size)])
             of_memory = misfits(np.array(list(changes.values()))).max(axis=0)
             errors[watched] = np.maximum(errors[watched], of_memory * front.alive[watched])
         is_sound = (np.abs(end) < LARGEST_STATE).all(axis=0) & (firing[0] >= 0).all(axis=0)
-        errors[~(is_sound & (errors < np.inf))] = np.inf
+        errors = np.where(is_sound & (errors < np.inf), errors.clip(max=1e100), np.inf)
     return Crossing(values, firing, survival[:-1], Front(end, survival[-1], memory), errors)
 
 
@@ -130,7 +135,7 @@ def choose_ages(
     is `room` for so many panels.
     """
     nodes, watched = gauss(order).nodes, slice(None, None, max(start.shape[1] // _WATCHED, 1))
-    front, width = Front.at_birth(start, watched), 1.0
+    front, width, accuracy = Front.at_birth(start, watched), 1.0, max(accuracy, neuron.rounding)
     edges, alive, memory = [neuron.first_age], [1.0], [1.0]
     while len(edges) <= _MOST_PANELS and (left := edges[-1]) < OLDEST and growth * left < 400:
         check_cancelled()

@@ -34,12 +34,20 @@ def _product(matrices: Floats, vectors: Floats) -> Floats:
     return total
 
 
+def _inverted(matrices: Floats) -> Floats:
+    """Along the last two axes. A singular one gives NaN, and so fails as an overflow does."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.full(matrices.shape, np.nan)
+
+
 def _inverse(matrices: Floats) -> Floats:
     """Along the first two axes."""
     if len(matrices) == 2:  # a call of LAPACK for each would cost more than it saves
         (a, b), (c, d) = matrices
         return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
-    inverses = np.linalg.inv(np.moveaxis(matrices, (0, 1), (-2, -1)))
+    inverses = _inverted(np.moveaxis(matrices, (0, 1), (-2, -1)))
     return np.moveaxis(inverses, (-2, -1), (0, 1)).copy()
 
 
@@ -141,6 +149,6 @@ class Linear:
         )
         coupling = integrals[:, None, :, None, :] * slopes[:, :, None]
         size = count * order
-        inverse = np.linalg.inv(np.eye(size) - coupling.reshape(panels, size, size))
+        inverse = _inverted(np.eye(size) - coupling.reshape(panels, size, size))
         inverse = inverse.reshape(panels, size, count, order)
         return (inverse @ integrals[:, None]).reshape(panels, size, size), inverse.sum(axis=3)

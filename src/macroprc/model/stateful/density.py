@@ -38,6 +38,18 @@ class Density(NamedTuple):
         free = flat[young.size :].reshape(1 + neuron.size, -1, classes)
         return cls(young[0], young[1:] / _STATE_SCALE, free[0], free[1:] / _STATE_SCALE)
 
+    def as_typed(self, neuron: Neuron) -> Self:
+        """In the file's coordinates, which alone mean the same to a neuron of other parameters."""
+        every = neuron.coordinates
+        young = every.of(neuron.carried).as_typed(self.young)
+        return self._replace(young=young, state=every.as_typed(self.state))
+
+    def as_held(self, neuron: Neuron) -> Self:
+        """The reverse of `as_typed`."""
+        every = neuron.coordinates
+        young = every.of(neuron.carried).as_held(self.young)
+        return self._replace(young=young, state=every.as_held(self.state))
+
     @staticmethod
     def young_ages(T_ref: float, dt: float) -> Floats:
         """The time since the spike at which `young` holds each cohort's values."""

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from macroprc.formulas.expression import Expression
 
+OLDEST = 2.0**24  # ms; a neuron that waits longer never fires
+
 
 class Leaky(NamedTuple):
     """The numbers of a leaky integrator with currents, whose voltage has a closed form."""

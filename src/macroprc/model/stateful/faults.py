@@ -26,10 +26,8 @@ def fault_at(neuron: Neuron, name: str, I_ext: float) -> tuple[str, str] | None:
             return "rate" if str(bad.refusal).startswith("the rate") else "state", str(bad.refusal)
         except ConvergenceError as error:
             return "state", str(error)
-        return (
-            "state",
-            f"a carried variable grows from spike to spike without end, at h = {I_ext:g}",
-        )
+        fault = "a carried variable grows from spike to spike without end, or blows up"
+        return "state", f"{fault}, at h = {I_ext:g}"
     if (
         interval[0] == np.inf
         and not (rest_at(neuron, I_ext + _OTHER_INPUTS[None], 1e-4).interval < np.inf).any()

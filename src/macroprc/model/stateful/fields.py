@@ -61,7 +61,7 @@ def of_cycle(shares: Sequence[Sequence[Share]], size: int) -> list[Field]:
             counted = density + weight * _FEW * part.A.mean() + 1e-200
             q, weights, totals = q + density, weights + counted, totals + counted * values[1:]
         densities.append(q.T)
-        states.append(totals / weights)
+        states.append(own[0].part.neuron.coordinates.as_typed(totals / weights))
     density_field = Field("q", np.array(densities), "ms-1", "density of ages", ages)
     meaning = "mean {} of the neurons of this age"
     return [density_field, *_by_variable(shares, states, "state_", "1", meaning, ages)]
@@ -74,7 +74,11 @@ def of_adjoint(shares: Sequence[Sequence[Share]], size: int) -> list[Field]:
         np.asarray(sum(each.weight * _gradients(each, ages.values, size) for each in own))
         for own in shares
     ]
-    Z_q, in_state = np.array([each[0].T for each in means]), [each[1:] for each in means]
+    Z_q = np.array([each[0].T for each in means])
+    in_state = [
+        own[0].part.neuron.coordinates.slopes_as_typed(each[1:])
+        for own, each in zip(shares, means, strict=True)
+    ]
     slopes = _by_variable(shares, in_state, "Z_state_", "rad", "slope of Z_q in {}", ages)
     meaning = "phase advance per added fraction of neurons"
     return [Field("Z_q", Z_q, "rad", meaning, ages), *slopes]

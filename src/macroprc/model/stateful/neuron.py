@@ -11,11 +11,12 @@ from scipy.sparse.csgraph import connected_components
 from macroprc.errors import NetworkError
 from macroprc.formulas import operations as op
 from macroprc.formulas.systems import Formulas, Layout, lay_out_groups
-from macroprc.model.stateful.equations import NeuronEquations
+from macroprc.model.stateful.coordinates import normalised
+from macroprc.model.stateful.equations import OLDEST, NeuronEquations
 from macroprc.model.stateful.kernels.machine import LARGEST_STATE
 from macroprc.numerics.arrays import Floats
 
-OLDEST = 2.0**24  # ms; a neuron that waits longer never fires
+_ROUNDING = 2e-15  # ten times that of a float
 _KINKS = (op.MAXIMUM, op.MINIMUM, op.STEP)
 
 
@@ -28,9 +29,13 @@ class Block(NamedTuple):
 
 
 class Neuron:
-    """Its *outputs* are the derivatives, then the rate, then the carried variables' resets."""
+    """Its *outputs* are the derivatives, then the rate, then the carried variables' resets.
 
-    def __init__(self, equations: NeuronEquations) -> None:
+    Its state is in `coordinates` of its own, which whatever it hands out undoes.
+    """
+
+    def __init__(self, typed: NeuronEquations) -> None:
+        equations, self.coordinates = normalised(typed)
         self.equations, e = equations, equations.e
         self.T_ref, self.names = equations.T_ref, equations.names
         self.size, self.input_count = len(self.names), equations.input_count
@@ -40,18 +45,18 @@ class Neuron:
         self.first_age = -self.T_ref if self.carried else 0.0
         self._count = self.size + self.input_count
         resets = [equations.resets[i] for i in self.carried]
-        self._typed = [*equations.derivatives, equations.rate, *resets]
-        self.outputs = [self._gated(o, node) for o, node in enumerate(self._typed)]
+        self._ungated = [*equations.derivatives, equations.rate, *resets]
+        self.outputs = [self._gated(o, node) for o, node in enumerate(self._ungated)]
         self.partials = {
             (o, v): self._gated(o, slope)
-            for o, node in enumerate(self._typed)
+            for o, node in enumerate(self._ungated)
             for v in range(self._count)
             if e.number(slope := e.differentiate(node, e.variable(v))) != 0
         }
         self.firing = self.formulas(self.outputs[self.size :])
         self.slopes = self.formulas(list(self.partials.values()))
         self.blocks = [self._block(each) for each in self._in_order()]
-        self._steps = [e.instructions[k] for node in self._typed for k in e.needed_by(node)]
+        self._steps = [e.instructions[k] for node in self._ungated for k in e.needed_by(node)]
         self._kinks = [s for s in self._steps if s.code in _KINKS and s.value != op.SEAM]
         self.kinked = any(step.depends & op.ON_INPUT for step in self._kinks)
         self.smooth = not (self.kinked or e.data)
@@ -101,11 +106,21 @@ class Neuron:
 
     @cached_property
     def reset(self) -> Floats:
-        """The state after a spike, with 0 for each carried variable."""
+        """The state after a spike, with each carried variable at rest, which is 0."""
         values, held = np.zeros(self.size), [self.equations.resets[i] for i in self.held]
         found = self.formulas(held)(np.zeros((self._count, 1, 1)), np.zeros((1, 1)))
         values[self.held] = [each.item() for each in found]
         return values
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """What the formulas add to each variable, whose digits are then lost in rounding."""
+        return self.coordinates.origin / self.coordinates.unit
+
+    @cached_property
+    def rounding(self) -> float:
+        """The best accuracy worth asking for. Variables far from 0 leave the formulas less."""
+        return _ROUNDING * float(np.abs(self.offsets + self.reset).max(initial=0))
 
     def born_with(self, carried: Floats) -> Floats:
         """[variable, column]: the state after a spike, from [carried variable, column]."""
@@ -141,7 +156,7 @@ class Neuron:
         repeated = values[:, None].repeat(len(probes), axis=1)
         change = np.zeros(repeated.shape[1:])
         with np.errstate(all="ignore"):
-            for o, each in enumerate(self._all_outputs(repeated, probes[:, None])):
+            for o, each in enumerate(self.all_outputs(repeated, probes[:, None])):
                 # A derivative is small at rest, so it is held against its own range.
                 scale = np.abs(each).max(axis=0) if o != self.size else np.abs(each[-1])
                 change = np.fmax(change, np.abs(each - each[-1]) / (scale + 1e-300))
@@ -153,7 +168,8 @@ class Neuron:
         return np.where(places < 0, 1, np.take_along_axis(envelope, places, axis=0))
 
     @cached_property
-    def _all_outputs(self) -> Formulas:
+    def all_outputs(self) -> Formulas:
+        """The derivatives, the rate and the resets."""
         return self.formulas(self.outputs)
 
     @cached_property
@@ -172,7 +188,8 @@ class Neuron:
     def refusal(self, population: str, values: Floats, x: float) -> NetworkError:
         """The error for a point at which the state has blown up, or the rate is no rate."""
         state, h = values[: self.size], values[self.size]
-        shown = [f"{name} = {value:.4g}" for name, value in zip(self.names, state, strict=True)]
+        typed = zip(self.names, self.coordinates.as_typed(state), strict=True)
+        shown = [f"{name} = {value:.4g}" for name, value in typed]
         where = f"r = {self.T_ref + x:.6g} ms after a spike, at a current of {h:.6g}"
         rate = self.firing(values[:, None, None], np.full((1, 1), max(x, 1e-9)))[0].item()
         if (np.abs(state) < LARGEST_STATE / 2).all() and not (self.size and 0 <= rate < np.inf):

@@ -16,9 +16,10 @@ from macroprc.model.on_cycle import Field, Grid, PeriodicResponse, Wave
 from macroprc.model.population import Population
 from macroprc.model.sampled_bounds import SampledBounds
 from macroprc.model.stateful import fields
+from macroprc.model.stateful.equations import OLDEST
 from macroprc.model.stateful.linear_response import StatefulResponse
 from macroprc.model.stateful.members import Member
-from macroprc.model.stateful.neuron import OLDEST, Neuron
+from macroprc.model.stateful.neuron import Neuron
 from macroprc.model.stateful.periodic_response import CohortGrid, PeriodicStateful, grid_for
 from macroprc.model.stateful.steady_rate import rates_at, rest_at, steady_state_at, with_neighbours
 from macroprc.model.stateful.stepping import StatefulStepping

@@ -46,9 +46,8 @@ def cohorts_at(
     spikes, young, mass, state = (np.stack(each, axis=-1) for each in zip(*classes, strict=True))
     if positive:
         spikes, mass = np.maximum(spikes, 0), np.maximum(mass, 0)
-    return np.array(
-        [Density(*each).flat() for each in zip(spikes, young, mass, state, strict=True)]
-    )
+    by_phase = map(Density._make, zip(spikes, young, mass, state, strict=True))
+    return np.array([each.as_typed(parts[0].neuron).flat() for each in by_phase])
 
 
 def _of_class(

@@ -1,26 +1,21 @@
 """The steady rate at many constant inputs at once. Each column has panels of its own."""
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from macroprc.errors import BadRate, NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.model.stateful.ages import Front, choose_ages, cross, narrowest_width, next_width
-from macroprc.model.stateful.neuron import OLDEST, Neuron
-from macroprc.numerics.arrays import Floats
+from macroprc.model.stateful.equations import OLDEST
+from macroprc.model.stateful.generations import Rest, repeating_values
+from macroprc.model.stateful.neuron import Neuron
+from macroprc.model.stateful.plain_ode import confirm
+from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.quadrature import gauss
 
 _MOST_TRIALS = 2000  # of panels in one column
 _FLOOD = 1e12  # kHz; at such a rate, a neuron fires at once
-
-
-class Rest(NamedTuple):
-    """By column. All is NaN where the equations fail."""
-
-    interval: Floats  # the mean, which is infinite if neurons never fire
-    carried: Floats  # [carried variable, column], just after a spike
 
 
 def _next_spike(neuron: Neuron, inputs: Floats, carried: Floats, accuracy: float) -> Rest:
@@ -28,21 +23,28 @@ def _next_spike(neuron: Neuron, inputs: Floats, carried: Floats, accuracy: float
     order, count = 16 if accuracy < 1e-11 else 10, inputs.shape[1]
     rule, front = gauss(order), Front.at_birth(neuron.born_with(carried))
     left, width, active = np.full(count, neuron.first_age), np.ones(count), np.arange(count)
-    sums = np.zeros((1 + len(carried), count))  # the wait, then each reset
+    sums = np.zeros((1 + len(carried), count))  # the wait, then the change in each carried value
     for _ in range(_MOST_TRIALS):
         check_cancelled()
         corner = neuron.corners[np.searchsorted(neuron.corners, left, side="right")]
-        step = np.minimum(width, corner - left)
+        step, born = np.minimum(width, corner - left), carried[:, active]
         x = left + step * rule.nodes[:, None]
         panel = cross(neuron, front, inputs[:, None, active], x, step)
         (rate, *resets), errors = panel.firing, panel.errors / accuracy
         is_least = step <= narrowest_width(left)
-        flooded, failed = rate[0] > _FLOOD, is_least & (errors == np.inf)
-        taken = ((errors <= 1) | is_least) & ~failed & ~flooded
+        taken = (errors <= 1) | (is_least & (errors < np.inf))
         with np.errstate(all="ignore"):
-            gains = step * (
-                rule.weights @ (panel.survival * [1 + 0 * x, *(rate * g for g in resets)])
-            )
+            changes = (rate * (g - c) for g, c in zip(resets, born, strict=True))
+            gains = step * (rule.weights @ (panel.survival * [1 + 0 * x, *changes]))
+        # A panel that is not taken may hold any numbers, so only the front can show a flood.
+        flooded = np.zeros(len(active), bool)
+        if not (rate[0] < _FLOOD).all():
+            at_front = np.vstack([front.state, inputs[:, active]])[:, None]
+            now, *at_once = neuron.firing(at_front, (left + narrowest_width(left))[None])
+            flooded |= now[0] > _FLOOD
+            for total, g, c in zip(sums[1:], at_once, born, strict=True):
+                total[active[flooded]] += (front.alive * (g[0] - c))[flooded]
+        failed, taken = is_least & ~taken & ~flooded, taken & ~flooded
         sums[:, active[taken]] += gains[:, taken]
         front = Front(
             *(np.where(taken, new, old) for new, old in zip(panel.front, front, strict=True))
@@ -50,55 +52,37 @@ def _next_spike(neuron: Neuron, inputs: Floats, carried: Floats, accuracy: float
         left = np.where(taken, np.where(step == corner - left, corner, left + step), left)
         width = next_width(step, errors, order)
         # Those that are left fire at the last rate, if they have forgotten their birth.
-        change = np.abs(front.memory).max(axis=0, initial=0)
+        change = np.abs(front.memory).max(axis=0, initial=0).clip(max=1)
         change = np.maximum(change, neuron.unrecovered(panel.values[:, -1], left[None])[0])
         over = taken & (left > 0) & ((front.alive * change < accuracy / 100) | (left > OLDEST))
-        over |= flooded
         with np.errstate(all="ignore"):
             is_silent = ~(rate[-1] > 1e-280) | (left > OLDEST)
             wait = np.where(
                 is_silent, np.where(front.alive > accuracy, np.inf, 0), front.alive / rate[-1]
             )
-            last = [np.where(flooded, g[0], g[-1]) for g in resets]
-            rest = np.array([np.where(flooded, 0, wait), *(front.alive * g for g in last)])
-        sums[:, active[over]] += rest[:, over]
-        sums[:, active[failed & ~flooded]] = np.nan
-        going = ~(over | failed)
+            last = (front.alive * (g[-1] - c) for g, c in zip(resets, born, strict=True))
+            sums[:, active[over]] += np.array([wait, *last])[:, over]
+        sums[:, active[failed]] = np.nan
+        going = ~(over | failed | flooded)
         front, left, width = Front(*(each[..., going] for each in front)), left[going], width[going]
         if not len(active := active[going]):
             break
     sums[:, active] = np.nan
-    return Rest(neuron.T_ref + neuron.first_age + sums[0], sums[1:])
+    sums[:, np.isnan(sums).any(axis=0)] = np.nan
+    return Rest(neuron.T_ref + neuron.first_age + sums[0], carried + sums[1:])
 
 
 def rest_at(neuron: Neuron, inputs: Floats, accuracy: float) -> Rest:
-    """The steady state at [input, column]. Newton's method makes the carried values repeat."""
-    count, columns = len(neuron.carried), inputs.shape[1]
-    found = _next_spike(neuron, inputs, np.zeros((count, columns)), 1e-6 if count else accuracy)
-    active = np.flatnonzero(np.isfinite(found.carried).all(axis=0) & bool(count))
-    nudges, last = np.hstack([np.zeros((count, 1)), np.eye(count)])[:, :, None], np.inf
-    for _ in range(60):
-        if not len(active):
-            return found
-        c = found.carried[:, active]
-        nudge = max(accuracy**0.4, 1e-6) * (np.abs(c) + 1e-3)
-        trials = (c[:, None] + nudge[:, None] * nudges).reshape(count, -1)
-        interval, after = _next_spike(
-            neuron, np.tile(inputs[:, active], count + 1), trials, accuracy
-        )
-        after = after.reshape(count, count + 1, -1)
-        slopes = np.nan_to_num((after[:, 1:] - after[:, :1]) / nudge).transpose(2, 0, 1)
-        excess = after[:, 0] - c
-        step = (np.linalg.pinv(np.eye(count) - slopes) @ excess.T[..., None])[..., 0].T
-        # Far from the solution a step may overshoot, since the interval grows with the values.
-        limit = 4 * (np.abs(c) + np.abs(excess))
-        found.carried[:, active] = c + np.clip(step, -limit, limit)
-        found.interval[active] = interval[: len(active)]
-        size = (np.abs(step) / (np.abs(c) + 1e-3)).max(axis=0)
-        going = (size > 30 * accuracy) & ~((size < 1e4 * accuracy) & (size > last / 2))
-        active, last = active[going], size[going]
-    found.interval[active] = np.nan
-    return found
+    """The steady state at [input, column] to which a neuron at rest leads."""
+    accuracy = max(accuracy, neuron.rounding)
+    start = np.zeros((len(neuron.carried), inputs.shape[1]))
+    if not neuron.carried:
+        return _next_spike(neuron, inputs, start, accuracy)
+
+    def generation(columns: Integers, carried: Floats) -> Rest:
+        return _next_spike(neuron, inputs[:, columns], carried, accuracy)
+
+    return repeating_values(generation, _next_spike(neuron, inputs, start, 1e-6), accuracy)
 
 
 def rates_at(neuron: Neuron, inputs: Floats, accuracy: float) -> Floats:
@@ -109,7 +93,7 @@ def rates_at(neuron: Neuron, inputs: Floats, accuracy: float) -> Floats:
 def steady_state_at(neuron: Neuron, name: str, inputs: Floats) -> tuple[Floats, Floats, Floats]:
     """The rates at [input, column], their slopes as [column, input], and the values at birth.
 
-    Raises BadRate.
+    Each rate is confirmed by a second route. Raises BadRate.
     """
     steps, count = np.full(len(inputs), 2e-5), inputs.shape[1]
     interval, carried = rest_at(
@@ -125,10 +109,12 @@ def steady_state_at(neuron: Neuron, name: str, inputs: Floats) -> tuple[Floats, 
         choose_ages(neuron, name, lambda _: given[:, None, None], start, 1e-10, 12)
         raise BadRate(
             NetworkError(
-                f"the carried variables of population {name!r} grow from spike to spike without "
-                f"end, at a current of {given[0]:.6g}"
+                f"the carried variables of population {name!r} do not settle at a current of "
+                f"{given[0]:.6g}: one grows from spike to spike without end, or blows up"
             )
         )
+    for column in range(count):
+        confirm(neuron, name, inputs[:, column], rates[column, 0], carried[:, column])
     return rates[:, 0], np.nan_to_num(rates[:, 2::2] - rates[:, 1::2]) / (2 * steps), carried
 
 

@@ -27,7 +27,7 @@ _MOST_START_COHORTS = 2_000_000
 
 
 class StatefulStepping(Stepping):
-    """Each density is a flat `Density`."""
+    """Each density is a flat `Density`. Until it is adopted, it is in the file's coordinates."""
 
     def __init__(self, members: Sequence[Member], member: Integers, settings: StepSettings) -> None:
         self.members, self.member, self.dt = members, member, settings.dt
@@ -76,22 +76,27 @@ class StatefulStepping(Stepping):
             found = [panels.interpolate(values[i], x) for i in variables]
             return np.reshape(found, (len(variables), len(x), len(weights)))
 
-        return Density(
-            np.outer(between(dt * np.arange(len(young) + 1)), weights),
-            state_at(young - neuron.T_ref, neuron.carried),
-            np.outer(between(neuron.T_ref + edges), weights),
-            state_at(edges[:-1] + dt / 2, range(neuron.size)),
-        ).flat()
+        return (
+            Density(
+                np.outer(between(dt * np.arange(len(young) + 1)), weights),
+                state_at(young - neuron.T_ref, neuron.carried),
+                np.outer(between(neuron.T_ref + edges), weights),
+                state_at(edges[:-1] + dt / 2, range(neuron.size)),
+            )
+            .as_typed(neuron)
+            .flat()
+        )
 
     def adopt(self, member: int, density: Floats, whole: float) -> Floats:
         """Each class keeps its share exactly."""
-        own = self._read(member, density)
+        own = self._read(member, density).as_held(self.members[member].neuron)
         factors = self.members[member].weights / self._by_class(member, own, True)
         return own._replace(spikes=own.spikes * factors, mass=own.mass * factors).flat()
 
     def exported(self, member: int, density: Floats) -> Portable:
         """The masses are parts of their own class."""
-        own, (*_, offsets, weights, _) = self._read(member, density), self.members[member]
+        neuron, _, offsets, weights, _ = self.members[member]
+        own = self._read(member, density).as_typed(neuron)
         own = own._replace(spikes=own.spikes / weights, mass=own.mass / weights)
         return own._asdict() | {"offsets": offsets}
 

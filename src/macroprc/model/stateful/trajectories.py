@@ -14,6 +14,7 @@ from macroprc.model.stateful.neuron import Block, Neuron
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels
 
+LEAST_SIZE = 1e-3  # a variable nearer to 0 is resolved as if it were so large
 _ITERATIONS = 10
 _CONVERGED = 1e-8  # a relative step of Newton's method, which then leaves about its square
 Changes = dict[int, Floats]  # by variable; one that is absent does not change
@@ -63,7 +64,7 @@ def _integrate_block(
             values[own] = y
             return start[own] + end
         step, values[own] = np.abs(y - values[own]).max(axis=1), y
-        converged = (step <= _CONVERGED * np.abs(y).max(axis=1) + 1e-300).all(axis=0)
+        converged = (step <= _CONVERGED * (np.abs(y).max(axis=1) + LEAST_SIZE)).all(axis=0)
         if (converged | np.isnan(step).any(axis=0)).all():
             break
     return np.where(converged, start[own] + end, np.nan)
