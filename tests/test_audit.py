@@ -128,8 +128,9 @@ def test_cleaning_keeps_what_may_be_someones_work(study):
     folder = study / "results/networks/silent"
     (folder / "notes.txt").touch()
     append(folder / "summary.png")
+    (folder / "steady.nc").chmod(0o444)
     assert main(["audit", str(study), "--clean"]) == 1
-    assert {path.name for path in folder.iterdir()} == {"notes.txt", "summary.png"}
+    assert {path.name for path in folder.iterdir()} == {"notes.txt", "summary.png", "steady.nc"}
 
 
 def test_cleaning_waits_until_every_network_can_be_read(study):

@@ -78,6 +78,20 @@ def test_a_later_release_replaces_and_removes_what_this_one_wrote(tmp_path, monk
     assert changes == ["updated scripts/cycle.py", "removed scripts/noise.py"]
 
 
+def test_an_upgrade_neither_replaces_nor_removes_a_protected_file(tmp_path, monkeypatch):
+    for name in ("study", "later"):
+        create_study(tmp_path / name)
+    (tmp_path / "later/scripts/noise.py").unlink()
+    edit(tmp_path / "later/scripts/cycle.py", "job.network", "job.network or None")
+    protected = ["scripts/cycle.py", "scripts/noise.py"]
+    for name in protected:
+        (tmp_path / "study" / name).chmod(0o444)
+    monkeypatch.setattr(folders, "template_folder", lambda: tmp_path / "later")
+    (change,) = folders.upgrade_study(tmp_path / "study")
+    assert change.startswith("kept your own scripts/cycle.py")
+    assert folders.files_in(tmp_path / "study", *protected) == folders.files_in(ROOT, *protected)
+
+
 def test_what_cannot_be_upgraded(tmp_path, capsys):
     assert main(["upgrade", str(tmp_path)]) == 2
     assert "is no study" in capsys.readouterr().err and not list(tmp_path.iterdir())

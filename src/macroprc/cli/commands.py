@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from macroprc import __version__
 from macroprc.arguments.paths import user_path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
+from macroprc.execution.files import require_replaceable, require_writable
 from macroprc.execution.progress import notices_shown
 
 if TYPE_CHECKING:
@@ -102,17 +103,19 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _read(file: Path, output: Path | None = None, suffixes: Sequence[str] = ()) -> "Network":
-    """A network, once it is sure that an output of one of these kinds would not replace it."""
+    """A network, once it is sure that an output of one of these kinds may be written."""
     from macroprc.network.document import read_document
     from macroprc.network.file import Network, validate
+    from macroprc.results.storage import require_no_input, require_suffix
 
-    if output and output.suffix.lower() not in suffixes:
-        kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
-        raise NetworkError(f"{output}: cannot write this kind of file; end it in {kinds}")
     document = read_document(file)
     network, sources = validate(Network, document), [file, *document.tables]
-    if output and output.exists() and any(map(output.samefile, sources)):
-        raise NetworkError(f"{output}: the network is read from this file; write to another")
+    if output:
+        require_suffix(output, suffixes)
+        if os.path.exists(output) and any(map(output.samefile, sources)):
+            raise NetworkError(f"{output}: the network is read from this file; write to another")
+        require_no_input(output)
+        require_writable(require_replaceable(output).parent)
     return network
 
 
@@ -149,8 +152,11 @@ def _explore(given: argparse.Namespace) -> int:
 def _tune(given: argparse.Namespace) -> int:
     output = given.output or given.file.with_name(f"{given.file.stem}_tuned.yaml")
     network = _read(given.file, output, (".yaml", ".yml", ".json"))
-    if not given.output and output.exists():
-        raise NetworkError(f"{output} is there already; name it with -o to replace it")
+    if output.exists():
+        raise NetworkError(
+            f"{output} is there already, and a network file is never replaced; "
+            "delete it, or name another with -o"
+        )
 
     from macroprc.cli.tuning_report import report_tuning
 

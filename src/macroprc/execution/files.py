@@ -1,12 +1,15 @@
-"""Writes every file whole or not at all."""
+"""Writes every file whole or not at all, and never over one that is protected."""
 
 import errno
 import os
 import secrets
+import stat
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 from macroprc.errors import StorageError
 
@@ -16,13 +19,32 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def write_bytes(path: str | PathLike[str], content: bytes) -> None:
-    """Write a scratch file beside `path`, which takes its place only once it is complete."""
-    path = Path(path)
+    """Write a user's file. A link is followed, and a file that is there keeps its permissions."""
+    target = require_replaceable(Path(path))
+    with _replacing(target) as file:
+        # There may be no file yet, and not everyone may give one away.
+        with suppress(OSError):
+            old = target.stat()
+            os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+            os.fchown(file.fileno(), -1, old.st_gid)
+            os.fchown(file.fileno(), old.st_uid, -1)
+        file.write(content)
+
+
+def write_own_file(path: Path, content: bytes) -> None:
+    """Write a file that the package itself manages, in place of whatever has its name."""
+    with _replacing(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """A scratch file beside `path`, which takes its place only once it is complete."""
     scratch = path.parent / f".{secrets.token_hex(6)}{PARTIAL}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with scratch.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
@@ -31,6 +53,25 @@ def write_bytes(path: str | PathLike[str], content: bytes) -> None:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def is_protected(path: Path) -> bool:
+    """Whether a file is there and is read-only. Its mode counts too, since root may write all."""
+    return os.path.exists(path) and not (
+        path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK)
+    )
+
+
+def require_replaceable(path: Path) -> Path:
+    """The file that writing to a path would make or replace. Fails if it must stay as it is."""
+    target = Path(os.path.realpath(path)) if os.path.islink(path) else path
+    if target.suffix.lower() != path.suffix.lower():
+        raise StorageError(f"{path}: is a link to {target}, another kind of file; write elsewhere")
+    if os.path.lexists(target) and not target.is_file():
+        raise StorageError(f"{path}: is there already, and is no ordinary file; write elsewhere")
+    if is_protected(target):
+        raise StorageError(f"{path}: is write-protected; make it writable, or write elsewhere")
+    return target
 
 
 def require_writable(folder: Path) -> None:

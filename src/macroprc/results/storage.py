@@ -1,7 +1,10 @@
 """Writes results to files, and reads netCDF files back."""
 
 import errno
+import os
 import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,25 +12,15 @@ from typing import TYPE_CHECKING, Any
 from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError
 from macroprc.execution.files import unwritable, write_bytes
+from macroprc.network.tables import read_rate_table, read_samples, read_waveform
+from macroprc.results.checksum import checksum_line, is_damaged
 from macroprc.results.datasets import require_format
 from macroprc.results.tables import table_bytes
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_OTHER_FORMATS = (
-    ".png",
-    ".pdf",
-    ".svg",
-    ".xls",
-    ".xlsx",
-    ".tsv",
-    ".txt",
-    ".json",
-    ".npy",
-    ".npz",
-    ".mat",
-)
+_NETCDF_ERRORS = OSError, RuntimeError, ValueError, KeyError, AttributeError  # at a damaged file
 _LABEL = "_label"
 _MISSING = 9.969209968386869e36  # netCDF's own default
 # CF wants an epoch for any axis called time. In capitals it is valid CF, and xarray still leaves
@@ -35,14 +28,13 @@ _MISSING = 9.969209968386869e36  # netCDF's own default
 _CF_TIME = {
     "units": "ms SINCE 1970-01-01",
     "standard_name": "time",
-    "calendar": "standard",
-    "units_metadata": "leap_seconds: none",
+    "calendar": "noleap",  # a model's calendar, which has no leap seconds either
     "comment": "the epoch stands for the start of the simulation",
 }
 
 
 def netcdf_bytes(result: "Dataset") -> bytes:
-    """A result as a netCDF file. The same result gives the same bytes."""
+    """A result as a netCDF file with its checksum. The same result gives the same bytes."""
     result = result.drop_encoding()
     if "time" in result.coords and result["time"].attrs.get("units") == "ms":
         result = result.assign_coords(time=result["time"].assign_attrs(_CF_TIME))
@@ -58,22 +50,51 @@ def netcdf_bytes(result: "Dataset") -> bytes:
         encoding[name] = {"_FillValue": _MISSING if has_gaps else None}
         if variable.dtype.kind in "OUT":
             result[name], encoding[name] = variable.astype(str), {"dtype": "S1"}
+        elif variable.ndim:  # netCDF's own checksum, which guards the arrays in any reader
+            encoding[name]["fletcher32"] = True
         if variable.size > 10_000:
             encoding[name] |= {"zlib": True, "complevel": 1}
     try:
         with tempfile.TemporaryDirectory(prefix="macroprc-") as folder:
             result.to_netcdf(Path(folder, "result.nc"), engine="netcdf4", encoding=encoding)
-            return Path(folder, "result.nc").read_bytes()
+            content = Path(folder, "result.nc").read_bytes()
     except (RuntimeError, OSError) as error:  # HDF5 hides the cause
         guess = OSError(errno.ENOSPC, f"the disk is probably full ({error})")
         raise unwritable(Path(tempfile.gettempdir()), guess) from None
+    return content + checksum_line(content)
+
+
+def require_suffix(file: Path, suffixes: Sequence[str]) -> None:
+    """Refuse to write any other kind of file."""
+    if file.suffix.lower() not in suffixes:
+        kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise NetworkError(f"{file}: cannot write this kind of file; end it in {kinds}")
+
+
+def require_no_input(file: Path) -> None:
+    """Refuse to replace a table of rates or a waveform, which some network may read."""
+    if os.path.isfile(file) and any(
+        _can_read(read, file) for read in (read_rate_table, read_samples, read_waveform)
+    ):
+        raise NetworkError(
+            f"{file}: holds a table or a waveform that a network can read; write to another file"
+        )
+
+
+def _can_read(read: Callable[[Path], object], file: Path) -> bool:
+    try:
+        read(file)
+    except (NetworkError, *_NETCDF_ERRORS):
+        return False
+    return True
 
 
 def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
-    """Write a result whole or not at all: as netCDF, or as a table if the path ends in `.csv`.
+    """Write a result whole or not at all: as netCDF to a `.nc` path, or as a table to a `.csv`.
 
     A table holds what fits one row for each point of the main curves, and warns of what does not.
-    Only netCDF can be read back.
+    Only netCDF can be read back. A write-protected file is never replaced, and neither is a table
+    or a waveform that a network can read, unless it has the very columns that are being written.
     """
     import xarray as xr
 
@@ -82,11 +103,20 @@ def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
         raise NetworkError(f"a result is needed here, not a {type(result).__name__}")
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
-    if file.suffix.lower() in _OTHER_FORMATS:
-        raise NetworkError(f"{path}: cannot write this kind of file; end it in .nc or .csv")
-    write_bytes(
-        file, table_bytes(result) if file.suffix.lower() == ".csv" else netcdf_bytes(result)
-    )
+    require_suffix(file, (".nc", ".csv"))
+    content = table_bytes(result) if file.suffix.lower() == ".csv" else netcdf_bytes(result)
+    if not _has_header_of(content, file):
+        require_no_input(file)
+    write_bytes(file, content)
+
+
+def _has_header_of(table: bytes, file: Path) -> bool:
+    """Whether a file is an earlier version of a table, which may itself look like a waveform."""
+    if file.suffix.lower() != ".csv" or not os.path.isfile(file):
+        return False
+    with suppress(OSError), file.open("rb") as old:
+        return old.readline() == table[: table.find(b"\n") + 1]
+    return False
 
 
 def read_result(path: str | PathLike[str]) -> "Dataset":
@@ -94,17 +124,23 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
     import xarray as xr
 
     file = user_path(path)
+    damaged = f"{path}: is truncated, damaged or not a netCDF file; delete it and compute it again"
     try:
-        result = xr.load_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        content = file.read_bytes()
     except FileNotFoundError:
         raise NetworkError(f"{path}: no such file; check the path") from None
-    except (OSError, RuntimeError, ValueError, KeyError):
-        raise NetworkError(
-            f"{path}: is truncated, damaged or not a netCDF file; delete it and compute it again"
-        ) from None
+    except OSError as error:
+        raise NetworkError(f"{path}: cannot be read: {error.strerror}; check the path") from None
+    if is_damaged(content):
+        raise NetworkError(damaged)
+    try:
+        result = xr.load_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except _NETCDF_ERRORS:
+        raise NetworkError(damaged) from None
     require_format(result.attrs, str(path))
     result = result.drop_vars([f"{name}{_LABEL}" for name in result.indexes], errors="ignore")
     if "time" in result.coords and result["time"].attrs.get("units") == _CF_TIME["units"]:
-        kept = {key: value for key, value in result["time"].attrs.items() if key not in _CF_TIME}
+        for_cf = {*_CF_TIME, "units_metadata"}  # stored results may have the last
+        kept = {key: value for key, value in result["time"].attrs.items() if key not in for_cf}
         result["time"].attrs = kept | {"units": "ms"}
     return result

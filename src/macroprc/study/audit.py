@@ -7,7 +7,7 @@ from pathlib import Path
 
 from macroprc import __version__
 from macroprc.errors import NetworkError
-from macroprc.execution.files import PARTIAL
+from macroprc.execution.files import PARTIAL, is_protected
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.study import code, records, targets
@@ -83,14 +83,17 @@ class Audit:
     def clean(self) -> list[str]:
         """Remove the results that are left over, and return their names.
 
-        A file that was altered, or that the study did not make, may be someone's work, and stays.
+        A file that is altered or protected, or that the study did not make, may be someone's work,
+        and stays.
         """
         if self.study.problems:
             raise NetworkError("\n".join(["mend this first:", *self.study.problems.values()]))
         spare = [
             name
             for name, record in self.records.items()
-            if self._is_spare(name) and self.hashes.get(name, record["sha256"]) == record["sha256"]
+            if self._is_spare(name)
+            and self.hashes.get(name, record["sha256"]) == record["sha256"]
+            and not is_protected(self.results / name)
         ]
         for name in spare:
             records.remove(self.results, name)
@@ -186,7 +189,10 @@ class Audit:
                 if json.dumps(select(current, section)) != json.dumps(_respelt(section, content)):
                     yield f"{network['file']} has changed ({section})"
         for key, value in record["config"].items():
-            if look_up(self.study.settings, key) != value:
+            asked = look_up(self.study.settings, key)
+            if key == "deposit" and "date" in value:  # a config that sets no date admits any
+                asked = {"date": value["date"]} | asked
+            if asked != value:
                 yield f"{CONFIG_FILE} has changed ({key})"
         for source in self._changed_code(record):
             if source.startswith("scripts/") and _release(record) == __version__:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from macroprc import __version__
 from macroprc.errors import NetworkError
-from macroprc.execution.files import write_bytes
+from macroprc.execution.files import is_protected, require_replaceable, write_bytes
 from macroprc.study.code import template_folder
 
 WORKFLOW = ("Snakefile", "profiles", "workflow", "scripts", "envs")
@@ -114,7 +114,7 @@ def _given_before(folder: Path) -> dict[str, str]:
 
 
 def upgrade_study(folder: Path) -> Iterator[str]:
-    """Replace each file of the workflow that was not edited. Yields a line for each change."""
+    """Replace each file of the workflow that is not edited or protected, and yield each change."""
     bare = not (folder / "workflow/rules").is_dir()
     if (
         bare
@@ -128,11 +128,14 @@ def upgrade_study(folder: Path) -> Iterator[str]:
         raise NetworkError(
             f"{folder} is being run; wait, or if that was killed, use `macroprc run --unlock`"
         )
+    require_replaceable(folder / _MANIFEST)
     before, files = _given_before(folder), _workflow(bare)
     present = {name: _hash(content) for name, content in files_in(folder, *before, *files).items()}
     latest = {name: _hash(content) for name, content in files.items()}
     edited = {name for name in present if present[name] not in (before.get(name), latest.get(name))}
-    edited |= {name for name in present if (folder / name).is_symlink()}
+    edited |= {
+        name for name in present if (folder / name).is_symlink() or is_protected(folder / name)
+    }
     if _SUBMIT in edited and b".snakemake/cluster" not in (folder / _SUBMIT).read_bytes():
         edited |= {_STATUS} & set(present)
     for name, content in files.items():
@@ -142,7 +145,8 @@ def upgrade_study(folder: Path) -> Iterator[str]:
         elif name in edited and latest[name] not in (before.get(name), present[name]):
             write_bytes(folder / f"{name}.{__version__}", content)
             yield f"kept your own {name}; bring it up to date from {name}.{__version__}"
-        _let_run(folder / name)
+        if not is_protected(folder / name):
+            _let_run(folder / name)
     for name in sorted(set(present) - set(files) - edited):
         (folder / name).unlink()
         yield f"removed {name}"

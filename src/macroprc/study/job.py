@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from macroprc import __version__
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
-from macroprc.execution.files import write_bytes
+from macroprc.execution.files import write_own_file
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.results import storage
@@ -109,11 +109,11 @@ class Job:
             "sha256": hashlib.sha256(content).hexdigest(),
             **self.provenance(),
         }
-        write_bytes(
+        write_own_file(
             records.record_path(self.results, record["result"]),
             json.dumps(record, indent=1).encode(),
         )
-        write_bytes(path, content)
+        write_own_file(path, content)
 
     def warn(self, message: str) -> None:
         """Tell the user something, beside the log."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from macroprc import __version__
-from macroprc.execution.files import write_bytes
+from macroprc.execution.files import write_own_file
 from macroprc.study.code import PACKAGE
 from macroprc.study.config import CONFIG_FILE
 from macroprc.study.folder import WORKFLOW, files_in
@@ -28,7 +28,7 @@ def copy_sources(results: Path, workflow_root: Path, network_files: Sequence[str
     copies[PACKAGE_COPY] = _package_archive()
     shutil.rmtree(results / SOURCES, ignore_errors=True)
     for name, content in copies.items():
-        write_bytes(results / name, content)
+        write_own_file(results / name, content)
     return sorted(copies)
 
 
