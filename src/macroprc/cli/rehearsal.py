@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
@@ -33,12 +33,13 @@ def rehearsed(network: Network) -> Iterator[None]:
     def start() -> None:
         if usable_cores() > 1 and cache_folder():
             command, quiet = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
-            with tempfile.TemporaryFile("w+") as data:
+            # On a full disk, this process compiles everything itself.
+            with suppress(OSError), tempfile.TemporaryFile("w+") as data:
                 json.dump(network.to_dict(), data)
                 data.seek(0)
                 process = subprocess.Popen(command, stdin=data, stdout=quiet, stderr=quiet)
-            stack.enter_context(process)
-            stack.callback(process.kill)
+                stack.enter_context(process)
+                stack.callback(process.kill)
 
     with ExitStack() as stack, at_first_compile(start):
         yield

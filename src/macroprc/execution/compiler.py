@@ -1,6 +1,6 @@
 """Compiles kernels into the user's cache.
 
-Numba notices a change only in a kernel's own file, so the folder is named after all of them.
+A kernel holds the code of those that it calls, so the folder is named after all their files.
 They live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
 """
 
@@ -14,11 +14,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import binding
 from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
 from macroprc.execution.cache import writable_cache
+from macroprc.execution.kernel_cache import cache_in
 from macroprc.execution.progress import notice
 
 _PACKAGE = Path(__file__).parents[1]
@@ -26,18 +26,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel_sources() -> list[Path]:
-    """Every file whose code can end up in a compiled kernel."""
+    """Every file whose code can end up in a compiled kernel, or decides how one is stored."""
     kernels = [*_PACKAGE.glob("*/kernels/*.py"), *_PACKAGE.glob("model/*/kernels/*.py")]
-    return [*sorted(kernels), Path(__file__), _PACKAGE / "formulas" / "operations.py"]
+    others = "execution/compiler.py", "execution/kernel_cache.py", "formulas/operations.py"
+    return [*sorted(kernels), *(_PACKAGE / name for name in others)]
 
 
 @cache
 def cache_folder() -> Path | None:
     """Where compiled kernels are kept, or None if nowhere can be written."""
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel_sources()))
-    # Nodes of a cluster may differ in CPU, and two of them must never write one index.
-    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    digest.update(f"{numba.__version__} {processor} {_PACKAGE}".encode())
+    digest.update(f"{numba.__version__} {_PACKAGE}".encode())
     return writable_cache(digest.hexdigest()[:16])
 
 
@@ -91,20 +90,12 @@ event.register("numba:compile", _WhileCompiling())
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    njit: Any = numba.njit
+    compiled = njit(no_cfunc_wrapper=True, **{**_OPTIONS, "nogil": True, **options})(function)
     # What is compiled into its callers is cached with them.
-    folder = None if {"forceinline", "inline"} & options.keys() else cache_folder()
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        njit: Any = numba.njit
-        compiler = njit(
-            cache=folder is not None,
-            no_cfunc_wrapper=True,
-            **{**_OPTIONS, "nogil": True, **options},
-        )
-        return cast(Function, compiler(function))
-    finally:
-        config.CACHE_DIR = before
+    if not {"forceinline", "inline"} & options.keys() and (folder := cache_folder()):
+        cache_in(folder, compiled, function)
+    return cast(Function, compiled)
 
 
 # An index of this type spares the test for a negative one, which is a third of a short loop's work.

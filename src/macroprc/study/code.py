@@ -5,16 +5,14 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from macroprc import _MODULES
 from macroprc.compatibility import MOVED
-from macroprc.errors import NetworkError, StorageError
-from macroprc.execution.cache import writable_cache
-from macroprc.execution.files import write_bytes
+from macroprc.errors import NetworkError
+from macroprc.execution.cache import keep, recall, writable_cache
 
 PACKAGE = Path(__file__).resolve().parents[1]
 _LAUNCHER = "macroprc.study.launch"
@@ -111,9 +109,9 @@ def _folder_of_readings() -> Path | None:
 def _read(path: Path, _changed: int) -> _Reading:
     """Parsing the package takes seconds, so readings are kept under the hash of the bytes."""
     content, folder = path.read_bytes(), _folder_of_readings()
-    kept = folder / f"{hashlib.sha256(content).hexdigest()}.json" if folder else None
-    if kept and kept.is_file():
-        return _Reading(*json.loads(kept.read_bytes()))
+    kept = folder / hashlib.sha256(content).hexdigest() if folder else None
+    if kept and (known := recall(kept)):
+        return _Reading(*json.loads(known))
     try:
         tree = ast.parse(content, path.name)
     except SyntaxError as error:
@@ -121,8 +119,7 @@ def _read(path: Path, _changed: int) -> _Reading:
     words = " ".join(_words(tree)).encode()
     reading = _Reading(hashlib.sha256(words).hexdigest(), list(_imports(tree)))
     if kept:
-        with suppress(StorageError):  # a full cache only costs time
-            write_bytes(kept, json.dumps(reading).encode())
+        keep(kept, json.dumps(reading).encode())
     return reading
 
 

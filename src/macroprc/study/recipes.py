@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.execution.files import write_bytes
+from macroprc.execution.files import write_own_file
 from macroprc.study import records
 from macroprc.study.code import digest
 
@@ -24,8 +24,8 @@ def store(recipe: Recipe, folder: Path) -> str:
     """Keep a recipe beside the results of a folder, and return its path from there."""
     content = json.dumps(recipe, indent=1).encode()
     path = f"{_FOLDER}/{hashlib.sha256(content).hexdigest()[:32]}.json"
-    if not (folder / path).is_file():
-        write_bytes(folder / path, content)
+    if not ((folder / path).is_file() and (folder / path).read_bytes() == content):
+        write_own_file(folder / path, content)
     return path
 
 
