@@ -8,6 +8,7 @@ import hashlib
 import json
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.execution.files import write_bytes
+from macroprc.execution.files import write_own_file
 from macroprc.network.document import read_document
 from macroprc.network.fields import as_list
 from macroprc.network.file import Network, validate
@@ -35,6 +36,12 @@ _NEEDS = {
     "figure8": ("pulses",),
     "figure9": ("pulses",),
     "figure10": ("closed_loop",),
+}
+# Snakemake takes these for a wildcard, a separator, a path variable and an endless recursion.
+_SPECIAL_IN_NAMES = {
+    r"[{}\\]": "braces or backslashes in a name",
+    r"<[a-z][a-z0-9_]*>": "a word in angle brackets in a name",
+    r"(.+)\1{19}$": "a name that ends in 20 repeats",
 }
 _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 
@@ -121,10 +128,7 @@ class Study:
                     raise NetworkError(
                         f"{names} give one network name, {path.stem!r}; rename or remove one"
                     )
-                if set(path.stem) & set("{}\\") or not path.stem.isprintable():
-                    raise NetworkError(
-                        f"{path}: Snakemake cannot take braces or backslashes in a name; rename it"
-                    )
+                _require_plain_name(path)
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always")
                     document = read_document(path)
@@ -236,7 +240,7 @@ class Study:
         path = f"{RELEASED_RECIPES}/{job.partition(' ')[0]}-{identity}.json"
         file, content = self.folder / prefix / path, json.dumps(recipe, indent=1).encode()
         if write and not (file.is_file() and file.read_bytes() == content):
-            write_bytes(file, content)
+            write_own_file(file, content)
         return path
 
     def export_launcher(self, in_conda: bool) -> None:
@@ -253,6 +257,15 @@ class Study:
             for each in (self, other)
         ]
         return json.dumps(contents[0]) == json.dumps(contents[1])
+
+
+def _require_plain_name(file: Path) -> None:
+    """Refuse a network's name that would stop Snakemake, and so the whole study."""
+    faults = [fault for form, fault in _SPECIAL_IN_NAMES.items() if re.search(form, file.stem)]
+    if not file.stem.isprintable():
+        faults.append("unprintable characters in a name")
+    if faults:
+        raise NetworkError(f"{file}: Snakemake cannot take {faults[0]}; rename it")
 
 
 def _is_like_the_paper(network: Network) -> bool:
