@@ -75,8 +75,8 @@ convergence:
 deposit:
   name: Macroscopic phase-resetting curves of spiking networks
   description: >-
-    The figures of Dumont, Pérez-Cervera and Gutkin (arXiv:2102.09409), regenerated and
-    checked by macroprc, with the netCDF files behind them.
+    The figures of Dumont, Pérez-Cervera and Gutkin (doi:10.1371/journal.pcbi.1010363), numbered
+    as in its preprint, regenerated and checked by macroprc, with the netCDF files behind them.
   authors: [] # each a name, or {name: ..., orcid: ..., affiliation: ...}
   license: https://spdx.org/licenses/CC-BY-4.0
-  date: 2026-12-25
+  # date: 2030-01-31 # of publication; without it, the day on which the study is finished

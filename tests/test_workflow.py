@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import netCDF4
@@ -21,6 +22,7 @@ import macroprc as mp
 from macroprc.cli.commands import main
 from macroprc.execution.files import PARTIAL
 from macroprc.study.audit import result_names
+from macroprc.study.crate import crate_metadata
 
 
 def test_a_network_file_alone_yields_its_results(built):
@@ -78,6 +80,26 @@ def test_results_are_a_crate(built):
     assert "ComputationalWorkflow" in crate.mainEntity.type
     assert {f"study/{FILE}", "study/config/networks/rates.csv", "study/scripts/cycle.py"} <= listed
     assert (built / "results" / crate.get("#macroprc")["url"]).is_file()
+
+
+@pytest.mark.parametrize(
+    ("licence", "name"),
+    [
+        ("https://spdx.org/licenses/MIT", "MIT"),
+        ("https://creativecommons.org/licenses/by/4.0/",) * 2,
+    ],
+)
+def test_a_crate_names_its_licence_and_has_its_own_date(tmp_path, licence, name):
+    def entities(**more):
+        deposit = {"name": "Mine", "description": "PRCs", "license": licence, **more}
+        graph = json.loads(crate_metadata(tmp_path, [], deposit))["@graph"]
+        return {entity["@id"]: entity for entity in graph}
+
+    before = datetime.now(UTC).date()
+    found = entities()
+    assert found[licence]["name"] == name
+    assert before <= date.fromisoformat(found["./"]["datePublished"]) <= datetime.now(UTC).date()
+    assert entities(date="2001-02-03")["./"]["datePublished"] == "2001-02-03"
 
 
 @pytest.mark.slow
@@ -264,13 +286,25 @@ def test_bad_networks_do_not_stop_the_others(study):
     )
     for twin in ("twin.yaml", "twin.json"):
         (networks / twin).write_text(SILENT)
+    special = ["a<i>", "<results>", "a{b}", "x" + "ab" * 20]
+    for name in special:
+        (networks / f"{name}.yaml").write_text(SILENT)
     (study / "results/networks/silent/summary.png").unlink()
     output = snakemake(study, check=False)
     assert re.search(r"typo.yaml, line 2: .*did you mean 'tau_s'", output)
     assert "twin.json and config/networks/twin.yaml give one network name" in output
     assert re.search(r"sharp.yaml: .*the firing is too sharp", output)
+    assert all(f"{name}.yaml: Snakemake cannot take" in output for name in special)
     assert "Traceback" not in output
     assert (study / "results/networks/silent/summary.png").exists()
+
+
+def test_a_rerun_replaces_its_own_records_though_they_are_read_only(study):
+    (study / "results/networks.csv").unlink()
+    for record in study.glob("results/provenance/**/*.json"):
+        record.chmod(0o444)
+    snakemake(study)
+    assert main(["audit", str(study)]) == 0
 
 
 def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -24,8 +25,11 @@ _FORMATS = {
     ".py": "text/x-python",
     ".tar": "application/x-tar",
 }
-_PAPER = "https://arxiv.org/abs/2102.09409"
-_TITLE = "Adjoint Method for Macroscopic Phase-Resetting Curves of Generic Spiking Neural Networks"
+_PAPER = "https://doi.org/10.1371/journal.pcbi.1010363"
+_TITLE = (
+    "A framework for macroscopic phase-resetting curves for generalised spiking neural networks"
+)
+_SPDX = "https://spdx.org/licenses/"
 _SNAKEMAKE = "https://w3id.org/workflowhub/workflow-ro-crate#snakemake"
 
 
@@ -86,8 +90,8 @@ def crate_metadata(
     crate = _Crate(results)
     root, licence = crate.root, deposit["license"]
     root["name"], root["description"] = deposit["name"], deposit["description"]
-    root["datePublished"] = deposit["date"]
-    root["license"] = crate.context(licence, "CreativeWork", name=licence.rpartition("/")[2])
+    root["datePublished"] = deposit.get("date") or datetime.now(UTC).date().isoformat()
+    root["license"] = crate.context(licence, "CreativeWork", name=licence.removeprefix(_SPDX))
     root["citation"] = crate.context(_PAPER, "ScholarlyArticle", name=_TITLE)
     if authors := deposit.get("authors"):
         root["author"] = [crate.author(**author) for author in authors]
