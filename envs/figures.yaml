@@ -3,6 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - charset-normalizer>=3.4
   - matplotlib-base>=3.9
   - netcdf4>=1.7.2
   - numpy>=2.4.5

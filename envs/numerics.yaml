@@ -3,8 +3,9 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - charset-normalizer>=3.4
   - netcdf4>=1.7.2
-  - numba>=0.64
+  - numba>=0.64,<0.69
   - numpy>=2.4.5
   - pandas>=2.3.3
   - pydantic>=2.9
