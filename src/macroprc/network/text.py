@@ -1,17 +1,16 @@
 """Reads a text file, however it was saved."""
 
-import json
-from contextlib import suppress
+import unicodedata
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from macroprc.errors import NetworkError
 
-# A byte that is no Unicode is one of Windows-1252. Odd spaces become plain, and unseen marks go.
-_TIDY: dict[int, str | None] = {
-    **dict(enumerate(bytes(range(256)).decode("cp1252", "replace"), start=0xDC00)),
-    **dict.fromkeys((0xA0, 0xDCA0, 0x202F, 0x2009), " "),
-    **dict.fromkeys((0x200B, 0xFEFF, 0x1A)),
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MOST_MESS = 0.5  # the library's own 0.2 is for prose, and rejects short tables with a few symbols
+# Odd spaces become plain, and unseen marks go.
+_TIDY = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff\x1a")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -28,10 +27,15 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_lines(path: Path, limit: int) -> list[str]:
     """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain spaces."""
-    content = read_bytes(path, limit)
-    with suppress(UnicodeDecodeError):
-        # Detectors that go by statistics misread a few short files in a hundred, even in UTF-8.
-        text = content.decode(json.detect_encoding(content), "surrogateescape")
-        if "\0" not in text:
-            return text.translate(_TIDY).replace("\r\r\n", "\n").splitlines()
-    raise NetworkError(f"{path}: this is not a text file; save it as plain text")
+    readings = from_bytes(
+        read_bytes(path, limit),
+        cp_isolation=_ENCODINGS,
+        threshold=_MOST_MESS,
+        preemptive_behaviour=False,
+    )
+    # `best()` goes by language, and takes some short files of UTF-8 for Windows-1252.
+    reading = max(readings, key=lambda each: each.multi_byte_usage, default=None)
+    if reading is None or "\0" in str(reading):
+        raise NetworkError(f"{path}: this is not a text file; save it as plain text, in UTF-8")
+    text = unicodedata.normalize("NFC", str(reading))  # an é may be one character, or two
+    return text.translate(_TIDY).replace("\r\r\n", "\n").splitlines()
