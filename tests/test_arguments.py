@@ -1,14 +1,18 @@
 """Arguments take what files take, and anything else is refused by name."""
 
 import csv
+import datetime
 import inspect
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from conftest import DATA, once_a_run, one_population, relative_error, solved
 
 import macroprc as mp
 from macroprc.cli import main
+from macroprc.sweeps.grid import read_grid
 
 NETWORK = one_population()
 PULSE = mp.Pulse("E", "current", 1, 0.1)
@@ -16,9 +20,36 @@ LINK = {"from": "E", "to": "E", "J": 0.1}
 
 
 class Quantity(np.ndarray):
-    """As Brian2's: an array in seconds, whose unit NumPy's conversions drop."""
+    """An array whose unit NumPy's conversions drop, as are those of Brian2, Astropy and Neo."""
 
-    dim = "second"
+    def __array_finalize__(self, source):
+        vars(self).update(getattr(source, "__dict__", {}))
+
+
+def quantity(values, **unit):
+    array = np.array(values).view(Quantity)
+    vars(array).update(unit)
+    return array
+
+
+class Wrapped:
+    """As Pint's, which is no array but holds one."""
+
+    def __init__(self, magnitude, units):
+        self.magnitude, self.units, self.ndim = magnitude, units, np.ndim(magnitude)
+
+    def __array__(self):
+        return np.asarray(self.magnitude)
+
+
+def labelled(values, units):
+    return xr.DataArray(values, attrs={"units": units})
+
+
+def series(values, units):
+    column = pd.Series(values, name="t")
+    column.attrs["units"] = units
+    return column
 
 
 def test_a_number_may_have_a_unit_or_be_a_0_d_array(cycle, adjoint):
@@ -47,24 +78,101 @@ def test_a_number_may_have_a_unit_or_be_a_0_d_array(cycle, adjoint):
     )
 
 
+IN_SECONDS = {
+    "label": lambda x: labelled(x, "s"),
+    "Brian2": lambda x: quantity(x, dim="s"),
+    "Astropy": lambda x: quantity(x, unit="s"),
+    "Neo": lambda x: quantity(x, dimensionality="s", units="1.0 s", unit=None),
+    "Pint": lambda x: Wrapped(x, "second"),
+    "around a quantity": lambda x: xr.DataArray(quantity(x, unit="s")),
+    "timedelta": lambda x: np.round(1e6 * np.array(x)).astype("timedelta64[us]"),
+}
+
+
+@pytest.mark.parametrize("seconds", IN_SECONDS.values(), ids=IN_SECONDS)
+def test_a_time_of_another_library_is_converted(seconds):
+    one, two = seconds(0.007), seconds([0.002, 0.007])
+    assert mp.Pulse("E", "current", 1, one).duration == 7
+    assert mp.Waveform("E", "current", two, [0, 1]).times == (2, 7)
+    assert mp.Stimulus("E", "current", np.sin, [one, 8]).breaks == (7, 8)
+    assert one_population(tau=one) == one_population(tau=7) == NETWORK.with_parameters({"tau": one})
+    assert read_grid(NETWORK, {"delay": two}) == {"delay": (2, 7)}
+    assert one_population(sweep={"delay": two}).sweep == {"delay": (2, 7)}
+    assert mp.Drive("E", "current", ([1, one], [0, 1])).waveform.times == (1, 7)
+    for misuse in (
+        lambda: mp.Pulse("E", "current", one, 1),
+        lambda: mp.Train(PULSE, one, 10),
+        lambda: read_grid(NETWORK, {"I_ext": two}),
+    ):
+        with pytest.raises(mp.NetworkError, match="'(s|ms|second)' is no unit of this value"):
+            misuse()
+
+
 @pytest.mark.parametrize(
     "times",
     [
-        np.array([0.002, 0.004]).view(Quantity),
-        [np.array(0.002).view(Quantity), np.array(0.004).view(Quantity)],
-        np.array([2, 4], "timedelta64[us]"),
+        xr.DataArray([0, 1], {"t": ("t", [0.002, 0.007], {"units": "seconds"})}, "t")["t"],
+        series([0.002, 0.007], "s"),
+        series([2000, 7000], {"t": "µs", "value": "pA"}),
+        pd.to_timedelta([2, 7], "ms"),
+        [datetime.timedelta(milliseconds=2), pd.Timedelta("7 ms")],
+        np.ma.array([2, 7], mask=False),
     ],
+    ids=range(6),
 )
-def test_a_unit_of_another_library_is_never_dropped(adjoint, times):
+def test_a_time_axis_keeps_its_unit(times):
+    values = labelled([0, 3], "pA")  # in the unit of h, like a column that is headed so
+    waveform = mp.Waveform("E", "current", times, values)
+    assert (waveform.times, waveform.values) == ((2, 7), (0, 3))
+    table = {"kind": "table", "h": values, "r": times, "S": labelled([[1, 2], [3, 4]], "Hz")}
+    hazard = one_population(hazard=table).populations["E"].hazard
+    assert (hazard.h, hazard.r, hazard.S) == ((0, 3), (2, 7), ((0.001, 0.002), (0.003, 0.004)))
+
+
+def test_results_go_back_in_right(cycle, adjoint):
+    hertz = 1000 / float(cycle["period"])
+    natural = mp.entrainment(adjoint, mp.Drive("E"))["natural_frequency"]
+    for frequency in (natural, labelled(hertz / 1000, "kHz"), labelled(hertz / 1000, "ms-1")):
+        assert mp.Train(PULSE, frequency, 100).frequency == pytest.approx(hertz)
+    branch = mp.steady_branch(NETWORK, "J", 1, 2, samples=2)
+    weight = branch["value"][-1]
+    assert NETWORK.with_parameters({"J": weight}) == one_population(J=weight) == one_population(J=2)
+    assert NETWORK.with_parameters({"tau": labelled(3, "1")}) == one_population(tau=3)
+    assert mp.ClosedLoop(cycle, PULSE, cycle["phase"][1]).phase == cycle["phase"].values[1]
+
+
+@pytest.mark.parametrize(
+    "frequency", [labelled(95.0, "rad ms-1"), labelled(95.0, "ms")], ids=[0, 1]
+)
+def test_a_label_that_arithmetic_has_outdated_is_refused(frequency):
+    with pytest.raises(mp.NetworkError, match="label stays through arithmetic"):
+        mp.Train(PULSE, frequency, 100)
+
+
+MASKED = np.ma.array([1.0, 2.0], mask=[False, True])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (MASKED, "is masked"),
+        (list(MASKED), "is masked"),
+        (Wrapped(MASKED, "dimensionless"), "is masked"),
+        (quantity([1, 2], unit="mV"), "'mV' is no unit"),
+        (pd.date_range("2020", periods=2), "a date"),
+    ],
+    ids=range(5),
+)
+def test_samples_that_are_no_plain_numbers_are_refused(values, message):
     for call in (
-        lambda: mp.locked_states(adjoint, LINK, times),
-        lambda: mp.sweep_parameters(NETWORK, {"delay": times}),
-        lambda: mp.bifurcation_points(
-            NETWORK, "delay", times[0] if type(times) is list else times, 1
+        lambda: mp.Waveform("E", "current", [0, 1], values),
+        lambda: mp.Waveform("E", "current", values, [0, 1]),
+        lambda: mp.Drive("E", "current", ([0, 1], values)),
+        lambda: one_population(
+            hazard={"kind": "table", "h": [0, 1], "r": [0, 1], "S": [values] * 2}
         ),
-        lambda: mp.Stimulus("E", "current", np.sin, times),
     ):
-        with pytest.raises(mp.NetworkError, match="unit of another library"):
+        with pytest.raises(mp.NetworkError, match=message):
             call()
 
 
@@ -148,7 +256,9 @@ def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
     required = {key: good[key] for key, each in parameters.items() if each.default is each.empty}
     for key, parameter in parameters.items():
         if not isinstance(parameter.default, bool):
-            for junk in (object(), [[1j]], *(() if key == "path" else ["sine"])):
+            foreign = labelled(2, "kg"), quantity([2, 3], unit="kg"), np.ma.masked
+            foreign = () if key in ("pulse", "stimulus", "kind", "result") else foreign
+            for junk in (object(), [[1j]], *foreign, *(() if key == "path" else ["sine"])):
                 with pytest.raises(mp.NetworkError):
                     function(**required | {key: junk})
 

@@ -3,13 +3,15 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray as xr
 import yaml
-from conftest import ROOT, one_population
+from conftest import DATA, ROOT, one_population
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import macroprc as mp
 from macroprc.arguments import limits
+from macroprc.study.config import read_config
 
 CLEAN = """\
 populations:
@@ -129,6 +131,16 @@ def test_any_name_is_a_name(read, name):
             "1}\npulses: [{population: E, amplitude: 1, duration: 1, spiking: {neuron: 5}}]",
             "did you mean 'neurons'",
         ),
+        ("-1000}", "1}\nsweep: {tau: [1, 40 Hz]}", "line 8: sweep.tau: 'Hz' .* is no unit"),
+        ("-1000}", "1}\nbranch: {parameter: I_ext, from: 0, to: 1 s}", "line 8: branch: 's'"),
+        ("-1000}", "1, delay: lag}\nshared: {lag: 4 Hz}", "line 8: shared.lag: .*give it in ms"),
+        ("-1000}", "1, inputs: }", r"line 7: connections\[1\].inputs: is blank"),
+        ("-1000}", "1, inputs}", "line 7: .*inputs: is blank"),
+        ("-1000}", "1,5}", "line 7: .*5: is blank.*decimal points"),
+        ("-1000}", "1}\n  -", r"line 8: connections\[2\]: is blank"),
+        ("-1000}", "1}\nrhythm:\n  period: # to do", "line 9: rhythm.period: is blank"),
+        ("  - {from", "#  - {from", "line 6: connections: is blank"),
+        ("-1000}", "1}\nsensitivity: maybe", "line 8: sensitivity: true or false is needed"),
         ("-1000}", "1}\nformat_version: 2", "format version 1, not 2"),
         ("-1000}", "1}\n---\na: 1", "second document"),
         ("-1000}", "1", "line 8: not valid YAML"),
@@ -140,6 +152,54 @@ def test_an_error_names_the_file_line_key_and_remedy(read, old, new, message):
     with pytest.raises(mp.NetworkError, match=message) as caught:
         read(CLEAN.replace(old, new))
     assert all("net.yaml, line " in line for line in str(caught.value).splitlines())
+
+
+BLANK_REVERSAL = (DATA / "blank_reversal.yaml").read_text()
+
+
+@pytest.mark.parametrize("blank", ["reversal:", "gate:", 'gate: ""'])
+def test_a_blank_value_is_no_missing_key(read, blank):
+    with pytest.raises(mp.NetworkError, match=r"line 8: populations.I.synapses.GABA.\w+: is blank"):
+        read(BLANK_REVERSAL.replace("reversal:", blank))
+
+
+def test_a_written_null_means_none(read):
+    current = read(BLANK_REVERSAL.replace("reversal:", ""))
+    data = yaml.safe_load(BLANK_REVERSAL)
+    assert read(yaml.safe_dump(data)) == read(json.dumps(data)) == current
+    assert mp.Network.from_dict(data) == current
+    data["populations"]["I"]["synapses"]["GABA"]["gate"] = ""
+    with pytest.raises(mp.NetworkError, match="gate: is blank"):
+        mp.Network.from_dict(data)
+    assert mp.network_of(xr.Dataset(attrs={"network": json.dumps(data)})).names == ("I",)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seed: 1\nfigures:", "line 2: figures: is blank"),
+        ("figure4:", "line 1: figure4: is blank"),
+        ("networks: [a]", "networks: text is needed here, not a list"),
+        ("figure8: {networks: [a, b, c, d, e]}", "past the limit of 4"),
+        ("deposit: {date: soon}", "a date like 2026-12-25 is needed here, not 'soon'"),
+        ("deposit: {authors: {name: A, orcid: 12}}", "an ORCID iD is like"),
+    ],
+)
+def test_a_bad_config_is_refused_in_our_words(tmp_path, text, message):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text(text)
+    with pytest.raises(mp.NetworkError, match=message):
+        read_config(tmp_path)
+
+
+def test_too_many_variables_are_refused_in_our_words():
+    state = {f"x{k}": {"reset": 0, "derivative": 1} for k in range(13)}
+    with pytest.raises(mp.NetworkError, match="state: has too many entries, past the limit of 12"):
+        one_population(hazard={"kind": "equations", "state": state, "rate": 1})
+
+
+def test_an_accent_is_the_same_in_either_form(read):
+    assert read(CLEAN.replace("E:", "e\u0301:").replace("E,", "\u00e9,")).names == ("\u00e9",)
 
 
 def test_all_errors_come_at_once(read):
@@ -233,6 +293,11 @@ def table_text(delimiter=",", mark=".", header=("h", "r", "S"), rows=ROWS):
         table_text("\t", ","),
         table_text("  "),
         table_text(rows=[("-", "ms", "Hz"), *((h, r, 1000 * S) for h, r, S in ROWS)]) + "# end\n",
+        table_text(rows=[("# mV", "s", "1/s"), *((h, r / 1000, 1000 * S) for h, r, S in ROWS)]),
+        table_text(header=("h_mV", "age_ms", "rate_Hz"), rows=[(*at, 1e3 * S) for *at, S in ROWS]),
+        "# %ECSV 1.0\n# ---\n# datatype: [{name: h}, {name: r}, {name: S, unit: 1 / s}]\n"
+        + table_text(" ", rows=[(*at, 1000 * S) for *at, S in ROWS]),
+        "Hazard S\n" + table_text(),
         table_text('","', ",").replace("\n", '"\n"').join('""'),
         "Hazard of h and r, fitted\n\n" + table_text(";").replace("\n", ";\r\n;;\r\n"),
         table_text(
@@ -256,6 +321,11 @@ def test_a_table_as_spreadsheets_save_it(read, tmp_path, text):
         (table_text().replace("0.625", "n/a"), "line 3: 'n/a' is not a finite number"),
         (table_text().replace("0.625", "-1"), "rate at h = 0, r = 2.5 is -1"),
         (table_text(";").replace("0.625", "1,250"), "ambiguous"),
+        (
+            table_text(header=("h", "r", "S (Hz)"), rows=[("-", "ms", "kHz"), *ROWS]),
+            "keep one unit",
+        ),
+        ("# All rates are in spikes/s\n" + table_text(), "line 1: this mentions 'spikes/s'"),
         (table_text(header=("a", "b", "c")), "no header"),
         (table_text() + "#N/A,1,1\n", "line 8: '#N/A' is not a finite number"),
     ],

@@ -26,7 +26,7 @@ closed_loop:
 open_loop: {drive: {population: I}, amplitudes: [0, 1], frequencies: [90, 0.2 kHz]}
 coupling:
   circuits:
-    a:
+    a: {}
     $b$: {file: others/b.yaml, parameters: {T_ref: 8.3 ms}}
   links: [{from: a.I, to: $b$.I, J: -0.2}]
   neurons: 1000

@@ -45,7 +45,7 @@ def read(tmp_path):
         ("synapses", "Synapses"),
         ("tau_rise: 0.5", "TAU_RISE: 500 us"),
         ("{tau: 7}", "{tau: 0.007 s, tau_rise: 0}"),
-        ("to: I,", "to: I, synapse: ,"),
+        ("to: I,", "to: I, synapse: ~,"),
         ("      GABA: {tau: 7}", "      <<: {}\n      GABA: {tau: 7}"),
     ],
 )

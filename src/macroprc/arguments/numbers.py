@@ -1,10 +1,10 @@
-"""Reads numbers as files and callers give them: plain, as text with a unit, or as 0-d arrays."""
+"""Reads numbers as files and callers give them: plain, as text with a unit, or as quantities."""
 
-import inspect
 import math
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 from numbers import Integral, Real
@@ -14,27 +14,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macroprc.arguments import limits, units
+from macroprc.arguments.quantities import Measured, measured
 from macroprc.errors import NetworkError
 
 _NUMBER = re.compile(r"([-+]?) ?((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,4})?)\s*(\S*|rad \S*)")
-DASHES = str.maketrans(dict.fromkeys("−–‐‑—－", "-"))
-# Where Brian2, Pint, Astropy and their like keep a unit, which NumPy would drop without a word.
-_UNIT_ATTRIBUTES = ("dim", "dimensionality", "unit", "units")
+# For each unit of frequency, the range in Hz within which a label is trusted to convert into it.
+_TRUSTED = {"Hz": (0, 1000), "rad/ms": (1, 1000)}
+_LABELS_STAY = "a label stays through arithmetic, so if it is out of date pass `.values`"
 
 
 def read_number(value: Any, unit: str = "") -> float:
     """A finite number in the project's `unit`: `0.01 s` is 10 ms. Raises ValueError."""
+    factor = Decimal(1)
     if not isinstance(value, float | int | str):
-        _refuse_foreign_unit(value)
-        value = value.item() if getattr(value, "shape", None) == () else value
+        given = measured(value)
+        _require_fresh_label(given, unit)
+        value, factor = _plain(given.magnitude), _factor(given, unit)
     if isinstance(value, str):
-        value = _parse(value, unit)
+        value = _parse(value, unit if factor == 1 else "")
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"a number is needed here, not {show(value)}")
     if value != value or abs(value) == math.inf:
         raise ValueError(f"{value} is not a finite number; give one")
     huge: Any = value  # an int can be too large for a float
-    return float(min(max(huge, -1e300), 1e300))
+    read = float(min(max(huge, -1e300), 1e300))
+    return read if factor == 1 else float(Decimal(repr(read)) * factor)
+
+
+def _plain(magnitude: Any) -> Any:
+    return magnitude.item() if getattr(magnitude, "shape", None) == () else magnitude
+
+
+def _factor(given: Measured, unit: str) -> Decimal:
+    if (factor := units.factor(given.unit, unit)) is None:
+        hint = f" ({_LABELS_STAY})" if given.is_label else ""
+        raise ValueError(f"{given.unit!r} is no unit of this value; {_remedy(unit)}{hint}")
+    return factor
+
+
+def _remedy(unit: str) -> str:
+    return f"give it in {unit}" if units.is_unit(unit) else "give a plain number"
+
+
+def _require_fresh_label(given: Measured, unit: str) -> None:
+    """A frequency that was converted by hand still has its old label. Do not convert it again."""
+    if not (given.is_label and unit in _TRUSTED) or _factor(given, unit) == 1:
+        return
+    hertz = abs(read_number(given.magnitude)) * float(_factor(given, "Hz"))
+    if not _TRUSTED[unit][0] <= hertz <= _TRUSTED[unit][1]:
+        raise ValueError(
+            f"its label {given.unit!r} makes it {hertz:.4g} Hz, which is unlike a rhythm; "
+            f"{_LABELS_STAY}, and otherwise give it in {unit}"
+        )
 
 
 def read_quantity(value: Any) -> float:
@@ -44,18 +75,8 @@ def read_quantity(value: Any) -> float:
     return read_number(value, "ms")
 
 
-def _refuse_foreign_unit(value: Any) -> None:
-    found = (inspect.getattr_static(value, name, None) for name in _UNIT_ATTRIBUTES)
-    is_duration = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
-    if is_duration or any(each is not None and not callable(each) for each in found):
-        raise ValueError(
-            f"a {type(value).__name__} has a unit of another library; give plain numbers in ms and "
-            "kHz, or text such as '2 ms'"
-        )
-
-
 def _parse(text: str, unit: str) -> float:
-    plain = text.translate(DASHES).strip()
+    plain = text.translate(units.DASHES).strip()
     if plain.lower().strip("+-.") in ("nan", "inf", "infinity"):
         raise ValueError(f"{plain} is not a finite number; give one")
     if re.fullmatch(r"[-+]?\d+,\d+\s*\S*", plain):
@@ -64,8 +85,7 @@ def _parse(text: str, unit: str) -> float:
     if match is None:
         raise ValueError(f"a number is needed here, not {show(text)}")
     if (factor := units.factor(match[3], unit)) is None:
-        remedy = f"give it in {unit}" if unit else "give a plain number"
-        raise ValueError(f"{match[3]!r} in {show(text)} is no unit of this value; {remedy}")
+        raise ValueError(f"{match[3]!r} in {show(text)} is no unit of this value; {_remedy(unit)}")
     return float(Decimal(match[1] + match[2].replace("_", "")) * factor)
 
 
@@ -108,24 +128,30 @@ def whole(name: str, value: object, least: int, most: int) -> int:
 
 def is_single(value: object) -> bool:
     """Whether an argument is one value, and not a sequence of them."""
-    is_scalar = not isinstance(value, Iterable) or getattr(value, "shape", None) == ()
-    return is_scalar or isinstance(value, str | Mapping)
+    if isinstance(value, Measured):
+        return is_single(value.magnitude)
+    if isinstance(dimensions := getattr(value, "ndim", None), int):
+        return dimensions == 0
+    return not isinstance(value, Iterable) or isinstance(value, str | Mapping)
+
+
+def read_entries(values: Any, most: int) -> list[Any]:
+    """The entries of a sequence, or one value, each with the whole's unit. Raises ValueError."""
+    if is_single(values):
+        return [values]
+    given = measured(values)
+    found = list(islice(given.magnitude, most + 1))
+    if len(found) > most:
+        raise ValueError(f"has entries past the limit of {most:,}; ask for less")
+    return [replace(given, magnitude=each) for each in found] if given.unit else found
 
 
 def entries(name: str, values: Any, most: int) -> list[Any]:
     """The entries of an argument that is one value or a flat sequence, each still to be read."""
     try:
-        _refuse_foreign_unit(values)
+        return read_entries(values, most)
     except ValueError as error:
         raise NetworkError(f"{name}: {error}") from None
-    if is_single(values):
-        return [values]
-    if hasattr(values, "__array__"):
-        values = np.asarray(values)
-    found = list(islice(values, most + 1))
-    if len(found) > most:
-        raise NetworkError(f"{name} has entries past the limit of {most:,}; ask for less")
-    return found
 
 
 def several(

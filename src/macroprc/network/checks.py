@@ -40,6 +40,15 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
             yield ("populations",), f"two synapses would both be labelled {label!r}; rename one"
 
 
+def blank_gates(network: Dynamics) -> Iterator[Fault]:
+    """Gates that are empty text. A stored result may hold one, but a new network may not."""
+    for name, population in network.populations.items():
+        for label, synapse in population.synapses.items():
+            if synapse.gate == "":
+                at = "populations", name, "synapses", label, "gate"
+                yield at, "is blank; give it a value, or remove it"
+
+
 def _unfit_synapses(name: str, population: Population) -> Iterator[Fault]:
     at = "populations", name, "synapses"
     if len(population.setting.channels) > limits.CHANNELS:

@@ -1,7 +1,8 @@
 """Reads YAML or JSON into plain data, and remembers the line of each key.
 
 Every scalar stays text, for the schema to interpret: YAML's own guesses would make a population
-`NO` false, and would drop the first of two equal keys without a word.
+`NO` false, and would drop the first of two equal keys without a word. A value that is
+left blank is refused, since it was probably forgotten; only a written `null` means "none".
 """
 
 import json
@@ -17,6 +18,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.text import read_lines
 
 Location = tuple[str | int, ...]
+MOST_FAULTS = 50  # in one message
 _NAMING_KEYS = ("from", "to", "population", "synapse", "route")
 _TOO_DEEP = f"nested past the limit of {limits.FILE_DEPTH} levels"
 
@@ -55,6 +57,19 @@ def holds_names(location: Location) -> bool:
     return folded[:1] == ("populations",) and (len(folded) == 1 or folded[2:] in within)
 
 
+def dotted(location: Location) -> str:
+    """A location as a user reads it. Entries of a list count from 1."""
+    parts = [f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location]
+    return "".join(parts).removeprefix(".") or "the top level"
+
+
+def _blank(location: Location) -> str:
+    remedy = "give it a value, or remove it"
+    if isinstance(key := location[-1], str) and re.search(r"^[-+\d]|[()]", key):
+        remedy += "; inside {...} a comma ends a value, so use decimal points, and quote formulas"
+    return f"{dotted(location)}: is blank; {remedy}"
+
+
 def _folded(location: Location) -> Location:
     return tuple(part.lower() if isinstance(part, str) else part for part in location)
 
@@ -69,8 +84,9 @@ def read_document(path: Path) -> Document:
         pair = r"\\ud[89ab]\w\w\\ud[c-f]\w\w"
         text = re.sub(pair, lambda found: json.loads(f'"{found[0]}"'), text, flags=re.IGNORECASE)
     document = Document(None, path, {(): 1})
+    builder = _Builder(text, document)
     try:
-        _Builder(text, document).build()
+        builder.build()
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         fault = f"not valid YAML or JSON: {error.problem}; check the indentation and the brackets"
@@ -85,6 +101,8 @@ def read_document(path: Path) -> Document:
         raise NetworkError(document.report([(mark.line + 1 if mark else 1, fault)])) from None
     except yaml.YAMLError:
         raise NetworkError(f"{path}: has control characters; save it as plain text") from None
+    if builder.blanks:
+        raise NetworkError(document.report((builder.blanks + document.faults)[:MOST_FAULTS]))
     if document.data is None:
         raise NetworkError(f"{path}, line 1: the file is empty; start it with `populations:`")
     return document
@@ -105,6 +123,7 @@ class _Builder:
         self.document = document
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.values = 0
+        self.blanks: list[tuple[int, str]] = []
 
     def build(self) -> None:
         for event in self.events:
@@ -132,6 +151,8 @@ class _Builder:
             is_name = bool(location) and str(location[-1]).lower() in _NAMING_KEYS
             empty = ("", "~") if is_name else ("", "~", "null", "Null", "NULL")
             data = None if not event.style and event.value in empty else event.value
+            if location and not event.value.strip():
+                self.blanks.append((self.document.line(location), _blank(location)))
         elif isinstance(event, yaml.SequenceStartEvent):
             data = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):

@@ -8,7 +8,8 @@ from typing import Annotated, Any, NoReturn
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from macroprc.arguments import limits
-from macroprc.arguments.numbers import read_number, show
+from macroprc.arguments.numbers import is_single, read_entries, read_number, show
+from macroprc.arguments.quantities import unlabelled
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 
 
@@ -45,16 +46,25 @@ def read_keyword(value: Any) -> Any:
 
 def read_route(value: Any) -> str:
     """`current` or `synapse` in any letter case, or else the name of a synapse."""
-    return (
-        str(word) if (word := read_keyword(value)) in (CURRENT, FIRST_SYNAPSE) else read_name(value)
-    )
+    name = read_name(value)
+    return str(word) if (word := read_keyword(name)) in (CURRENT, FIRST_SYNAPSE) else name
 
 
 def as_list(given: Any) -> Any:
     """A section that is empty is an empty list, and a lone entry is a list of one."""
     if given is None:
         return ()
-    return [given] if isinstance(given, Mapping | str | int | float) else given
+    return given if isinstance(given, list | tuple) else read_entries(given, limits.TABLE_VALUES)
+
+
+def with_units(given: Any) -> Any:
+    """An array becomes a list whose entries keep its unit, which Pydantic's own loop would drop."""
+    return given if is_single(given) else as_list(given)
+
+
+def without_label(given: Any) -> Any:
+    """Values of h are in a unit of the user's choice, which a label names, like a heading."""
+    return given if is_single(given) else [unlabelled(each) for each in as_list(given)]
 
 
 def _measured(unit: str) -> Any:
@@ -71,6 +81,10 @@ Rate = Annotated[
 Frequency = Annotated[
     float, BeforeValidator(partial(_bounded, unit="Hz")), Field(gt=0), _measured("Hz")
 ]
+# A weight is in the unit of h times ms, and results label it "ms".
+Weight = Annotated[float, BeforeValidator(partial(_bounded, unit="ms"))]
+Inputs = Annotated[tuple[Number, ...], BeforeValidator(without_label)]
+Times = Annotated[tuple[Time, ...], BeforeValidator(with_units)]
 Count = Annotated[int, BeforeValidator(_count)]
 Name = Annotated[str, BeforeValidator(read_name)]
 

@@ -9,15 +9,15 @@ from pydantic import Field, ValidationError, field_validator
 
 from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError, UnitsWarning
-from macroprc.network.checks import doubtful_units, impossible_values
+from macroprc.network.checks import blank_gates, doubtful_units, impossible_values
 from macroprc.network.coupled_circuits import joined_data
-from macroprc.network.document import Document, read_document
+from macroprc.network.document import MOST_FAULTS, Document, dotted, read_document
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.fields import Count
-from macroprc.network.messages import Fault, dotted, explain
+from macroprc.network.messages import Fault, explain
 from macroprc.network.parameters import set_parameters
 from macroprc.network.populations import Connection
-from macroprc.network.references import MOST_FAULTS, bad_references
+from macroprc.network.references import bad_references, unfit_units
 from macroprc.network.requests import Requests
 
 NETWORK_FORMAT = 1
@@ -108,7 +108,9 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     try:
         network = model.model_validate(data, context={"folder": folder, "tables": document.tables})
         faults += impossible_values(network)
+        faults += () if quiet else blank_gates(network)
         faults = faults or [*_bad_sweep(network), *_bad_branch(network), *_bad_coupling(network)]
+        faults = faults or list(unfit_units(data, network))
     except ValidationError as error:
         faults += explain(error, model)
     placed = document.faults + _placed(document, faults)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from macroprc.arguments.numbers import show
 from macroprc.arguments.spelling import nearest, suggest
 from macroprc.network.document import Location, holds_names
 from macroprc.network.fields import Section
@@ -19,19 +20,16 @@ _SENTENCES = {
     "greater_than_equal": "is {input}, but must be at least {ge:g}",
     "less_than": "is {input}, but must be less than {lt:g}",
     "less_than_equal": "is {input}, past the limit of {le:g}",
-    "too_short": "needs at least {min_length} entry; add one",
+    "too_short": "needs at least {min_length}; add an entry",
+    "too_long": "has too many entries, past the limit of {max_length}; remove some",
     "tuple_type": "must be a list",
     "dict_type": "must be a mapping, written as `name: value`",
     "model_type": "must be a mapping, written as `key: value`",
-    "literal_error": "is {input!r}, but must be {expected}",
+    "literal_error": "is {shown}, but must be {expected}",
     "union_tag_not_found": f"must be a mapping with a `kind`: one of {', '.join(KINDS)}",
 }
-
-
-def dotted(location: Location) -> str:
-    """A location as a user reads it. Entries of a list count from 1."""
-    parts = [f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location]
-    return "".join(parts).removeprefix(".") or "the top level"
+# What a value must be, by the first word of any other kind of finding.
+_NEEDS = {"string": "text", "bool": "true or false", "date": "a date like 2026-12-25"}
 
 
 class _Finding(NamedTuple):
@@ -42,21 +40,13 @@ class _Finding(NamedTuple):
     kind: str
     given: Any
     context: dict[str, Any]
-    wording: str  # Pydantic's own
 
     @classmethod
     def of(cls, details: ErrorDetails, root: type[Section]) -> "_Finding":
         location, section = _locate(details["loc"], root)
         if details["type"] == "union_tag_invalid":
             location = (*location, "kind")
-        return cls(
-            location,
-            section,
-            details["type"],
-            details["input"],
-            details.get("ctx", {}),
-            details["msg"],
-        )
+        return cls(location, section, details["type"], details["input"], details.get("ctx", {}))
 
     def sentence(self) -> str:
         if self.kind == "extra_forbidden":
@@ -65,9 +55,12 @@ class _Finding(NamedTuple):
             return f"unknown kind {self.context['tag']!r}; {suggest(self.context['tag'], KINDS)}"
         if self.kind == "value_error":
             return str(self.context["error"])
+        shown = show(self.given)
         if self.kind in _SENTENCES:
-            return _SENTENCES[self.kind].format(input=self.given, **self.context)
-        return self.wording
+            return _SENTENCES[self.kind].format(input=self.given, shown=shown, **self.context)
+        if needed := _NEEDS.get(self.kind.partition("_")[0]):
+            return f"{needed} is needed here, not {shown}"
+        return f"cannot be {shown}; the reference says what it takes"
 
 
 def explain(error: ValidationError, root: type[Section]) -> list[Fault]:

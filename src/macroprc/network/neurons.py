@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.numbers import read_number
 from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
@@ -19,10 +20,14 @@ from macroprc.formulas.spline import interpolate_table
 from macroprc.model.stateful.equations import NeuronEquations
 from macroprc.network.fields import (
     FrozenDict,
+    Inputs,
     Number,
     PositiveTime,
     Rate,
     Time,
+    Times,
+    as_list,
+    with_units,
 )
 from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumbers, Setting
 from macroprc.network.noisy_neurons import NoisyLif
@@ -180,13 +185,20 @@ class Formula(HazardKind):
 def take_file(given: dict[str, Any], info: ValidationInfo) -> Path | None:
     """Remove `file` from a section, and return its path beside the network file."""
     keys = [key for key in given if str(key).strip().lower() == "file"]
-    if not keys:
+    if not keys or (name := given.pop(keys[0])) is None:
         return None
-    name = str(given.pop(keys[0])).replace("\\", "/")
     context = info.context or {}
-    path = Path(context.get("folder", "."), user_path(name))
+    path = Path(context.get("folder", "."), user_path(str(name).replace("\\", "/")))
     context.get("tables", []).append(path)
     return path
+
+
+def _in_kilohertz(row: Any) -> list[float]:
+    """Floats pass as they are, so that the table can name the place of one that is no rate."""
+    return [rate if type(rate) is float else read_number(rate, "kHz") for rate in as_list(row)]
+
+
+_Rates = Annotated[tuple[float, ...], BeforeValidator(_in_kilohertz)]
 
 
 class Table(HazardKind):
@@ -201,9 +213,11 @@ class Table(HazardKind):
     file: None = Field(
         None, exclude=True, description="A CSV or netCDF file, relative to the network file."
     )
-    h: tuple[Number, ...] = Field(min_length=2, description="Rising inputs.")
-    r: tuple[Time, ...] = Field(min_length=2, description="Rising ages.")
-    S: tuple[tuple[float, ...], ...] = Field(description="Rates in kHz, a row for each input.")
+    h: Inputs = Field(min_length=2, description="Rising inputs.")
+    r: Times = Field(min_length=2, description="Rising ages.")
+    S: Annotated[tuple[_Rates, ...], BeforeValidator(with_units)] = Field(
+        description="Rates in kHz, a row for each input."
+    )
 
     @model_validator(mode="before")
     @classmethod

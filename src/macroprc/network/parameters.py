@@ -159,8 +159,7 @@ def set_parameters(data: Data, changes: Mapping[str, float]) -> Data:
         raise NetworkError(f"{' and '.join(changes)} name one parameter twice; keep one")
     pairs = zip(chosen, changes.values(), strict=True)
     for parameter, value in sorted(pairs, key=lambda pair: not pair[0].members):
-        if parameter.members:
-            value = numbers.number(parameter.name, value, parameter.unit.removeprefix("1"))
+        value = numbers.number(parameter.name, value, parameter.unit)
         for member, factor in parameter.members:
             member.holder[member.key] = factor * value
         parameter.holder[parameter.key] = value

@@ -27,6 +27,7 @@ from macroprc.network.fields import (
     PositiveTime,
     Section,
     Time,
+    Weight,
     as_list,
     read_keyword,
     read_name,
@@ -194,7 +195,7 @@ class Connection(Section):
     synapse: Name | None = Field(
         None, description="The synapse that receives. Not needed if the target has only one."
     )
-    J: Number = Field(description="The weight, in units of `h` times ms; negative inhibits.")
+    J: Weight = Field(description="The weight, in units of `h` times ms; negative inhibits.")
     delay: Time = Field(0.0, description="The time that a spike takes to arrive.")
     inputs: Number | None = Field(
         None,

@@ -1,4 +1,4 @@
-"""Checks that a file's sections name populations and synapses that it has.
+"""Checks that a file's sections name populations and synapses that it has, in units that fit.
 
 These checks read the raw data, so that their faults are reported beside the schema's.
 """
@@ -9,11 +9,11 @@ from typing import Any
 from macroprc.arguments.numbers import read_number
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.spelling import suggest
-from macroprc.network.document import Location
-from macroprc.network.fields import Section, read_keyword
-from macroprc.network.messages import Fault, dotted
+from macroprc.network.document import MOST_FAULTS, Location, dotted
+from macroprc.network.dynamics import Dynamics
+from macroprc.network.fields import Section, as_list, read_keyword
+from macroprc.network.messages import Fault
 
-MOST_FAULTS = 50  # in one message
 _STIMULI = (
     ("pulses",),
     ("entrainment",),
@@ -27,6 +27,47 @@ _STIMULI = (
 def bad_references(data: Any) -> list[Fault]:
     """Every unknown population or synapse, and every repeated connection."""
     return [*_unknown_populations(data), *_unknown_synapses(data), *_repeated_connections(data)]
+
+
+def unfit_units(data: Any, network: Dynamics) -> Iterator[Fault]:
+    """Values for a named parameter in a unit that it does not have, such as a delay in Hz.
+
+    The schema takes any time or rate there, since only the whole network shows what a name means.
+    """
+    for at, owner, name, values in _parameter_values(data, network):
+        if all(type(value) is float for value in values):
+            continue
+        parameter = owner.parameter(name)
+        first_use = parameter.members[0][0] if parameter.members else parameter
+        if ".parameters." in first_use.name:  # a formula's own may be a time or a rate
+            continue
+        try:
+            for value in values:
+                read_number(value, parameter.unit)
+        except ValueError as error:
+            yield at, str(error)
+
+
+def _parameter_values(
+    data: Any, network: Any
+) -> Iterator[tuple[Location, Dynamics, str, list[Any]]]:
+    """Each place that gives a parameter values: its network, its name, and those as written."""
+
+    def values(given: Any) -> list[Any]:
+        if not isinstance(given, Mapping | Section):
+            return list(as_list(given))
+        found = (_get(given, key) for key in ("from", "to", "value"))
+        return [each for each in found if each is not None]
+
+    for section in ("shared", "sweep"):
+        for name, given in (_get(data, section) or {}).items():
+            yield (section, name), network, name, values(given)
+    if branch := _get(data, "branch"):
+        yield ("branch",), network, _get(branch, "parameter"), values(branch)
+    for label, circuit in (_get(_get(data, "coupling"), "circuits") or {}).items():
+        owner = network.coupling.circuits[str(label).strip()].network or network
+        for name, given in (_get(circuit, "parameters") or {}).items():
+            yield ("coupling", "circuits", label, "parameters", name), owner, name, [given]
 
 
 def _get(section: Any, key: str) -> Any:

@@ -9,7 +9,8 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from macroprc.arguments.numbers import DASHES, read_number, read_quantity
+from macroprc.arguments.numbers import read_number, read_quantity
+from macroprc.arguments.units import DASHES
 from macroprc.network.fields import FrozenDict, Name, Number, Section
 from macroprc.network.parameters import Data, list_parameters
 

@@ -1,34 +1,28 @@
 """How a network file describes a stimulus: a pulse of any shape, or a periodic drive."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
+from macroprc.arguments.numbers import is_single, read_number
+from macroprc.arguments.quantities import measured
 from macroprc.network.fields import (
     Frequency,
+    Inputs,
     Number,
     PositiveTime,
     Section,
     Time,
+    Times,
     as_list,
     read_keyword,
 )
 from macroprc.network.neurons import take_file
+from macroprc.network.samples import rising_times
 from macroprc.network.starts import SquarePulse, Stimulated
 from macroprc.network.tables import read_samples, read_waveform
-
-
-def sampling_fault(times: Sequence[float], values: Sequence[float]) -> str:
-    """Why these samples are no waveform; nothing if they are one."""
-    if len(times) != len(values) or len(times) < 2:
-        return "a table needs a file, or two or more times and as many values"
-    if (gaps := np.diff(times)).min() < 0 or not gaps.any():
-        return "the times of a waveform must rise; repeat one only for a jump"
-    if not (gaps[1:] + gaps[:-1]).all():
-        return "a time is given three times; give a jump as its two values"
-    return ""
 
 
 def crowding_fault(width: float, frequency: float) -> str:
@@ -39,6 +33,16 @@ def crowding_fault(width: float, frequency: float) -> str:
         f"a shape of {width:g} ms does not fit into a period at {frequency:g} Hz; "
         "shorten it, or lower the frequency"
     )
+
+
+def _proportions(given: Any) -> Any:
+    """Only the proportions of one period's times count, so any unit will do that they all share."""
+    if is_single(given):
+        return given
+    times = [measured(each) for each in as_list(given)]
+    if len({each.unit for each in times}) == 1 and times[0].unit:
+        return [each.magnitude for each in times]
+    return [read_number(each, "ms") for each in times]
 
 
 class Waveform(Section):
@@ -54,8 +58,10 @@ class Waveform(Section):
         exclude=True,
         description="For a table: a CSV file of one period, with columns `time` and `value`.",
     )
-    times: tuple[Number, ...] = Field((), description="For a table without a file.")
-    values: tuple[Number, ...] = Field((), description="For a table without a file.")
+    times: Annotated[tuple[Number, ...], BeforeValidator(_proportions)] = Field(
+        (), description="For a table without a file."
+    )
+    values: Inputs = Field((), description="For a table without a file.")
 
     @model_validator(mode="before")
     @classmethod
@@ -66,7 +72,7 @@ class Waveform(Section):
             given = dict(given)
             if path := take_file(given, info):
                 times, values = read_waveform(path)
-                kind = {} if "kind" in map(str.lower, given) else {"kind": "table"}
+                kind = {} if "kind" in (str(key).lower() for key in given) else {"kind": "table"}
                 given |= {**kind, "times": times.tolist(), "values": values.tolist()}
         return given
 
@@ -75,8 +81,9 @@ class Waveform(Section):
         if self.kind != "table":
             if self.times or self.values:
                 raise ValueError("only a waveform of kind table has samples; change the kind")
-        elif fault := sampling_fault(self.times, self.values):
-            raise ValueError(fault)
+        else:
+            rising = rising_times(self.times, self.values)
+            object.__setattr__(self, "times", tuple(rising.tolist()))
         return self
 
 
@@ -92,8 +99,8 @@ class Samples(Section):
     file: None = Field(
         None, exclude=True, description="A CSV file with columns `time` and `value`."
     )
-    times: tuple[Time, ...] = Field((), description="Without a file.")
-    values: tuple[Number, ...] = Field((), description="Without a file.")
+    times: Times = Field((), description="Without a file.")
+    values: Inputs = Field((), description="Without a file.")
 
     @model_validator(mode="before")
     @classmethod
@@ -106,8 +113,7 @@ class Samples(Section):
 
     @model_validator(mode="after")
     def _is_a_shape(self) -> Self:
-        if fault := sampling_fault(self.times, self.values):
-            raise ValueError(fault)
+        object.__setattr__(self, "times", tuple(rising_times(self.times, self.values).tolist()))
         return self
 
 

@@ -2,72 +2,116 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.arguments import limits, units
-from macroprc.arguments.numbers import DASHES
+from macroprc.arguments import limits
+from macroprc.arguments.quantities import unit_label
+from macroprc.arguments.units import DASHES, labelled
 from macroprc.errors import NetworkError
+from macroprc.network.headings import (
+    Column,
+    Heading,
+    Stated,
+    ecsv_units,
+    headings_in,
+    is_unit,
+    read_heading,
+)
+from macroprc.network.samples import rising_times
 from macroprc.network.text import read_bytes, read_lines
 from macroprc.numerics.arrays import Floats
 
 _ROW = re.compile(r"""[\s"',;|]*[-+−–]?[.,]?\d""")  # a line that starts with a number
+_NUMBER = re.compile(r"[-+−–]?[.,]?\d[-+\d.,eE]*")
+_NOTE = re.compile(r"#(?![A-Z/0]+[!?]?$)|%|```")  # a spreadsheet's #N/A is a bad number instead
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_HEADING = re.compile(r"\s*(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\s*", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Column:
-    """A column to look for: the headings that it may have, and the unit to convert it to."""
-
-    headings: tuple[str, ...]
-    unit: str = ""
-    any_unit: bool = False  # only its proportions count, so a unit of another kind is left as it is
-
-    def factor(self, given: str, path: Path) -> float:
-        """What converts from the unit that the file names."""
-        factor = units.factor(given.translate(DASHES), self.unit)
-        if factor is None and self.unit and not self.any_unit:
-            raise NetworkError(f"{path}: {self.headings[0]} is in {given!r}; give {self.unit}")
-        return float(factor or 1)
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    headings: list[Heading]
 
 
-def read_columns(path: Path, columns: list[Column]) -> Floats:
-    """The wanted columns of a CSV file, a row each. Titles, blank rows and notes are skipped."""
-    lines = read_lines(path, limits.TABLE_BYTES)
-    start, delimiter, headings = _find_header(path, lines, columns)
-    names = [name for name, _ in headings]
+def read_columns(path: Path, columns: list[Column]) -> tuple[Floats, list[int]]:
+    """The wanted columns of a CSV file in the project's units, a row each, and the rows' lines."""
+    lines, declared = read_lines(path, limits.TABLE_BYTES), {}
+    if lines and lines[0].startswith("# %ECSV"):
+        preamble = list(takewhile(lambda line: line.startswith("#"), lines))
+        declared, lines[: len(preamble)] = ecsv_units(path, preamble), [""] * len(preamble)
+    header = _find_header(path, lines, columns)
     places = []
     for column in columns:
-        found = [place for place, name in enumerate(names) if name in column.headings]
-        if len(found) > 1:
-            raise NetworkError(f"{path}, line {start + 1}: two columns are {column.headings[0]}")
+        if len(found := column.places(header.headings)) > 1:
+            raise NetworkError(f"{path}, line {header.line}: two columns are {column.names[0]}")
         places += found
-    if sum(1 for line in lines[start + 1 :] if _ROW.match(line)) > limits.TABLE_VALUES:
+    rows, notes = _rows_and_notes(path, lines, header, max(places))
+    factors = []
+    for column, place in zip(columns, places, strict=True):
+        name, unit = header.headings[place]
+        stated = [Stated(1, declared.get(name, "")), Stated(header.line, unit)]
+        stated += _units_in_notes(notes, header, column, place)
+        factors.append(column.agreed_factor(path, stated, notes))
+    cells = [[(row[place], line) for place in places] for line, row in rows.items()]
+    return _numbers(path, cells, header.delimiter).T * np.array(factors)[:, None], list(rows)
+
+
+def _rows_and_notes(
+    path: Path, lines: list[str], header: _Header, last_place: int
+) -> tuple[dict[int, list[str]], dict[int, str]]:
+    """By line: the cells of each row of data, and each title, comment or row of units."""
+    if sum(1 for line in lines[header.line :] if _ROW.match(line)) > limits.TABLE_VALUES:
         raise NetworkError(f"{path}: the table is past the limit of {limits.TABLE_VALUES:,} rows")
-    rows: list[list[tuple[str, int]]] = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _cells(line, delimiter)
-        # A spreadsheet's #N/A is a bad number, not a note.
-        is_note = bool(cells) and re.match(r"#(?![A-Z/0]+[!?]?$)|```", cells[0])
-        if not any(cells) or is_note or _headings(cells) == headings:
+    rows: dict[int, list[str]] = {}
+    notes, width = dict(enumerate(lines[: header.line - 1], 1)), len(header.headings)
+    for number, line in enumerate(lines[header.line :], header.line + 1):
+        cells = _cells(line, header.delimiter)
+        if not any(cells) or (not _ROW.match(line) and _headings(cells) == header.headings):
             continue
-        words = [] if rows else [cell.strip("()[]") for cell in cells]
-        if len(words) == len(headings) and any(map(units.is_unit, words)):
-            headings = [(name, word.strip("-")) for name, word in zip(names, words, strict=True)]
-            continue
-        if len(cells) <= max(places) or any(cells[len(headings) :]):
+        if _NOTE.match(cells[0]) or (not rows and _row_of_units(number, line, header)):
+            notes[number] = line
+        elif len(cells) <= last_place or any(cells[width:]):
             raise NetworkError(
-                f"{path}, line {number}: has {len(cells)} cells under {len(headings)} headings; "
+                f"{path}, line {number}: has {len(cells)} cells under {width} headings; "
                 "with decimal commas, separate the cells by semicolons"
             )
-        rows.append([(cells[place], number) for place in places])
+        else:
+            rows[number] = cells
     if len(rows) < 2:
         raise NetworkError(f"{path}: needs at least two rows of numbers under its header")
-    factors = [c.factor(headings[at][1], path) for c, at in zip(columns, places, strict=True)]
-    return _numbers(path, rows, delimiter).T * np.array(factors)[:, None]
+    return rows, notes
+
+
+def _row_of_units(number: int, line: str, header: _Header) -> list[str]:
+    """The unit under each heading, if a line is a row of them, commented or not."""
+    text = re.sub(r"^[#% ]*(units?\s*[:=]\s*)?|[()\[\]]", "", line, flags=re.IGNORECASE)
+    words = _cells(text, header.delimiter)
+    # Beside a real unit, a 1 marks a column that has none. Any other number is data.
+    marks = ("", "1") if any(is_unit(word) and labelled(word) for word in words) else ("",)
+    named = [word for word in words if word not in marks]
+    if len(words) != len(header.headings) or any(map(_NUMBER.fullmatch, named)):
+        return []
+    found = [is_unit(word) for word in named]
+    # The words of a title or a comment can stand under the headings by chance.
+    may_be_prose = number < header.line or (header.delimiter == " " and _NOTE.match(line))
+    return words if any(found) and (all(found) or not may_be_prose) else []
+
+
+def _units_in_notes(
+    notes: dict[int, str], header: _Header, column: Column, place: int
+) -> Iterator[Stated]:
+    for number, note in notes.items():
+        if words := _row_of_units(number, note, header):
+            yield Stated(number, words[place])
+        for name, unit in headings_in(note):
+            if name in (header.headings[place].name, *column.names) and column.may_be_in(unit):
+                yield Stated(number, unit)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -80,25 +124,39 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _headings(cells: list[str]) -> list[tuple[str, str]]:
-    """Each heading's name and unit, as in `r (ms)`."""
-    matches = [_HEADING.fullmatch(cell[:100].lstrip("# ")) for cell in cells]
-    return [(match[1].lower(), match[2] or "") for match in matches if match]
+def _headings(cells: list[str]) -> list[Heading]:
+    return [read_heading(cell) for cell in cells]
 
 
-def _find_header(
-    path: Path, lines: list[str], columns: list[Column]
-) -> tuple[int, str, list[tuple[str, str]]]:
-    for index, line in enumerate(lines[:100]):
+def _find_header(path: Path, lines: list[str], columns: list[Column]) -> _Header:
+    """The last line above the numbers that names every column. Earlier ones are notes."""
+    header = None
+    for number, line in enumerate(lines[:100], 1):
+        if header and _ROW.match(line):
+            break
+        if header and _NOTE.match(line):  # a comment never takes the place of a header
+            continue
+        below = list(islice(filter(_ROW.match, lines[number:]), 3))
         for delimiter in "\t;,| ":
             headings = _headings(_cells(line.lstrip("#%"), delimiter))
-            names = {name for name, _ in headings}
-            below = next((row for row in lines[index + 1 :] if re.search(r"\d", row)), "")
-            is_title = delimiter == " " and len(below.split()) != len(headings)
-            if all(names & set(column.headings) for column in columns) and not is_title:
-                return index, delimiter, headings
-    wanted = ", ".join(column.headings[0] for column in columns)
-    raise NetworkError(f"{path}: no header was found; add a line that names the columns {wanted}")
+            if all(column.places(headings) for column in columns) and _fits(
+                headings, delimiter, below
+            ):
+                header = _Header(number, delimiter, headings)
+                break
+    if header is None:
+        wanted = ", ".join(column.names[0] for column in columns)
+        raise NetworkError(
+            f"{path}: no header was found; add a line that names the columns {wanted}"
+        )
+    return header
+
+
+def _fits(headings: list[Heading], delimiter: str, rows: list[str]) -> bool:
+    """Whether these are the headings of some rows, and not the words of a title."""
+    if delimiter == " ":
+        return any(len(row.split()) == len(headings) for row in rows)
+    return not rows or any(delimiter in row for row in rows)
 
 
 def _numbers(path: Path, rows: list[list[tuple[str, int]]], delimiter: str) -> Floats:
@@ -144,7 +202,7 @@ def read_rate_table(path: Path) -> tuple[Floats, Floats, Floats]:
     if read_bytes(path, limits.TABLE_BYTES).startswith((b"\x89HDF", b"CDF")):
         h, r, rates = _netcdf_columns(path)
     else:
-        h, r, rates = read_columns(path, _RATE_COLUMNS)
+        (h, r, rates), _ = read_columns(path, _RATE_COLUMNS)
     (inputs, i), (ages, j) = np.unique(h, return_inverse=True), np.unique(r, return_inverse=True)
     if len(inputs) * len(ages) > limits.TABLE_VALUES:
         raise NetworkError(f"{path}: the grid is past the limit of {limits.TABLE_VALUES:,} values")
@@ -168,13 +226,13 @@ def _netcdf_columns(path: Path) -> list[Floats]:
         with xr.open_dataset(path, decode_times=False, decode_timedelta=False) as table:
             names = {str(name).lower(): name for name in table.variables}
             found = [
-                table[next(names[h] for h in column.headings if h in names)]
+                table[next(names[h] for h in column.names if h in names)]
                 for column in _RATE_COLUMNS
             ]
             if found[0].size * found[1].size > limits.TABLE_VALUES or found[2].ndim != 2:
                 raise ValueError
             factors = [
-                column.factor(values.attrs.get("units", ""), path)
+                column.factor(unit_label(values.attrs), str(path))
                 for column, values in zip(_RATE_COLUMNS, found, strict=True)
             ]
             arrays = zip(xr.broadcast(*found), factors, strict=True)
@@ -188,20 +246,22 @@ def _netcdf_columns(path: Path) -> list[Floats]:
         ) from None
 
 
-def read_samples(path: Path) -> tuple[Floats, Floats]:
+_TIME = Column(("time", "t"), "ms", other_names=("times",))
+_VALUE = Column(
+    ("value", "amplitude", "current"),
+    other_names=("values", "i", "v", "voltage", "input", "stimulus", "signal", "waveform"),
+)
+
+
+def read_samples(path: Path, time: Column = _TIME) -> tuple[Floats, Floats]:
     """The times in ms and the values of a stimulus's CSV file."""
-    columns = [Column(("time", "t"), "ms"), Column(("value", "amplitude", "current"))]
-    times, values = read_columns(path, columns)
-    return times, values
+    (times, values), lines = read_columns(path, [time, _VALUE])
+    try:
+        return rising_times(times, values, lines), values
+    except ValueError as error:
+        raise NetworkError(f"{path}, {error}") from None
 
 
 def read_waveform(path: Path) -> tuple[Floats, Floats]:
     """The same for one period of a drive, whose times may be in any unit."""
-    times, values = read_columns(
-        path,
-        [
-            Column(("time", "t", "phase"), "ms", any_unit=True),
-            Column(("value", "amplitude", "current")),
-        ],
-    )
-    return times, values
+    return read_samples(path, replace(_TIME, names=(*_TIME.names, "phase"), any_unit=True))

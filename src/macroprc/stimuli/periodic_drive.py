@@ -11,7 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
-from macroprc.network.messages import dotted, explain
+from macroprc.network.document import dotted
+from macroprc.network.messages import explain
 from macroprc.network.requests import Ratio
 from macroprc.network.stimuli import PeriodicDrive, Waveform
 from macroprc.numerics import fourier
@@ -44,9 +45,11 @@ class Drive:
             given = {"file": str(given)}
         elif isinstance(given, str):
             given = {"kind": given, "duty": self.duty}
-        elif isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
-            times, values = (numbers.entries("waveform", row, limits.TABLE_VALUES) for row in given)
-            given = {"kind": "table", "times": times, "values": values}
+        elif not isinstance(given, Waveform) and not numbers.is_single(given):
+            rows = numbers.entries("waveform", given, limits.TABLE_VALUES)
+            if len(rows) != 2:
+                raise NetworkError("waveform: give its samples as a pair, (times, values)")
+            given = {"kind": "table", "times": rows[0], "values": rows[1]}
         try:
             waveform = Waveform.model_validate(given)
         except ValidationError as error:

@@ -10,8 +10,10 @@ import numpy as np
 
 from macroprc.arguments import limits, numbers
 from macroprc.arguments.paths import user_path
+from macroprc.arguments.quantities import unlabelled
 from macroprc.errors import NetworkError
-from macroprc.network.stimuli import crowding_fault, sampling_fault
+from macroprc.network.samples import rising_times
+from macroprc.network.stimuli import crowding_fault
 from macroprc.network.tables import read_samples
 from macroprc.stimuli.piecewise import Polyline, require_few_pieces
 from macroprc.stimuli.signals import Composite, Pulse, Signal, listed
@@ -35,13 +37,16 @@ class Waveform(Composite):
     def __post_init__(self) -> None:
         if self.values is not None:
             times = numbers.several("times", self.times, "ms", limits.TABLE_VALUES)
-            values = numbers.several("values", self.values, most=limits.TABLE_VALUES)
+            samples = map(unlabelled, numbers.entries("values", self.values, limits.TABLE_VALUES))
+            values = numbers.several("values", samples, most=limits.TABLE_VALUES)
         elif isinstance(self.times, str | PathLike):
             times, values = read_samples(user_path(self.times))
         else:
             raise NetworkError("a Waveform needs times and values, or the path of a CSV file")
-        if fault := sampling_fault(times.tolist(), values.tolist()):
-            raise NetworkError(f"{self.times}: {fault}" if self.values is None else fault)
+        try:
+            times = rising_times(times, values)
+        except ValueError as error:
+            raise NetworkError(str(error)) from None
         vars(self).update(vars(Signal(self.population, self.route)))
         vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
 

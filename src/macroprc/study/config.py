@@ -1,17 +1,18 @@
 """The schema of config/config.yaml."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
-from macroprc.network.document import Document, read_document
+from macroprc.network.document import Document, dotted, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list
-from macroprc.network.messages import dotted, explain
+from macroprc.network.messages import explain
 from macroprc.network.requests import Measurements, Neurons, Seed, Sizes, Values
 from macroprc.network.starts import SquarePulse
 
@@ -123,14 +124,18 @@ class Convergence(Figure):
     oldest: PositiveTime = Field(description="The oldest age that the scheme holds.")
 
 
+def _orcid(given: str) -> str:
+    if not re.fullmatch(r"(https://orcid\.org/)?(\d{4}-){3}\d{3}[\dX]", given):
+        raise ValueError(f"is {given!r}, but an ORCID iD is like 0000-0002-1825-0097")
+    return given
+
+
 class Author(Section):
     """An author of the results. A name alone will do."""
 
     name: str = Field(min_length=1, description="Their name.")
-    orcid: str | None = Field(
-        None,
-        pattern=r"^(https://orcid\.org/)?(\d{4}-){3}\d{3}[\dX]$",
-        description="Their ORCID iD.",
+    orcid: Annotated[str, AfterValidator(_orcid)] | None = Field(
+        None, description="Their ORCID iD."
     )
     affiliation: str | None = Field(None, description="Their institution.")
 
