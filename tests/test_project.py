@@ -1,13 +1,16 @@
 """What must stay in step across the repository."""
 
 import ast
+import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
 import zipfile
+from pathlib import Path
 
 import pytest
 import yaml
@@ -48,6 +51,41 @@ def test_pins_environments_and_pyproject_agree(file):
     for package in map(Requirement, packages):
         assert package.specifier == wanted[CONDA_NAMES.get(package.name, package.name)]
         assert pinned[package.name] in package.specifier
+
+
+def test_the_lock_has_the_dependencies_of_pyproject():
+    """`./run` takes the lock as it is."""
+    packages = tomllib.loads((ROOT / "uv.lock").read_text("utf-8"))["package"]
+    (locked,) = (each["metadata"] for each in packages if each["name"] == "macroprc")
+    groups = {"": PROJECT["project"]["dependencies"], **PROJECT["dependency-groups"]}
+    for group, entries in {"": locked["requires-dist"], **locked["requires-dev"]}.items():
+        known = {Requirement(each["name"] + each.get("specifier", "")) for each in entries}
+        for wanted in (Requirement(each) for each in groups.pop(group) if isinstance(each, str)):
+            assert Requirement(f"{wanted.name}{wanted.specifier}") in known, "run: uv lock"
+    assert not groups
+
+
+def test_run_ignores_settings_that_are_meant_for_other_projects(tmp_path):
+    """A wheel that only says `ran` stands in for uv, so that pip needs no network."""
+    shutil.copy(ROOT / "run", tmp_path)
+    with zipfile.ZipFile(tmp_path / "uv-0.13.0-py3-none-any.whl", "w") as wheel:
+        script = zipfile.ZipInfo("uv-0.13.0.data/scripts/uv")
+        script.external_attr = 0o100755 << 16
+        wheel.writestr(script, '#!/bin/sh\necho ran "${UV_NO_SYNC:-}" "$UV_PROJECT_ENVIRONMENT"\n')
+        wheel.writestr("uv-0.13.0.dist-info/METADATA", "Name: uv\nVersion: 0.13.0\n")
+        wheel.writestr("uv-0.13.0.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
+        wheel.writestr("uv-0.13.0.dist-info/RECORD", "")
+    # The project's own environment has no pip.
+    folders = [each for each in os.get_exec_path() if Path(each) != Path(sys.executable).parent]
+    settings = {
+        "PATH": os.pathsep.join(folders),
+        "PIP_NO_INDEX": "1",
+        "PIP_FIND_LINKS": tmp_path.as_uri(),
+        **dict.fromkeys(("PIP_USER", "PIP_REQUIRE_VIRTUALENV", "UV_NO_SYNC"), "1"),
+        **dict.fromkeys(("PIP_PREFIX", "PIP_ROOT", "UV_PROJECT_ENVIRONMENT"), f"{tmp_path}/other"),
+    }
+    output = subprocess.check_output([tmp_path / "run"], env=os.environ | settings, text=True)
+    assert output == f"ran  {tmp_path}/.venv\n" and not (tmp_path / "other").exists()
 
 
 def test_each_rule_has_in_its_environment_what_its_script_imports():
