@@ -20,6 +20,7 @@ SILENT = "populations:\n  E: {I_ext: 0, tau_s: 10, hazard: {kind: table, file: r
 DEPOSIT = """\
 deposit:
   authors: [The test suite, {name: Its helper, affiliation: The project}]
+  date: 2026-01-01
 """
 NAME = "it's a $(net)"
 FILE = f"config/networks/{NAME}.yaml"

@@ -69,6 +69,7 @@ def test_a_number_may_have_a_unit_or_be_a_0_d_array(cycle, adjoint):
         (np.array(2), [0, np.pi]),
         (np.array(2.0), [2]),
         (["90 deg"], [np.pi / 2]),
+        (labelled(90, "deg"), [np.pi / 2]),
     ):
         np.testing.assert_allclose(
             mp.predict_prc(adjoint, PULSE, phases, check=False)["phase"], expected
@@ -176,6 +177,21 @@ def test_samples_that_are_no_plain_numbers_are_refused(values, message):
             call()
 
 
+@pytest.mark.parametrize("values", [MASKED, quantity([1, 2], unit="mV")], ids=["masked", "mV"])
+def test_a_stimulus_function_returns_plain_numbers(values):
+    with pytest.raises(mp.NetworkError, match="masked|'mV'"):
+        mp.Stimulus("E", "current", lambda t: values).values(np.arange(2.0))
+
+
+def test_a_list_in_a_file_takes_only_its_own_unit():
+    for section in (
+        {"locking": {"links": LINK, "delays": ["40 Hz"]}},
+        {"entrainment": {"population": "E", "amplitudes": ["2 s"]}},
+    ):
+        with pytest.raises(mp.NetworkError, match="is no unit of this value"):
+            one_population(**section)
+
+
 def test_a_frequency_in_hertz_is_read_or_warned_of(adjoint):
     given = (mp.least_power_waveform(adjoint, "E", "synapse", f) for f in ("95 Hz", 0.19 * np.pi))
     np.testing.assert_allclose(*(each["waveform"] for each in given), rtol=1e-10)
@@ -257,7 +273,7 @@ def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
     for key, parameter in parameters.items():
         if not isinstance(parameter.default, bool):
             foreign = labelled(2, "kg"), quantity([2, 3], unit="kg"), np.ma.masked
-            foreign = () if key in ("pulse", "stimulus", "kind", "result") else foreign
+            foreign = () if key in ("kind", "result") else foreign
             for junk in (object(), [[1j]], *foreign, *(() if key == "path" else ["sine"])):
                 with pytest.raises(mp.NetworkError):
                     function(**required | {key: junk})

@@ -88,6 +88,13 @@ def _spread(given: Any, read: Callable[[Any], float] = read_quantity) -> Any:
 
 Quantity = Annotated[Number, BeforeValidator(read_quantity)]
 Values = Annotated[tuple[Number, ...], BeforeValidator(lambda given: _spread(given))]
+PlainValues = Annotated[
+    tuple[Number, ...], BeforeValidator(lambda given: _spread(given, read_number))
+]
+TimeValues = Annotated[
+    tuple[Number, ...],
+    BeforeValidator(lambda given: _spread(given, partial(read_number, unit="ms"))),
+]
 Frequencies = Annotated[
     tuple[Frequency, ...],
     BeforeValidator(lambda given: _spread(given, partial(read_number, unit="Hz"))),
@@ -108,7 +115,9 @@ Ratio = Annotated[tuple[Whole, Whole], BeforeValidator(_ratio)]
 class Entrainment(PeriodicDrive):
     """Predicts the Arnold tongues of a periodic drive, and finds them in the driven mean field."""
 
-    amplitudes: Values = Field(description="Positive factors on the waveform: a list or a range.")
+    amplitudes: PlainValues = Field(
+        description="Positive factors on the waveform: a list or a range."
+    )
     ratios: Annotated[tuple[Ratio, ...], BeforeValidator(as_list)] = Field(
         ((1, 1),), min_length=1, description="n:m is n cycles of the rhythm to m of the drive."
     )
@@ -148,7 +157,9 @@ class OpenLoop(Section):
 
     pulse: PulseShape | None = Field(None, description="The pulse of a train; it keeps its width.")
     drive: PeriodicDrive | None = Field(None, description="Or else a drive.")
-    amplitudes: Values = Field(description="Factors on the pulse or the drive: a list or a range.")
+    amplitudes: PlainValues = Field(
+        description="Factors on the pulse or the drive: a list or a range."
+    )
     frequencies: Frequencies = Field(description="In Hz: a list or a range.")
 
     @model_validator(mode="after")
@@ -185,7 +196,7 @@ class Locking(Section):
     """Couples two copies of the network both ways, and finds their locked states."""
 
     links: Connections = Field(min_length=1, description="Weak links from one copy to the other.")
-    delays: Values = Field(description="Delays in ms, added to every link: a list or a range.")
+    delays: TimeValues = Field(description="Delays in ms, added to every link: a list or a range.")
     simulate: Annotated[tuple[Time, ...], BeforeValidator(as_list)] = Field(
         (), description="The delays at which the pair is also simulated."
     )

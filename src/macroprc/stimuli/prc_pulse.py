@@ -1,5 +1,6 @@
 """What every PRC of a pulse shares: its onsets, and the pulse that a file asks for."""
 
+from contextlib import suppress
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
+from macroprc.arguments.quantities import measured
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
@@ -24,7 +26,9 @@ def onsets(phases: int | ArrayLike) -> Floats:
         isinstance(phases, str) and phases.strip().isdigit()
     )
     if getattr(phases, "shape", None) == ():
-        is_count = np.asarray(phases).dtype.kind in "iu"
+        with suppress(ValueError):  # which reading the phases then reports
+            given = measured(phases)
+            is_count = not given.unit and given.magnitude.dtype.kind in "iu"
     if is_count:
         return fourier.phases(numbers.whole("phases", phases, 1, limits.PHASES))
     return numbers.several("phases", phases, "rad", limits.PHASES)

@@ -1,7 +1,7 @@
 """Stimuli, and the routes by which they reach a population."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
+from macroprc.arguments.quantities import measured
 from macroprc.errors import NetworkError
 from macroprc.model.circuit import Circuit
 from macroprc.network.fields import read_route
@@ -103,11 +104,24 @@ class Stimulus(Signal):
         if not callable(self.function):
             raise NetworkError("a Stimulus needs a function of time")
 
+    def _at(self, t: Floats | float) -> Any:
+        """What the function returns, which may be neither masked nor a quantity."""
+        returned = self.function(t)
+        try:
+            found = measured(returned)
+        except ValueError as error:
+            raise NetworkError(f"the stimulus: {error}") from None
+        if found.unit and not found.is_label:
+            raise NetworkError(f"the stimulus is in {found.unit!r}; return plain numbers")
+        return found.magnitude
+
     def values(self, t: Floats) -> Floats:
         try:
-            values = np.broadcast_to(np.asarray(self.function(t), float), t.shape)
+            values = np.broadcast_to(np.asarray(self._at(t), float), t.shape)
+        except NetworkError:
+            raise
         except (TypeError, ValueError):  # written for one time at a time
-            values = np.array([self.function(float(time)) for time in t], float)
+            values = np.array([self._at(float(time)) for time in t], float)
         if not np.isfinite(values).all():
             raise NetworkError(f"the stimulus is not finite at {t[~np.isfinite(values)][0]:g} ms")
         return values
@@ -131,8 +145,7 @@ def listed(stimulus: object) -> tuple[Any, ...]:
     """An argument that is no stimulus, one, or several."""
     if stimulus is None:
         return ()
-    is_list = isinstance(stimulus, Iterable) and not isinstance(stimulus, str | Mapping)
-    return tuple(stimulus) if is_list else (stimulus,)  # type: ignore[arg-type]
+    return tuple(numbers.entries("stimulus", stimulus, limits.STIMULUS_PIECES))
 
 
 def as_signals(circuit: Circuit, stimulus: Stimuli) -> tuple[Signal, ...]:

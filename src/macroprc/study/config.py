@@ -13,7 +13,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.document import Document, dotted, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list
 from macroprc.network.messages import explain
-from macroprc.network.requests import Measurements, Neurons, Seed, Sizes, Values
+from macroprc.network.requests import Measurements, Neurons, PlainValues, Seed, Sizes, TimeValues
 from macroprc.network.starts import SquarePulse
 
 CONFIG_FILE = "config/config.yaml"
@@ -77,10 +77,10 @@ class Figure2(Raster):
 
     tau: Time = Field(description="The recovery time in panels B to E.")
     hazard_input: Number = Field(description="The input `h` in panel A.")
-    hazard_taus: Values = Field(description="The recovery times in panel A.")
+    hazard_taus: TimeValues = Field(description="The recovery times in panel A.")
     hazard_ages: PositiveTime = Field(description="The oldest age in panel A.")
     steady_J: Number = Field(description="The weight in panel B.")
-    steady_inputs: Values = Field(description="The inputs of the spiking runs in panel B.")
+    steady_inputs: PlainValues = Field(description="The inputs of the spiking runs in panel B.")
     steady_duration: PositiveTime = Field(description="Their length; the first fifth is dropped.")
     I_ext_range: Span = Field(description="The inputs in panel C.")
     J_range: Span = Field(description="The weights in panel C.")
@@ -120,7 +120,7 @@ class Figure9(Figure):
 class Convergence(Figure):
     """The paper's scheme against the project's answer."""
 
-    steps: Values = Field(description="The steps of the paper's scheme, in ms.")
+    steps: TimeValues = Field(description="The steps of the paper's scheme, in ms.")
     oldest: PositiveTime = Field(description="The oldest age that the scheme holds.")
 
 
@@ -158,12 +158,8 @@ class Deposit(Section):
     license: str = Field(
         "https://spdx.org/licenses/CC-BY-4.0", description="Its licence, as a URL."
     )
-    date: datetime.date = Field(
-        datetime.date(2026, 12, 25),
-        description="Its date of publication; fixed, so that reruns give the same bytes.",
-    )
-    software_url: str | None = Field(
-        None, description="Where macroprc can be had; by default, the crate's own copy."
+    date: datetime.date | None = Field(
+        None, description="Its date of publication; by default, the day on which it is written."
     )
 
 
