@@ -25,6 +25,7 @@ from macroprc.results.datasets import Variable, make_result
 from macroprc.stimuli.closed_loop import ClosedLoop, split_loop
 from macroprc.stimuli.piecewise import shortest_lobe
 from macroprc.stimuli.shapes import Train
+from macroprc.stimuli.sharp_parts import with_breaks
 from macroprc.stimuli.signals import Stimuli, listed
 
 if TYPE_CHECKING:
@@ -76,21 +77,25 @@ def simulate_mean_field(
     them. With a `bin_width` in ms the means are over bins, which takes less memory and often fewer
     steps. A `Train` or a `ClosedLoop` has bins by default: the finest that its step resolves.
 
-    By default every neuron has just fired. A `start` is a `GaussianAges`, a cycle at its phase 0,
-    one of `steady_states`, or a simulation to go on from. Its network may have other parameters.
+    By default all neurons have fired in one brief volley, a little before time 0. A `start` is a
+    `GaussianAges`, a cycle at its phase 0, one of `steady_states`, or a simulation to go on from.
+    Its network may have other parameters.
 
-    Without `dt`, the step is halved until `error_estimate`, which compares with twice the step, is
-    under 2e-3. A `dt` that is too long for that comparison is held against shorter ones; if those
-    would take too long, the estimate is infinite.
+    `error_estimate` compares with twice the step. Without `dt`, the step is halved until that is
+    under 2e-3 in a run of up to a hundred cycles or so. A longer run keeps such a step, so its
+    estimate grows in proportion, up to 0.05, as its phase drifts. A `dt` that is too long for the
+    comparison is held against shorter ones; if those would take too long, the estimate is infinite.
     """
     circuit = circuit_of(network)
     duration = numbers.positive("duration", duration, limits.DURATION, "ms")
     signals, loop = split_loop(circuit, stimulus := listed(stimulus))
-    lobe = shortest_lobe(circuit, signals + (loop.pattern.parts if loop else ()))
     if dt is None:
-        step = min(time_scale(circuit) / 256, duration / 8, lobe)
+        step = min(time_scale(circuit) / 256, duration / 8)
     else:
         step = numbers.positive("dt", dt, unit="ms")
+    signals = with_breaks(signals, duration, step)
+    lobe = shortest_lobe(circuit, signals + (loop.pattern.parts if loop else ()))
+    step = min(step, lobe) if dt is None else step
     fewest = None
     if bin_width is None:
         bins, steps = None, count_steps(circuit, duration, step)
@@ -114,7 +119,7 @@ def simulate_mean_field(
     variables, time = time_series(circuit, run.A, run.s, width)
     neurons, meaning = (
         stepper.neurons(run.state),
-        "estimated error of each curve, relative to its peak",
+        "estimated error of each curve, relative to its peak or to a millionth of the largest",
     )
     variables["mass"] = "population", neurons, "1", "integral of the density at the end"
     variables["error_estimate"] = (), error, "1", meaning
@@ -126,8 +131,8 @@ def simulate_mean_field(
         network,
         variables,
         time,
-        dt=stepper.dt,
+        dt=stepper.dt if bins or fewest else width,
         duration=duration,
         end_state=stepper.checkpoint(run.state).text(),
-        **({"bin_width": width} if bins or fewest else {}),
+        **({"bin_width": width} if bins or fewest or run.steps > run.A.shape[1] else {}),
     )

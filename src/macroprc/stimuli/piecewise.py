@@ -12,7 +12,7 @@ from macroprc.arguments.routes import CURRENT
 from macroprc.errors import NetworkError
 from macroprc.model.circuit import Circuit
 from macroprc.numerics.arrays import Complexes, Floats
-from macroprc.stimuli.signals import Pulse, Signal
+from macroprc.stimuli.signals import Pulse, Signal, Stimulus
 
 _LEVELS = 16  # a slope is cut at least once for each such part of the peak that it covers
 _GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)  # the two nodes on [0, 1]
@@ -161,6 +161,12 @@ def shortest_lobe(circuit: Circuit, signals: Iterable[Signal]) -> float:
     lobes = [math.inf]
     for each in in_steps(signals, math.inf):
         is_integrated = each.route != CURRENT or circuit.has_states
+        if (
+            isinstance(each, Stimulus)
+            and len(edges := np.unique(each.jumps(-math.inf, math.inf))) > 1
+        ):
+            levels = each.values((edges[1:] + edges[:-1]) / 2)
+            each = Staircase(each.population, each.route, edges, levels)
         if isinstance(each, Staircase) and is_integrated:
             areas = each.levels * np.diff(each.edges)
             if areas.min() < 0 < areas.max():

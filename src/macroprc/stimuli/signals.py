@@ -91,7 +91,11 @@ class Pulse(Signal):
 
 @dataclass(frozen=True)
 class Stimulus(Signal):
-    """Any function of time in ms. List in `breaks` where it jumps, to keep the second order."""
+    """Any function of time in ms.
+
+    A simulation finds its jumps and its sharp parts from samples 2 µs apart, or from 20 million in
+    a run of over 40 s. List in `breaks` the edges of any pulse that is shorter than that.
+    """
 
     function: Callable[[Any], ArrayLike]
     breaks: Iterable[float] = field(default=())
