@@ -17,5 +17,5 @@ def main(job: Job) -> None:
     entry = section["pulse"]["population"], section["pulse"]["route"]
     job.write(
         predicted.assign(phase_shift=shifts.variable),
-        least_power_suppression(amplitude, *entry, section["suppression"], observed=observed),
+        least_power_suppression(amplitude, *entry, section.get("suppression"), observed=observed),
     )

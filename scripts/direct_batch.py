@@ -1,12 +1,12 @@
 """Perturb the mean field at one batch of phases."""
 
 from macroprc import direct_prc
-from macroprc.stimuli.prc_pulse import requested_pulse
+from macroprc.direct.default_pulse import pulse_and_onsets
 from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
     (cycle,) = job.read()
-    pulse, phases = requested_pulse(job.section(), cycle)
+    pulse, phases = pulse_and_onsets(job.section(), cycle)
     size, batch = job.config["phases_per_job"], int(job.options["batch"])
     job.write(direct_prc(cycle, pulse, phases[batch * size :][:size], threads=job.threads))

@@ -2,6 +2,7 @@
 
 from macroprc import Drive, entrainment, least_power_waveform
 from macroprc.numerics import fourier
+from macroprc.results.caveats import caveats_in
 from macroprc.results.datasets import stacked, with_variables
 from macroprc.study.job import Job
 
@@ -12,10 +13,12 @@ def main(job: Job) -> None:
     drive, phases, tongues = Drive.of(section), fourier.phases(512), []
     for ratio in section.ratios:
         tongue = entrainment(adjoint, drive, section.amplitudes, ratio)
-        edge, balanced = float(tongue["upper"][0]), bool(abs(drive.at(phases).mean()) < 1e-3)
+        linear = entrainment(adjoint, drive, section.amplitudes[0], ratio, check=False)
+        edge, balanced = linear["upper"].item(), bool(abs(drive.at(phases).mean()) < 1e-3)
         best = least_power_waveform(
             adjoint, drive.population, drive.route, edge, ratio, zero_mean=balanced
         )
+        tongue.attrs |= caveats_in([tongue.attrs, best.attrs])
         shape = fourier.interpolate(best["waveform"].values, phases)
         tongues.append(
             with_variables(

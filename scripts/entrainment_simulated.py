@@ -13,7 +13,8 @@ def with_map(
 ) -> Dataset:
     def edges(amplitude: float, frequency: float) -> Dataset:
         pulse = Pulse(drive.population, drive.route, amplitude, drive.duty * TWO_PI / frequency)
-        return pulse_train_locking(direct_prc(cycle, pulse, 32, threads=threads), ratio)
+        prc = direct_prc(cycle, pulse, 32, threads=threads)
+        return pulse_train_locking(prc, ratio, check=False)  # it is drawn beside the simulation
 
     # A pulse fills a fixed part of the drive's period, so each edge has a duration of its own.
     natural = TWO_PI / float(cycle["period"]) * ratio[1] / ratio[0]

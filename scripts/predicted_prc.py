@@ -2,15 +2,14 @@
 
 import warnings
 
-from macroprc import predict_prc
-from macroprc.stimuli.prc_pulse import requested_pulse
+from macroprc import AccuracyWarning, predict_prc
+from macroprc.direct.default_pulse import pulse_and_onsets
 from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
-    (adjoint,) = job.read()
-    pulse, _ = requested_pulse(job.section(), adjoint)
-    # The direct PRC is drawn beside it, so a pulse that is too strong is only logged.
-    with warnings.catch_warnings(record=True) as caught:
+    adjoint, cycle = job.read()
+    pulse, _ = pulse_and_onsets(job.section(), cycle)
+    # The table with which the study ends says which pulses are too strong.
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         job.write(predict_prc(adjoint, pulse, max(adjoint.sizes["phase"], 128)))
-    print(*(each.message for each in caught), sep="\n")

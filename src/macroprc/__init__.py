@@ -53,7 +53,7 @@ _HOMES = {
     "direct.simulation": "simulate_mean_field",
     "direct.prc": "direct_prc",
     "direct.entrainment": "simulate_entrainment",
-    "direct.pulse_train": "pulse_train_locking",
+    "predictions.pulse_train": "pulse_train_locking",
     "direct.locking": "simulate_locking",
     "spiking.simulation": "simulate_network",
     "spiking.prc": "spiking_prc",

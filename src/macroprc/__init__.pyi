@@ -13,7 +13,6 @@ from macroprc.direct.joined import simulate_joined as simulate_joined
 from macroprc.direct.locking import simulate_locking as simulate_locking
 from macroprc.direct.open_loop import simulate_open_loop as simulate_open_loop
 from macroprc.direct.prc import direct_prc as direct_prc
-from macroprc.direct.pulse_train import pulse_train_locking as pulse_train_locking
 from macroprc.direct.simulation import simulate_mean_field as simulate_mean_field
 from macroprc.errors import AccuracyWarning as AccuracyWarning
 from macroprc.errors import Behaviour as Behaviour
@@ -37,6 +36,7 @@ from macroprc.predictions.locking import locked_states as locked_states
 from macroprc.predictions.noise import phase_noise as phase_noise
 from macroprc.predictions.phase_model import phase_model as phase_model
 from macroprc.predictions.pulse import predict_prc as predict_prc
+from macroprc.predictions.pulse_train import pulse_train_locking as pulse_train_locking
 from macroprc.predictions.sensitivity import period_sensitivity as period_sensitivity
 from macroprc.predictions.suppression import least_power_suppression as least_power_suppression
 from macroprc.predictions.suppression import predict_closed_loop as predict_closed_loop

@@ -6,6 +6,7 @@ rule predicted_prc:
     input:
         recipe("predicted_prc", "pulses/{pulse}"),
         rules.adjoint.output,
+        rules.cycle.output,
     output:
         "results/networks/{name}/predicted_prc{pulse}.nc",
     log:

@@ -17,12 +17,16 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
-from macroprc.results.headlines import prc_range, prc_types
+from macroprc.results.caveats import Caveats, caveat_lines, caveats_in
+from macroprc.results.datasets import mean_field_caveats
+from macroprc.results.digits import to_error, to_relative_error
+from macroprc.results.headlines import negative_share, prc_range, prc_types
 from macroprc.results.tables import csv_bytes
-from macroprc.search.all_rhythms import find_rhythms
+from macroprc.search.all_rhythms import find_rhythms, other_rhythms
 from macroprc.search.chosen_rhythm import search_cycle
 
 _ROWS = 16
+_LEAST_SHOWN = 1e-8  # of a curve's peak, in a table
 _SHARED = 4  # the columns that every population has
 
 
@@ -41,30 +45,41 @@ def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
     return columns
 
 
-def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]]) -> None:
+def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]], error: float) -> None:
     headings = [f"{name} ({unit})" if unit else name for name, (unit, _) in columns]
     widths = [max(len(heading) + 1, 15) for heading in headings]
     print(f"\n{title}\n{'phase (rad)':>11}", *map(str.rjust, headings, widths))
     rows = np.transpose([curve for _, (_, curve) in columns])
+    errors = max(error, _LEAST_SHOWN) * np.abs(rows).max(axis=0)
     for phase, row in zip(fourier.phases(_ROWS), rows[:: len(rows) // _ROWS], strict=True):
-        print(
-            f"{phase:11.4f}",
-            *(f"{value:{width}.8g}" for value, width in zip(row, widths, strict=True)),
-        )
+        print(f"{phase:11.4f}", *map(str.rjust, map(to_error, row, errors), widths))
 
 
-def _print_headlines(gradient: Gradient, error: float) -> None:
+def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Caveats) -> None:
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
-    print(f"frequency: {1e3 / orbit.period:.6g} Hz")
+    hertz = to_relative_error(1e3 / orbit.period, error, 6)
+    print(f"frequency: {hertz} Hz")
     routes = {"a current": gradient.Z_h, "its first synapse": gradient.Z_p[circuit.first_synapse]}
     types = {route: prc_types(Z, error) for route, Z in routes.items()}
     for a, name in enumerate(circuit.names):
-        print(f"{name}: mean rate {1e3 * orbit.A[a].mean():.6g} Hz")
+        print(f"{name}: mean rate {to_relative_error(1e3 * orbit.A[a].mean(), error, 6)} Hz")
         for route, Z in routes.items():
-            low, high = prc_range(Z[a])
-            span = f"{low:.4g} to {high:.4g} rad/ms, type {types[route][a]}"
-            print(f"  PRC for {route}: {'none' if types[route][a] == 'none' else span}")
-    print()
+            span = _span(Z[a], error, kind) if (kind := types[route][a]) != "none" else kind
+            print(f"  PRC for {route}: {span}")
+    period = to_relative_error(orbit.period, error)
+    print(f"\nperiod: {period} ms ({hertz} Hz), reached from {cycle.start}")
+    digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
+    print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
+    print(f"error estimate: {error:.1e} of each curve's peak")
+    for line in caveat_lines(caveats):
+        print(line)
+
+
+def _span(Z: Floats, error: float, kind: str) -> str:
+    ends, of_value = prc_range(Z), error * np.abs(Z).max()
+    low, high = (to_error(end, max(of_value, 1e-4 * abs(end))) for end in ends)
+    share = f"{100 * negative_share(Z):.1f}% of its area is negative"
+    return f"{low} to {high} rad/ms, type {kind} ({share})"
 
 
 @serial_algebra
@@ -79,37 +94,34 @@ def report_prc(
         if output and (kind := output.suffix.lower()[1:]) not in ("csv", "nc"):
             write_bytes(output, _without_rhythm(kind, name, network, verdict))
             print(f"{output} shows what it does instead")
+        for line in caveat_lines(mean_field_caveats(network)):
+            print(line)
         raise
     with stage("solving the adjoint"):
         gradient, error = gradient_on(cycle, cycle.tolerance)
-    orbit = gradient.orbit
+    with stage("searching for other rhythms"):
+        rhythms = find_rhythms(network) if all_rhythms else None
+        caveats = caveats_in(
+            [
+                mean_field_caveats(network),
+                other_rhythms(cycle) if rhythms is None else rhythms.attrs,
+            ]
+        )
     if output:
-        write_bytes(output, _file(output.suffix.lower()[1:], name, cycle, gradient, error))
-    _print_headlines(gradient, error)
-    print(
-        f"period: {orbit.period:.10f} ms ({1e3 / orbit.period:.6g} Hz), reached from {cycle.start}"
-    )
-    digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
-    print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
-    print(f"error estimate: {error:.1e} of each curve's peak")
-    if closure := network.closure():
-        print(f"closure: {closure}")
-    if approximation := network.approximation():
-        print(f"approximation: {approximation}")
+        write_bytes(output, _file(output.suffix.lower()[1:], name, cycle, gradient, error, caveats))
+    _print_headlines(cycle, gradient, error, caveats)
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
-        _print_table(f"population {population}", columns[:_SHARED])
+        _print_table(f"population {population}", columns[:_SHARED], error)
         if columns[_SHARED:]:
-            _print_table(f"synapses of {population}", columns[_SHARED:])
-    if all_rhythms:
-        with stage("searching for other rhythms"):
-            rhythms = find_rhythms(network)
+            _print_table(f"synapses of {population}", columns[_SHARED:], error)
+    if rhythms is not None:
         print("\nTo choose another rhythm, add `rhythm: {period: ...}` to the file.")
         for start, outcome in zip(rhythms["start"].values, rhythms["outcome"].values, strict=True):
             print(f"from {start}: {outcome}")
 
 
-def _csv(names: tuple[str, ...], gradient: Gradient, error: float) -> bytes:
+def _csv(names: tuple[str, ...], gradient: Gradient, error: float, caveats: Caveats) -> bytes:
     """A row for each population and phase. A synapse that it lacks leaves empty cells."""
     tables = [_columns(gradient, a) for a in range(len(names))]
     curves = list(dict.fromkeys(name for table in tables for name in table))
@@ -135,13 +147,15 @@ def _csv(names: tuple[str, ...], gradient: Gradient, error: float) -> bytes:
                     *cells[_SHARED:],
                 ]
             )
-    return csv_bytes(header, rows)
+    return csv_bytes(header, rows, caveats)
 
 
-def _file(kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float) -> bytes:
+def _file(
+    kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float, caveats: Caveats
+) -> bytes:
     if kind == "csv":
-        return _csv(cycle.network.names, gradient, error)
-    adjoint = adjoint_dataset(cycle.network, gradient, error)
+        return _csv(cycle.network.names, gradient, error, caveats)
+    adjoint = adjoint_dataset(cycle.network, gradient, error).assign_attrs(caveats)
     if kind == "nc":
         return storage.netcdf_bytes(adjoint)
 

@@ -10,6 +10,8 @@ from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
 from macroprc.network.file import Network
 from macroprc.network.shared import with_names
+from macroprc.results.caveats import caveat_lines
+from macroprc.results.datasets import mean_field_caveats
 from macroprc.tuning.exploration import explore
 from macroprc.tuning.targets import tune
 
@@ -24,7 +26,7 @@ def report_exploration(network: Network, file: Path, confirm: int, state: int | 
         for name, rate in zip(network.names, found["A"].values, strict=True)
     }
     print(f"It rests at {', '.join(f'{rate} Hz in {name}' for name, rate in rates.items())}.")
-    print(f"{found.attrs['nearness']}.")
+    print(f"{found.attrs['nearness']}.", *caveat_lines(found.attrs), sep="\n")
     table = found.drop_dims("population").to_dataframe()
     sure, rough = table[table["confirmed"]], table[~table["confirmed"]][:_ESTIMATES]
     width = max(map(len, table.index), default=0)
@@ -82,5 +84,7 @@ def report_tuning(
     write_bytes(output, text.encode())
     for name in dict.fromkeys(network.parameter(each).name for each in free):
         print(f"{name}: from {network.parameters()[name]:g} to {tuned.parameter(name).value:.7g}")
+    for line in caveat_lines(mean_field_caveats(tuned)):
+        print(line)
     print(f"wrote {output}, which meets the targets; see it with:")
     print(" ", shlex.join(["macroprc", "prc", str(output), "-o", str(output.with_suffix(".png"))]))

@@ -50,14 +50,18 @@ class Origin:
     @classmethod
     def at_rest(cls, name: str, circuit: Circuit, rates: Floats) -> "Origin":
         """The steady state with these rates."""
-        constant = rates[:, None].repeat(16, axis=1)
-        return cls.on(name, Orbit(circuit, constant, fourier.TWO_PI / time_scale(circuit)))
+        return cls.on(name, resting_orbit(circuit, rates))
 
     def kicked(self, pulse: Pulse) -> "Origin":
         """The same start, followed by a pulse."""
         where = "as a current" if pulse.route == "current" else f"through {pulse.route!r}"
         what = f"{pulse.amplitude:.3g} for {pulse.duration:.3g} ms to {pulse.population} {where}"
         return replace(self, name=f"a pulse of {what} at {self.name}", pulse=pulse, cycle=None)
+
+
+def resting_orbit(circuit: Circuit, rates: Floats) -> Orbit:
+    """The steady state with these rates, as an orbit that stands still."""
+    return Orbit(circuit, rates[:, None].repeat(16, axis=1), fourier.TWO_PI / time_scale(circuit))
 
 
 def origin_of(circuit: Circuit, start: Start) -> Origin:

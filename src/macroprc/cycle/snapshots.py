@@ -1,7 +1,9 @@
 """The state of the stepper at any phase of an orbit."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from macroprc.cycle.orbit import Orbit
 from macroprc.errors import ConvergenceError
 from macroprc.mean_field.stepper import State, Stepper
 from macroprc.model.on_cycle import PeriodicResponse
+from macroprc.model.population import Population
 from macroprc.numerics import fourier, periodic
 
 
@@ -71,6 +74,17 @@ class Snapshots:
 
     def states(self, stepper: Stepper, phases: list[float], positive: bool = True) -> list[State]:
         """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
+        found = self.unadopted(stepper, stepper.circuit.populations, phases, positive)
+        return [stepper.adopt(each) for each in found]
+
+    def unadopted(
+        self,
+        stepper: Stepper,
+        populations: Sequence[Population],
+        phases: list[float],
+        positive: bool = True,
+    ) -> list[State]:
+        """Those states for some of a stepper's populations, which it has yet to adopt."""
         orbit, dt = self.orbit, stepper.dt
         floor, turns = 0.0 if positive else -np.inf, periodic.advances(phases, orbit.size)
         activity = turns[:, None] * orbit.harmonics
@@ -82,12 +96,20 @@ class Snapshots:
         fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
         densities = [
             part.for_stepping(population).densities(phases, dt, positive)
-            for part, population in zip(self.parts, stepper.circuit.populations, strict=True)
+            for part, population in zip(self.parts, populations, strict=True)
         ]
         stages = periodic.series(orbit.stage_harmonics, phases)
         return [
-            stepper.adopt(
-                State(tuple(each[k] for each in densities), fired[k], fired[k], stages[..., k])
-            )
+            State(tuple(each[k] for each in densities), fired[k], fired[k], stages[..., k])
             for k in range(len(phases))
         ]
+
+
+def side_by_side(parts: Sequence[Snapshots], phases: Iterable[float], stepper: Stepper) -> State:
+    """For a network that joins several circuits: each on its own cycle, at its own phase."""
+    populations, states = iter(stepper.circuit.populations), []
+    for part, phase in zip(parts, phases, strict=True):
+        states += part.unadopted(stepper, list(islice(populations, len(part.parts))), [phase])
+    fired = np.vstack([each.fired for each in states])
+    densities = tuple(density for each in states for density in each.densities)
+    return stepper.adopt(State(densities, fired, fired, np.hstack([s.synapses for s in states])))

@@ -5,14 +5,16 @@ frequency is steered until the rhythm holds a chosen phase against it. The drive
 and the rhythm locked to it, and the extreme frequencies over all phases are the tongue's edges.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.cycle.snapshots import Snapshots
-from macroprc.cycle.solved import Cycle
+from macroprc.cycle.solved import Cycle, cycles_to_fade
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
@@ -20,6 +22,7 @@ from macroprc.mean_field.stepper import Stepper
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import make_result
+from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
 from macroprc.stimuli.signals import Signal
 
@@ -51,24 +54,45 @@ class _Stretch(Signal):
         return self.origin + (angles.ravel() - self.phase) / self.frequency
 
 
+# The signals of a stimulus at an angular frequency, from its phase at a time up to a later time.
+Driving = Callable[[float, float, float, float], tuple[Signal, ...]]
+
+
+def by_drive(drive: Drive, amplitude: float) -> Driving:
+    """A waveform that fills each period."""
+    return lambda frequency, phase, now, _: (
+        _Stretch(drive.population, drive.route, drive, amplitude, frequency, phase, now),
+    )
+
+
+def by_train(pattern: Pattern) -> Driving:
+    """A stimulus that keeps its shape, and is timed from each phase 0."""
+
+    def signals(frequency: float, phase: float, now: float, end: float) -> tuple[Signal, ...]:
+        turns = np.arange(-2, frequency * (end - now) / fourier.TWO_PI + 2)
+        onsets = now + (fourier.TWO_PI * turns - phase % fourier.TWO_PI) / frequency
+        return tuple(part for onset in onsets for part in pattern.at(onset))
+
+    return signals
+
+
+def _undriven(*_: float) -> tuple[Signal, ...]:
+    return ()
+
+
 class _PhaseLockedLoop:
     """One driven simulation, steered from one locked phase to the next."""
 
     def __init__(
-        self,
-        cycle: Cycle,
-        snapshots: Snapshots,
-        drive: Drive,
-        amplitude: float,
-        ratio: tuple[int, int],
+        self, snapshots: Snapshots, multiplier: float, driving: Driving, ratio: tuple[int, int]
     ) -> None:
-        self.orbit, self.drive, self.amplitude = cycle.orbit, drive, amplitude
+        self.orbit, self.driving = snapshots.orbit, driving
         self.turns = ratio[0] / ratio[1]  # of the rhythm, per turn of the drive
         cycles = ratio[0] * -(-4 // ratio[0]) * (1 + (ratio[0] > 2))
         self.stepper = Stepper(self.orbit.circuit, self.orbit.period / (2 * snapshots.steps))
         self.state = snapshots.state(self.stepper)
         self.steps = 2 * snapshots.steps * cycles
-        self.blocks = 20 + cycle.cycles_to_fade(100) // cycles
+        self.blocks = 20 + cycles_to_fade(multiplier, 100) // cycles
         if self.blocks * self.steps > 2e7:
             raise ConvergenceError("this rhythm settles too slowly to be driven in a simulation")
         self.window = np.sin(np.pi * (np.arange(self.steps) + 0.5) / self.steps) ** 4
@@ -99,18 +123,16 @@ class _PhaseLockedLoop:
 
     def _advance(self, frequency: float) -> complex:
         """Drive for one block. Returns the first harmonic, relative to the phase that is held."""
-        dt, drive, circuit = self.stepper.dt, self.drive, self.orbit.circuit
-        now = self.state.step * dt
-        stretch = _Stretch(
-            drive.population, drive.route, drive, self.amplitude, frequency, self.phase, now
-        )
-        trace = self.stepper.run(self.state, self.steps, (stretch,))
-        circuit.require_synapses(trace.s)
-        angles = self.turns * stretch.angles(now + dt * (np.arange(self.steps) + 0.5)) + self.held
+        dt, now = self.stepper.dt, self.state.step * self.stepper.dt
+        signals = self.driving(frequency, self.phase, now, now + self.steps * dt)
+        trace = self.stepper.run(self.state, self.steps, signals)
+        self.orbit.circuit.require_synapses(trace.s)
+        phases = self.phase + frequency * dt * (np.arange(self.steps) + 0.5)
+        angles = self.turns * phases + self.held
         self.state, self.phase = trace.state, self.phase + frequency * self.steps * dt
         return complex((self.window * trace.A[self._clock]) @ np.exp(-1j * angles) / self.harmonic)
 
-    def scan(self, phases: Floats) -> Floats:
+    def scan(self, phases: Floats, amplitude: float) -> Floats:
         """The frequency at each phase, then the least and the greatest of all."""
         frequencies, edges = np.array([self.hold(psi) for psi in phases]), []
         for sign in (-1, 1):
@@ -123,11 +145,31 @@ class _PhaseLockedLoop:
                 psi, values[1] = psi + (best - 1) * width, values[best]
             if np.isnan(values).any():
                 raise ConvergenceError(
-                    f"at amplitude {self.amplitude:g} the drive reshapes or ends the rhythm, and "
+                    f"at amplitude {amplitude:g} the drive reshapes or ends the rhythm, and "
                     "the edge of the tongue cannot be held; use smaller amplitudes"
                 )
             edges.append(sign * values[1])
         return np.append(frequencies, edges)
+
+
+class Steering:
+    """Driven simulations of one cycle, at one ratio."""
+
+    def __init__(self, snapshots: Snapshots, multiplier: float, ratio: tuple[int, int]) -> None:
+        self.loop = partial(_PhaseLockedLoop, snapshots, multiplier, ratio=ratio)
+        self._natural = ratio[1] / ratio[0] * snapshots.orbit.omega
+
+    @cached_property
+    def offset(self) -> float:
+        """The step shifts every frequency alike, and the undriven run measures by how much."""
+        return self.loop(_undriven).hold(0.0) - self._natural
+
+    def gap(self, driving: Driving, phases: Floats, predicted: Floats) -> float:
+        """The most by which the frequencies that lock at these phases differ from a prediction."""
+        held = np.array([self.loop(driving).hold(psi) for psi in phases]) - self.offset
+        if np.isnan(held).any():
+            raise ConvergenceError("the stimulus reshapes or ends the rhythm")
+        return float(np.abs(held - predicted).max())
 
 
 @serial_algebra
@@ -147,17 +189,13 @@ def simulate_entrainment(
     solved, (n, m) = Cycle.read(cycle), read_ratio(ratio)
     solved.orbit.circuit.entry(require_drive(drive).population, drive.route)
     values, coordinates = amplitude_axis(amplitudes)
-    snapshots, phases = Snapshots(solved.orbit), fourier.phases(_PHASES) / m
+    steering = Steering(Snapshots(solved.orbit), solved.multiplier, (n, m))
+    phases = fourier.phases(_PHASES) / m
 
     def scan(amplitude: float) -> Floats:
-        return _PhaseLockedLoop(solved, snapshots, drive, amplitude, (n, m)).scan(phases)
+        return steering.loop(by_drive(drive, amplitude)).scan(phases, amplitude)
 
-    # The step shifts every frequency alike, and the undriven run measures by how much.
-    offset = (
-        _PhaseLockedLoop(solved, snapshots, drive, 0.0, (n, m)).hold(0.0)
-        - m / n * solved.orbit.omega
-    )
-    found = np.array(run_each(scan, list(values), threads, "entrainment")) - offset
+    found = np.array(run_each(scan, list(values), threads, "entrainment")) - steering.offset
     variables = tongue(found[:, -2], found[:, -1], ("amplitude",))
     variables["frequency"] = (
         ("amplitude", "phase"),

@@ -6,65 +6,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
-from macroprc.cycle.orbit import Orbit
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
+from macroprc.direct.linked import CYCLES, Linked
+from macroprc.direct.lock_or_slip import LEAST_READINGS, lock_or_slip
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
-from macroprc.mean_field.stepper import Stepper
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
-from macroprc.numerics import fourier, periodic
-from macroprc.numerics.extrapolation import limit_and_doubt
+from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_SETTLED = 5e-4  # rad
-_SLOWEST = 0.99  # the ratio from one difference to the next, if the pair has nearly locked
-_WORK = 4e10  # cohort updates
+_BRACKET = 1e-3  # rad
+_WORK = 3e10  # cohort updates
+_OFF_SYMMETRY = 0.01  # rad; copies that start exactly in phase or in anti-phase would stay there
 
 
-def _settle(cycle: Cycle, pair: Circuit, lead: float) -> tuple[float, float]:
-    """The phase difference at which the pair locks, and its doubt."""
-    orbit = cycle.orbit
-    snapshots = Snapshots(
-        Orbit(pair, np.vstack([orbit.A, periodic.shift(orbit.A, lead)]), orbit.omega)
-    )
-    steps = snapshots.steps * 3 // 2
-    stepper = Stepper(pair, orbit.period / steps)
-    state, work = snapshots.state(stepper), 0.0
-    angles = fourier.phases(4 * steps)
-    probe = np.sin(angles / 2) ** 4 * np.exp(-4j * angles)
-    stride, differences = max(4, cycle.cycles_to_fade(2)), [lead]
-    while work < _WORK:
-        for first in range(0, stride, 400):
-            trace = stepper.run(state, max(4, min(400, stride - first)) * steps)
-            state, work = trace.state, work + trace.work
-        one, other = trace.A[[orbit.clock, orbit.clock + len(orbit.A)], -4 * steps :] @ probe
-        differences.append(
-            differences[-1] + float(fourier.wrap(np.angle(other / one) - differences[-1]))
+def _settle(cycle: Cycle, snapshots: Snapshots, pair: Circuit, lead: float) -> tuple[float, float]:
+    """The phase difference at which the pair locks, and its error."""
+    lead += 2 * _OFF_SYMMETRY * (abs(np.sin(lead)) < _OFF_SYMMETRY)
+    linked = Linked(pair, [snapshots] * 2, CYCLES * cycle.orbit.period)
+    count = max(2 * LEAST_READINGS, cycle.cycles_to_fade(1000) // CYCLES)
+    found = lock_or_slip(linked, np.array([0, lead]), count, _WORK, _BRACKET)
+    if not found.locked[1]:
+        raise ConvergenceError(
+            f"the pair has not locked after {found.duration:.3g} ms: "
+            + (
+                "the links are so strong that the lead keeps swinging or slipping"
+                if (found.swinging | found.slipping)[1]
+                else f"the lead still drifts at {found.leads[1, -1] % fourier.TWO_PI:.3g} rad, so "
+                "the links are too weak, or the delay is one at which the locked states change"
+            )
         )
-        if len(differences) == 32:
-            values = np.array(differences)
-            limit, doubt = limit_and_doubt(values, _SLOWEST)
-            if np.ptp(values[16:]) < 1e-4 * min(1.0, abs(values[-1] - lead)):
-                limit, doubt = values[-1], float(np.ptp(values[16:]))
-            # The limit counts only once the run itself has nearly come to it.
-            left = abs(limit - values[-1]) + doubt
-            if doubt < _SETTLED and left < min(0.02, 0.3 * abs(limit - values[8]) + 1e-9):
-                pair.require_synapses(trace.s)
-                return (
-                    0.0 if abs(fourier.wrap(limit)) < _SETTLED else limit % fourier.TWO_PI
-                ), doubt
-            stride, differences = 2 * stride, differences[1::2]
-    raise ConvergenceError(
-        f"the pair has not locked after {state.step * stepper.dt:.3g} ms: the links are too weak, "
-        "or the delay is one at which the locked states change"
-    )
+    limit, error = (float(each[1]) for each in found.locked_lead())
+    return (0.0 if abs(fourier.wrap(limit)) < error else limit % fourier.TWO_PI), error
 
 
 @serial_algebra
@@ -86,13 +66,15 @@ def simulate_locking(
         numbers.several("starts", starts, "rad", limits.PHASES),
     )
     checked = read_links(solved.network, links)
+    snapshots = Snapshots(solved.orbit)
     jobs = [
         (circuit_of(two_copies(solved.network, checked, delay)), lead)
         for delay in added
         for lead in leads
     ]
     found = np.reshape(
-        run_each(lambda job: _settle(solved, *job), jobs, threads, "locking"), (len(added), -1, 2)
+        run_each(lambda job: _settle(solved, snapshots, *job), jobs, threads, "locking"),
+        (len(added), -1, 2),
     )
     variables: dict[str, Variable] = {
         "phase_difference": (
@@ -105,7 +87,7 @@ def simulate_locking(
             ("delay", "start"),
             found[..., 1],
             "rad",
-            "doubt in the limit of the difference",
+            "error of the phase difference",
         ),
     }
     coordinates: dict[str, Variable] = {

@@ -121,7 +121,8 @@ def _draw_numbers(result: Dataset) -> Figure:
     figure, lines = style.Page(figsize=(style.WIDTH, 0.5 + 0.22 * len(result))), []
     for each in (each for each in result.values() if not each.dims):
         unit = each.attrs.get("units", "1").removeprefix("1")
-        lines.append(f"{each.attrs['long_name'].capitalize()}: {float(each):.6g} {unit}")
+        value = "not given" if np.isnan(each) else f"{float(each):.6g} {unit}"
+        lines.append(f"{each.attrs['long_name'].capitalize()}: {value}")
     figure.text(0.02, 0.4, "\n".join(lines), va="center", linespacing=1.6)
     return figure
 

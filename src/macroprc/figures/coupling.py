@@ -33,8 +33,10 @@ def draw_coupling(data: Data) -> Figure:
 
 
 def _draw_ranges(axes: Axes, model: Dataset, names: list[str]) -> None:
-    lower, upper, rows = hertz(model["lower"]), hertz(model["upper"]), np.arange(len(names))
-    axes.hlines(rows, lower, upper, color="#BBBBBB", linewidth=10, label="At which all lock")
+    rows = np.arange(len(names))
+    if "lower" in model:
+        lower, upper = hertz(model["lower"]), hertz(model["upper"])
+        axes.hlines(rows, lower, upper, color="#BBBBBB", linewidth=10, label="At which all lock")
     axes.plot(hertz(model["natural_frequency"]), rows, "o", color="black", label="As it is")
     axes.set_yticks(rows, names)
     axes.set(xlabel="Frequency of one circuit alone (Hz)", ylim=(len(names) - 0.5, -1))
@@ -43,18 +45,20 @@ def _draw_ranges(axes: Axes, model: Dataset, names: list[str]) -> None:
 
 
 def _draw_phases(axes: Axes, model: Dataset, run: Dataset, names: list[str]) -> None:
-    seconds, stable = run["time"].values / 1e3, model["phase_difference"][model["stable"].values]
+    seconds, locks = run["time"].values / 1e3, bool(model.get("locks", False))
     for k in range(1, len(names)):
         label, lead = names[k], run["phase_difference"].values[k] % TWO_PI
-        if not model["locks"]:
+        if "locks" in model and not locks:
             slips = (1e3 * float(each["slip_rate"][k]) for each in (model, run))
             label += ": {:.3g} slips/s predicted, {:.3g} simulated".format(*slips)
         if "locking_value" in model:
             label += f"; locking value under noise {float(model['locking_value'][0, k]):.2f}"
         axes.plot(seconds, lead, ".", color=style.colour(k - 1), markersize=2.5, label=label)
-        axes.hlines(stable[:, k], 0, seconds[-1], color="black", linewidth=0.6, linestyle="--")
+        if locks:
+            stable = model["phase_difference"][model["stable"].values, k]
+            axes.hlines(stable, 0, seconds[-1], color="black", linewidth=0.6, linestyle="--")
     style.phase_axis(axes, f"Lead over {names[0]} (rad)", "y")
-    predicted = "; dashed, the stable states of the phase model" * bool(model["locks"])
+    predicted = "; dashed, the stable states of the phase model" * locks
     axes.set(xlabel="Time (s)", title=f"The simulated network{predicted}")
     if len(names) <= _MOST_LABELS:
         axes.legend(loc="upper left", bbox_to_anchor=(0, -0.22), markerscale=2, borderaxespad=0)

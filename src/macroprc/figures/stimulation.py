@@ -26,7 +26,8 @@ def draw_closed_loop(data: Data) -> Figure:
     _draw_effect(panels["D"], data, "size_change", "size_uncertainty", 100)
     late = f", {latency:g} ms late" if latency else ""
     panels["C"].set(ylabel="Advance in each cycle (rad)", title=marks.pulse_title(predicted) + late)
-    best = f"Predicted to shrink most at {float(predicted['best_phase']):.2f} rad"
+    phase = float(predicted["best_phase"])
+    best = "" if np.isnan(phase) else f"Predicted to shrink most at {phase:.2f} rad"
     panels["D"].set(ylabel=f"Change of {observed}'s size (%)", title=best)
     panels["D"].legend()
     panels["B"].axhline(0, color=style.SHADE, zorder=0)

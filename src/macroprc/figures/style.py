@@ -16,6 +16,8 @@ from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 from xarray import DataArray, Dataset
 
+from macroprc.results.caveats import caveat_lines, caveats_in
+
 Data = dict[str, Dataset]
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
@@ -32,6 +34,7 @@ SHADE = "#DDDDDD"
 MEAN_FIELD: dict[str, Any] = {"fmt": "o", "color": BLUE, "label": "Mean field"}
 SPIKING: dict[str, Any] = {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}
 WIDTH = 7.2  # inches: two columns of a journal
+_NOTE_LETTERS, _NOTE_LINE = 22, 0.105  # of a caveat: letters in an inch, and inches for a line
 _STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -75,7 +78,7 @@ class Page(Figure):
 def drawn(draw: Callable[..., Figure], *arguments: Any) -> Figure:
     """In the project's look."""
     with _styled():
-        return _with_closures(draw(*arguments), arguments)
+        return _with_caveats(draw(*arguments), arguments)
 
 
 def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str], bytes]:
@@ -94,18 +97,20 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
     return render
 
 
-def _with_closures(figure: Figure, arguments: Iterable[object]) -> Figure:
-    """Say in a figure if a result that it shows rests on a closure."""
+def _with_caveats(figure: Figure, arguments: Iterable[object]) -> Figure:
+    """Say in a strip of its own, under a figure, what the results that it shows rest on."""
     groups = (data.values() if isinstance(data, dict) else [data] for data in arguments)
-    results = (each for group in groups for each in group)
-    closures = {each.attrs.get("closure", "") for each in results if isinstance(each, Dataset)}
-    if not (note := " ".join(f"Closure: {each}." for each in sorted(closures - {""}))):
+    results = (each for group in groups for each in group if isinstance(each, Dataset))
+    if not (lines := caveat_lines(caveats_in(each.attrs for each in results))):
         return figure
-    if figure.legends:  # they take the room below
-        title = [figure.get_suptitle(), plain(textwrap.fill(note, 115))]
-        figure.suptitle("\n".join(filter(None, title)), fontsize=8)
-    else:
-        figure.supxlabel(plain(textwrap.fill(note, 165)), fontsize=6, x=0.01, ha="left")
+    width, height = figure.get_size_inches()
+    letters = int(_NOTE_LETTERS * width)
+    note = "\n".join(textwrap.fill(f"{line[0].upper()}{line[1:]}.", letters) for line in lines)
+    strip = _NOTE_LINE * (note.count("\n") + 1.6)
+    figure.set_figheight(height + strip)
+    share = strip / (height + strip)
+    figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
+    figure.text(0.01, 0.04 / (height + strip), plain(note), fontsize=6, va="bottom")
     return figure
 
 

@@ -8,6 +8,7 @@ from xarray import Dataset
 
 from macroprc.figures import marks, panels, style
 from macroprc.figures.style import Data
+from macroprc.results.digits import to_relative_error
 
 _ROW = 1.55  # inches
 
@@ -28,9 +29,6 @@ def draw_summary(name: str, data: Data) -> Figure:
         shift.legend()
         draw_sizes(size, data[f"direct_prc{suffix}"])
     title = (f"{style.plain(name)}: " if name else "") + rhythm_title(adjoint)
-    if "rhythms" in data and data["rhythms"].sizes["rhythm"] > 1:
-        others = data["rhythms"]["period"][~data["rhythms"]["chosen"]].values
-        title += f"\nOther stable rhythms: {', '.join(f'{other:.5g} ms' for other in others)}"
     figure.suptitle(title + panels.left_out(adjoint))
     return figure
 
@@ -38,7 +36,8 @@ def draw_summary(name: str, data: Data) -> Figure:
 def rhythm_title(cycle: Dataset) -> str:
     """Its frequency, period and error."""
     period, error = float(cycle["period"]), float(cycle["error_estimate"])
-    return f"{1e3 / period:.4g} Hz, period {period:.6f} ms, relative error under {error:.1e}"
+    hertz, time = to_relative_error(1e3 / period, error, 4), to_relative_error(period, error, 8)
+    return f"{hertz} Hz, period {time} ms, numerical error under {error:.1e}"
 
 
 def _draw_population(strip: FigureBase, data: Data, index: int) -> None:

@@ -57,7 +57,7 @@ def time_scale(circuit: Circuit) -> float:
 
 
 def synchronous(circuit: Circuit) -> GaussianAges:
-    """Every neuron has just fired, in a volley a fiftieth of the time scale wide."""
+    """All neurons fired a tenth of the time scale ago, in a volley a fiftieth of it wide."""
     width = time_scale(circuit) / 50
     return GaussianAges(5 * width, width)
 

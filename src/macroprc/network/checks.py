@@ -33,6 +33,17 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
     yield from _unfit_links(network, ("connections",), network.connections)
     if locking := getattr(network, "locking", None):
         yield from _unfit_links(network, ("locking", "links"), locking.links)
+    if network.rhythm and (parts := network.rhythm.parts):
+        if tuple(name for part in parts for name in part.populations) != network.names:
+            yield ("rhythm", "parts"), f"must name {', '.join(network.names)}, in that order"
+        for index, part in enumerate(parts):
+            if (
+                pulse := part.start and part.start.pulse
+            ) and pulse.population not in part.populations:
+                yield (
+                    ("rhythm", "parts", index, "start"),
+                    "its pulse must go to one of its populations",
+                )
     if getattr(network, "noise", None) and any(link.inputs for link in network.connections):
         yield ("noise",), SPARSE_NOISE
     for label, count in Counter(network.synapse_labels).items():

@@ -47,8 +47,8 @@ class CoupledCircuit(Section):
 
 
 def joined_data(circuits: Mapping[str, Dynamics]) -> dict[str, Any]:
-    """The circuits side by side, with the loosest tolerance that any of them asks for."""
-    populations, connections, tolerances = {}, [], []
+    """The circuits side by side, with the rhythms and the loosest tolerance that they ask for."""
+    populations, connections, tolerances, parts = {}, [], [], []
     for name, circuit in circuits.items():
         data = circuit.dynamics_data()
         for own, population in data["populations"].items():
@@ -59,6 +59,17 @@ def joined_data(circuits: Mapping[str, Dynamics]) -> dict[str, Any]:
             link | {end: f"{name}.{link[end]}" for end in ("from", "to")}
             for link in data["connections"]
         ]
+        rhythm = data.get("rhythm", {})
+        whole = [rhythm | {"populations": circuit.names}]
+        parts += [_part_of(name, each) for each in rhythm.get("parts", whole)]
         tolerances += data.get("numerics", {}).values()
     numerics = {"numerics": {"tolerance": max(tolerances)}} if tolerances else {}
-    return {"populations": populations, "connections": connections, **numerics}
+    chosen = {"rhythm": {"parts": parts}} if any(c.rhythm for c in circuits.values()) else {}
+    return {"populations": populations, "connections": connections, **numerics, **chosen}
+
+
+def _part_of(circuit: str, part: dict[str, Any]) -> dict[str, Any]:
+    """With the names that its populations have in the joined network."""
+    if pulse := part.get("start", {}).get("pulse"):
+        pulse["population"] = f"{circuit}.{pulse['population']}"
+    return part | {"populations": [f"{circuit}.{own}" for own in part["populations"]]}

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -13,7 +14,15 @@ from pydantic import (
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from macroprc.arguments import limits
-from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Section, read_name
+from macroprc.network.fields import (
+    FrozenDict,
+    Name,
+    Number,
+    PositiveTime,
+    Section,
+    as_list,
+    read_name,
+)
 from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
 from macroprc.network.populations import Connections, Population
 from macroprc.network.shared import SharedValue, linked, with_numbers
@@ -32,13 +41,37 @@ class Numerics(Section):
     )
 
 
-class Rhythm(Section):
+class Choice(Section):
     """Chooses among coexisting rhythms."""
 
     period: PositiveTime | None = Field(
         None, description="The rhythm nearest this period, within 20%."
     )
     start: Start | None = Field(None, description="The rhythm that is reached from here.")
+
+
+class Part(Choice):
+    """Some populations, and the rhythm that they have without the others."""
+
+    populations: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
+        min_length=1, description="Their names."
+    )
+
+
+class Rhythm(Choice):
+    """Chooses among coexisting rhythms."""
+
+    parts: tuple[Part, ...] | None = Field(
+        None,
+        description="Or else the rhythm that is reached when each part starts on its own. "
+        "Together they name all populations, in order. `join_networks` writes this.",
+    )
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        if self.start and self.parts:
+            raise ValueError("has both a start and parts; keep one")
+        return self
 
 
 class Dynamics(Section):

@@ -8,6 +8,7 @@ from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.network.coupled_circuits import joined_data
 from macroprc.network.document import Document
+from macroprc.network.dynamics import Part
 from macroprc.network.fields import read_name
 from macroprc.network.file import Network, checked_links, require_network, validate
 from macroprc.network.populations import Connection
@@ -56,11 +57,23 @@ class Joined:
         return cls(validate(Network, Document(data), quiet=True), checked, places)
 
 
+def part_alone(network: Network, part: Part) -> Network:
+    """Its populations and the connections among them, with the rhythm that it asks for."""
+    data, own = network.dynamics_data(), set(part.populations)
+    alone = {
+        "populations": {name: data["populations"][name] for name in part.populations},
+        "connections": [each for each in data["connections"] if {each["from"], each["to"]} <= own],
+        "rhythm": part.model_dump(mode="json", exclude_none=True, exclude={"populations"}),
+    }
+    return validate(Network, Document(alone), quiet=True)
+
+
 def join_networks(networks: Mapping[str, Network], links: Links = ()) -> Network:
     """One network of several, given by name. Its populations are named `name.population`.
 
     Links are written like connections: `{"from": "a.E", "to": "b.I", "J": 0.1, "delay": 2}`. A
-    circuit's `rhythm` section and its analyses are left out. The loosest `numerics` holds for all.
+    circuit's analyses are left out, and the loosest `numerics` holds for all. If any has a `rhythm`
+    section, the joined network's rhythm is the one that is reached from each circuit's own.
     """
     circuits = {name: require_network(each) for name, each in by_name(networks, "networks").items()}
     return Joined.of(circuits, links).network

@@ -147,8 +147,12 @@ class ClosedLoop(Section):
     latency: Time = Field(0.0, description="From the estimated phase to the stimulus.")
     phases: Phases = DEFAULT_PHASES
     spiking: LoopTrials | None = Field(None, description="Spiking trials with this loop.")
-    suppression: Number = Field(
-        0.02, gt=0, lt=1, description="The waveform of least power shrinks the rhythm by this part."
+    suppression: Number | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="The waveform of least power shrinks the rhythm by this part; by default 0.02, "
+        "or less if that is outside the linear range.",
     )
 
 
@@ -188,7 +192,8 @@ class Coupling(Section):
         None, description="One size for all, or by `circuit.E`; it adds the phase-locking value."
     )
     simulate: PositiveTime | None = Field(
-        None, description="For how long the joined network is simulated; by default 1,000 cycles."
+        None,
+        description="The length of the joined simulation; by default until it locks or slips.",
     )
 
 
@@ -251,7 +256,7 @@ class Requests(Section):
     """The analyses that a study runs on a network, beside its cycle and adjoint."""
 
     pulses: Annotated[tuple[PulseRequest, ...], BeforeValidator(as_list)] = Field(
-        (), description="Pulses for direct PRCs. Without any, a small one to the first population."
+        (), description="Pulses for direct PRCs. Without any, a weak one to the first population."
     )
     entrainment: Entrainment | None = Field(None, description="Arnold tongues.")
     closed_loop: ClosedLoop | None = Field(None, description="Phase-locked stimulation.")

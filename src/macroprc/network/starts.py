@@ -33,7 +33,7 @@ class Ages(Section):
 
 
 class Start(Section):
-    """Without `ages` or `steady_state`, every neuron has just fired."""
+    """Without `ages` or `steady_state`, all neurons have fired in one brief volley."""
 
     ages: Ages | None = Field(None, description="Begin with these ages, and silent synapses.")
     steady_state: Count | None = Field(

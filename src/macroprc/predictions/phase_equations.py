@@ -84,6 +84,12 @@ class PhaseEquations:
         rates = np.linalg.eigvals(jacobian[..., 1:, :] - jacobian[..., :1, :]).real
         return np.where(np.abs(rates) < _NEUTRAL * self.stiffness, 0.0, rates)
 
+    def compliance(self, phases: Floats) -> Floats:
+        """The most that a locked lead moves for a unit error in the speed of every lead, in ms."""
+        jacobian = self.jacobian(phases)
+        inverse = np.linalg.inv(jacobian[..., 1:, :] - jacobian[..., :1, :])
+        return np.abs(inverse).sum(axis=-1).max(axis=-1)
+
     def _in_step(self, starts: Floats, circuits: NDArray[np.intp]) -> Floats:
         """Phases near these starts at which those circuits all have one frequency, where found."""
         phases, first, rest = starts.copy(), circuits[:1], circuits[1:]

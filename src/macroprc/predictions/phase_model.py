@@ -6,39 +6,28 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macroprc.arguments import limits, numbers
 from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.model.circuit import Sizes
 from macroprc.network.circuit import circuit_of
 from macroprc.network.joining import Joined, by_name
 from macroprc.network.two_copies import Links, link_attributes
-from macroprc.numerics import fourier, periodic
+from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.predictions.links import WeakLinks
 from macroprc.predictions.noise import phase_noise
 from macroprc.predictions.phase_coherence import locking_values
 from macroprc.predictions.phase_equations import PhaseEquations
 from macroprc.predictions.phase_response import PhaseResponse
+from macroprc.predictions.validity import Linearity, with_warning
 from macroprc.results.datasets import Variable, labels, make_result, size_variable
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-# Averaging needs the phase differences to change little in a cycle. These are the most, in rad.
-_PULL, _DRIFT = 0.15, 0.6
 
-
-def _interactions(responses: list[PhaseResponse], joined: Joined) -> Floats:
-    """H as [receiver, sender, phase]."""
-    size = max(each.A.shape[1] for each in responses)
-    H = np.zeros((len(responses), len(responses), size))
-    for link in joined.links:
-        (j, source), (i, target) = joined.places[link.source], joined.places[link.target]
-        Z = responses[i].to_link(link.model_copy(update={"target": target}))
-        A = responses[j].A[responses[j].circuit.index(source)]
-        ours, theirs = (fourier.analyse(fourier.resample(each, size)) for each in (Z, A))
-        product = fourier.synthesise(ours.conj() * theirs)
-        H[i, j] += periodic.shift(product, -responses[j].omega * link.delay)
-    return H
+_VERDICT = "phase_difference", "locks", "mean_frequency", "slip_rate", "slip_uncertainty"
 
 
 def _require_one_network(names: list[str], equations: PhaseEquations) -> None:
@@ -55,21 +44,11 @@ def _require_one_network(names: list[str], equations: PhaseEquations) -> None:
         )
 
 
-def _warn_unless_weak(equations: PhaseEquations) -> None:
-    period = fourier.TWO_PI / equations.omega.min()
-    pull = period * float(np.abs(equations.H).max(axis=-1).sum(axis=1).max())
-    drift = period * float(np.ptp(equations.omega))
-    if pull > _PULL or drift > _DRIFT:
-        message = (
-            f"in one cycle the links shift a phase by up to {pull:.2g} rad, and the detuning by "
-            f"{drift:.2g} rad; the phase model needs both to be small, so hold it against "
-            "simulate_joined"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+def _states(equations: PhaseEquations, error: float | None) -> dict[str, Variable]:
+    """The locked states, and what the circuits do in the long run.
 
-
-def _states(equations: PhaseEquations) -> dict[str, Variable]:
-    """The locked states, and what the circuits do in the long run."""
+    `error` is that of the speed of any lead, in rad/ms, if it was measured.
+    """
     phases = equations.locked_states()
     rates = equations.rates(phases)
     # On a torus, as many isolated states have an even number of growing modes as an odd one.
@@ -82,7 +61,8 @@ def _states(equations: PhaseEquations) -> dict[str, Variable]:
         mean, doubt = np.full(len(equations.omega), frequency[growth.argmin()]), 0.0
     else:
         mean, doubt = equations.mean_frequencies()
-    return {
+        doubt += _slip_error(equations, mean, error or 0.0) / 2
+    variables: dict[str, Variable] = {
         "phase_difference": (("state", "circuit"), phases, "rad", "lead over the first circuit"),
         "growth_rate": ("state", growth, "ms-1", "fastest growth of a disturbance"),
         "stable": ("state", growth < 0, "1", "the locked state attracts"),
@@ -95,8 +75,17 @@ def _states(equations: PhaseEquations) -> dict[str, Variable]:
             "kHz",
             "cycles gained on the first circuit",
         ),
-        "slip_uncertainty": ((), doubt / np.pi, "kHz", "error of the model's slip rates"),
+        "slip_uncertainty": ((), doubt / np.pi, "kHz", "error of the slip rates"),
     }
+    if error is not None:
+        of_phases = error * equations.compliance(phases)
+        variables["phase_uncertainty"] = "state", of_phases, "rad", "error of each lead"
+    return variables
+
+
+def _slip_error(equations: PhaseEquations, mean: Floats, error: float) -> float:
+    """Near the edge of locking, a slip rate changes by more than the speeds that it comes from."""
+    return error * max(1.0, equations.pace / 2 / (float(np.ptp(mean)) + 1e-300))
 
 
 def _under_noise(
@@ -122,40 +111,77 @@ def _under_noise(
 
 @serial_algebra
 def phase_model(
-    adjoints: Mapping[str, "Dataset"], links: Links, neurons: Sizes | None = None
+    adjoints: Mapping[str, "Dataset"],
+    links: Links,
+    neurons: Sizes | None = None,
+    *,
+    check: bool = True,
 ) -> "Dataset":
     """θ_i' = ω_i + Σ_j H_ij(θ_j - θ_i) for weak links between circuits, given as adjoints by name.
 
-    Links are as for `join_networks`. The model is of first order in them and in the detuning, and
-    warns where either is large. It holds:
+    Links are as for `join_networks`. The result holds:
 
     - `H` by receiving `circuit` and `other` one, and each `natural_frequency` in rad/ms.
-    - Each locked `state`: the `phase_difference` of each circuit from the first, its `growth_rate`,
-      whether it is `stable`, and its `frequency`.
+    - Each locked `state`: the `phase_difference` of each circuit from the first, with its
+      `phase_uncertainty`, its `growth_rate`, whether it is `stable`, and its `frequency`.
     - `lower` and `upper`: the extremes of one circuit's natural frequency at which all lock, with
-      the others' as they are. They are missing where no frequency of that circuit would do.
+      the others' as they are. They have an `uncertainty`, and are missing where no frequency of
+      that circuit would do.
     - Whether it `locks`, and otherwise each circuit's `slip_rate` against the first, in kHz.
     - With `neurons`, which are sizes for the joined network, each pair's `locking_value`.
+
+    The model is of first order in the links. The `check` measures its `nonlinearity` in short
+    simulations. Past a tenth, it warns and holds only `H` and the natural frequencies.
     """
     named = by_name(adjoints, "adjoints", least=2)
-    names, responses = list(named), [PhaseResponse.read(each) for each in named.values()]
-    joined = Joined.of(
-        {name: own.network for name, own in zip(names, responses, strict=True)}, links
+    names = list(named)
+    weak = WeakLinks(
+        {name: PhaseResponse.read(each) for name, each in named.items()},
+        numbers.entries("links", links, limits.FILE_VALUES),
     )
-    omega = np.array([each.omega for each in responses])
-    equations = PhaseEquations(omega, _interactions(responses, joined))
+    joined, equations = weak.joined, weak.equations
     _require_one_network(names, equations)
-    _warn_unless_weak(equations)
     noisy = {} if neurons is None else _under_noise([*named.values()], joined, equations, neurons)
-    lower, upper = np.transpose([equations.locking_range(k) for k in range(len(names))])
+    linearity = Linearity.measured(lambda: weak.gap() / weak.size, check)
     variables: dict[str, Variable] = {
         "H": (("circuit", "other", "phase"), equations.H, "rad ms-1", "interaction function"),
-        "natural_frequency": ("circuit", omega, "rad ms-1", "angular frequency without links"),
-        **_states(equations),
-        "lower": ("circuit", lower, "rad ms-1", "its lowest natural frequency at which all lock"),
-        "upper": ("circuit", upper, "rad ms-1", "its highest natural frequency at which all lock"),
-        **noisy,
+        "natural_frequency": (
+            "circuit",
+            equations.omega,
+            "rad ms-1",
+            "angular frequency without links",
+        ),
+        **linearity.variables(uncertainty=(weak.size, "rad ms-1", "the edges of locking")),
     }
+    caveat = linearity.caveat("this coupling", "simulate_joined", "verdict on locking")
+    if linearity.holds:
+        error = float(linearity.error(weak.size)) if check else None
+        lower, upper = np.transpose([equations.locking_range(k) for k in range(len(names))])
+        variables |= {
+            **_states(equations, error),
+            "lower": (
+                "circuit",
+                lower,
+                "rad ms-1",
+                "its lowest natural frequency at which all lock",
+            ),
+            "upper": (
+                "circuit",
+                upper,
+                "rad ms-1",
+                "its highest natural frequency at which all lock",
+            ),
+            **noisy,
+        }
+        if (np.abs(equations.omega - [lower, upper]) < (error or 0.0)).any():
+            message = (
+                "the circuits are within its error of the edge of locking, so it cannot tell "
+                "whether they lock; use simulate_joined"
+            )
+            caveat = with_warning(message)
+            variables = {
+                k: v for k, v in variables.items() if v[0] != "state" and k not in _VERDICT
+            }
     coordinates: dict[str, Variable] = {
         "circuit": labels("circuit", names, "name of the circuit"),
         "other": labels("other", names, "name of the sender, or of the pair's other circuit"),
@@ -169,4 +195,5 @@ def phase_model(
         coordinates,
         has_gaps=True,
         **link_attributes(joined.links),
+        **caveat,
     )

@@ -1,8 +1,13 @@
 """The PRCs of an adjoint, read back from its dataset."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from macroprc.cycle.floquet import leading_multiplier
+from macroprc.cycle.orbit import Orbit
+from macroprc.cycle.snapshots import Snapshots
+from macroprc.cycle.solved import cycles_to_fade
 from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
@@ -41,6 +46,25 @@ class PhaseResponse:
             return cls(network, circuit, omega, A, Z_h, Z_p, 0 * Z_h)
         network_of(adjoint, "adjoint", "Z_variance")
         return cls(network, circuit, omega, A, Z_h, Z_p, curves(adjoint, "Z_variance"))
+
+    @cached_property
+    def orbit(self) -> Orbit:
+        """Its cycle."""
+        return Orbit(self.circuit, self.A, self.omega)
+
+    @cached_property
+    def snapshots(self) -> Snapshots:
+        """For the simulations that check a prediction."""
+        return Snapshots(self.orbit)
+
+    @cached_property
+    def multiplier(self) -> float:
+        """The modulus of the cycle's leading Floquet multiplier."""
+        return leading_multiplier(self.snapshots).modulus
+
+    def cycles_to_fade(self, factor: float) -> int:
+        """The cycles in which every small disturbance shrinks by a factor."""
+        return cycles_to_fade(self.multiplier, factor)
 
     def to(self, population: str, route: str) -> Floats:
         """The rate of phase advance per unit of a stimulus that enters there."""

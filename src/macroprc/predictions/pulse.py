@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.cycle.orbit import Orbit
 from macroprc.direct.linearity import nonlinearity
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.predictions.phase_response import PhaseResponse
-from macroprc.predictions.validity import checked
+from macroprc.predictions.validity import Linearity
 from macroprc.results.datasets import Variable, make_result
-from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.pattern import Pattern, stimulus_name
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
 from macroprc.stimuli.shapes import Shape
 
@@ -40,18 +39,19 @@ def predict_prc(
     """The `phase_shift` in rad that the adjoint predicts for a pulse that starts at each phase.
 
     `pulse` and `phases` are as for `direct_prc`. The prediction is linear in the pulse. A short
-    simulation measures roughly how far that is from true, as `nonlinearity`, and past a tenth of
-    the peak it warns. Turning that `check` off saves its time, about that of one direct phase.
+    simulation measures roughly how far that is from true, as `nonlinearity`, which sets the
+    `uncertainty`. Past a tenth of the peak it warns. Turning that `check` off saves its time, about
+    that of one direct phase.
     """
     response, at = PhaseResponse.read(adjoint), onsets(phases)
     pattern = Pattern.read(pulse, response.circuit)
     shift = summed_over(pattern, response.to, response.omega, at)
+    every = summed_over(pattern, response.to, response.omega, fourier.phases(response.orbit.size))
+    linearity = Linearity.measured(lambda: nonlinearity(response.snapshots, pattern), check)
     variables: dict[str, Variable] = {
-        "phase_shift": ("phase", shift, "rad", "predicted phase advance")
+        "phase_shift": ("phase", shift, "rad", "predicted phase advance"),
+        **linearity.variables(uncertainty=(np.abs(every).max(), "rad", "the phase advance")),
     }
-    if check:
-        orbit = Orbit(response.circuit, response.A, response.omega)
-        variables |= checked(lambda: nonlinearity(orbit, pattern), "direct_prc")
     return make_result(
         "predicted_prc",
         "Linear prediction of a PRC",
@@ -59,4 +59,5 @@ def predict_prc(
         variables,
         onset_axis(at),
         **pattern.attributes,
+        **linearity.caveat(stimulus_name(pattern.attributes), "direct_prc"),
     )

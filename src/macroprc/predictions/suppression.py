@@ -1,6 +1,7 @@
 """What the amplitude response predicts of a closed loop, and the waveform that does most."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from macroprc.arguments import numbers
 from macroprc.arguments.spelling import suggest
 from macroprc.cycle.orbit import Orbit
 from macroprc.direct.closed_loop import loop_effects
+from macroprc.direct.linearity import weak_enough
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.circuit import circuit_of
@@ -17,9 +19,10 @@ from macroprc.network.file import Network
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.predictions.pulse import summed_over
-from macroprc.predictions.validity import checked
+from macroprc.predictions.validity import Linearity
 from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
 from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
+from macroprc.stimuli.pattern import stimulus_name
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape, Waveform
 from macroprc.stimuli.signals import Signal
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _CHECK_TOLERANCE = 0.02
+_FRACTION = 0.02  # by default
 _SAMPLES = 256  # of a waveform, at least
 
 
@@ -80,7 +84,8 @@ def predict_closed_loop(
 
     The arguments are as for `ClosedLoop`. Of all phases, `best_phase` shrinks the rhythm most, by
     `best_change`. The prediction is linear in the pulse. The `check` simulates the loop at the best
-    and the worst phase, gives the gap as `nonlinearity`, and warns past a tenth of the peak.
+    and the worst phase, and gives the gap as `nonlinearity`, which sets the `size_uncertainty`.
+    Past a tenth of the peak it warns, and the best phase and change are missing.
     """
     response, at = _SizeResponse.read(amplitude, observed), onsets(phases)
     loop = ClosedLoop(amplitude, pulse, 0.0, observed=response.observed, latency=latency)
@@ -89,6 +94,11 @@ def predict_closed_loop(
     curve = summed_over(loop.pattern, response.to, orbit.omega, entering) / orbit.period
     extremes = np.array([periodic.maxima(sign * curve)[0][0] for sign in (-1, 1)])
     changes = fourier.interpolate(curve, extremes)
+    peak = max(np.abs(changes).max(), 1e-5)
+    linearity = Linearity.measured(
+        lambda: np.abs(response.simulated(loop, extremes) - changes).max() / peak, check
+    )
+    best_phase, best_change = linearity.verdict([extremes[0], changes[0]])
     variables: dict[str, Variable] = {
         "size_change": (
             "phase",
@@ -96,22 +106,20 @@ def predict_closed_loop(
             "1",
             "predicted relative change of the size of the rhythm",
         ),
-        "best_phase": ((), extremes[0], "rad", "the phase at which the rhythm shrinks most"),
-        "best_change": ((), changes[0], "1", "the relative change of the size there"),
+        "best_phase": ((), best_phase, "rad", "the phase at which the rhythm shrinks most"),
+        "best_change": ((), best_change, "1", "the relative change of the size there"),
+        **linearity.variables(size_uncertainty=(peak, "1", "the change of the size")),
     }
-    if check:
-        peak = max(np.abs(changes).max(), 1e-5)
-        variables |= checked(
-            lambda: float(np.abs(response.simulated(loop, extremes) - changes).max() / peak),
-            "simulate_closed_loop",
-        )
+    subject = f"a loop with {stimulus_name(loop.pattern.attributes)}"
     return make_result(
         "predicted_closed_loop",
         "Linear prediction of a closed loop",
         response.network,
         variables,
         trigger_axis(at),
+        has_gaps=True,
         **loop.attributes,
+        **linearity.caveat(subject, "simulate_closed_loop", "best phase"),
     )
 
 
@@ -120,7 +128,7 @@ def least_power_suppression(
     amplitude: "Dataset",
     population: str,
     route: str,
-    fraction: float,
+    fraction: float | None = None,
     *,
     observed: str | None = None,
     check: bool = True,
@@ -130,11 +138,12 @@ def least_power_suppression(
     It fills each cycle, and to first order takes a `fraction` off the `observed` size. It is the
     amplitude response less its mean, upside down. Its `time` runs over one period from phase 0, so
     `Waveform(population, route, result["time"], result["waveform"])` suits a `ClosedLoop` at that
-    phase. The `check` simulates that loop, gives the fraction `achieved`, and warns if it is off
-    by more than a tenth.
+    phase. The `check` simulates that loop, gives the fraction `achieved` and its `nonlinearity`,
+    and warns if it is off by more than a tenth. The default fraction is 0.02, or less if that is
+    outside the linear range.
     """
     response, entry = _SizeResponse.read(amplitude, observed), Signal(population, route)
-    if (fraction := numbers.positive("fraction", fraction)) >= 1:
+    if fraction is not None and (fraction := numbers.positive("fraction", fraction)) >= 1:
         raise NetworkError(f"fraction is {fraction:g}, but must be under 1; 5% is 0.05")
     Y, orbit = response.to(entry.population, entry.route), response.orbit
     if Y.std() <= 1e-2 * response.error * np.abs(response.Y_h).max():
@@ -143,23 +152,29 @@ def least_power_suppression(
             f"{response.observed!r} to first order; stimulate another population"
         )
     size = max(4 * orbit.size, _SAMPLES)
-    values = fourier.resample(-fraction * (Y - Y.mean()) / Y.var(), size)
-    values, phases = np.append(values, values[0]), np.linspace(0, fourier.TWO_PI, size + 1)
+    shape = fourier.resample(-(Y - Y.mean()) / Y.var(), size)
+    shape, phases = np.append(shape, shape[0]), np.linspace(0, fourier.TWO_PI, size + 1)
+
+    @cache
+    def achieved(part: float) -> float:
+        waveform = Waveform(entry.population, entry.route, phases / orbit.omega, part * shape)
+        loop = ClosedLoop(amplitude, waveform, 0.0, observed=response.observed)
+        return -float(response.simulated(loop, np.zeros(1))[0])
+
+    def gap(part: float) -> float:
+        return abs(achieved(part) / part - 1)
+
+    fraction = fraction or weak_enough(_FRACTION, gap)
+    linearity = Linearity.measured(partial(gap, fraction), check)
     variables: dict[str, Variable] = {
-        "waveform": ("phase", values, "1", "stimulus of least power"),
+        "waveform": ("phase", fraction * shape, "1", "stimulus of least power"),
         "time": ("phase", phases / orbit.omega, "ms", "time since phase 0"),
         "power": ((), fraction**2 / Y.var(), "1", "mean square of the stimulus"),
+        **linearity.variables(uncertainty=(fraction, "1", "the fraction")),
     }
-
-    def miss() -> float:
-        waveform = Waveform(entry.population, entry.route, phases / orbit.omega, values)
-        loop = ClosedLoop(amplitude, waveform, 0.0, observed=response.observed)
-        achieved = -float(response.simulated(loop, np.zeros(1))[0])
-        variables["achieved"] = (), achieved, "1", "fraction by which a simulated loop shrinks it"
-        return abs(achieved / fraction - 1)
-
-    if check:
-        variables.update(checked(miss, "simulate_closed_loop"))
+    if check and not linearity.failure:
+        meaning = "fraction by which a simulated loop shrinks it"
+        variables["achieved"] = (), achieved(fraction), "1", meaning
     return make_result(
         "least_power_suppression",
         "Balanced stimulus of least power",
@@ -170,4 +185,5 @@ def least_power_suppression(
         route=entry.route,
         observed=response.observed,
         fraction=fraction,
+        **linearity.caveat(f"the waveform for {100 * fraction:g}% less", "simulate_closed_loop"),
     )

@@ -11,6 +11,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.numerics import fourier
+from macroprc.results.caveats import Caveats, caveats_in
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -38,6 +39,12 @@ def size_variable(sizes: np.ndarray) -> Variable:
     return "population", sizes, "1", "number of neurons"
 
 
+def mean_field_caveats(network: Network) -> Caveats:
+    """What a network's mean field approximates."""
+    sentences = {"closure": network.closure(), "approximation": network.approximation()}
+    return {name: sentence for name, sentence in sentences.items() if sentence}
+
+
 def make_result(
     kind: str,
     title: str,
@@ -51,18 +58,14 @@ def make_result(
     """A dataset with units, long names, the `population` dimension and its network.
 
     Only with `has_gaps` may values be missing, which files mark with a fill value. Unless it comes
-    from `true_neurons`, a result says which populations' mean field rests on a `closure`, and
-    whether on the `approximation` of sparse connections.
+    from `true_neurons`, a result carries the caveats of its network's mean field.
     """
     import xarray as xr
 
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
-    if not true_neurons and (closure := network.closure()):
-        attributes["closure"] = closure
-    if not true_neurons and (approximation := network.approximation()):
-        attributes["approximation"] = approximation
+    attributes |= {} if true_neurons else mean_field_caveats(network)
     names = {"population": labels("population", network.names, "name of the population")}
     if any(
         isinstance(dimensions, tuple) and "synapse" in dimensions
@@ -99,6 +102,7 @@ def stacked(results: Sequence["Dataset"], dimension: str, **coordinate: Any) -> 
         join="exact",
         combine_attrs="drop_conflicts",
     )
+    whole.attrs |= caveats_in(each.attrs for each in results)
     for meaning, labels in coordinate.items():
         whole.coords[dimension] = dimension, np.array(labels, object), {"long_name": meaning}
     return whole

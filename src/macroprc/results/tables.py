@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from macroprc.results.caveats import Caveats, caveats_in
+
 if TYPE_CHECKING:
     from xarray import Dataset
 
@@ -13,16 +15,22 @@ if TYPE_CHECKING:
 _SIDE_AXES = {"synapse", "age"}  # these never set the rows
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
-    """A CSV file. Text that a spreadsheet would run gets a leading quote; a gap stays empty."""
+def csv_bytes(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], caveats: Caveats | None = None
+) -> bytes:
+    """A CSV file, in which each caveat is a last column, so that any of its rows carries it.
+
+    Text that a spreadsheet would run gets a leading quote; a gap stays empty.
+    """
 
     def inert(cell: Any) -> Any:
         if isinstance(cell, str):
             return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") else cell
         return cell if cell == cell else ""
 
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in (header, *rows))
+    text, caveats = io.StringIO(), caveats or {}
+    lines = [*header, *caveats], *([*row, *caveats.values()] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(inert, line) for line in lines)
     return text.getvalue().encode()
 
 
@@ -55,4 +63,4 @@ def table_bytes(result: "Dataset") -> bytes:
         column.transpose(*main).values.ravel().tolist()
         for column in xr.broadcast(*columns.values())
     )
-    return csv_bytes(list(map(str, columns)), zip(*spread, strict=True))
+    return csv_bytes(list(map(str, columns)), zip(*spread, strict=True), caveats_in([result.attrs]))

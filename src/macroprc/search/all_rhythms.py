@@ -4,19 +4,45 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc.cycle.origins import named_origin
+from macroprc.cycle.origins import SYNCHRONOUS
+from macroprc.cycle.resolution import ROUGH
+from macroprc.cycle.solved import Cycle
 from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, phase_axis
+from macroprc.results.digits import to_relative_error
+from macroprc.search.asked import asked_origin
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose, distinct_rhythms, explained
 from macroprc.search.outcomes import Rhythm
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+
+_GLANCE = 2e8  # cohort updates for each start of a quick look: half a second
+
+
+def _rough(value: float) -> str:
+    return to_relative_error(value, ROUGH)
+
+
+def _naming(others: list[tuple[str, Rhythm]]) -> dict[str, Any]:
+    """The caveat that names these rhythms, if there are any."""
+    periods = [rhythm.orbit.period for _, rhythm in others]
+    listed = ", ".join(f"{_rough(1e3 / each)} Hz ({_rough(each)} ms)" for each in periods)
+    remedy = "to analyse one, add `rhythm: {period: ...}` to the file"
+    return {"other_rhythms": f"{listed}; {remedy}"} if others else {}
+
+
+def other_rhythms(cycle: Cycle) -> dict[str, Any]:
+    """The caveat that names each further stable rhythm that a quick search sees."""
+    own = Rhythm(cycle.orbit, cycle.multiplier)
+    attempts = Search(cycle.orbit.circuit, _GLANCE).rivals(own, cycle.start == SYNCHRONOUS)
+    return _naming([each for each in distinct_rhythms(attempts) if each[1] is not own])
 
 
 @serial_algebra
@@ -28,7 +54,7 @@ def find_rhythms(network: Network) -> "Dataset":
     rhythm, the attribute `no_rhythm` says what happens instead.
     """
     circuit = circuit_of(network)
-    search, named = Search(circuit), named_origin(network, circuit)
+    search, named = Search(circuit), asked_origin(network, circuit)
     meant = list(search.attempts(named))
     attempts = meant + list(search.attempts() if named else ())
     found = distinct_rhythms(attempts)
@@ -36,13 +62,14 @@ def find_rhythms(network: Network) -> "Dataset":
     verdict: dict[str, Any] = {}
     try:
         chosen = choose(iter(meant), network.rhythm.period if network.rhythm else None)[1]
+        verdict = _naming([each for each in found if each[1] is not chosen])
     except NoRhythmError as error:
         verdict = {"no_rhythm": str(explained(error, circuit))}
     rhythms = [rhythm for _, rhythm in found]
     size = max(sizes := [rhythm.orbit.size for rhythm in rhythms], default=16)
     A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])
     outcomes = [
-        f"a rhythm of {a.outcome.orbit.period:.6g} ms"
+        f"a rhythm of {_rough(a.outcome.orbit.period)} ms"
         if isinstance(a.outcome, Rhythm)
         else str(a.outcome)
         for a in attempts

@@ -1,6 +1,7 @@
 """The starts from which a network's attractors are sought, the likeliest first."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,7 +19,8 @@ from macroprc.steady.modes import SteadyState
 from macroprc.steady.rates import steady_inputs
 
 _WORK = 8e9  # cohort updates for one start, some twenty seconds; once two have used it, less
-_MOST_MODES = 12
+_MOST_MODES, _RIVAL_MODES = 12, 3
+_OTHER_FREQUENCY = 0.25  # a mode nearer than this part to a rhythm is most likely its source
 _FASTEST = 50  # radians per time scale
 _RINGING = 0.15  # the most decay per radian of a stable mode that is followed to large amplitude
 
@@ -26,8 +28,9 @@ _RINGING = 0.15  # the most decay per radian of a stable mode that is followed t
 class Search:
     """The attractors of one circuit."""
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit, self.known, self._work = circuit, KnownSolutions(circuit), 0.0
+    def __init__(self, circuit: Circuit, work: float = _WORK) -> None:
+        self.circuit, self.known = circuit, KnownSolutions(circuit)
+        self._allowed, self._work = work, 0.0
 
     def attempts(self, named: Origin | None = None) -> Iterator[Attempt]:
         """From the start that a user has `named` alone; else a volley, then each steady state."""
@@ -52,6 +55,22 @@ class Search:
                 except NetworkError as error:  # the network itself may never have such inputs
                     yield Attempt(name, error)
 
+    def rivals(self, rhythm: Rhythm, of_volley: bool) -> Iterator[Attempt]:
+        """Only the starts that are likely to lead to another rhythm than this one.
+
+        They are the growing modes with another frequency, and a volley if it is not `of_volley`.
+        """
+        self.known.remember(rhythm)
+        if not of_volley:
+            yield next(self.attempts())
+        with suppress(ConvergenceError, NetworkError):
+            for number, h in enumerate(steady_inputs(self.circuit), 1):
+                modes = (state := self.known.state_at(h)).unstable_modes
+                is_other = np.abs(modes.imag / rhythm.orbit.omega - 1) > _OTHER_FREQUENCY
+                for mode in modes[is_other & (modes.imag > 0)][:_RIVAL_MODES]:
+                    name = _mode_name(mode, f"steady state {number}")
+                    yield _attempt(name, partial(self._from_mode, state, mode))
+
     def _starts_at(
         self, state: SteadyState, name: str, has_rivals: bool
     ) -> Iterator[tuple[str, Callable[[], Rhythm]]]:
@@ -61,8 +80,7 @@ class Search:
             growing = growing[growing.imag * time_scale(self.circuit) < _FASTEST]
         for mode in ringing if state.stable else growing[:_MOST_MODES]:
             if mode.imag:
-                start = f"the mode at {500 * mode.imag / np.pi:.4g} Hz of {name}"
-                yield start, partial(self._from_mode, state, mode)
+                yield _mode_name(mode, name), partial(self._from_mode, state, mode)
         if has_rivals or (state.unstable_modes.imag == 0).any():
             start = f"a synchronous start at the inputs of {name}"
             yield start, partial(self._settle, Origin(start, partial(volley_at, state.A)))
@@ -86,12 +104,16 @@ class Search:
             near = self.known.solve(guess := replace(origin.cycle, circuit=self.circuit))
             if near and near.multiplier < 1 and near.orbit.distance(guess) < 0.1:
                 return near
-        allowed = min(_WORK, max(2.5 * _WORK - self._work, _WORK / 16))
+        allowed = min(self._allowed, max(2.5 * self._allowed - self._work, self._allowed / 16))
         settling = Settling(self.known, origin, allowed)
         try:
             return settling.rhythm()
         finally:
             self._work += settling.run.work
+
+
+def _mode_name(mode: complex, state: str) -> str:
+    return f"the mode at {500 * mode.imag / np.pi:.4g} Hz of {state}"
 
 
 def _attempt(name: str, find: Callable[[], Rhythm]) -> Attempt:

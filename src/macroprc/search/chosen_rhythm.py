@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.origins import Start, named_origin
+from macroprc.cycle.origins import Start
 from macroprc.cycle.refinement import refine_cycle
 from macroprc.cycle.solved import Cycle
 from macroprc.cycle.tolerance import Tolerance
@@ -14,6 +14,7 @@ from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.results.datasets import network_of
+from macroprc.search.asked import asked_attempts
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose, explained
 from macroprc.search.outcomes import Rhythm
@@ -26,10 +27,9 @@ def search_cycle(network: Network, tolerance: float | None = None, start: Start 
     """Search for the rhythm, and refine it."""
     circuit = circuit_of(network)
     wanted = Tolerance.of(network, circuit, tolerance)
-    named = named_origin(network, circuit, start)
     period = network.rhythm.period if network.rhythm and start is None else None
     try:
-        name, rhythm = choose(Search(circuit).attempts(named), period)
+        name, rhythm = choose(asked_attempts(network, Search(circuit), start), period)
     except NoRhythmError as error:
         raise explained(error, circuit) from None
     # As `find_rhythms` stores it, so that a study gets the same digits.

@@ -70,6 +70,10 @@ class KnownSolutions:
         self._cycles.append(Rhythm(orbit, multiplier.modulus))
         return self._cycles[-1]
 
+    def remember(self, rhythm: Rhythm) -> None:
+        """One that was solved elsewhere."""
+        self._cycles.append(rhythm)
+
     def cycle_near(self, orbit: Orbit, within: float) -> Rhythm | None:
         """A cycle already solved that is this close to an orbit."""
         return next((each for each in self._cycles if _is_near(each.orbit, orbit, within)), None)

@@ -46,6 +46,7 @@ def spiking_prc(
 
     A noisy network's phase can wander off before that. `wait` then reads the shift over two cycles,
     which begin so many whole cycles after the latest pulse, with whatever transient is left.
+    The result's attribute `read_out` then says so.
 
     Of stepped neurons, half of the trials are run at twice the step too. `step_error` and
     `period_step_error` are a third of the difference, which includes its noise.
@@ -63,6 +64,11 @@ def spiking_prc(
     cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
     if wait is not None:
         attributes["wait"] = wait = numbers.whole("wait", wait, 0, limits.TRIALS)
+        attributes["read_out"] = (
+            f"the spiking network's shift was read {wait} cycle{'s' * (wait != 1)} after the "
+            f"pulse, when up to {100 * solved.multiplier**wait:.0f}% of its transient is left, so "
+            "it is not the asymptotic one"
+        )
         settled = math.ceil(pattern.duration / period + starts.max() / fourier.TWO_PI)
         settled, cycles = settled + wait, max(settled + wait, 1) + 2
     duration = cycles * period * trials * (len(at) + 1)
@@ -92,13 +98,9 @@ def spiking_prc(
         return centre + fourier.wrap(shifts - centre), period / (1 + drift / fourier.TWO_PI)
 
     shifts, periods = measure(runs, trials)
+    meaning = "asymptotic phase advance" if wait is None else "phase advance at an early read-out"
     variables: dict[str, Variable] = {
-        "phase_shift": (
-            "phase",
-            fourier.wrap(shifts.mean(axis=0)),
-            "rad",
-            "asymptotic phase advance",
-        ),
+        "phase_shift": ("phase", fourier.wrap(shifts.mean(axis=0)), "rad", meaning),
         "uncertainty": (
             "phase",
             standard_error_of_angles(shifts),

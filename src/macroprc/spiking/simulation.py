@@ -27,7 +27,9 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.spiking.exact import Recording, simulate_exactly
 from macroprc.spiking.sparse import longest_step, require_wiring
+from macroprc.spiking.stimulus_table import STIMULUS_STEP
 from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
+from macroprc.stimuli.sharp_parts import with_breaks
 from macroprc.stimuli.signals import Stimuli
 
 if TYPE_CHECKING:
@@ -123,6 +125,7 @@ def simulate_network(
     )
     sizes, rng = circuit.sizes(neurons), random_stream(seed)
     signals, loop = split_loop(circuit, stimulus)
+    signals = with_breaks(signals, duration, STIMULUS_STEP)
     bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
     sample, width = numbers.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
     sampler = _chosen_sampler(sampler, circuit, sizes)

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,8 +129,9 @@ def power_spectrum(
     function = Characteristic(circuit, rest.h)
     alone, swings = _noises(function, sizes, omegas), _swings(function, sizes, rest)
     coupled = np.matvec(np.abs(_closed_loop(function, omegas)[1]) ** 2, alone)
+    caveats: dict[str, Any] = {}
     if swings.max() > LINEAR_SWING:
-        message = (
+        caveats["linearity"] = message = (
             f"the noise would swing the rate of {circuit.names[swings.argmax()]!r} by "
             f"{100 * swings.max():.0f}% of its mean, which is too much for a linear spectrum; use "
             f"{(swings.max() / LINEAR_SWING) ** 2:.2g} times the neurons, or simulate_network"
@@ -150,4 +151,4 @@ def power_spectrum(
         "neurons": size_variable(sizes),
     }
     title = "Spectrum of a steady state"
-    return make_result("power_spectrum", title, network, variables, axis, state=index)
+    return make_result("power_spectrum", title, network, variables, axis, state=index, **caveats)

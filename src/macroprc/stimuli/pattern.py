@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -65,6 +66,22 @@ class Pattern:
 def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
     """A single square pulse, as a result's attributes."""
     return {f"pulse_{name}": getattr(pulse, name) for name in PULSE_FIELDS}
+
+
+def stimulus_name(attributes: Mapping[Any, Any]) -> str:
+    """The stimulus that a result's attributes record, as a sentence speaks of it."""
+    if "stimulus_label" in attributes:
+        return str(attributes["stimulus_label"])
+    words = "a pulse of {pulse_amplitude:g} for {pulse_duration:g} ms to {pulse_population}"
+    return words.format(**attributes)
+
+
+def recorded_stimulus(attributes: Mapping[Any, Any]) -> Shape:
+    """The stimulus itself."""
+    if "stimulus" not in attributes:
+        return Pulse(*(attributes[f"pulse_{name}"] for name in PULSE_FIELDS))
+    kinds = {kind.__name__: kind for kind in (Pulse, Waveform, Train)}
+    return json.loads(attributes["stimulus"], object_hook=lambda own: kinds[own.pop("kind")](**own))
 
 
 def _plain(stimulus: Any) -> dict[str, Any]:

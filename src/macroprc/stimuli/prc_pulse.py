@@ -13,7 +13,7 @@ from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, network_of, phase_axis
-from macroprc.stimuli.shapes import PULSE_FIELDS, Shape, from_section
+from macroprc.stimuli.shapes import Shape, from_section
 from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
@@ -37,11 +37,6 @@ def onsets(phases: int | ArrayLike) -> Floats:
 def onset_axis(phases: Floats) -> dict[str, Variable]:
     """The coordinate of a PRC."""
     return {"phase": phase_axis(phases, "phase at which the pulse starts")}
-
-
-def pulse_of(result: "Dataset") -> Pulse:
-    """The pulse that a PRC was measured with, if that was a single square one."""
-    return Pulse(*(result.attrs[f"pulse_{name}"] for name in PULSE_FIELDS))
 
 
 def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Shape, Floats]:

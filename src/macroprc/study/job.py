@@ -21,6 +21,7 @@ from macroprc.execution.files import write_own_file
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.results import storage
+from macroprc.results.caveats import Caveats, caveats_in
 from macroprc.results.tables import csv_bytes
 from macroprc.study import code, records
 
@@ -44,6 +45,7 @@ class Job:
         self.config: dict[str, Any] = self.recipe["config"]
         self.options: dict[str, Any] = self.recipe["options"]
         self._seed: int | None = None
+        self._caveats: Caveats = {}
 
     @property
     def name(self) -> str:
@@ -87,13 +89,14 @@ class Job:
 
         paths = [path for path in self.outputs if path.suffix == ".nc"]
         for path, result in zip(paths, results, strict=True):
+            self._caveats = caveats_in([self._caveats, result.attrs])
             stamped = result.assign_attrs(provenance=json.dumps(self.provenance()))
             self.publish(path, storage.netcdf_bytes(stamped))
 
     def write_table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """Write the CSV output."""
+        """Write the CSV output, with the caveats of the results that this job has written."""
         (path,) = (path for path in self.outputs if path.suffix == ".csv")
-        self.publish(path, csv_bytes(header, rows))
+        self.publish(path, csv_bytes(header, rows, self._caveats))
 
     def write_figure(self, render: Callable[[str, str], bytes]) -> None:
         """Write each picture output. `render` takes the format and the provenance."""

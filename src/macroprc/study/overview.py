@@ -4,17 +4,29 @@ import csv
 from itertools import groupby
 from pathlib import Path
 
+from macroprc.results.caveats import caveat_lines
+
 _MOST_RATES = 4
 
 
+def _rate(row: dict[str, str]) -> str:
+    return f"{row['population']} {row['rate (Hz)']}" + f" ({row['PRC type']})" * bool(
+        row["PRC type"]
+    )
+
+
 def overview_text(path: Path) -> str:
-    """A line for each network of the study's table."""
-    rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))[1:]
-    table = [("Network", "Outcome", "Error", "Mean rates in Hz (PRC type)")]
-    for (name, outcome, hertz, error), own in groupby(rows, lambda row: row[:4]):
-        rates = [f"{who} {rate}" + f" ({kind})" * bool(kind) for *_, who, rate, kind in own if rate]
+    """A line for each network of the study's table, and then what their results rest on."""
+    rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+    table, notes = [("Network", "Outcome", "Error", "Mean rates in Hz (PRC type)")], []
+    for name, (first, *others) in groupby(rows, lambda row: row["network"]):
+        rates = [_rate(row) for row in (first, *others) if row["rate (Hz)"]]
         shown = ", ".join(rates[:_MOST_RATES]) + ", ..." * (len(rates) > _MOST_RATES)
-        table.append((name, f"rhythm of {float(hertz):.4g} Hz" if hertz else outcome, error, shown))
+        hertz = first["frequency (Hz)"]
+        outcome = f"rhythm of {float(hertz):.4g} Hz" if hertz else first["outcome"]
+        table.append((name, outcome, first["error"], shown))
+        notes += [f"{name}: {line}" for line in caveat_lines(first)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
-    return "\n".join(["", *lines, f"Pictures and data are in {path.parent / 'networks'}/.", ""])
+    where = f"Pictures and data are in {path.parent / 'networks'}/."
+    return "\n".join(["", *lines, *notes, where, ""])

@@ -101,8 +101,10 @@ def overview_files(study: Study, has_rhythm: HasRhythm) -> list[str]:
     return [
         file
         for name in study.networks
-        for file in of_network(
-            name, *(["adjoint.nc"] if has_rhythm(name) else ["rhythms.nc", "steady.nc"])
+        for file in (
+            summary_files(study, name, True)
+            if has_rhythm(name)
+            else of_network(name, "rhythms.nc", "steady.nc")
         )
     ]
 

@@ -21,7 +21,7 @@ _BY_POINT = {
     "leading_multiplier": ((), "1", "largest modulus of a Floquet multiplier"),
     "error_estimate": ((), "1", "bound on the error of each curve, relative to its largest value"),
     "amplitude": (("population",), "kHz", "range of the activity, from trough to peak"),
-    "prc_type": (("population",), "1", "1 if the first synapse's PRC keeps its sign, 2 if not"),
+    "prc_type": (("population",), "1", "2 if the first synapse's PRC has two lobes, or else 1"),
     "phase_diffusion": (("population",), "rad2 ms-1", "phase diffusion times neurons"),
     "A": (("population", "phase"), "kHz", "population activity"),
     "Z_I": (("population", "phase"), "rad", "phase advance per unit jump of the synaptic current"),

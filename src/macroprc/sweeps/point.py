@@ -10,7 +10,6 @@ import numpy as np
 from macroprc.adjoint.gradient import Gradient, Guess, refine_gradient
 from macroprc.cycle.floquet import Multiplier, leading_multiplier
 from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.origins import named_origin
 from macroprc.cycle.refinement import gap, second_rung
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.tolerance import Tolerance
@@ -19,6 +18,7 @@ from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.search.asked import asked_attempts
 from macroprc.search.attractors import Search
 from macroprc.search.choice import choose
 from macroprc.sweeps.continuation import Family, followed, is_a_short_step
@@ -75,7 +75,7 @@ def solve_point(family: Family, values: Floats, before: Sequence[Footprint]) -> 
                 return point
     period = network.rhythm.period if network.rhythm else None
     period = before[-1].orbit.period if before and period else period
-    rhythm = choose(Search(circuit).attempts(named_origin(network, circuit)), period)[1]
+    rhythm = choose(asked_attempts(network, Search(circuit)), period)[1]
     gradient, error, _ = refine_gradient(rhythm.orbit, tolerance.at_multiplier(rhythm.multiplier))
     circuit.require_inputs(gradient.orbit.h)
     return Point(gradient, Multiplier(rhythm.multiplier), error, continued=False)

@@ -15,7 +15,7 @@ from macroprc.network.circuit import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
-from macroprc.results.headlines import changes_sign
+from macroprc.results.headlines import is_type_II
 from macroprc.sweeps.continuation import Family
 from macroprc.sweeps.point import REMEMBERED, Footprint, Point, solve_point
 
@@ -85,14 +85,13 @@ class Walk:
 def _entries(point: Point) -> dict[str, Any]:
     gradient, orbit = point.gradient, point.gradient.orbit
     through_first = gradient.Z_p[orbit.circuit.first_synapse]
-    is_type_II = [changes_sign(*periodic.extremes(Z), point.error) for Z in through_first]
     return {
         "period": orbit.period,
         "leading_multiplier": point.multiplier.modulus,
         "error_estimate": point.error,
         "error_measured": point.error_measured,
         "amplitude": [np.ptp(periodic.extremes(A)) for A in orbit.A],
-        "prc_type": np.where(is_type_II, 2.0, 1.0),
+        "prc_type": [2.0 if is_type_II(Z) else 1.0 for Z in through_first],
         "phase_diffusion": gradient.diffusion(),
         "A": np.maximum(orbit.A, 0),
         "Z_I": gradient.Z_I,

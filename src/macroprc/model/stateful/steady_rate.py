@@ -104,7 +104,7 @@ def steady_state_at(neuron: Neuron, name: str, inputs: Floats) -> tuple[Floats, 
         carried[:, :: 1 + 2 * len(steps)],
     )
     if (failed := np.isnan(rates[:, 0])).any():  # this march says where
-        column = failed.argmax()
+        column = int(failed.argmax())
         start, given = neuron.born_with(np.nan_to_num(carried[:, [column]])), inputs[:, column]
         choose_ages(neuron, name, lambda _: given[:, None, None], start, 1e-10, 12)
         raise BadRate(
