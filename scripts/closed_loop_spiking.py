@@ -8,5 +8,5 @@ from macroprc.study.job import Job
 def main(job: Job) -> None:
     (cycle,), section, trials = job.read(), job.section(-2), job.section()
     settings = {key: section.get(key) for key in ("observed", "latency")}
-    settings |= trials | {"seed": job.seed(trials["seed"]), "threads": job.threads}
+    settings |= trials | {"seed": job.seed(trials.get("seed")), "threads": job.threads}
     job.write(spiking_closed_loop(cycle, from_section(section["pulse"]), **settings))

@@ -19,7 +19,7 @@ def main(job: Job) -> None:
         network,
         ends[-1],
         settings["neurons"],
-        job.seed(job.config["seed"]),
+        job.seed(),
         stimulus=steps,
         start=start,
         bin_width=settings["bin_width"],

@@ -47,7 +47,7 @@ def steady_rates(
     for index, I_ext in enumerate(inputs):
         varied, seed = (
             network.with_parameters({"I_ext": I_ext}),
-            job.seed(job.config["seed"], 2 + index),
+            job.seed(part=2 + index),
         )
         run = simulate_network(
             varied,
@@ -94,7 +94,7 @@ def main(job: Job) -> None:
             network.with_parameters(settings[place]),
             settings["duration"],
             settings["neurons"],
-            job.seed(job.config["seed"], part),
+            job.seed(part=part),
             start=start,
             bin_width=settings["bin_width"],
             sample=settings["shown"],

@@ -12,7 +12,7 @@ def main(job: Job) -> None:
             network_of(cycle),
             settings["duration"],
             settings["neurons"],
-            job.seed(job.config["seed"]),
+            job.seed(),
             start=cycle,
             bin_width=settings["bin_width"],
             sample=settings["shown"],

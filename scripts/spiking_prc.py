@@ -11,6 +11,6 @@ def main(job: Job) -> None:
     trials = job.section()
     job.write(
         spiking_prc(
-            cycle, pulse, **trials | {"seed": job.seed(trials["seed"])}, threads=job.threads
+            cycle, pulse, **trials | {"seed": job.seed(trials.get("seed"))}, threads=job.threads
         )
     )

@@ -30,5 +30,4 @@ locking: # Figure 6
 noise: # Figure 7
   neurons: [200, 400, 800]
   trials: 96
-  seed: 1
 sensitivity: true

@@ -94,7 +94,7 @@ rule noise:
 rule noise_simulated:
     """Phase noise of spiking networks."""
     input:
-        recipe("noise_simulated", "noise"),
+        recipe("noise_simulated", "noise", keys=["seed"]),
         rules.cycle.output,
     output:
         "results/networks/{name}/noise_simulated.nc",

@@ -59,7 +59,7 @@ rule direct_prc:
 rule spiking_prc:
     """Direct perturbation of the spiking network, in paired trials."""
     input:
-        recipe("spiking_prc", "pulses/{pulse}", "pulses/{pulse}/spiking"),
+        recipe("spiking_prc", "pulses/{pulse}", "pulses/{pulse}/spiking", keys=["seed"]),
         rules.cycle.output,
     output:
         "results/networks/{name}/spiking_prc{pulse}.nc",

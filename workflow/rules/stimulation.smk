@@ -42,7 +42,7 @@ rule closed_loop_simulated:
 rule closed_loop_spiking:
     """The loop, closed in the spiking network."""
     input:
-        recipe("closed_loop_spiking", "closed_loop", "closed_loop/spiking"),
+        recipe("closed_loop_spiking", "closed_loop", "closed_loop/spiking", keys=["seed"]),
         rules.cycle.output,
     output:
         "results/networks/{name}/closed_loop_spiking.nc",

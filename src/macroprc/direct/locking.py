@@ -1,5 +1,7 @@
 """Two coupled copies of a rhythm, simulated as one network."""
 
+import math
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,8 +10,8 @@ from numpy.typing import ArrayLike
 from macroprc.arguments import limits, numbers
 from macroprc.cycle.snapshots import Snapshots
 from macroprc.cycle.solved import Cycle
-from macroprc.direct.linked import CYCLES, Linked
-from macroprc.direct.lock_or_slip import LEAST_READINGS, lock_or_slip
+from macroprc.direct.linked import CYCLES, Linked, LinkedRun
+from macroprc.direct.lock_or_slip import LEAST_READINGS, STILL, lock_or_slip
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
@@ -17,33 +19,73 @@ from macroprc.model.circuit import Circuit
 from macroprc.network.circuit import circuit_of
 from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
 from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.windows import tapered_mean
 from macroprc.results.datasets import Variable, make_result
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _BRACKET = 1e-3  # rad
-_WORK = 3e10  # cohort updates
-_OFF_SYMMETRY = 0.01  # rad; copies that start exactly in phase or in anti-phase would stay there
+_STRIDE = 0.3  # rad: the most by which one trial start lies beyond the last
+_UNSEEN = 1e-6  # rad from one reading to the next: less is the noise of reading the phases
+_WINDOW = 8  # readings over which a drift is measured
+_TOO_STRONG = "the pair does not lock: the links are so strong that the lead swings or slips"
+_STEP_ERROR, _HALVINGS = 5e-3, 3  # rad; and how often the step is halved to get there
 
 
-def _settle(cycle: Cycle, snapshots: Snapshots, pair: Circuit, lead: float) -> tuple[float, float]:
+def _where_drift_turns(
+    linked: Linked, steps: int, count: int, start: float, stride: float
+) -> tuple[float, Floats]:
+    """The first start on the lead's way at which its drift reverses, and the lead from there.
+
+    Weak links take thousands of cycles to lock, but each short run shows which way they pull.
+    """
+    from scipy.optimize import brentq
+
+    @cache
+    def lead(start: float) -> Floats:
+        first, second = LinkedRun(linked, np.array([0, start]), steps).phases(count + _WINDOW)
+        return (second - first)[count:]
+
+    def drift(start: float) -> float:
+        return float(tapered_mean(np.diff(lead(start))))
+
+    if all(abs(drift(each)) < _UNSEEN for each in (start, start + _STRIDE)):
+        raise ConvergenceError("the links are too weak for a simulation to show where they lock")
+    # Symmetry keeps the lead of two copies from passing 0 or π.
+    way = 1 if drift(start) > 0 else -1
+    barrier = np.pi * (start // np.pi + (way > 0))
+    while (room := way * (barrier - start) - _BRACKET) > 1e-9:
+        beyond = start + way * min(stride, room)
+        if (ratio := drift(beyond) / drift(start)) <= 0:
+            return (start := brentq(drift, start, beyond, xtol=_BRACKET / 4)), lead(start)
+        # A falling drift is followed to just past where it would vanish, so no two zeros are lost.
+        to_zero = stride * ratio / (1 - ratio) if ratio < 1 else np.inf
+        start, stride = beyond, min(1.3 * to_zero + _BRACKET, 2 * stride, _STRIDE)
+    return start, np.array([barrier, lead(start)[-1], 2 * barrier - lead(start)[-1]])
+
+
+def _settle(cycle: Cycle, snapshots: Snapshots, pair: Circuit, start: float) -> tuple[float, float]:
     """The phase difference at which the pair locks, and its error."""
-    lead += 2 * _OFF_SYMMETRY * (abs(np.sin(lead)) < _OFF_SYMMETRY)
+    start += 20 * _BRACKET * (abs(np.sin(start)) < 10 * _BRACKET)  # or symmetry would hold it
     linked = Linked(pair, [snapshots] * 2, CYCLES * cycle.orbit.period)
-    count = max(2 * LEAST_READINGS, cycle.cycles_to_fade(1000) // CYCLES)
-    found = lock_or_slip(linked, np.array([0, lead]), count, _WORK, _BRACKET)
-    if not found.locked[1]:
-        raise ConvergenceError(
-            f"the pair has not locked after {found.duration:.3g} ms: "
-            + (
-                "the links are so strong that the lead keeps swinging or slipping"
-                if (found.swinging | found.slipping)[1]
-                else f"the lead still drifts at {found.leads[1, -1] % fourier.TWO_PI:.3g} rad, so "
-                "the links are too weak, or the delay is one at which the locked states change"
-            )
-        )
-    limit, error = (float(each[1]) for each in found.locked_lead())
+    fading = math.ceil(cycle.cycles_to_fade(1000) / CYCLES)
+    found = lock_or_slip(linked, np.array([0, start]), max(2 * LEAST_READINGS, fading), 0, _BRACKET)
+    if found.locked[1]:
+        limit, error = (float(each[1]) for each in found.locked_lead())
+    elif (found.swinging | found.slipping)[1]:
+        raise ConvergenceError(_TOO_STRONG)
+    else:
+        start, lead = _where_drift_turns(linked, linked.steps, fading, found.leads[1, -1], _STRIDE)
+        for halving in range(1, 1 + _HALVINGS):
+            steps, count, rough = linked.steps << halving, fading + halving * _WINDOW, lead.mean()
+            start, lead = _where_drift_turns(linked, steps, count, start, 4 * _BRACKET)
+            if (gap := abs(lead.mean() - rough)) < _STEP_ERROR:
+                break
+        if np.ptp(lead) > STILL:
+            raise ConvergenceError(_TOO_STRONG)
+        limit, error = lead.mean(), gap + np.ptp(lead) / 2 + _BRACKET / 4
     return (0.0 if abs(fourier.wrap(limit)) < error else limit % fourier.TWO_PI), error
 
 

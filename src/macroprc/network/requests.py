@@ -29,6 +29,7 @@ DEFAULT_PHASES = 16
 Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
 Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
 Seed = Annotated[Count, Field(ge=0, lt=2**53, description="Fixes every random number.")]
+OwnSeed = Annotated[Seed | None, Field(description="In place of the config's seed.")]
 Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many onsets, evenly.")]
 Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
 
@@ -39,7 +40,7 @@ class SpikingTrials(Section):
     neurons: Neurons | Sizes = Field(5000, description="One size for all, or a size by name.")
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8
-    seed: Seed = 0
+    seed: OwnSeed = None
 
 
 class Spiking(SpikingTrials):
@@ -220,7 +221,7 @@ class Noise(Section):
         min_length=1, description="The networks to run: for each, a size or a size by name."
     )
     trials: Trials = Field(40, description="Independent runs of each network.")
-    seed: Seed = 0
+    seed: OwnSeed = None
 
 
 class Branch(Section):

@@ -63,10 +63,10 @@ class Job:
         """One of the sections that the rule asks for, as plain data."""
         return list(self.recipe["network"]["sections"].values())[index]
 
-    def seed(self, given: int, part: int = 0) -> int:
-        """The seed of one of this job's random streams. It follows from the job's identity."""
-        self._seed = given
-        text = f"{given} {self.recipe['job']} {part}"
+    def seed(self, given: int | None = None, part: int = 0) -> int:
+        """That of one of this job's random streams. Without a `given` seed, from the config's."""
+        self._seed = self.config["seed"] if given is None else given
+        text = f"{self._seed} {self.recipe['job']} {part}"
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
 
     def read(self) -> list["Dataset"]:
