@@ -80,9 +80,8 @@ def steady_rates(
         name: (name, values, "1", "external input")
         for name, values in (("I_ext", inputs), ("curve_input", dense))
     }
-    return make_result(
-        "steady_rates", "Steady rates", network, variables, axes, seed=job.config["seed"]
-    )
+    how = {"seed": job.config["seed"], "blocks": len(blocks[0])}
+    return make_result("steady_rates", "Steady rates", network, variables, axes, **how)
 
 
 def main(job: Job) -> None:

@@ -20,9 +20,9 @@ PAPER = str(ROOT / "config/networks/excitatory.yaml")
 def test_prc_prints_the_period_and_the_curve(capsys):
     assert main(["prc", PAPER, "--all-rhythms"]) == 0
     output = capsys.readouterr().out
-    assert "period: 10.5178087387 ms (95.0768 Hz)" in output
+    assert "period: 10.5178087 ms (95.0768 Hz)" in output
     assert "0.12437027" in output
-    assert "from the mode at 95.12 Hz of steady state 1: a rhythm of 10.5178 ms" in output
+    assert "from the mode at 95.12 Hz of steady state 1: a rhythm of 10.52 ms" in output
 
 
 def test_prc_writes_each_kind_of_file(tmp_path):

@@ -70,7 +70,7 @@ def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):
     ("names", "joins"),
     [
         ("sp", links(("sp", 0.6, 1), ("ps", -0.2, 2))),
-        ("sp", links(("sp", 1, 3))),
+        ("sp", links(("sp", 0.8, 3))),
         pytest.param(
             "spq", links(("sp", 1, 1), ("pq", -0.5, 2), ("qs", -0.2, 0)), marks=pytest.mark.slow
         ),
@@ -137,11 +137,40 @@ def test_the_locking_value_is_that_of_the_spiking_network():
     assert 0.2 < expected < 0.9
 
 
-def test_strong_links_get_a_warning_and_so_does_a_short_run():
-    with pytest.warns(mp.AccuracyWarning, match="phase model needs both to be small"):
-        model("pq", links(("pq", -5, 1)))
-    with pytest.warns(mp.AccuracyWarning, match="run for longer"):
-        mp.simulate_joined(cycles("pq"), links(("pq", -0.1, 1)), 3000)
+def test_strong_links_get_no_verdict():
+    with pytest.warns(mp.AccuracyWarning, match="too strong.*use simulate_joined"):
+        found = model("pq", links(("pq", -40, 1)))
+    assert found["nonlinearity"] > 0.1 and not {"locks", "phase_difference"} & set(found)
+
+
+def test_a_slow_drift_is_no_lock():
+    """Both leads move by under 0.02 rad in the last quarter of 1,000 cycles."""
+    same = dict.fromkeys("ab", solved("s")[0])
+    for joins in (links(("ab", 0.04, 1), ("ba", 0.02, 1)), links(("ab", 0.02, 3), ("ba", 0.02, 3))):
+        with pytest.warns(mp.AccuracyWarning, match="undecided; run for longer"):
+            run = mp.simulate_joined(same, joins, 10_500)
+        assert not run["locked"][1] and not run["slipping"][1]
+        assert run["phase_uncertainty"][1] == np.inf
+
+
+def test_a_run_goes_on_until_it_locks_or_slips():
+    same, adjoints = (dict.fromkeys("ab", each) for each in solved("s"))
+    joins = links(("ab", 0.4, 1), ("ba", 0.2, 1))
+    run, expected = mp.simulate_joined(same, joins), mp.phase_model(adjoints, joins)
+    assert run["slipping"][1] and not run["locked"][1]
+    assert run["slip_rate"].item(1) == pytest.approx(expected["slip_rate"].item(1), rel=0.03)
+    run = mp.simulate_joined(same, links(("ab", 0.2, 3), ("ba", 0.2, 3)))
+    assert run["locked"][1] and run["phase_uncertainty"][1] < 0.02
+    assert run["phase_difference"][1, -1] == pytest.approx(1.931, abs=0.02)
+
+
+def test_two_copies_lock_however_slowly_but_not_without_links():
+    cycle, link = solved("s")[0], {"from": "E", "to": "E", "J": 0.02}
+    found = mp.simulate_locking(cycle, link, 3, [1.0, 3.0])
+    assert (abs(found["phase_difference"] - 1.931) < found["uncertainty"] + 1e-3).all()
+    assert not mp.simulate_locking(cycle, link | {"J": 3}, 0)["phase_difference"].any()
+    with pytest.raises(mp.ConvergenceError, match="too weak"):
+        mp.simulate_locking(cycle, link | {"J": 0})
 
 
 @pytest.mark.parametrize(

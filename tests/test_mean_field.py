@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import one_population, reference_network, solved
+from conftest import DATA, one_population, reference_network, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -149,3 +149,20 @@ def test_old_cohorts_are_gathered_alike_in_batches(monkeypatch):
     monkeypatch.setattr("macroprc.model.renewal.cohort_ages._AT_ONCE", 700)
     batched = mp.simulate_mean_field(network, 20, dt=0.05, start=run)
     np.testing.assert_allclose(batched["A"], whole["A"], rtol=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("I_ext", [-10, 0])
+def test_a_silent_follower_costs_no_shorter_step(I_ext):
+    data = mp.read_network(DATA / "faults/silent_follower.yaml").to_dict()
+    data["populations"]["X"]["I_ext"] = I_ext
+    alone = {"populations": {"I": data["populations"]["I"]}, "connections": data["connections"][:1]}
+    both, one = (mp.simulate_mean_field(mp.Network.from_dict(each), 60) for each in (data, alone))
+    assert both.attrs["dt"] > one.attrs["dt"] / 2.01
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("J", [15, 8])
+def test_a_long_run_keeps_the_step_of_a_short_one(J):
+    short, long = (mp.simulate_mean_field(one_population(J=J), each) for each in (1000, 6000))
+    assert long.attrs["dt"] >= 0.99 * short.attrs["dt"]

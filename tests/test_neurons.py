@@ -277,7 +277,7 @@ def test_entrainment_and_locking_are_as_predicted():
     simulated = mp.simulate_entrainment(cycle, drive, [0.03])
     width = (predicted["upper"] - predicted["lower"]).item()
     assert abs(simulated["upper"] - predicted["upper"]).item() < 0.08 * width
-    links = [{"from": "I", "to": "I", "J": -10}]
+    links = [{"from": "I", "to": "I", "J": -4}]
     states = mp.locked_states(adjoint, links, [2.0])
     found = mp.simulate_locking(cycle, links, [2.0])["phase_difference"].values.ravel()
     stable = states["phase_difference"].values[states["stable"].values]
@@ -294,15 +294,4 @@ def test_a_result_that_rests_on_the_closure_says_so(tmp_path, capsys):
     (tmp_path / "own.json").write_text(network.dynamics())
     assert main(["prc", str(tmp_path / "own.json"), "--tolerance", "1e-3"]) == 0
     assert "closure: neurons that fire together share their mean of I.m" in capsys.readouterr().out
-
-
-def test_the_figure_of_such_a_result_says_so():
-    from macroprc.figures import style, summary
-
-    drawn = []
-    style.renderer(
-        lambda *given: drawn.append(summary.draw_summary(*given)) or drawn[0],
-        "own",
-        {"adjoint": own()[1]},
-    )("png", "")
-    assert "Closure: " in drawn[0].get_supxlabel()
+    assert any(text.get_text().startswith("Closure: ") for text in mp.plot(adjoint).texts)

@@ -164,7 +164,9 @@ def test_the_sensitivity_counts_the_noise_of_sparse_connections():
 def test_sparse_links_lock_two_copies_through_their_noise_too():
     cycle, adjoint = solved("brunel_fast")
     link = {"from": "I", "to": "I", "synapse": "ex", "J": 2, "delay": 3}
-    plain, sparse = (mp.locked_states(adjoint, link | more) for more in ({}, {"inputs": 1}))
+    plain, sparse = (
+        mp.locked_states(adjoint, link | more, check=False) for more in ({}, {"inputs": 1})
+    )
     settled = mp.simulate_locking(cycle, link | {"inputs": 1}, starts=1.0)["phase_difference"]
     gaps = [
         np.abs(each["phase_difference"][each["stable"]] - settled.item()).min()

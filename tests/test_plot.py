@@ -74,7 +74,7 @@ def test_the_command_leads_with_the_headlines_and_draws_even_without_a_rhythm(tm
     lines = capsys.readouterr().out.splitlines()
     rate = 1e3 * float(solved("excitatory")[0]["A"].mean())
     assert lines[:2] == ["frequency: 95.0768 Hz", f"E: mean rate {rate:.6g} Hz"]
-    assert lines[3].endswith("rad/ms, type I") and lines[5].startswith("period: 10.5178")
+    assert "rad/ms, type I (" in lines[3] and lines[5].startswith("period: 10.5178")
     assert main(["prc", str(DATA / "hard/sparse_rest.yaml"), "-o", str(tmp_path / "b.svg")]) == 3
     assert (
         "Activity" in (tmp_path / "a.svg").read_text()

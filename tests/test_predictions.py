@@ -63,7 +63,7 @@ def test_the_map_of_a_strong_pulse_beats_the_adjoint():
     mapped = mp.pulse_train_locking(
         mp.direct_prc(cycle, mp.Pulse("I", "synapse", 8, 0.03 * period)), (3, 1)
     )
-    linear = mp.entrainment(adjoint, drive, 8, (3, 1))
+    linear = mp.entrainment(adjoint, drive, 8, (3, 1), check=False)
     misses = [abs(guess["upper"] - found["upper"]).item() for guess in (mapped, linear)]
     assert misses[0] < min(0.03 * (found["upper"] - found["lower"]).item(), misses[1])
 
@@ -79,7 +79,7 @@ def test_the_least_power_waveform_just_reaches_its_frequency(adjoint, ratio):
     assert tongue["upper"].item() == pytest.approx(frequency, rel=2e-6)
     assert abs(values.mean()) < 1e-12
     sine = mp.entrainment(
-        adjoint, mp.Drive("E", "current"), np.sqrt(2 * float(best["power"])), ratio
+        adjoint, mp.Drive("E", "current"), np.sqrt(2 * float(best["power"])), ratio, check=False
     )
     assert sine["upper"].item() < frequency
 

@@ -198,3 +198,26 @@ def test_a_weak_one_gets_none(name, amplitude):
 def test_a_bad_stimulus_is_refused(make, cause):
     with pytest.raises(mp.NetworkError, match=cause):
         make()
+
+
+def square(onset, width):
+    return lambda t: 3.0 * ((t >= onset) & (t < onset + width))
+
+
+def bump(onset, width):
+    return lambda t: 3.0 * np.exp(-(((t - onset) / width) ** 2))
+
+
+@pytest.mark.parametrize(("shape", "width"), [(square, 0.01), (square, 0.2), (bump, 0.004)])
+def test_the_estimate_covers_a_brief_pulse_in_a_function(shape, width):
+    cycle, onset = beta_loop()[0], 7.313
+
+    def activity(breaks, **settings):
+        stimulus = mp.Stimulus("STN", "current", shape(onset, width), breaks)
+        return mp.simulate_mean_field(network_of(cycle), 30, stimulus, start=cycle, **settings)
+
+    found = activity(())
+    step = 30 / found.sizes["time"]
+    edges = onset + width * np.arange(-128, 129) / 32
+    true = activity(edges, dt=step / 16, bin_width=step)
+    assert relative_error(found["A"], true["A"]) < found["error_estimate"] < 3e-3

@@ -129,19 +129,26 @@ def test_one_core_gives_the_same_bytes(built, tmp_path):
 
 
 PRCS = {"direct_batch", "direct_prc", "predicted_prc", "spiking_prc"}
+SHOWN = {"summary", "overview"}
 SWEEP = {"sweep_chunk", "sweep", "analysis_figure"}
 RERUNS = {
     "nothing": (FILE, "pulses", "pulses", set()),
     "a comment": (FILE, "pulses:", "# why\npulses:", set()),
     "a number's spelling": (FILE, "tau_s: 5", "tau_s: 5.0 ms", set()),
-    "the pulse": (FILE, "amplitude: 2", "amplitude: 3", PRCS | {"summary"}),
-    "the trials": (FILE, "trials: 3", "trials: 4", {"spiking_prc", "summary"}),
+    "the pulse": (FILE, "amplitude: 2", "amplitude: 3", PRCS | SHOWN),
+    "the trials": (FILE, "trials: 3", "trials: 4", {"spiking_prc"} | SHOWN),
+    "the seed": (
+        "config/config.yaml",
+        "phases_per",
+        "seed: 1\nphases_per",
+        {"spiking_prc"} | SHOWN,
+    ),
     "the sweep": (FILE, "-50, ", "", SWEEP),
     "the batches": (
         "config/config.yaml",
         "phases_per_job: 2",
         "phases_per_job: 1",
-        {"direct_batch", "direct_prc", "summary"},
+        {"direct_batch", "direct_prc"} | SHOWN,
     ),
     "a table": (
         "config/networks/rates.csv",
@@ -169,7 +176,7 @@ RERUNS = {
         "100",
         {"summary", "analysis_figure"},
     ),
-    "a module": ("library/macroprc/spiking/prc.py", "(50)", "(60)", {"spiking_prc", "summary"}),
+    "a module": ("library/macroprc/spiking/prc.py", "(50)", "(60)", {"spiking_prc"} | SHOWN),
 }
 
 

@@ -19,7 +19,7 @@ pulses:
 
 closed_loop:
   pulse: {population: STN, route: synapse, amplitude: -0.25, duration: 1}
-  spiking: {neurons: 2000, trials: 4, phases: 6, cycles: 20}
+  spiking: {neurons: 2000, trials: 16, phases: 6, cycles: 20}
   suppression: 0.02
 
 open_loop:

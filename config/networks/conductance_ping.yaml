@@ -33,7 +33,7 @@ connections:
 pulses:
   - population: E
     route: AMPA
-    amplitude: 0.4
+    amplitude: 0.7
     duration: 1
-    spiking: {neurons: {E: 4000, I: 1000}, trials: 12}
+    spiking: {neurons: {E: 2400, I: 600}, trials: 28}
   - {population: E, route: AMPA, amplitude: 0.04, duration: 1, phases: 8}

@@ -18,8 +18,8 @@ pulses: # Figure 4
   - population: E
     amplitude: 2.5
     duration: 1
-    spiking: {neurons: {E: 4000, I: 1000}, trials: 10, phases: 8}
+    spiking: {neurons: {E: 4000, I: 1000}, trials: 24, phases: 8}
   - population: I
     amplitude: 8
     duration: 1
-    spiking: {neurons: {E: 4000, I: 1000}, trials: 10, phases: 8}
+    spiking: {neurons: {E: 4000, I: 1000}, trials: 24, phases: 8}

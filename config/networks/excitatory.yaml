@@ -13,7 +13,7 @@ pulses: # Figure 3J: the paper's pulse, and a tenth of it
     route: synapse
     amplitude: 8
     duration: 0.8
-    spiking: {neurons: 5000, trials: 10, phases: 8}
+    spiking: {neurons: 5000, trials: 20, phases: 8}
   - {population: E, route: synapse, amplitude: 0.8, duration: 0.8}
 sweep: # Figure 3K
   tau: [1, 2, 5, 10, 20]
@@ -29,5 +29,5 @@ locking: # Figure 6
   simulate: [0.25, 2.5, 5, 8]
 noise: # Figure 7
   neurons: [200, 400, 800]
-  trials: 96
+  trials: 128
 sensitivity: true

@@ -23,5 +23,5 @@ pulses:
     route: current
     amplitude: 0.8
     duration: 10
-    spiking: {neurons: 40000, trials: 16}
+    spiking: {neurons: 24000, trials: 28}
   - {population: E, route: current, amplitude: 0.04, duration: 10, phases: 8}

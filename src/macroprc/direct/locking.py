@@ -51,7 +51,10 @@ def _where_drift_turns(
     def drift(start: float) -> float:
         return float(tapered_mean(np.diff(lead(start))))
 
-    if all(abs(drift(each)) < _UNSEEN for each in (start, start + _STRIDE)):
+    def stays(start: float) -> bool:
+        return abs(drift(start)) < _UNSEEN and abs(lead(start)[-1] - start) < _STRIDE / 2
+
+    if stays(start) and stays(start + _STRIDE):
         raise ConvergenceError("the links are too weak for a simulation to show where they lock")
     # Symmetry keeps the lead of two copies from passing 0 or π.
     way = 1 if drift(start) > 0 else -1

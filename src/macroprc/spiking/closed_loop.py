@@ -109,6 +109,7 @@ def spiking_closed_loop(
         trigger_axis(at),
         seed=read_seed(seed),
         true_neurons=True,
+        trials=trials,
         cycles=cycles,
         bin_width=loop.period / solved.orbit.size_bins,
         **runs.attributes,

@@ -79,5 +79,6 @@ def measure_phase_noise(
         axis,
         seed=read_seed(seed),
         true_neurons=True,
+        trials=trials,
         **runs.attributes,
     )

@@ -17,7 +17,9 @@ _AT_ONCE = 500_000
 _BEND = 0.1  # of the peak: a change of slope, over one step, that the step does not resolve
 _LEAST_JUMP = 2e-4  # of the peak: a jump of this size is found however short the step is
 _BISECTIONS = 30
-_PARTS = 4  # pieces between two samples, for a smooth pulse that is only a few samples wide
+_PIECE_BEND = (
+    1e-3  # of the peak: the bend over one piece. Two runs share those, and so their error.
+)
 
 
 def with_breaks(signals: tuple[Signal, ...], duration: float, step: float) -> tuple[Signal, ...]:
@@ -40,13 +42,19 @@ def _breaks(stimulus: Stimulus, duration: float, step: float) -> Floats:
         sharp = np.flatnonzero(bend > limit * peak)
         places.append(first + sharp)
         bends.append(bend[sharp])
-    before = np.concatenate(places)[np.concatenate(bends) > limit * peak]
-    require_few_pieces((_PARTS + 1) * len(cells := np.union1d(before, before + 1)))
+    bend = np.concatenate(bends)
+    before, bend = np.concatenate(places)[bend > limit * peak], bend[bend > limit * peak]
+    if not len(cells := np.union1d(before, before + 1)):
+        return np.zeros(0)
+    parts = np.zeros(len(cells), int)  # into which the time from a sample to the next is cut
+    needed = np.ceil(np.sqrt(bend / peak / _PIECE_BEND)).astype(int)
+    for side in (before, before + 1):
+        np.maximum.at(parts, np.searchsorted(cells, side), needed)
+    require_few_pieces(parts.sum() + len(cells))
+    cuts = np.interp(np.arange(parts.sum()), np.cumsum([0, *parts]), np.arange(len(cells) + 1))
     low, high = spacing * cells, spacing * (cells + 1)
-    if not len(cells):
-        return low
-    parts = spacing * np.add.outer(cells, np.linspace(0, 1, _PARTS + 1))
-    return np.append(parts, _steepest(stimulus, low, high))
+    inner = low[cuts.astype(int)] + spacing * (cuts % 1)
+    return np.concatenate([inner, high, _steepest(stimulus, low, high)])
 
 
 def _steepest(stimulus: Stimulus, low: Floats, high: Floats) -> Floats:

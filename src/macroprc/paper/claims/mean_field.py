@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.paper.claims.table import SIGMAS, Claim, Data
+from macroprc.paper.claims.chance import at_each_point
+from macroprc.paper.claims.table import Claim, Data
 
 
 def of_figure1(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
@@ -35,12 +36,12 @@ def of_figure1(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
 def of_figure2(data: Data, settings: dict[str, Any]) -> Iterator[Claim]:
     """Steady rates, and the two sides of the Hopf line."""
     rates, lines = data["steady_rates"], data["bifurcations"]
-    worst = np.abs((rates["A"] - rates["theory"]) / rates["uncertainty"]).max()
-    yield Claim(
+    yield at_each_point(
         "Steady rates of the spiking network equal the theory",
-        "largest deviation in standard errors",
-        worst,
-        SIGMAS,
+        rates["A"] / rates["theory"] - 1,
+        rates["uncertainty"] / rates["theory"],
+        rates.attrs["blocks"],
+        0.001,
     )
     for key, stable in (("asynchronous", True), ("oscillatory", False)):
         place = lines["asynchronous"].sel(

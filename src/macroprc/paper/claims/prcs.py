@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from macroprc.numerics import fourier
-from macroprc.paper.claims.table import SIGMAS, Claim, Data, pulse_name
+from macroprc.numerics.arrays import Floats
+from macroprc.paper.claims.chance import at_each_point, on_average
+from macroprc.paper.claims.table import Claim, Data
+from macroprc.stimuli.pattern import stimulus_name
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -20,38 +23,56 @@ def _against_prediction(data: Data, suffix: str) -> float:
     return float(np.abs(direct["phase_shift"] - predicted).max() / np.abs(predicted).max())
 
 
+def _suffixes(data: Data, kind: str) -> list[str]:
+    """Those of the pulses that have a result of this kind."""
+    return [name.removeprefix(kind) for name in data if name.startswith(kind)]
+
+
+def _at_trials(data: Data, kind: str, suffix: str) -> Floats:
+    """A pulse's direct or predicted PRC, at the phases of its spiking trials."""
+    at = data[f"spiking_prc{suffix}"]["phase"].values
+    return fourier.interpolate(data[f"{kind}{suffix}"]["phase_shift"].values, at)
+
+
+def _trials_follow(claim: str, spiking: "Dataset", curve: Floats, allowance: float) -> Claim:
+    """At each phase, with an allowance that is a part of the curve's peak."""
+    peak, trials = np.abs(curve).max(), spiking.sizes["trial"]
+    gaps, errors = (spiking["phase_shift"] - curve) / peak, spiking["uncertainty"] / peak
+    return at_each_point(
+        f"{claim}, for {stimulus_name(spiking.attrs)}", gaps, errors, trials, allowance
+    )
+
+
+def _against_mean_field(data: Data, allowance: float) -> Iterator[Claim]:
+    """The spiking PRCs against the direct ones: at each phase, and in their size over all."""
+    sizes = []
+    for suffix in _suffixes(data, "spiking_prc"):
+        spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, "direct_prc", suffix)
+        claim = "The spiking network's PRC is the mean field's"
+        yield _trials_follow(claim, spiking, curve, 2 * allowance)
+        factors = spiking["trial_shift"].values @ curve / (curve @ curve)
+        trials = len(factors)
+        sizes.append((factors.mean() - 1, factors.std(ddof=1) / np.sqrt(trials), trials))
+    if sizes:
+        gaps, errors, counts = np.transpose(sizes)
+        claim = "The spiking network's PRCs are as large as the mean field's"
+        yield on_average(claim, gaps, errors, counts, allowance)
+
+
 def _spiking_trials(data: Data) -> Iterator[Claim]:
-    for suffix in (
-        name.removeprefix("spiking_prc") for name in data if name.startswith("spiking_prc")
-    ):
-        spiking, direct = data[f"spiking_prc{suffix}"], data[f"direct_prc{suffix}"]
-        at, name = spiking["phase"].values, pulse_name(spiking)
-        # One variance for all phases: each alone rests on too few trials.
-        error = np.sqrt(np.square(spiking["uncertainty"]).mean())
-        predicted = fourier.interpolate(data[f"predicted_prc{suffix}"]["phase_shift"].values, at)
-        mean_field = fourier.interpolate(direct["phase_shift"].values, at)
-        worst = np.abs(spiking["phase_shift"] - mean_field).max() / error
-        yield Claim(
-            f"The spiking network's PRC is the mean field's, for {name}",
-            "largest deviation in standard errors",
-            worst,
-            SIGMAS,
-        )
-        gap = np.sqrt(
-            np.square(spiking["phase_shift"] - predicted).mean() / np.square(predicted).mean()
-        )
-        yield Claim(
-            f"The adjoint predicts the spiking network's PRC, for {name}",
-            "relative rms difference",
-            gap,
-            0.2,
-        )
-        worst = abs(spiking["period"] - data["cycle"]["period"]) / spiking["period_uncertainty"]
-        yield Claim(
+    """Of a network whose mean field is exact, but for its finite size."""
+    yield from _against_mean_field(data, 0.01)
+    for suffix in _suffixes(data, "spiking_prc"):
+        spiking, period = data[f"spiking_prc{suffix}"], data["cycle"]["period"]
+        claim = "The adjoint predicts the spiking network's PRC"
+        yield _trials_follow(claim, spiking, _at_trials(data, "predicted_prc", suffix), 0.12)
+        name = stimulus_name(spiking.attrs)
+        yield at_each_point(
             f"The spiking network has the mean field's period, in the trials of {name}",
-            "deviation in standard errors",
-            worst,
-            SIGMAS,
+            spiking["period"] / period - 1,
+            spiking["period_uncertainty"] / period,
+            spiking.sizes["trial"],
+            1e-4,
         )
 
 
@@ -69,7 +90,7 @@ def of_figure3(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """The PRC of the paper's network, and its errata."""
     adjoint, sweep = data["adjoint"], data["sweep"]
     yield _normalisation(adjoint)
-    gap, name = _against_prediction(data, ""), pulse_name(data["direct_prc"])
+    gap, name = _against_prediction(data, ""), stimulus_name(data["direct_prc"].attrs)
     yield Claim(
         f"The adjoint predicts the mean field's PRC, for {name}",
         "largest difference over the peak",
@@ -86,7 +107,7 @@ def of_figure3(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         )
         small = _against_prediction(data, "_2")
         yield Claim(
-            f"The adjoint predicts the mean field's PRC, for {pulse_name(data['direct_prc_2'])}",
+            f"The adjoint predicts the mean field's PRC, for {stimulus_name(data['direct_prc_2'].attrs)}",
             "largest difference over the peak",
             small,
             0.02,
@@ -128,10 +149,8 @@ def of_figure3(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
 def of_figure4(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """The PRCs of the E-I network."""
     yield _normalisation(data["adjoint"])
-    for suffix in (
-        name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")
-    ):
-        name = pulse_name(data[f"direct_prc{suffix}"])
+    for suffix in _suffixes(data, "direct_prc"):
+        name = stimulus_name(data[f"direct_prc{suffix}"].attrs)
         yield Claim(
             f"The adjoint predicts the mean field's PRC, for {name}",
             "largest difference over the peak",
@@ -146,30 +165,22 @@ def _against_true_neurons(
 ) -> Iterator[Claim]:
     """The PRCs of a mean field that is not exact, with the tolerances for its spiking neurons."""
     yield _normalisation(data["adjoint"])
-    suffixes = [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
+    suffixes = _suffixes(data, "direct_prc")
     weakest = min(
         suffixes, key=lambda each: np.abs(data[f"direct_prc{each}"]["phase_shift"].values).max()
     )
-    name = pulse_name(data[f"direct_prc{weakest}"])
+    name = stimulus_name(data[f"direct_prc{weakest}"].attrs)
     yield Claim(
         f"The adjoint predicts the mean field's PRC, for {name}",
         "largest difference over the peak",
         _against_prediction(data, weakest),
         0.03,
     )
-    for suffix in (each for each in suffixes if f"spiking_prc{each}" in data):
+    yield from _against_mean_field(data, of_prc)
+    for suffix in _suffixes(data, "spiking_prc"):
         spiking, direct = data[f"spiking_prc{suffix}"], data[f"direct_prc{suffix}"]["phase_shift"]
-        name, peak = pulse_name(spiking), np.abs(direct).max()
+        name, peak = stimulus_name(spiking.attrs), np.abs(direct).max()
         error = np.sqrt(np.square(spiking["uncertainty"]).mean())
-        gaps = np.abs(
-            spiking["phase_shift"] - fourier.interpolate(direct.values, spiking["phase"].values)
-        )
-        yield Claim(
-            f"The spiking network's PRC is the mean field's, for {name}",
-            "largest difference beyond two standard errors, over the peak",
-            max(gaps.max() - 2 * error, 0) / peak,
-            of_prc,
-        )
         yield Claim(
             f"The spiking network's PRC is well measured, for {name}",
             "standard error over the peak",
@@ -186,12 +197,12 @@ def _against_true_neurons(
 
 def of_figure8(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """Of one network. A closure may set its spiking neurons a little apart from the mean field."""
-    return _against_true_neurons(data, of_prc=0.05, of_noise=0.15, of_period=0.01)
+    return _against_true_neurons(data, of_prc=0.02, of_noise=0.15, of_period=0.01)
 
 
 def of_figure9(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """Wired neurons are noisier, and finite jumps and sizes set them some percent apart."""
-    yield from _against_true_neurons(data, of_prc=0.25, of_noise=0.3, of_period=0.08)
+    yield from _against_true_neurons(data, of_prc=0.08, of_noise=0.3, of_period=0.08)
     lines, cycle = data["bifurcations"], data["cycle"]
     place = {"x_grid": lines["inhibition"], "y_grid": lines["drive"]}
     yield Claim(

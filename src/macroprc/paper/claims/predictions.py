@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from macroprc.numerics import fourier
-from macroprc.paper.claims.table import SIGMAS, Claim, Data, pulse_name
+from macroprc.paper.claims.chance import at_each_point, on_average
+from macroprc.paper.claims.table import Claim, Data
+from macroprc.stimuli.pattern import stimulus_name
 
 
 def of_figure5(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
@@ -50,27 +52,22 @@ def of_figure6(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
 def of_figure7(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """Phase diffusion of finite networks."""
     predicted, measured = data["noise"], data["noise_simulated"]
-    for index, size in enumerate(predicted["neurons"].sum("population").values):
-        # A variance's error is in proportion to it, so a low estimate would understate its own.
-        D = measured["diffusion"][index]
-        error = measured["uncertainty"][index] / D * predicted["diffusion"][index]
-        yield Claim(
-            f"The adjoint predicts the phase diffusion of {size} neurons",
-            "deviation in standard errors",
-            abs(D - predicted["diffusion"][index]) / error,
-            3,
-        )
-        yield Claim(
-            f"The phase diffusion of {size} neurons is well measured",
-            "relative standard error",
-            error / predicted["diffusion"][index],
-            0.1,
-        )
+    # A variance's error is in proportion to it, so it is compared by its logarithm.
+    found = np.maximum(measured["diffusion"].values, 1e-300)
+    gaps, errors = np.log(found / predicted["diffusion"].values), measured["uncertainty"] / found
+    trials, sizes = measured.attrs["trials"], predicted["neurons"].sum("population").values
+    for size, gap, error in zip(sizes, gaps, errors.values, strict=True):
+        claim = f"The adjoint predicts the phase diffusion of {size} neurons"
+        yield at_each_point(claim, gap, error, trials, 0.04)
+        claim = f"The phase diffusion of {size} neurons is well measured"
+        yield Claim(claim, "relative standard error", error, 0.1)
+    claim = "The adjoint predicts the phase diffusion over all sizes"
+    yield on_average(claim, gaps, errors.values, trials, 0.02)
 
 
 def of_figure10(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """A closed loop, and the waveform of least power."""
-    predicted, pulse = data["closed_loop"], pulse_name(data["closed_loop"])
+    predicted, pulse = data["closed_loop"], stimulus_name(data["closed_loop"].attrs)
     for name, error, what in (
         ("size_change", "size_uncertainty", "change of size"),
         ("phase_shift", "uncertainty", "phase advance"),
@@ -85,17 +82,18 @@ def of_figure10(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         )
         if (spiking := data.get("closed_loop_spiking")) is not None:
             gaps = spiking[name] - fourier.interpolate(curve, spiking["phase"].values)
-            pooled = np.sqrt(np.square(spiking[error]).mean())
-            yield Claim(
+            peak = np.abs(curve).max()
+            yield at_each_point(
                 f"The spiking network's {what} in a closed loop is as predicted, for {pulse}",
-                "largest deviation in standard errors",
-                np.abs(gaps).max() / pooled,
-                SIGMAS,
+                gaps / peak,
+                spiking[error] / peak,
+                spiking.attrs["trials"],
+                0.05,
             )
             yield Claim(
                 f"The spiking network's {what} in a closed loop is well measured",
                 "standard error over the peak",
-                pooled / np.abs(curve).max(),
+                np.sqrt(np.square(spiking[error]).mean()) / peak,
                 0.3,
             )
     yield Claim(

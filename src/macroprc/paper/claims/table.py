@@ -8,8 +8,6 @@ if TYPE_CHECKING:
 
 Data = dict[str, "Dataset"]
 HEADER = ("claim", "source", "quantity", "measured", "test", "tolerance", "expected", "verdict")
-# Of many points, each within its standard error, the worst may be off by this many.
-SIGMAS = 4.0
 
 
 @dataclass(frozen=True)
@@ -42,12 +40,3 @@ class Claim:
             expected,
             verdict,
         )
-
-
-def pulse_name(prc: "Dataset") -> str:
-    """The stimulus of a result, as a claim speaks of it."""
-    if "stimulus_label" in prc.attrs:
-        return str(prc.attrs["stimulus_label"])
-    return "a pulse of {pulse_amplitude:g} for {pulse_duration:g} ms to {pulse_population}".format(
-        **prc.attrs
-    )
