@@ -16,7 +16,7 @@ connections:
 
 pulses: # Figure 4
   - population: E
-    amplitude: 2.5
+    amplitude: 4
     duration: 1
     spiking: {neurons: {E: 4000, I: 1000}, trials: 24, phases: 8}
   - population: I

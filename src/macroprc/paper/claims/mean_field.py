@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.paper.claims.chance import at_each_point
+from macroprc.paper.claims.chance import within_chance
 from macroprc.paper.claims.table import Claim, Data
 
 
@@ -36,7 +36,7 @@ def of_figure1(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
 def of_figure2(data: Data, settings: dict[str, Any]) -> Iterator[Claim]:
     """Steady rates, and the two sides of the Hopf line."""
     rates, lines = data["steady_rates"], data["bifurcations"]
-    yield at_each_point(
+    yield within_chance(
         "Steady rates of the spiking network equal the theory",
         rates["A"] / rates["theory"] - 1,
         rates["uncertainty"] / rates["theory"],

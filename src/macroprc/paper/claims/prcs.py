@@ -7,7 +7,7 @@ import numpy as np
 
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.paper.claims.chance import at_each_point, on_average
+from macroprc.paper.claims.chance import within_chance
 from macroprc.paper.claims.table import Claim, Data
 from macroprc.stimuli.pattern import stimulus_name
 
@@ -38,25 +38,28 @@ def _trials_follow(claim: str, spiking: "Dataset", curve: Floats, allowance: flo
     """At each phase, with an allowance that is a part of the curve's peak."""
     peak, trials = np.abs(curve).max(), spiking.sizes["trial"]
     gaps, errors = (spiking["phase_shift"] - curve) / peak, spiking["uncertainty"] / peak
-    return at_each_point(
+    return within_chance(
         f"{claim}, for {stimulus_name(spiking.attrs)}", gaps, errors, trials, allowance
     )
 
 
 def _against_mean_field(data: Data, allowance: float) -> Iterator[Claim]:
     """The spiking PRCs against the direct ones: at each phase, and in their size over all."""
-    sizes = []
     for suffix in _suffixes(data, "spiking_prc"):
         spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, "direct_prc", suffix)
         claim = "The spiking network's PRC is the mean field's"
         yield _trials_follow(claim, spiking, curve, 2 * allowance)
-        factors = spiking["trial_shift"].values @ curve / (curve @ curve)
-        trials = len(factors)
-        sizes.append((factors.mean() - 1, factors.std(ddof=1) / np.sqrt(trials), trials))
-    if sizes:
-        gaps, errors, counts = np.transpose(sizes)
-        claim = "The spiking network's PRCs are as large as the mean field's"
-        yield on_average(claim, gaps, errors, counts, allowance)
+        # All phases share the noise of the unperturbed run, which these weights leave out best.
+        weights = curve - curve.sum() / (len(curve) + 1)
+        factors = spiking["trial_shift"].values @ weights / (curve @ weights)
+        name = stimulus_name(spiking.attrs)
+        yield within_chance(
+            f"The spiking network's PRC is as large as the mean field's, for {name}",
+            factors.mean() - 1,
+            factors.std(ddof=1) / np.sqrt(len(factors)),
+            len(factors),
+            allowance,
+        )
 
 
 def _spiking_trials(data: Data) -> Iterator[Claim]:
@@ -67,7 +70,7 @@ def _spiking_trials(data: Data) -> Iterator[Claim]:
         claim = "The adjoint predicts the spiking network's PRC"
         yield _trials_follow(claim, spiking, _at_trials(data, "predicted_prc", suffix), 0.12)
         name = stimulus_name(spiking.attrs)
-        yield at_each_point(
+        yield within_chance(
             f"The spiking network has the mean field's period, in the trials of {name}",
             spiking["period"] / period - 1,
             spiking["period_uncertainty"] / period,
@@ -105,9 +108,9 @@ def of_figure3(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
             0.02,
             expected=False,
         )
-        small = _against_prediction(data, "_2")
+        small, name = _against_prediction(data, "_2"), stimulus_name(data["direct_prc_2"].attrs)
         yield Claim(
-            f"The adjoint predicts the mean field's PRC, for {stimulus_name(data['direct_prc_2'].attrs)}",
+            f"The adjoint predicts the mean field's PRC, for {name}",
             "largest difference over the peak",
             small,
             0.02,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from macroprc.numerics import fourier
-from macroprc.paper.claims.chance import at_each_point, on_average
+from macroprc.paper.claims.chance import within_chance
 from macroprc.paper.claims.table import Claim, Data
 from macroprc.stimuli.pattern import stimulus_name
 
@@ -58,11 +58,11 @@ def of_figure7(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     trials, sizes = measured.attrs["trials"], predicted["neurons"].sum("population").values
     for size, gap, error in zip(sizes, gaps, errors.values, strict=True):
         claim = f"The adjoint predicts the phase diffusion of {size} neurons"
-        yield at_each_point(claim, gap, error, trials, 0.04)
+        yield within_chance(claim, gap, error, trials, 0.04)
         claim = f"The phase diffusion of {size} neurons is well measured"
         yield Claim(claim, "relative standard error", error, 0.1)
-    claim = "The adjoint predicts the phase diffusion over all sizes"
-    yield on_average(claim, gaps, errors.values, trials, 0.02)
+    claim = "The adjoint predicts the phase diffusion, on average over the sizes"
+    yield within_chance(claim, gaps.mean(), np.linalg.norm(errors) / len(gaps), trials, 0.02)
 
 
 def of_figure10(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
@@ -83,7 +83,7 @@ def of_figure10(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         if (spiking := data.get("closed_loop_spiking")) is not None:
             gaps = spiking[name] - fourier.interpolate(curve, spiking["phase"].values)
             peak = np.abs(curve).max()
-            yield at_each_point(
+            yield within_chance(
                 f"The spiking network's {what} in a closed loop is as predicted, for {pulse}",
                 gaps / peak,
                 spiking[error] / peak,
