@@ -10,7 +10,7 @@ from spiking import peers_python
 from timing import ROOT, best_of, report
 
 import macroprc as mp
-from macroprc.network.circuit import circuit_of
+from macroprc.network.assembly import circuit_of
 
 BRUNEL = mp.read_network(ROOT / "config/networks/brunel.yaml")
 SIZES = {"E": 10_000, "I": 2500}

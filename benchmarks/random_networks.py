@@ -15,11 +15,11 @@ from scipy.optimize import brentq
 
 import macroprc as mp
 from macroprc.errors import BadRate
-from macroprc.mean_field.adaptive import AdaptiveRun, Unresolved
-from macroprc.mean_field.starts import synchronous
-from macroprc.model.population import Population
-from macroprc.network.circuit import circuit_of
-from macroprc.steady.characteristic import Characteristic
+from macroprc.network.assembly import circuit_of
+from macroprc.neurons.population import Population
+from macroprc.simulate.mean_field.adaptive import AdaptiveRun, Unresolved
+from macroprc.simulate.mean_field.starts import synchronous
+from macroprc.solve.steady.characteristic import Characteristic
 
 HAZARDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
 MEMBRANES = ("lif", "adapting", "equations", "noisy_lif")

@@ -18,8 +18,8 @@ from timing import FILE, NETWORK, PULSE, best_of, in_turns, report
 from workloads import prc, ring
 
 import macroprc as mp
+from macroprc.analyses.sweeps.grid import merge_sweep, sweep_part
 from macroprc.study.folder import create_study
-from macroprc.sweeps.grid import merge_sweep, sweep_part
 
 COMMAND = Path(sys.executable).with_name("macroprc")
 

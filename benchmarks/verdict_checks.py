@@ -10,12 +10,12 @@ import numpy as np
 from xarray import Dataset
 
 import macroprc as mp
-from macroprc.cycle.newton import newton
-from macroprc.cycle.origins import SYNCHRONOUS, Start, origin_of
-from macroprc.cycle.solved import Cycle
-from macroprc.mean_field.starts import time_scale
-from macroprc.mean_field.stepper import Stepper
-from macroprc.network.circuit import circuit_of
+from macroprc.network.assembly import circuit_of
+from macroprc.simulate.mean_field.starts import time_scale
+from macroprc.simulate.mean_field.stepper import Stepper
+from macroprc.solve.cycle.newton import newton
+from macroprc.solve.cycle.origins import SYNCHRONOUS, Start, origin_of
+from macroprc.solve.cycle.solved import Cycle
 
 Trial = tuple[Start, tuple[mp.Pulse, ...]]
 

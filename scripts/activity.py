@@ -1,6 +1,6 @@
 """Simulate what a network without a rhythm does."""
 
-from macroprc.direct.without_rhythm import activity
+from macroprc.analyses.direct.without_rhythm import activity
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,7 @@
 """Solve the amplitude response of a cycle."""
 
-from macroprc.adjoint.amplitude import amplitude_beside_prc
-from macroprc.cycle.solved import Cycle
+from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
+from macroprc.solve.cycle.solved import Cycle
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,7 @@
 """Refine the rhythm that the search has chosen."""
 
 from macroprc import find_cycle
-from macroprc.search.chosen_rhythm import refine_chosen
+from macroprc.solve.search.chosen_rhythm import refine_chosen
 from macroprc.study.job import Job
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from xarray import Dataset
 
 from macroprc import GaussianAges, Network, NetworkError, simulate_network
-from macroprc.network.circuit import circuit_of
+from macroprc.analyses.spiking.trials import standard_error
+from macroprc.network.assembly import circuit_of
 from macroprc.results.datasets import Variable, make_result
-from macroprc.spiking.trials import standard_error
-from macroprc.steady.rates import gains, steady_inputs
+from macroprc.solve.steady.rates import gains, steady_inputs
 from macroprc.study.job import Job
 
 BLOCKS = 25  # of a run: the first five are dropped, and the rest give the error bar

@@ -1,6 +1,6 @@
 """Find how a network without a rhythm follows a current, and rings in its own noise."""
 
-from macroprc.direct.without_rhythm import ringing
+from macroprc.analyses.direct.without_rhythm import ringing
 from macroprc.study.job import Job
 
 

@@ -1,7 +1,7 @@
 """Find the steady states of a network, and their modes."""
 
 from macroprc import RunawayError, steady_states
-from macroprc.steady.states import steady_dataset
+from macroprc.solve.steady.states import steady_dataset
 from macroprc.study.job import Job
 
 

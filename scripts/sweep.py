@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from macroprc.analyses.sweeps.grid import merge_sweep
+from macroprc.analyses.sweeps.walk import FAILED
 from macroprc.numerics import fourier
 from macroprc.study.job import Job
-from macroprc.sweeps.grid import merge_sweep
-from macroprc.sweeps.walk import FAILED
 
 PHASES = fourier.phases(32)
 COLUMNS = [

@@ -1,7 +1,7 @@
 """Solve one stretch of a sweep."""
 
+from macroprc.analyses.sweeps.grid import read_grid, sweep_part
 from macroprc.study.job import Job
-from macroprc.sweeps.grid import read_grid, sweep_part
 
 
 def main(job: Job) -> None:

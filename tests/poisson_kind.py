@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from macroprc.model.at_rest import Enclosure, LinearResponse, RateBounds
-from macroprc.model.in_time import Spiking, Stepping
-from macroprc.model.kernels import spiking, stepping
-from macroprc.model.kernels.dispatch import implements
-from macroprc.model.on_cycle import Axis, Field, PeriodicResponse, Worth
-from macroprc.model.population import Population
+from macroprc.neurons.at_rest import Enclosure, LinearResponse, RateBounds
+from macroprc.neurons.in_time import Spiking, Stepping
+from macroprc.neurons.kernels import spiking, stepping
+from macroprc.neurons.kernels.dispatch import implements
+from macroprc.neurons.on_cycle import Axis, Field, PeriodicResponse, Worth
+from macroprc.neurons.population import Population
 from macroprc.numerics import fourier
 from macroprc.numerics.kernels.variates import uniform
 

@@ -17,15 +17,15 @@ MOVED = {
     "macroprc.paper_scheme": ("macroprc.paper.scheme",),
     "macroprc.pulses": ("macroprc.stimuli.prc_pulse", "macroprc.stimuli.pattern"),
     "macroprc.results": ("macroprc.results.datasets",),
-    "macroprc.start": ("macroprc.mean_field.starts",),
-    "macroprc.steady.result": ("macroprc.steady.states",),
+    "macroprc.start": ("macroprc.simulate.mean_field.starts",),
+    "macroprc.solve.steady.result": ("macroprc.solve.steady.states",),
     "macroprc.storage": (
         "macroprc.execution.files",
         "macroprc.results.storage",
         "macroprc.results.tables",
     ),
     "macroprc.study.claims": ("macroprc.paper.claims",),
-    "macroprc.sweep": ("macroprc.sweeps.grid", "macroprc.sweeps.walk"),
+    "macroprc.sweep": ("macroprc.analyses.sweeps.grid", "macroprc.analyses.sweeps.walk"),
 }
 
 

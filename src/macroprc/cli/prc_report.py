@@ -4,11 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from macroprc.adjoint.amplitude import amplitude_beside_prc
-from macroprc.adjoint.gradient import Gradient
-from macroprc.adjoint.solved import adjoint_dataset, gradient_on
 from macroprc.arguments.routes import FIRST_SYNAPSE
-from macroprc.cycle.solved import Cycle
 from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
@@ -22,8 +18,12 @@ from macroprc.results.datasets import mean_field_caveats
 from macroprc.results.digits import to_error, to_relative_error
 from macroprc.results.headlines import negative_share, prc_range, prc_types
 from macroprc.results.tables import csv_bytes
-from macroprc.search.all_rhythms import find_rhythms, other_rhythms
-from macroprc.search.chosen_rhythm import search_cycle
+from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
+from macroprc.solve.adjoint.gradient import Gradient
+from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on
+from macroprc.solve.cycle.solved import Cycle
+from macroprc.solve.search.all_rhythms import find_rhythms, other_rhythms
+from macroprc.solve.search.chosen_rhythm import search_cycle
 
 _ROWS = 16
 _LEAST_SHOWN = 1e-8  # of a curve's peak, in a table
@@ -170,7 +170,7 @@ def _file(
 def _without_rhythm(kind: str, name: str, network: Network, verdict: NoRhythmError) -> bytes:
     from xarray import Dataset
 
-    from macroprc.direct.without_rhythm import activity, ringing
+    from macroprc.analyses.direct.without_rhythm import activity, ringing
     from macroprc.figures.style import renderer
     from macroprc.figures.summary import draw_without_rhythm
 

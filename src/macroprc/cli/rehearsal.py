@@ -13,17 +13,17 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
-from macroprc.cycle.equations import Equations
-from macroprc.cycle.orbit import Orbit
-from macroprc.cycle.snapshots import Snapshots
 from macroprc.execution.compiler import at_first_compile, cache_folder
 from macroprc.execution.workers import usable_cores
-from macroprc.mean_field.starts import time_scale
-from macroprc.mean_field.stepper import Stepper
-from macroprc.network.circuit import circuit_of
+from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
-from macroprc.steady.rates import gains, steady_inputs
+from macroprc.simulate.mean_field.starts import time_scale
+from macroprc.simulate.mean_field.stepper import Stepper
+from macroprc.solve.cycle.equations import Equations
+from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.steady.rates import gains, steady_inputs
 
 
 @contextmanager

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import yaml
 
+from macroprc.analyses.tuning.exploration import explore
+from macroprc.analyses.tuning.targets import tune
 from macroprc.errors import NetworkError
 from macroprc.execution.files import write_bytes
 from macroprc.network.file import Network
 from macroprc.network.shared import with_names
 from macroprc.results.caveats import caveat_lines
 from macroprc.results.datasets import mean_field_caveats
-from macroprc.tuning.exploration import explore
-from macroprc.tuning.targets import tune
 
 _ESTIMATES, _SUGGESTED = 6, 3  # rough ones that are shown; knobs that a suggested command frees
 

@@ -27,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel_sources() -> list[Path]:
     """Every file whose code can end up in a compiled kernel, or decides how one is stored."""
-    kernels = [*_PACKAGE.glob("*/kernels/*.py"), *_PACKAGE.glob("model/*/kernels/*.py")]
+    kernels = _PACKAGE.glob("**/kernels/*.py")
     others = "execution/compiler.py", "execution/kernel_cache.py", "formulas/operations.py"
     return [*sorted(kernels), *(_PACKAGE / name for name in others)]
 

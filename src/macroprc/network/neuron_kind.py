@@ -9,7 +9,7 @@ from macroprc.formulas.parser import RESERVED
 from macroprc.network.fields import FrozenDict, Name, Number, Section, Time, read_keyword
 
 if TYPE_CHECKING:
-    from macroprc.model.population import Population
+    from macroprc.neurons.population import Population
 
 DEAD_TIME = "The absolute refractory period: the hazard is 0 at younger ages."
 

@@ -17,7 +17,6 @@ from macroprc.formulas.expression import Expression
 from macroprc.formulas.overflow import without_overflow
 from macroprc.formulas.parser import parse_formula
 from macroprc.formulas.spline import interpolate_table
-from macroprc.model.stateful.equations import NeuronEquations
 from macroprc.network.fields import (
     FrozenDict,
     Inputs,
@@ -33,11 +32,12 @@ from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumber
 from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
+from macroprc.neurons.stateful.equations import NeuronEquations
 
 if TYPE_CHECKING:
-    from macroprc.model.population import Population
-    from macroprc.model.renewal.hazard import Hazard
-    from macroprc.model.stateful.neuron import Neuron
+    from macroprc.neurons.population import Population
+    from macroprc.neurons.renewal.hazard import Hazard
+    from macroprc.neurons.stateful.neuron import Neuron
 
 
 class HazardKind(NeuronKind):
@@ -63,10 +63,10 @@ class HazardKind(NeuronKind):
         return _compiled(self, name)
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
-        from macroprc.model.renewal.population import RenewalPopulation  # Numba is slow to import
+        from macroprc.neurons.renewal.population import RenewalPopulation  # Numba is slow to import
 
         if setting.spread:
-            from macroprc.model.stateful.spread.population import population_of
+            from macroprc.neurons.stateful.spread.population import population_of
 
             return population_of(_as_stateful(self), name, setting.mean, setting.spread)
         return RenewalPopulation(self.compiled(name))
@@ -78,7 +78,7 @@ class HazardKind(NeuronKind):
 
 @lru_cache(maxsize=256)
 def _compiled(kind: HazardKind, name: str) -> "Hazard":
-    from macroprc.model.renewal.hazard import compile_hazard  # Numba is slow to import
+    from macroprc.neurons.renewal.hazard import compile_hazard  # Numba is slow to import
 
     if name:  # equal populations share their programs
         return replace(_compiled(kind, ""), population=name)
@@ -89,7 +89,7 @@ def _compiled(kind: HazardKind, name: str) -> "Hazard":
 @lru_cache(maxsize=256)
 def _as_stateful(kind: HazardKind) -> "Neuron":
     """A neuron with a state of no variables. That kind has the classes of a spread."""
-    from macroprc.model.stateful.neuron import Neuron
+    from macroprc.neurons.stateful.neuron import Neuron
 
     e = Expression()
     rate = e.with_h_as(kind.express(e), e.variable(0))
@@ -171,7 +171,7 @@ class Formula(HazardKind):
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
         from macroprc.formulas.jumps import may_jump
-        from macroprc.model.renewal.hazard import PROBE_AGES
+        from macroprc.neurons.renewal.hazard import PROBE_AGES
 
         e = Expression()
         if may_jump(e, self.express(e), PROBE_AGES):

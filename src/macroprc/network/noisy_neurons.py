@@ -13,8 +13,8 @@ from macroprc.network.fields import Number, PositiveTime
 from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, Setting
 
 if TYPE_CHECKING:
-    from macroprc.model.noisy.neuron import Gate, Neuron
-    from macroprc.model.population import Population
+    from macroprc.neurons.diffusion.neuron import Gate, Neuron
+    from macroprc.neurons.population import Population
 
 
 class NoisyLif(NeuronKind):
@@ -52,7 +52,7 @@ class NoisyLif(NeuronKind):
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         # Numba is slow to import.
-        from macroprc.model.noisy.population import NoisyPopulation
+        from macroprc.neurons.diffusion.population import NoisyPopulation
 
         return NoisyPopulation(_neuron(self, name, setting.channels), setting.mean, setting.spread)
 
@@ -72,7 +72,7 @@ class NoisyLif(NeuronKind):
 
 @lru_cache(maxsize=256)
 def _neuron(kind: NoisyLif, name: str, channels: tuple[Channel, ...]) -> "Neuron":
-    from macroprc.model.noisy.neuron import Neuron
+    from macroprc.neurons.diffusion.neuron import Neuron
 
     return Neuron(
         name,
@@ -85,7 +85,7 @@ def _neuron(kind: NoisyLif, name: str, channels: tuple[Channel, ...]) -> "Neuron
 @lru_cache(maxsize=64)
 def _read_gate(text: str, T_ref: float) -> "Gate":
     from macroprc.formulas.singularities import without_singularities
-    from macroprc.model.noisy.neuron import Gate
+    from macroprc.neurons.diffusion.neuron import Gate
 
     e = Expression()
     node = parse_formula(e, text, T_ref, {}, {"V": e.variable(0)})

@@ -13,13 +13,13 @@ from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
 from macroprc.formulas.overflow import without_overflow
 from macroprc.formulas.parser import parse_formula
-from macroprc.model.stateful.equations import Leaky, NeuronEquations
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Rate, Section, as_list
 from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, OwnNumbers, Setting, free_names
+from macroprc.neurons.stateful.equations import Leaky, NeuronEquations
 
 if TYPE_CHECKING:
-    from macroprc.model.population import Population
-    from macroprc.model.stateful.neuron import Neuron
+    from macroprc.neurons.population import Population
+    from macroprc.neurons.stateful.neuron import Neuron
 
 VOLTAGE = "V"
 
@@ -121,7 +121,7 @@ class StatefulKind(NeuronKind):
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         # Numba is slow to import.
-        from macroprc.model.stateful.spread.population import population_of
+        from macroprc.neurons.stateful.spread.population import population_of
 
         return population_of(_compiled(self, setting.channels), name, setting.mean, setting.spread)
 
@@ -169,7 +169,7 @@ def _carried(kind: StatefulKind) -> tuple[str, ...]:
 
 @lru_cache(maxsize=256)
 def _compiled(kind: StatefulKind, channels: tuple[Channel, ...]) -> "Neuron":
-    from macroprc.model.stateful.neuron import Neuron  # Numba is slow to import
+    from macroprc.neurons.stateful.neuron import Neuron  # Numba is slow to import
 
     return Neuron(kind.equations(channels))
 
@@ -206,7 +206,7 @@ class Equations(StatefulKind):
         return _Texts(self.state, self.rate, self.parameters)
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
-        from macroprc.model.stateful.faults import fault_at
+        from macroprc.neurons.stateful.faults import fault_at
 
         try:
             neuron = _compiled(self, ())

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.bifurcations.continuation import Box
-from macroprc.bifurcations.diagrams import lines_in
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import with_variables
+from macroprc.solve.branches.continuation import Box
+from macroprc.solve.branches.diagrams import lines_in
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -8,8 +8,8 @@ import numpy as np
 
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
-from macroprc.model.circuit import Circuit
-from macroprc.network.circuit import circuit_of
+from macroprc.network.assembly import circuit_of
+from macroprc.network.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, network_of, phase_axis

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import Circuit
 from macroprc.stimuli.piecewise import Polyline, Staircase, in_steps
 from macroprc.stimuli.shapes import PULSE_FIELDS, Shape, Train, Waveform, polylines
 from macroprc.stimuli.signals import Pulse, listed

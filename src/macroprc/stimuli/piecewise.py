@@ -10,7 +10,7 @@ import numpy as np
 from macroprc.arguments import limits
 from macroprc.arguments.routes import CURRENT
 from macroprc.errors import NetworkError
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import Circuit
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.stimuli.signals import Pulse, Signal, Stimulus
 

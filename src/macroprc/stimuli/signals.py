@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from macroprc.arguments import limits, numbers
 from macroprc.arguments.quantities import measured
 from macroprc.errors import NetworkError
-from macroprc.model.circuit import Circuit
+from macroprc.network.circuit import Circuit
 from macroprc.network.fields import read_route
 from macroprc.numerics.arrays import Floats
 

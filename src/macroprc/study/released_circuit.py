@@ -2,10 +2,10 @@
 
 from dataclasses import fields
 
-from macroprc.model import circuit
-from macroprc.model.renewal.hazard import Hazard
-from macroprc.network.circuit import circuit_of
+from macroprc.network import circuit
+from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
+from macroprc.neurons.renewal.hazard import Hazard
 
 
 class Circuit(circuit.Circuit):

@@ -1,0 +1,56 @@
+"""Measures how far the effect of a stimulus is from being in proportion to its strength."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from macroprc.analyses.direct.paired_runs import ControlRun, PerturbedRun
+from macroprc.errors import ConvergenceError, NoRhythmError
+from macroprc.numerics import fourier
+from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.piecewise import shortest_lobe
+
+LINEAR = 0.1  # the nonlinearity up to which a prediction is said to hold
+_PHASES, _WEAKER = 8, 1e4
+_LOBE_STEPS, _MOST_REFINED = 3, 64  # for a stimulus that reverses; the most, times the usual steps
+_MOST_CUTS = 6  # of a default strength, each to a tenth at most
+_UNSEEN = 1e-6  # rad: rounding and the cohorts that are dropped blur a smaller effect
+
+
+def nonlinearity(snapshots: Snapshots, pattern: Pattern) -> float:
+    """The part of the effect that is not linear, over the peak of the part that is.
+
+    The effect is on the phase and the size of the rhythm just after the stimulus, at eight phases.
+    A much weaker stimulus shows its linear part.
+    """
+    orbit, lobe = snapshots.orbit, shortest_lobe(snapshots.orbit.circuit, pattern.parts)
+    steps = int(
+        np.clip(_LOBE_STEPS * orbit.period / lobe, snapshots.steps, _MOST_REFINED * snapshots.steps)
+    )
+    control, effects = ControlRun(snapshots, steps, 1, 1e-14), []
+    for own in (pattern, pattern.scaled(1 / _WEAKER)):
+        stimulus = SharedEdges(orbit.circuit, control.stepper.dt, own.at(-own.start))
+        onsets = fourier.phases(_PHASES) / orbit.omega
+        runs = (PerturbedRun(control, stimulus, own.duration, onset) for onset in onsets)
+        effects.append(np.array([run.first_response() for run in runs]))
+    linear = _WEAKER * effects[1]
+    rest = effects[0] - linear
+    # The phase may answer far less than the size does, so it also counts alone.
+    return max(
+        float(np.abs(part(rest)).max() / max(np.abs(part(linear)).max(), _UNSEEN))
+        for part in (np.imag, np.abs)
+    )
+
+
+def weak_enough(strength: float, nonlinearity_at: Callable[[float], float]) -> float:
+    """A default strength: this one, or a rounded part of it that is well in the linear range."""
+    for _ in range(_MOST_CUTS):
+        try:
+            if (found := nonlinearity_at(strength)) <= LINEAR / 2:
+                break
+        except (NoRhythmError, ConvergenceError):
+            found = np.inf
+        strength = float(f"{strength * max(LINEAR / 3 / found, 0.1):.1g}")
+    return strength

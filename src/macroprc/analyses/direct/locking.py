@@ -1,0 +1,149 @@
+"""Two coupled copies of a rhythm, simulated as one network."""
+
+import math
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.analyses.direct.linked import CYCLES, Linked, LinkedRun
+from macroprc.analyses.direct.lock_or_slip import LEAST_READINGS, STILL, lock_or_slip
+from macroprc.arguments import limits, numbers
+from macroprc.errors import ConvergenceError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.network.assembly import circuit_of
+from macroprc.network.circuit import Circuit
+from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.windows import tapered_mean
+from macroprc.results.datasets import Variable, make_result
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.solved import Cycle
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_BRACKET = 1e-3  # rad
+_STRIDE = 0.3  # rad: the most by which one trial start lies beyond the last
+_UNSEEN = 1e-6  # rad from one reading to the next: less is the noise of reading the phases
+_WINDOW = 8  # readings over which a drift is measured
+_TOO_STRONG = "the pair does not lock: the links are so strong that the lead swings or slips"
+_STEP_ERROR, _HALVINGS = 5e-3, 3  # rad; and how often the step is halved to get there
+
+
+def _where_drift_turns(
+    linked: Linked, steps: int, count: int, start: float, stride: float
+) -> tuple[float, Floats]:
+    """The first start on the lead's way at which its drift reverses, and the lead from there.
+
+    Weak links take thousands of cycles to lock, but each short run shows which way they pull.
+    """
+    from scipy.optimize import brentq
+
+    @cache
+    def lead(start: float) -> Floats:
+        first, second = LinkedRun(linked, np.array([0, start]), steps).phases(count + _WINDOW)
+        return (second - first)[count:]
+
+    def drift(start: float) -> float:
+        return float(tapered_mean(np.diff(lead(start))))
+
+    def stays(start: float) -> bool:
+        return abs(drift(start)) < _UNSEEN and abs(lead(start)[-1] - start) < _STRIDE / 2
+
+    if stays(start) and stays(start + _STRIDE):
+        raise ConvergenceError("the links are too weak for a simulation to show where they lock")
+    # Symmetry keeps the lead of two copies from passing 0 or π.
+    way = 1 if drift(start) > 0 else -1
+    barrier = np.pi * (start // np.pi + (way > 0))
+    while (room := way * (barrier - start) - _BRACKET) > 1e-9:
+        beyond = start + way * min(stride, room)
+        if (ratio := drift(beyond) / drift(start)) <= 0:
+            return (start := brentq(drift, start, beyond, xtol=_BRACKET / 4)), lead(start)
+        # A falling drift is followed to just past where it would vanish, so no two zeros are lost.
+        to_zero = stride * ratio / (1 - ratio) if ratio < 1 else np.inf
+        start, stride = beyond, min(1.3 * to_zero + _BRACKET, 2 * stride, _STRIDE)
+    return start, np.array([barrier, lead(start)[-1], 2 * barrier - lead(start)[-1]])
+
+
+def _settle(cycle: Cycle, snapshots: Snapshots, pair: Circuit, start: float) -> tuple[float, float]:
+    """The phase difference at which the pair locks, and its error."""
+    start += 20 * _BRACKET * (abs(np.sin(start)) < 10 * _BRACKET)  # or symmetry would hold it
+    linked = Linked(pair, [snapshots] * 2, CYCLES * cycle.orbit.period)
+    fading = math.ceil(cycle.cycles_to_fade(1000) / CYCLES)
+    found = lock_or_slip(linked, np.array([0, start]), max(2 * LEAST_READINGS, fading), 0, _BRACKET)
+    if found.locked[1]:
+        limit, error = (float(each[1]) for each in found.locked_lead())
+    elif (found.swinging | found.slipping)[1]:
+        raise ConvergenceError(_TOO_STRONG)
+    else:
+        start, lead = _where_drift_turns(linked, linked.steps, fading, found.leads[1, -1], _STRIDE)
+        for halving in range(1, 1 + _HALVINGS):
+            steps, count, rough = linked.steps << halving, fading + halving * _WINDOW, lead.mean()
+            start, lead = _where_drift_turns(linked, steps, count, start, 4 * _BRACKET)
+            if (gap := abs(lead.mean() - rough)) < _STEP_ERROR:
+                break
+        if np.ptp(lead) > STILL:
+            raise ConvergenceError(_TOO_STRONG)
+        limit, error = lead.mean(), gap + np.ptp(lead) / 2 + _BRACKET / 4
+    return (0.0 if abs(fourier.wrap(limit)) < error else limit % fourier.TWO_PI), error
+
+
+@serial_algebra
+def simulate_locking(
+    cycle: "Dataset",
+    links: Links,
+    delays: ArrayLike = 0.0,
+    starts: ArrayLike = (0.8, 2.4),
+    *,
+    threads: int = 1,
+) -> "Dataset":
+    """The `phase_difference` θ₂ - θ₁ in [0, 2π) at which two copies lock, by `delay` and `start`.
+
+    The links join the copies both ways with each delay added. The second begins `starts` rad ahead.
+    """
+    solved, added, leads = (
+        Cycle.read(cycle),
+        read_delays(delays),
+        numbers.several("starts", starts, "rad", limits.PHASES),
+    )
+    checked = read_links(solved.network, links)
+    snapshots = Snapshots(solved.orbit)
+    jobs = [
+        (circuit_of(two_copies(solved.network, checked, delay)), lead)
+        for delay in added
+        for lead in leads
+    ]
+    found = np.reshape(
+        run_each(lambda job: _settle(solved, snapshots, *job), jobs, threads, "locking"),
+        (len(added), -1, 2),
+    )
+    variables: dict[str, Variable] = {
+        "phase_difference": (
+            ("delay", "start"),
+            found[..., 0],
+            "rad",
+            "phase by which the second copy leads",
+        ),
+        "uncertainty": (
+            ("delay", "start"),
+            found[..., 1],
+            "rad",
+            "error of the phase difference",
+        ),
+    }
+    coordinates: dict[str, Variable] = {
+        "delay": ("delay", added, "ms", "delay added to each link"),
+        "start": ("start", leads, "rad", "initial lead of the second copy"),
+    }
+    return make_result(
+        "simulated_locking",
+        "Locking of two simulated copies",
+        solved.network,
+        variables,
+        coordinates,
+        **link_attributes(checked),
+    )

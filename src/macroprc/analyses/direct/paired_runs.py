@@ -1,0 +1,135 @@
+"""A run of the mean field with a pulse beside one without, compared a few cycles at a time."""
+
+import threading
+from functools import partial
+
+import numpy as np
+
+from macroprc.analyses.direct.kernels.phase_lead import compare_runs
+from macroprc.numerics import fourier, periodic, windows
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.simulate.mean_field.stepper import Stepper
+from macroprc.simulate.mean_field.stimulus_by_step import NO_STIMULUS, SharedEdges, Source
+from macroprc.solve.cycle.snapshots import Snapshots
+
+MOST_WORK = 3e10  # cohort updates for one run
+_HARMONICS = 4
+# Unless the hazards are smooth, a cycle is this much more than a whole number of steps. If each
+# cycle met a kink at the same point of a step, the rhythm would slowly lock to the steps.
+_ODD_PART = (3 - 5**0.5) / 2
+
+
+class ControlRun:
+    """The cycle at one step, with the unperturbed run that all phases and threads share.
+
+    Runs start a little before phase 0, and are compared every `stride` cycles. They keep their
+    activity for `sized` cycles after a stimulus of this `duration`.
+    """
+
+    def __init__(
+        self,
+        snapshots: Snapshots,
+        steps: int,
+        stride: int,
+        negligible: float,
+        duration: float = 0.0,
+        sized: int = 0,
+    ) -> None:
+        orbit = snapshots.orbit
+        self.steps, self.stride, self.clock, self.period = steps, stride, orbit.clock, orbit.period
+        self.lead = 4 * orbit.period / snapshots.steps
+        dt = orbit.period / (steps if orbit.circuit.smooth else steps + _ODD_PART)
+        self.stepper = Stepper(orbit.circuit, dt, negligible)
+        self.start = snapshots.states(self.stepper, [-self.lead * orbit.omega])[0]
+        first = int(duration / (dt * steps))
+        self.sized, self.kept = sized, range(first, first + sized + sized // 100 + 3)
+        # These steps are not quite one period. Under a triangular window of two cycles, that
+        # leaks far less from one harmonic to another than under a square one.
+        ramp = (np.arange(steps) + 0.5) / steps
+        waves = periodic.advances(-fourier.TWO_PI * ramp, 2 * _HARMONICS - 2)
+        waves /= steps * abs(orbit.harmonics[self.clock, 1])
+        rising = ramp[:, None] * waves
+        self.windows = np.hstack([rising, waves - rising]).view(float)
+        self._run, self._lock = _Run(self, lambda *_: NO_STIMULUS), threading.Lock()
+
+    def harmonics(self, cycles: int) -> Complexes:
+        """Those of the run without a pulse."""
+        with self._lock:
+            return self._run.harmonics(cycles)
+
+    def sizes(self, start: float) -> Floats:
+        """Likewise."""
+        with self._lock:
+            return self._run.sizes(start)
+
+
+class _Run:
+    """One simulation, which goes on as far as it is asked for."""
+
+    def __init__(self, control: ControlRun, inputs: Source) -> None:
+        self.control, self.inputs, self.state, self.work = control, inputs, control.start, 0.0
+        self._found = np.zeros((control.stepper.circuit.size, 0, 2 * _HARMONICS), complex)
+        self._kept: list[Floats] = []
+
+    def harmonics(self, cycles: int) -> Complexes:
+        """[population, cycle, harmonic] under a rising window and then under a falling one."""
+        stepper, steps, kept = self.control.stepper, self.control.steps, self.control.kept
+        while (missing := cycles - (done := self._found.shape[1])) > 0:
+            batch = min(missing, 1_000_000 // (steps * len(stepper.circuit.synapses)) + 1)
+            trace = stepper.run(self.state, batch * steps, self.inputs, most_work=MOST_WORK)
+            stepper.circuit.require_synapses(trace.s)
+            # A product for each cycle, so that no sum's order depends on the batch.
+            new = (trace.A.reshape(-1, batch, 1, steps) @ self.control.windows)[:, :, 0]
+            self._found = np.concatenate([self._found, new.view(complex)], axis=1)
+            if done < kept.stop:
+                first, last = max(kept.start - done, 0), kept.stop - done
+                self._kept.append(trace.A[:, first * steps : last * steps].copy())
+            self.state, self.work = trace.state, self.work + trace.work
+        return self._found
+
+    def sizes(self, start: float) -> Floats:
+        """[population, cycle]: the activity's standard deviation in each period from a time."""
+        control, dt = self.control, self.control.stepper.dt
+        self.harmonics(control.kept.stop)
+        edges = (start + control.period * np.arange(control.sized + 1)) / dt
+        return windows.deviations(np.hstack(self._kept), edges - control.kept.start * control.steps)
+
+
+class PerturbedRun(_Run):
+    """The run with a stimulus of `duration` ms, which starts `onset` ms after phase 0."""
+
+    def __init__(
+        self, control: ControlRun, stimulus: SharedEdges, duration: float, onset: float
+    ) -> None:
+        super().__init__(control, partial(stimulus, delay=onset + control.lead))
+        self._end = control.lead + onset + duration
+        self._first = int((self._end + control.lead) / (control.stepper.dt * control.steps)) + 1
+
+    def comparison(self, count: int) -> Floats:
+        """Rows of so many values after the pulse.
+
+        The first is the lead in rad over the control. From the third on they are what differs in
+        the harmonics apart from that lead, relative to the clock's first. The second is their
+        largest size.
+        """
+        control, cycles = self.control, self._first + (count - 1) * self.control.stride + 2
+        moved, still = self.harmonics(cycles), control.harmonics(cycles)
+        comparison = np.empty((2 + 2 * _HARMONICS * len(moved), count))
+        compare_runs(moved, still, self._first, control.stride, control.clock, comparison)
+        return comparison
+
+    def first_response(self) -> complex:
+        """The logarithm of the clock's first harmonic over the control's, just after the pulse."""
+        moved, still = (
+            own[self._first, 1] + own[self._first + 1, _HARMONICS + 1]
+            for run in (self, self.control)
+            for own in [run.harmonics(self._first + 2)[self.control.clock]]
+        )
+        return complex(np.log(moved / still + 1e-300))
+
+    def size_changes(self) -> Floats:
+        """[population, cycle]: what the stimulus adds to the size in each period after its end."""
+        # The windows must begin past its shared edge, so two later starts are extrapolated.
+        late = self._end + 1.5 * self.control.stepper.dt * np.array([1, 2])
+        first, second = (self.sizes(start) - self.control.sizes(start) for start in late)
+        return 2 * first - second

@@ -1,0 +1,234 @@
+"""The PRC by direct perturbation of the mean field. It checks the adjoint, and never uses it.
+
+A perturbed run is compared with an unperturbed one, cycle by cycle. Their phase difference is a
+sum of geometric terms, whose limit is extrapolated, and the step is halved until it is resolved.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.analyses.direct.paired_runs import MOST_WORK, ControlRun, PerturbedRun
+from macroprc.arguments import numbers
+from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.extrapolation import limit_and_doubt
+from macroprc.results.datasets import Variable, make_result
+from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.solved import Cycle
+from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.piecewise import shortest_lobe
+from macroprc.stimuli.prc_pulse import onset_axis, onsets
+from macroprc.stimuli.shapes import Shape
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_EARLY = 3  # values of a comparison that are held against those at other steps
+_FIRST = 13  # values that are run before their limit is first sought
+_MOST_STEPS = 70_000  # per cycle
+_FINER_CLASSES = 5  # sets that are tried for a spread of I_ext
+
+
+class _Settled(NamedTuple):
+    """What a pulse does at one step."""
+
+    shift: float
+    doubt: float  # of the extrapolation in time
+    allowed: float
+    early: Floats  # the start of the comparison
+    length: int  # of the comparison that it took
+    sizes: Floats  # their changes, as [population, cycle]
+
+
+class _Measured(NamedTuple):
+    """What it does in the limit of short steps."""
+
+    shift: float
+    uncertainty: float
+    sizes: Floats
+    size_uncertainty: Floats
+
+
+class _Probe:
+    """Measures shifts on one cycle."""
+
+    def __init__(
+        self, cycle: Cycle, snapshots: Snapshots, pulse: Pattern, tolerance: float, cycles: int
+    ) -> None:
+        self.orbit, self.pulse, self.tolerance = snapshots.orbit, pulse, tolerance
+        self.snapshots, self.cycles, self.area = snapshots, cycles, pulse.area
+        self.lobe = shortest_lobe(self.orbit.circuit, pulse.parts)
+        self.negligible = min(max(5e-7 * self.area * tolerance, 1e-14), 1e-10)
+        # The slowest disturbance fades by a thirtieth or more from one value to the next.
+        self.stride = max(1, cycle.cycles_to_fade(1.033))
+        self.ratio = cycle.multiplier**self.stride
+        if self.stride * self.snapshots.steps > 1e6 or pulse.duration > 1e4 * cycle.orbit.period:
+            raise ConvergenceError(
+                f"the shift would take too long to settle: the leading multiplier is "
+                f"{cycle.multiplier:.7f} and the pulse lasts {pulse.duration:g} ms"
+            )
+        self._controls: dict[int, tuple[ControlRun, SharedEdges]] = {}
+        self._lock = threading.Lock()
+
+    def at_first_step(self, phase: float) -> _Settled:
+        """What the pulse does at the longest step."""
+        return self._settled(phase, self.snapshots.steps, _FIRST)
+
+    def measure(self, phase: float, first: _Settled | None = None) -> _Measured:
+        """From ever shorter steps."""
+        steps, change, uncertainty = self.snapshots.steps, math.inf, math.inf
+        coarser = self._perturbed(phase, steps // 2).comparison(_EARLY)[:2]
+        coarse = first or self.at_first_step(phase)
+        while (steps := 2 * steps) <= _MOST_STEPS:
+            fine = self._settled(phase, steps, min(coarse.length, 100))
+            before, change = change, math.remainder(fine.shift - coarse.shift, fourier.TWO_PI)
+            # What a stimulus does within a lobe shows only in proportion to that part of a step.
+            hidden = self.orbit.period / steps / self.lobe
+            if self.orbit.circuit.kinked:
+                # Where a kink falls within its step decides a first-order error, of either sign.
+                shift, of_step = fine.shift, 2 * max(abs(change), abs(before) / 2) * max(1, hidden)
+            else:
+                # Two steps can agree by chance. Three show what is not of second order.
+                rest = np.abs(fourier.wrap(4 * fine.early - 5 * coarse.early + coarser)).max()
+                moved = min(abs(change), abs(4 * change - before)) / 3
+                shift, of_step = fine.shift + change / 3, moved + float(rest) * max(1 / 4, hidden)
+            uncertainty = of_step + 1.5 * fine.doubt + fine.allowed / 4
+            if uncertainty <= fine.allowed:
+                of_sizes = 2 * np.abs(fine.sizes - coarse.sizes).max(axis=1, keepdims=True)
+                return _Measured(shift, uncertainty, fine.sizes, of_sizes)
+            coarser, coarse = coarse.early, fine
+        raise ConvergenceError(
+            f"the shift at phase {phase:.4g} is uncertain by {uncertainty:.1e} rad at the shortest "
+            "step; use a weaker pulse or a looser tolerance"
+        )
+
+    def _perturbed(self, phase: float, steps: int) -> PerturbedRun:
+        orbit, pulse = self.orbit, self.pulse
+        with self._lock:
+            if steps not in self._controls:
+                control = ControlRun(
+                    self.snapshots, steps, self.stride, self.negligible, pulse.duration, self.cycles
+                )
+                stimulus = SharedEdges(orbit.circuit, control.stepper.dt, pulse.at(-pulse.start))
+                self._controls[steps] = control, stimulus
+        onset = (phase / orbit.omega + pulse.start) % orbit.period
+        return PerturbedRun(*self._controls[steps], pulse.duration, onset)
+
+    def _settled(self, phase: float, steps: int, count: int) -> _Settled:
+        run = self._perturbed(phase, steps)
+        while count < 12_000 and run.work < MOST_WORK:
+            comparison = run.comparison(count)
+            shifts, away = comparison[:2].tolist()
+            # A small pulse gets a proportionally small error.
+            size = max(max(shifts), -min(shifts), max(away), 1e-4 * self.area)
+            allowed = max(self.tolerance * min(1.0, size / 0.1), 1e-10)
+            limit, doubt = limit_and_doubt(comparison[0], self.ratio, comparison[2:])
+            fade = self.ratio ** (count // 2)
+            recent, before = max(away[-count // 4 :]), max(away[count // 4 : count // 2])
+            returning = recent < min(0.02, max(0.6, fade**0.5) * before) or recent < 3e-3
+            # Once no transient is left, only a shorter step lessens the doubt.
+            if returning and (doubt < allowed / 4 or (fade < 0.01 and count > 50)):
+                early = comparison[:2, :_EARLY]
+                return _Settled(limit, doubt, allowed, early, count, run.size_changes())
+            if fade < 1e-8 and count > 400 and recent > max(0.02, 0.9 * before):
+                raise NoRhythmError(
+                    f"a pulse at phase {phase:.4g} knocks the network off this rhythm for good, "
+                    "so it has no phase shift; use a weaker pulse",
+                    behaviour=Behaviour.DISPLACED,
+                )
+            count += count // 4
+        raise ConvergenceError("the phase shift did not settle; use a weaker pulse")
+
+
+def _with_enough_classes(probes: list[_Probe], phase: float) -> _Measured:
+    """From the first classes of a spread that the next confirm."""
+    first = probes[0].at_first_step(phase)
+    for probe, finer in pairwise(probes):
+        other = finer.at_first_step(phase)
+        of_classes = 2 * abs(math.remainder(other.shift - first.shift, fourier.TWO_PI))
+        if of_classes <= first.allowed:
+            found = probe.measure(phase, first)
+            of_sizes = 2 * np.abs(other.sizes - first.sizes).max(axis=1, keepdims=True)
+            return found._replace(
+                uncertainty=found.uncertainty + of_classes,
+                size_uncertainty=found.size_uncertainty + of_sizes,
+            )
+        first = other
+    raise ConvergenceError(
+        f"the shift at phase {phase:.4g} is uncertain by {of_classes:.1e} rad with the finest "
+        "classes of the spread of I_ext; use a looser tolerance"
+    )
+
+
+@serial_algebra
+def direct_prc(
+    cycle: "Dataset",
+    pulse: Shape,
+    phases: int | ArrayLike = 32,
+    *,
+    tolerance: float = 2e-4,
+    threads: int = 1,
+    cycles: int = 10,
+) -> "Dataset":
+    """The asymptotic `phase_shift` in [-π, π) rad after a pulse of any size, and its `uncertainty`.
+
+    `pulse` is a `Pulse`, a `Waveform`, a `Train` or a list of them, timed from the phase.
+    `phases` is the onsets in rad, or a number of equally spaced ones. `tolerance` bounds the
+    uncertainty in rad, and shrinks in proportion for effects under 0.1 rad.
+
+    `size` is the standard deviation of each population's activity in each of so many `cycles`
+    after the stimulus has ended. It has a `size_uncertainty`, and tends to `unperturbed_size`.
+
+    Raises NoRhythmError if the pulse ends the rhythm.
+    """
+    solved, at = Cycle.read(cycle), onsets(phases)
+    pattern, cycles = (
+        Pattern.read(pulse, solved.orbit.circuit),
+        numbers.whole("cycles", cycles, 1, 1000),
+    )
+    tolerance, snapshots = numbers.positive("tolerance", tolerance, 1), Snapshots(solved.orbit)
+    measure: Callable[[float], _Measured]
+    if solved.orbit.circuit.has_classes:
+        levels = accumulate(
+            range(_FINER_CLASSES), lambda last, _: last.with_finer_classes(), initial=snapshots
+        )
+        probes = [_Probe(solved, each, pattern, tolerance / 2, cycles) for each in levels]
+        measure = partial(_with_enough_classes, probes)
+    else:
+        measure = _Probe(solved, snapshots, pattern, tolerance, cycles).measure
+    found = run_each(measure, list(at), threads, "direct PRC")
+    shift, uncertainty, changes, of_sizes = map(np.array, zip(*found, strict=True))
+    size, by_phase = solved.orbit.A.std(axis=1), ("phase", "population")
+    variables: dict[str, Variable] = {
+        "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),
+        "uncertainty": ("phase", uncertainty, "rad", "bound on the error of the phase advance"),
+        "period": ((), solved.orbit.period, "ms", "period of the rhythm"),
+        "size": (
+            (*by_phase, "cycle"),
+            np.maximum(size[:, None] + changes, 0),
+            "kHz",
+            "standard deviation of the activity over one period",
+        ),
+        "size_uncertainty": (by_phase, of_sizes[..., 0], "kHz", "error of the size in any cycle"),
+        "unperturbed_size": ("population", size, "kHz", "the size without the stimulus"),
+    }
+    counted: Variable = "cycle", np.arange(1, cycles + 1), "1", "periods since the stimulus ended"
+    return make_result(
+        "direct_prc",
+        "Direct PRC of the mean field",
+        solved.network,
+        variables,
+        onset_axis(at) | {"cycle": counted},
+        **pattern.attributes,
+    )

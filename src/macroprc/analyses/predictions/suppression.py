@@ -1,0 +1,189 @@
+"""What the amplitude response predicts of a closed loop, and the waveform that does most."""
+
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.analyses.direct.closed_loop import loop_effects
+from macroprc.analyses.direct.linearity import weak_enough
+from macroprc.analyses.predictions.pulse import summed_over
+from macroprc.analyses.predictions.validity import Linearity
+from macroprc.arguments import numbers
+from macroprc.arguments.spelling import suggest
+from macroprc.errors import NetworkError
+from macroprc.execution.blas import serial_algebra
+from macroprc.network.assembly import circuit_of
+from macroprc.network.file import Network
+from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+from macroprc.solve.cycle.orbit import Orbit
+from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
+from macroprc.stimuli.pattern import stimulus_name
+from macroprc.stimuli.prc_pulse import onsets
+from macroprc.stimuli.shapes import Shape, Waveform
+from macroprc.stimuli.signals import Signal
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_CHECK_TOLERANCE = 0.02
+_FRACTION = 0.02  # by default
+_SAMPLES = 256  # of a waveform, at least
+
+
+@dataclass(frozen=True, eq=False)
+class _SizeResponse:
+    """The amplitude response of one observed population."""
+
+    network: Network
+    orbit: Orbit
+    multiplier: float
+    observed: str
+    Y_h: Floats
+    Y_p: Floats
+    error: float
+
+    @classmethod
+    def read(cls, result: "Dataset", observed: str | None) -> "_SizeResponse":
+        needed = "A", "period", "Y_h", "Y_p", "leading_multiplier", "error_estimate"
+        network = network_of(result, "amplitude_response", *needed)
+        result = result if "observed" in result.dims else result.expand_dims("observed")
+        result_names = [str(name) for name in result["observed"].values]
+        name = result_names[0] if observed is None else str(observed)
+        if name not in result_names:
+            raise NetworkError(f"no size of {name!r} was observed; {suggest(name, result_names)}")
+        own = result.isel(observed=result_names.index(name))
+        orbit = Orbit(circuit_of(network), curves(own, "A"), fourier.TWO_PI / float(own["period"]))
+        Y_h, Y_p, error = curves(own, "Y_h"), curves(own, "Y_p"), float(own["error_estimate"])
+        return cls(network, orbit, float(own["leading_multiplier"]), name, Y_h, Y_p, error)
+
+    def to(self, population: str, route: str) -> Floats:
+        a, synapse = self.orbit.circuit.entry(population, route)
+        return self.Y_h[a] if synapse is None else self.Y_p[synapse]
+
+    def simulated(self, loop: ClosedLoop, phases: Floats) -> Floats:
+        """The relative change of the size in the mean field."""
+        return loop_effects(self.orbit, self.multiplier, loop, phases, _CHECK_TOLERANCE, 1)[0][0]
+
+
+@serial_algebra
+def predict_closed_loop(
+    amplitude: "Dataset",
+    pulse: Shape,
+    phases: int | ArrayLike = 32,
+    *,
+    observed: str | None = None,
+    latency: float = 0.0,
+    check: bool = True,
+) -> "Dataset":
+    """The relative `size_change` that an amplitude response predicts for a loop at each phase.
+
+    The arguments are as for `ClosedLoop`. Of all phases, `best_phase` shrinks the rhythm most, by
+    `best_change`. The prediction is linear in the pulse. The `check` simulates the loop at the best
+    and the worst phase, and gives the gap as `nonlinearity`, which sets the `size_uncertainty`.
+    Past a tenth of the peak it warns, and the best phase and change are missing.
+    """
+    response, at = _SizeResponse.read(amplitude, observed), onsets(phases)
+    loop = ClosedLoop(amplitude, pulse, 0.0, observed=response.observed, latency=latency)
+    orbit = response.orbit
+    entering = fourier.phases(orbit.size) + orbit.omega * loop.latency
+    curve = summed_over(loop.pattern, response.to, orbit.omega, entering) / orbit.period
+    extremes = np.array([periodic.maxima(sign * curve)[0][0] for sign in (-1, 1)])
+    changes = fourier.interpolate(curve, extremes)
+    peak = max(np.abs(changes).max(), 1e-5)
+    linearity = Linearity.measured(
+        lambda: np.abs(response.simulated(loop, extremes) - changes).max() / peak, check
+    )
+    best_phase, best_change = linearity.verdict([extremes[0], changes[0]])
+    variables: dict[str, Variable] = {
+        "size_change": (
+            "phase",
+            fourier.interpolate(curve, at),
+            "1",
+            "predicted relative change of the size of the rhythm",
+        ),
+        "best_phase": ((), best_phase, "rad", "the phase at which the rhythm shrinks most"),
+        "best_change": ((), best_change, "1", "the relative change of the size there"),
+        **linearity.variables(size_uncertainty=(peak, "1", "the change of the size")),
+    }
+    subject = f"a loop with {stimulus_name(loop.pattern.attributes)}"
+    return make_result(
+        "predicted_closed_loop",
+        "Linear prediction of a closed loop",
+        response.network,
+        variables,
+        trigger_axis(at),
+        has_gaps=True,
+        **loop.attributes,
+        **linearity.caveat(subject, "simulate_closed_loop", "best phase"),
+    )
+
+
+@serial_algebra
+def least_power_suppression(
+    amplitude: "Dataset",
+    population: str,
+    route: str,
+    fraction: float | None = None,
+    *,
+    observed: str | None = None,
+    check: bool = True,
+) -> "Dataset":
+    """The charge-balanced `waveform` of least mean square, `power`, that shrinks the rhythm.
+
+    It fills each cycle, and to first order takes a `fraction` off the `observed` size. It is the
+    amplitude response less its mean, upside down. Its `time` runs over one period from phase 0, so
+    `Waveform(population, route, result["time"], result["waveform"])` suits a `ClosedLoop` at that
+    phase. The `check` simulates that loop, gives the fraction `achieved` and its `nonlinearity`,
+    and warns if it is off by more than a tenth. The default fraction is 0.02, or less if that is
+    outside the linear range.
+    """
+    response, entry = _SizeResponse.read(amplitude, observed), Signal(population, route)
+    if fraction is not None and (fraction := numbers.positive("fraction", fraction)) >= 1:
+        raise NetworkError(f"fraction is {fraction:g}, but must be under 1; 5% is 0.05")
+    Y, orbit = response.to(entry.population, entry.route), response.orbit
+    if Y.std() <= 1e-2 * response.error * np.abs(response.Y_h).max():
+        raise NetworkError(
+            f"no balanced stimulus to {entry.population!r} changes the size of "
+            f"{response.observed!r} to first order; stimulate another population"
+        )
+    size = max(4 * orbit.size, _SAMPLES)
+    shape = fourier.resample(-(Y - Y.mean()) / Y.var(), size)
+    shape, phases = np.append(shape, shape[0]), np.linspace(0, fourier.TWO_PI, size + 1)
+
+    @cache
+    def achieved(part: float) -> float:
+        waveform = Waveform(entry.population, entry.route, phases / orbit.omega, part * shape)
+        loop = ClosedLoop(amplitude, waveform, 0.0, observed=response.observed)
+        return -float(response.simulated(loop, np.zeros(1))[0])
+
+    def gap(part: float) -> float:
+        return abs(achieved(part) / part - 1)
+
+    fraction = fraction or weak_enough(_FRACTION, gap)
+    linearity = Linearity.measured(partial(gap, fraction), check)
+    variables: dict[str, Variable] = {
+        "waveform": ("phase", fraction * shape, "1", "stimulus of least power"),
+        "time": ("phase", phases / orbit.omega, "ms", "time since phase 0"),
+        "power": ((), fraction**2 / Y.var(), "1", "mean square of the stimulus"),
+        **linearity.variables(uncertainty=(fraction, "1", "the fraction")),
+    }
+    if check and not linearity.failure:
+        meaning = "fraction by which a simulated loop shrinks it"
+        variables["achieved"] = (), achieved(fraction), "1", meaning
+    return make_result(
+        "least_power_suppression",
+        "Balanced stimulus of least power",
+        response.network,
+        variables,
+        {"phase": phase_axis(phases)},
+        stimulated=entry.population,
+        route=entry.route,
+        observed=response.observed,
+        fraction=fraction,
+        **linearity.caveat(f"the waveform for {100 * fraction:g}% less", "simulate_closed_loop"),
+    )

@@ -1,0 +1,1 @@
+"""What is measured in networks of finitely many spiking neurons."""

@@ -1,0 +1,117 @@
+"""The spiking network under a stimulus that is locked to its phase. It never uses an adjoint."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
+from macroprc.analyses.spiking.trials import Trials, standard_error
+from macroprc.arguments import limits, numbers
+from macroprc.errors import ConvergenceError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.network.circuit import Sizes
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.numerics.windows import deviations
+from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.solve.cycle.solved import Cycle
+from macroprc.stimuli.closed_loop import ClosedLoop, Trigger, trigger_axis
+from macroprc.stimuli.prc_pulse import onsets
+from macroprc.stimuli.shapes import Shape
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+def _variance_and_period(
+    runs: Trials, loop: ClosedLoop, settling: int, cycles: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Of one run, over whole cycles. The variance is without that of counting spikes in bins."""
+    bins = runs.orbit.size_bins
+    trigger = Trigger(loop, runs.circuit, loop.period / bins)
+    width, count = trigger.width, (settling + cycles) * bins
+    A = runs.activity(count, width, rng, trigger=trigger)[trigger.observed]
+    edges = np.array(trigger.times) / width
+    if len(edges := edges[(edges > settling * bins) & (edges < count - 1)]) < 2:
+        raise ConvergenceError("the loop has lost the rhythm; use more neurons, or more cycles")
+    of_counting = A[int(edges[0]) : int(edges[-1])].mean() / (runs.sizes[trigger.observed] * width)
+    variance = deviations(A[None], edges[[0, -1]]).item() ** 2 - of_counting
+    return variance, width * float(np.diff(edges).mean())
+
+
+@serial_algebra
+def spiking_closed_loop(
+    cycle: "Dataset",
+    pulse: Shape,
+    phases: int | ArrayLike = 8,
+    neurons: Sizes = 5000,
+    trials: int = 8,
+    seed: int = 0,
+    *,
+    observed: str | None = None,
+    latency: float = 0.0,
+    cycles: int = 40,
+    threads: int = 1,
+) -> "Dataset":
+    """As `simulate_closed_loop`, for the spiking network. The uncertainties are standard errors.
+
+    Each trial runs the network without the stimulus, and with it at each phase. Once transients
+    have faded a hundredfold, it measures over so many `cycles`. The size leaves out the noise of
+    counting spikes. Stepped neurons get a `step_error` and a `size_step_error`, as in
+    `spiking_prc`.
+    """
+    solved, at = Cycle.read(cycle), onsets(phases)
+    loop = ClosedLoop(cycle, pulse, 0.0, observed=observed, latency=latency)
+    trials = numbers.whole("trials", trials, 2, limits.TRIALS)
+    cycles, settling = (
+        numbers.whole("cycles", cycles, 4, limits.TRIALS),
+        solved.cycles_to_fade(100) + 3,
+    )
+    runs, loops = Trials(solved, neurons, paired=True), [loop.at(0.0, 0.0), *map(loop.at, at)]
+    duration = (settling + cycles) * loop.period * trials * len(loops)
+    require_affordable(runs.circuit, runs.sizes, duration, runs.step)
+    size = solved.orbit.A[runs.circuit.index(loop.observed)].std()
+
+    def measure(runs: Trials) -> Floats:
+        """[trial, effect, phase]: the change of the size, and the advance."""
+
+        def one(job: tuple[int, ClosedLoop]) -> tuple[float, float]:
+            return _variance_and_period(runs, job[1], settling, cycles, random_stream(seed, job[0]))
+
+        jobs = [(trial, each) for trial in range(trials) for each in loops]
+        found = np.reshape(run_each(one, jobs, threads, "spiking loop"), (trials, -1, 2))
+        sizes, periods = np.sqrt(np.maximum(found[..., 0], 0)), found[..., 1]
+        runs.require_rhythm(sizes[:, 0] / size)
+        change = (sizes[:, 1:] - sizes[:, :1]) / sizes[:, 0].mean()
+        advance = fourier.TWO_PI * (periods[:, :1] - periods[:, 1:]) / periods[:, 0].mean()
+        return np.stack([change, advance], axis=1)
+
+    found = measure(runs)
+    (change, advance), errors = found.mean(axis=0), standard_error(found)
+    variables: dict[str, Variable] = {
+        "size_change": ("phase", change, "1", "relative change of the size of the rhythm"),
+        "size_uncertainty": ("phase", errors[0], "1", "standard error of that change"),
+        "phase_shift": ("phase", advance, "rad", "phase advance in each cycle"),
+        "uncertainty": ("phase", errors[1], "rad", "standard error of the phase advance"),
+        "neurons": size_variable(runs.sizes),
+    }
+    if runs.circuit.stepped:
+        gaps = np.abs((measure(runs.at_twice_the_step()) - found).mean(axis=0)) / 3
+        variables["size_step_error"] = "phase", gaps[0], "1", "error of the change from the step"
+        variables["step_error"] = "phase", gaps[1], "rad", "error of the advance from the step"
+    return make_result(
+        "spiking_closed_loop",
+        "The spiking network in a closed loop",
+        solved.network,
+        variables,
+        trigger_axis(at),
+        seed=read_seed(seed),
+        true_neurons=True,
+        trials=trials,
+        cycles=cycles,
+        bin_width=loop.period / solved.orbit.size_bins,
+        **runs.attributes,
+        **loop.attributes,
+    )

@@ -1,0 +1,84 @@
+"""The phase diffusion of the spiking network, measured. It never uses the adjoint."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
+from macroprc.analyses.spiking.trials import Trials, standard_error
+from macroprc.arguments import limits, numbers
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import run_each
+from macroprc.network.circuit import Sizes
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.solve.cycle.solved import Cycle
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_LAGS = 13
+_LENGTH = 12  # of a run, in longest lags
+
+
+@serial_algebra
+def measure_phase_noise(
+    cycle: "Dataset", neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
+) -> "Dataset":
+    """The `diffusion` D in Var θ = D t of the spiking network, and its standard `uncertainty`.
+
+    The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`
+    at lags past the relaxation time. So D is the slope over the second half of the lags. Stepped
+    neurons also give a `step_error`, as in `spiking_prc`.
+    """
+    solved = Cycle.read(cycle)
+    runs, trials = Trials(solved, neurons), numbers.whole("trials", trials, 2, limits.TRIALS)
+    period = solved.orbit.period
+    lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
+    cycles = int(lags[-1] * (_LENGTH + 0.5))
+    require_affordable(runs.circuit, runs.sizes, cycles * period * trials, runs.step)
+
+    def measure(runs: Trials) -> tuple[Floats, Floats]:
+        """Each trial's variance by lag, and its slope."""
+
+        def run(trial: int) -> Floats:
+            stream = random_stream(seed, trial, *map(int, runs.sizes))
+            return runs.phase_lead(cycles, stream)[lags[-1] // 2 :]
+
+        leads = np.array(run_each(run, range(trials), threads, "phase noise"))
+        steps = np.arange(leads.shape[1])
+        # The finite network has a period of its own.
+        leads -= (leads[:, -1] - leads[:, 0]).mean() * steps / steps[-1]
+        changes = (leads[:, lag:] - leads[:, : len(steps) - lag] for lag in lags)
+        squares = np.array([np.square(each).mean(axis=1) for each in changes]).T
+        span = period * (lags[-1] - lags[_LAGS // 2])
+        return squares, (squares[:, -1] - squares[:, _LAGS // 2]) / span
+
+    squares, slopes = measure(runs)
+    variables: dict[str, Variable] = {
+        "neurons": size_variable(runs.sizes),
+        "diffusion": ((), slopes.mean(), "rad2 ms-1", "growth rate of the variance of the phase"),
+        "uncertainty": ((), standard_error(slopes), "rad2 ms-1", "standard error of the diffusion"),
+        "variance": ("lag", squares.mean(axis=0), "rad2", "variance of the change in phase"),
+        "variance_uncertainty": (
+            "lag",
+            standard_error(squares),
+            "rad2",
+            "standard error of the variance",
+        ),
+    }
+    if runs.circuit.stepped:
+        error = abs((measure(runs.at_twice_the_step())[1] - slopes).mean()) / 3
+        variables["step_error"] = (), error, "rad2 ms-1", "error of the diffusion from the step"
+    axis = {"lag": ("lag", period * lags, "ms", "time between two readings of the phase")}
+    return make_result(
+        "measured_phase_noise",
+        "Phase noise of the spiking network",
+        solved.network,
+        variables,
+        axis,
+        seed=read_seed(seed),
+        true_neurons=True,
+        trials=trials,
+        **runs.attributes,
+    )

@@ -1,0 +1,214 @@
+"""Simulates the spiking network, by either sampler."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from macroprc.analyses.direct.simulation import (
+    count_steps,
+    simulate_mean_field,
+    time_series,
+)
+from macroprc.arguments import limits, numbers
+from macroprc.errors import NetworkError
+from macroprc.execution.blas import serial_algebra
+from macroprc.execution.progress import progress_bar
+from macroprc.network.assembly import circuit_of
+from macroprc.network.circuit import Circuit, Sizes
+from macroprc.network.fields import read_keyword
+from macroprc.network.file import Network
+from macroprc.numerics.arrays import Floats, Integers
+from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.simulate.mean_field.binned import run_in_bins
+from macroprc.simulate.mean_field.starts import time_scale
+from macroprc.simulate.mean_field.stepper import Stepper
+from macroprc.simulate.spiking.exact import Recording, simulate_exactly
+from macroprc.simulate.spiking.sparse import longest_step, require_wiring
+from macroprc.simulate.spiking.stimulus_table import STIMULUS_STEP
+from macroprc.solve.cycle.origins import Start, origin_of
+from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
+from macroprc.stimuli.sharp_parts import with_breaks
+from macroprc.stimuli.signals import Stimuli
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampler is the default
+_STEPS = 128  # of stepped neurons in the circuit's time scale
+
+
+def read_seed(seed: object) -> int:
+    """A seed, as a result can store it."""
+    return numbers.whole("seed", seed, 0, 2**63 - 1)
+
+
+def random_stream(seed: int, *identity: int) -> np.random.Generator:
+    """The generator for one piece of work. It follows from the seed and that work's identity."""
+    return np.random.default_rng(np.random.SeedSequence(read_seed(seed), spawn_key=identity))
+
+
+def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step: float) -> None:
+    """Refuse single neurons that would not fit in memory, or would take days."""
+    remedy = "use fewer neurons or a shorter run" + ", or sampler='cohort'" * circuit.has_cohorts
+    if sizes.sum() > limits.EXACT_NEURONS:
+        raise NetworkError(
+            f"{sizes.sum():,} neurons are past the limit of {limits.EXACT_NEURONS:,}; {remedy}"
+        )
+    if (expected := sizes.sum() * duration / time_scale(circuit)) > limits.SPIKES:
+        raise NetworkError(
+            f"about {expected:.1e} spikes are past the limit of {limits.SPIKES:g}; {remedy}"
+        )
+    if circuit.stepped and (updates := sizes.sum() * duration / step) > 10 * limits.SPIKES:
+        raise NetworkError(
+            f"{updates:.1e} steps of single neurons are past the limit of {10 * limits.SPIKES:g}; "
+            f"{remedy}"
+        )
+    require_wiring(circuit, sizes, duration / time_scale(circuit), step)
+
+
+def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
+    """Single neurons are exact where they can be, under either name."""
+    sampler = read_keyword(given) if isinstance(given, str) else None
+    if sampler not in ("exact", "stepped", "cohort", "auto"):
+        raise NetworkError(
+            f"sampler is {given!r}, but must be 'exact', 'stepped', 'cohort' or 'auto'"
+        )
+    are_many = sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
+    if sampler == "cohort" and not circuit.has_cohorts:
+        raise NetworkError(
+            "the cohort sampler draws from a density of ages, which `noisy_lif` does not have; use "
+            "single neurons, or simulate_mean_field"
+        )
+    if sampler == "cohort" or (sampler == "auto" and are_many and circuit.has_cohorts):
+        return "cohort"
+    return "stepped" if circuit.stepped else "exact"
+
+
+def _gap_in_counts(A: Floats, other: Floats) -> float:
+    counts = np.cumsum([A, other], axis=2)
+    gaps = np.abs(counts[0] - counts[1]).max(axis=1)
+    return float((gaps / (counts[..., -1].max(axis=0) + 1e-300)).max())
+
+
+@serial_algebra
+def simulate_network(
+    network: Network,
+    duration: float,
+    neurons: Sizes = 5000,
+    seed: int = 0,
+    *,
+    stimulus: Stimuli | ClosedLoop = None,
+    start: Start = None,
+    bin_width: float = 0.1,
+    sample: int = 100,
+    sampler: str = "auto",
+    dt: float | None = None,
+) -> "Dataset":
+    """The spiking network's `A` in kHz, `I_s` and `s` in bins, and `sample` neurons' spikes each.
+
+    `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
+    and `start` are as in `simulate_mean_field`. An attribute says which `sampler` ran:
+
+    - "exact" has single neurons, and no time step.
+    - "stepped" takes its place for `equations`, `noisy_lif`, conductances, and a hazard with a
+      spread. Its `step_error` is the largest gap in the count of spikes so far from a run at twice
+      the step `dt`, as a part of all spikes in the first cycles. `inputs` are wired from the seed.
+    - "cohort", the default from a million neurons, records no single spikes. Its `step_error` is
+      the mean field's at the step `dt`, and it has the mean field's closure. It takes no
+      `noisy_lif`.
+    """
+    circuit, duration = (
+        circuit_of(network),
+        numbers.positive("duration", duration, limits.DURATION, "ms"),
+    )
+    sizes, rng = circuit.sizes(neurons), random_stream(seed)
+    signals, loop = split_loop(circuit, stimulus)
+    signals = with_breaks(signals, duration, STIMULUS_STEP)
+    bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
+    sample, width = numbers.whole("sample", sample, 0, limits.EXACT_NEURONS), duration / bins
+    sampler = _chosen_sampler(sampler, circuit, sizes)
+    if sampler == "exact" and dt is not None:
+        raise NetworkError(
+            "the exact sampler has no step; drop dt, or set bin_width for the output"
+        )
+    begin, extra = origin_of(circuit, start).state, dict[str, Variable]()
+    attributes: dict[str, Any] = {}
+    with progress_bar("spiking", duration, "ms") as advance:
+        if sampler != "cohort":
+            scale = time_scale(circuit)
+            step = min(scale / _STEPS, longest_step(circuit, sizes))
+            step = step if dt is None else numbers.positive("dt", dt, unit="ms")
+            require_affordable(circuit, sizes, duration, step)
+            stepper = Stepper(circuit, scale / (256 if circuit.has_classes else 1024), even=True)
+            per_bin = math.ceil(SAMPLES * width / loop.period) if loop else 1
+            fine, state = width / per_bin, begin(stepper)
+            trigger = Trigger(loop, circuit, fine) if loop else None
+            run = partial(simulate_exactly, stepper, state, sizes)
+            count = numbers.whole(
+                "the bins that the loop hears", bins * per_bin, 1, limits.OUTPUT_VALUES
+            )
+            recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
+            if sampler == "stepped":
+                first = min(count, math.ceil(10 * scale / fine))
+                twin = Trigger(loop, circuit, fine) if loop else None
+                coarse = run(first, fine, signals, random_stream(seed), step=2 * step, trigger=twin)
+                error = _gap_in_counts(recording.A[:, :first], coarse.A)
+                meaning = "gap from twice the step in the count of spikes, over the first cycles"
+                extra["step_error"], attributes["dt"] = ((), error, "1", meaning), step
+        else:
+            # The mean field over the first cycles chooses the step, and measures its error.
+            trial = min(duration, 20 * time_scale(circuit))
+            given: Any = [*signals, loop] if loop else signals
+            if dt is None:
+                dt = simulate_mean_field(network, trial, given, start=start).attrs["dt"]
+            per_bin = math.ceil(width / numbers.positive("dt", dt, unit="ms") * (1 - 1e-12))
+            stepper = Stepper(circuit, width / per_bin, even=True)
+            trace = simulate_mean_field(network, trial, given, start=start, dt=stepper.dt)
+            extra["step_error"] = (
+                (),
+                float(trace["error_estimate"]),
+                "1",
+                "relative error of the step over the first cycles",
+            )
+            attributes["dt"] = stepper.dt
+            trigger = Trigger(loop, circuit, stepper.dt) if loop else None
+            counted = run_in_bins(
+                *stepper.sampled(begin(stepper), sizes, rng),
+                bins,
+                per_bin,
+                signals,
+                trigger,
+                progress=lambda steps: advance(steps * stepper.dt),
+            )
+            circuit.require_synapses(counted.s)
+            recording = Recording(counted.A, counted.s, np.zeros((0, 3)))
+    A, s = (each.reshape(len(each), bins, -1).mean(axis=2) for each in (recording.A, recording.s))
+    variables, time = time_series(circuit, A, s, width)
+    if trigger:
+        variables["trigger_time"] = trigger.variable(duration)
+    when, population, label = recording.spikes.T
+    variables |= {
+        "neurons": size_variable(sizes),
+        "spike_time": ("spike", when, "ms", "time of the spike"),
+        "spike_population": ("spike", population.astype(np.int32), "1", "index of its population"),
+        "spike_neuron": (
+            "spike",
+            label.astype(np.int32),
+            "1",
+            "index of its neuron in the population",
+        ),
+        **extra,
+    }
+    return make_result(
+        "spiking",
+        "Simulated spiking network",
+        network,
+        variables,
+        time,
+        seed=read_seed(seed),
+        true_neurons=sampler != "cohort",
+        sampler=sampler,
+        **attributes,
+    )

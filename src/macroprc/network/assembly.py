@@ -1,0 +1,59 @@
+"""Builds the model that a network describes."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from macroprc.arguments.routes import FIRST_SYNAPSE
+from macroprc.network.circuit import Circuit, Connections, Sparse
+from macroprc.network.file import Network, require_network
+from macroprc.network.populations import Synapse
+from macroprc.network.synapses import Synapses
+from macroprc.neurons.population import Population
+
+
+def circuit_of(network: Network) -> Circuit:
+    """The populations, synapses and connections, as the numerics take them."""
+    sections = require_network(network).populations
+    populations = tuple(
+        each.neuron.population(name, each.setting) for name, each in sections.items()
+    )
+    filters: list[Synapse] = []
+    places, feeds, current = {}, [], 0
+    for population, section in zip(populations, sections.values(), strict=True):
+        places[population.name, FIRST_SYNAPSE] = len(filters)
+        channels = count(current + 1)
+        for name, synapse in section.synapses.items():
+            places[population.name, name] = len(filters)
+            filters.append(synapse)
+            feeds.append(next(channels) if synapse.channel else current)
+        current += population.input_count
+    links, names = network.connections, network.names
+    return Circuit(
+        populations,
+        np.array([each.mean_input for each in sections.values()]),
+        tuple(tuple(each.synapses) for each in sections.values()),
+        Synapses(
+            np.array([each.tau for each in filters]), np.array([each.tau_rise for each in filters])
+        ),
+        np.array(feeds),
+        Connections(
+            np.array([names.index(link.source) for link in links], np.int64),
+            np.array([places[link.target, link.route] for link in links], np.int64),
+            np.array([link.J for link in links], float),
+            np.array([link.delay for link in links], float),
+        ),
+        _sparse(network, populations),
+    )
+
+
+def _sparse(network: Network, populations: Sequence[Population]) -> Sparse:
+    last_inputs, rows = np.cumsum([each.input_count for each in populations]) - 1, []
+    for index, link in enumerate(network.connections):
+        if link.inputs:
+            a = network.names.index(link.target)
+            weight = populations[a].noise_weight(link.J, link.inputs)
+            rows.append((index, link.inputs, last_inputs[a], weight))
+    connection, inputs, fed, weights = np.reshape(rows, (-1, 4)).T.copy()
+    return Sparse(connection.astype(np.int64), inputs, fed.astype(np.int64), weights)

@@ -1,0 +1,39 @@
+"""What the compiled stepper of the mean field gives a population, and asks of it."""
+
+from typing import Any, NamedTuple
+
+from macroprc.neurons.kernels.dispatch import operation
+from macroprc.numerics.arrays import Floats, Integers
+
+# How a step ends. After FULL it was taken, but the arrays have no room for another.
+DONE, FULL, BAD_RATE, RUNAWAY = range(4)
+RUNAWAY_SPIKES = 30.0  # of each neuron within one step
+
+
+class StimulusSteps(NamedTuple):
+    """A stimulus over the first steps. A step is cut into pieces where a current jumps."""
+
+    synapse: Floats  # [step, synapse], the mean over the step
+    first_piece: Integers
+    share: Floats  # of each piece in its step
+    current: Floats  # [piece, population]
+
+
+class Steps(NamedTuple):
+    """What all kinds share during a stretch of steps."""
+
+    dt: float
+    length: int  # of the stretch
+    positive: bool  # whether to limit the delay lines; without, a step is linear in the densities
+    refractory: Floats  # [population]: T_ref in steps
+    first_input: Integers  # [population]
+    inputs: Floats  # the mean of each over this step, without the stimulus's current
+    stimulus: StimulusSteps
+    fired: Floats  # [population, step]: the history, then the steps to come
+    squared: Floats  # [population]: the sum of its spikes, each times the chance that it had
+
+
+@operation
+def step_population(kinds: Any, a: int, steps: Steps, n: int) -> int:
+    """Take step n of the stretch: move the density, and put the spikes in `fired`."""
+    raise NotImplementedError

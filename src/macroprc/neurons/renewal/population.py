@@ -1,0 +1,91 @@
+"""Neurons without state as a `Population`. Their one input is the h of their hazard."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from macroprc.neurons.at_rest import LinearResponse, RateBounds
+from macroprc.neurons.gain_table import GainTable
+from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings
+from macroprc.neurons.on_cycle import Field, Grid, PeriodicResponse, Wave
+from macroprc.neurons.population import Population
+from macroprc.neurons.renewal import fields
+from macroprc.neurons.renewal.hazard import PROBE_AGES, Hazard
+from macroprc.neurons.renewal.linear_response import response_at
+from macroprc.neurons.renewal.periodic_response import AgeGrid, PeriodicRenewal, age_grid
+from macroprc.neurons.renewal.steady_rate import gain_at, valid_gain
+from macroprc.neurons.renewal.stepping import CohortStepping
+from macroprc.numerics.arrays import Floats, Integers
+
+
+class RenewalPopulation(Population):
+    """Each spike renews a neuron: its rate is a hazard S(h, r) of its input and its age."""
+
+    def __init__(self, hazard: Hazard) -> None:
+        self.hazard, self.name, self.T_ref = hazard, hazard.population, hazard.T_ref
+        self.smooth, self.kinked = hazard.smooth, hazard.kinked
+        self.bounded = hazard.inputs[1] < np.inf
+
+    def require_inputs(self, inputs: Floats) -> None:
+        if self.bounded:
+            self.hazard.require_inputs(inputs)
+
+    def interval(self, inputs: Floats) -> float:
+        """The age by which the survival has fallen by a factor e."""
+        rates = np.nan_to_num(self.hazard.rate(inputs[0], PROBE_AGES)).clip(0, 1e100)
+        spent = np.cumsum(rates * np.diff(PROBE_AGES, prepend=0))
+        return float(self.T_ref + PROBE_AGES[min(int(np.searchsorted(spent, 1)), len(spent) - 1)])
+
+    def steady_rate(self, inputs: Floats) -> tuple[float, Floats]:
+        return gain_at(self.hazard, inputs[0])
+
+    def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
+        return GainTable(partial(valid_gain, self.hazard), low[0], high[0], ceiling)
+
+    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+        return response_at(self.hazard, inputs[0], depth)
+
+    def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
+        return age_grid(self.hazard, wave, accuracy, order)
+
+    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
+        assert isinstance(grid, AgeGrid)
+        return PeriodicRenewal(self.hazard, wave, grid)
+
+    def bytes_on(self, grid: Grid, size: int) -> int:
+        assert isinstance(grid, AgeGrid)
+        return grid.bytes_at(size)
+
+    @classmethod
+    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
+        hazards = [member.hazard for member in members]
+        ages = fields.age_axis(hazards, waves)
+        q = [fields.density(*each, ages.values) for each in zip(hazards, waves, strict=True)]
+        return [Field("q", np.array(q), "ms-1", "density of ages", ages)]
+
+    @classmethod
+    def adjoint_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
+    ) -> list[Field]:
+        hazards = [member.hazard for member in members]
+        ages = fields.age_axis(hazards, waves)
+        Z_q = [
+            fields.worth(hazard, waves[m], ages.values, R[m], mu[m], accuracy)
+            for m, hazard in enumerate(hazards)
+        ]
+        meaning = "phase advance per added fraction of neurons"
+        return [Field("Z_q", np.array(Z_q), "rad", meaning, ages)]
+
+    @classmethod
+    def stepping(
+        cls, members: Sequence[Self], member: Integers, settings: StepSettings
+    ) -> Stepping:
+        return CohortStepping([each.hazard for each in members], member, settings)
+
+    @classmethod
+    def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
+        from macroprc.neurons.renewal.spiking import BlockSpiking  # a PRC starts sooner without it
+
+        return BlockSpiking([each.hazard for each in members], member, start)

@@ -1,0 +1,1 @@
+"""Steps a circuit through time: its mean field, or its single neurons."""

@@ -1,0 +1,244 @@
+"""Runs the compiled stepper: holds its state, and feeds it a stimulus in short stretches."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from macroprc.errors import ConvergenceError, NetworkError
+from macroprc.execution.cancellation import check_cancelled
+from macroprc.execution.compiler import allocating_kernel, kernel
+from macroprc.network.circuit import Circuit
+from macroprc.neurons.in_time import StepSettings, require_room, runaway
+from macroprc.neurons.kernels.delay_lines import in_transit
+from macroprc.neurons.kernels.dispatch import run_loop
+from macroprc.neurons.kernels.stepping import BAD_RATE, RUNAWAY, RUNAWAY_SPIKES, Steps
+from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.histograms import restepped
+from macroprc.simulate.mean_field.checkpoint import Checkpoint
+from macroprc.simulate.mean_field.kernels.advance import Traffic, Wiring, advance
+from macroprc.simulate.mean_field.stimulus_by_step import Source, from_signals
+from macroprc.stimuli.signals import Signal
+
+_STRETCH = 2e7  # work between looks at Ctrl-C, in cohort updates
+
+
+@dataclass(frozen=True)
+class State:
+    """The mean field after some steps. Neurons and spikes are fractions of each population."""
+
+    densities: tuple[Floats, ...]  # of the neurons past T_ref, each as its kind holds it
+    fired: Floats  # [population, step]: the spikes of the latest steps
+    sent: Floats  # those among them that go to the synapses
+    synapses: Floats  # [stage, synapse]
+    step: int = 0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A run: the means of A and s over each step, and where it ended."""
+
+    A: Floats
+    s: Floats
+    state: State
+    work: float  # in cohort updates of an ordinary hazard
+    squared: Floats  # as in `Steps`, over the step
+
+    @property
+    def chance(self) -> float:
+        """To fire within one step, for a typical neuron that does; small if resolved."""
+        return float((self.squared / (self.A.sum(axis=1) + 1e-300)).max())
+
+
+class Stepper:
+    """The mean field of a circuit at one step size. Threads may share it."""
+
+    def __init__(
+        self, circuit: Circuit, dt: float, negligible: float = 1e-9, even: bool = False
+    ) -> None:
+        """`negligible` and `even` are as in `StepSettings`."""
+        self.circuit, self.dt = circuit, float(dt)
+        self.history = int(max(circuit.T_ref.max(), circuit.longest_delay) / dt) + 4
+        require_room(self.history * circuit.size, dt)
+        source, synapse, J, delay = circuit.connections
+        exact_step = circuit.synapses.step(self.dt)
+        senders, fed, weights, lags = circuit.noise
+        if looped := set(senders[lags == 0]) & set(circuit.owner[fed[lags == 0]]):
+            raise NetworkError(
+                f"population {circuit.names[min(looped)]!r} both sends and takes a connection with "
+                "`inputs` and no delay, so its spikes would be their own noise at once. That has "
+                "steady states, but a simulation or a rhythm needs a delay, such as 0.1 ms"
+            )
+        noise = senders, fed, weights / dt, lags / dt
+        self._wiring = Wiring(
+            source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting, noise
+        )
+        self._refractory, self._compiler = circuit.T_ref / dt, kernel
+        self._refractory[[each.holds_refractory for each in circuit.populations]] = 0
+        self._steppings = []
+        for kind in circuit.kinds:
+            inputs = [circuit.resting[circuit.inputs_of[a]] for a in kind.places]
+            settings = StepSettings(self.dt, negligible, even, inputs)
+            self._steppings.append(kind.type.stepping(kind.members, kind.member, settings))
+        self._members = [
+            (self._steppings[kind], member)
+            for kind, member in map(circuit.kind_of, range(circuit.size))
+        ]
+        self._places = [kind.places for kind in circuit.kinds]
+
+    def neurons(self, state: State, positive: bool = True) -> Floats:
+        """The total mass of each population, refractory neurons included."""
+        return np.array(
+            [
+                stepping.held(m, state.densities[a], positive)
+                + in_transit(state.fired[a], self._refractory[a], positive)
+                for a, (stepping, m) in enumerate(self._members)
+            ]
+        )
+
+    def without_surplus(self, change: State, base: State) -> tuple[Floats, ...]:
+        """The densities of a small change, in which no class of a population gains neurons."""
+        return tuple(
+            stepping.without_surplus(m, change.densities[a], base.densities[a])
+            for a, (stepping, m) in enumerate(self._members)
+        )
+
+    def from_ages(self, between: Callable[[Floats], Floats], oldest: float) -> State:
+        """Neurons with these shares between each two ages, and no spike in transit or synapse."""
+        young = between(self.dt * np.arange(self.history + 1))[::-1]
+        fired, synapses = (
+            np.tile(young, (self.circuit.size, 1)),
+            np.zeros((2, len(self.circuit.synapses))),
+        )
+        densities = tuple(stepping.from_ages(m, between, oldest) for stepping, m in self._members)
+        return self.adopt(State(densities, fired, 0 * fired, synapses))
+
+    def adopt(self, state: State) -> State:
+        """A state from a start or a cycle, as this stepper holds it and with every neuron."""
+        whole = self.neurons(state)
+        densities = tuple(
+            stepping.adopt(m, state.densities[a], whole[a])
+            for a, (stepping, m) in enumerate(self._members)
+        )
+        return State(
+            densities, state.fired / whole[:, None], state.sent / whole[:, None], state.synapses
+        )
+
+    def checkpoint(self, state: State) -> Checkpoint:
+        """A state for other steppers to resume."""
+        pairs = zip(self._members, state.densities, strict=True)
+        densities = tuple(stepping.exported(m, density) for (stepping, m), density in pairs)
+        return Checkpoint(self.dt, densities, state.fired, state.sent, state.synapses)
+
+    def resume(self, end: Checkpoint) -> State:
+        """The state at which another stepper ended, to second order in both steps."""
+        pairs = zip(self._members, end.densities, strict=True)
+        densities = tuple(stepping.imported(m, held, end.dt) for (stepping, m), held in pairs)
+        fired, sent = (
+            restepped(spikes.T[::-1], end.dt, self.dt, self.history)[::-1].T.copy()
+            for spikes in (end.fired, end.sent)
+        )
+        return self.adopt(State(densities, fired, sent, end.synapses))
+
+    def sampled(
+        self, state: State, sizes: Integers, rng: np.random.Generator
+    ) -> tuple["Stepper", State]:
+        """For one run, a stepper of so many neurons that fire at random, and its state."""
+        finite, densities, fired = copy(self), list(state.densities), state.fired.copy()
+        finite._compiler, finite._steppings = allocating_kernel, []
+        for stepping, places in zip(self._steppings, self._places, strict=True):
+            young = [fired[a, self.history - int(self._refractory[a]) :] for a in places]
+            own, rounded = stepping.sampled(
+                [densities[a] for a in places], young, sizes[places], rng
+            )
+            finite._steppings.append(own)
+            for a, density in zip(places, rounded, strict=True):
+                densities[a] = density
+        return finite, replace(state, densities=tuple(densities), fired=fired)
+
+    def run(
+        self,
+        state: State,
+        steps: int,
+        signals: tuple[Signal, ...] | Source = (),
+        *,
+        linear: bool = False,
+        progress: Callable[[int], object] | None = None,
+        most_work: float = np.inf,
+    ) -> Trace:
+        """Take steps. With `linear`, the state keeps its shape and may hold negative masses."""
+        circuit = self.circuit
+        A, s = np.empty((circuit.size, steps)), np.empty((len(circuit.synapses), steps))
+        stimulus = signals if callable(signals) else from_signals(circuit, self.dt, signals)
+        done, work, squared = 0, 0.0, np.zeros(circuit.size)
+        while done < steps:
+            check_cancelled()
+            first = state.step
+            state, spent = self._stretch(
+                state, stimulus, A[:, done:], s[:, done:], squared, linear, most_work - work
+            )
+            done, work = done + state.step - first, work + spent
+            if progress:
+                progress(state.step - first)
+        return Trace(A, s, state, work, squared / self.dt)
+
+    def _stretch(
+        self,
+        state: State,
+        stimulus: Source,
+        A: Floats,
+        s: Floats,
+        squared: Floats,
+        linear: bool,
+        most_work: float,
+    ) -> tuple[State, float]:
+        """One call of the kernel, which fills the start of A and s. Returns the state and work."""
+        circuit, history = self.circuit, self.history
+        kinds = [
+            (stepping, [state.densities[a] for a in places])
+            for stepping, places in zip(self._steppings, self._places, strict=True)
+        ]
+        count = min(A.shape[1], int(_STRETCH / sum(each.most_work(own) for each, own in kinds)) + 1)
+        arrays = [stepping.load(own, count, linear) for stepping, own in kinds]
+        fired, sent = np.zeros((2, circuit.size, history + count))
+        fired[:, :history], sent[:, :history] = state.fired, state.sent
+        inputs, means = circuit.resting.copy(), np.empty((len(s), count))
+        traffic = Traffic(sent, np.empty(len(A)), np.zeros(len(s)), state.synapses.copy(), means)
+        steps = Steps(
+            self.dt,
+            count,
+            not linear,
+            self._refractory,
+            circuit.first_input,
+            inputs,
+            stimulus(state.step, count),
+            fired,
+            squared,
+        )
+        taken, status, a = run_loop(advance, self._compiler, arrays, self._wiring, traffic, steps)
+        if status == BAD_RATE:
+            kind, member = circuit.kind_of(a)
+            raise self._steppings[kind].refusal(arrays[kind], member)
+        if status == RUNAWAY:
+            raise runaway(
+                circuit.names[a], RUNAWAY_SPIKES / self.dt, (state.step + taken) * self.dt
+            )
+        end, densities, work = history + taken, list(state.densities), 2.0 * circuit.size * history
+        A[:, :taken], s[:, :taken] = fired[:, history:end] / self.dt, means[:, :taken]
+        for stepping, places, own in zip(self._steppings, self._places, arrays, strict=True):
+            found, per_step = stepping.unload(own, count - taken)
+            for a, density in zip(places, found, strict=True):
+                densities[a] = density
+            if (work := work + taken * per_step) > most_work:
+                raise ConvergenceError(
+                    f"the simulation would take too long: steps of {self.dt:.2g} ms are needed, "
+                    f"and {stepping.burden(own)}"
+                )
+        return State(
+            tuple(densities),
+            fired[:, taken:end],
+            sent[:, taken:end],
+            traffic.stages,
+            state.step + taken,
+        ), work

@@ -1,0 +1,1 @@
+"""Single neurons, spike by spike or in steps."""

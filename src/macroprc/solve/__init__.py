@@ -1,0 +1,1 @@
+"""Steady states, cycles, their search, their adjoints and their branches."""

@@ -1,0 +1,196 @@
+"""A periodic activity. It fixes the inputs and the densities, so it is the whole state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macroprc.network.circuit import Circuit
+from macroprc.neurons.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
+from macroprc.numerics import aliases, fourier, periodic
+from macroprc.numerics.arrays import Complexes, Floats
+
+FLAT = 1e-9  # a relative variation below this is no oscillation
+FAINT = 1e-4  # of the largest activity: a coarse simulation may be wrong about one under this
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """`A[population, phase]` in kHz, at an angular frequency in rad/ms."""
+
+    circuit: Circuit
+    A: Floats
+    omega: float
+
+    @property
+    def size(self) -> int:
+        """The number of phases."""
+        return self.A.shape[1]
+
+    @property
+    def period(self) -> float:
+        """In ms."""
+        return fourier.TWO_PI / self.omega
+
+    @cached_property
+    def exponents(self) -> Complexes:
+        """The λ of each harmonic e^{λt}."""
+        return 1j * self.omega * fourier.harmonics(self.size)
+
+    @cached_property
+    def coupling(self) -> Complexes:
+        """The matrix from A to the inputs, for each harmonic."""
+        return self.circuit.coupling(self.exponents)
+
+    @cached_property
+    def harmonics(self) -> Complexes:
+        """The Fourier coefficients of A."""
+        return fourier.analyse(self.A)
+
+    def drive(self, activity: Complexes) -> Complexes:
+        """What a periodic activity adds to the inputs, both as Fourier coefficients."""
+        return np.einsum("nab,bn->an", self.coupling, activity)
+
+    def filtered_back(self, weights: Floats) -> Floats:
+        """The transpose of `drive`, on values by phase."""
+        coefficients = fourier.analyse(weights)
+        return fourier.synthesise(np.einsum("nab,an->bn", self.coupling.conj(), coefficients))
+
+    @cached_property
+    def stage_harmonics(self) -> Complexes:
+        """The Fourier coefficients of the synapses' stages, as [stage, synapse, harmonic]."""
+        first, second = self.circuit.synapses.stages(self.exponents)
+        x = self.circuit.drive(self.exponents, self.harmonics) * first.T
+        return np.array([x, x * second.T])
+
+    @cached_property
+    def s(self) -> Floats:
+        """The synapses' outputs."""
+        return fourier.synthesise(self.stage_harmonics[1])
+
+    @cached_property
+    def _synaptic_inputs(self) -> Floats:
+        return fourier.synthesise(self.drive(self.harmonics))
+
+    @property
+    def I_s(self) -> Floats:
+        """The synaptic currents."""
+        return self._synaptic_inputs[self.circuit.first_input]
+
+    @cached_property
+    def h(self) -> Floats:
+        """The inputs."""
+        return self.circuit.resting[:, None] + self._synaptic_inputs
+
+    @cached_property
+    def waves(self) -> list[Wave]:
+        """What each population sees of the orbit."""
+        pairs = zip(self.A, self.circuit.inputs_of, strict=True)
+        return [Wave(A, self.h[own], self.omega) for A, own in pairs]
+
+    def grids(self, accuracy: float, order: int) -> list[Grid]:
+        """For each population, a grid that resolves its density."""
+        pairs = zip(self.circuit.populations, self.waves, strict=True)
+        return [population.grid(wave, accuracy, order) for population, wave in pairs]
+
+    def require_room(self, grids: Sequence[Grid], times: float = 1.0) -> None:
+        """Raise NoRoom unless so many times the responses fit in memory."""
+        pairs = zip(self.circuit.populations, grids, strict=True)
+        needs = [times * population.bytes_on(grid, self.size) for population, grid in pairs]
+        if sum(needs) > MOST_BYTES:
+            raise NoRoom.for_ages(self.circuit.names[int(np.argmax(needs))])
+
+    def responses(self, grids: Sequence[Grid]) -> list[PeriodicResponse]:
+        """Each population's response on its grid. Raises NoRoom."""
+        self.require_room(grids)
+        parts = zip(self.circuit.populations, self.waves, grids, strict=True)
+        return [population.periodic_response(wave, grid) for population, wave, grid in parts]
+
+    @cached_property
+    def peak(self) -> Floats:
+        """Each population's largest activity, as a column."""
+        return np.maximum(np.abs(self.A).max(axis=1, keepdims=True), 1e-100)
+
+    @property
+    def swing(self) -> Floats:
+        """Each population's range of activity, as a part of its peak."""
+        return np.ptp(self.A, axis=1) / self.peak[:, 0]
+
+    @property
+    def has_size(self) -> NDArray[np.bool_]:
+        """Whether each population oscillates enough for a relative change of that to be known."""
+        return self.swing > 1e3 * FLAT
+
+    @property
+    def size_bins(self) -> int:
+        """Per cycle, in which a simulation measures the standard deviation of an activity."""
+        return max(fourier.size_for(self.A, 1e-3), 128)
+
+    @property
+    def clock(self) -> int:
+        """The population whose first harmonic shows the phase most clearly."""
+        return int(np.argmax(np.abs(self.harmonics[:, 1]) / np.sqrt(self.peak[:, 0])))
+
+    def resampled(self, size: int) -> "Orbit":
+        """The same orbit at another number of phases."""
+        return self if size == self.size else replace(self, A=fourier.resample(self.A, size))
+
+    def without_aliases(self) -> "Orbit":
+        """Without the highest harmonics of any activity in which they are only the grid's error."""
+        A = aliases.without_aliases(self.A)
+        return self if A is self.A else replace(self, A=A)
+
+    def size_for(self, accuracy: float) -> int:
+        """The phases at which that has this accuracy, judged by its spectrum."""
+        return aliases.size_despite_aliases(self.A, accuracy)
+
+    def coarsened(self, accuracy: float) -> "Orbit":
+        """At no more phases than this accuracy needs, but at least 32."""
+        return self.resampled(max(min(fourier.size_for(self.A, accuracy), self.size), 32))
+
+    def shifted(self, angle: float) -> "Orbit":
+        """The same orbit with its origin at this phase."""
+        return replace(self, A=periodic.shift(self.A, angle))
+
+    def aligned(self) -> "Orbit":
+        """With phase 0 at the peak."""
+        return self.shifted(self.peak_phase)
+
+    @cached_property
+    def peak_phase(self) -> float:
+        """The phase of the highest peak of the first population that oscillates.
+
+        Among equal peaks, the activity of the next populations decides.
+        """
+        first = int(np.argmax(self.swing > FLAT))
+        at, heights = periodic.maxima(self.A[first])
+        at = at[heights >= heights[0] - 1e-9 * np.ptp(self.A[first])]
+        if len(at) == 1:
+            return float(at[0])
+        others = np.round(fourier.interpolate(self.A / self.peak, at), 7)
+        return float(at[np.lexsort(others[::-1])[-1]])
+
+    def with_least_period(self, noise: float = 1e-4) -> "Orbit":
+        """One cycle, if this orbit is several. Harmonics under `noise` of the top are none."""
+        spectrum = (np.abs(self.harmonics) / self.peak).max(axis=0)
+        present = 1 + np.flatnonzero(spectrum[1:] > noise * spectrum[1:].max())
+        repeats = int(np.gcd.reduce(present)) if len(present) else 1
+        if repeats == 1:
+            return self
+        coefficients = self.harmonics[:, ::repeats]
+        A = fourier.synthesise(coefficients, fourier.fast_size(2 * coefficients.shape[1]))
+        return Orbit(self.circuit, A, self.omega * repeats)
+
+    def distance(self, other: "Orbit") -> float:
+        """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
+        size = max(self.size, other.size)
+        mine, theirs = np.zeros((2, len(self.A), size // 2 + 1), complex)
+        scale = np.maximum(self.peak, FAINT * self.peak.max())
+        for padded, orbit in ((mine, self), (theirs, other)):
+            padded[:, : orbit.size // 2 + 1] = orbit.harmonics / scale
+        best = periodic.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
+        gap = theirs * periodic.advances(best, size) - mine
+        gap[:, 0] /= np.sqrt(2)  # every other harmonic has a conjugate
+        return float(np.linalg.norm(gap) / (np.linalg.norm(mine[:, 1:]) + 1e-300))

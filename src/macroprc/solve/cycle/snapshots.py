@@ -1,0 +1,115 @@
+"""The state of the stepper at any phase of an orbit."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from macroprc.errors import ConvergenceError
+from macroprc.neurons.on_cycle import PeriodicResponse
+from macroprc.neurons.population import Population
+from macroprc.numerics import fourier, periodic
+from macroprc.simulate.mean_field.stepper import State, Stepper
+from macroprc.solve.cycle.echoes import echo_modulus
+from macroprc.solve.cycle.orbit import Orbit
+
+
+def _responses(orbit: Orbit) -> list[PeriodicResponse]:
+    try:
+        return orbit.responses(orbit.grids(1e-8, 14))
+    except ConvergenceError:  # that many ages do not fit; a stepper errs by more than these
+        return orbit.responses(orbit.grids(1e-6, 14))
+
+
+class Snapshots:
+    """An orbit with its densities, ready to be handed to a stepper."""
+
+    def __init__(self, orbit: Orbit, parts: list[PeriodicResponse] | None = None) -> None:
+        self.orbit, self.parts = orbit, parts or _responses(orbit)
+
+    def with_finer_classes(self) -> "Snapshots":
+        """For a stepper of `Circuit.with_finer_classes`."""
+        orbit = replace(self.orbit, circuit=self.orbit.circuit.with_finer_classes())
+        return Snapshots(orbit, self.parts)
+
+    @cached_property
+    def steps(self) -> int:
+        """Steps per cycle at which the stepper is well within its second-order regime."""
+        fastest = max(part.fastest_rate() for part in self.parts)
+        size = fourier.size_for(self.orbit.A, 1e-3)
+        # Neurons that fire faster than the activity changes are gone within a step anyway.
+        return fourier.fast_size(
+            max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), 64)
+        )
+
+    @cached_property
+    def outlasting(self) -> float:
+        """The radius of the disc of Floquet multipliers that the oldest neurons have."""
+        return max(part.outlasting() for part in self.parts)
+
+    @cached_property
+    def edge(self) -> float:
+        """The modulus under which the activity shows too many multipliers to tell apart."""
+        seen = [part.outlasting() for part in self.parts if not part.forgets_age()]
+        return max([*seen, self.echoes])
+
+    @cached_property
+    def quiet_phase(self) -> float:
+        """Where the activity is lowest for a while, so that an error in timing matters least."""
+        orbit = self.orbit
+        blur = np.exp(-0.1 * fourier.harmonics(orbit.size) ** 2)
+        busy = fourier.synthesise((orbit.harmonics / orbit.peak).sum(axis=0) * blur)
+        return float(fourier.phases(orbit.size)[busy.argmin()])
+
+    @cached_property
+    def echoes(self) -> float:
+        """The modulus at which the Floquet multipliers accumulate."""
+        return echo_modulus(self.orbit)
+
+    def state(self, stepper: Stepper) -> State:
+        """The state that matches the orbit at phase 0, to second order in the step."""
+        return self.states(stepper, [0.0])[0]
+
+    def states(self, stepper: Stepper, phases: list[float], positive: bool = True) -> list[State]:
+        """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
+        found = self.unadopted(stepper, stepper.circuit.populations, phases, positive)
+        return [stepper.adopt(each) for each in found]
+
+    def unadopted(
+        self,
+        stepper: Stepper,
+        populations: Sequence[Population],
+        phases: list[float],
+        positive: bool = True,
+    ) -> list[State]:
+        """Those states for some of a stepper's populations, which it has yet to adopt."""
+        orbit, dt = self.orbit, stepper.dt
+        floor, turns = 0.0 if positive else -np.inf, periodic.advances(phases, orbit.size)
+        activity = turns[:, None] * orbit.harmonics
+        past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
+        batch = 1_000_000 // orbit.size
+        pieces = [
+            periodic.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)
+        ]
+        fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
+        densities = [
+            part.for_stepping(population).densities(phases, dt, positive)
+            for part, population in zip(self.parts, populations, strict=True)
+        ]
+        stages = periodic.series(orbit.stage_harmonics, phases)
+        return [
+            State(tuple(each[k] for each in densities), fired[k], fired[k], stages[..., k])
+            for k in range(len(phases))
+        ]
+
+
+def side_by_side(parts: Sequence[Snapshots], phases: Iterable[float], stepper: Stepper) -> State:
+    """For a network that joins several circuits: each on its own cycle, at its own phase."""
+    populations, states = iter(stepper.circuit.populations), []
+    for part, phase in zip(parts, phases, strict=True):
+        states += part.unadopted(stepper, list(islice(populations, len(part.parts))), [phase])
+    fired = np.vstack([each.fired for each in states])
+    densities = tuple(density for each in states for density in each.densities)
+    return stepper.adopt(State(densities, fired, fired, np.hstack([s.synapses for s in states])))

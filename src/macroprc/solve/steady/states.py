@@ -1,0 +1,83 @@
+"""The steady states as a dataset."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from macroprc.arguments import limits, numbers
+from macroprc.errors import RunawayError
+from macroprc.execution.blas import serial_algebra
+from macroprc.network.assembly import circuit_of
+from macroprc.network.file import Network
+from macroprc.results.datasets import Variable, make_result
+from macroprc.solve.steady.modes import SteadyState, analyse_state
+from macroprc.solve.steady.rates import steady_inputs
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+@serial_algebra
+def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> "Dataset":
+    """Every steady state by rising rate: `A` in kHz, `h`, `stable`, and its rightmost modes.
+
+    `growth_rate` and `angular_frequency`, per ms, list every unstable mode, one of each conjugate
+    pair, and stable ones up to `modes` in all, as far left as they can be computed. No mode right
+    of `complete_to` is missing. A state with fewer than another, as `mode_count` tells, is padded
+    with a growth rate of -inf. `resolution` widens and refines the search, to check it.
+
+    If no mode is found, the state lists the edge of its continuum, and `is_edge` says so: the rate
+    at which the longest waits end. The activity itself then settles faster than `complete_to`.
+    Neurons that fire as soon as T_ref ends have a mode of growth rate 0, which is not stable.
+    """
+    circuit, modes = circuit_of(network), numbers.whole("modes", modes, 1, 1000)
+    resolution = numbers.positive("resolution", resolution, 16)
+    states = [analyse_state(circuit, h, modes, resolution) for h in steady_inputs(circuit)]
+    if not states:
+        raise RunawayError(
+            f"there is no steady state under {limits.RATE:g} kHz: the rate runs away"
+        )
+    circuit.require_inputs(np.array([state.h for state in states]).T)
+    return steady_dataset(network, states, modes)
+
+
+def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "Dataset":
+    """As `steady_states` returns it."""
+    shape, currents = (len(states), len(network.names)), circuit_of(network).first_input
+    unstable = np.array([len(state.unstable_modes) for state in states], int)
+    found = np.array([len(state.modes) for state in states], int)
+    count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))
+    exponents = np.full((len(states), count), -np.inf, complex)
+    for row, state in zip(exponents, states, strict=True):
+        row[0] = state.edge
+        row[: len(state.modes)] = state.modes[:count]
+    on_edge = (found == 0) & np.isfinite(exponents[:, 0].real)
+    complete = [s.modes[count].real if len(s.modes) > count else max(s.bound, -1e9) for s in states]
+    by_population, by_mode = ("state", "population"), ("state", "mode")
+    variables: dict[str, Variable] = {
+        "A": (by_population, np.reshape([s.A for s in states], shape), "kHz", "steady activity"),
+        "h": (
+            by_population,
+            np.reshape([s.h[currents] for s in states], shape),
+            "1",
+            "steady input",
+        ),
+        "stable": ("state", np.array([s.stable for s in states], bool), "1", "every mode decays"),
+        "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
+        "mode_count": ("state", np.minimum(found + on_edge, count), "1", "number of modes listed"),
+        "is_edge": ("state", on_edge, "1", "its one mode is the edge of a continuum"),
+        "growth_rate": (by_mode, exponents.real, "ms-1", "real part of the eigenvalue"),
+        "angular_frequency": (
+            by_mode,
+            exponents.imag,
+            "rad ms-1",
+            "imaginary part of the eigenvalue",
+        ),
+        "complete_to": (
+            "state",
+            np.array(complete),
+            "ms-1",
+            "growth rate above which no mode is missing",
+        ),
+    }
+    return make_result("steady", "Steady states and their modes", network, variables)
