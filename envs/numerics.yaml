@@ -4,10 +4,12 @@ channels:
 dependencies:
   - python=3.11
   - charset-normalizer>=3.4
+  - lazy-loader>=0.4
   - netcdf4>=1.7.2
   - numba>=0.64,<0.69
   - numpy>=2.4.5
   - pandas>=2.3.3
+  - platformdirs>=4.3
   - pydantic>=2.9
   - pyyaml>=6.0.3
   - scipy>=1.15

@@ -11,11 +11,7 @@ from macroprc.study.job import Job
 def main(job: Job) -> None:
     rows = []
     for figure, files in job.options["figures"].items():
-        # The rule of release 0.1.0 names no network.
-        network, claimed = (
-            job.config.get(f"{figure}/network"),
-            job.config.get("claimed_networks", ()),
-        )
+        network, claimed = job.config[f"{figure}/network"], job.config["claimed_networks"]
         shown = {network: files}
         if figure == "figure8":
             shown = {
@@ -25,5 +21,5 @@ def main(job: Job) -> None:
             data = {Path(file).stem: read_result(job.results.parent / file) for file in own}
             source = figure if name == network else f"{figure}, {name}"
             claims = CHECKS[figure](data, job.config["figure2"])
-            rows += [claim.row(source, name is None or name in claimed) for claim in claims]
+            rows += [claim.row(source, name in claimed) for claim in claims]
     job.write_table(HEADER, rows)

@@ -15,10 +15,7 @@ def main(job: Job) -> None:
         scratch.unlink()
     made = {name for name in records.recorded(job.results) if (job.results / name).exists()}
     names = [job.relative(path) for path in job.inputs]
-    # An older workflow asks for a picture as PNG alone, and its job draws the PDF too.
-    pdfs = {name.removesuffix(".png") + ".pdf" for name in names if name.endswith(".png")}
-    names += sorted((pdfs & made) - {*names})
-    sources = copy_sources(job.results, job.scripts.parent, job.options.get("files", ()))
+    sources = copy_sources(job.results, job.scripts.parent, job.options["files"])
     job.publish(job.outputs[0], crate_metadata(job.results, names, job.config["deposit"], sources))
     if spare := sorted(made - {records.CRATE, *records.with_ancestors(job.results, names)}):
         job.warn(

@@ -185,7 +185,7 @@ def test_the_readmes_commands_run(tmp_path, built):
 def test_the_stub_lists_each_public_name_at_its_home():
     stub = ast.parse((code.PACKAGE / "__init__.pyi").read_text())
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
-    homes = {alias.asname: node.module for node in imports for alias in node.names}
+    homes = {alias.asname: f"macroprc.{node.module}" for node in imports for alias in node.names}
     assert homes == {name: getattr(mp, name).__module__ for name in mp.__all__}
 
 

@@ -5,10 +5,9 @@ import signal
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 import xarray as xr
-from conftest import DATA, REFERENCE, ROOT, one_population
+from conftest import REFERENCE, ROOT, one_population
 
 import macroprc as mp
 from macroprc.cli.commands import main
@@ -98,47 +97,11 @@ def test_results_survive_netcdf(tmp_path, cycle, adjoint):
         assert mp.read_result(tmp_path / "ours.nc").identical(result)
         for name in ("ours.nc", "plain.nc"):
             plain = xr.load_dataset(tmp_path / name)
-        assert plain.drop_vars([key for key in plain.coords if key.endswith("_label")]).equals(
-            result
-        )
+            labels = [key for key in plain.coords if key.endswith("_label")]
+            assert plain.drop_vars(labels).equals(result), name
     cycle.to_netcdf(tmp_path / "plain.nc")
     with xr.open_dataset(tmp_path / "plain.nc") as lazy:
         assert mp.solve_adjoint(lazy).equals(adjoint)
-
-
-def test_a_truncated_or_newer_file_is_refused_by_name(tmp_path, cycle):
-    mp.write_result(cycle.assign_attrs(format_version=2), tmp_path / "newer.nc")
-    with pytest.raises(mp.NetworkError, match="newer.nc has format version 2"):
-        mp.read_result(tmp_path / "newer.nc")
-    with pytest.raises(mp.NetworkError, match="newer.nc has format version 2"):
-        mp.solve_adjoint(xr.load_dataset(tmp_path / "newer.nc"))
-    (tmp_path / "cut.nc").write_bytes((tmp_path / "newer.nc").read_bytes()[:9000])
-    with pytest.raises(mp.NetworkError, match="cut.nc: is truncated"):
-        mp.read_result(tmp_path / "cut.nc")
-
-
-def test_files_of_format_1_open_and_work():
-    folder = DATA / "format1"
-    network = mp.read_network(folder / "network.yaml")
-    cycle, adjoint, prc = (
-        mp.read_result(folder / f"{name}.nc") for name in ("cycle", "adjoint", "direct_prc")
-    )
-    assert float(mp.find_cycle(network)["period"]) == pytest.approx(
-        float(cycle["period"]), abs=1e-8
-    )
-    pulse = mp.Pulse("I", "synapse", 2, 1)
-    fresh, stored = (
-        mp.predict_prc(each, pulse, 8)["phase_shift"] for each in (mp.solve_adjoint(cycle), adjoint)
-    )
-    np.testing.assert_allclose(fresh, stored, atol=1e-8)
-    np.testing.assert_allclose(
-        mp.direct_prc(cycle, pulse, 8)["phase_shift"], prc["phase_shift"], atol=2e-4
-    )
-    assert mp.pulse_train_locking(prc)["upper"] > 2 * np.pi / cycle["period"]
-    assert mp.period_sensitivity(adjoint).sizes["parameter"] == len(network.parameters())
-    for path in folder.glob("*.nc"):
-        assert mp.read_result(path).attrs["format_version"] == 1
-    assert mp.read_network(folder / "kinds.json").names == ("gamma", "srm", "formula", "table")
 
 
 @pytest.mark.parametrize(

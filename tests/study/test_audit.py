@@ -65,7 +65,7 @@ TAMPERINGS = {
         f"stale: {OWN}/sweep.nc",
     ),
     "the code": (
-        lambda s: edit(s / "scripts/cycle.py", "job.network", "job.network or None"),
+        lambda s: edit(s / "scripts/cycle.py", "job.read()", "list(job.read())"),
         f"stale: {OWN}/cycle.nc: the code has changed",
     ),
 }

@@ -12,67 +12,89 @@ from studies import NETWORK, contents, edit, snakemake
 import macroprc as mp
 from macroprc.cli.commands import main
 from macroprc.study import folder as folders
+from macroprc.study.audit import Audit
 from macroprc.study.folder import create_study
 
 GENERIC = "workflow/profiles/generic"
+SCRIPT = "scripts/steady.py"
+# All that the rules of release 0.2.0 do before they can be told to upgrade.
+RULES = """\
+from pathlib import Path
+from macroprc.errors import MacroPRCError, NetworkError, exit_status
+from macroprc.execution.files import require_writable
+from macroprc.study import recipes, targets
+from macroprc.study.overview import overview_text
+from macroprc.study.plan import Study, count_rhythms, pulse_index
+from macroprc.study.targets import of_network
+
+Study(Path(), Path("scripts"), {})
+"""
 
 
 @pytest.fixture
-def released(tmp_path):
-    """A study that release 0.1.0 made and built."""
-    shutil.unpack_archive(DATA / "format1/study.tar.xz", tmp_path / "old")
-    return tmp_path / "old"
+def earlier(tmp_path, monkeypatch):
+    """A study with a result of release 0.2.0, and a script and rules that no longer work."""
+    release, study = tmp_path / "release", tmp_path / "study"
+    create_study(release)
+    (release / "workflow/rules/common.smk").write_text(RULES)
+    (release / SCRIPT).write_text("from macroprc.steady.states import steady_states\n")
+    (release / GENERIC / "cancel.sh").unlink()
+    shutil.copytree(DATA / "format2/study", study)
+    with monkeypatch.context() as patch:
+        patch.setattr(folders, "template_folder", lambda: release)
+        create_study(study)
+    for network in study.glob("config/networks/*"):
+        if network.stem != "small":
+            network.unlink()
+    return study
 
 
-def test_results_of_a_release_are_told_apart_and_still_hold(released, capsys):
-    assert main(["audit", str(released)]) == 1
-    finding, count = capsys.readouterr().out.splitlines()
-    assert finding.startswith("made by another release: results: 14 are intact")
-    assert main(["audit", str(released), "--recompute"]) == 0
-    (released / "results/networks/small/verdict.txt").write_text("2")
-    assert main(["audit", str(released)]) == 1
-    assert "altered: results/networks/small/verdict.txt" in capsys.readouterr().out
+def test_a_study_that_needs_an_upgrade_is_told_so_before_anything_runs(earlier, capsys):
+    before = contents(earlier)
+    assert f"run `macroprc upgrade {earlier}`" in snakemake(earlier, check=False)
+    assert main(["run", "--directory", str(earlier)]) == 2
+    assert f"run `macroprc upgrade {earlier}`" in capsys.readouterr().err
+    assert contents(earlier) == before
 
 
-def test_an_upgrade_brings_the_workflow_and_keeps_config_and_results(released):
-    results, config = contents(released), (released / "config/config.yaml").read_bytes()
-    script = released / "scripts/sweep.py"
-    script.write_bytes(script.read_bytes().replace(b"\n", b"\r\n"))
-    assert main(["upgrade", str(released)]) == 0
-    assert folders.files_in(released, *folders.WORKFLOW) == folders.files_in(
-        ROOT, *folders.WORKFLOW
-    )
-    assert os.access(released / GENERIC / "cancel.sh", os.X_OK)
-    assert (released / "config/config.yaml").read_bytes() == config
-    changed = {path for path, _ in results.items() - contents(released).items()}
-    assert {path.parts[1] for path in changed} <= {".recipes", "README.md"}
-    assert list(folders.upgrade_study(released)) == []
-    snakemake(released)
-    assert main(["audit", str(released)]) == 0
+def test_its_results_are_recomputed_without_one(earlier, capsys):
+    before = folders.files_in(earlier, ".")
+    main(["audit", str(earlier), "--recompute"])
+    *findings, _count = capsys.readouterr().out.splitlines()
+    assert all(line.startswith("missing: ") for line in findings)  # the sample has one result
+    assert folders.files_in(earlier, ".") == before and folders.needs_upgrade(earlier)
 
 
-def test_an_upgrade_keeps_edited_files_and_the_study_still_runs(released, capsys):
-    edited = ["workflow/rules/common.smk", "scripts/cycle.py", f"{GENERIC}/submit.sh"]
-    for name in edited:
-        (released / name).write_bytes((released / name).read_bytes() + b"# mine\n")
-    before = folders.files_in(released, *edited, f"{GENERIC}/status.sh")
-    assert main(["upgrade", str(released)]) == 0
-    assert folders.files_in(released, *before) == before
-    offered = released / f"{edited[0]}.{mp.__version__}"
-    assert offered.read_bytes() == (ROOT / edited[0]).read_bytes()
-    assert f"kept your own {edited[0]}" in capsys.readouterr().out
-    offered.unlink()
-    assert list(folders.upgrade_study(released)) == []
-    assert folders.files_in(released, *before) == before
-    snakemake(released)
-    assert main(["audit", str(released)]) == 0
+def test_an_upgrade_brings_the_workflow_and_keeps_config_and_results(earlier):
+    kept = folders.files_in(earlier, "config", "results")
+    (earlier / SCRIPT).write_bytes((earlier / SCRIPT).read_bytes().replace(b"\n", b"\r\n"))
+    assert main(["upgrade", str(earlier)]) == 0
+    assert folders.files_in(earlier, *folders.WORKFLOW) == folders.files_in(ROOT, *folders.WORKFLOW)
+    assert os.access(earlier / GENERIC / "cancel.sh", os.X_OK)
+    assert folders.files_in(earlier, "config", "results") == kept
+    assert list(folders.upgrade_study(earlier)) == []
+    snakemake(earlier, "results/networks/small/steady.nc")
+    assert {each.kind for each in Audit(earlier).findings()} == {"missing"}
+
+
+def test_an_upgrade_keeps_an_edited_file_and_a_run_says_what_it_lacks(earlier, capsys):
+    (earlier / SCRIPT).write_text(mine := (earlier / SCRIPT).read_text() + "# mine\n")
+    assert main(["upgrade", str(earlier)]) == 0
+    assert f"kept your own {SCRIPT}" in capsys.readouterr().out
+    assert list(folders.upgrade_study(earlier)) == []
+    assert (earlier / SCRIPT).read_text() == mine
+    with pytest.raises(mp.NetworkError, match="steady.py: imports macroprc.steady.states, which"):
+        folders.require_up_to_date(earlier)
+    (earlier / f"{SCRIPT}.{mp.__version__}").replace(earlier / SCRIPT)
+    assert (earlier / SCRIPT).read_bytes() == (ROOT / SCRIPT).read_bytes()
+    folders.require_up_to_date(earlier)
 
 
 def test_a_later_release_replaces_and_removes_what_this_one_wrote(tmp_path, monkeypatch):
     for name in ("study", "later"):
         create_study(tmp_path / name)
     (tmp_path / "later/scripts/noise.py").unlink()
-    edit(tmp_path / "later/scripts/cycle.py", "job.network", "job.network or None")
+    edit(tmp_path / "later/scripts/cycle.py", "job.read()", "list(job.read())")
     monkeypatch.setattr(folders, "template_folder", lambda: tmp_path / "later")
     changes = list(folders.upgrade_study(tmp_path / "study"))
     assert changes == ["updated scripts/cycle.py", "removed scripts/noise.py"]
@@ -82,7 +104,7 @@ def test_an_upgrade_neither_replaces_nor_removes_a_protected_file(tmp_path, monk
     for name in ("study", "later"):
         create_study(tmp_path / name)
     (tmp_path / "later/scripts/noise.py").unlink()
-    edit(tmp_path / "later/scripts/cycle.py", "job.network", "job.network or None")
+    edit(tmp_path / "later/scripts/cycle.py", "job.read()", "list(job.read())")
     protected = ["scripts/cycle.py", "scripts/noise.py"]
     for name in protected:
         (tmp_path / "study" / name).chmod(0o444)

@@ -132,9 +132,8 @@ def _prc(given: argparse.Namespace) -> int:
     network = _read(given.file, given.output, (".csv", ".nc", ".png", ".pdf", ".svg"))
 
     from macroprc.cli.prc_report import report_prc
-    from macroprc.cli.rehearsal import rehearsed
 
-    with _about(given.file), rehearsed(network):
+    with _about(given.file):
         report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
     return 0
 

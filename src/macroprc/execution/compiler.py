@@ -1,13 +1,16 @@
 """Compiles kernels into the user's cache.
 
-A kernel holds the code of those that it calls, so the folder is named after all their files.
-They live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
+Kernels live in the `kernels` folder beside their callers, allocate nothing and release the GIL.
+A kernel holds the code of those that it calls, so the cache is named after all their files.
+
+Only this file uses Numba's private names, for which pyproject.toml bounds its version.
 """
 
 import gc
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import pickle
+import sys
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,10 +18,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import cgutils, event
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 from numba.extending import intrinsic, register_jitable
 
-from macroprc.execution.cache import writable_cache
-from macroprc.execution.kernel_cache import cache_in
+from macroprc.execution.files import keep, recall, writable_cache
 from macroprc.execution.progress import notice
 
 _PACKAGE = Path(__file__).parents[1]
@@ -28,8 +34,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel_sources() -> list[Path]:
     """Every file whose code can end up in a compiled kernel, or decides how one is stored."""
     kernels = _PACKAGE.glob("**/kernels/*.py")
-    others = "execution/compiler.py", "execution/kernel_cache.py", "formulas/operations.py"
-    return [*sorted(kernels), *(_PACKAGE / name for name in others)]
+    return [*sorted(kernels), Path(__file__), _PACKAGE / "formulas/operations.py"]
 
 
 @cache
@@ -45,17 +50,9 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 INLINED: Any = {**_OPTIONS, "_nrt": False, "forceinline": True}
 
 
-_waiting: list[Callable[[], None]] = []
-
-
-@contextmanager
-def at_first_compile(action: Callable[[], None]) -> Iterator[None]:
-    """Do something once, if a kernel is not in the cache."""
-    _waiting.append(action)
-    try:
-        yield
-    finally:
-        _waiting.clear()
+def load_numba() -> None:
+    """Do now what Numba does before its first kernel, which takes a seventh of a second."""
+    cpu_target.target_context.refresh()
 
 
 @cache
@@ -74,8 +71,6 @@ class _WhileCompiling(event.Listener):
         if not dispatcher.py_func.__module__.startswith("macroprc."):
             return
         _say_why_it_waits()
-        while _waiting:
-            _waiting.pop()()
         if gc.isenabled():
             self._paused_for = dispatcher
             gc.disable()
@@ -94,7 +89,7 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled = njit(no_cfunc_wrapper=True, **{**_OPTIONS, "nogil": True, **options})(function)
     # What is compiled into its callers is cached with them.
     if not {"forceinline", "inline"} & options.keys() and (folder := cache_folder()):
-        cache_in(folder, compiled, function)
+        compiled._cache = _KernelCache(folder, function)
     return cast(Function, compiled)
 
 
@@ -173,3 +168,43 @@ def caller_by_address(signature: Any) -> Any:
         return signature.return_type(numba.int64, numba.types.Tuple(signature.args)), generate
 
     return intrinsic(call)
+
+
+@cache
+def _source_hash(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+class _KernelCache(NullCache):
+    """A file for each signature of one function. With no index, processes can share the folder.
+
+    It takes the place of Numba's own cache, which stops the program at a damaged file or a full
+    disk, and has no public way to change that.
+    """
+
+    def __init__(self, folder: Path, function: Any) -> None:
+        self._folder, self._function = folder, function
+        code = function.__code__
+        self._origin = function.__module__, code.co_firstlineno, _source_hash(code.co_filename)
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        enclosed = dumps([cell.cell_contents for cell in self._function.__closure__ or ()])
+        # The magic tuple names the CPU, in which the nodes of a cluster may differ.
+        key = repr((self._origin, enclosed, signature, sys.version, codegen.magic_tuple())).encode()
+        return self._folder / f"{self._function.__name__}-{hashlib.sha256(key).hexdigest()[:32]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        content = recall(self._file(sig, target_context.codegen()))
+        if content is None:
+            return None
+        try:
+            signature, parts = pickle.loads(content)
+        except (ImportError, AttributeError):  # the class of an argument has moved since
+            return None
+        # Two types may print alike.
+        return CompileResult._rebuild(target_context, *parts) if signature == sig else None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:  # addresses that hold only in this process
+            keep(self._file(sig, cres.codegen), dumps((sig, cres._reduce())))

@@ -1,6 +1,7 @@
-"""Writes every file whole or not at all, and never over one that is protected."""
+"""Writes files whole or not at all, never over a protected one, and keeps the user's cache."""
 
 import errno
+import hashlib
 import os
 import secrets
 import stat
@@ -91,3 +92,42 @@ def unwritable(path: Path, error: OSError) -> StorageError:
     return StorageError(
         f"{path}: cannot be written: {error.strerror}; {remedy}, or write elsewhere"
     )
+
+
+_CHECKSUM_LENGTH = hashlib.sha256().digest_size
+
+
+def writable_cache(name: str) -> Path | None:
+    """A folder of the user's cache, or None if nowhere can be written.
+
+    It lies outside the package, so that a read-only install works. A cache that is damaged, full
+    or read-only costs time, and nothing else.
+    """
+    from platformdirs import user_cache_dir
+
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_dir()):
+        if root:
+            folder = Path(root) / "macroprc" / name
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return None
+
+
+def keep(file: Path, content: bytes) -> None:
+    """Store something behind its checksum, if the disk allows."""
+    with suppress(OSError):
+        write_own_file(file, hashlib.sha256(content).digest() + content)
+
+
+def recall(file: Path) -> bytes | None:
+    """What was kept in a file, or None if that is absent or damaged."""
+    try:
+        stored = file.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_LENGTH], stored[_CHECKSUM_LENGTH:]
+    return content if hashlib.sha256(content).digest() == checksum else None

@@ -5,7 +5,6 @@ from matplotlib.figure import Figure
 
 from macroprc.figures import marks, style
 from macroprc.figures.style import BLUE, RED, Data, hertz
-from macroprc.figures.sweeps import draw_sweep as draw_sweep  # a released study finds it here
 
 
 def draw_entrainment(data: Data) -> Figure:

@@ -82,7 +82,7 @@ def _draw_population(strip: FigureBase, data: Data, index: int) -> None:
 
 def draw_sizes(axes: Axes, prc: Dataset) -> None:
     """The size of the first population that oscillates, in some cycles after a pulse."""
-    if "size" not in prc:  # a result of release 0.1.0
+    if "size" not in prc:
         return axes.set_axis_off()
     sizes = prc["unperturbed_size"].values
     own = prc.isel(population=int((sizes > 1e-6 * sizes.max()).argmax()))

@@ -11,13 +11,14 @@ from xarray import DataArray, Dataset
 
 from macroprc.figures import marks, style
 from macroprc.figures.style import RED, Data
+from macroprc.results.formats import migrated
 
 _MOST_POPULATIONS = 4
 
 
 def draw_sweep(data: Data) -> Figure:
     """A row for the whole rhythm, and then one for each population."""
-    sweep = data["sweep"]
+    sweep = migrated(data["sweep"])
     names, swept = style.names(sweep)[:_MOST_POPULATIONS], sweep["period"].dims
     figure = style.Page(figsize=(style.WIDTH, 0.4 + 1.9 * (1 + len(names))))
     whole, *strips = figure.subfigures(1 + len(names), 1, squeeze=False).flat
@@ -63,7 +64,7 @@ def _draw_values(
 ) -> None:
     """A curve for each branch, or a map. A type is a category, so nothing lies between two."""
     grid = [sweep[axis] for axis in sweep["period"].dims]
-    branches = sweep.get("branch", 0 * sweep["period"]).values  # release 0.1.0 did not tell them
+    branches = sweep["branch"].values
     if len(grid) == 2:
         look: dict[str, Any] = {"shading": "nearest", "rasterized": True}
         if is_type:

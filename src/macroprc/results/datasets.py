@@ -12,11 +12,10 @@ from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.numerics import fourier
 from macroprc.results.caveats import Caveats, caveats_in
+from macroprc.results.formats import RESULT_FORMAT, has_every_phase, require_format
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-FORMAT_VERSION = 1
 
 # Dimensions, values, units and long name.
 Variable = tuple[str | tuple[str, ...], Any, str, str]
@@ -81,7 +80,7 @@ def make_result(
             "title": title,
             "history": "computed by macroprc",
             "result": kind,
-            "format_version": FORMAT_VERSION,
+            "format_version": RESULT_FORMAT,
             "network": network.dynamics(),
             **attributes,
         },
@@ -120,16 +119,6 @@ def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
     }
 
 
-def require_format(attributes: Mapping[Any, Any], name: str, newest: int = FORMAT_VERSION) -> None:
-    """Refuse a file of a newer format."""
-    if attributes.get("format_version", 0) not in range(newest + 1):
-        version = attributes["format_version"]
-        raise NetworkError(
-            f"{name} has format version {version}, and this macroprc reads up to "
-            f"{newest}; upgrade macroprc"
-        )
-
-
 def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Network:
     """The network that a result carries, without the analyses that its file asked for.
 
@@ -163,16 +152,8 @@ def _is_whole(result: "Dataset", network: Network, needed: Sequence[str]) -> boo
         if axis not in result.dims or tuple(map(str, result[axis].values)) != own:
             return False
     size = result.sizes.get("phase", 0)
-    if size < 16 or not np.allclose(result["phase"].values, fourier.phases(size)):
-        return False
-    if "phases" in result.attrs:
-        return bool(result.attrs["phases"] == size)
-    # Release 0.1.0 did not count them, but too few show in the highest harmonics.
-    if "A" not in result or "error_estimate" not in result:
-        return False
-    A, error = curves(result, "A"), float(result["error_estimate"])
-    highest, peaks = np.abs(fourier.analyse(A)[:, -3:]).max(axis=1), np.abs(A).max(axis=1)
-    return bool((highest <= error * np.maximum(peaks, 1e-6 * peaks.max())).all())
+    is_even = size >= 16 and np.allclose(result["phase"].values, fourier.phases(size))
+    return is_even and has_every_phase(result)
 
 
 @lru_cache(maxsize=32)

@@ -14,7 +14,7 @@ from macroprc.errors import NetworkError
 from macroprc.execution.files import unwritable, write_bytes
 from macroprc.network.tables import read_rate_table, read_samples, read_waveform
 from macroprc.results.checksum import checksum_line, is_damaged
-from macroprc.results.datasets import require_format
+from macroprc.results.formats import FORMER_TIME_ATTRIBUTES, require_format
 from macroprc.results.tables import table_bytes
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
     require_format(result.attrs, str(path))
     result = result.drop_vars([f"{name}{_LABEL}" for name in result.indexes], errors="ignore")
     if "time" in result.coords and result["time"].attrs.get("units") == _CF_TIME["units"]:
-        for_cf = {*_CF_TIME, "units_metadata"}  # stored results may have the last
+        for_cf = {*_CF_TIME, *FORMER_TIME_ATTRIBUTES}
         kept = {key: value for key, value in result["time"].attrs.items() if key not in for_cf}
         result["time"].attrs = kept | {"units": "ms"}
     return result

@@ -3,13 +3,15 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 from macroprc import __version__
 from macroprc.errors import NetworkError
-from macroprc.execution.files import PARTIAL, is_protected
+from macroprc.execution.files import is_protected
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
+from macroprc.results.formats import migrated_section
 from macroprc.study import code, records, targets
 from macroprc.study.config import CONFIG_FILE
 from macroprc.study.plan import Study, count_rhythms, look_up, select
@@ -33,14 +35,12 @@ class Finding:
 
 def result_names(results: Path) -> list[str]:
     """Every result in a folder, whether or not it has a record."""
-    names = (path.relative_to(results).as_posix() for path in results.rglob("*") if path.is_file())
-    ignored = (".recipes/", f"{RECORDS}/", f"{SOURCES}/")
+    found = (path.relative_to(results) for path in results.rglob("*") if path.is_file())
     return sorted(
-        name
-        for name in names
-        if name != "README.md"
-        and not name.startswith(ignored)
-        and not name.endswith((PARTIAL, ".DS_Store"))
+        path.as_posix()
+        for path in found
+        if path.parts[0] not in ("README.md", RECORDS, SOURCES)
+        and not any(part.startswith(".") for part in path.parts)
     )
 
 
@@ -53,7 +53,8 @@ class Audit:
             raise NetworkError(
                 f"{folder} has no results/; give the folder of a study that has been run"
             )
-        self.study = Study(folder, folder / "scripts")
+        self.study = Study(folder)
+        self._fingerprint = cache(partial(code.fingerprint_of, scripts=self.study.scripts))
         self.hashes = {
             name: code.digest(self.results / name) for name in result_names(self.results)
         }
@@ -109,11 +110,6 @@ class Audit:
         """All that the config asks for, and what that was made from."""
         paths = targets.all_results(self.study, self._has_rhythm)
         paths += targets.shown_results(self.study, self._has_rhythm)
-        paths = [
-            path
-            for path in paths
-            if not targets.is_recent(path) or path.removeprefix("results/") in self.records
-        ]
         queue, wanted = [path.removeprefix("results/") for path in paths], {CRATE} & {*self.records}
         while queue:
             if (name := queue.pop()) not in wanted:
@@ -179,14 +175,19 @@ class Audit:
 
     def _changes(self, record: Record) -> Iterator[str]:
         """What has changed since a result was made, apart from the release."""
+        # Other code may have come with other scripts, and may spell a network in another way.
+        changed = self._changed_code(record)
+        is_other_code = not all(source.startswith("scripts/") for source in changed)
         if network := record.get("network"):
-            current = self.study.networks.get(network["name"])
-            if current is None:
+            if (current := self.study.networks.get(network["name"])) is None:
                 yield f"{network['file']} is gone, or cannot be read"
                 return
             for section, content in network["sections"].items():
+                present = select(current, section)
+                if is_other_code:
+                    content = _respelt(section, migrated_section(content, present))
                 # As text, since the order of the populations matters.
-                if json.dumps(select(current, section)) != json.dumps(_respelt(section, content)):
+                if json.dumps(present) != json.dumps(content):
                     yield f"{network['file']} has changed ({section})"
         for key, value in record["config"].items():
             asked = look_up(self.study.settings, key)
@@ -194,9 +195,8 @@ class Audit:
                 asked = {"date": value["date"]} | asked
             if asked != value:
                 yield f"{CONFIG_FILE} has changed ({key})"
-        for source in self._changed_code(record):
-            if source.startswith("scripts/") and _release(record) == __version__:
-                yield f"the code has changed ({source})"
+        if changed and not is_other_code:
+            yield f"the code has changed ({changed[0]})"
         for name, known in record["inputs"].items():
             if name not in self.hashes and name not in self._wanted:
                 yield f"its input results/{name} is gone"
@@ -205,21 +205,17 @@ class Audit:
             elif name in self.records and self._stale(name):
                 yield f"its input results/{name} is stale"
 
-    def _changed_code(self, record: Record) -> Iterator[str]:
-        hash_of = code.fingerprint if record.get("format_version", 1) > 1 else code.digest
-        for source, known in record["code"].items():
-            path = code.locate(source, self.study.scripts)
-            if not path.is_file() or hash_of(path) != known:
-                yield source
+    def _changed_code(self, record: Record) -> list[str]:
+        return [name for name, known in record["code"].items() if self._fingerprint(name) != known]
 
     def _other_release(self, sound: list[str]) -> Iterator[Finding]:
         """One finding for all the results whose only fault is that other code made them."""
-        changes = {name: next(self._changed_code(self.records[name]), None) for name in sound}
-        if others := sorted(name for name, source in changes.items() if source):
-            releases = sorted({_release(self.records[name]) for name in others})
+        changes = {name: self._changed_code(self.records[name]) for name in sound}
+        if others := sorted(name for name, sources in changes.items() if sources):
+            releases = sorted({str(self.records[n]["packages"].get("macroprc")) for n in others})
             cause = f"macroprc {' and '.join(releases)} made them, and this is {__version__}"
             if releases == [__version__]:
-                cause = f"are stale, since the code has changed ({changes[others[0]]})"
+                cause = f"are stale, since the code has changed ({changes[others[0]][0]})"
             yield Finding(
                 "results",
                 OTHER_RELEASE,
@@ -273,10 +269,6 @@ class Audit:
             yield f"{indent}  from {network['file']} ({', '.join(network['sections'])})"
         for parent in record["inputs"]:
             yield from self._tree(parent, indent + "    ", shown)
-
-
-def _release(record: Record) -> str:
-    return str(record["packages"].get("macroprc"))
 
 
 def _respelt(section: str, content: object) -> object:

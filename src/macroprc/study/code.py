@@ -3,19 +3,17 @@
 import ast
 import hashlib
 import json
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from macroprc import _MODULES
-from macroprc.compatibility import MOVED
+from macroprc import __version__
 from macroprc.errors import NetworkError
-from macroprc.execution.cache import keep, recall, writable_cache
+from macroprc.execution.files import keep, recall, writable_cache
 
 PACKAGE = Path(__file__).resolve().parents[1]
-_LAUNCHER = "macroprc.study.launch"
+LAUNCHER = PACKAGE / "study" / "launch.py"
 
 
 def digest(path: Path) -> str:
@@ -36,14 +34,12 @@ def locate(name: str, scripts: Path) -> Path:
 
 
 @cache
-def _module_files(module: str) -> list[Path]:
-    """A module and the packages above it. A name that is no module gives just those packages."""
+def _module_file(module: str) -> Path | None:
+    """The file of one of the package's modules."""
     root, *parts = module.split(".")
-    if root != "macroprc":
-        return []
-    own = os.path.join(PACKAGE, *parts)
-    files = [Path(file) for file in (f"{own}/__init__.py", f"{own}.py") if os.path.isfile(file)]
-    return _module_files(module.rpartition(".")[0]) + files
+    own = PACKAGE.joinpath(*parts)
+    files = (own / "__init__.py", own.with_suffix(".py")) if root == "macroprc" else ()
+    return next(filter(Path.is_file, files), None)
 
 
 def _imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
@@ -53,20 +49,6 @@ def _imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
             yield from ((alias.name, "") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from ((str(node.module), alias.name) for alias in node.names)
-
-
-def _imported_files(imports: Iterable[Sequence[str]]) -> frozenset[Path]:
-    modules = set()
-    for module, name in imports:
-        modules.add(module)
-        if module != "macroprc":
-            modules |= {f"{module}.{name}"} if name else set()
-        elif name:
-            modules.add(f"macroprc.{_MODULES.get(name, name)}")
-        else:  # any public name may be used
-            modules |= {f"macroprc.{home}" for home in _MODULES.values()}
-    modules |= {home for module in modules for home in MOVED.get(module, ())}
-    return frozenset(file for module in modules for file in _module_files(module))
 
 
 def _words(node: object) -> Iterator[str]:
@@ -123,33 +105,73 @@ def _read(path: Path, _changed: int) -> _Reading:
     return reading
 
 
-@cache
-def _files_imported_by(path: Path, changed: int) -> frozenset[Path]:
-    return _imported_files(_read(path, changed).imports)
+def _reading(path: Path) -> _Reading:
+    return _read(path, path.stat().st_ctime_ns)
 
 
 def fingerprint(path: Path) -> str:
     """A hash of a Python file that its comments, docstrings and layout do not change."""
-    return _read(path, path.stat().st_ctime_ns).fingerprint
+    return _reading(path).fingerprint
+
+
+@cache
+def _public_homes() -> dict[str, str]:
+    """The module of each public name."""
+    return {name: f"macroprc.{home}" for home, name in _reading(PACKAGE / "__init__.pyi").imports}
+
+
+@cache
+def _modules_imported_by(path: Path, changed: int) -> frozenset[str]:
+    """Those that a file names, and the packages above them."""
+    modules, homes = set(), _public_homes()
+    for module, name in _read(path, changed).imports:
+        modules.add(module)
+        if module == "macroprc" and (name in homes or not name):
+            modules |= {homes[name]} if name else {*homes.values()}
+        elif name and _module_file(f"{module}.{name}"):
+            modules.add(f"{module}.{name}")
+    return frozenset(
+        module.rsplit(".", up)[0] for module in modules for up in range(module.count(".") + 1)
+    )
+
+
+def require_importable(script: Path) -> None:
+    """Refuse a script that was written for modules which this release does not have."""
+    for module, _ in _reading(script).imports:
+        if module.startswith("macroprc.") and not _module_file(module):
+            raise NetworkError(
+                f"{script}: imports {module}, which macroprc {__version__} does not have; "
+                "run `macroprc upgrade`, and then mend the scripts that it keeps as yours"
+            )
+
+
+def modules_used(*files: Path) -> set[str]:
+    """All that these files import, directly or through the package, even within a function."""
+    found: set[str] = set()
+    queue = list(files)
+    while queue:
+        path = queue.pop()
+        new = _modules_imported_by(path, path.stat().st_ctime_ns) - found
+        found |= new
+        queue += filter(None, map(_module_file, new))
+    return found
 
 
 def sources(script: Path) -> dict[str, str]:
-    """The fingerprint of a script, and of every module that it imports, however indirectly."""
-    seen, queue = set(), [script, *_module_files(_LAUNCHER)]
-    while queue:
-        if (path := queue.pop()) not in seen:
-            seen.add(path)
-            queue += _files_imported_by(path, path.stat().st_ctime_ns)
-    names = {
-        f"scripts/{path.name}"
-        if path == script
-        else f"macroprc/{path.relative_to(PACKAGE).as_posix()}": path
-        for path in seen
-    }
+    """The fingerprint of a script, and of every file of the package that its job runs."""
+    files = [LAUNCHER, *filter(None, map(_module_file, modules_used(script, LAUNCHER)))]
+    names = {_name(path): path for path in files} | {f"scripts/{script.name}": script}
     return {name: fingerprint(path) for name, path in sorted(names.items())}
 
 
-def is_unchanged(known: Mapping[str, str], scripts: Path) -> bool:
-    """Whether code still has these fingerprints."""
-    paths = {locate(name, scripts): each for name, each in known.items()}
-    return all(path.is_file() and fingerprint(path) == each for path, each in paths.items())
+@cache
+def _name(path: Path) -> str:
+    return f"macroprc/{path.relative_to(PACKAGE).as_posix()}"
+
+
+def fingerprint_of(name: str, scripts: Path) -> str | None:
+    """That of a source file by its name in a record, or None if the file is gone."""
+    try:
+        return fingerprint(locate(name, scripts))
+    except FileNotFoundError:
+        return None

@@ -161,6 +161,9 @@ class Deposit(Section):
     date: datetime.date | None = Field(
         None, description="Its date of publication; by default, the day on which it is written."
     )
+    software_url: str | None = Field(
+        None, description="Where macroprc can be had; by default, the crate's own copy."
+    )
 
 
 # The claims that are checked come from these figures.

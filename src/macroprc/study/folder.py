@@ -2,22 +2,21 @@
 
 import hashlib
 import json
-import shutil
+import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from macroprc import __version__
 from macroprc.errors import NetworkError
 from macroprc.execution.files import is_protected, require_replaceable, write_bytes
-from macroprc.study.code import template_folder
+from macroprc.study.code import require_importable, template_folder
 
 WORKFLOW = ("Snakefile", "profiles", "workflow", "scripts", "envs")
 _READMES = ("config/README.md", "results/README.md")
 # The hashes of the files that a study was last given, by which to tell those that were edited.
-_MANIFEST = ".macroprc.json"
+MANIFEST = ".macroprc.json"
 _FIRST_MANIFEST = Path(__file__).with_name("release_0_1.json")  # that release wrote none
-# The second reads the notes that the first has each job leave, so it cannot be newer.
-_SUBMIT, _STATUS = (f"workflow/profiles/generic/{name}.sh" for name in ("submit", "status"))
+_CALLERS = ("scripts", "workflow/rules")  # these import the package's inner modules
 _BARE_SNAKEFILE = b'''\
 from macroprc.study.code import template_folder
 
@@ -61,6 +60,10 @@ def _hash(content: bytes) -> str:
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
+def _hashes(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: _hash(content) for name, content in files.items()}
+
+
 def _write(path: Path, content: bytes) -> None:
     write_bytes(path, content)
     _let_run(path)
@@ -72,8 +75,8 @@ def _let_run(path: Path) -> None:
 
 
 def _write_manifest(folder: Path, files: Mapping[str, bytes]) -> None:
-    manifest = {"version": __version__, "files": {name: _hash(files[name]) for name in files}}
-    write_bytes(folder / _MANIFEST, json.dumps(manifest, indent=1).encode())
+    manifest = {"version": __version__, "files": _hashes(files)}
+    write_bytes(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
 
 
 def create_study(folder: Path, bare: bool = False) -> list[Path]:
@@ -97,7 +100,7 @@ def create_study(folder: Path, bare: bool = False) -> list[Path]:
 
 def _given_before(folder: Path) -> dict[str, str]:
     """The hashes of the files that `init` or the last upgrade brought."""
-    if not (path := folder / _MANIFEST).exists():
+    if not (path := folder / MANIFEST).exists():
         return dict(json.loads(_FIRST_MANIFEST.read_bytes()))
     try:
         manifest = json.loads(path.read_bytes())
@@ -113,12 +116,33 @@ def _given_before(folder: Path) -> dict[str, str]:
     return files
 
 
+def needs_upgrade(folder: Path) -> bool:
+    """Whether a study has scripts or rules as another release gave them."""
+    if not (folder / "scripts").is_dir() or folder.samefile(template_folder()):
+        return False
+    given = _hashes(files_in(folder, *_CALLERS)).items() & _given_before(folder).items()
+    latest = _hashes(files_in(template_folder(), *_CALLERS))
+    return any(latest.get(name, own) != own for name, own in given)
+
+
+def require_up_to_date(folder: Path) -> None:
+    """Refuse a study whose scripts or rules were written for another release of the package."""
+    if needs_upgrade(folder):
+        command = shlex.join(["macroprc", "upgrade", str(folder.absolute())])
+        raise NetworkError(
+            f"this study has the scripts and rules of an earlier macroprc; run `{command}`, "
+            "which keeps your config, your results and any file that you have edited"
+        )
+    for script in sorted(folder.glob("scripts/[!.]*.py")):
+        require_importable(script)
+
+
 def upgrade_study(folder: Path) -> Iterator[str]:
     """Replace each file of the workflow that is not edited or protected, and yield each change."""
     bare = not (folder / "workflow/rules").is_dir()
     if (
         bare
-        and not (folder / _MANIFEST).exists()
+        and not (folder / MANIFEST).exists()
         and _BARE_SNAKEFILE not in files_in(folder, "Snakefile").values()
     ):
         raise NetworkError(f"{folder} is no study; make one with `macroprc init DIR`")
@@ -128,16 +152,13 @@ def upgrade_study(folder: Path) -> Iterator[str]:
         raise NetworkError(
             f"{folder} is being run; wait, or if that was killed, use `macroprc run --unlock`"
         )
-    require_replaceable(folder / _MANIFEST)
+    require_replaceable(folder / MANIFEST)
     before, files = _given_before(folder), _workflow(bare)
-    present = {name: _hash(content) for name, content in files_in(folder, *before, *files).items()}
-    latest = {name: _hash(content) for name, content in files.items()}
+    present, latest = _hashes(files_in(folder, *before, *files)), _hashes(files)
     edited = {name for name in present if present[name] not in (before.get(name), latest.get(name))}
     edited |= {
         name for name in present if (folder / name).is_symlink() or is_protected(folder / name)
     }
-    if _SUBMIT in edited and b".snakemake/cluster" not in (folder / _SUBMIT).read_bytes():
-        edited |= {_STATUS} & set(present)
     for name, content in files.items():
         if name not in edited and (name not in present or (folder / name).read_bytes() != content):
             _write(folder / name, content)
@@ -150,6 +171,4 @@ def upgrade_study(folder: Path) -> Iterator[str]:
     for name in sorted(set(present) - set(files) - edited):
         (folder / name).unlink()
         yield f"removed {name}"
-    if "workflow/rules/common.smk" not in edited:  # only that of release 0.1.0 reads them
-        shutil.rmtree(folder / "results/.recipes", ignore_errors=True)
     _write_manifest(folder, files)

@@ -22,6 +22,7 @@ from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.results import storage
 from macroprc.results.caveats import Caveats, caveats_in
+from macroprc.results.formats import RECORD_FORMAT
 from macroprc.results.tables import csv_bytes
 from macroprc.study import code, records
 
@@ -147,7 +148,7 @@ class Job:
         }
         python = ".".join(map(str, sys.version_info[:3]))
         return {
-            "format_version": records.FORMAT_VERSION,
+            "format_version": RECORD_FORMAT,
             **self.recipe,
             "seed": self._seed,
             "inputs": self._input_hashes,
@@ -156,10 +157,8 @@ class Job:
 
     def require_unchanged(self) -> None:
         """A result must not claim a recipe or code that changed while it was waiting or running."""
-        if (
-            not code.is_unchanged(self.recipe["code"], self.scripts)
-            or self._recipe_file.read_bytes() != self._recipe_text
-        ):
+        present = {name: code.fingerprint_of(name, self.scripts) for name in self.recipe["code"]}
+        if present != self.recipe["code"] or self._recipe_file.read_bytes() != self._recipe_text:
             raise NetworkError(
                 "the code or the config changed during this run; run the study again"
             )

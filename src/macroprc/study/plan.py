@@ -4,7 +4,6 @@ A recipe holds all that a job depends on besides its input files: its part of th
 the config, as validated, and the fingerprints of its code. So a comment changes no recipe.
 """
 
-import hashlib
 import json
 import math
 import os
@@ -17,15 +16,14 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.execution.files import write_own_file
 from macroprc.network.document import read_document
 from macroprc.network.fields import as_list
 from macroprc.network.file import Network, validate
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
 from macroprc.study.config import CONFIG_FILE, Comparison, read_config
+from macroprc.study.folder import require_up_to_date
 
-RELEASED_RECIPES = "results/.recipes"
 SUFFIXES = (".yaml", ".yml", ".json")
 _NEEDS = {
     "figure3": ("pulses", "sweep"),
@@ -90,15 +88,19 @@ def count_rhythms(path: str) -> int:
 
 
 class Study:
-    """A study's config, its readable networks, and what is wrong with the rest."""
+    """A study's config, its readable networks, and what is wrong with the rest.
+
+    A workflow gives its `scripts`, which must suit this release. Only to read a study needs none.
+    """
 
     def __init__(
-        self, folder: Path, scripts: Path, overrides: Mapping[str, Any] | None = None
+        self, folder: Path, scripts: Path | None = None, overrides: Mapping[str, Any] | None = None
     ) -> None:
-        self.folder, self.scripts = (
-            folder,
-            scripts if scripts.is_dir() else code.template_folder() / "scripts",
-        )
+        if scripts:
+            require_up_to_date(scripts.parent)
+        scripts = scripts or folder / "scripts"
+        self.folder = folder
+        self.scripts = scripts if scripts.is_dir() else code.template_folder() / "scripts"
         self.config = read_config(folder, overrides)
         self.settings = self.config.model_dump(mode="json", by_alias=True, exclude_none=True)
         self.networks: dict[str, Network] = {}
@@ -233,20 +235,10 @@ class Study:
         recipe["config"] = {key: look_up(self.settings, key) for key in keys}
         return recipe | {"code": self._sources(self.scripts / f"{script}.py")}
 
-    def store(self, recipe: Mapping[str, Any], prefix: str = "", write: bool = True) -> str:
-        """For the workflow of release 0.1.0, which reruns a job when its recipe is rewritten."""
-        job = recipe["job"]
-        identity = hashlib.sha256(job.encode()).hexdigest()[:16]
-        path = f"{RELEASED_RECIPES}/{job.partition(' ')[0]}-{identity}.json"
-        file, content = self.folder / prefix / path, json.dumps(recipe, indent=1).encode()
-        if write and not (file.is_file() and file.read_bytes() == content):
-            write_own_file(file, content)
-        return path
-
     def export_launcher(self, in_conda: bool) -> None:
         """Tell the rules what to run. With paths in their commands, a moved study would rerun."""
         os.environ["MACROPRC_PYTHON"] = "python" if in_conda else sys.executable
-        os.environ["MACROPRC_LAUNCHER"] = str(code.PACKAGE / "study" / "launch.py")
+        os.environ["MACROPRC_LAUNCHER"] = str(code.LAUNCHER)
         os.environ["MACROPRC_SCRIPTS"] = str(self.scripts.resolve())
         os.environ["MACROPRC_WORKFLOW"] = str(self.scripts.resolve().parent / "workflow")
 

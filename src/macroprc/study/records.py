@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from macroprc.errors import NetworkError
-from macroprc.results.datasets import require_format
+from macroprc.results.formats import RECORD_FORMAT, require_format
 
 RECORDS = "provenance"
 CRATE = "ro-crate-metadata.json"
 SOURCES = "study"  # the crate's copy of the workflow, the config and the package
-# Format 1 hashed the bytes of the code, and format 2 has its fingerprints.
-FORMAT_VERSION = 2
 Record = dict[str, Any]
 _FIELDS = {
     "result": str,
@@ -51,7 +49,7 @@ def read_record(results: Path, name: str) -> Record:
         raise NetworkError(
             f"{results / name} has no readable provenance in {path}; delete it and run again"
         ) from None
-    require_format(record, str(path), FORMAT_VERSION)
+    require_format(record, str(path), RECORD_FORMAT)
     return dict(record)
 
 

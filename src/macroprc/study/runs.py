@@ -1,6 +1,7 @@
 """Runs Snakemake in a study folder, or in a scratch copy of one."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,7 +10,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from macroprc.errors import NetworkError
+from macroprc.execution.files import write_own_file
 from macroprc.study.code import template_folder
+from macroprc.study.folder import (
+    MANIFEST,
+    WORKFLOW,
+    files_in,
+    needs_upgrade,
+    require_up_to_date,
+    upgrade_study,
+)
 
 _SNAKEMAKE = (sys.executable, "-m", "snakemake")
 _SNAKEFILES = ("Snakefile", "workflow/Snakefile")
@@ -31,6 +41,7 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
                 f"there is no study in {given.directory.absolute()}; "
                 "make one with `macroprc init DIR`"
             )
+        require_up_to_date(snakefile.parents[snakefile.parent.name == "workflow"])
         added += [f"--snakefile={snakefile}"]
     chooses = ("-c", "-j", "--cores", "--jobs", "--profile", "--workflow-profile")
     if not any(argument.startswith(chooses) for argument in arguments):
@@ -48,12 +59,21 @@ def _profile(name: str, folders: Sequence[Path]) -> str:
 
 @contextmanager
 def recomputed(folder: Path, names: Sequence[str], cores: int) -> Iterator[Path]:
-    """Rebuild results in a scratch copy of a study, and give that copy's results."""
-    with tempfile.TemporaryDirectory(prefix="macroprc-") as scratch:
+    """Rebuild results in a scratch copy of a study, upgraded if need be, and give its results."""
+    with tempfile.TemporaryDirectory(prefix="macroprc-") as temporary:
+        scratch, skipped = Path(temporary), {"results", "logs", ".snakemake"}
+        if needs_upgrade(folder):
+            for name, content in files_in(folder, *WORKFLOW).items():
+                write_own_file(scratch / name, content)
+            if (folder / MANIFEST).exists():
+                write_own_file(scratch / MANIFEST, (folder / MANIFEST).read_bytes())
+            list(upgrade_study(scratch))
+            shutil.rmtree(scratch / "config")  # only its README, which is in the way of the link
+            skipped |= {*WORKFLOW, MANIFEST}
         # Links, so that a path that leaves the study, as to a table, still leads there.
         for path in folder.resolve().iterdir():
-            if path.name not in ("results", "logs", ".snakemake"):
-                Path(scratch, path.name).symlink_to(path)
+            if path.name not in skipped:
+                (scratch / path.name).symlink_to(path)
         targets = [f"results/{name}" for name in names]
         # What it fails to build is reported by the comparison.
         subprocess.run(
@@ -61,4 +81,4 @@ def recomputed(folder: Path, names: Sequence[str], cores: int) -> Iterator[Path]
             cwd=scratch,
             check=False,
         )
-        yield Path(scratch) / "results"
+        yield scratch / "results"

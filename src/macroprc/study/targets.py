@@ -109,14 +109,6 @@ def overview_files(study: Study, has_rhythm: HasRhythm) -> list[str]:
     ]
 
 
-def is_recent(path: str) -> bool:
-    """Whether the workflow of release 0.1.0 did not make this file, so that a study may lack it."""
-    own = path.startswith("results/networks/") and path.endswith(
-        (".pdf", "/amplitude.nc", "/ringing.nc")
-    )
-    return own or path == OVERVIEW
-
-
 def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
     """The end products of the whole study."""
     files = [f"results/figures/{name}.{kind}" for name in study.figures for kind in ("pdf", "png")]

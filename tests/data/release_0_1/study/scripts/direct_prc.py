@@ -1,9 +1,0 @@
-"""Join the batches of a direct PRC."""
-
-from macroprc.results import stacked
-from macroprc.study.job import Job
-
-
-def main(job: Job) -> None:
-    job.write(stacked(job.read(), "phase"))
-    job.retire_unused_parts()
