@@ -6,7 +6,7 @@ from conftest import at_phases, once_a_run, one_population
 from scipy.special import i0e, i1e
 
 import macroprc as mp
-from macroprc.analyses.predictions.phase_coherence import locking_values
+from macroprc.analyses.predictions.noise import locking_values
 from macroprc.analyses.predictions.phase_equations import PhaseEquations
 from macroprc.numerics import fourier
 

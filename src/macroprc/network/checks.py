@@ -13,6 +13,8 @@ from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.populations import Connection, Population, Synapse
 from macroprc.network.requests import Requests
 
+_LIKE_HERTZ = 5  # kHz: no neuron fires this fast, but many do at so many Hz
+_LIKE_SECONDS = 1e-4, 0.05  # ms: too short for a neuron's times, which are about so many seconds
 SPARSE_NOISE = (
     "phase noise is not predicted where a connection has `inputs`: such neurons share their noise, "
     "so it is not a sum over independent ones; measure_phase_noise measures it"
@@ -25,10 +27,8 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
         if found := population.neuron.fault(name, population.mean_input):
             yield ("populations", name, population.neuron_key, *found[0].split(".")), found[1]
         if population.setting.spread and population.neuron.kind == "table":
-            yield (
-                ("populations", name, "I_ext", "sd"),
-                ("a Gaussian leaves the range of any table; give the rate as a formula"),
-            )
+            fault = "a Gaussian leaves the range of any table; give the rate as a formula"
+            yield ("populations", name, "I_ext", "sd"), fault
         yield from _unfit_synapses(name, population)
     yield from _unfit_links(network, ("connections",), network.connections)
     if locking := getattr(network, "locking", None):
@@ -37,13 +37,10 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
         if tuple(name for part in parts for name in part.populations) != network.names:
             yield ("rhythm", "parts"), f"must name {', '.join(network.names)}, in that order"
         for index, part in enumerate(parts):
-            if (
-                pulse := part.start and part.start.pulse
-            ) and pulse.population not in part.populations:
-                yield (
-                    ("rhythm", "parts", index, "start"),
-                    "its pulse must go to one of its populations",
-                )
+            pulse = part.start and part.start.pulse
+            if pulse and pulse.population not in part.populations:
+                fault = "its pulse must go to one of its populations"
+                yield ("rhythm", "parts", index, "start"), fault
     if getattr(network, "noise", None) and any(link.inputs for link in network.connections):
         yield ("noise",), SPARSE_NOISE
     for label, count in Counter(network.synapse_labels).items():
@@ -73,10 +70,8 @@ def _unfit_synapses(name: str, population: Population) -> Iterator[Fault]:
         if not synapse.tau and population.neuron.follows_at_once():
             yield (
                 (*at, label, "tau"),
-                (
-                    "is 0, but must be more than 0: an instantaneous synapse needs a neuron with a "
-                    "membrane, such as `lif`, whose rate does not read h itself"
-                ),
+                "is 0, but must be more than 0: an instantaneous synapse needs a neuron with a "
+                "membrane, such as `lif`, whose rate does not read h itself",
             )
 
 
@@ -88,10 +83,8 @@ def _unfit_links(network: Dynamics, at: Location, links: Sequence[Connection]) -
         if link.J < 0 and synapse.reversal is not None:
             yield (
                 (*at, index, "J"),
-                (
-                    f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
-                    "reversal potential, so drop the sign"
-                ),
+                f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
+                "reversal potential, so drop the sign",
             )
         if link.inputs and (reason := _why_no_white_noise(target, synapse)):
             yield (*at, index, "inputs"), f"{reason}; without `inputs`, each neuron hears all"
@@ -133,15 +126,13 @@ def doubtful_units(network: Dynamics, requests: Requests) -> Iterator[Fault]:
         hazard, at = population.neuron, (*at, population.neuron_key)
         times += [((*at, key), getattr(hazard, key, 0.0)) for key in ("T_ref", "tau", "tau_m")]
         rate = getattr(hazard, "rate", None)
-        if isinstance(rate, float) and rate / getattr(hazard, "shape", 1) >= 5:
+        if isinstance(rate, float) and rate / getattr(hazard, "shape", 1) >= _LIKE_HERTZ:
             yield (*at, "rate"), f"{rate:g} is read as kHz; for hertz write `{rate:g} Hz`"
-        if hazard.kind == "table" and (typical := np.median(getattr(hazard, "S", 0))) >= 10:
-            yield (
-                at,
-                f"rates near {typical:.3g} are read as kHz; or head them `S (Hz)`",
-            )
+        typical = np.median(getattr(hazard, "S", 0)) if hazard.kind == "table" else 0
+        if typical >= 2 * _LIKE_HERTZ:
+            yield at, f"rates near {typical:.3g} are read as kHz; or head them `S (Hz)`"
     times += [(("connections", i, "delay"), c.delay) for i, c in enumerate(network.connections)]
     times += [(("pulses", i, "duration"), p.duration) for i, p in enumerate(requests.pulses)]
     for location, time in times:
-        if 1e-4 <= time <= 0.05:
+        if _LIKE_SECONDS[0] <= time <= _LIKE_SECONDS[1]:
             yield location, f"{time:g} is read as ms; for seconds write `{time:g} s`"

@@ -7,20 +7,53 @@ left blank is refused, since it was probably forgotten; only a written `null` me
 
 import json
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
+from charset_normalizer import from_bytes
 
 from macroprc.arguments import limits
 from macroprc.errors import NetworkError
-from macroprc.network.text import read_lines
 
 Location = tuple[str | int, ...]
 MOST_FAULTS = 50  # in one message
 _NAMING_KEYS = ("from", "to", "population", "synapse", "route")
 _TOO_DEEP = f"nested past the limit of {limits.FILE_DEPTH} levels"
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_MOST_MESS = 0.5  # the library's own 0.2 is for prose, and rejects short tables with a few symbols
+# Odd spaces become plain, and unseen marks go.
+_TIDY = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b\ufeff\x1a")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except OSError as error:
+        raise NetworkError(f"{path}: cannot be read: {error.strerror}; check the path") from None
+    if len(content) > limit:
+        raise NetworkError(f"{path}: the file is past the limit of {limit:,} bytes")
+    return content
+
+
+def read_lines(path: Path, limit: int) -> list[str]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain spaces."""
+    readings = from_bytes(
+        read_bytes(path, limit),
+        cp_isolation=_ENCODINGS,
+        threshold=_MOST_MESS,
+        preemptive_behaviour=False,
+    )
+    # `best()` goes by language, and takes some short files of UTF-8 for Windows-1252.
+    reading = max(readings, key=lambda each: each.multi_byte_usage, default=None)
+    if reading is None or "\0" in str(reading):
+        raise NetworkError(f"{path}: this is not a text file; save it as plain text, in UTF-8")
+    text = unicodedata.normalize("NFC", str(reading))  # an é may be one character, or two
+    return text.translate(_TIDY).replace("\r\r\n", "\n").splitlines()
 
 
 @dataclass
@@ -31,9 +64,7 @@ class Document:
     path: Path | None = None
     lines: dict[Location, int] = field(default_factory=dict)
     faults: list[tuple[int, str]] = field(default_factory=list)
-    tables: list[Path] = field(
-        default_factory=list
-    )  # the files that it names, once it is validated
+    tables: list[Path] = field(default_factory=list)  # the files that it names, once validated
 
     def line(self, location: Location) -> int:
         """The line of a key, or else of the nearest section around it; 0 if there is no file."""
@@ -115,6 +146,10 @@ def _without_tabs(lines: list[str]) -> list[str]:
     return [line if mixed and line[:1] == "\t" else line.replace("\t", "  ") for line in lines]
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Builder:
     """Builds the data from the parser's events, counting what aliases would expand to."""
 
@@ -135,7 +170,7 @@ class _Builder:
                     self.document.data = data
 
     def _stop(self, event: Any, fault: str) -> NetworkError:
-        return NetworkError(self.document.report([(event.start_mark.line + 1, fault)]))
+        return NetworkError(self.document.report([(_line(event), fault)]))
 
     def _node(self, event: Any, location: Location) -> Any:
         before = self.values
@@ -168,8 +203,8 @@ class _Builder:
         return data
 
     def _mark(self, event: Any, location: Location) -> Location:
-        self.document.lines[location] = event.start_mark.line + 1
-        self.document.lines.setdefault(_folded(location), event.start_mark.line + 1)
+        self.document.lines[location] = _line(event)
+        self.document.lines.setdefault(_folded(location), _line(event))
         return location
 
     def _mapping(self, location: Location) -> dict[str, Any]:
@@ -182,7 +217,7 @@ class _Builder:
             if key in own:
                 first = self.document.line((*location, key))
                 fault = f"{key} is repeated from line {first}; keep one, or rename the other"
-                self.document.faults.append((self._line(event), fault))
+                self.document.faults.append((_line(event), fault))
             value = self._node(next(self.events), self._mark(event, (*location, key)))
             if key != "<<":
                 own[key] = value
@@ -196,7 +231,3 @@ class _Builder:
             overridden = {key.lower() for key in own}
             merged = {key: item for key, item in merged.items() if key.lower() not in overridden}
         return merged | own
-
-    @staticmethod
-    def _line(event: Any) -> int:
-        return int(event.start_mark.line) + 1

@@ -2,11 +2,9 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -14,13 +12,14 @@ from pydantic import (
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from macroprc.arguments import limits
+from macroprc.errors import NetworkError
 from macroprc.network.fields import (
-    FrozenDict,
+    ByName,
+    Listed,
     Name,
     Number,
     PositiveTime,
     Section,
-    as_list,
     read_name,
 )
 from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
@@ -53,9 +52,7 @@ class Choice(Section):
 class Part(Choice):
     """Some populations, and the rhythm that they have without the others."""
 
-    populations: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
-        min_length=1, description="Their names."
-    )
+    populations: Listed[Name] = Field(min_length=1, description="Their names.")
 
 
 class Rhythm(Choice):
@@ -77,11 +74,11 @@ class Rhythm(Choice):
 class Dynamics(Section):
     """The circuit, and the settings that choose and solve its rhythm."""
 
-    populations: Annotated[dict[Name, Population], AfterValidator(FrozenDict)] = Field(
+    populations: ByName[Population] = Field(
         min_length=1, description="The populations by name. The first sets the origin of phase."
     )
     connections: Connections = Field((), description="Who projects to whom.")
-    shared: Annotated[dict[Name, SharedValue], AfterValidator(FrozenDict)] | None = Field(
+    shared: ByName[SharedValue] | None = Field(
         None,
         description="Named values. Any number of a population or a connection may be given as "
         "such a name, or as a multiple like `-4*g`. Changing the name moves them all.",
@@ -153,7 +150,7 @@ class Dynamics(Section):
         )
 
     def dynamics(self) -> str:
-        """The same as JSON, which is how a result carries them."""
+        """These sections as JSON, which is how a result carries them."""
         return json.dumps(self.dynamics_data(), ensure_ascii=False)
 
     def all_parameters(self) -> list[Parameter]:
@@ -167,3 +164,32 @@ class Dynamics(Section):
     def parameters(self) -> dict[str, float]:
         """Every number of the model, by a name such as `E.I_ext`, `E.neuron.tau` or `E->I.J`."""
         return ParameterValues(self.all_parameters())
+
+
+def joined_data(circuits: Mapping[str, Dynamics]) -> dict[str, Any]:
+    """The circuits side by side, with the rhythms and the loosest tolerance that they ask for."""
+    populations, connections, tolerances, parts = {}, [], [], []
+    for name, circuit in circuits.items():
+        data = circuit.dynamics_data()
+        for own, population in data["populations"].items():
+            if (label := f"{name}.{own}") in populations:
+                raise NetworkError(f"two populations would both be named {label!r}; rename one")
+            populations[label] = population
+        connections += [
+            link | {end: f"{name}.{link[end]}" for end in ("from", "to")}
+            for link in data["connections"]
+        ]
+        rhythm = data.get("rhythm", {})
+        whole = [rhythm | {"populations": circuit.names}]
+        parts += [_part_of(name, each) for each in rhythm.get("parts", whole)]
+        tolerances += data.get("numerics", {}).values()
+    numerics = {"numerics": {"tolerance": max(tolerances)}} if tolerances else {}
+    chosen = {"rhythm": {"parts": parts}} if any(c.rhythm for c in circuits.values()) else {}
+    return {"populations": populations, "connections": connections, **numerics, **chosen}
+
+
+def _part_of(circuit: str, part: dict[str, Any]) -> dict[str, Any]:
+    """With the names that its populations have in the joined network."""
+    if pulse := part.get("start", {}).get("pulse"):
+        pulse["population"] = f"{circuit}.{pulse['population']}"
+    return part | {"populations": [f"{circuit}.{own}" for own in part["populations"]]}

@@ -3,13 +3,19 @@
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from macroprc.arguments import limits
-from macroprc.arguments.numbers import is_single, read_entries, read_number, show
-from macroprc.arguments.quantities import unlabelled
+from macroprc.arguments.numbers import (
+    is_single,
+    read_entries,
+    read_number,
+    read_quantity,
+    show,
+    unlabelled,
+)
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 
 
@@ -50,6 +56,21 @@ def read_route(value: Any) -> str:
     return str(word) if (word := read_keyword(name)) in (CURRENT, FIRST_SYNAPSE) else name
 
 
+def key_as_typed(section: Any, key: str) -> Any:
+    """How raw data spells a key, which is given in lower case; None if it has no such key."""
+    typed = section if isinstance(section, Mapping) else ()
+    return next((each for each in typed if str(each).strip().lower() == key), None)
+
+
+def raw_value(section: Any, key: str) -> Any:
+    """The value of such a key in raw data, or in a section that is already valid; else None."""
+    if section is None:
+        return None
+    if not isinstance(section, dict) and isinstance(section, Section):  # Pydantic's test is slow
+        section = section.model_dump(by_alias=True)
+    return None if (typed := key_as_typed(section, key)) is None else section[typed]
+
+
 def as_list(given: Any) -> Any:
     """A section that is empty is an empty list, and a lone entry is a list of one."""
     if given is None:
@@ -67,22 +88,22 @@ def without_label(given: Any) -> Any:
     return given if is_single(given) else [unlabelled(each) for each in as_list(given)]
 
 
-def _measured(unit: str) -> Any:
+def _reads(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(_bounded, unit=unit))
+
+
+def _shows(unit: str) -> Any:
     return Field(json_schema_extra={"unit": unit})
 
 
-Number = Annotated[float, BeforeValidator(_bounded)]
-_Time = Annotated[float, BeforeValidator(partial(_bounded, unit="ms")), _measured("ms")]
+Number = Annotated[float, _reads("")]
+_Time = Annotated[float, _reads("ms"), _shows("ms")]
 Time = Annotated[_Time, Field(ge=0)]
 PositiveTime = Annotated[_Time, Field(gt=0)]
-Rate = Annotated[
-    float, BeforeValidator(partial(_bounded, unit="kHz")), Field(gt=0), _measured("kHz")
-]
-Frequency = Annotated[
-    float, BeforeValidator(partial(_bounded, unit="Hz")), Field(gt=0), _measured("Hz")
-]
-# A weight is in the unit of h times ms, and results label it "ms".
-Weight = Annotated[float, BeforeValidator(partial(_bounded, unit="ms"))]
+Rate = Annotated[float, _reads("kHz"), Field(gt=0), _shows("kHz")]
+Frequency = Annotated[float, _reads("Hz"), Field(gt=0), _shows("Hz")]
+Weight = Annotated[float, _reads("ms")]  # in the unit of h times ms, which results label "ms"
+Quantity = Annotated[Number, BeforeValidator(read_quantity)]  # of a parameter with any unit
 Inputs = Annotated[tuple[Number, ...], BeforeValidator(without_label)]
 Times = Annotated[tuple[Time, ...], BeforeValidator(with_units)]
 Count = Annotated[int, BeforeValidator(_count)]
@@ -103,6 +124,11 @@ class FrozenDict(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FrozenDict, (dict(self),)
+
+
+Entry = TypeVar("Entry")
+ByName = Annotated[dict[Name, Entry], AfterValidator(FrozenDict)]
+Listed = Annotated[tuple[Entry, ...], BeforeValidator(as_list)]
 
 
 class Section(BaseModel):

@@ -10,9 +10,8 @@ from pydantic import Field, ValidationError, field_validator
 from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.network.checks import blank_gates, doubtful_units, impossible_values
-from macroprc.network.coupled_circuits import joined_data
 from macroprc.network.document import MOST_FAULTS, Document, dotted, read_document
-from macroprc.network.dynamics import Dynamics
+from macroprc.network.dynamics import Dynamics, joined_data
 from macroprc.network.fields import Count
 from macroprc.network.messages import Fault, explain
 from macroprc.network.parameters import set_parameters
@@ -67,7 +66,7 @@ class Network(Requests, Dynamics):
         own = self.coupling.circuits[name]
         try:
             data = set_parameters((own.network or self).dynamics_data(), own.parameters or {})
-            return validate(Network, Document(data), quiet=True)
+            return derived_network(data)
         except NetworkError as error:
             raise NetworkError(f"circuit {name!r}: {error}") from None
 
@@ -122,16 +121,16 @@ def validate(model: type[Model], document: Document, quiet: bool = False) -> Mod
     return network
 
 
+def derived_network(data: dict[str, Any]) -> Network:
+    """A network made from others, whose doubtful units have had their warning."""
+    return validate(Network, Document(data), quiet=True)
+
+
 def checked_links(data: dict[str, Any], links: Iterable[Any]) -> tuple[Connection, ...]:
     """Links written like connections, checked against the populations of a network's data."""
-    given = [
-        link.model_dump(by_alias=True, exclude_none=True) if isinstance(link, Connection) else link
-        for link in links
-    ]
+    given = [link.data() if isinstance(link, Connection) else link for link in links]
     try:
-        network = validate(
-            Network, Document(data | {"locking": {"links": given, "delays": [0]}}), quiet=True
-        )
+        network = derived_network(data | {"locking": {"links": given, "delays": [0]}})
     except NetworkError as error:
         raise NetworkError(str(error).replace("locking.links", "links")) from None
     assert network.locking is not None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import yaml
 
-from macroprc.arguments import units
+from macroprc.arguments.numbers import is_unit, unit_factor, unit_in_label
 from macroprc.errors import NetworkError
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[（]\s*(.*?)\s*[)\]）]", re.DOTALL)  # time (ms)
@@ -52,20 +52,20 @@ class Column:
 
     def may_be_in(self, unit: str) -> bool:
         """Whether a word of a note can be meant as its unit, as the S of "Hazard S" cannot."""
-        return not self.unit or bool(units.factor(unit, self.unit)) or not unit.isascii()
+        return not self.unit or bool(unit_factor(unit, self.unit)) or not unit.isascii()
 
     def factor(self, given: str, where: str) -> float:
         """What converts from the unit that a file names."""
-        factor = units.factor(given, self.unit)
+        factor = unit_factor(given, self.unit)
         if factor is None and self.unit and not self.any_unit:
             raise NetworkError(f"{where}: {self.names[0]} is in {given!r}; give it in {self.unit}")
         return float(factor or 1)
 
     def agreed_factor(self, path: Path, stated: list[Stated], notes: dict[int, str]) -> float:
         """The factor of the one unit that is stated. With none, no note may hint at another."""
-        stated = sorted(Stated(line, own) for line, unit in stated if (own := units.labelled(unit)))
+        stated = sorted(Stated(line, own) for line, unit in stated if (own := unit_in_label(unit)))
         factors = [self.factor(unit, f"{path}, line {line}") for line, unit in stated]
-        known = [each for each in stated if is_unit(each.unit)]
+        known = [each for each in stated if is_column_unit(each.unit)]
         for line, unit in known[1:]:
             if self._meaning(unit) != self._meaning(known[0].unit):
                 raise NetworkError(
@@ -77,14 +77,14 @@ class Column:
         return factors[0] if factors else 1.0
 
     def _meaning(self, unit: str) -> object:
-        return units.factor(unit, self.unit) or unit.replace("u", "μ").casefold()
+        return unit_factor(unit, self.unit) or unit.replace("u", "μ").casefold()
 
     def _require_no_hint(self, path: Path, notes: dict[int, str]) -> None:
         for line, note in notes.items():
             for found in _WORD.finditer(note):
                 word = found[0]
                 is_plain = word in _PLAIN_WORDS and not note.endswith(" in ", 0, found.start())
-                if not is_plain and units.factor(word, self.unit) not in (None, 1):
+                if not is_plain and unit_factor(word, self.unit) not in (None, 1):
                     name = self.names[0]
                     raise NetworkError(
                         f"{path}, line {line}: this mentions {word!r}, but the column {name} has "
@@ -92,10 +92,10 @@ class Column:
                     )
 
 
-def is_unit(word: str) -> bool:
+def is_column_unit(word: str) -> bool:
     """Whether a word is a unit that a column may have, or a mark such as `-` for none."""
-    is_mark = bool(word) and not units.labelled(word)
-    return is_mark or units.is_unit(word) or bool(_OTHER_UNIT.fullmatch(word))
+    is_mark = bool(word) and not unit_in_label(word)
+    return is_mark or is_unit(word) or bool(_OTHER_UNIT.fullmatch(word))
 
 
 def read_heading(cell: str) -> Heading:
@@ -103,7 +103,7 @@ def read_heading(cell: str) -> Heading:
     text = cell[:100].lstrip("#% ").strip()
     if found := _BRACKETED.fullmatch(text):
         return Heading(found[1].lower(), found[2])
-    if (found := _SUFFIXED.fullmatch(text)) and is_unit(found[2]) and not found[2].isdigit():
+    if (found := _SUFFIXED.fullmatch(text)) and is_column_unit(found[2]) and not found[2].isdigit():
         return Heading(found[1].lower(), found[2])
     return Heading(text.lower())
 
@@ -112,7 +112,7 @@ def headings_in(note: str) -> Iterator[Heading]:
     """Those of a note that consists of them, such as `time in s, value in pA`."""
     if not re.search(r"(?<![-\w^])\d+(?!/)", note):  # "Time (s), 12" gives a number, not a unit
         found = map(read_heading, re.split(r"[,;\t]", note))
-        yield from (each for each in found if is_unit(each.unit))
+        yield from (each for each in found if is_column_unit(each.unit))
 
 
 def ecsv_units(path: Path, lines: list[str]) -> dict[str, str]:

@@ -1,20 +1,51 @@
 """One network made of several circuits, and the links between them."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
-from macroprc.network.coupled_circuits import joined_data
-from macroprc.network.document import Document
-from macroprc.network.dynamics import Part
+from macroprc.network.dynamics import Part, joined_data
 from macroprc.network.fields import read_name
-from macroprc.network.file import Network, checked_links, require_network, validate
+from macroprc.network.file import Network, checked_links, derived_network, require_network
 from macroprc.network.populations import Connection
-from macroprc.network.two_copies import Links
+from macroprc.numerics.arrays import Floats
 
 Each = TypeVar("Each")
+Links = Mapping[str, Any] | Iterable[Mapping[str, Any] | Connection]
+COPIES = "a", "b"  # the names of two copies of one circuit
+
+
+def read_links(network: Network, links: Links) -> tuple[Connection, ...]:
+    """Links from one copy of a network to another, checked against its populations."""
+    given = numbers.entries("links", links, limits.FILE_VALUES)
+    return checked_links(network.dynamics_data(), given)
+
+
+def read_delays(delays: ArrayLike) -> Floats:
+    """Delays in ms."""
+    if (values := numbers.several("delays", delays, "ms")).min() < 0:
+        raise NetworkError("delays must be 0 ms or more")
+    return values
+
+
+def both_ways(links: tuple[Connection, ...], delay: float) -> list[dict[str, Any]]:
+    """The links that join two `COPIES`, if each sends these to the other with a delay added."""
+    return [
+        link.data()
+        | {"from": f"{a}.{link.source}", "to": f"{b}.{link.target}", "delay": link.delay + delay}
+        for a, b in (COPIES, COPIES[::-1])
+        for link in links
+    ]
+
+
+def link_attributes(links: tuple[Connection, ...]) -> dict[str, Any]:
+    """Links, as a result's attributes."""
+    return {"links": json.dumps([link.data() for link in links], ensure_ascii=False)}
 
 
 def by_name(given: Mapping[str, Each], what: str, least: int = 1) -> dict[str, Each]:
@@ -46,15 +77,13 @@ class Joined:
         data = joined_data(circuits)
         given = numbers.entries("links", links, limits.FILE_VALUES)
         checked = checked_links(data, given) if given else ()
-        data["connections"] += [
-            link.model_dump(by_alias=True, exclude_none=True) for link in checked
-        ]
+        data["connections"] += [link.data() for link in checked]
         places = {
             f"{name}.{own}": (index, own)
             for index, (name, circuit) in enumerate(circuits.items())
             for own in circuit.names
         }
-        return cls(validate(Network, Document(data), quiet=True), checked, places)
+        return cls(derived_network(data), checked, places)
 
 
 def part_alone(network: Network, part: Part) -> Network:
@@ -65,7 +94,7 @@ def part_alone(network: Network, part: Part) -> Network:
         "connections": [each for each in data["connections"] if {each["from"], each["to"]} <= own],
         "rhythm": part.model_dump(mode="json", exclude_none=True, exclude={"populations"}),
     }
-    return validate(Network, Document(alone), quiet=True)
+    return derived_network(alone)
 
 
 def join_networks(networks: Mapping[str, Network], links: Links = ()) -> Network:

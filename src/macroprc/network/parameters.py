@@ -9,9 +9,8 @@ from macroprc.arguments import numbers
 from macroprc.errors import NetworkError
 
 Data = dict[str, Any]
-_UNITS = dict.fromkeys(("tau_s", "T_ref", "tau", "tau_rise", "tau_m", "delay", "J"), "ms") | {
-    "rate": "kHz"
-}
+_TIMES = "tau_s", "T_ref", "tau", "tau_rise", "tau_m", "delay", "J"
+_UNITS = dict.fromkeys(_TIMES, "ms") | {"rate": "kHz"}
 # What may stand between a population's name and a key, for each section of the population.
 _NEURON = ("neuron.", "hazard.", "")
 _OWN = ("neuron.parameters.", "hazard.parameters.", *_NEURON)
@@ -50,12 +49,7 @@ class Parameter(NamedTuple):
         """Every name that may mean it."""
         if self.members:
             return [self.name]
-        return [
-            self.name,
-            self.key,
-            *self.aliases,
-            *(prefix + self.key for prefix in self.prefixes),
-        ]
+        return [self.name, self.key, *self.aliases, *(each + self.key for each in self.prefixes)]
 
 
 def _numbers(

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Self, Union
 
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -21,14 +19,15 @@ from pydantic_core import PydanticCustomError
 
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.network.fields import (
-    FrozenDict,
+    ByName,
+    Listed,
     Name,
     Number,
     PositiveTime,
     Section,
     Time,
     Weight,
-    as_list,
+    key_as_typed,
     read_keyword,
     read_name,
     read_route,
@@ -38,10 +37,9 @@ from macroprc.network.neurons import KINDS
 
 
 def _kind(given: Any) -> Any:
-    if isinstance(given, Mapping):
-        kinds = [value for key, value in given.items() if str(key).strip().lower() == "kind"]
-        return str(read_keyword(kinds[0])) if kinds else None
-    return getattr(given, "kind", None)
+    if not isinstance(given, Mapping):
+        return getattr(given, "kind", None)
+    return None if (key := key_as_typed(given, "kind")) is None else str(read_keyword(given[key]))
 
 
 _TAGGED = tuple(Annotated[model, Tag(kind)] for kind, model in KINDS.items())
@@ -75,12 +73,9 @@ class Synapse(Section):
 
     @property
     def channel(self) -> Channel | None:
-        """Unless it is a plain current."""
-        return (
-            None
-            if self.reversal is None and self.gate is None
-            else Channel(self.reversal, self.gate)
-        )
+        """How its effect depends on the voltage; None for a plain current."""
+        is_current = self.reversal is None and self.gate is None
+        return None if is_current else Channel(self.reversal, self.gate)
 
 
 class Spread(Section):
@@ -114,7 +109,7 @@ class Population(Section):
     tau_s: PositiveTime | None = Field(
         None, description="Short for one synapse with this decay time, whose name is `synapse`."
     )
-    synapses: Annotated[dict[Name, Synapse], AfterValidator(FrozenDict)] = Field(
+    synapses: ByName[Synapse] = Field(
         _ABSENT,
         min_length=1,
         validate_default=True,
@@ -166,9 +161,8 @@ class Population(Section):
     def setting(self) -> Setting:
         """What its neurons must know of it."""
         channels = tuple(each.channel for each in self.synapses.values() if each.channel)
-        return Setting(
-            channels, self.mean_input, self.I_ext.sd if isinstance(self.I_ext, Spread) else 0.0
-        )
+        spread = self.I_ext.sd if isinstance(self.I_ext, Spread) else 0.0
+        return Setting(channels, self.mean_input, spread)
 
     def synapse_of(self, route: str) -> Synapse:
         """The one that a connection's route names."""
@@ -209,5 +203,9 @@ class Connection(Section):
         """The route of a stimulus that enters where these spikes do."""
         return self.synapse or FIRST_SYNAPSE
 
+    def data(self) -> dict[str, Any]:
+        """As a file has it."""
+        return self.model_dump(by_alias=True, exclude_none=True)
 
-Connections = Annotated[tuple[Connection, ...], BeforeValidator(as_list)]
+
+Connections = Listed[Connection]

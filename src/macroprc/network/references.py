@@ -11,9 +11,10 @@ from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.spelling import suggest
 from macroprc.network.document import MOST_FAULTS, Location, dotted
 from macroprc.network.dynamics import Dynamics
-from macroprc.network.fields import Section, as_list, read_keyword
+from macroprc.network.fields import Section, as_list, raw_value, read_keyword
 from macroprc.network.messages import Fault
 
+_LINKS = ("connections",), ("locking", "links")
 _STIMULI = (
     ("pulses",),
     ("entrainment",),
@@ -26,7 +27,12 @@ _STIMULI = (
 
 def bad_references(data: Any) -> list[Fault]:
     """Every unknown population or synapse, and every repeated connection."""
-    return [*_unknown_populations(data), *_unknown_synapses(data), *_repeated_connections(data)]
+    synapses = _synapse_names(data)
+    return [
+        *_unknown_populations(data),
+        *_unknown_synapses(data, synapses),
+        *_repeated_connections(data, synapses),
+    ]
 
 
 def unfit_units(data: Any, network: Dynamics) -> Iterator[Fault]:
@@ -56,35 +62,34 @@ def _parameter_values(
     def values(given: Any) -> list[Any]:
         if not isinstance(given, Mapping | Section):
             return list(as_list(given))
-        found = (_get(given, key) for key in ("from", "to", "value"))
+        found = (raw_value(given, key) for key in ("from", "to", "value"))
         return [each for each in found if each is not None]
 
     for section in ("shared", "sweep"):
-        for name, given in (_get(data, section) or {}).items():
+        for name, given in (raw_value(data, section) or {}).items():
             yield (section, name), network, name, values(given)
-    if branch := _get(data, "branch"):
-        yield ("branch",), network, _get(branch, "parameter"), values(branch)
-    for label, circuit in (_get(_get(data, "coupling"), "circuits") or {}).items():
+    if branch := raw_value(data, "branch"):
+        yield ("branch",), network, raw_value(branch, "parameter"), values(branch)
+    for label, circuit in (raw_value(raw_value(data, "coupling"), "circuits") or {}).items():
         owner = network.coupling.circuits[str(label).strip()].network or network
-        for name, given in (_get(circuit, "parameters") or {}).items():
+        for name, given in (raw_value(circuit, "parameters") or {}).items():
             yield ("coupling", "circuits", label, "parameters", name), owner, name, [given]
-
-
-def _get(section: Any, key: str) -> Any:
-    if section is None:
-        return None
-    if not isinstance(section, dict) and isinstance(section, Section):  # Pydantic's test is slow
-        section = section.model_dump(by_alias=True)
-    items = section.items() if isinstance(section, Mapping) else ()
-    return next((value for name, value in items if str(name).strip().lower() == key), None)
 
 
 def _entries(data: Any, *path: str) -> list[tuple[Location, Any]]:
     for key in path:
-        data = _get(data, key)
+        data = raw_value(data, key)
     if isinstance(data, list | tuple):
         return [((*path, index), entry) for index, entry in enumerate(data)]
     return [(path, data)]
+
+
+def _name(section: Any, key: str) -> str:
+    return str(raw_value(section, key)).strip()
+
+
+def _links(data: Any) -> list[tuple[Location, Any]]:
+    return [entry for path in _LINKS for entry in _entries(data, *path)]
 
 
 def _stimuli(data: Any) -> list[tuple[Location, Any]]:
@@ -95,18 +100,17 @@ def _stimuli(data: Any) -> list[tuple[Location, Any]]:
 
 
 def _unknown_populations(data: Any) -> Iterator[Fault]:
-    populations = _get(data, "populations")
+    populations = raw_value(data, "populations")
     if not isinstance(populations, Mapping) or not populations:
         return
     names = [str(name).strip() for name in populations]
-    links = _entries(data, "connections") + _entries(data, "locking", "links")
-    stimuli = _stimuli(data)
-    uses = [((*at, key), _get(link, key)) for at, link in links for key in ("from", "to")]
-    uses += [((*at, "population"), _get(entry, "population")) for at, entry in stimuli]
+    links, stimuli = _links(data), _stimuli(data)
+    uses = [((*at, key), raw_value(link, key)) for at, link in links for key in ("from", "to")]
+    uses += [((*at, "population"), raw_value(entry, "population")) for at, entry in stimuli]
     loops = _entries(data, "closed_loop")
-    uses += [((*at, "observed"), _get(loop, "observed")) for at, loop in loops]
+    uses += [((*at, "observed"), raw_value(loop, "observed")) for at, loop in loops]
     trials = [
-        ((*at, "spiking", "neurons"), _get(_get(entry, "spiking"), "neurons"))
+        ((*at, "spiking", "neurons"), raw_value(raw_value(entry, "spiking"), "neurons"))
         for at, entry in stimuli + loops
     ]
     for at, sizes in trials + _entries(data, "noise", "neurons"):
@@ -125,19 +129,18 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
 
 def _synapse_names(data: Any) -> dict[str, list[str]]:
     """Those of each population that gives them in a form that can be read."""
-    populations, names = _get(data, "populations"), {}
+    populations, names = raw_value(data, "populations"), {}
     for name, population in populations.items() if isinstance(populations, Mapping) else ():
-        if isinstance(synapses := _get(population, "synapses"), Mapping) and synapses:
+        if isinstance(synapses := raw_value(population, "synapses"), Mapping) and synapses:
             names[str(name).strip()] = [str(synapse).strip() for synapse in synapses]
-        elif _get(population, "tau_s") is not None:
+        elif raw_value(population, "tau_s") is not None:
             names[str(name).strip()] = [FIRST_SYNAPSE]
     return names
 
 
-def _unknown_synapses(data: Any) -> Iterator[Fault]:
-    synapses = _synapse_names(data)
-    for at, link in _entries(data, "connections") + _entries(data, "locking", "links"):
-        target, given = str(_get(link, "to")).strip(), _get(link, "synapse")
+def _unknown_synapses(data: Any, synapses: dict[str, list[str]]) -> Iterator[Fault]:
+    for at, link in _links(data):
+        target, given = _name(link, "to"), raw_value(link, "synapse")
         names = synapses.get(target, [])
         if given is None and len(names) > 1:
             yield (
@@ -153,14 +156,12 @@ def _unknown_synapses(data: Any) -> Iterator[Fault]:
             )
             yield (*at, "synapse"), f"unknown synapse {name!r} of population {target!r}; {remedy}"
     for at, entry in _stimuli(data):
-        target, given = str(_get(entry, "population")).strip(), _get(entry, "route")
+        target, given = _name(entry, "population"), raw_value(entry, "route")
         if target in synapses and _is_word(given):
             name, routes = str(given).strip(), (CURRENT, FIRST_SYNAPSE, *synapses[target])
             if name not in routes and read_keyword(name) not in routes[:2]:
-                yield (
-                    (*at, "route"),
-                    f"unknown route {name!r} to population {target!r}; {suggest(name, routes)}",
-                )
+                remedy = suggest(name, routes)
+                yield (*at, "route"), f"unknown route {name!r} to population {target!r}; {remedy}"
 
 
 def _is_word(value: Any) -> bool:
@@ -168,17 +169,16 @@ def _is_word(value: Any) -> bool:
     return isinstance(value, str | int | float)
 
 
-def _repeated_connections(data: Any) -> Iterator[Fault]:
-    synapses = _synapse_names(data)
-    for path in (("connections",), ("locking", "links")):
+def _repeated_connections(data: Any, synapses: dict[str, list[str]]) -> Iterator[Fault]:
+    for path in _LINKS:
         seen: dict[tuple[str, str, str, float], Location] = {}
         for location, link in _entries(data, *path):
-            source, target = _get(link, "from"), _get(link, "to")
+            source, target = raw_value(link, "from"), raw_value(link, "to")
             try:
-                delay = read_number(_get(link, "delay") or 0, "ms")
+                delay = read_number(raw_value(link, "delay") or 0, "ms")
             except ValueError:
                 continue
-            names, synapse = synapses.get(str(target).strip(), []), _get(link, "synapse")
+            names, synapse = synapses.get(str(target).strip(), []), raw_value(link, "synapse")
             if synapse is None and len(names) > 1:  # that is its fault
                 continue
             named = "" if len(names) == 1 else str(synapse).strip()

@@ -1,33 +1,40 @@
 """The optional sections of a network file, each of which asks for an analysis."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from macroprc.arguments import limits
 from macroprc.arguments.numbers import read_number, read_quantity
-from macroprc.network.coupled_circuits import CoupledCircuit
+from macroprc.network.document import read_document
+from macroprc.network.dynamics import Dynamics
 from macroprc.network.fields import (
+    ByName,
     Count,
     Frequency,
     FrozenDict,
+    Listed,
     Name,
     Number,
     PositiveTime,
+    Quantity,
     Section,
     Time,
     as_list,
+    key_as_typed,
 )
+from macroprc.network.neurons import take_file
 from macroprc.network.populations import Connections
 from macroprc.network.stimuli import PeriodicDrive, PulseShape
 
 DEFAULT_PHASES = 16
 
 Neurons = Annotated[Count, Field(ge=1, le=limits.NEURONS)]
-Sizes = Annotated[dict[Name, Neurons], AfterValidator(FrozenDict)]
+Sizes = ByName[Neurons]
 Seed = Annotated[Count, Field(ge=0, lt=2**53, description="Fixes every random number.")]
 OwnSeed = Annotated[Seed | None, Field(description="In place of the config's seed.")]
 Phases = Annotated[Count, Field(ge=1, le=limits.PHASES, description="How many onsets, evenly.")]
@@ -74,7 +81,8 @@ class Range(Section):
     points: Count = Field(ge=2, le=limits.SWEEP_POINTS, description="How many values.")
 
 
-def _spread(given: Any, read: Callable[[Any], float] = read_quantity) -> Any:
+def _spread(given: Any, read: Callable[[Any], float]) -> Any:
+    """The rising values of a list or a range."""
     if isinstance(given, Mapping):
         if {str(key).lower() for key in given} != set(Range.file_keys()):
             raise ValueError("a range has the keys from, to and points")
@@ -87,19 +95,19 @@ def _spread(given: Any, read: Callable[[Any], float] = read_quantity) -> Any:
     return sorted(values)
 
 
-Quantity = Annotated[Number, BeforeValidator(read_quantity)]
-Values = Annotated[tuple[Number, ...], BeforeValidator(lambda given: _spread(given))]
-PlainValues = Annotated[
-    tuple[Number, ...], BeforeValidator(lambda given: _spread(given, read_number))
-]
-TimeValues = Annotated[
-    tuple[Number, ...],
-    BeforeValidator(lambda given: _spread(given, partial(read_number, unit="ms"))),
-]
-Frequencies = Annotated[
-    tuple[Frequency, ...],
-    BeforeValidator(lambda given: _spread(given, partial(read_number, unit="Hz"))),
-]
+def _values_in(unit: str) -> BeforeValidator:
+    return BeforeValidator(lambda given: _spread(given, partial(read_number, unit=unit)))
+
+
+Values = Annotated[tuple[Number, ...], BeforeValidator(lambda given: _spread(given, read_quantity))]
+PlainValues = Annotated[tuple[Number, ...], _values_in("")]
+TimeValues = Annotated[tuple[Number, ...], _values_in("ms")]
+Frequencies = Annotated[tuple[Frequency, ...], _values_in("Hz")]
+
+
+def _require_few(points: int) -> None:
+    if points > limits.SWEEP_POINTS:
+        raise ValueError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}")
 
 
 def _ratio(given: Any) -> Any:
@@ -119,7 +127,7 @@ class Entrainment(PeriodicDrive):
     amplitudes: PlainValues = Field(
         description="Positive factors on the waveform: a list or a range."
     )
-    ratios: Annotated[tuple[Ratio, ...], BeforeValidator(as_list)] = Field(
+    ratios: Listed[Ratio] = Field(
         ((1, 1),), min_length=1, description="n:m is n cycles of the rhythm to m of the drive."
     )
 
@@ -175,15 +183,45 @@ class OpenLoop(Section):
             raise ValueError("repeats its pulse at each of the frequencies; remove `train`")
         if self.pulse:
             self.pulse.require_room_at(self.frequencies[-1])
-        if (points := len(self.amplitudes) * len(self.frequencies)) > limits.SWEEP_POINTS:
-            raise ValueError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}")
+        _require_few(len(self.amplitudes) * len(self.frequencies))
         return self
+
+
+class CoupledCircuit(Section):
+    """One of the circuits. Without a `file` or a `network`, it is this file's own."""
+
+    file: None = Field(
+        None, exclude=True, description="Another network file, relative to this one."
+    )
+    network: Dynamics | None = Field(None, description="Or else its populations and connections.")
+    parameters: ByName[Quantity] | None = Field(
+        None, description="Values that differ from that network's, by name."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _load(cls, given: Any, info: ValidationInfo) -> Any:
+        given = {"file": given} if isinstance(given, str) else {} if given is None else given
+        if not (isinstance(given, Mapping) and (path := take_file(given := dict(given), info))):
+            return given
+        if key_as_typed(given, "network"):
+            raise ValueError("has both a file and a network; keep one")
+        document = read_document(path)
+        if document.faults or not isinstance(document.data, Mapping):
+            raise ValueError(document.report(document.faults or [(1, "is no network file")]))
+        own = {
+            key: value
+            for key, value in document.data.items()
+            if str(key).strip().lower() in Dynamics.model_fields
+        }
+        context = (info.context or {}) | {"folder": path.parent}
+        return {**given, "network": Dynamics.model_validate(own, context=context)}
 
 
 class Coupling(Section):
     """Links unlike circuits weakly, and finds how they lock or slip."""
 
-    circuits: Annotated[dict[Name, CoupledCircuit], AfterValidator(FrozenDict)] = Field(
+    circuits: ByName[CoupledCircuit] = Field(
         min_length=2, description="The circuits by name. Phases count from the first one's."
     )
     links: Connections = Field(
@@ -203,7 +241,7 @@ class Locking(Section):
 
     links: Connections = Field(min_length=1, description="Weak links from one copy to the other.")
     delays: TimeValues = Field(description="Delays in ms, added to every link: a list or a range.")
-    simulate: Annotated[tuple[Time, ...], BeforeValidator(as_list)] = Field(
+    simulate: Listed[Time] = Field(
         (), description="The delays at which the pair is also simulated."
     )
 
@@ -217,7 +255,7 @@ class Locking(Section):
 class Noise(Section):
     """Predicts the phase noise of finite networks, and measures it in spiking ones."""
 
-    neurons: Annotated[tuple[Neurons | Sizes, ...], BeforeValidator(as_list)] = Field(
+    neurons: Listed[Neurons | Sizes] = Field(
         min_length=1, description="The networks to run: for each, a size or a size by name."
     )
     trials: Trials = Field(40, description="Independent runs of each network.")
@@ -242,11 +280,9 @@ class Branch(Section):
 
 
 def _grid(given: dict[str, tuple[float, ...]]) -> FrozenDict:
-    points = int(np.prod([len(values) for values in given.values()]))
     if not 1 <= len(given) <= 2:
         raise ValueError("a sweep has one parameter or two")
-    if points > limits.SWEEP_POINTS:
-        raise ValueError(f"{points:,} points are past the limit of {limits.SWEEP_POINTS:,}")
+    _require_few(math.prod(map(len, given.values())))
     return FrozenDict(given)
 
 
@@ -256,7 +292,7 @@ Sweep = Annotated[dict[Name, Values], AfterValidator(_grid)]
 class Requests(Section):
     """The analyses that a study runs on a network, beside its cycle and adjoint."""
 
-    pulses: Annotated[tuple[PulseRequest, ...], BeforeValidator(as_list)] = Field(
+    pulses: Listed[PulseRequest] = Field(
         (), description="Pulses for direct PRCs. Without any, a weak one to the first population."
     )
     entrainment: Entrainment | None = Field(None, description="Arnold tongues.")

@@ -3,29 +3,37 @@
 A validated network holds plain numbers in those keys, and lists them under each name.
 """
 
+import math
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from macroprc.arguments.numbers import read_number, read_quantity
-from macroprc.arguments.units import DASHES
-from macroprc.network.fields import FrozenDict, Name, Number, Section
+from macroprc.arguments.numbers import DASHES, read_number
+from macroprc.network.document import Location
+from macroprc.network.fields import (
+    ByName,
+    FrozenDict,
+    Number,
+    Quantity,
+    Section,
+    raw_value,
+)
 from macroprc.network.parameters import Data, list_parameters
 
-Path = tuple[str | int, ...]
 _USE = re.compile(
     r"(?P<sign>[-+]?)\s*(?:(?P<before>[^*]+?)\s*\*\s*)?(?P<name>[^\W\d]\w*)(?:\s*\*\s*(?P<after>.+))?"
 )
+_ROUNDING = 1e-12  # by which a stored key may differ from its multiple of the shared value
 _WORDS = ("from", "to", "synapse", "kind", "gate", "derivative", "file")  # keys that hold no number
 
 
 class SharedValue(Section):
     """A value that keys use by its name. A number alone will do."""
 
-    value: Annotated[Number, BeforeValidator(read_quantity)] = Field(description="The value.")
-    keys: Annotated[dict[Name, Number], AfterValidator(FrozenDict)] = Field(
+    value: Quantity = Field(description="The value.")
+    keys: ByName[Number] = Field(
         default_factory=FrozenDict,
         description="Each parameter that uses it, with its factor. macroprc fills this in.",
     )
@@ -39,28 +47,23 @@ class SharedValue(Section):
 class Use(NamedTuple):
     """A key that was given as a multiple of a shared value."""
 
-    path: Path
+    path: Location
     name: str
     factor: float
 
 
-def _entry(section: Any, key: str) -> Any:
-    items = section.items() if isinstance(section, Mapping) else ()
-    return next((value for name, value in items if str(name).strip().lower() == key), None)
-
-
 def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
     """A file's data with each use of a shared value worked out, and those uses."""
-    shared, values, uses = _entry(data, "shared"), {}, []
+    shared, values, uses = raw_value(data, "shared"), {}, []
     for name, given in shared.items() if isinstance(shared, Mapping) else ():
         try:
             values[str(name).strip()] = SharedValue.model_validate(given).value
         except ValueError:  # the schema reports it, and its uses need not be reported too
             values[str(name).strip()] = 1.0
 
-    def worked_out(node: Any, path: Path, formulas: bool) -> Any:
+    def worked_out(node: Any, path: Location, formulas: bool) -> Any:
         if isinstance(node, Mapping):
-            formulas |= str(_entry(node, "kind")).strip().lower() in ("formula", "equations")
+            formulas |= str(raw_value(node, "kind")).strip().lower() in ("formula", "equations")
             return {
                 key: worked_out(each, (*path, str(key)), formulas) for key, each in node.items()
             }
@@ -87,7 +90,7 @@ def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
     }, uses
 
 
-def _place(data: Data, path: Path) -> tuple[Any, str]:
+def _place(data: Data, path: Location) -> tuple[Any, str]:
     """The section and the key in a network's plain data, however the file spelt them."""
     node: Any = data
     for part in path:
@@ -110,6 +113,7 @@ def linked(shared: Mapping[str, SharedValue], uses: list[Use], data: Data) -> Fr
         if not names:
             raise ValueError(f"shared.{use.name}: is used for `{key}`, which is no parameter")
         keys[use.name][names[0]] = use.factor
+    filled = {}
     for name, own in keys.items():
         if not name.isidentifier():
             raise ValueError(f"shared: {name!r} must be one word of letters, digits and _")
@@ -118,18 +122,13 @@ def linked(shared: Mapping[str, SharedValue], uses: list[Use], data: Data) -> Fr
                 f"shared.{name}: no key uses it; write it as a value, as in `J: {name}`"
             )
         for key, factor in own.items():
-            if key not in known or abs(
-                known[key].value - factor * shared[name].value
-            ) > 1e-12 * abs(known[key].value):
+            value = factor * shared[name].value
+            if key not in known or not math.isclose(known[key].value, value, rel_tol=_ROUNDING):
                 raise ValueError(
                     f"shared.{name}.keys: {key} is not {factor:g} times it; remove `keys`"
                 )
-    return FrozenDict(
-        {
-            name: each.model_copy(update={"keys": FrozenDict(keys[name])})
-            for name, each in shared.items()
-        }
-    )
+        filled[name] = shared[name].model_copy(update={"keys": FrozenDict(own)})
+    return FrozenDict(filled)
 
 
 def with_names(data: Data) -> Data:

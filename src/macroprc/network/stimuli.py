@@ -1,28 +1,29 @@
 """How a network file describes a stimulus: a pulse of any shape, or a periodic drive."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from macroprc.arguments.numbers import is_single, read_number
-from macroprc.arguments.quantities import measured
+from macroprc.arguments.numbers import is_single, measured, read_number
 from macroprc.network.fields import (
     Frequency,
     Inputs,
+    Listed,
     Number,
     PositiveTime,
     Section,
     Time,
     Times,
     as_list,
+    key_as_typed,
     read_keyword,
 )
 from macroprc.network.neurons import take_file
-from macroprc.network.samples import rising_times
 from macroprc.network.starts import SquarePulse, Stimulated
-from macroprc.network.tables import read_samples, read_waveform
+from macroprc.network.tables import read_samples, read_waveform, rising_times
 
 
 def crowding_fault(width: float, frequency: float) -> str:
@@ -43,6 +44,14 @@ def _proportions(given: Any) -> Any:
     if len({each.unit for each in times}) == 1 and times[0].unit:
         return [each.magnitude for each in times]
     return [read_number(each, "ms") for each in times]
+
+
+def _with_samples(given: Any, info: ValidationInfo, read: Callable[[Path], Any]) -> Any:
+    """A section with the samples of its `file` in place of that key, if it names one."""
+    if not isinstance(given, Mapping) or not (path := take_file(rest := dict(given), info)):
+        return given
+    times, values = read(path)
+    return rest | {"times": times.tolist(), "values": values.tolist()}
 
 
 class Waveform(Section):
@@ -68,13 +77,10 @@ class Waveform(Section):
     def _load(cls, given: Any, info: ValidationInfo) -> Any:
         if isinstance(given, str):
             return {"kind": given}
-        if isinstance(given, Mapping):
-            given = dict(given)
-            if path := take_file(given, info):
-                times, values = read_waveform(path)
-                kind = {} if "kind" in (str(key).lower() for key in given) else {"kind": "table"}
-                given |= {**kind, "times": times.tolist(), "values": values.tolist()}
-        return given
+        loaded = _with_samples(given, info, read_waveform)
+        if loaded is given or key_as_typed(given, "kind"):
+            return loaded
+        return loaded | {"kind": "table"}
 
     @model_validator(mode="after")
     def _is_one_period(self) -> Self:
@@ -106,10 +112,7 @@ class Samples(Section):
     @classmethod
     def _load(cls, given: Any, info: ValidationInfo) -> Any:
         given = {"file": given} if isinstance(given, str) else given
-        if isinstance(given, Mapping) and (path := take_file(given := dict(given), info)):
-            times, values = read_samples(path)
-            return {**given, "times": times.tolist(), "values": values.tolist()}
-        return given
+        return _with_samples(given, info, read_samples)
 
     @model_validator(mode="after")
     def _is_a_shape(self) -> Self:
@@ -133,15 +136,12 @@ class PulsePart(SquarePulse):
     @model_validator(mode="before")
     @classmethod
     def _from_samples(cls, given: Any, info: ValidationInfo) -> Any:
-        keys = (
-            {str(key).strip().lower(): key for key in given} if isinstance(given, Mapping) else {}
-        )
-        if "samples" not in keys or given[keys["samples"]] is None:
+        if (key := key_as_typed(given, "samples")) is None or given[key] is None:
             return given
-        samples = Samples.model_validate(given[keys["samples"]], context=info.context)
+        samples = Samples.model_validate(given[key], context=info.context)
         defaults = {"amplitude": 1.0, "duration": samples.times[-1] - samples.times[0]}
-        lacking = {key: value for key, value in defaults.items() if key not in keys}
-        return {**given, **lacking, keys["samples"]: samples}
+        lacking = {name: value for name, value in defaults.items() if not key_as_typed(given, name)}
+        return {**given, **lacking, key: samples}
 
     @property
     def span(self) -> tuple[float, float]:
@@ -162,7 +162,7 @@ class Repeats(Section):
 class PulseShape(PulsePart):
     """A stimulus: one pulse or several, given once or as a train."""
 
-    also: Annotated[tuple[PulsePart, ...], BeforeValidator(as_list)] | None = Field(
+    also: Listed[PulsePart] | None = Field(
         None, description="More pulses of the same stimulus, to any population and route."
     )
     train: Repeats | None = Field(None, description="Repeats all of it.")

@@ -1,8 +1,8 @@
-"""Reads tables of numbers as spreadsheets and people write them."""
+"""Reads tables of numbers as spreadsheets and people write them: rates, and waveforms."""
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -11,21 +11,55 @@ from typing import NamedTuple
 import numpy as np
 
 from macroprc.arguments import limits
-from macroprc.arguments.quantities import unit_label
-from macroprc.arguments.units import DASHES, labelled
+from macroprc.arguments.numbers import DASHES, unit_in_label, unit_label
 from macroprc.errors import NetworkError
+from macroprc.network.document import read_bytes, read_lines
 from macroprc.network.headings import (
     Column,
     Heading,
     Stated,
     ecsv_units,
     headings_in,
-    is_unit,
+    is_column_unit,
     read_heading,
 )
-from macroprc.network.samples import rising_times
-from macroprc.network.text import read_bytes, read_lines
 from macroprc.numerics.arrays import Floats
+
+# A time that falls by less than both of these has only been rounded.
+_PART_OF_TIME = 2e-7  # of the largest time: the spacing of single-precision numbers
+_PART_OF_STEP = 1e-3  # of the usual step
+
+
+def rising_times(
+    times: Sequence[float] | Floats, values: Sequence[float] | Floats, lines: Sequence[int] = ()
+) -> Floats:
+    """The times, with both of each jump made equal. Raises ValueError.
+
+    The message names the sample that is at fault, or its line if the samples' `lines` are given.
+    """
+    if len(times) != len(values) or len(times) < 2:
+        raise ValueError("samples need two or more times and as many values, or else a file")
+
+    def place(index: int) -> str:
+        return f"line {lines[index]}" if lines else f"sample {index + 1}"
+
+    rising = np.maximum.accumulate(np.array(times, float))
+    gaps = np.diff(rising)
+    step = np.median(gaps[gaps > 0]) if gaps.any() else 0.0
+    rounding = min(_PART_OF_TIME * np.abs(rising).max(), _PART_OF_STEP * step)
+    for index in np.flatnonzero(rising - times > rounding)[:1]:
+        raise ValueError(
+            f"{place(index)}: the time falls from {rising[index]:.12g} to {times[index]:.12g}, "
+            "but times must rise; repeat one only for a jump"
+        )
+    if not gaps.any():
+        raise ValueError(f"{place(1)}: all times are equal, but they must rise")
+    for index in np.flatnonzero(gaps[1:] + gaps[:-1] == 0)[:1]:
+        raise ValueError(
+            f"{place(index + 2)}: a time is given three times; give a jump as its two values"
+        )
+    return rising
+
 
 _ROW = re.compile(r"""[\s"',;|]*[-+−–]?[.,]?\d""")  # a line that starts with a number
 _NUMBER = re.compile(r"[-+−–]?[.,]?\d[-+\d.,eE]*")
@@ -93,11 +127,12 @@ def _row_of_units(number: int, line: str, header: _Header) -> list[str]:
     text = re.sub(r"^[#% ]*(units?\s*[:=]\s*)?|[()\[\]]", "", line, flags=re.IGNORECASE)
     words = _cells(text, header.delimiter)
     # Beside a real unit, a 1 marks a column that has none. Any other number is data.
-    marks = ("", "1") if any(is_unit(word) and labelled(word) for word in words) else ("",)
+    has_unit = any(is_column_unit(word) and unit_in_label(word) for word in words)
+    marks = ("", "1") if has_unit else ("",)
     named = [word for word in words if word not in marks]
     if len(words) != len(header.headings) or any(map(_NUMBER.fullmatch, named)):
         return []
-    found = [is_unit(word) for word in named]
+    found = [is_column_unit(word) for word in named]
     # The words of a title or a comment can stand under the headings by chance.
     may_be_prose = number < header.line or (header.delimiter == " " and _NOTE.match(line))
     return words if any(found) and (all(found) or not may_be_prose) else []

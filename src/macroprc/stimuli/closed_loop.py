@@ -14,9 +14,9 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, network_of, phase_axis
 from macroprc.stimuli.pattern import Pattern
-from macroprc.stimuli.piecewise import Polyline
+from macroprc.stimuli.piecewise import Polyline, Signal
 from macroprc.stimuli.shapes import Shape
-from macroprc.stimuli.signals import Signal, Stimuli, as_signals, listed
+from macroprc.stimuli.signals import Stimuli, as_signals, listed
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -91,7 +91,7 @@ class Trigger:
         self._heard, self._recent, self._is_expected = 0, np.zeros(0), False
 
     def most_looks(self, duration: float) -> int:
-        """A bound on the times that it is due."""
+        """A bound on how often it reads the phase in a run of so many ms."""
         return math.ceil(duration / (self.loop.period / _RANGE * _HORIZON / 2)) + 1
 
     def most_triggers(self, duration: float) -> int:
@@ -107,7 +107,7 @@ class Trigger:
             self._look(self._heard * self.width)
 
     def _phase(self) -> float:
-        """Now. Over exactly one period, no other harmonic disturbs the first."""
+        """The present phase, read over exactly one period, so that other harmonics cancel."""
         ages = np.arange(len(self._recent))[::-1]
         weights = np.clip(self.period / self.width - ages, 0, 1)
         swing = self._recent - np.average(self._recent, weights=weights)
@@ -115,6 +115,7 @@ class Trigger:
         return float(np.angle((weights * swing) @ turns / self.loop.harmonic))
 
     def _look(self, now: float) -> None:
+        """Read the phase, give the stimulus if its time is near, and plan the next look."""
         loop, ahead = self.loop, (self.loop.phase - self._phase()) / fourier.TWO_PI % 1
         if self._is_expected and ahead > 0.5:  # it came early, and has just passed
             ahead = 0.0

@@ -7,8 +7,10 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from macroprc.network.circuit import Circuit
-from macroprc.stimuli.piecewise import Polyline, Staircase, in_steps
+from macroprc.stimuli.piecewise import Polyline, in_steps, levels_and_widths
 from macroprc.stimuli.shapes import PULSE_FIELDS, Shape, Train, Waveform, polylines
 from macroprc.stimuli.signals import Pulse, listed
 
@@ -28,7 +30,7 @@ class Pattern:
         for part in pattern.parts:
             circuit.entry(part.population, part.route)
         if len(given) == 1 and isinstance(given[0], Pulse) and not given[0].onset:
-            pattern.attributes.update(pulse_attributes(given[0]))
+            pattern.attributes.update({f"pulse_{k}": getattr(given[0], k) for k in PULSE_FIELDS})
         else:
             targets = ", ".join(dict.fromkeys(part.population for part in pattern.parts))
             pattern.attributes.update(
@@ -51,8 +53,8 @@ class Pattern:
     @cached_property
     def area(self) -> float:
         """The integral of its absolute value, over all routes."""
-        stepped = in_steps(self.parts, math.inf)
-        return sum(each.area for each in stepped if isinstance(each, Staircase))
+        pieces = map(levels_and_widths, in_steps(self.parts, math.inf))
+        return sum(float(np.abs(levels) @ widths) for levels, widths in pieces)
 
     def at(self, time: float) -> tuple[Polyline, ...]:
         """Its signals, if the phase comes at this time."""
@@ -61,11 +63,6 @@ class Pattern:
     def scaled(self, factor: float) -> "Pattern":
         """So many times as strong."""
         return Pattern(tuple(part.moved(0.0, factor) for part in self.parts), {})
-
-
-def pulse_attributes(pulse: Pulse) -> dict[str, Any]:
-    """A single square pulse, as a result's attributes."""
-    return {f"pulse_{name}": getattr(pulse, name) for name in PULSE_FIELDS}
 
 
 def stimulus_name(attributes: Mapping[Any, Any]) -> str:
@@ -77,7 +74,7 @@ def stimulus_name(attributes: Mapping[Any, Any]) -> str:
 
 
 def recorded_stimulus(attributes: Mapping[Any, Any]) -> Shape:
-    """The stimulus itself."""
+    """The stimulus that a result's attributes record."""
     if "stimulus" not in attributes:
         return Pulse(*(attributes[f"pulse_{name}"] for name in PULSE_FIELDS))
     kinds = {kind.__name__: kind for kind in (Pulse, Waveform, Train)}

@@ -1,6 +1,7 @@
 """Periodic drives, and the ratios at which a rhythm locks to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,14 +19,13 @@ from macroprc.network.stimuli import PeriodicDrive, Waveform
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.results.datasets import Variable
-from macroprc.stimuli.piecewise import Polyline
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Function, Polyline, Target
 
-_SINE_LINES = 64
+_SINE_LINES = 64  # of a sine as a polyline, which leave its other harmonics under 3e-4
 
 
 @dataclass(frozen=True)
-class Drive:
+class Drive(Target):
     """A periodic stimulus of unit amplitude, as a function of its own phase.
 
     `waveform` is "sine" (a cosine), "pulses" (1 for the first `duty` of each period), a CSV file
@@ -33,13 +33,12 @@ class Drive:
     from the first time to the last, and are joined by lines. A repeated time is a jump.
     """
 
-    population: str
     route: str = "synapse"
     waveform: Any = "sine"
     duty: float = 0.1
 
     def __post_init__(self) -> None:
-        checked = Signal(self.population, self.route)
+        super().__post_init__()
         given = self.waveform
         if isinstance(given, PathLike) or (isinstance(given, str) and Path(given).suffix):
             given = {"file": str(given)}
@@ -57,62 +56,55 @@ class Drive:
                 f"{dotted(('waveform', *at))}: {text}" for at, text in explain(error, Waveform)
             )
             raise NetworkError("\n".join(faults)) from None
-        for name, value in (
-            *vars(checked).items(),
-            ("waveform", waveform),
-            ("duty", waveform.duty),
-        ):
-            object.__setattr__(self, name, value)
+        vars(self).update(waveform=waveform, duty=waveform.duty)
 
     @classmethod
     def of(cls, section: PeriodicDrive) -> "Drive":
         """The drive that a network file describes."""
         return cls(section.population, section.route, section.waveform)
 
-    def _samples(self) -> tuple[Floats, Floats]:
-        times = np.array(self.waveform.times)
-        return fourier.TWO_PI * (times - times[0]) / np.ptp(times), np.array(self.waveform.values)
+    @cached_property
+    def _turn(self) -> Polyline:
+        """One period, with the phase as its time. A sine's lines have its exact first harmonic."""
+        if self.waveform.kind == "sine":
+            turns = np.linspace(0, 1, _SINE_LINES + 1)
+            values = np.cos(fourier.TWO_PI * turns) / np.sinc(1 / _SINE_LINES) ** 2
+        elif self.waveform.kind == "pulses":
+            turns, values = np.array([0, self.duty]), np.ones(2)
+        else:
+            times, values = np.array([self.waveform.times, self.waveform.values])
+            turns = (times - times[0]) / np.ptp(times)
+        return Polyline(self.population, self.route, fourier.TWO_PI * turns, values)
 
     def at(self, phase: Floats) -> Floats:
         """The waveform."""
         if self.waveform.kind == "sine":
             return np.cos(phase)
-        if self.waveform.kind == "pulses":
-            return 1.0 * (phase % fourier.TWO_PI < fourier.TWO_PI * self.duty)
-        return np.interp(phase % fourier.TWO_PI, *self._samples())
-
-    def corners(self) -> Floats:
-        """The phases in one period at which it jumps or bends."""
-        if self.waveform.kind == "table":
-            return self._samples()[0][:-1]
-        return np.array([0, fourier.TWO_PI * self.duty] if self.waveform.kind == "pulses" else [])
+        return self._turn.values(phase % fourier.TWO_PI)
 
     def one_period(self, period: float) -> Polyline:
-        """A period of so many ms as a stimulus. A sine's lines have its exact first harmonic."""
-        if self.waveform.kind == "sine":
-            phases = np.linspace(0, fourier.TWO_PI, _SINE_LINES + 1)
-            values = np.cos(phases) / np.sinc(1 / _SINE_LINES) ** 2
-        elif self.waveform.kind == "pulses":
-            phases, values = self.corners(), np.ones(2)
-        else:
-            phases, values = self._samples()
-        return Polyline(self.population, self.route, period * phases / fourier.TWO_PI, values)
+        """A period of so many ms as a stimulus."""
+        return replace(self._turn, times=period / fourier.TWO_PI * self._turn.times)
+
+    def running(
+        self, amplitude: float, frequency: float, phase: float, start: float, stop: float
+    ) -> Function:
+        """As a stimulus from `start`, where it has this phase, to `stop`, at so many rad/ms."""
+        corners = np.zeros(0) if self.waveform.kind == "sine" else self._turn.edges
+        first, last = (phase + frequency * np.array([0, stop - start])) // fourier.TWO_PI
+        turns = fourier.TWO_PI * np.arange(first, last + 1)
+        angles = np.add.outer(turns, corners[corners < fourier.TWO_PI]).ravel()
+
+        def values(t: Floats) -> Floats:
+            return amplitude * self.at(phase + frequency * (t - start))
+
+        return Function(self.population, self.route, values, start + (angles - phase) / frequency)
 
     def coefficients(self, n: Floats) -> Complexes:
         """Its exact Fourier coefficients, for harmonics n >= 0."""
         if self.waveform.kind == "sine":
             return 0.5 * (n == 1) + 0j
-        if self.waveform.kind == "pulses":
-            return self.duty * np.exp(-1j * np.pi * n * self.duty) * np.sinc(n * self.duty)
-        phase, values = self._samples()
-        middle, width = (phase[1:] + phase[:-1]) / 2, np.diff(phase)
-        # By parts: each line's rise, less the jump at which the period closes.
-        rises = [
-            np.diff(values) * np.sinc(k * width / fourier.TWO_PI) @ np.exp(-1j * k * middle)
-            for k in n
-        ]
-        parts = (np.array(rises) - (values[-1] - values[0])) / (1j * np.maximum(n, 1))
-        return np.where(n, parts, np.trapezoid(values, phase)) / fourier.TWO_PI
+        return self._turn.transform(n).conj() / fourier.TWO_PI
 
     def attributes(self) -> dict[str, Any]:
         """As a result's attributes."""
@@ -149,23 +141,14 @@ def amplitude_axis(amplitudes: ArrayLike) -> tuple[Floats, dict[str, Variable]]:
     """Positive amplitudes, and their coordinate."""
     values = numbers.several("amplitudes", amplitudes)
     if not (values > 0).all():
-        raise NetworkError("amplitudes must be one or more positive numbers")
+        raise NetworkError("amplitudes must be positive; give the sign to the waveform")
     return values, {"amplitude": ("amplitude", values, "1", "factor on the waveform")}
 
 
 def tongue(lower: ArrayLike, upper: ArrayLike, dimensions: tuple[str, ...]) -> dict[str, Variable]:
     """The edges of a locking range."""
+    meaning = "angular frequency of the drive that locks"
     return {
-        "lower": (
-            dimensions,
-            lower,
-            "rad ms-1",
-            "lowest angular frequency of the drive that locks",
-        ),
-        "upper": (
-            dimensions,
-            upper,
-            "rad ms-1",
-            "highest angular frequency of the drive that locks",
-        ),
+        "lower": (dimensions, lower, "rad ms-1", f"lowest {meaning}"),
+        "upper": (dimensions, upper, "rad ms-1", f"highest {meaning}"),
     }

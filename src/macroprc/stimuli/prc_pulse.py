@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
-from macroprc.arguments.quantities import measured
+from macroprc.arguments.numbers import measured
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats

@@ -9,32 +9,30 @@ from typing import Any
 import numpy as np
 
 from macroprc.arguments import limits, numbers
+from macroprc.arguments.numbers import unlabelled
 from macroprc.arguments.paths import user_path
-from macroprc.arguments.quantities import unlabelled
 from macroprc.errors import NetworkError
-from macroprc.network.samples import rising_times
 from macroprc.network.stimuli import crowding_fault
-from macroprc.network.tables import read_samples
-from macroprc.stimuli.piecewise import Polyline, require_few_pieces
-from macroprc.stimuli.signals import Composite, Pulse, Signal, listed
+from macroprc.network.tables import read_samples, rising_times
+from macroprc.stimuli.piecewise import Polyline, Stimulation, Target, require_few_pieces
+from macroprc.stimuli.signals import Pulse, listed
 
 PULSE_FIELDS = ("population", "route", "amplitude", "duration")
 
 
 @dataclass(frozen=True)
-class Waveform(Composite):
+class Waveform(Target, Stimulation):
     """A stimulus of `values` at `times` in ms, joined by lines. It is 0 before and after them.
 
     A repeated time is a jump. In a PRC the times count from the phase. In place of both, give the
     path of a CSV file with the columns `time` and `value`. `route` is as for a `Pulse`.
     """
 
-    population: str
-    route: str
     times: Any
     values: Any = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.values is not None:
             times = numbers.several("times", self.times, "ms", limits.TABLE_VALUES)
             samples = map(unlabelled, numbers.entries("values", self.values, limits.TABLE_VALUES))
@@ -47,7 +45,6 @@ class Waveform(Composite):
             times = rising_times(times, values)
         except ValueError as error:
             raise NetworkError(str(error)) from None
-        vars(self).update(vars(Signal(self.population, self.route)))
         vars(self).update(times=tuple(times.tolist()), values=tuple(values.tolist()))
 
     def signals(self) -> tuple[Polyline, ...]:
@@ -55,7 +52,7 @@ class Waveform(Composite):
 
 
 @dataclass(frozen=True)
-class Train(Composite):
+class Train(Stimulation):
     """A `shape` that repeats at a `frequency` in Hz, for `duration` ms from `onset`.
 
     The shape is a `Pulse`, a `Waveform` or a list of them. It keeps its width at any frequency, and
@@ -97,15 +94,13 @@ def polylines(given: tuple[Any, ...]) -> tuple[Polyline, ...]:
     """The parts of a stimulus that must have a known shape and end."""
     if not given:
         raise NetworkError("the stimulus is empty; give at least one Pulse or Waveform")
-    parts: list[Polyline] = []
     for each in given:
         if not isinstance(each, Pulse | Waveform | Train):
             raise NetworkError(
-                "a Pulse is needed here, or a Waveform, a Train or a list of them, "
+                "a Pulse, a Waveform, a Train or a list of them is needed here, "
                 f"not a {type(each).__name__}"
             )
-        parts += [Polyline.of(each)] if isinstance(each, Pulse) else each.signals()
-    return tuple(parts)
+    return tuple(part for each in given for part in each.signals())
 
 
 def from_section(section: dict[str, Any]) -> Shape:

@@ -1,6 +1,5 @@
-"""Stimuli, and the routes by which they reach a population."""
+"""The stimuli that users give as a square pulse or as a function, and lists of stimuli."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,52 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macroprc.arguments import limits, numbers
-from macroprc.arguments.quantities import measured
+from macroprc.arguments.numbers import measured
 from macroprc.errors import NetworkError
 from macroprc.network.circuit import Circuit
-from macroprc.network.fields import read_route
 from macroprc.numerics.arrays import Floats
+from macroprc.stimuli.piecewise import Function, Polyline, Signal, Stimulation, Target
 
 
 @dataclass(frozen=True)
-class Signal:
-    """What every stimulus has. Through a synapse it is p(t), and as a current c(t)."""
-
-    population: str
-    route: str
-
-    def __post_init__(self) -> None:
-        try:
-            object.__setattr__(self, "route", read_route(self.route))
-        except ValueError as error:
-            raise NetworkError(f"route: {error}") from None
-        object.__setattr__(self, "population", str(self.population))
-
-    @property
-    def end(self) -> float:
-        """The time after which it is 0."""
-        return math.inf
-
-    @property
-    def is_piecewise_constant(self) -> bool:
-        """Whether it is constant between its jumps."""
-        return False
-
-    def in_steps(self, longest: float) -> "Signal":
-        """As a simulation takes it, if that holds a slope constant for at most so many ms."""
-        return self
-
-    def values(self, t: Floats) -> Floats:
-        """The stimulus at these times."""
-        raise NotImplementedError
-
-    def jumps(self, start: float, stop: float) -> Floats:
-        """At least the times in this span at which it jumps."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Pulse(Signal):
+class Pulse(Target, Stimulation):
     """A square pulse of `duration` ms, which starts at `onset`.
 
     In a simulation that is a time. In a PRC it counts from the phase, but only within a list: the
@@ -69,28 +31,28 @@ class Pulse(Signal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "amplitude", numbers.number("amplitude", self.amplitude))
-        object.__setattr__(self, "onset", numbers.number("onset", self.onset, "ms"))
-        duration = numbers.positive("duration", self.duration, limits.DURATION, "ms")
-        object.__setattr__(self, "duration", duration)
+        vars(self).update(
+            amplitude=numbers.number("amplitude", self.amplitude),
+            onset=numbers.number("onset", self.onset, "ms"),
+            duration=numbers.positive("duration", self.duration, limits.DURATION, "ms"),
+        )
 
     @property
     def end(self) -> float:
+        """The time at which it ends."""
         return self.onset + self.duration
 
-    @property
-    def is_piecewise_constant(self) -> bool:
-        return True
-
     def values(self, t: Floats) -> Floats:
+        """The stimulus at these times."""
         return self.amplitude * ((t >= self.onset) & (t < self.end))
 
-    def jumps(self, start: float, stop: float) -> Floats:
-        return np.array([self.onset, self.end])
+    def signals(self) -> tuple[Polyline, ...]:
+        times = np.array([self.onset, self.end])
+        return (Polyline(self.population, self.route, times, np.full(2, self.amplitude)),)
 
 
 @dataclass(frozen=True)
-class Stimulus(Signal):
+class Stimulus(Target, Stimulation):
     """Any function of time in ms.
 
     A simulation finds its jumps and its sharp parts from samples 2 µs apart, or from 20 million in
@@ -103,8 +65,7 @@ class Stimulus(Signal):
     def __post_init__(self) -> None:
         super().__post_init__()
         given = numbers.entries("breaks", self.breaks, limits.OUTPUT_VALUES)
-        times = tuple(numbers.number("breaks", time, "ms") for time in given)
-        object.__setattr__(self, "breaks", times)
+        vars(self).update(breaks=tuple(numbers.number("breaks", time, "ms") for time in given))
         if not callable(self.function):
             raise NetworkError("a Stimulus needs a function of time")
 
@@ -120,6 +81,7 @@ class Stimulus(Signal):
         return found.magnitude
 
     def values(self, t: Floats) -> Floats:
+        """The stimulus at these times."""
         try:
             values = np.broadcast_to(np.asarray(self._at(t), float), t.shape)
         except NetworkError:
@@ -130,19 +92,11 @@ class Stimulus(Signal):
             raise NetworkError(f"the stimulus is not finite at {t[~np.isfinite(values)][0]:g} ms")
         return values
 
-    def jumps(self, start: float, stop: float) -> Floats:
-        return np.array(self.breaks, float)
+    def signals(self) -> tuple[Function, ...]:
+        return (Function(self.population, self.route, self.values, np.array(self.breaks, float)),)
 
 
-class Composite:
-    """A stimulus that stands for one or more signals."""
-
-    def signals(self) -> tuple[Signal, ...]:
-        """What it stands for."""
-        raise NotImplementedError
-
-
-Stimuli = Signal | Composite | Iterable[Signal | Composite] | None
+Stimuli = Stimulation | Iterable[Stimulation] | None
 
 
 def listed(stimulus: object) -> tuple[Any, ...]:
@@ -153,29 +107,15 @@ def listed(stimulus: object) -> tuple[Any, ...]:
 
 
 def as_signals(circuit: Circuit, stimulus: Stimuli) -> tuple[Signal, ...]:
-    """None, one or several stimuli as a tuple, checked against the circuit."""
+    """The signals of none, one or several stimuli, checked against the circuit."""
     signals: list[Signal] = []
     for each in listed(stimulus):
-        if not isinstance(each, Signal | Composite):
+        if not isinstance(each, Stimulation):
             raise NetworkError(
                 "a stimulus is a Pulse, a Waveform, a Train or a Stimulus, "
                 f"not a {type(each).__name__}"
             )
-        signals += each.signals() if isinstance(each, Composite) else [each]
+        signals += each.signals()
     for each in signals:
         circuit.entry(each.population, each.route)
     return tuple(signals)
-
-
-def in_pieces(
-    circuit: Circuit, signals: tuple[Signal, ...], grid: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Cut a grid of times at every jump. Returns the edges, and p and c with a row a piece."""
-    jumps = np.concatenate([[], *(each.jumps(grid[0], grid[-1]) for each in signals)])
-    edges = np.union1d(grid, jumps[(jumps > grid[0]) & (jumps < grid[-1])])
-    p, c = (np.zeros((len(edges) - 1, count)) for count in (len(circuit.synapses), circuit.size))
-    for each in signals:
-        a, synapse = circuit.entry(each.population, each.route)
-        column = c[:, a] if synapse is None else p[:, synapse]
-        column += each.values((edges[1:] + edges[:-1]) / 2)
-    return edges, p, c

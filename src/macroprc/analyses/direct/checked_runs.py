@@ -1,9 +1,11 @@
 """Runs of the mean field at several steps, which choose the step and measure its error."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +13,27 @@ from macroprc.arguments import limits
 from macroprc.errors import AccuracyWarning, ConvergenceError, RunawayError
 from macroprc.execution.progress import progress_bar
 from macroprc.network.circuit import Circuit
-from macroprc.simulate.mean_field.binned import run_in_bins
+from macroprc.numerics.refinement import ERRATIC, FIRST_ORDER, doublings, error_left, refine
 from macroprc.simulate.mean_field.starts import time_scale
-from macroprc.simulate.mean_field.stepper import State, Stepper, Trace
+from macroprc.simulate.mean_field.stepper import State, Stepper, Trace, run_in_bins
 from macroprc.stimuli.closed_loop import ClosedLoop, Trigger
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Signal
 
-_ACCURACY = 2e-3
+_ACCURACY = 2e-3  # of each curve's peak, which is finer than a figure shows
 # A step makes a rhythm's phase drift steadily. To hold that down would cost more than in proportion
 # to a run's length, so past so many time scales the accuracy loosens in proportion, up to a limit.
 _SCALES, _LOOSEST = 100, 0.05
 # A curve counts as at least this part of the largest of its kind, and as this much in all: the
-# activity of a population that fires once in days is not worth any step.
+# activity of a population that fires once in days needs no shorter step.
 _FAINT, _SILENT = 1e-6, 1e-9
-# Twice the step tells a run's error only up to this gap, and this chance to fire within a step.
-_COMPARABLE, _RESOLVED = 0.02, 0.5
-_CHECKING_WORK = 3e8  # cohort updates that measuring the error of a longer step may always take
+_COMPARABLE = 0.02  # the largest gap from twice the step that alone is trusted as a run's error
+_CONVERGING = 0.1  # the largest gap that is trusted once the gaps are seen to fall
+_FALL = 2.5  # the least factor by which they must then fall, unless the stimulus jumps
+_RESOLVED = 0.5  # the largest chance to fire within one step at which any gap is trusted
+_HALVINGS = 6  # of the first step, at most
+_RUNAWAYS = 4  # steps at which a runaway is still put down to the step
 _WORK = 3e9  # cohort updates, past which the step is not halved again
+_CHECKING_WORK = 3e8  # cohort updates that measuring the error of a given step may always take
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,8 @@ class Simulation:
             )
         return Run(**vars(trace), stepper=stepper, trigger=trigger)
 
-    def attempt(self, steps: int) -> "Run | RunawayError":
-        """The same, where too long a step may make the activity run away."""
+    def attempt(self, steps: int) -> "Attempt":
+        """A run, or else its runaway, which too long a step can cause."""
         try:
             return self.run(steps)
         except RunawayError as error:
@@ -68,7 +74,7 @@ class Simulation:
 
     @property
     def accuracy(self) -> float:
-        """What its step is chosen for."""
+        """The relative error that its step is chosen for."""
         length = self.duration / (_SCALES * time_scale(self.circuit))
         return float(np.clip(_ACCURACY * length, _ACCURACY, _LOOSEST))
 
@@ -96,6 +102,16 @@ class Run(Trace):
         return replace(self, A=A, s=s, squared=self.squared / merged)
 
 
+Attempt = Run | RunawayError
+
+
+class _Compared(NamedTuple):
+    """A run, and its gap from the run at twice the step."""
+
+    run: Run
+    gap: float
+
+
 def with_enough_steps(simulation: Simulation, steps: int, fewest: int | None) -> tuple[Run, float]:
     """Halve the step until the error is small, if need be in as few bins as `fewest`.
 
@@ -103,80 +119,98 @@ def with_enough_steps(simulation: Simulation, steps: int, fewest: int | None) ->
     hundreds of those, which bins make harmless far sooner than shorter steps do. The errors of two
     such steps can also cancel in the comparison, so each step that is shown is taken in two halves.
     """
+    circuit, accuracy = simulation.circuit, simulation.accuracy
     if simulation.has_jumps:
         steps = 2 * steps if steps == simulation.bins else steps + steps % 2 * (not simulation.bins)
-    circuit, runaways, most = simulation.circuit, 0, 50 * steps
-    coarse, fine = simulation.attempt(max(steps // 2, 1)), simulation.attempt(steps)
-    accuracy = simulation.accuracy
-    while True:
-        error, bins = _difference(circuit, coarse, fine), steps // (1 + simulation.has_jumps)
-        if fewest and isinstance(coarse, Run) and isinstance(fine, Run):
-            while error > accuracy and bins > fewest:
-                bins //= 2
-                error = _difference(circuit, coarse.in_bins(bins), fine.in_bins(bins))
+
+    def attempts() -> Iterator[Attempt]:
+        yield simulation.attempt(max(steps // 2, 1))
+        runaways = 0
+        for count in doublings(steps, _HALVINGS):
+            yield (run := simulation.attempt(count))
+            runaways += isinstance(run, RunawayError)
+            is_expensive = isinstance(run, Run) and run.work > _WORK
+            if runaways > _RUNAWAYS or is_expensive or not simulation.has_room(2 * count):
+                return
+
+    def compared(coarse: Attempt, fine: Attempt) -> tuple[Attempt, float]:
+        gap = _difference(circuit, coarse, fine)
         if isinstance(fine, RunawayError):
-            if (runaways := runaways + 1) > 4:
-                break
-        elif error <= accuracy or fine.work > _WORK or steps > most:
-            break
-        if not simulation.has_room(steps := 2 * steps):
-            break
-        coarse, fine = fine, simulation.attempt(steps)
-    if isinstance(fine, RunawayError):
-        raise fine
-    if fine.chance > _RESOLVED:
+            return fine, gap
+        bins = fine.steps // (1 + simulation.has_jumps)
+        while fewest and isinstance(coarse, Run) and gap > accuracy and bins > fewest:
+            bins //= 2
+            gap = _difference(circuit, coarse.in_bins(bins), fine.in_bins(bins))
+        return fine.in_bins(bins), gap
+
+    levels = starmap(compared, pairwise(attempts()))
+    run, error = refine(levels, lambda level: level[1], accuracy, compared=1).finest
+    if isinstance(run, RunawayError):
+        raise run
+    if run.chance > _RESOLVED:
         raise ConvergenceError(
-            f"the firing is too sharp to resolve with steps of {fine.stepper.dt:.2g} ms"
+            f"the firing is too sharp to resolve with steps of {run.stepper.dt:.2g} ms"
         )
     if error > accuracy:
         message = f"the simulation is good to about {error:.1e} only; errors grow over a long run"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return fine.in_bins(bins), error
+    return run, error
 
 
 def at_given_step(simulation: Simulation, steps: int, lobe: float) -> tuple[Run, float]:
-    """If twice the step says too little, halve it until the gaps fall as they should."""
+    """A run and its error. If twice the step cannot show that, shorter steps do."""
     circuit, kept = simulation.circuit, simulation.run(steps)
+
+    def is_resolved(run: Run) -> bool:
+        return run.chance <= _RESOLVED and run.stepper.dt <= lobe
+
     gap = _difference(circuit, simulation.attempt(max(steps // 2, 1)), kept)
     may_cancel = simulation.has_jumps and steps == kept.A.shape[1]
-    if (
-        gap <= _COMPARABLE
-        and kept.chance <= _RESOLVED
-        and kept.stepper.dt <= lobe
-        and not may_cancel
-    ):
+    if gap <= _COMPARABLE and is_resolved(kept) and not may_cancel:
         return kept, gap
-    last, work, most_work = kept, 0.0, max(_CHECKING_WORK, 7 * kept.work)
-    while work + 2 * last.work < most_work and simulation.has_room(2 * last.steps):
-        finer = simulation.run(2 * last.steps)
-        before, gap, work = gap, _difference(circuit, last, finer), work + finer.work
-        is_resolved = finer.chance <= _RESOLVED and finer.stepper.dt <= lobe
-        if is_resolved and gap < max(min(before / 2.5, 0.1), _ACCURACY):
-            return kept, _difference(circuit, kept, finer) + gap
-        if is_resolved and simulation.has_jumps and gap < min(before / 1.5, 0.1):
-            return kept, _difference(circuit, kept, finer) + 2 * gap  # the rest of that series
-        last = finer
+
+    def levels() -> Iterator[_Compared]:
+        yield _Compared(kept, gap)
+        last, budget = kept, max(_CHECKING_WORK, 7 * kept.work)
+        while 2 * last.work < budget and simulation.has_room(2 * last.steps):
+            finer = simulation.run(2 * last.steps)
+            yield _Compared(finer, _difference(circuit, last, finer))
+            last, budget = finer, budget - finer.work
+
+    def error(coarse: _Compared, fine: _Compared) -> float:
+        """Of the finer run; infinite unless the gaps fall as they should."""
+        if not is_resolved(fine.run) or fine.gap >= _CONVERGING:
+            return np.inf
+        if fine.gap < max(coarse.gap / _FALL, _ACCURACY):
+            return error_left(fine.gap, FIRST_ORDER)
+        falls_slowly = simulation.has_jumps and fine.gap < coarse.gap / ERRATIC
+        return error_left(fine.gap, ERRATIC) if falls_slowly else np.inf
+
+    if (found := refine(levels(), error, allowed=1.0)).converged:
+        return kept, _difference(circuit, kept, found.finest.run) + found.error
     message = "the error of this dt could not be measured, and may be as large as the curves"
     warnings.warn(message, AccuracyWarning, stacklevel=4)
     return kept, np.inf
 
 
-def with_enough_classes(simulation: Simulation, run: Run) -> tuple[Run, float]:
+def with_enough_classes(simulation: Simulation, first: Run) -> tuple[Run, float]:
     """Repeat a run with ever finer classes of a spread I_ext, until two agree, to their gap."""
-    while True:
-        simulation = replace(simulation, circuit=simulation.circuit.with_finer_classes())
-        before, run = run, simulation.run(run.steps)
-        if (gap := _difference(simulation.circuit, before, run)) < simulation.accuracy / 4:
-            return run, gap
-        if run.work > _WORK:
-            message = f"the classes of the spread of I_ext are good to about {gap:.1e} only"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
-            return run, gap
+
+    def runs(circuit: Circuit) -> Iterator[Run]:
+        yield (run := first)
+        while run is first or run.work <= _WORK:
+            circuit = circuit.with_finer_classes()
+            yield (run := replace(simulation, circuit=circuit).run(run.steps))
+
+    circuit = simulation.circuit
+    found = refine(runs(circuit), partial(_difference, circuit), simulation.accuracy / 4)
+    if not found.converged:
+        message = f"the classes of the spread of I_ext are good to about {found.error:.1e} only"
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return found.finest, found.error
 
 
-def _difference(
-    circuit: Circuit, coarse: Trace | RunawayError, fine: Trace | RunawayError
-) -> float:
+def _difference(circuit: Circuit, coarse: Attempt, fine: Attempt) -> float:
     """The gap between two runs. At second order the finer is off by about a third of it."""
     if isinstance(coarse, RunawayError) or isinstance(fine, RunawayError):
         return 1.0

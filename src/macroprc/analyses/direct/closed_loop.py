@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _LEAST_CYCLES = 48  # a quarter of which must be enough for a tapered mean
-_UNSEEN = 1e-5  # an effect that counts as the peak, where all are smaller
+_UNSEEN = 1e-5  # errors are held against an effect of at least this size
 
 
 def loop_effects(
@@ -42,9 +42,9 @@ def loop_effects(
     circuit, observed = orbit.circuit, orbit.circuit.index(loop.observed)
     loops = [loop.at(phase) for phase in phases] + [loop.at(0.0, factor=0.0)]
 
-    def measure(runs: LongRuns, cycles: int, per_bin: int) -> Floats:
+    def measure(runs: LongRuns) -> Floats:
         def size_and_period(loop: ClosedLoop) -> list[list[Floats]]:
-            A, times = runs.run(cycles, per_bin, loop=loop)
+            A, times = runs.run(loop=loop)
             pairs = zip(halves(A[observed]), halves(np.diff(times)), strict=True)
             return [[tapered_deviation(own), tapered_mean(intervals)] for own, intervals in pairs]
 
@@ -53,7 +53,7 @@ def loop_effects(
         return np.stack([size[:, :-1] / size[:, -1:] - 1, advance], axis=1)
 
     lobe = shortest_lobe(circuit, loop.pattern.parts)
-    runs = LongRuns(Snapshots(orbit), multiplier, lobe, _LEAST_CYCLES)
+    runs = LongRuns.first(Snapshots(orbit), multiplier, lobe, _LEAST_CYCLES)
     return runs.settle(measure, lambda effects: tolerance * _peaks(effects))
 
 
@@ -61,6 +61,16 @@ def _peaks(effects: Floats) -> Floats:
     """Of each effect. One counts as at least a tenth of the other, since it may be 0."""
     peaks = np.abs(effects).max(axis=1, keepdims=True)
     return np.maximum(peaks, max(peaks.max() / 10, _UNSEEN))
+
+
+def effect_variables(effects: Floats, errors: Floats, error: str) -> dict[str, Variable]:
+    """A loop's two effects by phase, and their errors, which are of the kind that `error` names."""
+    return {
+        "size_change": ("phase", effects[0], "1", "relative change of the size of the rhythm"),
+        "size_uncertainty": ("phase", errors[0], "1", f"{error} of that change"),
+        "phase_shift": ("phase", effects[1], "rad", "phase advance in each cycle"),
+        "uncertainty": ("phase", errors[1], "rad", f"{error} of the phase advance"),
+    }
 
 
 @serial_algebra
@@ -89,17 +99,11 @@ def simulate_closed_loop(
             f"the loop's effects are good to {worst:.1e} of their peak only; it may not settle"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    variables: dict[str, Variable] = {
-        "size_change": ("phase", effects[0], "1", "relative change of the size of the rhythm"),
-        "size_uncertainty": ("phase", errors[0], "1", "estimated error of that change"),
-        "phase_shift": ("phase", effects[1], "rad", "phase advance in each cycle"),
-        "uncertainty": ("phase", errors[1], "rad", "estimated error of the phase advance"),
-    }
     return make_result(
         "closed_loop",
         "The mean field in a closed loop",
         solved.network,
-        variables,
+        effect_variables(effects, errors, "estimated error"),
         trigger_axis(at),
         bin_width=solved.orbit.period / solved.orbit.size_bins,
         **loop.attributes,

@@ -6,7 +6,6 @@ and the rhythm locked to it, and the extreme frequencies over all phases are the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -18,41 +17,26 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import make_result
+from macroprc.results.datasets import Variable, make_result
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle, cycles_to_fade
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Signal
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_PHASES, _REFINEMENTS = 12, 3
-
-
-@dataclass(frozen=True)
-class _Stretch(Signal):
-    """A drive at one frequency, whose phase is `phase` at the time `origin`."""
-
-    drive: Drive
-    amplitude: float
-    frequency: float
-    phase: float
-    origin: float
-
-    def angles(self, t: Floats) -> Floats:
-        return self.phase + self.frequency * (t - self.origin)
-
-    def values(self, t: Floats) -> Floats:
-        return self.amplitude * self.drive.at(self.angles(t))
-
-    def jumps(self, start: float, stop: float) -> Floats:
-        first, last = self.angles(np.array([start, stop])) // fourier.TWO_PI
-        angles = np.add.outer(fourier.TWO_PI * np.arange(first, last + 1), self.drive.corners())
-        return self.origin + (angles.ravel() - self.phase) / self.frequency
-
+_PHASES = 12  # that are held, evenly spaced
+_REFINEMENTS = 3  # halvings of that spacing around each extreme frequency
+# After each block of cycles the frequency is corrected in proportion to the error of the phase, and
+# to the sum of all such errors. These are the two gains, in rad per rad and block.
+_PROPORTIONAL, _INTEGRAL = 0.55, 0.13
+_HELD = 5e-3  # rad: a phase is held once its error, and its drift in a block, are less
+_FADED = 0.05  # of the undriven first harmonic: under this the rhythm is gone
+_DETUNED = 0.5  # of the rhythm's frequency: a drive that is steered further has lost it
+_MOST_STEPS = 2e7  # that settling at one phase may need
 
 # The signals of a stimulus at an angular frequency, from its phase at a time up to a later time.
 Driving = Callable[[float, float, float, float], tuple[Signal, ...]]
@@ -60,9 +44,7 @@ Driving = Callable[[float, float, float, float], tuple[Signal, ...]]
 
 def by_drive(drive: Drive, amplitude: float) -> Driving:
     """A waveform that fills each period."""
-    return lambda frequency, phase, now, _: (
-        _Stretch(drive.population, drive.route, drive, amplitude, frequency, phase, now),
-    )
+    return lambda *timing: (drive.running(amplitude, *timing),)
 
 
 def by_train(pattern: Pattern) -> Driving:
@@ -93,7 +75,7 @@ class _PhaseLockedLoop:
         self.state = snapshots.state(self.stepper)
         self.steps = 2 * snapshots.steps * cycles
         self.blocks = 20 + cycles_to_fade(multiplier, 100) // cycles
-        if self.blocks * self.steps > 2e7:
+        if self.blocks * self.steps > _MOST_STEPS:
             raise ConvergenceError("this rhythm settles too slowly to be driven in a simulation")
         self.window = np.sin(np.pi * (np.arange(self.steps) + 0.5) / self.steps) ** 4
         self._clock = self.orbit.clock
@@ -110,13 +92,14 @@ class _PhaseLockedLoop:
         self.phase, self.held = self.phase - (psi - self.held) / self.turns, psi
         used, error = [], 0.0
         for block in range(4 * self.blocks):
-            used.append(self.frequency + 0.55 * error / span)
+            used.append(self.frequency + _PROPORTIONAL * error / span)
             lead = self._advance(used[-1])
             error = float(np.angle(lead))
-            self.frequency += 0.13 * error / span
-            if abs(lead) < 0.05 or abs(self.frequency * self.turns / self.orbit.omega - 1) > 0.5:
+            self.frequency += _INTEGRAL * error / span
+            detuning = self.frequency * self.turns / self.orbit.omega - 1
+            if abs(lead) < _FADED or abs(detuning) > _DETUNED:
                 break
-            if block >= self.blocks and abs(error) < 5e-3 and np.ptp(used[-4:]) * span < 5e-3:
+            if block >= self.blocks and abs(error) < _HELD and np.ptp(used[-4:]) * span < _HELD:
                 return float(np.mean(used[-3:]))
         self.state, self.frequency, self.phase, self.held = before
         return np.nan
@@ -172,6 +155,16 @@ class Steering:
         return float(np.abs(held - predicted).max())
 
 
+def drive_frequency(dimension: str, frequencies: Floats) -> Variable:
+    """The frequencies across a tongue, by amplitude and along another dimension."""
+    return ("amplitude", dimension), frequencies, "rad ms-1", "angular frequency of the drive"
+
+
+def held_phase_axis(phases: Floats) -> Variable:
+    """The coordinate of the phases at which a rhythm may lock to a drive."""
+    return "phase", phases, "rad", "phase of the rhythm at the drive's phase 0"
+
+
 @serial_algebra
 def simulate_entrainment(
     cycle: "Dataset",
@@ -197,13 +190,8 @@ def simulate_entrainment(
 
     found = np.array(run_each(scan, list(values), threads, "entrainment")) - steering.offset
     variables = tongue(found[:, -2], found[:, -1], ("amplitude",))
-    variables["frequency"] = (
-        ("amplitude", "phase"),
-        found[:, :-2],
-        "rad ms-1",
-        "angular frequency of the drive",
-    )
-    coordinates["phase"] = "phase", phases, "rad", "phase of the rhythm at the drive's phase 0"
+    variables["frequency"] = drive_frequency("phase", found[:, :-2])
+    coordinates["phase"] = held_phase_axis(phases)
     return make_result(
         "simulated_entrainment",
         "Entrainment of the mean field",

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.linked import CYCLES, Linked
-from macroprc.analyses.direct.lock_or_slip import LEAST_READINGS, lock_or_slip
+from macroprc.analyses.direct.linked import (
+    CYCLES,
+    LEAST_READINGS,
+    Linked,
+    lock_or_slip,
+    long_run_variables,
+)
 from macroprc.arguments import limits, numbers
 from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.execution.blas import serial_algebra
-from macroprc.network.assembly import circuit_of
-from macroprc.network.joining import Joined, by_name
-from macroprc.network.two_copies import Links, link_attributes
+from macroprc.network.joining import Joined, Links, by_name, link_attributes
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, labels, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -58,7 +61,7 @@ def simulate_joined(
     if (count := int(duration / (CYCLES * slowest) + 1e-9)) < LEAST_READINGS:
         least = LEAST_READINGS * CYCLES * slowest
         raise NetworkError(f"duration is {duration:g} ms, but phases need at least {least:.4g} ms")
-    linked = Linked(circuit_of(joined.network), [*map(Snapshots, orbits)], span := duration / count)
+    linked = Linked(joined, [*map(Snapshots, orbits)], span := duration / count)
     found = lock_or_slip(linked, leads.astype(float), count, most_work)
     if not (is_decided := found.locked | found.slipping).all():
         name = list(named)[is_decided.argmin()]
@@ -71,39 +74,15 @@ def simulate_joined(
     # Without two whole slips, the rate is known only to be less than that.
     of_slips = (found.step_in_slips + found.unsettled) / fourier.TWO_PI
     of_slips = np.where(is_decided, of_slips, np.maximum(of_slips, 1 / found.duration))
+    of_lead += np.abs(lead - found.leads[:, -1])
+    by_time = "circuit", "time"
     variables: dict[str, Variable] = {
-        "phase_difference": (
-            ("circuit", "time"),
-            found.leads,
-            "rad",
-            "lead over the first circuit",
-        ),
+        "phase_difference": (by_time, found.leads, "rad", "lead over the first circuit"),
         "locked": ("circuit", found.locked, "1", "the lead has come to a stable rest"),
         "slipping": ("circuit", found.slipping, "1", "the lead grows or falls without end"),
-        "phase_uncertainty": (
-            "circuit",
-            of_lead + np.abs(lead - found.leads[:, -1]),
-            "rad",
-            "error of a locked circuit's last lead",
-        ),
-        "mean_frequency": (
-            "circuit",
-            found.frequencies,
-            "rad ms-1",
-            "angular frequency in the long run",
-        ),
-        "slip_rate": (
-            "circuit",
-            np.where(found.locked, 0.0, found.slips / fourier.TWO_PI),
-            "kHz",
-            "cycles gained on the first circuit",
-        ),
-        "slip_uncertainty": (
-            "circuit",
-            of_slips,
-            "kHz",
-            "estimated error of the slip rate",
-        ),
+        "phase_uncertainty": ("circuit", of_lead, "rad", "error of a locked circuit's last lead"),
+        **long_run_variables(found.frequencies, np.where(found.locked, 0.0, found.slips)),
+        "slip_uncertainty": ("circuit", of_slips, "kHz", "estimated error of the slip rate"),
     }
     coordinates: dict[str, Variable] = {
         "circuit": labels("circuit", list(named), "name of the circuit"),

@@ -13,8 +13,10 @@ from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.piecewise import shortest_lobe
 
 LINEAR = 0.1  # the nonlinearity up to which a prediction is said to hold
-_PHASES, _WEAKER = 8, 1e4
-_LOBE_STEPS, _MOST_REFINED = 3, 64  # for a stimulus that reverses; the most, times the usual steps
+_PHASES = 8  # at which it is measured
+_WEAKER = 1e4  # times weaker, a stimulus shows only the linear part of its effect
+_LOBE_STEPS = 3  # steps in each lobe of a stimulus that reverses
+_MOST_REFINED = 64  # times the usual steps, however short those lobes are
 _MOST_CUTS = 6  # of a default strength, each to a tenth at most
 _UNSEEN = 1e-6  # rad: rounding and the cohorts that are dropped blur a smaller effect
 

@@ -1,23 +1,39 @@
 """Two coupled copies of a rhythm, simulated as one network."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.linked import CYCLES, Linked, LinkedRun
-from macroprc.analyses.direct.lock_or_slip import LEAST_READINGS, STILL, lock_or_slip
+from macroprc.analyses.direct.linked import (
+    CYCLES,
+    HALVINGS,
+    LEAST_READINGS,
+    PHASE_ERROR,
+    STILL,
+    Linked,
+    LinkedRun,
+    lock_or_slip,
+)
 from macroprc.arguments import limits, numbers
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
-from macroprc.network.assembly import circuit_of
-from macroprc.network.circuit import Circuit
-from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links, two_copies
+from macroprc.network.joining import (
+    COPIES,
+    Joined,
+    Links,
+    both_ways,
+    link_attributes,
+    read_delays,
+    read_links,
+)
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.refinement import doublings, refine
 from macroprc.numerics.windows import tapered_mean
 from macroprc.results.datasets import Variable, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -26,12 +42,11 @@ from macroprc.solve.cycle.solved import Cycle
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_BRACKET = 1e-3  # rad
+_BRACKET = 1e-3  # rad within which a locked lead is sought
 _STRIDE = 0.3  # rad: the most by which one trial start lies beyond the last
 _UNSEEN = 1e-6  # rad from one reading to the next: less is the noise of reading the phases
 _WINDOW = 8  # readings over which a drift is measured
 _TOO_STRONG = "the pair does not lock: the links are so strong that the lead swings or slips"
-_STEP_ERROR, _HALVINGS = 5e-3, 3  # rad; and how often the step is halved to get there
 
 
 def _where_drift_turns(
@@ -69,26 +84,28 @@ def _where_drift_turns(
     return start, np.array([barrier, lead(start)[-1], 2 * barrier - lead(start)[-1]])
 
 
-def _settle(cycle: Cycle, snapshots: Snapshots, pair: Circuit, start: float) -> tuple[float, float]:
-    """The phase difference at which the pair locks, and its error."""
+def _at_ever_shorter_steps(linked: Linked, count: int, start: float) -> Iterator[Floats]:
+    """The lead from where the drift turns. Each search begins where the last has ended."""
+    for halving, steps in enumerate(doublings(linked.steps, HALVINGS)):
+        stride = 4 * _BRACKET if halving else _STRIDE
+        start, lead = _where_drift_turns(linked, steps, count + halving * _WINDOW, start, stride)
+        yield lead
+
+
+def _settle(linked: Linked, fading: int, start: float) -> tuple[float, float]:
+    """The lead at which a pair locks, and its error. Transients fade in `fading` readings."""
     start += 20 * _BRACKET * (abs(np.sin(start)) < 10 * _BRACKET)  # or symmetry would hold it
-    linked = Linked(pair, [snapshots] * 2, CYCLES * cycle.orbit.period)
-    fading = math.ceil(cycle.cycles_to_fade(1000) / CYCLES)
     found = lock_or_slip(linked, np.array([0, start]), max(2 * LEAST_READINGS, fading), 0, _BRACKET)
     if found.locked[1]:
         limit, error = (float(each[1]) for each in found.locked_lead())
     elif (found.swinging | found.slipping)[1]:
         raise ConvergenceError(_TOO_STRONG)
     else:
-        start, lead = _where_drift_turns(linked, linked.steps, fading, found.leads[1, -1], _STRIDE)
-        for halving in range(1, 1 + _HALVINGS):
-            steps, count, rough = linked.steps << halving, fading + halving * _WINDOW, lead.mean()
-            start, lead = _where_drift_turns(linked, steps, count, start, 4 * _BRACKET)
-            if (gap := abs(lead.mean() - rough)) < _STEP_ERROR:
-                break
-        if np.ptp(lead) > STILL:
+        leads = _at_ever_shorter_steps(linked, fading, found.leads[1, -1])
+        turn = refine(leads, lambda coarse, fine: abs(fine.mean() - coarse.mean()), PHASE_ERROR)
+        if (swing := np.ptp(turn.finest)) > STILL:
             raise ConvergenceError(_TOO_STRONG)
-        limit, error = lead.mean(), gap + np.ptp(lead) / 2 + _BRACKET / 4
+        limit, error = turn.finest.mean(), turn.error + swing / 2 + _BRACKET / 4
     return (0.0 if abs(fourier.wrap(limit)) < error else limit % fourier.TWO_PI), error
 
 
@@ -105,35 +122,18 @@ def simulate_locking(
 
     The links join the copies both ways with each delay added. The second begins `starts` rad ahead.
     """
-    solved, added, leads = (
-        Cycle.read(cycle),
-        read_delays(delays),
-        numbers.several("starts", starts, "rad", limits.PHASES),
-    )
-    checked = read_links(solved.network, links)
-    snapshots = Snapshots(solved.orbit)
-    jobs = [
-        (circuit_of(two_copies(solved.network, checked, delay)), lead)
-        for delay in added
-        for lead in leads
-    ]
-    found = np.reshape(
-        run_each(lambda job: _settle(solved, snapshots, *job), jobs, threads, "locking"),
-        (len(added), -1, 2),
-    )
+    solved, added = Cycle.read(cycle), read_delays(delays)
+    leads = numbers.several("starts", starts, "rad", limits.PHASES)
+    checked, copies = read_links(solved.network, links), dict.fromkeys(COPIES, solved.network)
+    parts, span = [Snapshots(solved.orbit)] * 2, CYCLES * solved.orbit.period
+    pairs = [Linked(Joined.of(copies, both_ways(checked, each)), parts, span) for each in added]
+    fading = math.ceil(solved.cycles_to_fade(1000) / CYCLES)
+    jobs = [(pair, fading, lead) for pair in pairs for lead in leads]
+    found = run_each(lambda job: _settle(*job), jobs, threads, "locking")
+    by_run, (locked, errors) = ("delay", "start"), np.transpose(found).reshape(2, len(added), -1)
     variables: dict[str, Variable] = {
-        "phase_difference": (
-            ("delay", "start"),
-            found[..., 0],
-            "rad",
-            "phase by which the second copy leads",
-        ),
-        "uncertainty": (
-            ("delay", "start"),
-            found[..., 1],
-            "rad",
-            "error of the phase difference",
-        ),
+        "phase_difference": (by_run, locked, "rad", "phase by which the second copy leads"),
+        "uncertainty": (by_run, errors, "rad", "error of the phase difference"),
     }
     coordinates: dict[str, Variable] = {
         "delay": ("delay", added, "ms", "delay added to each link"),

@@ -15,7 +15,7 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Circuit
 from macroprc.network.stimuli import crowding_fault
-from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.arrays import Floats
 from macroprc.numerics.windows import taper, tapered_deviation, tapered_mean
 from macroprc.results.datasets import Variable, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _LEAST_CYCLES = 96  # of the rhythm; a quarter of them must set the lines of a spectrum apart
-_LEAST_DRIVES = 32  # the same for the stimulus
+_LEAST_DRIVES = 32  # periods of the stimulus, for the same reason
 _GONE = 0.01  # of the undriven size: so small a rhythm has no frequency
 _MEASURES = (
     ("size", "kHz", "standard deviation of the activity"),
@@ -49,6 +49,11 @@ def _in_band(A: Floats, width: float, band: Floats) -> tuple[float, float]:
     before, at, after = np.log(power[top - 1 : top + 2] + 1e-300)
     offset = np.clip((after - before) / (2 * max(2 * at - before - after, 1e-300)), -1, 1)
     return math.sqrt(power[inside].sum()), float(hertz[top] + offset * hertz[1])
+
+
+def _measures(A: Floats, width: float, band: Floats) -> Floats:
+    """[measure, population]: the `_MEASURES` of an activity in bins of `width` ms."""
+    return np.vstack([tapered_deviation(A), np.transpose([_in_band(a, width, band) for a in A])])
 
 
 def _one_period(
@@ -118,23 +123,15 @@ def simulate_open_loop(
         factor, period = point[0], 1e3 / point[1]
         parts = [part.moved(0.0, factor) for part in shape(period)]
 
-        def measure(runs: LongRuns, cycles: int, per_bin: int) -> Floats:
-            require_few_pieces(count := cycles * orbit.period / period)
+        def measure(runs: LongRuns) -> Floats:
+            require_few_pieces(count := runs.cycles * orbit.period / period)
             onsets = 2 * runs.width + period * np.arange(count)
-            A, _ = runs.run(cycles, per_bin, tuple(part.repeated(onsets) for part in parts))
-            return np.array(
-                [
-                    [
-                        tapered_deviation(own),
-                        *np.transpose([_in_band(row, runs.width, edges) for row in own]),
-                    ]
-                    for own in halves(A)
-                ]
-            )
+            A, _ = runs.run(tuple(part.repeated(onsets) for part in parts))
+            return np.array([_measures(own, runs.width, edges) for own in halves(A)])
 
         least = max(_LEAST_CYCLES, math.ceil(_LEAST_DRIVES * period / orbit.period))
         lobe = min(shortest_lobe(orbit.circuit, parts), period / 4)
-        return LongRuns(snapshots, solved.multiplier, lobe, least).settle(measure, allowed)
+        return LongRuns.first(snapshots, solved.multiplier, lobe, least).settle(measure, allowed)
 
     found = run_each(settle, [(a, f) for a in factors for f in hertz], threads, "open loop")
     if doubtful := sum((errors > allowed(values)).any() for values, errors in found):
@@ -144,14 +141,13 @@ def simulate_open_loop(
     values, errors = on_grid.transpose(2, 3, 0, 1, 4)
     is_gone = values[1] <= _GONE * scale
     values[2][is_gone] = errors[2][is_gone] = np.nan
+    lines = natural * np.arange(orbit.harmonics.shape[1])
+    is_inside = (lines >= edges[0]) & (lines <= edges[1])
+    in_band = np.sqrt(2 * np.abs(orbit.harmonics) ** 2 @ is_inside)
+    meaning = "the size in the band without a stimulus"
     variables: dict[str, Variable] = {
         "unperturbed_size": ("population", sizes, "kHz", "the size without a stimulus"),
-        "unperturbed_band_size": (
-            "population",
-            _band_sizes(orbit.harmonics, natural, edges),
-            "kHz",
-            "the size in the band without a stimulus",
-        ),
+        "unperturbed_band_size": ("population", in_band, "kHz", meaning),
         "natural_frequency": ((), natural, "Hz", "frequency without a stimulus"),
     }
     by_point = "amplitude", "drive_frequency", "population"
@@ -173,8 +169,3 @@ def simulate_open_loop(
         bin_width=orbit.period / orbit.size_bins,
         **attributes,
     )
-
-
-def _band_sizes(harmonics: Complexes, natural: float, band: Floats) -> Floats:
-    hertz = natural * np.arange(harmonics.shape[1])
-    return np.sqrt(2 * np.abs(harmonics) ** 2 @ ((hertz >= band[0]) & (hertz <= band[1])))

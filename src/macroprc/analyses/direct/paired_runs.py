@@ -1,6 +1,7 @@
 """A run of the mean field with a pulse beside one without, compared a few cycles at a time."""
 
 import threading
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,17 @@ from macroprc.simulate.mean_field.stimulus_by_step import NO_STIMULUS, SharedEdg
 from macroprc.solve.cycle.snapshots import Snapshots
 
 MOST_WORK = 3e10  # cohort updates for one run
-_HARMONICS = 4
+_HARMONICS = 4  # of each activity that are compared, with its mean as the first
+_FINER_CLASSES = 5  # sets of classes that are tried for a spread of I_ext
 # Unless the hazards are smooth, a cycle is this much more than a whole number of steps. If each
 # cycle met a kink at the same point of a step, the rhythm would slowly lock to the steps.
 _ODD_PART = (3 - 5**0.5) / 2
+
+
+def ever_finer_classes(snapshots: Snapshots) -> Iterator[Snapshots]:
+    """The refinement levels past these snapshots, for a spread of I_ext."""
+    for _ in range(_FINER_CLASSES):
+        yield (snapshots := snapshots.with_finer_classes())
 
 
 class ControlRun:
@@ -53,12 +61,12 @@ class ControlRun:
         self._run, self._lock = _Run(self, lambda *_: NO_STIMULUS), threading.Lock()
 
     def harmonics(self, cycles: int) -> Complexes:
-        """Those of the run without a pulse."""
+        """As `_Run.harmonics`, of the run without a pulse."""
         with self._lock:
             return self._run.harmonics(cycles)
 
     def sizes(self, start: float) -> Floats:
-        """Likewise."""
+        """As `_Run.sizes`, of the run without a pulse."""
         with self._lock:
             return self._run.sizes(start)
 
@@ -106,11 +114,11 @@ class PerturbedRun(_Run):
         self._first = int((self._end + control.lead) / (control.stepper.dt * control.steps)) + 1
 
     def comparison(self, count: int) -> Floats:
-        """Rows of so many values after the pulse.
+        """[row, reading]: how it differs from the control, at so many readings after the pulse.
 
-        The first is the lead in rad over the control. From the third on they are what differs in
-        the harmonics apart from that lead, relative to the clock's first. The second is their
-        largest size.
+        Row 0 is its lead in rad. Rows 2 and on are what else differs in each harmonic, relative to
+        the first harmonic of the clock, which is the population whose phase is read. Row 1 is the
+        largest of those: the distance from the cycle.
         """
         control, cycles = self.control, self._first + (count - 1) * self.control.stride + 2
         moved, still = self.harmonics(cycles), control.harmonics(cycles)

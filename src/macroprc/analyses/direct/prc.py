@@ -6,15 +6,19 @@ sum of geometric terms, whose limit is extrapolated, and the step is halved unti
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.paired_runs import MOST_WORK, ControlRun, PerturbedRun
+from macroprc.analyses.direct.paired_runs import (
+    MOST_WORK,
+    ControlRun,
+    PerturbedRun,
+    ever_finer_classes,
+)
 from macroprc.arguments import numbers
 from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
@@ -22,6 +26,7 @@ from macroprc.execution.workers import run_each
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.extrapolation import limit_and_doubt
+from macroprc.numerics.refinement import ERRATIC, SECOND_ORDER, error_left, refine
 from macroprc.results.datasets import Variable, make_result
 from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -34,25 +39,38 @@ from macroprc.stimuli.shapes import Shape
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_EARLY = 3  # values of a comparison that are held against those at other steps
-_FIRST = 13  # values that are run before their limit is first sought
+_EARLY = 3  # readings after the pulse that are held against those at other steps
+_FIRST, _LAST = 13, 12_000  # readings: the fewest and the most from which a limit is sought
 _MOST_STEPS = 70_000  # per cycle
-_FINER_CLASSES = 5  # sets that are tried for a spread of I_ext
+_SMALL = 0.1  # rad: a smaller effect gets a proportionally smaller tolerance
+# Distances from the cycle, relative to its first harmonic. A run that is within the first is back.
+# One that stays beyond the second has left the rhythm.
+_BACK, _NEAR = 3e-3, 0.02
 
 
 class _Settled(NamedTuple):
-    """What a pulse does at one step."""
+    """What a pulse does at so many `steps` in a cycle. The coarsest run gives only its start."""
 
-    shift: float
-    doubt: float  # of the extrapolation in time
-    allowed: float
-    early: Floats  # the start of the comparison
-    length: int  # of the comparison that it took
-    sizes: Floats  # their changes, as [population, cycle]
+    steps: int
+    early: Floats  # the lead and the distance from the cycle, in the first readings
+    shift: float = math.nan
+    doubt: float = math.inf  # the error of extrapolating that in time
+    allowed: float = 0.0  # the uncertainty that an effect of this size may have
+    readings: int = 0  # that it took
+    sizes: Floats = np.zeros((0, 0))  # their changes, as [population, cycle]
+
+    def gain_on(self, other: "_Settled") -> float:
+        """Its shift less the other's, in [-π, π]; infinite if the other has none."""
+        gain = math.remainder(self.shift - other.shift, fourier.TWO_PI)
+        return math.inf if math.isnan(gain) else gain
+
+    def size_error(self, other: "_Settled") -> Floats:
+        """By population, from the gap between two refinement levels."""
+        return error_left(self.sizes - other.sizes, ERRATIC).max(axis=1)
 
 
 class _Measured(NamedTuple):
-    """What it does in the limit of short steps."""
+    """What a pulse does in the limit of short steps."""
 
     shift: float
     uncertainty: float
@@ -70,7 +88,7 @@ class _Probe:
         self.snapshots, self.cycles, self.area = snapshots, cycles, pulse.area
         self.lobe = shortest_lobe(self.orbit.circuit, pulse.parts)
         self.negligible = min(max(5e-7 * self.area * tolerance, 1e-14), 1e-10)
-        # The slowest disturbance fades by a thirtieth or more from one value to the next.
+        # The slowest disturbance fades by a thirtieth or more from one reading to the next.
         self.stride = max(1, cycle.cycles_to_fade(1.033))
         self.ratio = cycle.multiplier**self.stride
         if self.stride * self.snapshots.steps > 1e6 or pulse.duration > 1e4 * cycle.orbit.period:
@@ -86,32 +104,38 @@ class _Probe:
         return self._settled(phase, self.snapshots.steps, _FIRST)
 
     def measure(self, phase: float, first: _Settled | None = None) -> _Measured:
-        """From ever shorter steps."""
-        steps, change, uncertainty = self.snapshots.steps, math.inf, math.inf
-        coarser = self._perturbed(phase, steps // 2).comparison(_EARLY)[:2]
-        coarse = first or self.at_first_step(phase)
-        while (steps := 2 * steps) <= _MOST_STEPS:
-            fine = self._settled(phase, steps, min(coarse.length, 100))
-            before, change = change, math.remainder(fine.shift - coarse.shift, fourier.TWO_PI)
-            # What a stimulus does within a lobe shows only in proportion to that part of a step.
-            hidden = self.orbit.period / steps / self.lobe
-            if self.orbit.circuit.kinked:
-                # Where a kink falls within its step decides a first-order error, of either sign.
-                shift, of_step = fine.shift, 2 * max(abs(change), abs(before) / 2) * max(1, hidden)
-            else:
-                # Two steps can agree by chance. Three show what is not of second order.
-                rest = np.abs(fourier.wrap(4 * fine.early - 5 * coarse.early + coarser)).max()
-                moved = min(abs(change), abs(4 * change - before)) / 3
-                shift, of_step = fine.shift + change / 3, moved + float(rest) * max(1 / 4, hidden)
-            uncertainty = of_step + 1.5 * fine.doubt + fine.allowed / 4
-            if uncertainty <= fine.allowed:
-                of_sizes = 2 * np.abs(fine.sizes - coarse.sizes).max(axis=1, keepdims=True)
-                return _Measured(shift, uncertainty, fine.sizes, of_sizes)
-            coarser, coarse = coarse.early, fine
-        raise ConvergenceError(
-            f"the shift at phase {phase:.4g} is uncertain by {uncertainty:.1e} rad at the shortest "
-            "step; use a weaker pulse or a looser tolerance"
-        )
+        """From ever shorter steps. `first` is what `at_first_step` gives, if that is known."""
+
+        def levels() -> Iterator[_Settled]:
+            half = self.snapshots.steps // 2
+            yield _Settled(half, self._perturbed(phase, half).comparison(_EARLY)[:2])
+            yield (last := first or self.at_first_step(phase))
+            while 2 * last.steps <= _MOST_STEPS:
+                yield (last := self._settled(phase, 2 * last.steps, min(last.readings, 100)))
+
+        found = refine(levels(), self._uncertainty, lambda *own: own[-1].allowed, compared=3)
+        if not found.converged:
+            raise ConvergenceError(
+                f"the shift at phase {phase:.4g} is uncertain by {found.error:.1e} rad at the "
+                "shortest step; use a weaker pulse or a looser tolerance"
+            )
+        _, coarse, fine = found.answers
+        to_come = 0 if self.orbit.circuit.kinked else fine.gain_on(coarse) / (SECOND_ORDER - 1)
+        return _Measured(fine.shift + to_come, found.error, fine.sizes, fine.size_error(coarse))
+
+    def _uncertainty(self, coarser: _Settled, coarse: _Settled, fine: _Settled) -> float:
+        before, change = coarse.gain_on(coarser), fine.gain_on(coarse)
+        # What a stimulus does within a lobe shows only in proportion to that part of a step.
+        hidden = self.orbit.period / fine.steps / self.lobe
+        if self.orbit.circuit.kinked:
+            # Where a kink falls within its step decides a first-order error, of either sign.
+            of_step = error_left(max(abs(change), abs(before) / 2), ERRATIC) * max(1, hidden)
+        else:
+            # Two steps can agree by chance. Three show what is not of second order.
+            rest = np.abs(fourier.wrap(4 * fine.early - 5 * coarse.early + coarser.early)).max()
+            moved = min(abs(change), abs(SECOND_ORDER * change - before))
+            of_step = error_left(moved, SECOND_ORDER) + float(rest) * max(1 / 4, hidden)
+        return of_step + 1.5 * fine.doubt + fine.allowed / 4
 
     def _perturbed(self, phase: float, steps: int) -> PerturbedRun:
         orbit, pulse = self.orbit, self.pulse
@@ -126,22 +150,22 @@ class _Probe:
         return PerturbedRun(*self._controls[steps], pulse.duration, onset)
 
     def _settled(self, phase: float, steps: int, count: int) -> _Settled:
+        """From `count` readings, or as many more as the limit of the shift needs."""
         run = self._perturbed(phase, steps)
-        while count < 12_000 and run.work < MOST_WORK:
+        while count < _LAST and run.work < MOST_WORK:
             comparison = run.comparison(count)
             shifts, away = comparison[:2].tolist()
-            # A small pulse gets a proportionally small error.
             size = max(max(shifts), -min(shifts), max(away), 1e-4 * self.area)
-            allowed = max(self.tolerance * min(1.0, size / 0.1), 1e-10)
+            allowed = max(self.tolerance * min(1.0, size / _SMALL), 1e-10)
             limit, doubt = limit_and_doubt(comparison[0], self.ratio, comparison[2:])
             fade = self.ratio ** (count // 2)
             recent, before = max(away[-count // 4 :]), max(away[count // 4 : count // 2])
-            returning = recent < min(0.02, max(0.6, fade**0.5) * before) or recent < 3e-3
+            returning = recent < min(_NEAR, max(0.6, fade**0.5) * before) or recent < _BACK
             # Once no transient is left, only a shorter step lessens the doubt.
             if returning and (doubt < allowed / 4 or (fade < 0.01 and count > 50)):
                 early = comparison[:2, :_EARLY]
-                return _Settled(limit, doubt, allowed, early, count, run.size_changes())
-            if fade < 1e-8 and count > 400 and recent > max(0.02, 0.9 * before):
+                return _Settled(steps, early, limit, doubt, allowed, count, run.size_changes())
+            if fade < 1e-8 and count > 400 and recent > max(_NEAR, 0.9 * before):
                 raise NoRhythmError(
                     f"a pulse at phase {phase:.4g} knocks the network off this rhythm for good, "
                     "so it has no phase shift; use a weaker pulse",
@@ -153,22 +177,20 @@ class _Probe:
 
 def _with_enough_classes(probes: list[_Probe], phase: float) -> _Measured:
     """From the first classes of a spread that the next confirm."""
-    first = probes[0].at_first_step(phase)
-    for probe, finer in pairwise(probes):
-        other = finer.at_first_step(phase)
-        of_classes = 2 * abs(math.remainder(other.shift - first.shift, fourier.TWO_PI))
-        if of_classes <= first.allowed:
-            found = probe.measure(phase, first)
-            of_sizes = 2 * np.abs(other.sizes - first.sizes).max(axis=1, keepdims=True)
-            return found._replace(
-                uncertainty=found.uncertainty + of_classes,
-                size_uncertainty=found.size_uncertainty + of_sizes,
-            )
-        first = other
-    raise ConvergenceError(
-        f"the shift at phase {phase:.4g} is uncertain by {of_classes:.1e} rad with the finest "
-        "classes of the spread of I_ext; use a looser tolerance"
+    levels = ((probe, probe.at_first_step(phase)) for probe in probes)
+    classes = refine(
+        levels,
+        lambda coarse, fine: error_left(fine[1].gain_on(coarse[1]), ERRATIC),
+        lambda coarse, _: coarse[1].allowed,
     )
+    if not classes.converged:
+        raise ConvergenceError(
+            f"the shift at phase {phase:.4g} is uncertain by {classes.error:.1e} rad with the "
+            "finest classes of the spread of I_ext; use a looser tolerance"
+        )
+    (probe, first), (_, finer) = classes.answers
+    shift, uncertainty, sizes, of_sizes = probe.measure(phase, first)
+    return _Measured(shift, uncertainty + classes.error, sizes, of_sizes + finer.size_error(first))
 
 
 @serial_algebra
@@ -193,16 +215,12 @@ def direct_prc(
     Raises NoRhythmError if the pulse ends the rhythm.
     """
     solved, at = Cycle.read(cycle), onsets(phases)
-    pattern, cycles = (
-        Pattern.read(pulse, solved.orbit.circuit),
-        numbers.whole("cycles", cycles, 1, 1000),
-    )
+    pattern = Pattern.read(pulse, solved.orbit.circuit)
+    cycles = numbers.whole("cycles", cycles, 1, 1000)
     tolerance, snapshots = numbers.positive("tolerance", tolerance, 1), Snapshots(solved.orbit)
     measure: Callable[[float], _Measured]
     if solved.orbit.circuit.has_classes:
-        levels = accumulate(
-            range(_FINER_CLASSES), lambda last, _: last.with_finer_classes(), initial=snapshots
-        )
+        levels = snapshots, *ever_finer_classes(snapshots)
         probes = [_Probe(solved, each, pattern, tolerance / 2, cycles) for each in levels]
         measure = partial(_with_enough_classes, probes)
     else:
@@ -220,7 +238,7 @@ def direct_prc(
             "kHz",
             "standard deviation of the activity over one period",
         ),
-        "size_uncertainty": (by_phase, of_sizes[..., 0], "kHz", "error of the size in any cycle"),
+        "size_uncertainty": (by_phase, of_sizes, "kHz", "error of the size in any cycle"),
         "unperturbed_size": ("population", size, "kHz", "the size without the stimulus"),
     }
     counted: Variable = "cycle", np.arange(1, cycles + 1), "1", "periods since the stimulus ended"

@@ -23,21 +23,25 @@ from macroprc.results.datasets import Variable, make_result
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import ClosedLoop, split_loop
-from macroprc.stimuli.piecewise import shortest_lobe
+from macroprc.stimuli.piecewise import shortest_lobe, with_breaks
 from macroprc.stimuli.shapes import Train
-from macroprc.stimuli.sharp_parts import with_breaks
 from macroprc.stimuli.signals import Stimuli, listed
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
+_STEPS = 256  # in a time scale, at first
 _WIDEST = 1 / 8  # of the time scale: the bins that a train may be given by default
 
 
+def steps_in(duration: float, step: float) -> int:
+    """The equal steps of at most `step`, but for rounding, that fill a duration."""
+    return math.ceil(min(duration / step * (1 - 1e-12), 1e18))
+
+
 def count_steps(circuit: Circuit, duration: float, step: float) -> int:
-    """The equal steps of at most `step` that fill a duration, if their output fits the limit."""
-    steps = math.ceil(min(duration / step * (1 - 1e-12), 1e18))
-    if steps * len(circuit.synapses) > limits.OUTPUT_VALUES:
+    """As `steps_in`, for steps whose output is kept, and so must fit the limit."""
+    if (steps := steps_in(duration, step)) * len(circuit.synapses) > limits.OUTPUT_VALUES:
         raise NetworkError(
             f"a duration of {duration:g} ms in steps of {step:.3g} ms is past the limit of "
             f"{limits.OUTPUT_VALUES:,} values; shorten the duration or lengthen the step"
@@ -90,7 +94,7 @@ def simulate_mean_field(
     duration = numbers.positive("duration", duration, limits.DURATION, "ms")
     signals, loop = split_loop(circuit, stimulus := listed(stimulus))
     if dt is None:
-        step = min(time_scale(circuit) / 256, duration / 8)
+        step = min(time_scale(circuit) / _STEPS, duration / 8)
     else:
         step = numbers.positive("dt", dt, unit="ms")
     signals = with_breaks(signals, duration, step)
@@ -104,7 +108,7 @@ def simulate_mean_field(
             steps = fewest << math.ceil(math.log2(steps / fewest) - 0.01)
     else:
         bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
-        steps = bins * math.ceil(min(duration / bins / step * (1 - 1e-12), 1e18))
+        steps = bins * steps_in(duration / bins, step)
         numbers.whole("the number of steps", steps, 1, limits.STEPS)
     simulation = Simulation(circuit, origin_of(circuit, start).state, duration, signals, loop, bins)
     if dt is None:
@@ -117,11 +121,9 @@ def simulate_mean_field(
     circuit.require_synapses(run.s)
     width, stepper = duration / run.A.shape[1], run.stepper
     variables, time = time_series(circuit, run.A, run.s, width)
-    neurons, meaning = (
-        stepper.neurons(run.state),
-        "estimated error of each curve, relative to its peak or to a millionth of the largest",
-    )
-    variables["mass"] = "population", neurons, "1", "integral of the density at the end"
+    mass = stepper.neurons(run.state)
+    variables["mass"] = "population", mass, "1", "integral of the density at the end"
+    meaning = "estimated error of each curve, relative to its peak or to a millionth of the largest"
     variables["error_estimate"] = (), error, "1", meaning
     if run.trigger:
         variables["trigger_time"] = run.trigger.variable(duration)

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.entrainment import Steering, by_drive
+from macroprc.analyses.direct.entrainment import (
+    Steering,
+    by_drive,
+    drive_frequency,
+    held_phase_axis,
+)
 from macroprc.analyses.direct.linearity import weak_enough
 from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.analyses.predictions.validity import Linearity
@@ -17,12 +22,12 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
 from macroprc.results.datasets import Variable, make_result
 from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Target
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_DETUNINGS = 41
+_DETUNINGS = 41  # places across a tongue at which the locked phase is given
 _SAMPLES = 128  # of a waveform that is simulated, at least
 _UNSEEN = 1e-6  # of the frequency: a simulation cannot check a narrower tongue
 _FAR = 3  # no weak drive changes a frequency by this factor, and a slip of units is at least 2π
@@ -82,31 +87,17 @@ def entrainment(
     def frequency(level: ArrayLike) -> np.ndarray:
         return linearity.verdict(m / n * (response.omega + np.multiply.outer(values, level)))
 
+    meaning = "stable phase of the rhythm at the drive's phase 0"
     variables: dict[str, Variable] = {
         "Gamma": ("phase", Gamma, "rad ms-1", "mean rate of phase advance per unit amplitude"),
         **tongue(frequency(least), frequency(most), ("amplitude",)),
-        "frequency": (
-            ("amplitude", "place"),
-            frequency(levels),
-            "rad ms-1",
-            "angular frequency of the drive",
-        ),
-        "locked_phase": (
-            "place",
-            locked,
-            "rad",
-            "stable phase of the rhythm at the drive's phase 0",
-        ),
+        "frequency": drive_frequency("place", frequency(levels)),
+        "locked_phase": ("place", locked, "rad", meaning),
         "natural_frequency": ((), response.omega, "rad ms-1", "angular frequency of the rhythm"),
         **linearity.variables(("amplitude",), uncertainty=(width(values), "rad ms-1", "an edge")),
     }
     subject = f"the drive at {n}:{m}" + f" from an amplitude of {weakest:g}" * check
-    coordinates["phase"] = (
-        "phase",
-        fourier.phases(len(Gamma)),
-        "rad",
-        "phase of the rhythm at the drive's phase 0",
-    )
+    coordinates["phase"] = held_phase_axis(fourier.phases(len(Gamma)))
     coordinates["place"] = "place", places, "1", "part of the way across the locking range"
     return make_result(
         "entrainment",
@@ -149,14 +140,14 @@ def least_power_waveform(
             UnitsWarning,
             stacklevel=3,
         )
-    curve = response.to(population, Signal(population, route).route)
+    curve = response.to(population, Target(population, route).route)
     coefficients = np.zeros(n * len(curve) // 2 + 1, complex)
     resonant = fourier.analyse(curve)[::m]
     coefficients[: n * len(resonant) : n] = resonant
     coefficients[0] *= not zero_mean
     shape = fourier.synthesise(coefficients)
     strength = np.square(shape).mean()
-    if not strength > 1e-16 * np.square(response.Z_h).max():
+    if not strength > 1e-16 * np.square(response.to_current).max():
         raise NetworkError(f"input to population {population!r} does not move the phase at {n}:{m}")
     waveform = detuning * shape / strength
     size = max(m / n * abs(detuning), _UNSEEN * response.omega)

@@ -10,14 +10,15 @@ import numpy as np
 from macroprc.analyses.direct.linked import CYCLES, Linked, LinkedRun
 from macroprc.analyses.predictions.phase_equations import PhaseEquations
 from macroprc.analyses.predictions.phase_response import PhaseResponse
-from macroprc.network.assembly import circuit_of
 from macroprc.network.joining import Joined
 from macroprc.network.populations import Connection
-from macroprc.numerics import fourier, periodic
+from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.windows import taper
+from macroprc.solve.cycle.solved import cycles_to_fade
 
-_STARTS, _READINGS = 6, 8  # of a check; and the readings of each that follow its transient
+_STARTS = 6  # sets of phases from which the model is checked
+_READINGS = 8  # of the phases in each such run, after its transient
 _BETWEEN = 16  # points from one reading to the next at which the model is taken
 # The links should move a lead by so many rad during a check. Less is lost in the noise of reading
 # the phases. More would lock the circuits, and then all starts would see the same phases.
@@ -40,15 +41,12 @@ class WeakLinks:
     def equations(self) -> PhaseEquations:
         """Their phase model."""
         responses, places = list(self.responses.values()), self.joined.places
-        size = max(each.A.shape[1] for each in responses)
+        size = max(each.orbit.size for each in responses)
         H = np.zeros((len(responses), len(responses), size))
         for link in self.joined.links:
             (j, source), (i, target) = places[link.source], places[link.target]
-            Z = responses[i].to_link(link.model_copy(update={"target": target}))
-            A = responses[j].A[responses[j].circuit.index(source)]
-            ours, theirs = (fourier.analyse(fourier.resample(each, size)) for each in (Z, A))
-            product = fourier.synthesise(ours.conj() * theirs)
-            H[i, j] += periodic.shift(product, -responses[j].omega * link.delay)
+            own = link.model_copy(update={"source": source, "target": target})
+            H[i, j] += responses[i].interaction(responses[j].orbit, own, size)
         return PhaseEquations(np.array([each.omega for each in responses]), H)
 
     def _lattice(self, count: int) -> Floats:
@@ -64,7 +62,7 @@ class WeakLinks:
 
     @cached_property
     def size(self) -> float:
-        """What an error in those speeds is held against."""
+        """The fastest change of a lead, in rad/ms, against which the model's error is held."""
         return self._speeds(detuned=True)
 
     def scaled(self, factor: float) -> "WeakLinks":
@@ -79,14 +77,14 @@ class WeakLinks:
         """
         responses = list(self.responses.values())
         span = CYCLES * max(each.orbit.period for each in responses)
-        fading = max(each.cycles_to_fade(30) * each.orbit.period for each in responses)
+        fading = max(cycles_to_fade(each.multiplier, 30) * each.orbit.period for each in responses)
         count = math.ceil(fading / span) + _READINGS
         move = self._speeds(detuned=False) * count * span
         factor = min(float(np.clip(move, *_MOVE)) / move, 1e6)
         tried, parts = self.scaled(factor), [each.snapshots for each in responses]
 
         def late_phases(links: WeakLinks, starts: Floats) -> Floats:
-            linked = Linked(circuit_of(links.joined.network), parts, span)
+            linked = Linked(links.joined, parts, span)
             return LinkedRun(linked, starts, 2 * linked.steps).phases(count)[:, -_READINGS:]
 
         # A run without links shows what the step does to each circuit's own frequency.

@@ -10,8 +10,15 @@ from macroprc.analyses.predictions.links import WeakLinks
 from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.execution.blas import serial_algebra
+from macroprc.network.joining import (
+    COPIES,
+    Links,
+    both_ways,
+    link_attributes,
+    read_delays,
+    read_links,
+)
 from macroprc.network.populations import Connection
-from macroprc.network.two_copies import Links, link_attributes, read_delays, read_links
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
@@ -23,12 +30,8 @@ _CHECKS = 8  # delays at which the nonlinearity is measured
 
 
 def _interaction(response: PhaseResponse, links: tuple[Connection, ...]) -> Floats:
-    circuit, H = response.circuit, np.zeros(response.A.shape[1])
-    for link in links:
-        Z, A = response.to_link(link), response.A[circuit.index(link.source)]
-        product = fourier.synthesise(fourier.analyse(Z).conj() * fourier.analyse(A))
-        H += periodic.shift(product, -response.omega * link.delay)
-    return H
+    orbit = response.orbit
+    return np.sum([response.interaction(orbit, link, orbit.size) for link in links], axis=0)
 
 
 def _described(H: Floats) -> tuple[dict[str, Variable], dict[str, Variable]]:
@@ -57,22 +60,6 @@ def interaction_function(adjoint: "Dataset", links: Links) -> "Dataset":
     )
 
 
-def _gap(response: PhaseResponse, links: tuple[Connection, ...], delay: float) -> float:
-    """The measured error in the speed of the lead between two copies."""
-    both_ways = [
-        link.model_copy(
-            update={
-                "source": f"{sender}.{link.source}",
-                "target": f"{receiver}.{link.target}",
-                "delay": link.delay + delay,
-            }
-        )
-        for sender, receiver in ("ab", "ba")
-        for link in links
-    ]
-    return WeakLinks({"a": response, "b": response}, both_ways).gap()
-
-
 @serial_algebra
 def locked_states(
     adjoint: "Dataset", links: Links, delays: ArrayLike = 0.0, *, check: bool = True
@@ -93,7 +80,8 @@ def locked_states(
     measured = measured[
         np.linspace(0, len(measured) - 1, min(len(measured), _CHECKS)).round().astype(int)
     ]
-    gap_at = cache(partial(_gap, response, checked))
+    copies = dict.fromkeys(COPIES, response)
+    gap_at = cache(lambda delay: WeakLinks(copies, both_ways(checked, delay)).gap())
 
     def nonlinearity(delay: float, size: float) -> float:
         around = measured[measured <= delay][-1], measured[measured >= delay][0]

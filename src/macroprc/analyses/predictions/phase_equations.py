@@ -3,6 +3,7 @@
 Arrays of phases have the circuits on their last axis, and the first circuit's phase is 0.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,11 +15,13 @@ from scipy.interpolate import CubicSpline
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.refinement import doublings, refine
 from macroprc.numerics.windows import tapered_mean
 
 _STARTS, _MOST_STARTS = 64, 4096  # for two circuits; each further one takes four times as many
 _NEUTRAL = 1e-9  # a rate under this part of the stiffness counts as 0
 _SAME = 1e-5  # rad between two states that are one
+_FIRST_TURNS, _DOUBLINGS = 20, 9  # of the fastest lead in the first run; and of that run
 _SETTLED = 1e-4  # the change of a slip rate, as a part of the largest, at which a run ends
 
 
@@ -164,21 +167,23 @@ class PhaseEquations:
 
     def mean_frequencies(self) -> tuple[Floats, float]:
         """Over a long run from equal phases, and how much they changed when it was last doubled."""
-        centre, duration = self.omega.mean(), 10 * fourier.TWO_PI / self.pace
-        phases, before = np.zeros(len(self.omega)), np.full(len(self.omega), np.inf)
-        for _ in range(10):
-            check_cancelled()
-            times = np.linspace(0, duration := 2 * duration, 2049)
-            run = solve_ivp(
-                lambda _, own: self.velocity(own) - centre,
-                (0, duration),
-                phases,
-                t_eval=times,
-                rtol=1e-13,  # the phases grow without bound, so only their absolute error counts
-                atol=1e-7,
-            )
-            phases, mean = run.y[:, -1], centre + tapered_mean(np.diff(run.y)) / times[1]
-            if (change := float(np.abs(mean - before).max())) <= _SETTLED * np.ptp(mean):
-                break
-            before = mean
-        return mean, change
+        centre, first = self.omega.mean(), _FIRST_TURNS * fourier.TWO_PI / self.pace
+
+        def means() -> Iterator[Floats]:
+            phases = np.zeros(len(self.omega))
+            for factor in doublings(1, _DOUBLINGS):
+                check_cancelled()
+                times = np.linspace(0, factor * first, 2049)
+                run = solve_ivp(
+                    lambda _, own: self.velocity(own) - centre,
+                    times[[0, -1]],
+                    phases,
+                    t_eval=times,
+                    rtol=1e-13,  # phases grow without bound, so only their absolute error counts
+                    atol=1e-7,
+                )
+                phases = run.y[:, -1]
+                yield centre + tapered_mean(np.diff(run.y)) / times[1]
+
+        found = refine(means(), lambda a, b: np.abs(b - a).max(), lambda _, b: _SETTLED * np.ptp(b))
+        return found.finest, float(found.error)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macroprc.analyses.direct.linked import long_run_variables
 from macroprc.analyses.predictions.links import WeakLinks
-from macroprc.analyses.predictions.noise import phase_noise
-from macroprc.analyses.predictions.phase_coherence import locking_values
+from macroprc.analyses.predictions.noise import locking_values, phase_noise
 from macroprc.analyses.predictions.phase_equations import PhaseEquations
 from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.analyses.predictions.validity import Linearity, with_warning
@@ -17,8 +17,7 @@ from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Sizes
-from macroprc.network.joining import Joined, by_name
-from macroprc.network.two_copies import Links, link_attributes
+from macroprc.network.joining import Joined, Links, by_name, link_attributes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, labels, make_result, size_variable
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
+# With the variables of each state, these are withheld at the very edge of locking.
 _VERDICT = "phase_difference", "locks", "mean_frequency", "slip_rate", "slip_uncertainty"
 
 
@@ -68,13 +68,7 @@ def _states(equations: PhaseEquations, error: float | None) -> dict[str, Variabl
         "stable": ("state", growth < 0, "1", "the locked state attracts"),
         "frequency": ("state", frequency, "rad ms-1", "angular frequency of the locked state"),
         "locks": ((), (growth < 0).any(), "1", "some locked state is stable"),
-        "mean_frequency": ("circuit", mean, "rad ms-1", "angular frequency in the long run"),
-        "slip_rate": (
-            "circuit",
-            (mean - mean[0]) / fourier.TWO_PI,
-            "kHz",
-            "cycles gained on the first circuit",
-        ),
+        **long_run_variables(mean, mean - mean[0]),
         "slip_uncertainty": ((), doubt / np.pi, "kHz", "error of the slip rates"),
     }
     if error is not None:
@@ -96,14 +90,10 @@ def _under_noise(
     noises = [phase_noise(own, sizes[owners == k]) for k, own in enumerate(adjoints)]
     diffusion = np.array([float(each["diffusion"]) for each in noises])
     values, errors = locking_values(equations, diffusion)
+    meaning = "growth rate of the variance of its phase"
     return {
         "neurons": size_variable(sizes),
-        "diffusion": (
-            "circuit",
-            diffusion,
-            "rad2 ms-1",
-            "growth rate of the variance of its phase",
-        ),
+        "diffusion": ("circuit", diffusion, "rad2 ms-1", meaning),
         "locking_value": (("circuit", "other"), values, "1", "phase-locking value of the pair"),
         "locking_value_uncertainty": (("circuit", "other"), errors, "1", "its error in the model"),
     }
@@ -139,41 +129,27 @@ def phase_model(
         {name: PhaseResponse.read(each) for name, each in named.items()},
         numbers.entries("links", links, limits.FILE_VALUES),
     )
-    joined, equations = weak.joined, weak.equations
+    joined, equations, omega = weak.joined, weak.equations, weak.equations.omega
     _require_one_network(names, equations)
     noisy = {} if neurons is None else _under_noise([*named.values()], joined, equations, neurons)
     linearity = Linearity.measured(lambda: weak.gap() / weak.size, check)
     variables: dict[str, Variable] = {
         "H": (("circuit", "other", "phase"), equations.H, "rad ms-1", "interaction function"),
-        "natural_frequency": (
-            "circuit",
-            equations.omega,
-            "rad ms-1",
-            "angular frequency without links",
-        ),
+        "natural_frequency": ("circuit", omega, "rad ms-1", "angular frequency without links"),
         **linearity.variables(uncertainty=(weak.size, "rad ms-1", "the edges of locking")),
     }
     caveat = linearity.caveat("this coupling", "simulate_joined", "verdict on locking")
     if linearity.holds:
         error = float(linearity.error(weak.size)) if check else None
         lower, upper = np.transpose([equations.locking_range(k) for k in range(len(names))])
+        edge = "natural frequency at which all lock"
         variables |= {
             **_states(equations, error),
-            "lower": (
-                "circuit",
-                lower,
-                "rad ms-1",
-                "its lowest natural frequency at which all lock",
-            ),
-            "upper": (
-                "circuit",
-                upper,
-                "rad ms-1",
-                "its highest natural frequency at which all lock",
-            ),
+            "lower": ("circuit", lower, "rad ms-1", f"its lowest {edge}"),
+            "upper": ("circuit", upper, "rad ms-1", f"its highest {edge}"),
             **noisy,
         }
-        if (np.abs(equations.omega - [lower, upper]) < (error or 0.0)).any():
+        if (np.abs(omega - [lower, upper]) < (error or 0.0)).any():
             message = (
                 "the circuits are within its error of the edge of locking, so it cannot tell "
                 "whether they lock; use simulate_joined"

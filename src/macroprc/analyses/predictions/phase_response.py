@@ -1,56 +1,79 @@
-"""The PRCs of an adjoint, read back from its dataset."""
+"""The response curves of a cycle, read back from a dataset, and what weak input does by them."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from macroprc.network.assembly import circuit_of
-from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.network.populations import Connection
-from macroprc.numerics import fourier
+from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import curves, network_of
 from macroprc.solve.cycle.floquet import leading_multiplier
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.snapshots import Snapshots
-from macroprc.solve.cycle.solved import cycles_to_fade
+from macroprc.stimuli.pattern import Pattern
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 
+def orbit_in(result: "Dataset", network: Network) -> Orbit:
+    """The cycle that a result holds."""
+    return Orbit(circuit_of(network), curves(result, "A"), fourier.TWO_PI / float(result["period"]))
+
+
 @dataclass(frozen=True, eq=False)
-class PhaseResponse:
-    """What predictions need of an adjoint."""
+class Response:
+    """How the phase or the size of a cycle answers a unit of weak input, at each phase."""
 
     network: Network
-    circuit: Circuit
-    omega: float
-    A: Floats
-    Z_h: Floats
-    Z_p: Floats
-    Z_variance: Floats
+    orbit: Orbit
+    to_current: Floats  # by population
+    to_synapse: Floats  # by synapse
+
+    def to(self, population: str, route: str) -> Floats:
+        """The curve for a stimulus that enters there."""
+        a, synapse = self.orbit.circuit.entry(population, route)
+        return self.to_current[a] if synapse is None else self.to_synapse[synapse]
+
+    def summed_over(self, pattern: Pattern, phases: Floats) -> Floats:
+        """The integral of the curves against a stimulus that is given at each of these phases."""
+        coefficients: Any = 0j
+        for part in pattern.parts:
+            curve = fourier.analyse(self.to(part.population, part.route))
+            coefficients += curve * part.transform(self.orbit.omega * np.arange(len(curve)))
+        return periodic.series(coefficients, phases)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseResponse(Response):
+    """The PRCs of an adjoint, in rad/ms."""
+
+    to_variance: Floats  # by population
 
     @classmethod
     def read(cls, adjoint: "Dataset") -> "PhaseResponse":
         """From a result of `solve_adjoint`."""
         network = network_of(adjoint, "adjoint", "period", "A", "Z_h")
-        circuit, omega = circuit_of(network), fourier.TWO_PI / float(adjoint["period"])
+        circuit = (orbit := orbit_in(adjoint, network)).circuit
         # Release 0.1.0 stored no Z_p. With one synapse a population, Z_I says the same.
         name = "Z_p" if "Z_p" in adjoint or len(circuit.synapses) > circuit.size else "Z_I"
         network_of(adjoint, "adjoint", name)
         Z_p = curves(adjoint, name) / (circuit.synapses.tau[:, None] if name == "Z_I" else 1)
-        A, Z_h = curves(adjoint, "A"), curves(adjoint, "Z_h")
+        Z_h = curves(adjoint, "Z_h")
         if not circuit.variance_inputs:
-            return cls(network, circuit, omega, A, Z_h, Z_p, 0 * Z_h)
+            return cls(network, orbit, Z_h, Z_p, 0 * Z_h)
         network_of(adjoint, "adjoint", "Z_variance")
-        return cls(network, circuit, omega, A, Z_h, Z_p, curves(adjoint, "Z_variance"))
+        return cls(network, orbit, Z_h, Z_p, curves(adjoint, "Z_variance"))
 
-    @cached_property
-    def orbit(self) -> Orbit:
-        """Its cycle."""
-        return Orbit(self.circuit, self.A, self.omega)
+    @property
+    def omega(self) -> float:
+        """The rhythm's angular frequency."""
+        return self.orbit.omega
 
     @cached_property
     def snapshots(self) -> Snapshots:
@@ -62,18 +85,15 @@ class PhaseResponse:
         """The modulus of the cycle's leading Floquet multiplier."""
         return leading_multiplier(self.snapshots).modulus
 
-    def cycles_to_fade(self, factor: float) -> int:
-        """The cycles in which every small disturbance shrinks by a factor."""
-        return cycles_to_fade(self.multiplier, factor)
+    def interaction(self, sender: Orbit, link: Connection, size: int) -> Floats:
+        """H of a link from the sender to this circuit, at `size` leads of the sender.
 
-    def to(self, population: str, route: str) -> Floats:
-        """The rate of phase advance per unit of a stimulus that enters there."""
-        a, synapse = self.circuit.entry(population, route)
-        return self.Z_h[a] if synapse is None else self.Z_p[synapse]
-
-    def to_link(self, link: Connection) -> Floats:
-        """The rate of phase advance per kHz that arrives by a link."""
-        Z, a = link.J * self.to(link.target, link.route), self.circuit.index(link.target)
+        It is the cycle mean of the PRC times the activity that arrives.
+        """
+        circuit = self.orbit.circuit
+        Z, a = link.J * self.to(link.target, link.route), circuit.index(link.target)
         if link.inputs:
-            Z += self.circuit.populations[a].noise_weight(link.J, link.inputs) * self.Z_variance[a]
-        return Z
+            Z += circuit.populations[a].noise_weight(link.J, link.inputs) * self.to_variance[a]
+        A = sender.A[sender.circuit.index(link.source)]
+        ours, theirs = (fourier.analyse(fourier.resample(each, size)) for each in (Z, A))
+        return periodic.shift(fourier.synthesise(ours.conj() * theirs), -sender.omega * link.delay)

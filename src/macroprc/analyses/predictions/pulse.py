@@ -1,7 +1,6 @@
 """The phase shift after a weak pulse, predicted by the adjoint."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +9,7 @@ from macroprc.analyses.direct.linearity import nonlinearity
 from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.execution.blas import serial_algebra
-from macroprc.numerics import fourier, periodic
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result
 from macroprc.stimuli.pattern import Pattern, stimulus_name
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
@@ -19,17 +17,6 @@ from macroprc.stimuli.shapes import Shape
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-
-def summed_over(
-    pattern: Pattern, curve: Callable[[str, str], Floats], omega: float, phases: Floats
-) -> Floats:
-    """The integral of a stimulus at each phase, against the response to each population's route."""
-    coefficients: Any = 0j
-    for part in pattern.parts:
-        response = fourier.analyse(curve(part.population, part.route))
-        coefficients += response * part.transform(omega * np.arange(len(response)))
-    return periodic.series(coefficients, phases)
 
 
 @serial_algebra
@@ -44,9 +31,9 @@ def predict_prc(
     that of one direct phase.
     """
     response, at = PhaseResponse.read(adjoint), onsets(phases)
-    pattern = Pattern.read(pulse, response.circuit)
-    shift = summed_over(pattern, response.to, response.omega, at)
-    every = summed_over(pattern, response.to, response.omega, fourier.phases(response.orbit.size))
+    pattern = Pattern.read(pulse, response.orbit.circuit)
+    shift = response.summed_over(pattern, at)
+    every = response.summed_over(pattern, fourier.phases(response.orbit.size))
     linearity = Linearity.measured(lambda: nonlinearity(response.snapshots, pattern), check)
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", shift, "rad", "predicted phase advance"),

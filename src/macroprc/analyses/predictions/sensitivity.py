@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from macroprc.analyses.predictions.phase_response import orbit_in
 from macroprc.execution.blas import serial_algebra
-from macroprc.network.assembly import circuit_of
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, curves, make_result, network_of
 from macroprc.solve.adjoint.parameter_slopes import ParameterSlopes
-from macroprc.solve.cycle.orbit import Orbit
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -22,12 +21,10 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
     No other cycle is solved for it. At a limit, such as a delay of 0, it is one-sided.
     """
     network = network_of(adjoint, "adjoint", "period", "A", "R", "mu", "Z_h")
-    circuit, period = circuit_of(network), float(adjoint["period"])
-    orbit = Orbit(circuit, curves(adjoint, "A"), fourier.TWO_PI / period)
+    orbit, period = orbit_in(adjoint, network), float(adjoint["period"])
     R, Z_h, mu = curves(adjoint, "R"), curves(adjoint, "Z_h"), adjoint["mu"].values
-    derivatives = ParameterSlopes(
-        network, orbit, R[None], mu[None], 1e-14 if circuit.smooth else 1e-10
-    )
+    accuracy = 1e-14 if orbit.circuit.smooth else 1e-10
+    derivatives = ParameterSlopes(network, orbit, R[None], mu[None], accuracy)
     rows = [
         (parameter.name, parameter.unit, parameter.value, found[0][0], found[1][0])
         for parameter in network.all_parameters()
@@ -38,20 +35,11 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
     error = factor * (
         doubts + float(adjoint["error_estimate"]) * np.abs(slopes).clip(np.abs(Z_h).max())
     )
+    meaning = "derivative of the period, per unit of the parameter"
     variables: dict[str, Variable] = {
         "value": ("parameter", values, "1", "value of the parameter, in its own unit"),
-        "unit": (
-            "parameter",
-            units.astype(object),
-            "",
-            "unit of the parameter",
-        ),
-        "sensitivity": (
-            "parameter",
-            -factor * slopes,
-            "ms",
-            "derivative of the period, per unit of the parameter",
-        ),
+        "unit": ("parameter", units.astype(object), "", "unit of the parameter"),
+        "sensitivity": ("parameter", -factor * slopes, "ms", meaning),
         "uncertainty": ("parameter", error, "ms", "estimated error of the derivative"),
         "period": ((), period, "ms", "period of the rhythm"),
     }

@@ -9,42 +9,35 @@ from numpy.typing import ArrayLike
 
 from macroprc.analyses.direct.closed_loop import loop_effects
 from macroprc.analyses.direct.linearity import weak_enough
-from macroprc.analyses.predictions.pulse import summed_over
+from macroprc.analyses.predictions.phase_response import Response, orbit_in
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.arguments import numbers
 from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
-from macroprc.network.assembly import circuit_of
-from macroprc.network.file import Network
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
-from macroprc.solve.cycle.orbit import Orbit
 from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
 from macroprc.stimuli.pattern import stimulus_name
+from macroprc.stimuli.piecewise import Target
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape, Waveform
-from macroprc.stimuli.signals import Signal
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_CHECK_TOLERANCE = 0.02
+_CHECK_TOLERANCE = 0.02  # of the simulation that checks a prediction: a fifth of the linear range
 _FRACTION = 0.02  # by default
 _SAMPLES = 256  # of a waveform, at least
 
 
 @dataclass(frozen=True, eq=False)
-class _SizeResponse:
+class _SizeResponse(Response):
     """The amplitude response of one observed population."""
 
-    network: Network
-    orbit: Orbit
     multiplier: float
     observed: str
-    Y_h: Floats
-    Y_p: Floats
     error: float
 
     @classmethod
@@ -57,13 +50,9 @@ class _SizeResponse:
         if name not in result_names:
             raise NetworkError(f"no size of {name!r} was observed; {suggest(name, result_names)}")
         own = result.isel(observed=result_names.index(name))
-        orbit = Orbit(circuit_of(network), curves(own, "A"), fourier.TWO_PI / float(own["period"]))
         Y_h, Y_p, error = curves(own, "Y_h"), curves(own, "Y_p"), float(own["error_estimate"])
-        return cls(network, orbit, float(own["leading_multiplier"]), name, Y_h, Y_p, error)
-
-    def to(self, population: str, route: str) -> Floats:
-        a, synapse = self.orbit.circuit.entry(population, route)
-        return self.Y_h[a] if synapse is None else self.Y_p[synapse]
+        multiplier = float(own["leading_multiplier"])
+        return cls(network, orbit_in(own, network), Y_h, Y_p, multiplier, name, error)
 
     def simulated(self, loop: ClosedLoop, phases: Floats) -> Floats:
         """The relative change of the size in the mean field."""
@@ -91,7 +80,7 @@ def predict_closed_loop(
     loop = ClosedLoop(amplitude, pulse, 0.0, observed=response.observed, latency=latency)
     orbit = response.orbit
     entering = fourier.phases(orbit.size) + orbit.omega * loop.latency
-    curve = summed_over(loop.pattern, response.to, orbit.omega, entering) / orbit.period
+    curve = response.summed_over(loop.pattern, entering) / orbit.period
     extremes = np.array([periodic.maxima(sign * curve)[0][0] for sign in (-1, 1)])
     changes = fourier.interpolate(curve, extremes)
     peak = max(np.abs(changes).max(), 1e-5)
@@ -99,13 +88,9 @@ def predict_closed_loop(
         lambda: np.abs(response.simulated(loop, extremes) - changes).max() / peak, check
     )
     best_phase, best_change = linearity.verdict([extremes[0], changes[0]])
+    meaning = "predicted relative change of the size of the rhythm"
     variables: dict[str, Variable] = {
-        "size_change": (
-            "phase",
-            fourier.interpolate(curve, at),
-            "1",
-            "predicted relative change of the size of the rhythm",
-        ),
+        "size_change": ("phase", fourier.interpolate(curve, at), "1", meaning),
         "best_phase": ((), best_phase, "rad", "the phase at which the rhythm shrinks most"),
         "best_change": ((), best_change, "1", "the relative change of the size there"),
         **linearity.variables(size_uncertainty=(peak, "1", "the change of the size")),
@@ -142,11 +127,11 @@ def least_power_suppression(
     and warns if it is off by more than a tenth. The default fraction is 0.02, or less if that is
     outside the linear range.
     """
-    response, entry = _SizeResponse.read(amplitude, observed), Signal(population, route)
+    response, entry = _SizeResponse.read(amplitude, observed), Target(population, route)
     if fraction is not None and (fraction := numbers.positive("fraction", fraction)) >= 1:
         raise NetworkError(f"fraction is {fraction:g}, but must be under 1; 5% is 0.05")
     Y, orbit = response.to(entry.population, entry.route), response.orbit
-    if Y.std() <= 1e-2 * response.error * np.abs(response.Y_h).max():
+    if Y.std() <= 1e-2 * response.error * np.abs(response.to_current).max():
         raise NetworkError(
             f"no balanced stimulus to {entry.population!r} changes the size of "
             f"{response.observed!r} to first order; stimulate another population"

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
-from macroprc.analyses.spiking.trials import Trials, standard_error
+from macroprc.analyses.direct.closed_loop import effect_variables
+from macroprc.analyses.spiking.trials import Trials, standard_error, step_error
 from macroprc.arguments import limits, numbers
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
@@ -15,7 +15,6 @@ from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.windows import deviations
-from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.closed_loop import ClosedLoop, Trigger, trigger_axis
 from macroprc.stimuli.prc_pulse import onsets
@@ -64,24 +63,20 @@ def spiking_closed_loop(
     """
     solved, at = Cycle.read(cycle), onsets(phases)
     loop = ClosedLoop(cycle, pulse, 0.0, observed=observed, latency=latency)
-    trials = numbers.whole("trials", trials, 2, limits.TRIALS)
-    cycles, settling = (
-        numbers.whole("cycles", cycles, 4, limits.TRIALS),
-        solved.cycles_to_fade(100) + 3,
-    )
-    runs, loops = Trials(solved, neurons, paired=True), [loop.at(0.0, 0.0), *map(loop.at, at)]
-    duration = (settling + cycles) * loop.period * trials * len(loops)
-    require_affordable(runs.circuit, runs.sizes, duration, runs.step)
+    runs = Trials(solved, neurons, trials, seed, paired=True)
+    cycles = numbers.whole("cycles", cycles, 4, limits.TRIALS)
+    settling, loops = solved.cycles_to_fade(100) + 3, [loop.at(0.0, 0.0), *map(loop.at, at)]
+    runs.require_affordable((settling + cycles) * len(loops))
     size = solved.orbit.A[runs.circuit.index(loop.observed)].std()
 
     def measure(runs: Trials) -> Floats:
         """[trial, effect, phase]: the change of the size, and the advance."""
 
         def one(job: tuple[int, ClosedLoop]) -> tuple[float, float]:
-            return _variance_and_period(runs, job[1], settling, cycles, random_stream(seed, job[0]))
+            return _variance_and_period(runs, job[1], settling, cycles, runs.stream(job[0]))
 
-        jobs = [(trial, each) for trial in range(trials) for each in loops]
-        found = np.reshape(run_each(one, jobs, threads, "spiking loop"), (trials, -1, 2))
+        jobs = [(trial, each) for trial in range(runs.count) for each in loops]
+        found = np.reshape(run_each(one, jobs, threads, "spiking loop"), (runs.count, -1, 2))
         sizes, periods = np.sqrt(np.maximum(found[..., 0], 0)), found[..., 1]
         runs.require_rhythm(sizes[:, 0] / size)
         change = (sizes[:, 1:] - sizes[:, :1]) / sizes[:, 0].mean()
@@ -89,29 +84,18 @@ def spiking_closed_loop(
         return np.stack([change, advance], axis=1)
 
     found = measure(runs)
-    (change, advance), errors = found.mean(axis=0), standard_error(found)
-    variables: dict[str, Variable] = {
-        "size_change": ("phase", change, "1", "relative change of the size of the rhythm"),
-        "size_uncertainty": ("phase", errors[0], "1", "standard error of that change"),
-        "phase_shift": ("phase", advance, "rad", "phase advance in each cycle"),
-        "uncertainty": ("phase", errors[1], "rad", "standard error of the phase advance"),
-        "neurons": size_variable(runs.sizes),
-    }
+    variables = effect_variables(found.mean(axis=0), standard_error(found), "standard error")
     if runs.circuit.stepped:
-        gaps = np.abs((measure(runs.at_twice_the_step()) - found).mean(axis=0)) / 3
+        gaps = step_error(measure(runs.at_twice_the_step()), found)
         variables["size_step_error"] = "phase", gaps[0], "1", "error of the change from the step"
         variables["step_error"] = "phase", gaps[1], "rad", "error of the advance from the step"
-    return make_result(
+    return runs.result(
         "spiking_closed_loop",
         "The spiking network in a closed loop",
-        solved.network,
         variables,
         trigger_axis(at),
-        seed=read_seed(seed),
-        true_neurons=True,
-        trials=trials,
+        trials=runs.count,
         cycles=cycles,
         bin_width=loop.period / solved.orbit.size_bins,
-        **runs.attributes,
         **loop.attributes,
     )

@@ -4,20 +4,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
-from macroprc.analyses.spiking.trials import Trials, standard_error
-from macroprc.arguments import limits, numbers
+from macroprc.analyses.spiking.trials import Trials, standard_error, step_error
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.results.datasets import Variable
 from macroprc.solve.cycle.solved import Cycle
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_LAGS = 13
+_LAGS = 13  # from 0 to about the time in which transients fade a hundredfold
 _LENGTH = 12  # of a run, in longest lags
 
 
@@ -32,20 +30,19 @@ def measure_phase_noise(
     neurons also give a `step_error`, as in `spiking_prc`.
     """
     solved = Cycle.read(cycle)
-    runs, trials = Trials(solved, neurons), numbers.whole("trials", trials, 2, limits.TRIALS)
-    period = solved.orbit.period
+    runs, period = Trials(solved, neurons, trials, seed), solved.orbit.period
     lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
     cycles = int(lags[-1] * (_LENGTH + 0.5))
-    require_affordable(runs.circuit, runs.sizes, cycles * period * trials, runs.step)
+    runs.require_affordable(cycles)
 
     def measure(runs: Trials) -> tuple[Floats, Floats]:
         """Each trial's variance by lag, and its slope."""
 
         def run(trial: int) -> Floats:
-            stream = random_stream(seed, trial, *map(int, runs.sizes))
+            stream = runs.stream(trial, *map(int, runs.sizes))
             return runs.phase_lead(cycles, stream)[lags[-1] // 2 :]
 
-        leads = np.array(run_each(run, range(trials), threads, "phase noise"))
+        leads = np.array(run_each(run, range(runs.count), threads, "phase noise"))
         steps = np.arange(leads.shape[1])
         # The finite network has a period of its own.
         leads -= (leads[:, -1] - leads[:, 0]).mean() * steps / steps[-1]
@@ -55,30 +52,16 @@ def measure_phase_noise(
         return squares, (squares[:, -1] - squares[:, _LAGS // 2]) / span
 
     squares, slopes = measure(runs)
+    errors = standard_error(squares)
     variables: dict[str, Variable] = {
-        "neurons": size_variable(runs.sizes),
         "diffusion": ((), slopes.mean(), "rad2 ms-1", "growth rate of the variance of the phase"),
         "uncertainty": ((), standard_error(slopes), "rad2 ms-1", "standard error of the diffusion"),
         "variance": ("lag", squares.mean(axis=0), "rad2", "variance of the change in phase"),
-        "variance_uncertainty": (
-            "lag",
-            standard_error(squares),
-            "rad2",
-            "standard error of the variance",
-        ),
+        "variance_uncertainty": ("lag", errors, "rad2", "standard error of the variance"),
     }
     if runs.circuit.stepped:
-        error = abs((measure(runs.at_twice_the_step())[1] - slopes).mean()) / 3
+        error = step_error(measure(runs.at_twice_the_step())[1], slopes)
         variables["step_error"] = (), error, "rad2 ms-1", "error of the diffusion from the step"
     axis = {"lag": ("lag", period * lags, "ms", "time between two readings of the phase")}
-    return make_result(
-        "measured_phase_noise",
-        "Phase noise of the spiking network",
-        solved.network,
-        variables,
-        axis,
-        seed=read_seed(seed),
-        true_neurons=True,
-        trials=trials,
-        **runs.attributes,
-    )
+    title = "Phase noise of the spiking network"
+    return runs.result("measured_phase_noise", title, variables, axis, trials=runs.count)

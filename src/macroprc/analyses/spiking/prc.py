@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
-from macroprc.analyses.spiking.trials import Trials, standard_error, standard_error_of_angles
+from macroprc.analyses.spiking.trials import (
+    Trials,
+    standard_error,
+    standard_error_of_angles,
+    step_error,
+)
 from macroprc.arguments import limits, numbers
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.results.datasets import Variable
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
@@ -54,13 +58,10 @@ def spiking_prc(
     solved, at = Cycle.read(cycle), onsets(phases)
     pattern = Pattern.read(pulse, solved.orbit.circuit)
     attributes = dict(pattern.attributes)
-    trials, runs = (
-        numbers.whole("trials", trials, 2, limits.TRIALS),
-        Trials(solved, neurons, paired),
-    )
+    runs = Trials(solved, neurons, trials, seed, paired)
     period, starts = solved.orbit.period, (at + solved.orbit.omega * pattern.start) % fourier.TWO_PI
     settled = solved.cycles_to_fade(50) + math.ceil(pattern.duration / period) + 2
-    # Twins of neurons with state drift apart sooner, so a long average would only add noise.
+    # Paired runs of neurons with state drift apart sooner, so a long average would only add noise.
     cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
     if wait is not None:
         attributes["wait"] = wait = numbers.whole("wait", wait, 0, limits.TRIALS)
@@ -71,24 +72,23 @@ def spiking_prc(
         )
         settled = math.ceil(pattern.duration / period + starts.max() / fourier.TWO_PI)
         settled, cycles = settled + wait, max(settled + wait, 1) + 2
-    duration = cycles * period * trials * (len(at) + 1)
-    require_affordable(runs.circuit, runs.sizes, duration, runs.step)
+    runs.require_affordable(cycles * (len(at) + 1))
     pulses = [pattern.at(start / solved.orbit.omega - pattern.start) for start in starts]
 
-    def measure(runs: Trials, trials: int) -> tuple[Floats, Floats]:
+    def measure(runs: Trials) -> tuple[Floats, Floats]:
         """The shifts as [trial, phase], and each trial's period."""
         read = runs.phase_lead if wait is None else runs.harmonics
 
         def lead(trial: int, index: int) -> Floats:
-            stream = random_stream(seed, trial, 0 if paired else index)
+            stream = runs.stream(trial, 0 if paired else index)
             return read(cycles, stream, pulses[index - 1] if index else ())
 
-        jobs = [(trial, index) for trial in range(trials) for index in range(len(at) + 1)]
+        jobs = [(trial, index) for trial in range(runs.count) for index in range(len(at) + 1)]
         # Wiring costs as much as a run, so a wired trial stays on the thread that wired it.
         size = len(at) + 1 if paired and len(runs.circuit.sparse.connection) else 1
         batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
         found = run_each(lambda batch: [*starmap(lead, batch)], batches, threads, "spiking PRC")
-        leads: Floats = np.concatenate(found).reshape(trials, len(at) + 1, -1)
+        leads: Floats = np.concatenate(found).reshape(runs.count, len(at) + 1, -1)
         if wait is not None:  # so short a run may fade by chance, and the uncertainty allows for it
             runs.require_rhythm(np.median(np.abs(leads[..., -1]), axis=0))
             leads = np.unwrap(np.angle(leads))
@@ -97,37 +97,27 @@ def spiking_prc(
         drift = (leads[:, 0, -1] - leads[:, 0, settled // 4]) / (cycles - 2 - settled // 4)
         return centre + fourier.wrap(shifts - centre), period / (1 + drift / fourier.TWO_PI)
 
-    shifts, periods = measure(runs, trials)
+    shifts, periods = measure(runs)
+    errors = standard_error_of_angles(shifts)
     meaning = "asymptotic phase advance" if wait is None else "phase advance at an early read-out"
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", fourier.wrap(shifts.mean(axis=0)), "rad", meaning),
-        "uncertainty": (
-            "phase",
-            standard_error_of_angles(shifts),
-            "rad",
-            "standard error of the phase advance",
-        ),
+        "uncertainty": ("phase", errors, "rad", "standard error of the phase advance"),
         "trial_shift": (("trial", "phase"), shifts, "rad", "phase advance in one trial"),
         "period": ((), periods.mean(), "ms", "period of the spiking network"),
         "period_uncertainty": ((), standard_error(periods), "ms", "standard error of the period"),
-        "neurons": size_variable(runs.sizes),
     }
     if runs.circuit.stepped:
-        some = math.ceil(trials / 2)
-        rough_shifts, rough_periods = measure(runs.at_twice_the_step(), some)
-        of_shift = np.abs(fourier.wrap((rough_shifts - shifts[:some]).mean(axis=0))) / 3
-        of_period = abs((rough_periods - periods[:some]).mean()) / 3
+        rough_shifts, rough_periods = measure(runs.at_twice_the_step(math.ceil(runs.count / 2)))
+        of_shift = step_error(rough_shifts, shifts, are_angles=True)
+        of_period = step_error(rough_periods, periods)
         variables["step_error"] = "phase", of_shift, "rad", "error of the advance from the step"
         variables["period_step_error"] = (), of_period, "ms", "error of the period from the step"
-    return make_result(
+    return runs.result(
         "spiking_prc",
         "Direct PRC of the spiking network",
-        solved.network,
         variables,
         onset_axis(at),
-        seed=read_seed(seed),
-        true_neurons=True,
-        **runs.attributes,
         cycles=cycles,
         **attributes,
     )

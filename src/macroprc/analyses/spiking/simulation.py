@@ -9,6 +9,7 @@ import numpy as np
 from macroprc.analyses.direct.simulation import (
     count_steps,
     simulate_mean_field,
+    steps_in,
     time_series,
 )
 from macroprc.arguments import limits, numbers
@@ -21,15 +22,13 @@ from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Variable, make_result, size_variable
-from macroprc.simulate.mean_field.binned import run_in_bins
 from macroprc.simulate.mean_field.starts import time_scale
-from macroprc.simulate.mean_field.stepper import Stepper
-from macroprc.simulate.spiking.exact import Recording, simulate_exactly
-from macroprc.simulate.spiking.sparse import longest_step, require_wiring
-from macroprc.simulate.spiking.stimulus_table import STIMULUS_STEP
+from macroprc.simulate.mean_field.stepper import Stepper, run_in_bins
+from macroprc.simulate.spiking.exact import STIMULUS_STEP, Recording, simulate_exactly
+from macroprc.simulate.spiking.wiring import longest_step, require_wiring
 from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
-from macroprc.stimuli.sharp_parts import with_breaks
+from macroprc.stimuli.piecewise import with_breaks
 from macroprc.stimuli.signals import Stimuli
 
 if TYPE_CHECKING:
@@ -119,10 +118,8 @@ def simulate_network(
       the mean field's at the step `dt`, and it has the mean field's closure. It takes no
       `noisy_lif`.
     """
-    circuit, duration = (
-        circuit_of(network),
-        numbers.positive("duration", duration, limits.DURATION, "ms"),
-    )
+    circuit = circuit_of(network)
+    duration = numbers.positive("duration", duration, limits.DURATION, "ms")
     sizes, rng = circuit.sizes(neurons), random_stream(seed)
     signals, loop = split_loop(circuit, stimulus)
     signals = with_breaks(signals, duration, STIMULUS_STEP)
@@ -163,16 +160,12 @@ def simulate_network(
             given: Any = [*signals, loop] if loop else signals
             if dt is None:
                 dt = simulate_mean_field(network, trial, given, start=start).attrs["dt"]
-            per_bin = math.ceil(width / numbers.positive("dt", dt, unit="ms") * (1 - 1e-12))
+            per_bin = steps_in(width, numbers.positive("dt", dt, unit="ms"))
             stepper = Stepper(circuit, width / per_bin, even=True)
             trace = simulate_mean_field(network, trial, given, start=start, dt=stepper.dt)
-            extra["step_error"] = (
-                (),
-                float(trace["error_estimate"]),
-                "1",
-                "relative error of the step over the first cycles",
-            )
-            attributes["dt"] = stepper.dt
+            error = float(trace["error_estimate"])
+            meaning = "relative error of the step over the first cycles"
+            extra["step_error"], attributes["dt"] = ((), error, "1", meaning), stepper.dt
             trigger = Trigger(loop, circuit, stepper.dt) if loop else None
             counted = run_in_bins(
                 *stepper.sampled(begin(stepper), sizes, rng),
@@ -188,17 +181,12 @@ def simulate_network(
     variables, time = time_series(circuit, A, s, width)
     if trigger:
         variables["trigger_time"] = trigger.variable(duration)
-    when, population, label = recording.spikes.T
+    when, (population, label) = recording.spikes[:, 0], recording.spikes.T[1:].astype(np.int32)
     variables |= {
         "neurons": size_variable(sizes),
         "spike_time": ("spike", when, "ms", "time of the spike"),
-        "spike_population": ("spike", population.astype(np.int32), "1", "index of its population"),
-        "spike_neuron": (
-            "spike",
-            label.astype(np.int32),
-            "1",
-            "index of its neuron in the population",
-        ),
+        "spike_population": ("spike", population, "1", "index of its population"),
+        "spike_neuron": ("spike", label, "1", "index of its neuron in the population"),
         **extra,
     }
     return make_result(

@@ -1,32 +1,47 @@
 """Spiking runs that start on a cycle, and the phase that they keep."""
 
 import threading
+from collections.abc import Mapping
 from copy import copy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
+from macroprc.arguments import limits, numbers
 from macroprc.errors import ConvergenceError
 from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.refinement import (
+    SECOND_ORDER,
+    error_left,
+)
+from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.simulate.spiking.exact import simulate_exactly
-from macroprc.simulate.spiking.sparse import longest_step
+from macroprc.simulate.spiking.wiring import longest_step
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.closed_loop import Trigger
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Signal
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 _BINS, _LEAST_STEPS = 32, 128  # per cycle
-_FADED = 0.15  # of the mean field's first harmonic
+_FADED = 0.15  # of the mean field's first harmonic: under this a run has no phase
 
 
 class Trials:
-    """Runs of one finite network, each from phase 0 of the mean field's cycle."""
+    """`count` trials of one finite network, each from phase 0 of the mean field's cycle."""
 
-    def __init__(self, cycle: Cycle, neurons: Sizes, paired: bool = False) -> None:
-        self.orbit, self._paired, self._of_thread = cycle.orbit, paired, threading.local()
+    def __init__(
+        self, cycle: Cycle, neurons: Sizes, count: int, seed: int, paired: bool = False
+    ) -> None:
+        self.count, self.seed = numbers.whole("trials", count, 2, limits.TRIALS), read_seed(seed)
+        self.network, self.orbit = cycle.network, cycle.orbit
+        self._paired, self._of_thread = paired, threading.local()
         self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
         self.sizes = self.circuit.sizes(neurons)
         snapshots = Snapshots(self.orbit)
@@ -34,29 +49,45 @@ class Trials:
         self.step = min(step, longest_step(self.circuit, self.sizes))
         self._stepper = Stepper(self.circuit, self.orbit.period / (4 * snapshots.steps), even=True)
         self._state = snapshots.state(self._stepper)
-        # Where neurons skip cycles, twins' counts drift apart, so they start anew in each lull.
-        period, lull = (
-            self.orbit.period,
-            fourier.recent(self.orbit.A, self.orbit.omega, self.orbit.period / 4),
-        )
+        # Paired runs give the same random numbers to the spike at the same place in their counts.
+        # Where neurons skip cycles the counts drift apart, so they restart at the lowest activity.
+        period = self.orbit.period
+        lull = fourier.recent(self.orbit.A, self.orbit.omega, period / 4)
         starts = period * ((lull.argmin(axis=1) / self.orbit.size - 1 / 8) % 1)
         skips = np.abs(self.orbit.A.mean(axis=1) * period - 1) > 0.1
         self._laps = np.where(skips, starts, np.inf), period
 
-    @property
-    def attributes(self) -> dict[str, Any]:
-        """What a result says of how they were run."""
-        return (
-            {"sampler": "stepped", "dt": self.step}
-            if self.circuit.stepped
-            else {"sampler": "exact"}
-        )
+    def require_affordable(self, cycles: int) -> None:
+        """Refuse trials that would take days, if the runs of each have so many cycles in all."""
+        duration = self.count * cycles * self.orbit.period
+        require_affordable(self.circuit, self.sizes, duration, self.step)
 
-    def at_twice_the_step(self) -> "Trials":
-        """The same runs, by which the error of stepped neurons is measured."""
+    def stream(self, *identity: int) -> np.random.Generator:
+        """The random numbers of one run."""
+        return random_stream(self.seed, *identity)
+
+    def at_twice_the_step(self, count: int | None = None) -> "Trials":
+        """The same trials, or the first `count` of them, for `step_error`."""
         coarse = copy(self)
-        coarse.step = 2 * self.step
+        coarse.step, coarse.count = 2 * self.step, count or self.count
         return coarse
+
+    def result(
+        self,
+        kind: str,
+        title: str,
+        variables: Mapping[str, Variable],
+        coordinates: Mapping[str, Variable],
+        **attributes: Any,
+    ) -> "Dataset":
+        """As `make_result`, with the sizes and with how the trials were run."""
+        variables = {**variables, "neurons": size_variable(self.sizes)}
+        attributes |= {"seed": self.seed, "sampler": "exact"}
+        if self.circuit.stepped:
+            attributes |= {"sampler": "stepped", "dt": self.step}
+        return make_result(
+            kind, title, self.network, variables, coordinates, true_neurons=True, **attributes
+        )
 
     def activity(
         self,
@@ -97,7 +128,7 @@ class Trials:
     def phase_lead(
         self, cycles: int, rng: np.random.Generator, signals: tuple[Signal, ...] = ()
     ) -> Floats:
-        """The same as a lead in rad."""
+        """In each cycle, the lead in rad over the mean field."""
         first = self.harmonics(cycles, rng, signals)
         self.require_rhythm(np.abs(first[len(first) // 4 :]))
         return np.unwrap(np.angle(first))
@@ -111,13 +142,19 @@ class Trials:
             )
 
 
+def step_error(coarse: Floats, fine: Floats, are_angles: bool = False) -> Floats:
+    """What the step adds to a mean over trials, from the first of them at twice the step."""
+    gap = (coarse - fine[: len(coarse)]).mean(axis=0)
+    return error_left(fourier.wrap(gap) if are_angles else gap, SECOND_ORDER)
+
+
 def standard_error(samples: Floats) -> Floats:
     """Of the mean over the first axis."""
     return samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
 
 
 def standard_error_of_angles(samples: Floats) -> Floats:
-    """The same for angles, whose mean is less sure than that if they scatter round the circle."""
+    """As `standard_error`, but larger if the angles scatter round the circle."""
     resultant = np.exp(1j * samples).mean(axis=0)
     across = standard_error(np.sin(samples - np.angle(resultant))) / (np.abs(resultant) + 1e-300)
     return np.maximum(standard_error(samples), np.minimum(across, np.pi))

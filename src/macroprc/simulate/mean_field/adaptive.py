@@ -15,8 +15,9 @@ from macroprc.stimuli.signals import Pulse
 
 _COARSEST, _FINEST = 64, 32_768  # steps per time scale
 _FINEST_AT_FIRST = 2048  # a start's own volley may be sharper than anything that follows
-_ROUGHNESS, _CHANCE = 0.12, 0.4  # the most of each in a stretch that is resolved
-_PROMPT = 1024  # steps per time scale: a spike that is one of these late is as good as on time
+_ROUGHNESS = 0.12  # the largest (ω dt)² that resolves an activity: 18 steps to a period of ω
+_CHANCE = 0.4  # the largest chance to fire within one step that resolves the neurons
+_PROMPT = 1024  # steps per time scale, from which a spike that is one step late counts as on time
 SATURATED = 0.95  # the share of refractory neurons at which they all fire as fast as they can
 _MOST_VALUES = 3_000_000  # in the curves of one stretch
 
@@ -56,7 +57,7 @@ class Stretch:
 
     @cached_property
     def roughness(self) -> float:
-        """About the step, over the longest that would resolve the shape of this activity."""
+        """The step, divided by about the longest step that resolves the shape of this activity."""
         A = self.A
         size = A.std(axis=1) + 1e-4 * A.mean(axis=1) + 1e-9 * A.max() + 1e-300
         bend = (np.sqrt(np.square(np.diff(A, 2)).mean(axis=1)) / size).max()  # (ω dt)²
@@ -64,7 +65,7 @@ class Stretch:
 
     @cached_property
     def coarseness(self) -> float:
-        """The same, if the step must also resolve how long a neuron takes to fire."""
+        """As `roughness`, where the step must also resolve how long a neuron takes to fire."""
         hurry, circuit = self.trace.chance / _CHANCE, self.stepper.circuit
         # In a burst, neurons may fire again as their refractory period ends, within any step.
         if (self.A.mean(axis=1) * circuit.T_ref < SATURATED).all():

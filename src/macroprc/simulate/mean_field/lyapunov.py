@@ -12,8 +12,9 @@ import numpy as np
 from macroprc.errors import Behaviour
 from macroprc.simulate.mean_field.adaptive import AdaptiveRun, Stretch
 
-_NUDGE = 1e-5
-_WINDOW = 4  # time scales
+_NUDGE = 1e-5  # a current that leaves the gap far above rounding, and room to grow
+_WINDOW = 4  # time scales over which each value of the gap is taken
+_CHAOTIC, _NEUTRAL = 4, 1  # e-folds: a gap grows by more in chaos, and changes by less on a torus
 _APART = 0.05  # of the activity, past which the gap is not linear
 _ACROSS = 0.03  # of the gap; less may be a shift in time that the step distorts
 
@@ -52,8 +53,8 @@ def lyapunov_exponent(run: AdaptiveRun, stretch: Stretch) -> Exponent:
     times = steps * stepper.dt * np.arange(len(across) - first)
     value = float(np.polyfit(times, np.log(across[first:]), 1)[0])
     growth, behaviour = value * times[-1], Behaviour.UNDECIDED
-    if growth > 4 or (growth > 0 and whole[-1] > _APART):
+    if growth > _CHAOTIC or (growth > 0 and whole[-1] > _APART):
         behaviour = Behaviour.IRREGULAR
-    elif abs(growth) < 1 and np.median(np.divide(across, whole)[first:]) > _ACROSS:
+    elif abs(growth) < _NEUTRAL and np.median(np.divide(across, whole)[first:]) > _ACROSS:
         behaviour = Behaviour.QUASI_PERIODIC
     return Exponent(value, float(times[-1]), behaviour)

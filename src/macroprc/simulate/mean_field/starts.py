@@ -14,7 +14,8 @@ from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.stimuli.signals import Pulse
 
-# The change in the log of a steady rate, were that linear in the current, and the time scales.
+# The size and the length of each kick. A size is the change that it would make in the logarithm of
+# the steady rate, were that linear in the current. A length is in time scales.
 _KICKS = (2, 1 / 2), (5, 1 / 8), (10, 1 / 16), (-6, 1 / 2)
 
 
@@ -63,7 +64,7 @@ def synchronous(circuit: Circuit) -> GaussianAges:
 
 
 def volley_at(rates: Floats, stepper: Stepper) -> State:
-    """The same, with the synapses where these steady rates hold them."""
+    """A `synchronous` start, with the synapses where these steady rates hold them."""
     drive = stepper.circuit.drive(np.zeros(1), rates[:, None]).real.T
     return replace(synchronous(stepper.circuit).state(stepper), synapses=drive.repeat(2, axis=0))
 

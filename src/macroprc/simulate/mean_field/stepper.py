@@ -19,9 +19,11 @@ from macroprc.numerics.histograms import restepped
 from macroprc.simulate.mean_field.checkpoint import Checkpoint
 from macroprc.simulate.mean_field.kernels.advance import Traffic, Wiring, advance
 from macroprc.simulate.mean_field.stimulus_by_step import Source, from_signals
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.closed_loop import Trigger
+from macroprc.stimuli.piecewise import Signal, Stimulation, in_steps
 
 _STRETCH = 2e7  # work between looks at Ctrl-C, in cohort updates
+_BATCH = 100_000  # steps that a run in bins holds at once
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Trace:
 
     @property
     def chance(self) -> float:
-        """To fire within one step, for a typical neuron that does; small if resolved."""
+        """The chance to fire within one step, of a typical neuron that does. Small if resolved."""
         return float((self.squared / (self.A.sum(axis=1) + 1e-300)).max())
 
 
@@ -161,7 +163,7 @@ class Stepper:
         self,
         state: State,
         steps: int,
-        signals: tuple[Signal, ...] | Source = (),
+        signals: tuple[Stimulation, ...] | Source = (),
         *,
         linear: bool = False,
         progress: Callable[[int], object] | None = None,
@@ -242,3 +244,38 @@ class Stepper:
             traffic.stages,
             state.step + taken,
         ), work
+
+
+def run_in_bins(
+    stepper: Stepper,
+    state: State,
+    bins: int,
+    steps_per_bin: int,
+    signals: tuple[Signal, ...] = (),
+    trigger: Trigger | None = None,
+    *,
+    source: Callable[[Circuit, float, tuple[Signal, ...]], Source] = from_signals,
+    progress: Callable[[int], object] | None = None,
+) -> Trace:
+    """A long run from step 0, which keeps only the means over bins.
+
+    A `trigger` closes a loop, and hears each step. `source` turns the stimuli into steps.
+    """
+    circuit, dt, steps = stepper.circuit, stepper.dt, bins * steps_per_bin
+    A, s = np.zeros((circuit.size, bins)), np.zeros((len(circuit.synapses), bins))
+    signals, work, squared = in_steps(signals, dt), 0.0, np.zeros(circuit.size)
+    stimulus = source(circuit, dt, signals)
+    while (first := state.step) < steps:
+        last = min(steps, first + _BATCH, trigger.due if trigger else steps)
+        trace = stepper.run(state, last - first, stimulus, progress=progress)
+        if steps_per_bin > 1:  # the means would hide an input that leaves its range
+            circuit.require_synapses(trace.s)
+        own = np.arange(first // steps_per_bin, -(-last // steps_per_bin))
+        starts = np.maximum(own * steps_per_bin - first, 0)
+        for means, values in ((A, trace.A), (s, trace.s)):
+            means[:, own[0] : own[-1] + 1] += np.add.reduceat(values, starts, 1) / steps_per_bin
+        state, work, squared = trace.state, work + trace.work, squared + trace.squared
+        if trigger:
+            trigger.hear(trace.A)
+            stimulus = source(circuit, dt, signals + trigger.signals)
+    return Trace(A, s, state, work, squared / steps_per_bin)

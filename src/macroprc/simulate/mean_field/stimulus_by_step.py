@@ -7,17 +7,16 @@ import numpy as np
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.kernels.stepping import StimulusSteps
 from macroprc.simulate.mean_field.kernels.pulse_edges import share_pieces
-from macroprc.stimuli.piecewise import in_steps
-from macroprc.stimuli.signals import Signal, in_pieces
+from macroprc.stimuli.piecewise import Signal, Stimulation, in_pieces, in_steps
 
 Source = Callable[[int, int], StimulusSteps]  # from the first step and the number of steps
 NO_STIMULUS = StimulusSteps(np.zeros((0, 1)), np.zeros(1, np.int64), np.zeros(0), np.zeros((0, 1)))
 _FAR = 1e15  # ms: outside any simulation
 
 
-def from_signals(circuit: Circuit, dt: float, signals: tuple[Signal, ...]) -> Source:
+def from_signals(circuit: Circuit, dt: float, stimuli: tuple[Stimulation, ...]) -> Source:
     """Any stimuli, each step with its own part of them."""
-    signals = in_steps(signals, dt)
+    signals = in_steps(stimuli, dt)
     end = max((each.end for each in signals), default=0.0) / dt
 
     def stretch(first: int, steps: int) -> StimulusSteps:

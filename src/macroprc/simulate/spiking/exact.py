@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.arguments import limits
+from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import kernel
@@ -18,22 +18,68 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.simulate.spiking.kernels.events import CLOCK, Pathways, Session, run_events
-from macroprc.simulate.spiking.sparse import projections
-from macroprc.simulate.spiking.stimulus_table import StimulusTable
 from macroprc.simulate.spiking.wiring import (
     instantaneous_inputs,
     pathways,
+    projections,
     shared_records,
     with_earlier_spikes,
     with_room_in_transit,
 )
 from macroprc.stimuli.closed_loop import Trigger
-from macroprc.stimuli.signals import Signal
+from macroprc.stimuli.piecewise import Function, Signal, in_pieces, in_steps
 
+STIMULUS_STEP = 0.01  # ms; a stimulus that varies smoothly is held constant for this long
 _EVENTS = 1_000_000  # between looks at Ctrl-C
 _SAMPLED_AT_ONCE = 20_000  # spikes
 # A run has stalled after so many stretches of events with hardly a spike or any time passing.
 _STALLED_STRETCHES, _STALLED_SPIKES, _STALLED_TIME = 10, 300, 1e-4
+
+
+class StimulusTable:
+    """Stimuli as single neurons take them: constant from one change to the next.
+
+    Its `arrays` go into a `Session`, with room for all that a closed loop may add. Stepped neurons
+    read them a `step` ahead, and keep their place. So they are only written from the present on.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        signals: tuple[Signal, ...],
+        duration: float,
+        trigger: Trigger | None,
+        step: float,
+    ) -> None:
+        self._circuit, self._signals = circuit, in_steps(signals, 2 * STIMULUS_STEP)
+        self._duration, self._trigger, self._step = duration, trigger, step
+        self.arrays = self._pieces(self._signals, np.array([0, duration]))
+        if trigger:
+            pattern = in_steps(trigger.loop.pattern.parts, 2 * STIMULUS_STEP)
+            each = sum(len(part.jumps(-np.inf, np.inf)) for part in pattern)
+            room = len(self.arrays[0]) + 3 * trigger.most_looks(duration)
+            room += 2 * each * trigger.most_triggers(duration)  # rounding may cut a slope anew
+            self._require_room(room)
+            drives, currents = (np.zeros((room, own.shape[1])) for own in self.arrays[1:])
+            self.arrays = np.full(room + 1, np.inf), drives, currents
+
+    def fill(self, segment: int, start: float, stop: float) -> None:
+        """Write what is known by `start` from this segment on, with a change at `stop`."""
+        if self._trigger:
+            signals = (*self._signals, *in_steps(self._trigger.signals, 2 * STIMULUS_STEP))
+            times = np.unique([start, stop, min(stop + self._step, self._duration)])
+            for whole, part in zip(self.arrays, self._pieces(signals, times), strict=True):
+                whole[segment:][: len(part)] = part
+
+    def _pieces(self, signals: tuple[Signal, ...], times: Floats) -> tuple[Floats, Floats, Floats]:
+        if any(isinstance(each, Function) for each in signals):
+            count = self._require_room(int((times[-1] - times[0]) / STIMULUS_STEP) + 2)
+            times = np.union1d(times, np.linspace(times[0], times[-1], count))
+        return in_pieces(self._circuit, signals, times)
+
+    def _require_room(self, count: int) -> int:
+        most = limits.OUTPUT_VALUES // (4 * len(self._circuit.synapses))
+        return numbers.whole("the steps of the stimulus", count, 2, most)
 
 
 @dataclass(frozen=True)
@@ -72,8 +118,9 @@ def simulate_exactly(
 ) -> Recording:
     """Draw neurons from a state of the mean field, and simulate them. Some kinds need a `step`.
 
-    With `laps`, each population counts its spikes anew from a time of its own, at an interval.
-    `kept` is as in `SpikingStart`. A trigger hears each bin.
+    A spike's random numbers follow from its place in its population's count of spikes. `laps`
+    restarts that count at a first time for each population, and then at an interval, which keeps
+    paired runs alike. `kept` is as in `SpikingStart`. A trigger hears each bin.
     """
     circuit, scale = stepper.circuit, time_scale(stepper.circuit)
     stimulus = StimulusTable(circuit, signals, bins * bin_width, trigger, step)
