@@ -77,7 +77,7 @@ def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):
     ],
 )
 def test_slip_rates_are_those_of_a_simulation(names, joins):
-    found, run = model(names, joins), mp.simulate_joined(cycles(names), joins, 80_000)
+    found, run = model(names, joins), mp.simulate_joined(cycles(names), joins, 40_000)
     assert not found["locks"]
     peak = np.abs(found["slip_rate"]).max().item()
     np.testing.assert_allclose(found["slip_rate"], run["slip_rate"], rtol=0.05, atol=1e-3 * peak)

@@ -44,7 +44,7 @@ def test_a_prediction_warns_of_a_loop_that_is_too_strong():
     response = beta_loop()[2]
     assert mp.predict_closed_loop(response, WEAK)["nonlinearity"] < 0.03
     with pytest.warns(mp.AccuracyWarning, match="too strong.*simulate_closed_loop"):
-        mp.predict_closed_loop(response, biphasic("STN", "current", 2))
+        mp.predict_closed_loop(response, biphasic("STN", "current", 2, 0.25))
 
 
 @pytest.mark.parametrize("sampler", ["mean field", "exact", "cohort"])

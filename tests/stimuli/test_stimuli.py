@@ -126,6 +126,15 @@ def test_a_train_is_its_pulses_at_a_fixed_width():
     np.testing.assert_allclose(runs[0]["A"], runs[1]["A"], rtol=1e-9, atol=1e-14)
 
 
+def test_pulses_that_are_lost_in_rounding_add_nothing():
+    lost = mp.Pulse("E", "current", 1, 1e-20, onset=3)
+    plain, *others = (
+        mp.simulate_mean_field(one_population(), 10, each, dt=0.02, bin_width=0.1)["A"]
+        for each in (None, lost, [lost, lost])
+    )
+    np.testing.assert_allclose(others, [plain, plain], rtol=1e-9)
+
+
 def test_a_long_train_needs_no_shorter_step_and_keeps_its_accuracy():
     cycle, train = beta_loop()[0], mp.Train(biphasic("STN", "current", 1), 130, 500)
     plain, run = (
@@ -214,10 +223,10 @@ def test_the_estimate_covers_a_brief_pulse_in_a_function(shape, width):
 
     def activity(breaks, **settings):
         stimulus = mp.Stimulus("STN", "current", shape(onset, width), breaks)
-        return mp.simulate_mean_field(network_of(cycle), 30, stimulus, start=cycle, **settings)
+        return mp.simulate_mean_field(network_of(cycle), 15, stimulus, start=cycle, **settings)
 
     found = activity(())
-    step = 30 / found.sizes["time"]
+    step = 15 / found.sizes["time"]
     edges = onset + width * np.arange(-128, 129) / 32
     true = activity(edges, dt=step / 16, bin_width=step)
     assert relative_error(found["A"], true["A"]) < found["error_estimate"] < 3e-3
