@@ -109,7 +109,7 @@ def read_heading(cell: str) -> Heading:
 
 
 def headings_in(note: str) -> Iterator[Heading]:
-    """Those of a note that consists of them, such as `time in s, value in pA`."""
+    """The headings of a note that consists of headings, such as `time in s, value in pA`."""
     if not re.search(r"(?<![-\w^])\d+(?!/)", note):  # "Time (s), 12" gives a number, not a unit
         found = map(read_heading, re.split(r"[,;\t]", note))
         yield from (each for each in found if is_column_unit(each.unit))

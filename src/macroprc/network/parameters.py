@@ -103,7 +103,7 @@ def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
 
 
 def list_parameters(data: Data) -> list[Parameter]:
-    """Those of a network's plain data, in the order of the file, and then its shared values."""
+    """The numbers in a network's plain data in the file's order, and then its shared values."""
     own = (each for item in data["populations"].items() for each in _of_population(*item))
     known = [*own, *_of_connections(data["connections"])]
     by_name = {each.name: each for each in known}

@@ -128,7 +128,7 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
 
 
 def _synapse_names(data: Any) -> dict[str, list[str]]:
-    """Those of each population that gives them in a form that can be read."""
+    """The names of the synapses, of each population that gives them in a readable form."""
     populations, names = raw_value(data, "populations"), {}
     for name, population in populations.items() if isinstance(populations, Mapping) else ():
         if isinstance(synapses := raw_value(population, "synapses"), Mapping) and synapses:

@@ -298,5 +298,5 @@ def read_samples(path: Path, time: Column = _TIME) -> tuple[Floats, Floats]:
 
 
 def read_waveform(path: Path) -> tuple[Floats, Floats]:
-    """The same for one period of a drive, whose times may be in any unit."""
+    """As `read_samples`, for one period of a drive, whose times may be in any unit."""
     return read_samples(path, replace(_TIME, names=(*_TIME.names, "phase"), any_unit=True))

@@ -186,6 +186,7 @@ def at_given_step(simulation: Simulation, steps: int, lobe: float) -> tuple[Run,
         falls_slowly = simulation.has_jumps and fine.gap < coarse.gap / ERRATIC
         return error_left(fine.gap, ERRATIC) if falls_slowly else np.inf
 
+    # Any error will do that could be measured, and each of those is far under 1.
     if (found := refine(levels(), error, allowed=1.0)).converged:
         return kept, _difference(circuit, kept, found.finest.run) + found.error
     message = "the error of this dt could not be measured, and may be as large as the curves"

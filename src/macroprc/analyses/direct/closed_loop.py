@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.long_runs import LongRuns, halves
+from macroprc.analyses.direct.long_runs import LongRuns, late_parts
 from macroprc.arguments import numbers
 from macroprc.errors import AccuracyWarning
 from macroprc.execution.blas import serial_algebra
@@ -26,7 +26,7 @@ from macroprc.stimuli.shapes import Shape
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_LEAST_CYCLES = 48  # a quarter of which must be enough for a tapered mean
+_LOOP_CYCLES = 48  # at least, of which a quarter must be enough for a tapered mean
 _UNSEEN = 1e-5  # errors are held against an effect of at least this size
 
 
@@ -45,7 +45,7 @@ def loop_effects(
     def measure(runs: LongRuns) -> Floats:
         def size_and_period(loop: ClosedLoop) -> list[list[Floats]]:
             A, times = runs.run(loop=loop)
-            pairs = zip(halves(A[observed]), halves(np.diff(times)), strict=True)
+            pairs = zip(late_parts(A[observed]), late_parts(np.diff(times)), strict=True)
             return [[tapered_deviation(own), tapered_mean(intervals)] for own, intervals in pairs]
 
         size, period = np.transpose(run_each(size_and_period, loops, threads, "closed loop"))
@@ -53,7 +53,7 @@ def loop_effects(
         return np.stack([size[:, :-1] / size[:, -1:] - 1, advance], axis=1)
 
     lobe = shortest_lobe(circuit, loop.pattern.parts)
-    runs = LongRuns.first(Snapshots(orbit), multiplier, lobe, _LEAST_CYCLES)
+    runs = LongRuns.first(Snapshots(orbit), multiplier, lobe, _LOOP_CYCLES)
     return runs.settle(measure, lambda effects: tolerance * _peaks(effects))
 
 

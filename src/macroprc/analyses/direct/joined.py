@@ -26,7 +26,7 @@ from macroprc.solve.cycle.solved import Cycle
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_FIRST_CYCLES = 1000
+_FIRST_CYCLES = 1000  # of the slowest circuit, in a run of no given duration
 _WORK = 8e9  # cohort updates, some twenty seconds, past which a run is not made longer
 
 

@@ -219,7 +219,8 @@ def lock_or_slip(
                 count *= 2
             yield outcome
 
-    return refine(outcomes(count), Outcome.step_error, Outcome.allowed_step_error, 1).finest
+    found = refine(outcomes(count), Outcome.step_error, Outcome.allowed_step_error, compared=1)
+    return found.finest
 
 
 def long_run_variables(frequencies: Floats, slips: Floats) -> dict[str, Variable]:

@@ -73,8 +73,8 @@ class LongRuns:
     ) -> tuple[Floats, Floats]:
         """Values and their uncertainties, which are those `allowed` if that can be afforded.
 
-        `measure` gives the values in each of the two `halves` of a run. The length of the run may
-        take half of the allowed error, the classes of a spread a quarter, and the step the rest.
+        `measure` gives the values in both `late_parts` of a run. The length of the run may take
+        half of the allowed error, the classes of a spread a quarter, and the step the rest.
         """
 
         def level(runs: LongRuns, **changes: Any) -> _Level:
@@ -82,8 +82,8 @@ class LongRuns:
             return _Level(runs, late, np.abs(late - early))
 
         longer = (level(self, cycles=each) for each in doublings(self.cycles, _LONGER))
-        best = refine(longer, lambda x: x.unsettled, lambda x: allowed(x.values) / 2, 1).finest
-        of_classes = 0.0
+        found = refine(longer, lambda x: x.unsettled, lambda x: allowed(x.values) / 2, compared=1)
+        best, of_classes = found.finest, 0.0
         if self.snapshots.orbit.circuit.has_classes:
             finer = (level(best.runs, snapshots=x) for x in ever_finer_classes(self.snapshots))
             found = refine(chain([best], finer), _Level.gap, lambda x, _: allowed(x.values) / 4)
@@ -113,7 +113,7 @@ class _Level(NamedTuple):
         return np.abs(self.values - other.values)
 
 
-def halves(values: Floats) -> tuple[Floats, Floats]:
-    """Along the last axis: the second quarter, and then the second half."""
+def late_parts(values: Floats) -> tuple[Floats, Floats]:
+    """The second quarter and the second half of the last axis, which agree once a run settles."""
     count = values.shape[-1]
     return values[..., count // 4 : count // 2], values[..., count // 2 :]

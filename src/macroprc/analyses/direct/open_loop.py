@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.analyses.direct.long_runs import LongRuns, halves
+from macroprc.analyses.direct.long_runs import LongRuns, late_parts
 from macroprc.arguments import limits, numbers
 from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.execution.blas import serial_algebra
@@ -127,7 +127,7 @@ def simulate_open_loop(
             require_few_pieces(count := runs.cycles * orbit.period / period)
             onsets = 2 * runs.width + period * np.arange(count)
             A, _ = runs.run(tuple(part.repeated(onsets) for part in parts))
-            return np.array([_measures(own, runs.width, edges) for own in halves(A)])
+            return np.array([_measures(own, runs.width, edges) for own in late_parts(A)])
 
         least = max(_LEAST_CYCLES, math.ceil(_LEAST_DRIVES * period / orbit.period))
         lobe = min(shortest_lobe(orbit.circuit, parts), period / 4)

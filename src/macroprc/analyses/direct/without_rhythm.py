@@ -16,7 +16,7 @@ from macroprc.solve.steady.ringing import LINEAR_SWING, linear_response, power_s
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_HERTZ = np.arange(1.0, 251.0)
+_HERTZ = np.arange(1.0, 251.0)  # the frequencies of a spectrum, which span the bands of the EEG
 _NEURONS = 5000  # or more by powers of ten, until the spectrum is linear
 
 

@@ -21,7 +21,8 @@ from macroprc.numerics.windows import tapered_mean
 _STARTS, _MOST_STARTS = 64, 4096  # for two circuits; each further one takes four times as many
 _NEUTRAL = 1e-9  # a rate under this part of the stiffness counts as 0
 _SAME = 1e-5  # rad between two states that are one
-_FIRST_TURNS, _DOUBLINGS = 20, 9  # of the fastest lead in the first run; and of that run
+_FIRST_TURNS = 20  # of the fastest lead, in the first run that measures the slip rates
+_DOUBLINGS = 9  # of that run, at most
 _SETTLED = 1e-4  # the change of a slip rate, as a part of the largest, at which a run ends
 
 

@@ -40,7 +40,7 @@ class Linearity:
 
     @classmethod
     def along(cls, several: "list[Linearity]") -> Self:
-        """Those of several strengths."""
+        """One for several strengths of an input, from that of each."""
         if several[0].nonlinearity is None:
             return cls()
         failure = next((each.failure for each in several if each.failure), "")

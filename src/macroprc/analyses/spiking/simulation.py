@@ -86,6 +86,7 @@ def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
 
 
 def _gap_in_counts(A: Floats, other: Floats) -> float:
+    """The most by which two runs' counts of spikes so far differ, as a part of all spikes."""
     counts = np.cumsum([A, other], axis=2)
     gaps = np.abs(counts[0] - counts[1]).max(axis=1)
     return float((gaps / (counts[..., -1].max(axis=0) + 1e-300)).max())
