@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import at_phases, one_population, reference_network, relative_error
+from conftest import at_phases, cases, once_a_run, one_population, reference_network, relative_error
 
 import macroprc as mp
 from macroprc.analyses.sweeps.grid import merge_sweep, read_grid, sweep_part
@@ -68,21 +68,22 @@ def in_chunks(network, grid, size):
     return [sweep_part(network, grid, start, start + size) for start in range(0, count, size)]
 
 
-@pytest.mark.parametrize(
-    ("grid", "size"),
-    [
-        ({"delay": np.linspace(2.65, 3.17, 14)}, 12),
-        ({"delay": np.linspace(2.6, 4.4, 7)}, 1),
-        pytest.param(
-            {"J": [-21, -20], "delay": np.linspace(2.6, 4.4, 5)}, 3, marks=pytest.mark.slow
-        ),
-    ],
-)
-def test_a_sweep_does_not_depend_on_where_its_chunks_begin(grid, size):
-    whole, joined = (
-        mp.sweep_parameters(BISTABLE, grid),
-        merge_sweep(in_chunks(BISTABLE, grid, size)),
-    )
+CUTS = {
+    "one seam": ({"delay": np.linspace(2.65, 3.17, 14)}, 12),
+    "each point": ({"delay": np.linspace(2.6, 4.4, 7)}, 1),
+    "two parameters": ({"J": [-21, -20], "delay": np.linspace(2.6, 4.4, 5)}, 3),
+}
+
+
+@once_a_run
+def whole_and_in_chunks(cut):
+    parts = in_chunks(BISTABLE, *CUTS[cut])
+    return mp.sweep_parameters(BISTABLE, CUTS[cut][0]), parts, merge_sweep(parts)
+
+
+@pytest.mark.parametrize("cut", cases(CUTS, slow=["two parameters"]))
+def test_a_sweep_does_not_depend_on_where_its_chunks_begin(cut):
+    whole, _, joined = whole_and_in_chunks(cut)
     for name in ("status", "branch", "message"):
         assert joined[name].equals(whole[name])
     np.testing.assert_allclose(joined["period"], whole["period"], rtol=1e-9)
@@ -90,14 +91,13 @@ def test_a_sweep_does_not_depend_on_where_its_chunks_begin(grid, size):
 
 
 def test_a_chunk_that_began_on_another_rhythm_is_solved_again():
-    parts = in_chunks(BISTABLE, {"delay": np.linspace(2.65, 3.17, 14)}, 12)
+    _, parts, sweep = whole_and_in_chunks("one seam")
     assert parts[1]["period"][0] > 10
-    sweep = merge_sweep(parts)
     assert sweep["period"].max() < 5.5 and (sweep["branch"] == 1).all()
 
 
 def test_a_change_of_branch_is_marked():
-    sweep = mp.sweep_parameters(BISTABLE, {"delay": np.linspace(2.6, 4.4, 7)})
+    sweep = whole_and_in_chunks("each point")[0]
     is_slow = sweep["period"].values > 10
     assert not is_slow[0] and is_slow[-1]
     assert (sweep["branch"].values == 1 + is_slow).all()

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from macroprc.numerics.eigenvalues import Observed, largest_eigenvalues
-from macroprc.numerics.krylov import gmres
+from macroprc.numerics.krylov import Observed, gmres, largest_eigenvalues
 
 RNG = np.random.default_rng(3)
 MATRIX = np.eye(60) + 0.07 * RNG.standard_normal((60, 60))

@@ -53,7 +53,7 @@ def test_a_failure_does_not_cost_the_summary(monkeypatch, cycle):
     def fail(*_):
         raise mp.ConvergenceError("too sharp")
 
-    monkeypatch.setattr(amplitude, "converge", fail)
+    monkeypatch.setattr(amplitude, "refine_gradients", fail)
     with pytest.warns(mp.AccuracyWarning, match="left out: too sharp"):
         assert "Y_h" not in amplitude.amplitude_beside_prc(Cycle.read(cycle))
 

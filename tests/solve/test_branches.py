@@ -103,6 +103,18 @@ def test_a_range_without_the_cycle_is_refused(cycle):
         one_population(branch={"parameter": "J", "from": 20, "to": 30})
 
 
+def test_a_closed_line_is_followed_once_around(monkeypatch):
+    def circle(_, point, hopf):
+        x, y, h, omega = point
+        return np.array([h, np.hypot(x - 0.5, y - 0.5) - 0.3, omega - 1])
+
+    monkeypatch.setattr(Box, "residual", circle)
+    box = Box(one_population(), {"I_ext": (0, 1), "J": (0, 1)})
+    x, y = box.follow(np.array([0.8, 0.5, 0, 1]), 0.2)[:, :2].T - 0.5
+    np.testing.assert_allclose(np.hypot(x, y), 0.3, atol=1e-10)
+    assert abs(np.unwrap(np.arctan2(y, x))[-1]) == pytest.approx(2 * np.pi)
+
+
 def test_one_hard_value_does_not_end_a_scan(monkeypatch):
     states = Box.states
 

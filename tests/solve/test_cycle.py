@@ -6,6 +6,7 @@ from conftest import (
     DATA,
     REFERENCE,
     at_phases,
+    once_a_run,
     one_population,
     reference_network,
     relative_error,
@@ -13,6 +14,9 @@ from conftest import (
 )
 
 import macroprc as mp
+from macroprc.solve.cycle import refinement
+from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.solved import Cycle
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -27,15 +31,20 @@ def test_reference_cases_without_any_setting(name):
         assert result["error_estimate"] <= 1e-8
 
 
+@once_a_run
+def true_curves(name):
+    return mp.solve_adjoint(solved(name)[0], 1e-11)[["A", "I_s", "Z_I", "Z_h"]]
+
+
 @pytest.mark.parametrize("name", REFERENCE)
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, 1e-8])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6, None])
 def test_error_estimate_bounds_the_true_error(name, tolerance):
-    cycle = mp.find_cycle(reference_network(name), tolerance)
-    adjoint = mp.solve_adjoint(cycle)
-    truth = mp.solve_adjoint(solved(name)[0], 1e-11)
+    (cycle, adjoint), truth = solved(name), true_curves(name)
+    if tolerance:
+        adjoint = mp.solve_adjoint(cycle := mp.find_cycle(reference_network(name), tolerance))
     for result, curve in ((cycle, "A"), (cycle, "I_s"), (adjoint, "Z_I"), (adjoint, "Z_h")):
         error = relative_error(at_phases(result[curve], 97), at_phases(truth[curve], 97))
-        assert error <= result["error_estimate"] <= tolerance
+        assert error <= result["error_estimate"] <= (tolerance or 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -139,18 +148,31 @@ def test_uncoupled_twins_have_no_single_phase():
 
 
 def test_least_period_of_an_orbit_found_twice_over(cycle):
-    from macroprc.solve.cycle.orbit import Orbit
-    from macroprc.solve.cycle.solved import Cycle
-
     orbit = Cycle.read(cycle).orbit
     twice = Orbit(orbit.circuit, np.tile(orbit.A, 2), orbit.omega / 2).with_least_period()
     assert twice.period == pytest.approx(orbit.period)
     assert orbit.distance(twice) < 1e-10
 
 
-def test_an_unreachable_tolerance_fails(cycle):
-    with pytest.raises(mp.ConvergenceError):
+def test_a_tolerance_under_rounding_is_refused():
+    with pytest.raises(mp.ConvergenceError, match="lost in rounding"):
         mp.find_cycle(one_population(), tolerance=1e-16)
+
+
+def test_with_too_few_phases_a_tolerance_fails_and_the_default_warns(monkeypatch, cycle):
+    monkeypatch.setattr(refinement, "most_phases", lambda _: 112)
+    with pytest.raises(mp.ConvergenceError, match="reached a relative error of .*, not 1e-08"):
+        mp.find_cycle(one_population(), tolerance=1e-8)
+    with pytest.warns(mp.AccuracyWarning, match="no affordable grid does better"):
+        coarse = mp.find_cycle(one_population())
+    error = relative_error(at_phases(coarse["A"], 97), at_phases(cycle["A"], 97))
+    assert 1e-8 < error < coarse["error_estimate"] < 1e-4
+
+
+def test_a_single_grid_gives_no_estimate(monkeypatch):
+    monkeypatch.setattr(refinement, "most_phases", lambda _: 64)
+    with pytest.raises(mp.ConvergenceError, match="too sharp to resolve"):
+        mp.find_cycle(one_population())
 
 
 def test_a_selection_or_another_result_is_refused(cycle, adjoint):

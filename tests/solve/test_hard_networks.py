@@ -7,7 +7,7 @@ from conftest import DATA, at_phases, one_population, period_slope, relative_err
 import macroprc as mp
 from macroprc.errors import ConvergenceError
 from macroprc.neurons.renewal import fields
-from macroprc.numerics import aliases, fourier
+from macroprc.numerics import fourier
 from macroprc.solve.cycle import equations, orbit
 
 
@@ -73,7 +73,7 @@ def test_only_a_spectrum_that_rises_again_is_cut():
     phase = fourier.phases(512)
     smooth = np.exp(20 * (np.cos(phase) - 1))
     kinked = np.abs(np.sin(phase / 2))
-    cleaned = aliases.without_aliases(np.array([smooth + 1e-5 * np.cos(250 * phase), kinked]))
+    cleaned = fourier.without_aliases(np.array([smooth + 1e-5 * np.cos(250 * phase), kinked]))
     np.testing.assert_allclose(cleaned, [smooth, kinked], rtol=0, atol=1e-13)
 
 

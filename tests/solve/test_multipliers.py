@@ -5,7 +5,7 @@ import pytest
 from conftest import DATA
 
 import macroprc as mp
-from macroprc.solve.cycle import floquet_spectrum
+from macroprc.solve.cycle import multipliers
 from macroprc.solve.cycle.floquet_modes import polished
 from macroprc.solve.cycle.solved import Cycle
 
@@ -40,7 +40,7 @@ def adapting():
 
 @pytest.mark.parametrize("name", ["long tail", "adapting"])
 def test_both_ways_agree(name, monkeypatch):
-    monkeypatch.setattr(floquet_spectrum, "_DEAR", np.inf)
+    monkeypatch.setattr(multipliers, "_EXPENSIVE", np.inf)
     cycle = mp.find_cycle(
         adapting() if name == "adapting" else mp.read_network(DATA / "hard/beta_loop.yaml")
     )

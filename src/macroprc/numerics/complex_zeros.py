@@ -12,10 +12,12 @@ from macroprc.errors import ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.newton import newton_from_each
 
 Logarithm = Callable[[Complexes], Complexes]
 _MOST_POINTS = 400_000
 _LOW = 100  # spacings
+_MOST_STEPS = 40  # of Newton's method
 
 
 class OnContour(ConvergenceError):
@@ -67,7 +69,7 @@ def count_zeros(
     raise OnContour("the modes of this steady state could not be counted")
 
 
-def newton_zeros(
+def _newton_zeros(
     log: Logarithm,
     seeds: Complexes,
     known: Complexes,
@@ -75,13 +77,12 @@ def newton_zeros(
     inside: Callable[[Complexes], np.ndarray],
 ) -> Complexes:
     """Where Newton's method goes from each seed, with the known zeros divided out."""
-    z, step = seeds.astype(complex), np.full(len(seeds), scale, complex)
-    arrived = [np.zeros(0, complex)]
-    for iteration in range(40):
-        if not len(z):
-            break
-        check_cancelled()
-        delta = np.clip(1e-2 * np.abs(step), 1e-9 * scale, 1e-4 * scale) + 0j
+    steps, iteration = np.full(len(seeds), scale, complex), 0
+
+    def improved(z: Complexes, which: np.ndarray) -> tuple[Complexes, np.ndarray]:
+        nonlocal iteration
+        iteration += 1
+        delta = np.clip(1e-2 * np.abs(steps[which]), 1e-9 * scale, 1e-4 * scale) + 0j
         reach = np.maximum(scale, np.abs(z) / 20)
         here, first, second = _log_derivatives(log, z, delta)
         with np.errstate(all="ignore"):
@@ -89,14 +90,15 @@ def newton_zeros(
             slope = first - inverse.sum(axis=1)
             # Schröder's step converges fast to multiple zeros too, but only from nearby.
             near = slope / (first**2 - second - (inverse**2).sum(axis=1))
-            step = np.where((iteration > 5) & (np.abs(slope) * scale > 100), near, 1 / slope)
+            step = np.where((iteration > 6) & (np.abs(slope) * scale > 100), near, 1 / slope)
             step = np.where(here.real == -np.inf, 0, step / np.maximum(1, np.abs(step) / reach))
-        z = z - step
-        done = np.abs(step) < 1e-10 * scale
-        keep = np.isfinite(z) & inside(z)
-        arrived.append(z[keep & (done | ((iteration == 39) & (np.abs(step) < 1e-7 * scale)))])
-        z, step = z[keep & ~done], step[keep & ~done]
-    return np.concatenate(arrived)
+        steps[which], z = step, z - step
+        accuracy = 1e-7 if iteration == _MOST_STEPS else 1e-10  # rounding may allow no more
+        return np.where(inside(z), z, np.nan), np.abs(step) < accuracy * scale
+
+    ends, are_zeros = newton_from_each(seeds.astype(complex), improved, _MOST_STEPS)
+    # Of several that reach one zero the first is kept, so the most accurate go first.
+    return ends[are_zeros][np.argsort(np.abs(steps[are_zeros]), kind="stable")]
 
 
 def _multiplicities(log: Logarithm, zeros: Complexes, radius: float) -> np.ndarray:
@@ -159,7 +161,7 @@ def find_zeros(
             )
             seeds = np.append(columns[:, None] + 1j * (rows + 0.01 * spacing), on_axis * radius)
         known = np.append(zeros, zeros[zeros.imag > 0].conj())
-        zeros = np.append(zeros, admit(newton_zeros(log, seeds, known, scale, inside)))
+        zeros = np.append(zeros, admit(_newton_zeros(log, seeds, known, scale, inside)))
     if total() != count:
         raise OnContour(
             f"the steady state has {count} modes in a region where {total()} were found"

@@ -7,7 +7,7 @@ This module needs only NumPy, as the jobs that draw figures do; `periodic` has t
 from bisect import bisect_left
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from macroprc.numerics.arrays import Complexes, Floats
 
@@ -15,6 +15,10 @@ TWO_PI = 2 * np.pi
 _SIZES = sorted(
     {16, 32, 48, *(factor * 2**power for factor in (4, 5, 6) for power in range(4, 24))}
 )
+
+_KEPT = 5 / 8  # of the harmonics
+_RISE = 3  # from the cut to the end
+_LEAST_PHASES = 256  # fewer would make a band narrower than the gaps in a spectrum
 
 
 def fast_size(least: float) -> int:
@@ -86,3 +90,37 @@ def size_for(values: Floats, accuracy: float) -> int:
     decay = np.log(beyond[last // 2] / beyond[last]) / (last - last // 2)
     needed = 2 * (last + np.log(beyond[last] / accuracy) / max(decay, 1e-9)) + 4
     return fast_size(min(max(needed, values.shape[-1] + 1), 3 * values.shape[-1]))
+
+
+def _are_aliased(rows: Floats) -> NDArray[np.bool_]:
+    size = rows.shape[1]
+    if size < _LEAST_PHASES:
+        return np.zeros(len(rows), bool)
+    spectrum, cut, band = np.abs(analyse(rows)), int(_KEPT * size / 2), size // 32
+    at_cut = spectrum[:, cut - band // 2 : cut + band // 2].max(axis=1)
+    return spectrum[:, -band:].max(axis=1) > _RISE * at_cut
+
+
+def without_aliases(rows: Floats) -> Floats:
+    """Without the highest harmonics of each row in which they are error. The same array if none.
+
+    The product of a smooth function and one that the phases do not resolve has a spectrum that
+    falls, and then rises again to the end. That rise is error, and the rest may be far better. The
+    cut is at a fixed part of the phases, so a finer grid still shows what it leaves out.
+    """
+    if not (aliased := _are_aliased(rows)).any():
+        return rows
+    coefficients = analyse(rows)
+    coefficients[:, int(_KEPT * rows.shape[1] / 2) :] = 0
+    return np.where(aliased[:, None], synthesise(coefficients), rows)
+
+
+def size_despite_aliases(rows: Floats, accuracy: float) -> int:
+    """As `size_for`, for rows that are to be taken `without_aliases`."""
+    if not (aliased := _are_aliased(rows)).any():
+        return size_for(rows, accuracy)
+    sound = resample(rows[aliased], int(_KEPT * rows.shape[1]))
+    needed = fast_size(size_for(sound, accuracy) / _KEPT)
+    if not aliased.all():
+        needed = max(needed, size_for(rows[~aliased], accuracy))
+    return min(needed, size_for(rows, accuracy))

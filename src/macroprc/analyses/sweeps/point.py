@@ -7,24 +7,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from macroprc.analyses.sweeps.continuation import Family, followed, is_a_short_step
 from macroprc.errors import BadRate, MacroPRCError
 from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.solve.adjoint.gradient import Gradient, Guess, refine_gradient
+from macroprc.solve.adjoint.gradient import (
+    Gradient,
+    Guess,
+    aligned_equations,
+    frequency,
+    refine_gradient,
+)
+from macroprc.solve.branches.steps import Family, followed, is_a_short_step
 from macroprc.solve.cycle.floquet import Multiplier, leading_multiplier
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.refinement import gap, second_rung
+from macroprc.solve.cycle.refinement import Tolerance, gap, second_level
 from macroprc.solve.cycle.snapshots import Snapshots
-from macroprc.solve.cycle.tolerance import Tolerance
 from macroprc.solve.search.asked import asked_attempts
 from macroprc.solve.search.attractors import Search
-from macroprc.solve.search.choice import choose
+from macroprc.solve.search.outcomes import choose
 
 REMEMBERED = 7  # points from which the next is extrapolated
 _MOST_UNCHECKED = 7  # points in a row
+_SIMILAR = 0.2  # the gap in A within which a grid that was ample for one point is so for another
+_SAME_FACTORS = 0.03  # the gap within which a preconditioner saves more than it costs to renew
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +128,13 @@ def _on_trust(
     guess: Orbit, tolerance: Tolerance, near: Guess, check: Check | None
 ) -> Gradient | None:
     """The gradient on the second grid alone, if a similar point has shown that to be ample."""
-    if not check or check.age >= _MOST_UNCHECKED or gap(check.orbit.A, guess.A) > 0.2:
+    if not check or check.age >= _MOST_UNCHECKED or gap(check.orbit.A, guess.A) > _SIMILAR:
         return None
-    solution = second_rung(guess, tolerance, near.preconditioner)
+    solution = second_level(guess, tolerance, near.preconditioner)
     if solution is None:
         return None
-    gradient = Gradient.solve(solution, tolerance.residual, near)
+    equations = aligned_equations(solution, tolerance.residual)
+    gradient = Gradient.of(equations, frequency, tolerance.residual, near)
     is_resolved = fourier.size_for(gradient.Z_h, tolerance.value / 10) <= gradient.orbit.size
     return gradient if is_resolved else None
 
@@ -156,6 +164,6 @@ def _predicted(
     omega = weights @ [each.orbit.omega for each in known]
     mu = weights @ [own.mu for own in adjoints]
     borrowed = adjoints[0].preconditioner
-    if borrowed and gap(borrowed.A, A) > 0.03:
+    if borrowed and gap(borrowed.A, A) > _SAME_FACTORS:
         borrowed = None
     return Orbit(circuit, A, float(omega)), Guess(R, mu, borrowed)

@@ -4,9 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from macroprc.analyses.tuning.at_rest import Rest, SteadyGoal
-from macroprc.analyses.tuning.descent import Point
-from macroprc.analyses.tuning.knobs import Knobs
+from macroprc.analyses.tuning.goals import Knobs, Point, Rest, SteadyGoal
 from macroprc.arguments import limits, numbers
 from macroprc.errors import BadRate, MacroPRCError, NetworkError
 from macroprc.execution.blas import serial_algebra
@@ -18,7 +16,7 @@ from macroprc.results.datasets import Variable, labels, make_result
 from macroprc.solve.search.chosen_rhythm import search_cycle
 from macroprc.solve.steady.loop_gain import Resonance, nearness, resonances
 from macroprc.solve.steady.modes import SteadyState
-from macroprc.solve.steady.rest import stable_state
+from macroprc.solve.steady.states import stable_state
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -132,40 +130,22 @@ def explore(network: Network, confirm: int = 3, *, state: int | None = None) -> 
         )
     ranked = estimates(Knobs.of(network, circuit, rest.h, independent(network)), rest, near)
     rows = _with_confirmations(ranked, confirm)
-    parameters = [row.knob.parameters[0] for row in rows]
+    by, parameters = "parameter", [row.knob.parameters[0] for row in rows]
     numeric = [(row.knob.values(np.array([row.turns]))[0], *row[2:]) for row in rows]
     values, distances, omegas, past, rhythms = np.reshape(numeric, (-1, 5)).T
     variables: dict[str, Variable] = {
-        "value": ("parameter", [each.value for each in parameters], "1", "value in its own unit"),
-        "unit": ("parameter", np.array([each.unit for each in parameters], object), "", "its unit"),
-        "hopf_value": (
-            "parameter",
-            values,
-            "1",
-            "value at which the steady state starts to oscillate",
-        ),
-        "hopf_frequency": (
-            "parameter",
-            500 / np.pi * omegas,
-            "Hz",
-            "frequency of that oscillation",
-        ),
-        "distance": ("parameter", distances, "1", "size of that change, in turns"),
-        "confirmed": ("parameter", np.isfinite(past), "1", "a rhythm was found past that value"),
-        "rhythm_value": ("parameter", past, "1", "value at which it was found"),
-        "rhythm_frequency": ("parameter", 500 / np.pi * rhythms, "Hz", "frequency of that rhythm"),
+        "value": (by, [each.value for each in parameters], "1", "value in its own unit"),
+        "unit": (by, np.array([each.unit for each in parameters], object), "", "its unit"),
+        "hopf_value": (by, values, "1", "value at which the steady state starts to oscillate"),
+        "hopf_frequency": (by, 500 / np.pi * omegas, "Hz", "frequency of that oscillation"),
+        "distance": (by, distances, "1", "size of that change, in turns"),
+        "confirmed": (by, np.isfinite(past), "1", "a rhythm was found past that value"),
+        "rhythm_value": (by, past, "1", "value at which it was found"),
+        "rhythm_frequency": (by, 500 / np.pi * rhythms, "Hz", "frequency of that rhythm"),
         "A": ("population", rest.A, "kHz", "steady activity"),
     }
+    axis = {by: labels(by, [each.name for each in parameters], "name of the parameter")}
+    title, verdict = "Changes that would bring a rhythm", nearness(circuit, rest.A)
     return make_result(
-        "exploration",
-        "Changes that would bring a rhythm",
-        network,
-        variables,
-        {
-            "parameter": labels(
-                "parameter", [each.name for each in parameters], "name of the parameter"
-            )
-        },
-        has_gaps=True,
-        nearness=nearness(circuit, rest.A),
+        "exploration", title, network, variables, axis, has_gaps=True, nearness=verdict
     )

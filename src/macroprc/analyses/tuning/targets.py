@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from macroprc.analyses.tuning.at_rest import Rest, SteadyGoal
-from macroprc.analyses.tuning.knobs import Knobs
-from macroprc.analyses.tuning.on_cycle import RhythmGoal
+from macroprc.analyses.tuning.goals import Knobs, Rest, RhythmGoal, SteadyGoal
 from macroprc.arguments import limits, numbers
 from macroprc.errors import (
     AccuracyWarning,
@@ -105,7 +103,7 @@ class _Tuner:
         by_miss = {
             round(float(np.linalg.norm(end.miss)), 2): end for end in ends if end.state.gap.real > 0
         }
-        # A rhythm that is far worse than the best would be dear to solve, and lead nowhere.
+        # A rhythm that is far worse than the best would be expensive to solve, and lead nowhere.
         yield from (
             by_miss[miss].x[:-1] for miss in sorted(by_miss) if miss < min(by_miss) + _WORSE
         )

@@ -5,7 +5,8 @@ It is the gradient of the size's logarithm, from the same transposed Jacobian as
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +16,10 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, labels, make_result, phase_axis
-from macroprc.solve.adjoint.gradient import Gradient, Guess, aligned_equations, slacks
-from macroprc.solve.cycle.equations import Equations
-from macroprc.solve.cycle.newton import Solution
+from macroprc.solve.adjoint.gradient import refine_gradients
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.refinement import converge, gap
-from macroprc.solve.cycle.solved import Cycle, error_variable, multiplier_variable, orbit_variables
-from macroprc.solve.cycle.tolerance import Tolerance
+from macroprc.solve.cycle.refinement import Tolerance
+from macroprc.solve.cycle.solved import Cycle, described, orbit_variables
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -29,47 +27,10 @@ if TYPE_CHECKING:
 _KIND = "amplitude_response", "Amplitude response of the limit cycle"
 
 
-class _Responses(NamedTuple):
-    """On one grid, for each observed population."""
-
-    equations: Equations
-    Y_h: list[Floats]
-    Y_p: list[Floats]
-
-
-def _of_size(equations: Equations, observed: int, accuracy: float, near: Guess | None) -> Gradient:
-    A, slope = equations.orbit.A[observed], np.zeros(equations.orbit.A.shape)
-    slope[observed] = (A - A.mean()) * equations.scale[observed] / (len(A) * A.var())
-    target = equations.pack(slope, np.zeros(len(slope)), 0.0)
-    return Gradient.of(equations, target, 1.0, accuracy, near)
-
-
-def _refine(
-    orbit: Orbit, observed: list[int], tolerance: Tolerance, solved: bool
-) -> tuple[_Responses, float]:
-    slack, guesses = slacks(), dict[int, Guess]()
-
-    def derive(solution: Solution) -> _Responses:
-        accuracy = next(slack) * tolerance.residual
-        found = _Responses(aligned_equations(solution, accuracy), [], [])
-        for a in observed:
-            gradient = _of_size(found.equations, a, accuracy, guesses.get(a))
-            guesses[a] = Guess(gradient.R, gradient.mu, None)
-            found.Y_h.append(gradient.Z_h)
-            found.Y_p.append(gradient.Z_p)
-        solution.equations.preconditioner = found.equations.preconditioner  # for the next rung
-        found.equations.release()
-        return found
-
-    def difference(coarse: _Responses, fine: _Responses) -> float:
-        """By the rules for the PRCs."""
-        jumps, (one, other) = orbit.circuit.kinked, (coarse.equations.orbit, fine.equations.orbit)
-        gaps = [gap(*pair, jumps, 1e-2) for pair in zip(coarse.Y_h, fine.Y_h, strict=True)]
-        gaps += [gap(*pair, floor=1e-2) for pair in zip(coarse.Y_p, fine.Y_p, strict=True)]
-        return max(*gaps, gap(one.A, other.A), abs(one.omega / other.omega - 1))
-
-    start = orbit if solved else orbit.aligned()
-    return converge(start, tolerance, derive, difference, "amplitude response", solved)[:2]
+def _log_size(observed: int, orbit: Orbit) -> tuple[Floats, float]:
+    A, slope = orbit.A[observed], np.zeros(orbit.A.shape)
+    slope[observed] = (A - A.mean()) / (len(A) * A.var())
+    return slope, 0.0
 
 
 def _observed(orbit: Orbit, given: str | Sequence[str] | None) -> list[int]:
@@ -113,30 +74,19 @@ def amplitude_beside_prc(cycle: Cycle, most: int | None = None) -> "Dataset":
 
 def _dataset(solved: Cycle, tolerance: Tolerance, chosen: list[int]) -> "Dataset":
     wanted, is_enough = solved.for_derived(tolerance)
-    found, error = _refine(solved.orbit, chosen, wanted, is_enough)
-    orbit = found.equations.orbit
+    measures = [partial(_log_size, a) for a in chosen]
+    found, error, _ = refine_gradients(
+        solved.orbit, measures, ("Z_h", "Z_p"), "amplitude response", wanted, is_enough
+    )
+    orbit, error = found[0].orbit, max(error, solved.error) if is_enough else error
+    Y_h, Y_p = np.array([each.Z_h for each in found]), np.array([each.Z_p for each in found])
+    sizes, meaning = orbit.A[chosen].std(axis=1), "relative change of the size per unit"
     variables: dict[str, Variable] = {
         **orbit_variables(orbit),
-        "size": (
-            "observed",
-            orbit.A[chosen].std(axis=1),
-            "kHz",
-            "standard deviation of the activity",
-        ),
-        "Y_h": (
-            ("observed", "population", "phase"),
-            np.array(found.Y_h),
-            "1",
-            "relative change of the size per unit current",
-        ),
-        "Y_p": (
-            ("observed", "synapse", "phase"),
-            np.array(found.Y_p),
-            "1",
-            "relative change of the size per unit drive of the synapse",
-        ),
-        "leading_multiplier": multiplier_variable(solved.multiplier),
-        "error_estimate": error_variable(max(error, solved.error) if is_enough else error),
+        "size": ("observed", sizes, "kHz", "standard deviation of the activity"),
+        "Y_h": (("observed", "population", "phase"), Y_h, "1", f"{meaning} current"),
+        "Y_p": (("observed", "synapse", "phase"), Y_p, "1", f"{meaning} drive of the synapse"),
+        **described(leading_multiplier=solved.multiplier, error_estimate=error),
     }
     names = [orbit.circuit.names[a] for a in chosen]
     coordinates = {

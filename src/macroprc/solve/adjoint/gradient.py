@@ -1,11 +1,11 @@
-"""The gradient of the asymptotic phase, from the transpose of Newton's Jacobian.
+"""The gradient of the phase, or of any measure of a cycle, from the transpose of its Jacobian.
 
 The transposed system gives the change of frequency under any change of the equations. Its unknowns
-are R_a(t), what a spike is worth, and μ_a, and they come out normalised. So the normalisation
+are R_a(t), the costate of a spike, and μ_a, and they come out normalised. So the normalisation
 integral, which is computed here as well, is an independent check.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, repeat
@@ -16,14 +16,25 @@ import numpy as np
 from macroprc.errors import ConvergenceError
 from macroprc.neurons.on_cycle import Worth
 from macroprc.numerics import fourier, periodic
-from macroprc.numerics.aliases import without_aliases
 from macroprc.numerics.arrays import Floats
-from macroprc.solve.cycle.equations import Equations
+from macroprc.solve.cycle.equations import Equations, Preconditioner
 from macroprc.solve.cycle.newton import Solution
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.preconditioner import Preconditioner
-from macroprc.solve.cycle.refinement import converge, gap
-from macroprc.solve.cycle.tolerance import Tolerance
+from macroprc.solve.cycle.refinement import Tolerance, converge, gap, orbit_gap
+
+# A measure of a cycle is given by its derivatives there: in each value of A, and in log ω.
+Measure = Callable[[Orbit], tuple[Floats, float]]
+
+# By refinement level, what the iterations may leave, in residuals of the tolerance. The first level
+# is never returned. Past the second, what they leave may be the cause of a gap.
+_SLACKS = 3, 1, 0.03, 1e-3
+_RESTARTS = 4  # of GMRES; what is still left then shows as a gap between levels
+_UNHEARD = 1e-2  # of the largest PRC: one that is smaller may be 0, and so all rounding
+
+
+def frequency(orbit: Orbit) -> tuple[Floats, float]:
+    """The measure whose gradient is the PRC."""
+    return np.zeros(orbit.A.shape), orbit.omega
 
 
 class Guess(NamedTuple):
@@ -43,14 +54,6 @@ def aligned_equations(solution: Solution, accuracy: float) -> Equations:
     return Equations(orbit.aligned(), equations.grids, borrowed=equations.preconditioner)
 
 
-def slacks() -> Iterator[float]:
-    """By rung, what the iterations may leave, in residuals of the tolerance.
-
-    The first rung is never returned. Past the second, what they leave may be the cause of a gap.
-    """
-    return chain([3, 1, 0.03], repeat(1e-3))
-
-
 @dataclass(frozen=True, eq=False)
 class Gradient:
     """The adjoint on one grid. `R` has a free constant in each population."""
@@ -60,23 +63,17 @@ class Gradient:
     mu: Floats
 
     @classmethod
-    def solve(cls, solution: Solution, accuracy: float, near: Guess | None = None) -> "Gradient":
-        """On a cycle, with phase 0 at its peak. A guess on any grid speeds it up."""
-        equations = aligned_equations(solution, accuracy)
-        target = np.zeros(equations.count)
-        target[-1] = 1
-        return cls.of(equations, target, equations.orbit.omega, accuracy, near)
-
-    @classmethod
     def of(
-        cls, equations: Equations, target: Floats, unit: float, accuracy: float, near: Guess | None
+        cls, equations: Equations, measure: Measure, accuracy: float, near: Guess | None = None
     ) -> "Gradient":
-        """Of any measure of the cycle, whose slope in the unknowns is `unit` times `target`."""
-        factor, answer = unit * equations.orbit.size, None
+        """Of any measure of the cycle. A guess on any grid speeds it up."""
+        (in_A, in_log_omega), size = measure(equations.orbit), equations.orbit.size
+        target = equations.pack(in_A * equations.scale, np.zeros(len(in_A)), in_log_omega)
+        answer = None
         if near is not None:
-            R = fourier.resample(near.R, equations.orbit.size)
-            answer = equations.pack(-R * equations.scale / factor, near.mu / unit, 0.0)
-        for _ in range(4):
+            R = fourier.resample(near.R, size)
+            answer = equations.pack(-R * equations.scale / size, near.mu, 0.0)
+        for _ in range(_RESTARTS):
             answer, reached = equations.solve(target, accuracy, True, answer)
             if reached:
                 break
@@ -84,7 +81,7 @@ class Gradient:
         weights, on_mass, _ = equations.unpack(answer)
         if not np.isfinite(weights).all():
             raise ConvergenceError("the adjoint equations of this cycle are singular")
-        return cls(equations, -factor * weights / equations.scale, unit * on_mass)
+        return cls(equations, -size * weights / equations.scale, on_mass.copy())
 
     @property
     def orbit(self) -> Orbit:
@@ -100,21 +97,22 @@ class Gradient:
         parts = zip(self.equations.parts, self.R, self.mu, strict=True)
         return [part.worth(R, mu) for part, R, mu in parts]
 
-    def release(self) -> None:
-        """Keep the PRCs, and free the memory of the densities."""
+    def release(self, keep_densities: bool = False) -> None:
+        """Keep the PRCs, and free the memory of the costates and the densities."""
         self.at_birth, self.in_inputs  # noqa: B018  (they are cached)
         vars(self).pop("_worths", None)
-        self.equations.release()
+        if not keep_densities:
+            self.equations.release()
 
     @cached_property
     def at_birth(self) -> Floats:
-        """The worth of a neuron that has just fired, with the constants of R."""
+        """The costate of a neuron that has just fired, with the constants of R."""
         return np.array([worth.in_activity for worth in self._worths])
 
     @cached_property
     def in_inputs(self) -> Floats:
         """The response to each input, in rad/ms."""
-        return without_aliases(np.vstack([worth.in_inputs for worth in self._worths]))
+        return fourier.without_aliases(np.vstack([worth.in_inputs for worth in self._worths]))
 
     @cached_property
     def Z_h(self) -> Floats:
@@ -177,33 +175,53 @@ class Gradient:
         return orbit.omega * fourier.resample(total, self.orbit.size)
 
 
+def refine_gradients(
+    orbit: Orbit,
+    measures: Sequence[Measure],
+    curves: Sequence[str],
+    what: str,
+    tolerance: Tolerance,
+    solved: bool = False,
+    near: Guess | None = None,
+) -> tuple[list[Gradient], float, int]:
+    """Those of some measures, the bound on their error and the cycle's, and the grids used.
+
+    The bound holds for the attributes of a gradient that `curves` names.
+    """
+    slacks, guesses = chain(_SLACKS, repeat(_SLACKS[-1])), [near] * len(measures)
+
+    def derive(solution: Solution) -> list[Gradient]:
+        accuracy, gradients = next(slacks) * tolerance.residual, []
+        equations = aligned_equations(solution, accuracy)
+        for k, measure in enumerate(measures):
+            gradients.append(gradient := Gradient.of(equations, measure, accuracy, guesses[k]))
+            guesses[k] = gradient.as_guess()
+            if len(measures) > 1:
+                gradient.release(keep_densities=True)
+        solution.equations.preconditioner = equations.preconditioner  # for the next level
+        return gradients
+
+    def difference(coarse: list[Gradient], fine: list[Gradient]) -> float:
+        # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
+        jumps = ["Z_h"] if orbit.circuit.kinked else []
+        gaps = [
+            gap(getattr(one, name), getattr(other, name), name in jumps, _UNHEARD)
+            for one, other in zip(coarse, fine, strict=True)
+            for name in curves
+        ]
+        return max(*gaps, orbit_gap(coarse[0].orbit, fine[0].orbit))
+
+    def release(gradients: list[Gradient]) -> None:
+        gradients[0].release()  # any others have only the same densities left
+
+    start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
+    return converge(start, tolerance, derive, difference, what, solved, borrowed, release)
+
+
 def refine_gradient(
     orbit: Orbit, tolerance: Tolerance, solved: bool = False, near: Guess | None = None
 ) -> tuple[Gradient, float, int]:
-    """The gradient and its cycle to a tolerance, the bound on their error, and the grids used."""
-    slack = slacks()
-
-    def derive(solution: Solution) -> Gradient:
-        nonlocal near
-        gradient = Gradient.solve(solution, next(slack) * tolerance.residual, near)
-        near = gradient.as_guess()
-        # The next rung borrows from this one's equations.
-        solution.equations.preconditioner = near.preconditioner
-        return gradient
-
-    def difference(coarse: Gradient, fine: Gradient) -> float:
-        # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
-        jumps = orbit.circuit.kinked
-        # A population that the rhythm never hears has a PRC of 0, which is all rounding.
-        in_Z_h = gap(coarse.Z_h, fine.Z_h, in_the_mean=jumps, floor=1e-2)
-        others = [
-            gap(getattr(coarse, name), getattr(fine, name), floor=1e-2)
-            for name in ("Z_I", "Z_p", "Z_variance")
-        ]
-        in_omega = abs(coarse.orbit.omega / fine.orbit.omega - 1)
-        return max(in_Z_h, *others, gap(coarse.orbit.A, fine.orbit.A), in_omega)
-
-    start, borrowed = orbit if solved else orbit.aligned(), near.preconditioner if near else None
-    return converge(
-        start, tolerance, derive, difference, "adjoint", solved, borrowed, Gradient.release
-    )
+    """The same for the gradient of the phase."""
+    curves = "Z_h", "Z_I", "Z_p", "Z_variance"
+    found = refine_gradients(orbit, [frequency], curves, "adjoint", tolerance, solved, near)
+    return found[0][0], *found[1:]

@@ -6,9 +6,14 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
 from macroprc.results.datasets import Variable, make_result
 from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
-from macroprc.solve.cycle.fields import field_variables, have_gaps
-from macroprc.solve.cycle.solved import Cycle, error_variable, orbit_variables
-from macroprc.solve.cycle.tolerance import Tolerance
+from macroprc.solve.cycle.refinement import Tolerance
+from macroprc.solve.cycle.solved import (
+    Cycle,
+    described,
+    field_variables,
+    have_gaps,
+    orbit_variables,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -40,7 +45,7 @@ def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
 
 def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":
     """As `solve_adjoint` returns it."""
-    orbit, by_phase = gradient.orbit, ("population", "phase")
+    orbit, mu, by_phase = gradient.orbit, gradient.mu, ("population", "phase")
     R = gradient.R - gradient.at_birth.mean(axis=1, keepdims=True)
     diffusion = gradient.diffusion()
     gradient.release()
@@ -48,45 +53,17 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
     fields, coordinates, lacking = field_variables(
         orbit,
         lambda kind, waves: kind.type.adjoint_fields(
-            kind.members, waves, R[kind.places], gradient.mu[kind.places], min(error, 1e-6)
+            kind.members, waves, R[kind.places], mu[kind.places], min(error, 1e-6)
         ),
     )
     variables: dict[str, Variable] = {
         **orbit_variables(orbit),
-        "Z_I": (
-            by_phase,
-            gradient.Z_I,
-            "rad",
-            "phase advance per unit jump of the synaptic current",
-        ),
-        "Z_h": (by_phase, gradient.Z_h, "rad ms-1", "rate of phase advance per unit current"),
-        "Z_p": (
-            ("synapse", "phase"),
-            gradient.Z_p,
-            "rad ms-1",
-            "rate of phase advance per unit drive of the synapse",
-        ),
+        **described(Z_I=gradient.Z_I, Z_h=gradient.Z_h, Z_p=gradient.Z_p),
         **fields,
         "R": (by_phase, R, "rad", "worth of a neuron just after a spike"),
-        "mu": (
-            "population",
-            gradient.mu,
-            "rad ms-1",
-            "frequency gained per added fraction of neurons",
-        ),
-        "normalisation": (
-            "phase",
-            normalisation,
-            "rad ms-1",
-            "adjoint times the velocity",
-        ),
-        "phase_diffusion": (
-            "population",
-            diffusion,
-            "rad2 ms-1",
-            "phase diffusion times neurons",
-        ),
-        "error_estimate": error_variable(error),
+        "mu": ("population", mu, "rad ms-1", "frequency gained per added fraction of neurons"),
+        "normalisation": ("phase", normalisation, "rad ms-1", "adjoint times the velocity"),
+        **described(phase_diffusion=diffusion, error_estimate=error),
     }
     if len(orbit.circuit.sparse.connection):
         del variables["phase_diffusion"]

@@ -15,12 +15,18 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network, require_network
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.continuation import Continuation
+from macroprc.numerics.newton import Limits, Step, newton
 from macroprc.solve.steady.characteristic import Characteristic
 from macroprc.solve.steady.modes import SteadyState, analyse_state
 from macroprc.solve.steady.rates import steady_inputs
 
 Sample = tuple[Floats, list[SteadyState]]
 _NEAR = 1e-3  # a step of Newton's after which its Jacobian still serves
+_ACCURACY, _LIMITS = 1e-11, Limits(steps=20, progress=1.0, rounding=1e-9)
+_BEND = 1 / 8  # of a step along a line: the most that Newton's method may move its end
+_SHORTEST = 1e-4  # of the longest step
+_MOST_POINTS = 5000  # in each direction
 
 
 class Box:
@@ -83,11 +89,8 @@ class Box:
         """The steady-state equations, and the characteristic function at iω."""
         circuit, h, omega = self.circuit(point), self.inputs(point), point[-1]
         function = Characteristic(circuit, h)
-        value = (
-            np.linalg.det(function.matrix(np.array([1j * omega * hopf]))[0])
-            if len(function.active)
-            else 1.0
-        )
+        exponents = np.array([1j * omega * hopf])
+        value = np.linalg.det(function.matrix(exponents)[0]) if len(function.active) else 1.0
         last = value.imag / omega if hopf else omega
         return np.append(h - circuit.resting - circuit.W @ function.A, [value.real, last])
 
@@ -106,28 +109,28 @@ class Box:
 
     def _newton(self, guess: Floats, normals: Floats, hopf: bool) -> tuple[Floats, Floats] | None:
         """That point, and the last Jacobian, which was taken at most `_NEAR` from it."""
-        point, previous = guess.copy(), np.inf
+        jacobian, previous = np.zeros(0), np.inf
+
+        def step_at(point: Floats) -> Step[Floats]:
+            nonlocal jacobian, previous
+            here = self.residual(point, hopf)
+            if previous > _NEAR:
+                jacobian = self.jacobian(point, hopf, here)
+            excess = np.append(here, normals @ (point - guess))
+            step = np.linalg.solve(np.vstack([jacobian, normals]), -excess)
+            ahead = point + step / max(1.0, size := np.abs(step).max())
+            ahead[: self.count] = ahead[: self.count].clip(0, 1)
+            ahead[-1] *= hopf
+            # Short steps shrink geometrically, so the last two tell what is left.
+            error = size * size / previous if size < 1e-8 and previous < np.inf else size
+            previous = size
+            return Step(lambda _: ahead, size, error)
+
         try:
-            for iteration in range(20):
-                here = self.residual(point, hopf)
-                if previous > _NEAR:
-                    jacobian = self.jacobian(point, hopf, here)
-                excess = np.append(here, normals @ (point - guess))
-                step = np.linalg.solve(np.vstack([jacobian, normals]), -excess)
-                size = np.abs(step).max()
-                if not np.isfinite(size) or (iteration > 4 and size > previous and size > 1e-9):
-                    return None
-                point += step / max(1.0, size)
-                point[: self.count] = point[: self.count].clip(0, 1)
-                # The steps shrink geometrically, so the last two tell what is left.
-                left = size * size / previous if iteration else size
-                if (left < 1e-11 and size < 1e-8) or previous <= size < 1e-9:
-                    point[-1] *= hopf
-                    return (point, jacobian) if not hopf or point[-1] > 1e-6 else None
-                previous = size
+            point, converged, _ = newton(guess, step_at, _LIMITS, accuracy=_ACCURACY)
         except (BadRate, ConvergenceError, np.linalg.LinAlgError):
-            pass
-        return None
+            return None
+        return (point, jacobian) if converged and (not hopf or point[-1] > 1e-6) else None
 
     def scan(self, start: Floats, axis: int, samples: int) -> list[Floats]:
         """The points on the line through `start` along one parameter.
@@ -206,9 +209,8 @@ class Box:
                 for mode in modes[::-1][: change + 1]:
                     yield np.concatenate([place, state.h, [mode.imag]]), True
             pairs = [(a.h, b.h) for i, a in enumerate(states) for b in states[:i]]
-            for a, b in sorted(pairs, key=lambda pair: np.abs(pair[0] - pair[1]).max())[
-                : 2 * folded
-            ]:
+            pairs.sort(key=lambda pair: np.abs(pair[0] - pair[1]).max())
+            for a, b in pairs[: 2 * folded]:
                 yield np.concatenate([place, (a + b) / 2, [0.0]]), False
 
     def follow(self, start: Floats, step: float) -> Floats:
@@ -225,48 +227,43 @@ class Box:
         def tangent(jacobian: Floats) -> Floats:
             return np.linalg.svd(jacobian / metric)[2][-1] / metric
 
+        def attempt(step: float) -> tuple[Floats, Floats, float] | None:
+            """The next point, its Jacobian, and the step. At an edge of the box it stops short."""
+            guess, normal = point + min(step, room) * direction, direction * metric**2
+            if step > room:
+                normal = np.eye(len(point))[rooms.argmin()]
+            guess[: self.count] = guess[: self.count].clip(0, 1)
+            found = self._newton(guess, normal[None], hopf)
+            if found and np.linalg.norm((found[0] - guess) * metric) <= _BEND * step:
+                return *found, step
+            return None
+
         line: list[Floats] = []
-        point, direction, step = start, sign * tangent(self.jacobian(start, hopf)), longest
-        while len(line) < 5000:
-            guess, normal = point + step * direction, direction * metric**2
-            overshoot = np.abs(guess[: self.count] - guess[: self.count].clip(0, 1))
-            if leaves := bool(overshoot.any()):
-                parts = 1 - overshoot / (np.abs(step * direction[: self.count]) + 1e-300)
-                if parts.min() < 1e-9:
-                    return line, False
-                guess, normal = (
-                    point + parts.min() * step * direction,
-                    np.eye(len(point))[parts.argmin()],
-                )
-                guess[: self.count] = guess[: self.count].clip(0, 1)
-            corrected = self._newton(guess, normal[None], hopf)
-            if not corrected or np.linalg.norm((corrected[0] - guess) * metric) > step / 8:
-                if (step := step / 2) < 1e-4 * longest:
-                    if hopf and point[-1] < 0.05 * max(p[-1] for p in [start, *line]):
-                        return line, False  # the frequency vanishes, on a fold line
-                    raise ConvergenceError(
-                        f"a line could not be followed past {self.values(point)}"
-                    )
-                continue
-            new, jacobian = corrected
-            line.append(new)
-            if leaves:
+        point, direction = start, sign * tangent(self.jacobian(start, hopf))
+        continuation = Continuation(longest, longest, _SHORTEST * longest)
+        while len(line) < _MOST_POINTS:
+            place, heading = point[: self.count], direction[: self.count]
+            with np.errstate(all="ignore"):
+                rooms = np.where(heading, ((heading > 0) - place) / heading, np.inf)
+            if (room := rooms.min()) < 1e-9 * continuation.step:
                 return line, False
-            if (
-                len(line) > 4
-                and distance_to_line(start * metric, np.array([point, new]) * metric) < step / 8
-            ):
-                return [*line[:-1], start], True
+            if (found := continuation.advance(attempt)) is None:
+                if hopf and point[-1] < 0.05 * max(p[-1] for p in [start, *line]):
+                    return line, False  # the frequency vanishes, on a fold line
+                raise ConvergenceError(f"a line could not be followed past {self.values(point)}")
+            new, jacobian, step = found
+            if step > room:
+                return [*line, new], False
+            if len(line) > 3 and _distance(*np.array([start, point, new]) * metric) < _BEND * step:
+                return [*line, start], True
+            line.append(new)
             turned = tangent(jacobian)
             point, direction = new, turned * np.sign((turned * metric**2) @ direction)
-            step = min(1.5 * step, longest)
         raise ConvergenceError("a bifurcation line does not end")
 
 
-def distance_to_line(point: Floats, line: Floats) -> float:
-    """From a point to a polyline."""
-    starts, spans = (line[:-1], np.diff(line, axis=0)) if len(line) > 1 else (line, 0 * line)
-    along = (((point - starts) * spans).sum(axis=1) / (np.square(spans).sum(axis=1) + 1e-300)).clip(
-        0, 1
-    )
-    return float(np.linalg.norm(starts + along[:, None] * spans - point, axis=1).min())
+def _distance(point: Floats, start: Floats, end: Floats) -> float:
+    """From a point to a straight segment."""
+    span = end - start
+    along = np.clip((point - start) @ span / (span @ span + 1e-300), 0, 1)
+    return float(np.linalg.norm(start + along * span - point))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,9 +12,11 @@ from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.progress import stage
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes
-from macroprc.solve.branches.arclength import Direction, Point, corrected, odd_part
+from macroprc.numerics.continuation import Continuation, crossing
+from macroprc.solve.branches.steps import Direction, Point, corrected, odd_part
 from macroprc.solve.cycle.floquet import outer_multipliers
 from macroprc.solve.cycle.newton import NoSolution
+from macroprc.solve.cycle.orbit import LEAST_PHASES, SHAPE
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.steady.rates import polish
 
@@ -73,10 +76,10 @@ class Walk:
 
 def solved(guess: Point, normal: Direction) -> tuple[Point, Direction]:
     """As `corrected`, with as many phases as the cycle's own spectrum asks for."""
-    accuracy = _ACCURACY if guess.orbit.circuit.smooth else 1e-3
+    accuracy = _ACCURACY if guess.orbit.circuit.smooth else SHAPE
     while True:
         point, tangent = corrected(guess, normal, _ACCURACY)
-        size = max(fourier.size_for(point.orbit.A, accuracy), 32)
+        size = max(fourier.size_for(point.orbit.A, accuracy), LEAST_PHASES)
         if size <= guess.orbit.size:
             return (point.resampled(size) if 1.6 * size < guess.orbit.size else point), tangent
         guess = point.resampled(min(size, fourier.fast_size(1.3 * guess.orbit.size)))
@@ -89,41 +92,39 @@ def station_at(point: Point, tangent: Direction, precision: float = np.inf) -> S
 
 def walk(first: Station, longest: float) -> Walk:
     """From a station along its tangent, in steps up to this length."""
-    found, step = Walk([first]), longest / 4
+    found = Walk([first])
+    continuation = Continuation(longest / 4, longest, _SHORTEST * longest, cut=2.5)
     while not found.end:
         last = found.stations[-1]
         odd = Direction(odd_part(last.point.orbit.A), 0.0, 0.0)
-        size = last.point.product(odd, odd) ** 0.5
+        size = last.point.length(odd)
         shrinking = -last.point.product(odd, last.tangent) / size
         if shrinking > 0.5 and size < 1.5 * SMALLEST:
             _merge(found, size / shrinking)
         elif (last.point.place, np.sign(last.tangent.place)) in ((0, -1), (1, 1)):
             found.end = "it leaves the range"
-        elif _is_closed(found, step):
+        elif _is_closed(found, continuation.step):
             found.stations.append(first)
             found.end = "it closes on itself"
         else:
-            step = min(step, size / 2 / max(shrinking, 1e-9))
-            try:
-                with stage(f"following the cycle past {_value(last.point):.6g}"):
-                    found.stations.append(_next(last, step))
-                step = min(1.5 * step, longest)
-            except (ConvergenceError, BadRate) as error:
-                if (step := step / 2.5) < _SHORTEST * longest:
-                    found.end = f"it could not be followed past {_value(last.point):.6g}: {error}"
-                    found.gaps.append(found.end)
+            value, halfway = last.point.value, size / 2 / max(shrinking, 1e-9)  # to its end
+            with stage(f"following the cycle past {value:.6g}"):
+                if station := continuation.advance(partial(_next, last), halfway):
+                    found.stations.append(station)
+                else:
+                    found.end = (
+                        f"it could not be followed past {value:.6g}: {continuation.obstacle}"
+                    )
             if len(found.stations) > _MOST_POINTS:
                 found.end = f"it has not ended after {_MOST_POINTS} points"
-                found.gaps.append(found.end)
+            found.gaps += [found.end] if found.end else []
     found.bifurcations[:0] = _bifurcations(found.stations, found.gaps)
     return found
 
 
 def _bifurcations(stations: list[Station], gaps: list[str]) -> list[Bifurcation]:
     """Those between the stations, in order. What stays open is added to the `gaps`."""
-    if neutral := [
-        _value(each.point) for each in stations if each.is_neutral and not each.unstable
-    ]:
+    if neutral := [each.point.value for each in stations if each.is_neutral and not each.unstable]:
         gaps.append(
             f"{len(neutral)} cycles from {min(neutral):.6g} to {max(neutral):.6g} are too near to "
             "neutral to be called stable"
@@ -133,21 +134,15 @@ def _bifurcations(stations: list[Station], gaps: list[str]) -> list[Bifurcation]
         try:
             found += sorted(_crossings(before, after), key=lambda c: before.point.distance(c.point))
         except (ConvergenceError, BadRate) as error:
-            where = f"{_value(before.point):.6g} and {_value(after.point):.6g}"
+            where = f"{before.point.value:.6g} and {after.point.value:.6g}"
             gaps.append(f"a change of stability between {where} was not located: {error}")
     return found
 
 
-def _value(point: Point) -> float:
-    return float(point.box.values(np.array([point.place]))[0])
-
-
 def _next(last: Station, step: float) -> Station:
     """One step on, or as far as the end of the range. A step that bends too much is refused."""
-    normal, room = (
-        last.tangent,
-        last.point.place if last.tangent.place < 0 else 1 - last.point.place,
-    )
+    normal = last.tangent
+    room = last.point.place if normal.place < 0 else 1 - last.point.place
     if at_end := step * abs(normal.place) >= room:
         step = room / abs(normal.place)
         normal = last.point.along_parameter().times(np.sign(normal.place))
@@ -200,38 +195,36 @@ def _crossings(before: Station, after: Station) -> Iterator[Bifurcation]:
     """Where each multiplier that is outside the circle at only one of two stations crosses it."""
     rank, most = sorted((before.unstable, after.unstable))
     while rank < most:
-        with stage(f"locating a bifurcation near {_value(before.point):.6g}"):
-            yield (crossing := _crossing(before, after, rank))
-        rank += 2 if crossing.kind == TORUS else 1
+        with stage(f"locating a bifurcation near {before.point.value:.6g}"):
+            yield (found := _located(before, after, rank))
+        rank += 2 if found.kind == TORUS else 1
 
 
-def _crossing(before: Station, after: Station, rank: int) -> Bifurcation:
-    """By the secant method on the log of the modulus of this rank, kept within its bracket."""
+def _located(before: Station, after: Station, rank: int) -> Bifurcation:
+    """Where the logarithm of the modulus of this rank passes 0."""
 
     def excess(station: Station) -> float:
         return float(np.log(np.abs(np.append(station.multipliers, [0.1] * rank + [0.1])[rank])))
 
     span = before.point.product(before.tangent, before.point.to(after.point))
-    bracket = [(0.0, excess(before)), (span, excess(after))]
-    latest, nearest = bracket.copy(), {0.0: before}
-    for _ in range(25):
-        (a, at_a), (b, at_b) = latest
-        length = a - at_a * (b - a) / (at_b - at_a + 1e-300)
-        if not bracket[0][0] < length < bracket[1][0]:
-            length = (bracket[0][0] + bracket[1][0]) / 2
+    ends, nearest = {0.0: excess(before), span: excess(after)}, {0.0: before}
+    here, excesses, precision = before, list(ends.values()), _PRECISION
+
+    def excess_at(length: float) -> float:
+        nonlocal here, precision
         start = min(nearest, key=lambda known: abs(known - length))
         tangent = nearest[start].tangent
         guess = nearest[start].point.moved(
             tangent.times((length - start) / before.point.product(before.tangent, tangent))
         )
-        precision = max(_PRECISION, min(abs(at_a), abs(at_b)) / 300)
+        precision = max(_PRECISION, np.abs(excesses[-2:]).min() / 300)
         nearest[length] = here = station_at(*solved(guess, before.tangent), precision)
-        latest = [latest[1], (length, left := excess(here))]
-        bracket[(left > 0) == (bracket[1][1] > 0)] = latest[1]
-        if abs(left) < 3 * _PRECISION:
-            break
-    slope = abs(excess(after) - excess(before)) / span
-    doubt = min((abs(left) + 2 * precision) / slope, span)
+        excesses.append(excess(here))
+        return excesses[-1]
+
+    crossing(excess_at, ends, 3 * _PRECISION, most=25)
+    slope = abs(ends[span] - ends[0.0]) / span
+    doubt = min((abs(excess(here)) + 2 * precision) / slope, span)
     multiplier, turns = here.multipliers[rank], before.tangent.place * after.tangent.place < 0
     kind = DOUBLING if multiplier.real < 0 else FOLD if turns else BRANCHING
     uncertainty = doubt * (abs(here.tangent.place) + doubt) + _ACCURACY

@@ -13,7 +13,6 @@ from macroprc.execution.progress import stage
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, make_result, phase_axis
 from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
-from macroprc.solve.branches.arclength import Point, corrected, doubled
 from macroprc.solve.branches.continuation import Box
 from macroprc.solve.branches.cycle_branch import (
     DOUBLING,
@@ -25,10 +24,10 @@ from macroprc.solve.branches.cycle_branch import (
     station_at,
     walk,
 )
+from macroprc.solve.branches.steps import Point, corrected, doubled
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.refinement import gap
-from macroprc.solve.cycle.solved import Cycle
-from macroprc.solve.cycle.tolerance import Tolerance
+from macroprc.solve.cycle.refinement import Tolerance, gap
+from macroprc.solve.cycle.solved import Cycle, described
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -79,8 +78,7 @@ def follow_cycle(
         raise NetworkError(
             f"the cycle is at {box.names[0]} = {value:g}, outside the range; widen the range"
         )
-    size = min(max(fourier.size_for(given.orbit.A, _TOLERANCE), 32), given.orbit.size)
-    start = Point(box, given.orbit.resampled(size), place)
+    start = Point(box, given.orbit.coarsened(_TOLERANCE), place)
     try:
         point, tangent = solved(start, start.along_parameter())
         first = station_at(replace(point, place=place), tangent)
@@ -170,22 +168,16 @@ def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
     A = np.maximum([row.orbit.resampled(size).A for row in rows], 0)
     values = box.values(np.array([[row.place] for row in rows]))[:, 0]
     moduli = [abs(row.station.multipliers[0]) for row in rows]
-    curves = "point", "population", "phase"
+    errors = [row.error for row in rows]
     variables: dict[str, Variable] = {
         "value": ("point", values, box.units[0], box.names[0]),
         "period": ("point", [row.orbit.period for row in rows], "ms", "period of the cycle"),
         "stable": ("point", [row.station.is_stable for row in rows], "1", "the cycle attracts"),
-        "leading_multiplier": ("point", moduli, "1", "largest modulus of a Floquet multiplier"),
+        **described("point", leading_multiplier=moduli),
         "branch": ("point", [row.branch for row in rows], "1", "index of the branch"),
-        "A": (curves, A, "kHz", "population activity"),
-        "Z_h": (curves, Z_h, "rad ms-1", "rate of phase advance per unit current"),
+        **described("point", A=A, Z_h=Z_h),
         "Z_p": (("point", "synapse", "phase"), Z_p, "rad ms-1", "the same per unit drive"),
-        "error_estimate": (
-            "point",
-            [row.error for row in rows],
-            "1",
-            "relative error of the point",
-        ),
+        "error_estimate": ("point", errors, "1", "relative error of the point"),
         "end": ("walk", np.array([own.end for own in branches], object), "", "why a branch stops"),
         **_bifurcations(box, [(k, b) for k, own in enumerate(branches) for b in own.bifurcations]),
     }
@@ -201,7 +193,7 @@ def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
 
 def _bifurcations(box: Box, found: list[tuple[int, Bifurcation]]) -> dict[str, Variable]:
     points, by = [each.point for _, each in found], "bifurcation"
-    values = box.low[0] + box.width[0] * np.array([point.place for point in points])
+    values, branches = [point.value for point in points], np.array([k for k, _ in found], int)
     doubts = box.width[0] * np.array([each.uncertainty for _, each in found])
     angles = np.abs(np.angle([each.multiplier for _, each in found]))
     peaks = np.reshape([point.orbit.peak for point in points], (-1, len(box.network.names)))
@@ -211,11 +203,6 @@ def _bifurcations(box: Box, found: list[tuple[int, Bifurcation]]) -> dict[str, V
         "uncertainty": (by, doubts, box.units[0], "estimated error of that value"),
         "bifurcation_period": (by, [p.orbit.period for p in points], "ms", "period of the cycle"),
         "bifurcation_peak": ((by, "population"), peaks, "kHz", "highest activity"),
-        "bifurcation_branch": (
-            by,
-            np.array([k for k, _ in found], int),
-            "1",
-            "index of its branch",
-        ),
+        "bifurcation_branch": (by, branches, "1", "index of its branch"),
         "argument": (by, angles, "rad", "argument of the multiplier on the unit circle"),
     }

@@ -41,32 +41,15 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
         ["fold", "supercritical Hopf", "subcritical Hopf"],
         "Hopf",
     )
-    values = box.values(points)
+    values, A = box.values(points), np.reshape(rates, (-1, len(box.network.names)))
+    by, is_border = "point", np.array(border, bool)
     return {
-        **{
-            label: ("point", values[:, i], box.units[i], box.names[i])
-            for i, label in enumerate(labels)
-        },
-        "kind": ("point", kinds.astype(object), "", "kind of bifurcation"),
-        "angular_frequency": ("point", points[:, -1], "rad ms-1", "frequency of the critical mode"),
-        "A": (
-            ("point", "population"),
-            np.reshape(rates, (-1, len(box.network.names))),
-            "kHz",
-            "steady activity",
-        ),
-        "cubic_coefficient": (
-            "point",
-            np.array(cubic),
-            "ms-1",
-            "growth rate per squared relative amplitude",
-        ),
-        "on_border": (
-            "point",
-            np.array(border, bool),
-            "1",
-            "no other mode of the state is unstable",
-        ),
+        **{label: (by, values[:, i], box.units[i], box.names[i]) for i, label in enumerate(labels)},
+        "kind": (by, kinds.astype(object), "", "kind of bifurcation"),
+        "angular_frequency": (by, points[:, -1], "rad ms-1", "frequency of the critical mode"),
+        "A": ((by, "population"), A, "kHz", "steady activity"),
+        "cubic_coefficient": (by, cubic, "ms-1", "growth rate per squared relative amplitude"),
+        "on_border": (by, is_border, "1", "no other mode of the state is unstable"),
     }
 
 
@@ -155,12 +138,7 @@ def lines_in(
     variables = _describe(box, points, ["x", "y"])
     index = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     variables["line"] = "point", index, "1", "index of the line"
-    variables["asynchronous"] = (
-        ("x_grid", "y_grid"),
-        stable,
-        "1",
-        "a steady state is stable",
-    )
+    variables["asynchronous"] = ("x_grid", "y_grid"), stable, "1", "a steady state is stable"
     grid = box.values(np.linspace(0, 1, _RASTER)[:, None].repeat(2, axis=1))
     coordinates: dict[str, Variable] = {
         axis: (axis, grid[:, i], box.units[i], box.names[i])

@@ -8,6 +8,7 @@ These *echoes* all fade alike, whatever their frequency, and by that much in one
 import numpy as np
 
 from macroprc.numerics import fourier, periodic
+from macroprc.numerics.refinement import doublings, refine
 from macroprc.solve.cycle.orbit import Orbit
 
 _PHASES, _CYCLES = 512, 40  # which give about 1e-5
@@ -52,9 +53,6 @@ def echo_modulus(orbit: Orbit, fineness: int = 1) -> float:
 
 def precise_echo_modulus(orbit: Orbit, tolerance: float) -> tuple[float, float]:
     """The radius from ever finer runs, until two agree or the last is done, and their gap."""
-    radius = echo_modulus(orbit, 2)
-    for fineness in (4, 8, 16):
-        before, radius = radius, echo_modulus(orbit, fineness)
-        if abs(radius - before) <= tolerance:
-            break
-    return radius, abs(radius - before)
+    radii = (echo_modulus(orbit, fineness) for fineness in doublings(2, 3))
+    found = refine(radii, lambda coarse, fine: abs(fine - coarse), tolerance)
+    return found.finest, found.error

@@ -8,16 +8,117 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
 
+from macroprc.execution.cancellation import check_cancelled
+from macroprc.network.circuit import Circuit
 from macroprc.neurons.on_cycle import Grid, PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
-from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.preconditioner import Preconditioner, is_joint, most_dense
+from macroprc.solve.cycle.orbit import SHAPE, Orbit
 
+_MOST_TOGETHER = 4000  # unknowns in one dense matrix
+_MOST_PHASES = 4096  # the time to factorise grows as their cube
 _ALWAYS_DENSE = 512  # phases, whose factors cost less than the steps that they save
 _SHARP = 1024  # phases, past which a system is first tried without factors
+_MOST_STEPS = 300  # of GMRES, which keeps a vector for each
+_ROUNDING = 1e-15  # of a system's right side: no residual gets smaller
+
+
+def is_joint(circuit: Circuit) -> bool:
+    """Whether some populations are solved together. Then coarser factors do not serve."""
+    return any(each.preconditioned_with_inputs for each in circuit.populations)
+
+
+def most_dense(circuit: Circuit) -> int:
+    """The phases at which the factors of all populations take about 200 MB, or 100 MB.
+
+    The less is for factors that are built beside a sharper cycle's own arrays.
+    """
+    values = 2.6e7 if is_joint(circuit) else 1.3e7
+    return int(min(_MOST_PHASES, np.sqrt(values / circuit.size))) // 16 * 16
+
+
+class Preconditioner:
+    """Dense factors of each population's own equations, at fixed input and one number of phases.
+
+    They serve similar orbits, and other numbers, too. Populations that follow their inputs at any
+    frequency are solved together, with their connections.
+    """
+
+    def __init__(self, orbit: Orbit, parts: list[PeriodicResponse], scale: Floats) -> None:
+        self.A, self.scale, self.size = orbit.A, scale, orbit.size
+        populations = orbit.circuit.populations
+        quick = [a for a, each in enumerate(populations) if each.preconditioned_with_inputs]
+        together, self._has_connections = max(_MOST_TOGETHER // (self.size + 1), 1), bool(quick)
+        self._groups = [[a] for a in range(len(parts)) if a not in quick]
+        self._groups += [quick[k : k + together] for k in range(0, len(quick), together)]
+        self._factors = []
+        for group in self._groups:
+            check_cancelled()
+            matrix = self._uncoupled(parts, group)
+            if group[0] in quick:
+                self._connect(matrix, orbit, parts, group)
+            self._factors.append(dgetrf(matrix, overwrite_a=True)[:2])
+
+    def _uncoupled(self, parts: list[PeriodicResponse], group: list[int]) -> Floats:
+        width = self.size + 1
+        matrix = np.zeros((len(group) * width, len(group) * width), order="F")
+        for k, a in enumerate(group):
+            own = matrix[k * width : (k + 1) * width, k * width : (k + 1) * width]
+            own[:-1, :-1], own[-1, :-1] = parts[a].uncoupled()
+            own[-1] *= self.scale[a]
+            own[:-1, -1] = 1
+            own[np.diag_indices(self.size)] -= 1
+        return matrix
+
+    def _connect(
+        self, matrix: Floats, orbit: Orbit, parts: list[PeriodicResponse], group: list[int]
+    ) -> None:
+        width, circuit = self.size + 1, orbit.circuit
+        for row, a in enumerate(group):
+            for which, fed in enumerate(np.flatnonzero(circuit.owner == a)):
+                if not (coupling := orbit.coupling[:, fed, group]).any():
+                    continue
+                spikes, mass = parts[a].to_input(which)
+                response = fourier.analyse(np.vstack([spikes / self.scale[a], mass]))
+                for column, b in enumerate(group):
+                    block = matrix[row * width :, column * width :][:width, : self.size]
+                    block += (
+                        fourier.synthesise(response * coupling[:, column].conj()) * self.scale[b]
+                    )
+        # A shift of the whole cycle changes no equation, so it is given a cost.
+        shift = np.pad(fourier.derivative(orbit.A[group]) / self.scale[group], ((0, 0), (0, 1)))
+        matrix -= np.outer(shift, shift / (np.vdot(shift, shift) + 1e-20))
+
+    def serves(self, orbit: Orbit) -> bool:
+        """Whether it suits so many phases. Connections matter up to the highest harmonic."""
+        return orbit.size == self.size or not self._has_connections
+
+    def solve(
+        self, by_phase: Floats, by_population: Floats, transposed: bool
+    ) -> tuple[Floats, Floats]:
+        """The inverse of the populations' equations, or of their transpose, on these values."""
+        size, given = by_phase.shape[1], np.empty((len(by_phase), self.size + 1))
+        # A transposed equation is a sum over the phases, not a mean.
+        ratio = size / self.size if transposed else 1.0
+        given[:, -1] = by_population / ratio
+        if size == self.size:
+            given[:, :-1] = by_phase
+        else:
+            # The factors' own highest harmonics are aliased.
+            harmonics, shared = np.fft.rfft(by_phase, norm="forward"), min(size, self.size) * 3 // 8
+            given[:, :-1] = fourier.synthesise(harmonics[:, :shared], self.size)
+        for group, factors in zip(self._groups, self._factors, strict=True):
+            rows = group[0] if len(group) == 1 else group
+            solved = dgetrs(*factors, given[rows].ravel(), int(transposed))[0]
+            given[rows] = solved.reshape(len(group), -1)
+        if size == self.size:
+            return given[:, :-1], given[:, -1]
+        # Higher harmonics hardly outlast an interval, which leaves -A of their equations.
+        harmonics[:, :shared] = -fourier.analyse(given[:, :-1])[:, :shared]
+        return -fourier.synthesise(harmonics), given[:, -1] * ratio
 
 
 @dataclass(frozen=True)
@@ -75,10 +176,8 @@ class Equations:
     def residual(self, growth: float = 0.0) -> Floats:
         """The equations' values. The slack takes the mean of each renewal equation."""
         excess = (np.array([part.spikes for part in self.parts]) - self.orbit.A) / self.scale
-        mass, last = (
-            np.array([part.mass - 1 for part in self.parts]),
-            np.zeros(2 if self.pin else 1),
-        )
+        mass = np.array([part.mass - 1 for part in self.parts])
+        last = np.zeros(2 if self.pin else 1)
         if self.pin:
             excess += growth / self.orbit.omega * self._in_growth
             last[1] = (self.pin.probe @ self.orbit.harmonics[:, 1]).real - self.pin.amplitude
@@ -158,8 +257,8 @@ class Equations:
         rest = target if guess is None else target - operator(guess)
         # A guess is always improved on, so that the change from it measures its error.
         size = float(np.linalg.norm(target))
-        allowed = max(min(accuracy * size, 0.1 * float(np.linalg.norm(rest))), 1e-15 * size)
-        most = min(60 + 30 * len(self.parts), 300)
+        allowed = max(min(accuracy * size, 0.1 * float(np.linalg.norm(rest))), _ROUNDING * size)
+        most = min(60 + 30 * len(self.parts), _MOST_STEPS)  # each population adds slow modes
         # Neurons forget when in a sharp volley they fired, so such a cycle may need no factors.
         may_do_without = self.orbit.size > _SHARP and not is_joint(self.orbit.circuit)
         reached = False
@@ -173,10 +272,10 @@ class Equations:
         return answer + precondition(change), reached
 
     def _own_preconditioner(self) -> Preconditioner:
-        """A sharp orbit's is at fewer phases, which hold all but a thousandth of it."""
-        orbit, size = self.orbit, max(fourier.size_for(self.orbit.A, 1e-3), _ALWAYS_DENSE)
+        """A sharp orbit's is at fewer phases, if that saves much."""
+        orbit, size = self.orbit, max(fourier.size_for(self.orbit.A, SHAPE), _ALWAYS_DENSE)
         size = min(size, most_dense(orbit.circuit))
         if 1.3 * size > orbit.size or is_joint(orbit.circuit):
             return Preconditioner(orbit, self.parts, self.scale)
         orbit = orbit.resampled(size)
-        return Preconditioner(orbit, orbit.responses(orbit.grids(1e-6, 12)), self.scale)
+        return Preconditioner(orbit, orbit.responses(orbit.grids(SHAPE**2)), self.scale)

@@ -5,20 +5,133 @@ The map is second order in the step, so its Floquet multipliers at two steps are
 
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.numerics.arrays import Complexes, Floats
-from macroprc.solve.cycle.period_map import PeriodMap, by_modulus
+from macroprc.numerics.krylov import Observed, largest_eigenvalues
+from macroprc.simulate.mean_field.stepper import State, Stepper
+from macroprc.solve.cycle.orbit import FAINT
 from macroprc.solve.cycle.resolution import resolve
 from macroprc.solve.cycle.snapshots import Snapshots
 
+_NUDGE, _CENTRAL_NUDGE = 1e-6, 1e-4  # a central difference can take the longer one
+_STRAIGHT = 3e-4  # the most that the map may bend over that; its square is the error
+_NOISE, _CENTRAL_NOISE = 1e-5, 1e-7  # in such a difference, relative to it
+_MOST_VECTORS, _MOST_VALUES = 400, 40_000_000  # in Arnoldi's basis
+_CHEAP = 3e5  # cohort updates in one period, under which the call costs more than the steps
 MOST_STEPS = 40_000  # per cycle, for a verdict on stability; a list may take five times as many
 MOST_WORK = 1e10  # cohort updates for the multipliers at one step
 _NEUTRAL = 1e-6  # a multiplier that is this near the unit circle cannot be told from it
 _CYCLES = 8  # a map over several spreads the multipliers near 1 apart, but gives only their moduli
+_LEAST_POWER, _MOST_POWER = 0.01, 20  # past these, that map drowns in rounding or is not linear
+_SURE = 4  # times its error: the distance from 1 at which a modulus gives a verdict
+_ROUGH_CYCLE = 2e-4  # what the error of a roughly solved cycle may add to that of a modulus
+_ACCURACY, _OF_DISTANCE = 1e-3, 0.02  # a leading modulus is good to either: absolute, or from 1
+# A neighbour's correction for the step is taken over if it is this small, for so many cycles in a
+# row, and if the two moduli are this similar and no nearer to 1.
+_SMALL_CORRECTION, _MOST_HANDED_ON, _SIMILAR = 3e-4, 7, 0.01
+
+
+class PeriodMap:
+    """The map, linearised by differences, without the shift along the cycle or a change in mass.
+
+    The shift is told from the activity during the period, which means the same at any step. Of the
+    synapses the map holds only what the inputs hear, so the rest gives no multiplier.
+    """
+
+    def __init__(
+        self, snapshots: Snapshots, steps: int, cycles: int, precise: bool, most_work: float
+    ) -> None:
+        orbit, self.steps, self.cycles = snapshots.orbit, steps, cycles
+        self.stepper = Stepper(orbit.circuit, orbit.period / steps, 1e-11 if precise else 1e-8)
+        phases = [snapshots.quiet_phase + offset for offset in (0, _CENTRAL_NUDGE, -_CENTRAL_NUDGE)]
+        start, ahead, behind = snapshots.states(self.stepper, phases, positive=False)
+        lengths, everyone = [len(density) for density in start.densities], np.arange(len(orbit.A))
+        self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
+        # The population of each entry before those of the synapses.
+        self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
+        self.base, self.work, self.most_work = self._flat(start), 0.0, most_work
+        self._disc = snapshots.outlasting**cycles
+        self._scale = steps * np.maximum(orbit.peak, FAINT * orbit.peak.max())
+        self._precise, self._unmoved = precise, self._mapped(self.base)
+        self._nudge = (_CENTRAL_NUDGE if precise else _NUDGE) / steps**0.5
+        self._of_shift = self._derivative(_unit(self._flat(ahead) - self._flat(behind)))
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether several periods would cost about as much as one."""
+        return self.work / (2 * self.cycles) < _CHEAP
+
+    def _mapped(self, vector: Floats) -> Floats:
+        """The state at the end, and then the activity in the last period."""
+        trace = self.stepper.run(self._state(vector), self.steps * self.cycles, linear=True)
+        self.work += trace.work
+        if self.work > self.most_work:
+            raise ConvergenceError(
+                "the Floquet multipliers of this rhythm take too long to find to this accuracy"
+            )
+        return np.append(self._flat(trace.state), trace.A[:, -self.steps :] / self._scale)
+
+    def _flat(self, state: State) -> Floats:
+        synapses = self.heard @ state.synapses.ravel() / self.steps
+        return np.concatenate([*state.densities, state.fired.ravel(), synapses])
+
+    def _state(self, vector: Floats) -> State:
+        densities = tuple(vector[a:b] for a, b in pairwise(self.bounds))
+        fired = vector[self.bounds[-1] : len(self.owner)].reshape(len(densities), -1)
+        synapses = (self.steps * vector[len(self.owner) :] @ self.heard).reshape(2, -1)
+        return State(densities, fired, fired, synapses)
+
+    def _conserving(self, vector: Floats) -> Floats:
+        if self.stepper.circuit.has_states:
+            densities = self.stepper.without_surplus(self._state(vector), self._state(self.base))
+            vector[: self.bounds[-1]] = np.concatenate(densities)
+        added = self.stepper.neurons(self._state(vector), positive=False)
+        vector[: len(self.owner)] -= added[self.owner] * self.base[: len(self.owner)]
+        return vector
+
+    def _derivative(self, direction: Floats) -> Floats:
+        ahead = self._mapped(self.base + self._nudge * direction) - self._unmoved
+        if not self._precise:
+            return ahead / self._nudge
+        behind = self._mapped(self.base - self._nudge * direction) - self._unmoved
+        is_bent = np.linalg.norm(ahead + behind) > _STRAIGHT * np.linalg.norm(ahead - behind)
+        if is_bent and self._nudge * self.steps**0.5 > 2 * _NUDGE:
+            self._nudge /= 3
+            return self._derivative(direction)
+        return (ahead - behind) / (2 * self._nudge)
+
+    def _image(self, vector: Floats) -> tuple[Floats, Floats]:
+        """The image, and what is seen of it: the spikes in transit, the synapses, the activity."""
+        change, end = self._derivative(vector), len(self.base)
+        shift = self._of_shift[end:]
+        change -= (shift @ change[end:]) / (shift @ shift + 1e-300) * self._of_shift
+        return self._conserving(change[:end].copy()), change[self.bounds[-1] :]
+
+    def eigenvalues(self, count: int, allowed: Callable[[Floats], Floats]) -> Complexes:
+        """The largest, each with an error that is `allowed` for its modulus."""
+        # Ages that no neuron reaches are not disturbed.
+        start = self.base * np.random.default_rng(0).standard_normal(len(self.base))
+        start = self._image(_unit(self._conserving(start)))[0]
+        noise = _CENTRAL_NOISE if self._precise else _NOISE
+        most = min(_MOST_VECTORS, _MOST_VALUES // len(self.base))
+        observed = Observed(self._image, noise, self._disc)
+        if (found := largest_eigenvalues(observed, start, count, allowed, most)) is None:
+            raise ConvergenceError("the Floquet multipliers did not converge")
+        return by_modulus(found)
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / np.sqrt(vector @ vector + 1e-300)
+
+
+def by_modulus(values: Complexes) -> Complexes:
+    """The largest first, and of a pair the one above the axis."""
+    return values[np.lexsort((-values.imag, -np.abs(values)))]
 
 
 def extrapolations(
@@ -44,7 +157,8 @@ class _LargestModulus:
         self.at_steps = cache(self._at_steps)
 
     def _allowed(self, moduli: Floats) -> Floats:
-        needed = np.clip(0.002 * np.abs(moduli - 1), 1e-7 if self.precise else 1e-5, 3e-4)
+        noise = _CENTRAL_NOISE if self.precise else _NOISE
+        needed = np.clip(_OF_DISTANCE / 10 * np.abs(moduli - 1), noise, 0.3 * _ACCURACY)
         return np.maximum(needed, (self.snapshots.edge**self.cycles - moduli) / 2)
 
     def _at_steps(self, steps: int) -> Floats:
@@ -55,7 +169,7 @@ class _LargestModulus:
             return self._at_steps(steps)
         power = np.abs(period_map.eigenvalues(1, self._allowed)[:1])
         power = np.maximum(power, self.snapshots.edge**self.cycles)
-        if self.cycles > 1 and not 0.01 < power[0] < 20:  # it drowns in rounding, or is not linear
+        if self.cycles > 1 and not _LEAST_POWER < power[0] < _MOST_POWER:
             self.cycles = 1
             return self._at_steps(steps)
         return power ** (1 / self.cycles)
@@ -83,17 +197,18 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
     """
     rough = _LargestModulus(snapshots, precise=False)
     first = float(rough.at_steps(rough.first_steps)[0])
-    trusted = near and abs(near.correction) < 3e-4 and near.handed_on < 7
-    if near and trusted and abs(first - near.modulus) < 0.01 < 1 - first:
+    trusted = near and abs(near.correction) < _SMALL_CORRECTION and near.handed_on < _MOST_HANDED_ON
+    if near and trusted and abs(first - near.modulus) < _SIMILAR < 1 - first:
         return Multiplier(first + near.correction, near.correction, near.handed_on + 1)
     for halvings, (modulus, error) in enumerate(rough.estimates(), 1):
-        if abs(modulus - 1) > 4 * error + 2e-4 and error < max(1e-3, 0.02 * abs(modulus - 1)):
+        is_accurate = error < max(_ACCURACY, _OF_DISTANCE * abs(modulus - 1))
+        if is_accurate and abs(modulus - 1) > _SURE * error + _ROUGH_CYCLE:
             return Multiplier(modulus, modulus - first)
         # Inside the disc of the oldest neurons, multipliers are too ill-conditioned to converge.
         latest = [rough.at_steps(rough.first_steps << k)[0] for k in range(halvings + 1)][-3:]
         if halvings > 1 and max(latest) < snapshots.outlasting:
             return Multiplier(float(max(latest)))
-        if abs(modulus - 1) + error < 1e-3:
+        if abs(modulus - 1) + error < _ACCURACY:
             break
     # This near 1, the error of a roughly solved cycle would show in the multiplier.
     try:
@@ -102,7 +217,7 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
         raise bad.refusal from None
     precise = _LargestModulus(Snapshots(exact.orbit, exact.equations.parts), precise=True)
     for modulus, error in precise.estimates():
-        if abs(modulus - 1) > 4 * error + _NEUTRAL:
+        if abs(modulus - 1) > _SURE * error + _NEUTRAL:
             return Multiplier(modulus)
         if error < _NEUTRAL:
             return Multiplier(1.0)
@@ -115,7 +230,7 @@ def leading_multiplier(snapshots: Snapshots, near: Multiplier | None = None) -> 
 def rough_multipliers(snapshots: Snapshots, count: int) -> Complexes:
     """The largest of the stepper's own map, at its longest step."""
     period_map = PeriodMap(snapshots, snapshots.steps, 1, True, MOST_WORK)
-    return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), 1e-6))[:count]
+    return period_map.eigenvalues(count, lambda moduli: np.full(len(moduli), _NEUTRAL))[:count]
 
 
 def outer_multipliers(snapshots: Snapshots, precision: float) -> Complexes:
@@ -126,7 +241,7 @@ def outer_multipliers(snapshots: Snapshots, precision: float) -> Complexes:
     count = 3
 
     def allowed(moduli: Floats) -> Floats:
-        return np.maximum(np.abs(moduli - 1) / 100, 1e-7)
+        return np.maximum(np.abs(moduli - 1) / 100, _CENTRAL_NOISE)
 
     def at_steps(steps: int) -> Complexes:
         nonlocal count

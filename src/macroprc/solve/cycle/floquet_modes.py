@@ -5,21 +5,25 @@ that change again. Newton's method finds a and σ, and the multiplier is e^(σT)
 time, so it also serves where the steps would be too many, or where neurons fire within any step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from macroprc.errors import ConvergenceError
-from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats, by_parts
-from macroprc.solve.cycle.orbit import Orbit
+from macroprc.numerics.krylov import Operator, gmres
+from macroprc.numerics.newton import Limits, Step, newton
+from macroprc.solve.cycle.orbit import ROUGH_ORDER, Orbit
 
-_MOST_ITERATIONS, _MOST_STEPS = 120, 8  # of GMRES, and of Newton's method
+_MOST_ITERATIONS = 120  # of GMRES
+_LIMITS = Limits(steps=8, patience=8, tries=1)  # the guess is good, so no step is cut back
+_LONGEST = 0.2  # a step in σT that would lead to another multiplier
+_SETTLED = 1e-3  # a change of the mode that is too small to move its multiplier
+_LEVELS = (1e-2, 14), (5e-4, 16), (2e-5, 18)  # each grid's part of the tolerance, and its order
 _NUDGE = 1e-5  # of σT, for the derivative in it
 
 
@@ -32,13 +36,12 @@ class _Linearised:
         self._firsts = np.searchsorted(self.owner, np.arange(len(orbit.A)))
         self._rates = 1j * orbit.omega * np.fft.fftfreq(orbit.size, 1 / orbit.size)
 
-    def excess(self, logarithm: complex) -> LinearOperator:
+    def excess(self, logarithm: complex) -> Operator:
         """The spikes less the activity, for the multiplier with this logarithm."""
         orbit, exponent = self.orbit, logarithm / self.orbit.period
         coupling, scale = orbit.circuit.coupling(self._rates + exponent), orbit.peak[self.owner]
 
         def apply(mode: Complexes) -> Complexes:
-            check_cancelled()
             rows = mode.reshape(-1, orbit.size) * scale
             dh = np.fft.ifft(np.einsum("nab,bn->an", coupling, np.fft.fft(rows[self._firsts])))
             spikes = [
@@ -47,14 +50,14 @@ class _Linearised:
             ]
             return (np.concatenate(spikes) / scale).ravel() - mode
 
-        return LinearOperator((len(self.owner) * orbit.size,) * 2, apply, dtype=complex)
+        return apply
 
     def mode_near(self, logarithm: complex) -> Complexes:
         """By a step of inverse iteration, from a change that is as smooth as the cycle."""
         orbit, rng = self.orbit, np.random.default_rng(0)
         weights = fourier.resample(rng.standard_normal((len(self.owner), 16)), orbit.size)
         change = weights * (orbit.A / orbit.peak)[self.owner]
-        return _solved(self.excess(logarithm), change.ravel(), 1e-4).reshape(change.shape)
+        return _solved(self.excess(logarithm), change.ravel() + 0j, 1e-4).reshape(change.shape)
 
     def correction(
         self, logarithm: complex, mode: Complexes, residual: Complexes
@@ -62,69 +65,66 @@ class _Linearised:
         """Newton's step in the logarithm and in a mode of unit length, which may be a finer one."""
         size, excess = self.orbit.size, self.excess(logarithm)
         own, smooth = _resampled(mode, size).ravel(), _resampled(residual, size)
-        at_own = excess @ own
-        slope = (self.excess(logarithm + _NUDGE) @ own - at_own) / _NUDGE
+        at_own = excess(own)
+        slope = (self.excess(logarithm + _NUDGE)(own) - at_own) / _NUDGE
         # The mode's own direction is free, so that part of the unknown holds the step instead.
         length, dual = np.linalg.norm(slope), own / np.vdot(own, own)
         column = slope / length - at_own
-        bordered = LinearOperator(
-            excess.shape, lambda x: excess @ x + column * np.vdot(dual, x), dtype=complex
-        )
-        found = _solved(bordered, -smooth.ravel(), 1e-3)
+        found = _solved(lambda x: excess(x) + column * np.vdot(dual, x), -smooth.ravel(), 1e-3)
         along = np.vdot(dual, found)
         # Higher harmonics hardly outlast an interval, so their excess is minus themselves.
         change = (found - along * own).reshape(smooth.shape) - smooth
         return complex(along / length), _resampled(change, mode.shape[1]) + residual
 
 
-def _root(
-    exact: _Linearised,
-    rough: _Linearised,
-    tolerance: float,
-    logarithm: complex,
-    start: Complexes | None,
-) -> tuple[complex, Complexes]:
-    """Newton's method, with the slopes of the rough grid."""
-    mode = _resampled(rough.mode_near(logarithm) if start is None else start, exact.orbit.size)
-    for _ in range(_MOST_STEPS):
-        mode /= np.linalg.norm(mode)
-        residual = (exact.excess(logarithm) @ mode.ravel()).reshape(mode.shape)
+_Mode = tuple[complex, Complexes]  # the logarithm of a multiplier, and its change of the activity
+
+
+def _root(exact: _Linearised, rough: _Linearised, tolerance: float, guess: _Mode) -> _Mode:
+    """By Newton's method, with the slopes of the rough grid."""
+
+    def step_at(here: _Mode) -> Step[_Mode]:
+        logarithm, mode = here[0], here[1] / np.linalg.norm(here[1])
+        residual = exact.excess(logarithm)(mode.ravel()).reshape(mode.shape)
         step, change = rough.correction(logarithm, mode, residual)
-        logarithm, mode = logarithm + step, mode + change
-        if abs(step * np.exp(logarithm)) < tolerance and np.linalg.norm(change) < 1e-3:
-            return logarithm, mode
-        if abs(step) > 0.2:
-            break
-    raise ConvergenceError("a Floquet multiplier of the cycle's equations did not converge")
+        ahead = logarithm + step, mode + change
+        error = abs(step * np.exp(ahead[0])) if np.linalg.norm(change) < _SETTLED else np.inf
+        return Step(lambda _: ahead, abs(step), error, lambda _: abs(step) <= _LONGEST)
+
+    start = guess[0], _resampled(guess[1], exact.orbit.size)
+    if not (root := newton(start, step_at, _LIMITS, accuracy=tolerance)).converged:
+        raise ConvergenceError("a Floquet multiplier of the cycle's equations did not converge")
+    return root.point
 
 
 def _resampled(rows: Complexes, size: int) -> Complexes:
     return by_parts(partial(fourier.resample, size=size), rows)
 
 
-def _solved(operator: LinearOperator, target: Complexes, accuracy: float) -> Complexes:
-    found, failed = gmres(operator, target, rtol=accuracy, restart=_MOST_ITERATIONS, maxiter=1)
-    if failed:
+def _solved(operator: Operator, target: Complexes, accuracy: float) -> Complexes:
+    allowed = accuracy * float(np.linalg.norm(target))
+    found, reached = gmres(operator, target, allowed, _MOST_ITERATIONS)
+    if not reached:
         raise ConvergenceError("the equations of a Floquet multiplier could not be solved")
     return found
 
 
 def _refined(orbit: Orbit, guesses: Complexes, tolerance: float) -> Iterator[Complexes]:
     """On ever finer grids, the multipliers near as many of the first guesses as lead to one."""
-    rough = _Linearised(orbit.coarsened(30 * tolerance), tolerance, 12)
-    roots: list[tuple[complex, Complexes | None]] = [(each, None) for each in np.log(guesses)]
+    rough = _Linearised(orbit.coarsened(30 * tolerance), tolerance, ROUGH_ORDER)
+    starts: Iterable[_Mode] = ((each, rough.mode_near(each)) for each in np.log(guesses))
     size = orbit.coarsened(tolerance / 30).size
-    for part, order in ((1e-2, 14), (5e-4, 16), (2e-5, 18)):
+    for part, order in _LEVELS:
         exact = _Linearised(orbit.resampled(size), part * tolerance, order)
-        starts, roots = roots, []
+        roots = []
         with suppress(ConvergenceError):
-            for logarithm, mode in starts:
-                roots.append(_root(exact, rough, tolerance / 2, logarithm, mode))
+            for start in starts:
+                roots.append(_root(exact, rough, tolerance / 2, start))
         if not roots:
             return
         del exact
         yield np.exp(np.array([logarithm for logarithm, _ in roots], complex))
-        size = fourier.fast_size(1.1 * size)
+        starts, size = roots, fourier.fast_size(1.1 * size)
 
 
 def polished(

@@ -1,4 +1,7 @@
-"""Newton's method for a periodic solution."""
+"""A periodic solution, as a problem for Newton's method.
+
+Lengths of steps are relative: to the swing of the activity, and to the frequency.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,36 +9,50 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.neurons.on_cycle import Grid
+from macroprc.numerics import newton as method
 from macroprc.numerics.arrays import Floats
-from macroprc.solve.cycle.equations import Equations, Pin
+from macroprc.solve.cycle.equations import Equations, Pin, Preconditioner
 from macroprc.solve.cycle.orbit import FAINT, Orbit
-from macroprc.solve.cycle.preconditioner import Preconditioner
 
-_DEAR = 3_000_000  # values of the densities, past which a slow start is not waited out
+_EXPENSIVE = 3_000_000  # values of the densities, past which a slow start is not waited out
+_LIMITS = method.Limits(rounding=1e-6)
+_IMPATIENT = _LIMITS._replace(patience=2, tries=2)
+_LONGEST, _LONGEST_IN_FREQUENCY = 0.6, 0.1  # past these the linear equations say little
+_SIMILAR = 0.1  # a step after which the preconditioner still serves
+_TRUSTED = 0.05  # a step that is taken whatever the residual does, in which slow modes barely show
+_COLLAPSED = 1e-6  # a swing under which the orbit has fallen onto a steady state
+# The forcing is the part of the residual that a linear solve may leave. Beside the error of the
+# linearisation, less than the first is wasted; more than the second slows the convergence.
+_LEAST_FORCING, _MOST_FORCING = 1e-6, 1e-3
+_MAGNIFIED = 30  # about the error of a step over its forcing, since some modes are slow
 
 
 class NoSolution(ConvergenceError):
     """Newton's method did not find a cycle near its guess."""
 
 
-class DearFailure(NoSolution):
+class ExpensiveFailure(NoSolution):
     """The same, on a grid so large that the guess is not worth another try."""
 
 
 def _failure(equations: Equations) -> NoSolution:
-    if equations.values > _DEAR:
-        return DearFailure("the rhythm is too sharp for Newton's method to converge")
+    if equations.values > _EXPENSIVE:
+        return ExpensiveFailure("the rhythm is too sharp for Newton's method to converge")
     return NoSolution("Newton's method did not converge to a cycle")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Solution:
-    """A solved orbit, with the equations of Newton's last step."""
+    """An orbit, with the equations that were last set up on the way to it."""
 
     orbit: Orbit
     equations: Equations
     growth: float = 0.0  # per ms; 0 without a pin
     last_step: float = 0.0  # relative, if rounding kept it from getting any smaller
+
+    def residual(self) -> Floats:
+        """Of those equations."""
+        return self.equations.residual(self.growth)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # an iterate that overflows is no solution
@@ -55,36 +72,68 @@ def newton(
     An orbit whose residual is under `enough` is returned as it is, with its error unknown. A
     caller that knows how slowly the cycle attracts can name a residual that is `harmless`.
     """
-    equations = _with_faint_ones_following(Equations(guess, grids, pin, borrowed))
-    residual, previous, misses = equations.residual(growth), np.inf, 0
-    sizes: list[float] = []
-    patience = 2 if equations.values > _DEAR else 5  # steps in which the residual must halve
-    for _ in range(25):
-        if np.abs(residual).max() < enough:
-            return Solution(equations.orbit, equations, growth)
-        sizes.append(size := float(np.linalg.norm(residual)))
-        is_stalled = len(sizes) > patience and size > sizes[-1 - patience] / 2
-        if not np.isfinite(size) or misses > 1 or is_stalled:
-            break
-        forcing = float(np.clip(max(size / 100, 2e-3 * accuracy / (size + 1e-300)), 1e-6, 1e-3))
-        if is_last := harmless > max(1e-7 * size, size**2 / 100):
-            forcing = min(harmless / (size + 1e-300), 0.1)
+    first = _with_faint_ones_following(Equations(guess, grids, pin, borrowed))
+    unsolved = 0  # linear systems
+
+    def step_at(here: Solution) -> method.Step[Solution]:
+        nonlocal unsolved
+        equations, orbit, residual = here.equations, here.orbit, here.residual()
+        size, swing = float(np.linalg.norm(residual)) + 1e-300, float(orbit.swing.max())
+        if unsolved > 1 or swing < _COLLAPSED:
+            raise _failure(equations)
+        forcing = np.clip(max(size / 100, 2e-3 * accuracy / size), _LEAST_FORCING, _MOST_FORCING)
+        if is_last := harmless > size * max(_LEAST_FORCING / 10, size / 100):
+            forcing = min(harmless / size, 0.1)
         step, reached = equations.solve(-residual, forcing)
-        misses += not reached
+        unsolved += not reached
         change, _, last = equations.unpack(step)
-        swing = float(equations.orbit.swing.max())
         # Measured against the swing, a collapse onto the steady state never looks converged.
-        length = max(float(np.abs(change).max()) / min(1.0, swing + 1e-300), abs(last[0]))
-        if not np.isfinite(length) or swing < 1e-6:
-            break
-        at_rounding = length < 1e-6 and length > previous / 2
-        left = length * max(length, 0.0 if is_last else 30 * forcing)
-        if (reached and left < accuracy / 3) or at_rounding:
-            orbit, growth = _stepped(equations, growth, step)
-            return Solution(orbit, equations, growth, length if at_rounding else 0.0)
-        equations, growth = _damped(equations, growth, step, length, size)
-        residual, previous = equations.residual(growth), length
-    raise _failure(equations)
+        length = max(float(np.abs(change).max()) / min(1.0, swing), abs(last[0]))
+        error = length * max(length, 0.0 if is_last else _MAGNIFIED * forcing)
+        shortened = 1 / max(1.0, length / _LONGEST, abs(last[0]) / _LONGEST_IN_FREQUENCY)
+        taken = 0.0
+
+        def to(part: float) -> Solution:
+            nonlocal taken
+            taken = part * shortened
+            A, omega = orbit.A + taken * change * equations.scale, 1 + taken * last[0]
+            growth = here.growth + taken * orbit.omega * float(last[1:].sum())
+            return Solution(Orbit(orbit.circuit, A, orbit.omega * omega), equations, growth)
+
+        def accepts(trial: Solution) -> bool:
+            return _is_better(trial, taken * length, size)
+
+        return method.Step(to, length, error if reached else np.inf, accepts)
+
+    solution, converged, last_step = method.newton(
+        Solution(first.orbit, first, growth),
+        step_at,
+        _IMPATIENT if first.values > _EXPENSIVE else _LIMITS,
+        accuracy=accuracy / 3,
+        residual=Solution.residual,
+        enough=enough,
+    )
+    if not converged:
+        raise _failure(solution.equations)
+    return replace(solution, last_step=last_step)
+
+
+def _is_better(trial: Solution, length: float, before: float) -> bool:
+    """Whether a step of this length lowers the residual. If so, the trial gets its equations."""
+    old = trial.equations
+    old.release()
+    borrowed = old.preconditioner if length < _SIMILAR else None
+    try:
+        new = Equations(trial.orbit, old.grids, old.pin, borrowed)
+    except BadRate:
+        return False
+    if length >= _TRUSTED:
+        residual = new.residual(trial.growth)
+        new.unpack(residual)[0][:] *= new.scale / old.scale
+        if not np.linalg.norm(residual) < before:
+            return False
+    trial.equations, old.preconditioner = new, None  # to free its memory
+    return True
 
 
 def _with_faint_ones_following(equations: Equations) -> Equations:
@@ -94,41 +143,10 @@ def _with_faint_ones_following(equations: Equations) -> Equations:
     """
     orbit, A = equations.orbit, equations.orbit.A.copy()
     for a in np.flatnonzero(orbit.peak < FAINT * orbit.peak.max()):
-        part = equations.parts[a]
-        if (own := part.own_activity()) is not None and np.abs(own - A[a]).max() > orbit.peak[
-            a
-        ] / 10:
+        own = equations.parts[a].own_activity()
+        if own is not None and np.abs(own - A[a]).max() > orbit.peak[a] / 10:
             A[a] = own
     if np.array_equal(A, orbit.A):
         return equations
-    return Equations(replace(orbit, A=A), equations.grids, equations.pin)
-
-
-def _damped(
-    equations: Equations, growth: float, step: Floats, length: float, size: float
-) -> tuple[Equations, float]:
-    """The equations after as much of a step as lowers a residual of this size."""
-    fraction = min(1.0, 0.6 / (length + 1e-300), 0.1 / (abs(equations.unpack(step)[2][0]) + 1e-300))
     equations.release()
-    for _ in range(2 if equations.values > _DEAR else 5):
-        orbit, trial_growth = _stepped(equations, growth, fraction * step)
-        borrowed = equations.preconditioner if fraction * length < 0.1 else None
-        try:
-            trial = Equations(orbit, equations.grids, equations.pin, borrowed)
-        except BadRate:
-            pass
-        else:
-            residual = trial.residual(trial_growth)
-            trial.unpack(residual)[0][:] *= trial.scale / equations.scale
-            # Near a solution the step is trusted: slow modes barely show in the residual.
-            if fraction * length < 0.05 or np.linalg.norm(residual) < size:
-                return trial, trial_growth
-        fraction /= 2.5
-    raise _failure(equations)
-
-
-def _stepped(equations: Equations, growth: float, step: Floats) -> tuple[Orbit, float]:
-    change, _, last = equations.unpack(step)
-    old = equations.orbit
-    orbit = Orbit(old.circuit, old.A + change * equations.scale, old.omega * (1 + last[0]))
-    return orbit, growth + old.omega * float(last[1:].sum())
+    return Equations(replace(orbit, A=A), equations.grids, equations.pin)

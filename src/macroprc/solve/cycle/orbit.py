@@ -9,11 +9,14 @@ from numpy.typing import NDArray
 
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
-from macroprc.numerics import aliases, fourier, periodic
+from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
 FLAT = 1e-9  # a relative variation below this is no oscillation
 FAINT = 1e-4  # of the largest activity: a coarse simulation may be wrong about one under this
+LEAST_PHASES = 32  # with fewer, a spectrum is too short to show how many are needed
+SHAPE = 1e-3  # of its peak: an accuracy at which a curve has all its features
+ROUGH_ORDER = 12  # nodes to an element, where no error is to be estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +93,7 @@ class Orbit:
         pairs = zip(self.A, self.circuit.inputs_of, strict=True)
         return [Wave(A, self.h[own], self.omega) for A, own in pairs]
 
-    def grids(self, accuracy: float, order: int) -> list[Grid]:
+    def grids(self, accuracy: float, order: int = ROUGH_ORDER) -> list[Grid]:
         """For each population, a grid that resolves its density."""
         pairs = zip(self.circuit.populations, self.waves, strict=True)
         return [population.grid(wave, accuracy, order) for population, wave in pairs]
@@ -126,7 +129,7 @@ class Orbit:
     @property
     def size_bins(self) -> int:
         """Per cycle, in which a simulation measures the standard deviation of an activity."""
-        return max(fourier.size_for(self.A, 1e-3), 128)
+        return max(fourier.size_for(self.A, SHAPE), 128)
 
     @property
     def clock(self) -> int:
@@ -139,16 +142,17 @@ class Orbit:
 
     def without_aliases(self) -> "Orbit":
         """Without the highest harmonics of any activity in which they are only the grid's error."""
-        A = aliases.without_aliases(self.A)
+        A = fourier.without_aliases(self.A)
         return self if A is self.A else replace(self, A=A)
 
     def size_for(self, accuracy: float) -> int:
         """The phases at which that has this accuracy, judged by its spectrum."""
-        return aliases.size_despite_aliases(self.A, accuracy)
+        return fourier.size_despite_aliases(self.A, accuracy)
 
     def coarsened(self, accuracy: float) -> "Orbit":
-        """At no more phases than this accuracy needs, but at least 32."""
-        return self.resampled(max(min(fourier.size_for(self.A, accuracy), self.size), 32))
+        """At no more phases than this accuracy needs."""
+        size = min(fourier.size_for(self.A, accuracy), self.size)
+        return self.resampled(max(size, LEAST_PHASES))
 
     def shifted(self, angle: float) -> "Orbit":
         """The same orbit with its origin at this phase."""
@@ -182,6 +186,10 @@ class Orbit:
         coefficients = self.harmonics[:, ::repeats]
         A = fourier.synthesise(coefficients, fourier.fast_size(2 * coefficients.shape[1]))
         return Orbit(self.circuit, A, self.omega * repeats)
+
+    def is_near(self, other: "Orbit", in_shape: float, in_period: float) -> bool:
+        """Whether their `distance`, and the relative gap of their periods, are at most these."""
+        return abs(self.omega / other.omega - 1) <= in_period and self.distance(other) <= in_shape
 
     def distance(self, other: "Orbit") -> float:
         """The rms difference at the best relative shift, as a part of this orbit's rms swing."""

@@ -6,13 +6,14 @@ from macroprc.errors import ConvergenceError
 from macroprc.network.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.solve.cycle.equations import Pin
+from macroprc.solve.cycle.equations import Pin, is_joint, most_dense
 from macroprc.solve.cycle.newton import Solution, newton
-from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.preconditioner import is_joint, most_dense
+from macroprc.solve.cycle.orbit import SHAPE, Orbit
 
 ROUGH = 1e-4  # enough to judge stability, and to tell rhythms apart
 _MOST_PHASES, _MOST_UNKNOWNS = 20_480, 65_536  # GMRES keeps up to 300 vectors of those
+_SAME_GRIDS = 0.2  # the distance of a solution from its guess, within which one's grids suit both
+_NEARLY_REPEATS = 0.02  # harmonics so small beside the top may be the error of a rough solution
 
 
 def most_phases(circuit: Circuit) -> int:
@@ -32,21 +33,15 @@ def resolve(
     """Solve, with as many phases as the solution's own spectrum asks for."""
     circuit = guess.circuit
     most = min(most or most_phases(circuit), most_phases(circuit))
-    spectral = 10 * accuracy if circuit.smooth else max(accuracy, 1e-3)
+    spectral = 10 * accuracy if circuit.smooth else max(accuracy, SHAPE)
     while guess.size <= most:
-        solution = newton(guess, guess.grids(accuracy / 100, 12), accuracy, pin, growth)
-        size = solution.orbit.size_for(spectral)
-        if solution.orbit.distance(guess) < 0.2 and size <= guess.size:
-            return solution
-        if size <= guess.size:  # the grids were chosen for another orbit
-            return newton(
-                solution.orbit,
-                solution.orbit.grids(accuracy / 100, 12),
-                accuracy,
-                pin,
-                solution.growth,
-            )
-        guess, growth = solution.orbit.resampled(size), solution.growth
+        solution = newton(guess, guess.grids(accuracy / 100), accuracy, pin, growth)
+        orbit, growth = solution.orbit, solution.growth
+        if (size := orbit.size_for(spectral)) <= guess.size:
+            if orbit.distance(guess) < _SAME_GRIDS:
+                return solution
+            return newton(orbit, orbit.grids(accuracy / 100), accuracy, pin, growth)
+        guess = orbit.resampled(size)
     raise too_sharp(guess)
 
 
@@ -55,15 +50,15 @@ def without_repeats(solution: Solution) -> Solution:
 
     Several cycles in a row differ by the error of the grid, unless that has the same symmetry.
     """
-    short = solution.orbit.with_least_period(noise=0.02)
+    short = solution.orbit.with_least_period(noise=_NEARLY_REPEATS)
     if short is solution.orbit:
         return solution
     repeats = round(short.omega / solution.orbit.omega)
-    size = repeats * fourier.size_for(short.A, 1e-6 if short.circuit.smooth else 1e-3)
+    size = repeats * fourier.size_for(short.A, 1e-6 if short.circuit.smooth else SHAPE)
     if size > most_phases(short.circuit):
         raise too_sharp(solution.orbit)
     guess = solution.orbit.resampled(size)
-    solution = newton(guess, guess.grids(1e-9, 12), 1e-8)
+    solution = newton(guess, guess.grids(1e-9), 1e-8)
     short = solution.orbit.with_least_period()
     return solution if short is solution.orbit else resolve(short, ROUGH)
 

@@ -13,7 +13,9 @@ from macroprc.neurons.population import Population
 from macroprc.numerics import fourier, periodic
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.solve.cycle.echoes import echo_modulus
-from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.orbit import SHAPE, Orbit
+
+_LEAST_STEPS = 64  # per cycle
 
 
 def _responses(orbit: Orbit) -> list[PeriodicResponse]:
@@ -38,10 +40,10 @@ class Snapshots:
     def steps(self) -> int:
         """Steps per cycle at which the stepper is well within its second-order regime."""
         fastest = max(part.fastest_rate() for part in self.parts)
-        size = fourier.size_for(self.orbit.A, 1e-3)
+        size = fourier.size_for(self.orbit.A, SHAPE)
         # Neurons that fire faster than the activity changes are gone within a step anyway.
         return fourier.fast_size(
-            max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), 64)
+            max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), _LEAST_STEPS)
         )
 
     @cached_property

@@ -1,20 +1,39 @@
 """A solved cycle, as the numerics take it and as a dataset."""
 
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError
 from macroprc.network.assembly import circuit_of
+from macroprc.network.circuit import Kind
 from macroprc.network.file import Network
+from macroprc.neurons.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, curves, make_result, network_of
-from macroprc.solve.cycle.fields import field_variables, have_gaps
+from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.tolerance import Tolerance
+from macroprc.solve.cycle.refinement import Tolerance
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+_CURVES, _BY_SYNAPSE = ("population", "phase"), ("synapse", "phase")
+# The dimensions, units and meaning of what results hold of a cycle and its adjoint.
+VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
+    "period": ((), "ms", "period of the rhythm"),
+    "A": (_CURVES, "kHz", "population activity"),
+    "I_s": (_CURVES, "1", "synaptic current"),
+    "s": (_BY_SYNAPSE, "1", "output of the synapse"),
+    "leading_multiplier": ((), "1", "largest modulus of a Floquet multiplier"),
+    "error_estimate": ((), "1", "bound on the error of each curve, relative to its largest value"),
+    "Z_I": (_CURVES, "rad", "phase advance per unit jump of the synaptic current"),
+    "Z_h": (_CURVES, "rad ms-1", "rate of phase advance per unit current"),
+    "Z_p": (_BY_SYNAPSE, "rad ms-1", "rate of phase advance per unit drive of the synapse"),
+    "phase_diffusion": (("population",), "rad2 ms-1", "phase diffusion times neurons"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +85,7 @@ class Cycle:
         variables: dict[str, Variable] = {
             **orbit_variables(self.orbit),
             **fields,
-            "leading_multiplier": multiplier_variable(self.multiplier),
-            "error_estimate": error_variable(self.error),
+            **described(leading_multiplier=self.multiplier, error_estimate=self.error),
         }
         return make_result(
             "cycle",
@@ -90,21 +108,62 @@ def cycles_to_fade(multiplier: float, factor: float) -> int:
     return int(np.ceil(np.log(factor) / -np.log(max(multiplier, 1e-3))))
 
 
-def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
-    """The period and the curves of a cycle."""
+def described(*axes: str, **values: Any) -> dict[str, Variable]:
+    """Some of the `VARIABLES`, with these axes before their own."""
     return {
-        "period": ((), orbit.period, "ms", "period of the rhythm"),
-        "A": (("population", "phase"), np.maximum(orbit.A, 0), "kHz", "population activity"),
-        "I_s": (("population", "phase"), orbit.I_s, "1", "synaptic current"),
-        "s": (("synapse", "phase"), orbit.s, "1", "output of the synapse"),
+        name: ((*axes, *VARIABLES[name][0]), each, *VARIABLES[name][1:])
+        for name, each in values.items()
     }
 
 
-def multiplier_variable(modulus: float) -> Variable:
-    """How slowly the cycle attracts."""
-    return (), modulus, "1", "largest modulus of a Floquet multiplier"
+def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
+    """The period and the curves of a cycle."""
+    return described(period=orbit.period, A=np.maximum(orbit.A, 0), I_s=orbit.I_s, s=orbit.s)
 
 
-def error_variable(error: float) -> Variable:
-    """The bound on a result's error."""
-    return (), error, "1", "bound on the error of each curve, relative to its largest value"
+def field_variables(
+    orbit: Orbit, fields_of: Callable[[Kind, list[Wave]], list[Field]]
+) -> tuple[dict[str, Variable], dict[str, Variable], dict[str, Any]]:
+    """The variables, their coordinates, and an attribute that says why some are left out, if any.
+
+    Where a population has no such field, it is missing.
+    """
+    found, lacking = [], {}
+    for kind in orbit.circuit.kinds:
+        try:
+            found += [
+                (kind.places, f) for f in fields_of(kind, [orbit.waves[a] for a in kind.places])
+            ]
+        except (ConvergenceError, BadRate, MemoryError) as error:
+            lacking["left_out"] = f"the fields by age or voltage are left out: {error}"
+            warnings.warn(lacking["left_out"], AccuracyWarning, stacklevel=2)
+            found = []
+            break
+    variables: dict[str, Variable] = {}
+    coordinates = {"phase": phase_axis(fourier.phases(orbit.size))}
+    for places, (name, values, units, meaning, axis) in found:
+        shared = _shared([field.axis for _, field in found if field.axis.name == axis.name], orbit)
+        if len(places) < orbit.circuit.size:
+            stride = 1 if shared is axis else round(shared.values[1] / axis.values[1])
+            own = values[..., ::stride][..., : len(shared.values)]
+            shape = orbit.circuit.size, orbit.size, len(shared.values)
+            values = variables[name][1] if name in variables else np.full(shape, np.nan)
+            values[places, :, : own.shape[-1]] = own
+        variables[name] = ("population", "phase", axis.name), values, units, meaning
+        coordinates[axis.name] = shared
+    return variables, coordinates, lacking
+
+
+def have_gaps(orbit: Orbit, fields: Mapping[str, Variable]) -> bool:
+    """Whether a population may lack one of these fields."""
+    return orbit.circuit.size > 1 and len(fields) + len(orbit.circuit.kinds) > 2
+
+
+def _shared(axes: Sequence[Axis], orbit: Orbit) -> Axis:
+    """One axis for several kinds. Those of age start at 0, in whole steps of the phases."""
+    if all(axis is axes[0] for axis in axes):
+        return axes[0]
+    unit = orbit.period / orbit.size
+    step = unit * np.lcm.reduce([round(axis.values[1] / unit) for axis in axes])
+    count = int(max(axis.values[-1] for axis in axes) / step + 1e-6) + 1
+    return axes[0]._replace(values=step * np.arange(count))

@@ -13,11 +13,10 @@ from macroprc.results.datasets import Variable, make_result, phase_axis
 from macroprc.results.digits import to_relative_error
 from macroprc.solve.cycle.origins import SYNCHRONOUS
 from macroprc.solve.cycle.resolution import ROUGH
-from macroprc.solve.cycle.solved import Cycle
+from macroprc.solve.cycle.solved import Cycle, described
 from macroprc.solve.search.asked import asked_origin
 from macroprc.solve.search.attractors import Search
-from macroprc.solve.search.choice import choose, distinct_rhythms, explained
-from macroprc.solve.search.outcomes import Rhythm
+from macroprc.solve.search.outcomes import Rhythm, choose, distinct_rhythms, explained
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -79,11 +78,10 @@ def find_rhythms(network: Network) -> "Dataset":
     is_chosen, A = np.array([r is chosen for r in rhythms], bool), A.reshape(-1, circuit.size, size)
     starts, ends = [a.start for a in attempts], [a.behaviour.value for a in attempts]
     variables: dict[str, Variable] = {
-        "period": ("rhythm", periods, "ms", "period of the rhythm"),
-        "leading_multiplier": ("rhythm", moduli, "1", "largest modulus of a Floquet multiplier"),
+        **described("rhythm", period=periods, leading_multiplier=moduli),
         "phases": ("rhythm", np.array(sizes, int), "1", "phases at which it was solved"),
         "chosen": ("rhythm", is_chosen, "1", "find_cycle returns it"),
-        "A": (("rhythm", "population", "phase"), A, "kHz", "population activity"),
+        **described("rhythm", A=A),
         "reaches": ("attempt", reaches, "1", "index of the rhythm that the attempt reaches, or -1"),
         "start": ("attempt", np.array(starts, object), "", "where the attempt starts"),
         "behaviour": ("attempt", np.array(ends, object), "", "what the network ends up doing"),

@@ -14,8 +14,7 @@ from macroprc.network.joining import part_alone
 from macroprc.solve.cycle.origins import Origin, Start, named_origin, resting_orbit
 from macroprc.solve.cycle.snapshots import Snapshots, side_by_side
 from macroprc.solve.search.attractors import Search
-from macroprc.solve.search.choice import choose
-from macroprc.solve.search.outcomes import Attempt
+from macroprc.solve.search.outcomes import Attempt, choose
 
 
 def asked_origin(network: Network, circuit: Circuit, start: Start = None) -> Origin | None:

@@ -12,7 +12,7 @@ from macroprc.execution.progress import stage
 from macroprc.network.circuit import Circuit
 from macroprc.simulate.mean_field.starts import kicks, time_scale, volley_at
 from macroprc.solve.cycle.origins import Origin, origin_of
-from macroprc.solve.search.known_solutions import KnownSolutions
+from macroprc.solve.search.known_solutions import ALIKE, KnownSolutions
 from macroprc.solve.search.outcomes import Attempt, Rhythm
 from macroprc.solve.search.settling import Settling
 from macroprc.solve.steady.modes import SteadyState
@@ -23,6 +23,8 @@ _MOST_MODES, _RIVAL_MODES = 12, 3
 _OTHER_FREQUENCY = 0.25  # a mode nearer than this part to a rhythm is most likely its source
 _FASTEST = 50  # radians per time scale
 _RINGING = 0.15  # the most decay per radian of a stable mode that is followed to large amplitude
+_NEAR_HOPF = 0.02  # the growth per radian under which a simulation would take too long to settle
+_DISTURBED = 0.15  # the amplitude of a mode from which a simulation starts
 
 
 class Search:
@@ -93,16 +95,18 @@ class Search:
         branch = self.known.branch(state, mode)
         if state.stable:
             return self._settle(Origin.on("the mode", branch.first_growing()))
-        guess = branch.destination(0) if mode.real < 0.02 * mode.imag else None
+        guess = branch.destination(0) if mode.real < _NEAR_HOPF * mode.imag else None
         cycle = guess and self.known.solve(guess)
         if cycle and cycle.multiplier < 1:
             return cycle
-        return self._settle(Origin.on("the mode", cycle.orbit if cycle else branch.linear(0.15)))
+        return self._settle(
+            Origin.on("the mode", cycle.orbit if cycle else branch.linear(_DISTURBED))
+        )
 
     def _settle(self, origin: Origin) -> Rhythm:
         if origin.cycle is not None:
             near = self.known.solve(guess := replace(origin.cycle, circuit=self.circuit))
-            if near and near.multiplier < 1 and near.orbit.distance(guess) < 0.1:
+            if near and near.multiplier < 1 and near.orbit.distance(guess) < ALIKE:
                 return near
         allowed = min(self._allowed, max(2.5 * self._allowed - self._work, self._allowed / 16))
         settling = Settling(self.known, origin, allowed)

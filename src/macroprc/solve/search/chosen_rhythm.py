@@ -11,13 +11,11 @@ from macroprc.numerics import fourier
 from macroprc.results.datasets import network_of
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Start
-from macroprc.solve.cycle.refinement import refine_cycle
+from macroprc.solve.cycle.refinement import Tolerance, refine_cycle
 from macroprc.solve.cycle.solved import Cycle
-from macroprc.solve.cycle.tolerance import Tolerance
 from macroprc.solve.search.asked import asked_attempts
 from macroprc.solve.search.attractors import Search
-from macroprc.solve.search.choice import choose, explained
-from macroprc.solve.search.outcomes import Rhythm
+from macroprc.solve.search.outcomes import Rhythm, choose, explained
 
 if TYPE_CHECKING:
     from xarray import Dataset

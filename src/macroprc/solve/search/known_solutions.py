@@ -8,13 +8,17 @@ from macroprc.neurons.on_cycle import NoRoom
 from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.floquet import leading_multiplier
 from macroprc.solve.cycle.mode_branch import ModeBranch
-from macroprc.solve.cycle.newton import DearFailure
+from macroprc.solve.cycle.newton import ExpensiveFailure
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.resolution import ROUGH, resolve, without_repeats
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.search.outcomes import Rhythm
 from macroprc.solve.steady.modes import SteadyState, analyse_state
 from macroprc.solve.steady.rates import polish
+
+# Distances between orbits. Their periods may differ by a fifth as much.
+ALIKE = 0.1  # a coarse simulation of a cycle is this near it, and another cycle is not
+_SAME = 1e-2  # far more than the error of two rough solutions
 
 
 class KnownSolutions:
@@ -58,13 +62,13 @@ class KnownSolutions:
             return None
         try:
             solution = without_repeats(resolve(guess, ROUGH))
-        except (NoRoom, DearFailure) as error:
+        except (NoRoom, ExpensiveFailure) as error:
             self._too_sharp.append((guess, str(error)))
             return None
         except (ConvergenceError, BadRate):
             return None
         orbit = solution.orbit
-        if (known := self.cycle_near(orbit, 1e-2)) is not None:
+        if (known := self.cycle_near(orbit, _SAME)) is not None:
             return known
         multiplier = leading_multiplier(Snapshots(orbit, solution.equations.parts))
         self._cycles.append(Rhythm(orbit, multiplier.modulus))
@@ -76,12 +80,10 @@ class KnownSolutions:
 
     def cycle_near(self, orbit: Orbit, within: float) -> Rhythm | None:
         """A cycle already solved that is this close to an orbit."""
-        return next((each for each in self._cycles if _is_near(each.orbit, orbit, within)), None)
+        near = (each for each in self._cycles if each.orbit.is_near(orbit, within, within / 5))
+        return next(near, None)
 
     def obstacle_to(self, guess: Orbit) -> str | None:
         """Why a guess like this one was too sharp to solve, if one was."""
-        return next((why for other, why in self._too_sharp if _is_near(other, guess, 0.1)), None)
-
-
-def _is_near(known: Orbit, orbit: Orbit, within: float) -> bool:
-    return abs(known.omega / orbit.omega - 1) < within / 5 and known.distance(orbit) < within
+        near = (why for other, why in self._too_sharp if other.is_near(guess, ALIKE, ALIKE / 5))
+        return next(near, None)

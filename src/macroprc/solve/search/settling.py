@@ -4,23 +4,99 @@ A coarse simulation proposes; Newton's method, the Floquet multipliers, the mode
 states and Lyapunov exponents decide. The simulation is never left to settle by itself.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
+from macroprc.network.circuit import Circuit
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.adaptive import AdaptiveRun, Stretch, Unresolved
 from macroprc.simulate.mean_field.lyapunov import Exponent, lyapunov_exponent
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Origin
 from macroprc.solve.cycle.resolution import in_volleys, most_phases, too_sharp
-from macroprc.solve.search.known_solutions import KnownSolutions
+from macroprc.solve.search.known_solutions import ALIKE, KnownSolutions
 from macroprc.solve.search.outcomes import Rhythm, aperiodic, at_rest, saturated
-from macroprc.solve.search.recurrence import Recurrence, last_cycle, recurrences
 from macroprc.stimuli.signals import Pulse
 
+# A lag counts only if the activity has parted from itself before it, and then comes back this near.
+_APART, _BACK = 0.5, 0.4
+_BETTER = 10  # the factor by which a longer lag must fit better, or it is a multiple of a shorter
+_SIMULATED = 2e-3  # of the peak: finer detail of a coarse simulation is its error
 _FIRST_STRETCH = 12  # time scales
 _PATIENCE = 3000  # time scales before an activity is tested for being aperiodic, if work allows
 _SYNAPTIC_PATIENCE = 100  # times of the slowest synapse, whose transient can be long
 _DOUBTFUL_PHASES = 1600  # the most that are spent on a period which may fit by chance
+_NUDGE, _MOST_NUDGES = 1e-2, 3  # for a simulation that is stuck on an unstable solution
+# The mismatch of a lag, as in `Recurrence`, under which it is taken as evidence of:
+_POSSIBLE = 0.05  # a period to solve for, if no shorter lag comes near
+_SLOW = 1e-2  # an oscillation that changes too slowly to wait for
+_CERTAIN = 1e-3  # a cycle, so that a failure to solve for it is an error
+_LONGER = 2e-4  # a period to solve for, even if a shorter lag comes near
+_PERIODIC = 1e-4  # an activity that is not to be tested for being aperiodic
+_BEYOND_CHANCE = 2e-5  # the true period, though a shorter lag fits roughly
+# The spread of a stretch, which is the relative size of its oscillation, under which it is:
+_SMALL = 0.1  # near enough to a steady state to look for that
+_FAINT = 1e-3  # too small for a Lyapunov exponent
+_STILL = 1e-6  # rounding
+# The distance of a simulation from a cycle, or its relative gap from a steady state:
+_ON_IT = 0.02  # about the error of the coarse step
+_BESIDE = 0.05  # enough if it neither nears nor leaves it
+_IN_REACH = 0.5  # the most from which it counts as heading there, if it is coming nearer
+_FADED = 0.3  # of its earlier gap from a steady state: it is heading for rest
+_PERSISTS = 0.85  # of its recent spread: it is not
+_SAME_FREQUENCY = 0.05  # the part by which an oscillation may differ from the mode that it is
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """A lag in steps after which the activity nearly repeats.
+
+    `mismatch` is the mean square difference, scaled so that unrelated signals give 1.
+    """
+
+    lag: float
+    mismatch: float
+
+
+def recurrences(A: Floats) -> list[Recurrence]:
+    """Lags, shortest first, each of which fits far better than any shorter one."""
+    signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100)
+    signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
+    steps, window = signal.shape[1], signal.shape[1] // 2
+    size = fourier.fast_size(steps)
+    product = np.fft.rfft(signal, size) * np.fft.rfft(signal[:, :window], size).conj()
+    overlap = np.fft.irfft(product.sum(axis=0), size)[: steps - window]
+    running = np.append(0, np.cumsum(np.square(signal).sum(axis=0)))
+    energy = running[window] + running[window:steps] - running[: steps - window]
+    mismatch = 1 - 2 * overlap / (energy + 1e-300)
+    before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
+    apart = np.maximum.accumulate(here) > _APART
+    dips = np.flatnonzero((here < before) & (here <= after) & apart & (here < _BACK))
+    slope, bend = (after - before)[dips] / 2, (after + before - 2 * here)[dips]
+    # A parabola places each dip between steps, and is itself good to about the bend squared.
+    depths = np.maximum(here[dips] - slope**2 / (2 * bend), bend**2 / 20 + 1e-13)
+    found: list[Recurrence] = []
+    for lag, depth in zip(1 + dips - slope / bend, depths, strict=True):
+        if not found or depth < found[-1].mismatch / _BETTER:
+            found.append(Recurrence(float(lag), float(depth)))
+    return found
+
+
+def last_cycle(circuit: Circuit, A: Floats, dt: float, lag: float, back: int = 0) -> Orbit:
+    """The stretch of one lag that ends `back` steps before the end, closed up as an orbit."""
+    size = fourier.fast_size(lag)
+    first = max(A.shape[1] - 1 - back - 2 * lag, 0.0)
+    at = first + lag * np.arange(2 * size) / size
+    piece = A[:, int(first) : int(at[-1]) + 2]
+    two = np.array([np.interp(at - int(first), np.arange(len(row)), row) for row in piece])
+    # Fading from one cycle into the next leaves no seam.
+    fade = np.sin(np.pi * np.arange(size) / (2 * size)) ** 2
+    closed = fade * two[:, :size] + (1 - fade) * two[:, size:]
+    orbit = Orbit(circuit, closed, fourier.TWO_PI / (lag * dt))
+    return orbit.resampled(min(size, fourier.size_for(closed, _SIMULATED)))
 
 
 class Settling:
@@ -40,13 +116,13 @@ class Settling:
         duration = _FIRST_STRETCH * run.scale + 3 * sum(pulse.end for pulse in self._pulses)
         while run.work < run.most_work:
             stretch = self._advance(duration)
-            lags = recurrences(stretch.A) if stretch.spread > 1e-6 else []
-            cycle, is_stuck = None, stretch.spread < 1e-6
-            close = [lag for lag in lags[:4] if lag.mismatch <= 0.05]
+            lags = recurrences(stretch.A) if stretch.spread > _STILL else []
+            cycle, is_stuck = None, stretch.spread < _STILL
+            close = [lag for lag in lags[:4] if lag.mismatch <= _POSSIBLE]
             for lag in close if stretch.coarseness <= 1 and not stretch.is_fading else ():
                 # A longer lag can fit by chance, unless no shorter one comes near.
                 is_shortest = lag.lag < 1.2 * lags[0].lag or (
-                    lag is close[0] and lag.mismatch < 2e-5
+                    lag is close[0] and lag.mismatch < _BEYOND_CHANCE
                 )
                 cycle, is_on_it = self._cycle_ahead(stretch, lag, is_shortest)
                 if cycle and cycle.multiplier < 1:
@@ -56,7 +132,7 @@ class Settling:
                 return cycle
             # A symmetry can hold a simulation on an unstable solution for ever.
             nudges += is_stuck
-            self._pulses = run.nudge(1e-2, nudges) if is_stuck and nudges < 4 else ()
+            self._pulses = run.nudge(_NUDGE, nudges) if is_stuck and nudges <= _MOST_NUDGES else ()
             affordable = (run.most_work - run.work) / stretch.trace.work
             duration = stretch.trace.A.shape[1] * stretch.dt
             if not self._test_for_aperiodic(stretch, lags):
@@ -83,10 +159,10 @@ class Settling:
     ) -> tuple[Rhythm | None, bool]:
         """The cycle of this period that the simulation heads for, and whether it is on it."""
         A, dt = stretch.A, stretch.dt
-        if (lag.mismatch > 2e-4 and not is_shortest) or 2 * lag.lag + 2 > A.shape[1]:
+        if (lag.mismatch > _LONGER and not is_shortest) or 2 * lag.lag + 2 > A.shape[1]:
             return None, False
         guess = last_cycle(self.circuit, A, dt, lag.lag)
-        is_certain = is_shortest and lag.mismatch < 1e-3
+        is_certain = is_shortest and lag.mismatch < _CERTAIN
         if guess.size > (most_phases(self.circuit) / 1.5 if is_shortest else _DOUBTFUL_PHASES):
             if is_certain:
                 raise too_sharp(guess)
@@ -94,13 +170,13 @@ class Settling:
         # A period that has failed is tried again only when it fits better, or the size has changed.
         # One that is certain also when the shape has, as it does while linked rhythms come to lock.
         has_failed = any(
-            abs(then.period / guess.period - 1) < 0.02
-            and abs(spread / stretch.spread - 1) < 0.1
+            abs(then.period / guess.period - 1) < ALIKE / 5
+            and abs(spread / stretch.spread - 1) < ALIKE
             and lag.mismatch > mismatch / 4
-            and not (is_certain and then.distance(guess) > 0.1)
+            and not (is_certain and then.distance(guess) > ALIKE)
             for then, mismatch, spread in self._failed
         )
-        cycle = self.known.cycle_near(guess, 0.1)
+        cycle = self.known.cycle_near(guess, ALIKE)
         if not cycle and not has_failed and not (cycle := self.known.solve(guess)):
             self._failed.append((guess, lag.mismatch, stretch.spread))
         if cycle is None:
@@ -109,31 +185,31 @@ class Settling:
             return None, False
         guess = guess.with_least_period()
         now = cycle.orbit.distance(guess)
-        if cycle.multiplier == 1 and now < 0.05:
+        if cycle.multiplier == 1 and now < _BESIDE:
             raise NoRhythmError(
                 f"the network has a cycle of {cycle.orbit.period:.6g} ms, but it is neutral, not "
                 "stable: parts of the network oscillate independently, so there is no single phase",
                 behaviour=Behaviour.NEUTRAL,
             )
         earlier = last_cycle(self.circuit, A, dt, lag.lag, back=A.shape[1])
-        approaches = now < 0.1 or now < min(cycle.orbit.distance(earlier), 0.5)
-        same_period = abs(cycle.orbit.omega / guess.omega - 1) < 0.1
-        return (cycle if same_period and approaches else None), now < 0.02
+        approaches = now < ALIKE or now < min(cycle.orbit.distance(earlier), _IN_REACH)
+        same_period = abs(cycle.orbit.omega / guess.omega - 1) < ALIKE
+        return (cycle if same_period and approaches else None), now < _ON_IT
 
     def _near_steady_state(self, stretch: Stretch, lags: list[Recurrence]) -> Rhythm | None:
         """Raise if the simulation heads for rest; return the small cycle that it heads for."""
         A, recent = stretch.A, stretch.A.shape[1] // 4
-        is_slow = len(self._spreads) > 2 and bool(lags) and lags[0].mismatch < 1e-2
-        if stretch.spread > 0.1 and not is_slow:
+        is_slow = len(self._spreads) > 2 and bool(lags) and lags[0].mismatch < _SLOW
+        if stretch.spread > _SMALL and not is_slow:
             return None
         if (state := self.known.state_near(A[:, -recent:], stretch.s[:, -recent:])) is None:
             return None
         rates = state.A[:, None]
         away = (np.abs(A - rates) / (rates + 1e-6 * rates.max() + 1e-12)).max(axis=0)
         early, last = away[:recent].max(), away[-recent:].max()
-        rests = last < (0.05 if stretch.spread < 1e-6 else min(0.02, 0.3 * early))
+        rests = last < (_BESIDE if stretch.spread < _STILL else min(_ON_IT, _FADED * early))
         for mode in state.modes[:3] if is_slow and not (rests and state.stable) else ():
-            if abs(mode.imag * lags[0].lag * stretch.dt / (2 * np.pi) - 1) < 0.05:
+            if abs(mode.imag * lags[0].lag * stretch.dt / (2 * np.pi) - 1) < _SAME_FREQUENCY:
                 branch = self.known.branch(state, mode)
                 amplitude = branch.place_of(last_cycle(self.circuit, A, stretch.dt, lags[0].lag))
                 guess = None if amplitude is None else branch.destination(amplitude)
@@ -143,7 +219,7 @@ class Settling:
         if rests and state.stable:
             self.circuit.require_inputs(state.h[:, None])
             raise at_rest(self.circuit, state)
-        if last < 0.02 and len(self._spreads) > 4 and not state.stable and state.modes[0].imag:
+        if last < _ON_IT and len(self._spreads) > 4 and not state.stable and state.modes[0].imag:
             # A mode that grows this slowly can be outweighed by the stepper's own damping.
             guess = self.known.branch(state, state.modes[0]).destination(0)
             if guess and (cycle := self.known.solve(guess)) and cycle.multiplier < 1:
@@ -155,10 +231,10 @@ class Settling:
         run, synapses = self.run, self.circuit.synapses
         slowest = (synapses.tau + synapses.tau_rise).max()
         has_waited = run.time > max(_PATIENCE * run.scale, _SYNAPTIC_PATIENCE * slowest)
-        persists = len(self._spreads) > 3 and stretch.spread > 0.85 * max(self._spreads[-3:])
+        persists = len(self._spreads) > 3 and stretch.spread > _PERSISTS * max(self._spreads[-3:])
         if not (has_waited or run.work > run.most_work / 16) or not persists:
             return False
-        if stretch.spread < 1e-3 or (lags and lags[0].mismatch < 1e-4):
+        if stretch.spread < _FAINT or (lags and lags[0].mismatch < _PERIODIC):
             return False
         before, self._exponent = self._exponent, lyapunov_exponent(run, stretch)
         if before and self._exponent.agrees_with(before):

@@ -36,10 +36,8 @@ class Characteristic:
         self.A = gains(circuit, h)[0]
         self.saturated = 1 - self.A * circuit.T_ref < _SATURATED
         is_active = (self.A > 1e-100) & ~self.saturated
-        self.active, self._inputs = (
-            np.flatnonzero(is_active),
-            np.flatnonzero(is_active[circuit.owner]),
-        )
+        self.active = np.flatnonzero(is_active)
+        self._inputs = np.flatnonzero(is_active[circuit.owner])
         self._first_inputs = np.searchsorted(self._inputs, circuit.first_input[self.active])
         self.responses = [
             circuit.populations[a].linear_response(h[circuit.inputs_of[a]], depth)
@@ -69,20 +67,20 @@ class Characteristic:
         own, gains = zip(*(response.terms(exponents) for response in self.responses), strict=True)
         return np.column_stack(own), np.hstack(gains)
 
+    def _coupled(self, exponents: Complexes, gains: Complexes) -> Complexes:
+        """g K, as [λ, active population, sender]."""
+        coupling = self.circuit.coupling(exponents)[:, self._inputs[:, None], self.active]
+        return self._by_population(gains[:, :, None] * coupling)
+
     def matrix(self, exponents: Complexes) -> Complexes:
         """The matrices whose null vectors are the modes' activities."""
         own, gains = self._terms(exponents)
-        coupling = self.circuit.coupling(exponents)[:, self._inputs[:, None], self.active]
-        return own[:, :, None] * np.eye(len(self.active)) - self._by_population(
-            gains[:, :, None] * coupling
-        )
+        return own[:, :, None] * np.eye(len(self.active)) - self._coupled(exponents, gains)
 
     def open_loop(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         """G, each active population's response to a current if it were uncoupled, and then G K."""
         own, gains = self._terms(exponents)
-        coupling = self.circuit.coupling(exponents)[:, self._inputs[:, None], self.active]
-        loops = self._by_population(gains[:, :, None] * coupling)
-        return gains[:, self._first_inputs] / own, loops / own[:, :, None]
+        return gains[:, self._first_inputs] / own, self._coupled(exponents, gains) / own[:, :, None]
 
     def logarithm(self, exponents: Complexes) -> Complexes:
         """The log of the determinant, with its poles multiplied away."""

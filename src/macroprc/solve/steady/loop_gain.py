@@ -80,14 +80,12 @@ def nearness(circuit: Circuit, rates: Floats) -> str:
     try:
         found = margin(circuit, circuit.resting + circuit.W @ rates)
     except (ConvergenceError, BadRate) as error:
-        text = f"How near it is to oscillating is unknown: {error}"
-    else:
-        text = (
+        return f"How near it is to oscillating is unknown: {error}"
+    if not found:
+        return (
             "No loop returns a wave in phase, so stronger connections alone would bring no rhythm"
         )
-        if found:
-            text = (
-                f"It is nearest to oscillating at {500 * found[1] / np.pi:.3g} Hz, where its loops "
-                f"return {np.floor(1e3 * found[0]) / 10:.3g}% of a wave; a rhythm needs 100%"
-            )
-    return text
+    return (
+        f"It is nearest to oscillating at {500 * found[1] / np.pi:.3g} Hz, where its loops "
+        f"return {np.floor(1e3 * found[0]) / 10:.3g}% of a wave; a rhythm needs 100%"
+    )

@@ -40,11 +40,8 @@ def _currents(population: Population, inputs: Floats) -> Floats:
     first, ends = float(np.clip(rate / (abs(slopes[0]) + 1e-300) / 8, 1e-3, 1)), []
     for sign in (-1, 1):
         for reach in first * 1.5 ** np.arange(24):
-            if (
-                not min(_LEAST, rate / 2)
-                < _rate(population, inputs, inputs[0] + sign * reach)
-                < most
-            ):
+            there = _rate(population, inputs, inputs[0] + sign * reach)
+            if not min(_LEAST, rate / 2) < there < most:
                 break
         ends.append(inputs[0] + sign * reach)
     return np.linspace(ends[0], ends[1], _POINTS)

@@ -11,8 +11,12 @@ from macroprc.errors import BadRate, ConvergenceError
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.at_rest import RateBounds
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.newton import Limits, Step, newton
 
 _MOST_BOXES, _MOST_SAMPLED_BOXES = 3_000_000, 50_000
+# Steps of Newton's method change no input by more than 1, so it may take many. A formula that loses
+# digits leaves a residual that no further step lessens.
+_ACCURACY, _LIMITS = 1e-13, Limits(steps=40, patience=40, rounding=1e-10)
 
 
 def gains(circuit: Circuit, h: Floats) -> tuple[Floats, Floats]:
@@ -101,26 +105,25 @@ def _rate_bounds(
 
 def _divided(low: Floats, high: Floats, sides: Integers, middle: Floats) -> tuple[Floats, Floats]:
     cut = np.arange(low.shape[1]) == sides[:, None]
-    return np.vstack([low, np.where(cut, middle, low)]), np.vstack(
-        [np.where(cut, middle, high), high]
-    )
+    upper_low, lower_high = np.where(cut, middle, low), np.where(cut, middle, high)
+    return np.vstack([low, upper_low]), np.vstack([lower_high, high])
 
 
 def polish(circuit: Circuit, h: Floats) -> Floats | None:
     """The solution near these inputs, by Newton's method, if there is one."""
-    variances, before = list(circuit.variance_inputs.values()), np.inf
-    for _ in range(40):
+    variances = list(circuit.variance_inputs.values())
+
+    def step_at(h: Floats) -> Step[Floats]:
         rate, slope = gains(circuit, h)
         excess = h - circuit.resting - circuit.W @ rate
         step = np.linalg.lstsq(np.eye(len(h)) - circuit.W[:, circuit.owner] * slope, excess)[0]
-        h = h - step / max(1.0, np.abs(step).max())
-        h[variances] = np.maximum(h[variances], 0)
-        miss = np.abs(excess).max() / (1 + np.abs(circuit.W) @ rate + np.abs(h)).max()
-        # A formula that loses digits leaves a miss that no further step lessens.
-        if miss < 1e-13 or before / 2 < miss < 1e-10:
-            return h
-        before = miss
-    return None
+        ahead = h - step / max(1.0, np.abs(step).max())
+        ahead[variances] = np.maximum(ahead[variances], 0)
+        miss = np.abs(excess).max() / (1 + np.abs(circuit.W) @ rate + np.abs(ahead)).max()
+        return Step(lambda _: ahead, miss, error=miss)
+
+    root = newton(h, step_at, _LIMITS, accuracy=_ACCURACY)
+    return root.point if root.converged else None
 
 
 def steady_inputs(circuit: Circuit) -> list[Floats]:

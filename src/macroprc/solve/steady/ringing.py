@@ -18,7 +18,7 @@ from macroprc.numerics.arrays import Complexes, Floats, Integers
 from macroprc.results.datasets import Variable, labels, make_result, size_variable
 from macroprc.solve.steady.characteristic import Characteristic
 from macroprc.solve.steady.modes import SteadyState
-from macroprc.solve.steady.rest import stable_state
+from macroprc.solve.steady.states import stable_state
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -74,10 +74,8 @@ def linear_response(
     circuit, (omegas, axis) = circuit_of(network), _read_frequencies(frequencies)
     index, rest = _rest(network, _read_state(state))
     G, M = _closed_loop(Characteristic(circuit, rest.h), omegas)
-    response, dimensions = (
-        np.moveaxis(M * G[:, None], 0, 2),
-        ("observed", "population", "frequency"),
-    )
+    response = np.moveaxis(M * G[:, None], 0, 2)
+    dimensions = "observed", "population", "frequency"
     variables: dict[str, Variable] = {
         "gain": (dimensions, np.abs(response), "kHz", "swing of the activity per unit current"),
         "phase_lag": (dimensions, -np.angle(response), "rad", "by which the activity follows"),

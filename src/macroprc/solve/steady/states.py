@@ -1,20 +1,48 @@
-"""The steady states as a dataset."""
+"""The steady states as a dataset, and the stable one that an analysis at rest is about."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from macroprc.arguments import limits, numbers
-from macroprc.errors import RunawayError
+from macroprc.errors import NetworkError, RunawayError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.assembly import circuit_of
+from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
+from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
-from macroprc.solve.steady.modes import SteadyState, analyse_state
+from macroprc.solve.steady.modes import SteadyState, analyse_state, rates_text
 from macroprc.solve.steady.rates import steady_inputs
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+
+def _some_inputs(circuit: Circuit) -> list[Floats]:
+    if not (inputs := steady_inputs(circuit)):
+        raise RunawayError(
+            f"there is no steady state under {limits.RATE:g} kHz: the rate runs away"
+        )
+    return inputs
+
+
+def stable_state(circuit: Circuit, state: int | None) -> tuple[int, SteadyState]:
+    """The one at this index of `steady_states`, or else the only stable one; with its index."""
+    inputs = _some_inputs(circuit)
+    indices = (
+        range(len(inputs)) if state is None else [numbers.whole("state", state, 0, len(inputs) - 1)]
+    )
+    states = ((index, analyse_state(circuit, inputs[index], wanted=1)) for index in indices)
+    stable = [(index, each) for index, each in states if each.stable]
+    if not stable:
+        what = "no steady state of this network is" if state is None else f"state {state} is not"
+        raise NetworkError(f"{what} stable, so it never rests there; find_cycle finds its rhythm")
+    if len(stable) > 1:
+        choices = "; ".join(f"{index} at {rates_text(circuit, each.A)}" for index, each in stable)
+        raise NetworkError(f"several steady states are stable; give one as `state`: {choices}")
+    circuit.require_inputs(stable[0][1].h[:, None])
+    return stable[0]
 
 
 @serial_algebra
@@ -32,11 +60,7 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
     """
     circuit, modes = circuit_of(network), numbers.whole("modes", modes, 1, 1000)
     resolution = numbers.positive("resolution", resolution, 16)
-    states = [analyse_state(circuit, h, modes, resolution) for h in steady_inputs(circuit)]
-    if not states:
-        raise RunawayError(
-            f"there is no steady state under {limits.RATE:g} kHz: the rate runs away"
-        )
+    states = [analyse_state(circuit, h, modes, resolution) for h in _some_inputs(circuit)]
     circuit.require_inputs(np.array([state.h for state in states]).T)
     return steady_dataset(network, states, modes)
 
@@ -53,15 +77,12 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
         row[: len(state.modes)] = state.modes[:count]
     on_edge = (found == 0) & np.isfinite(exponents[:, 0].real)
     complete = [s.modes[count].real if len(s.modes) > count else max(s.bound, -1e9) for s in states]
+    A = np.reshape([state.A for state in states], shape)
+    h = np.reshape([state.h[currents] for state in states], shape)
     by_population, by_mode = ("state", "population"), ("state", "mode")
     variables: dict[str, Variable] = {
-        "A": (by_population, np.reshape([s.A for s in states], shape), "kHz", "steady activity"),
-        "h": (
-            by_population,
-            np.reshape([s.h[currents] for s in states], shape),
-            "1",
-            "steady input",
-        ),
+        "A": (by_population, A, "kHz", "steady activity"),
+        "h": (by_population, h, "1", "steady input"),
         "stable": ("state", np.array([s.stable for s in states], bool), "1", "every mode decays"),
         "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
         "mode_count": ("state", np.minimum(found + on_edge, count), "1", "number of modes listed"),
@@ -73,11 +94,6 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
             "rad ms-1",
             "imaginary part of the eigenvalue",
         ),
-        "complete_to": (
-            "state",
-            np.array(complete),
-            "ms-1",
-            "growth rate above which no mode is missing",
-        ),
+        "complete_to": ("state", complete, "ms-1", "growth rate above which no mode is missing"),
     }
     return make_result("steady", "Steady states and their modes", network, variables)
