@@ -1,9 +1,10 @@
 """Find the Arnold tongues of the driven mean field, and of a pulse train's PRC map."""
 
+from math import tau
+
 from xarray import Dataset
 
 from macroprc import Drive, Pulse, direct_prc, pulse_train_locking, simulate_entrainment
-from macroprc.numerics.fourier import TWO_PI
 from macroprc.results.datasets import stacked, with_variables
 from macroprc.study.job import Job
 
@@ -12,12 +13,12 @@ def with_map(
     tongue: Dataset, cycle: Dataset, drive: Drive, ratio: tuple[int, int], threads: int
 ) -> Dataset:
     def edges(amplitude: float, frequency: float) -> Dataset:
-        pulse = Pulse(drive.population, drive.route, amplitude, drive.duty * TWO_PI / frequency)
+        pulse = Pulse(drive.population, drive.route, amplitude, drive.duty * tau / frequency)
         prc = direct_prc(cycle, pulse, 32, threads=threads)
         return pulse_train_locking(prc, ratio, check=False)  # it is drawn beside the simulation
 
     # A pulse fills a fixed part of the drive's period, so each edge has a duration of its own.
-    natural = TWO_PI / float(cycle["period"]) * ratio[1] / ratio[0]
+    natural = tau / float(cycle["period"]) * ratio[1] / ratio[0]
     rough = {amplitude: edges(amplitude, natural) for amplitude in tongue["amplitude"].values}
     for edge in ("lower", "upper"):
         ranges = [edges(amplitude, float(first[edge])) for amplitude, first in rough.items()]

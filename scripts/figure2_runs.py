@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 from xarray import Dataset
 
-from macroprc import GaussianAges, Network, NetworkError, simulate_network
-from macroprc.analyses.spiking.trials import standard_error
-from macroprc.network.assembly import circuit_of
+from macroprc import GaussianAges, Network, NetworkError, simulate_network, steady_states
 from macroprc.results.datasets import Variable, make_result
-from macroprc.solve.steady.rates import gains, steady_inputs
 from macroprc.study.job import Job
 
 BLOCKS = 25  # of a run: the first five are dropped, and the rest give the error bar
@@ -32,12 +29,12 @@ def hazards(network: Network, settings: dict[str, Any]) -> Dataset:
 
 
 def theory(network: Network, I_ext: float) -> float:
-    circuit = circuit_of(network.with_parameters({"I_ext": I_ext}))
-    if len(states := steady_inputs(circuit)) != 1:
+    states = steady_states(network.with_parameters({"I_ext": I_ext}), modes=1)["A"]
+    if len(states) != 1:
         raise NetworkError(
             f"figure2.steady_J: gives {len(states)} steady states at I_ext = {I_ext:g}; lower it"
         )
-    return float(gains(circuit, states[0])[0][0])
+    return states.item()
 
 
 def steady_rates(
@@ -64,7 +61,7 @@ def steady_rates(
         "A": ("I_ext", np.mean(blocks, axis=1), "kHz", "mean activity of the spiking network"),
         "uncertainty": (
             "I_ext",
-            standard_error(np.transpose(blocks)),
+            np.std(blocks, axis=1, ddof=1) / np.sqrt(len(blocks[0])),
             "kHz",
             "standard error of the activity",
         ),

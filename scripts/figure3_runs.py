@@ -1,14 +1,14 @@
 """Run the spiking network without and with the pulse of Figure 3, on the same random numbers."""
 
-from macroprc import Pulse, simulate_network
-from macroprc.results.datasets import network_of, with_variables
-from macroprc.stimuli.shapes import PULSE_FIELDS
+from macroprc import Pulse, network_of, simulate_network
+from macroprc.results.datasets import with_variables
 from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
     (cycle,), settings = job.read(), job.config["figure3"]
-    pulse = Pulse(**{key: settings["pulse"][key] for key in PULSE_FIELDS}, onset=settings["onset"])
+    fields = ("population", "route", "amplitude", "duration")
+    pulse = Pulse(**{key: settings["pulse"][key] for key in fields}, onset=settings["onset"])
     still, moved = (
         simulate_network(
             network_of(cycle),

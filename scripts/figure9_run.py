@@ -1,7 +1,6 @@
 """Run the spiking network of Figure 9 from its cycle."""
 
-from macroprc import simulate_network
-from macroprc.results.datasets import network_of
+from macroprc import network_of, simulate_network
 from macroprc.study.job import Job
 
 

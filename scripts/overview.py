@@ -3,8 +3,8 @@
 from itertools import groupby
 
 from macroprc import read_result
-from macroprc.results.headlines import HEADER, headline_rows
 from macroprc.study.job import Job
+from macroprc.study.overview import HEADER, headline_rows
 
 
 def main(job: Job) -> None:

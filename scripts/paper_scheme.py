@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from macroprc import network_of
 from macroprc.numerics import fourier
 from macroprc.paper.scheme import PaperScheme
-from macroprc.results.datasets import Variable, make_result, network_of, phase_axis
+from macroprc.results.datasets import Variable, make_result, phase_axis
 from macroprc.study.job import Job
 
 

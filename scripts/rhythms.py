@@ -3,27 +3,20 @@
 from macroprc import find_rhythms
 from macroprc.study.job import Job
 
+# How the names begin of the results that a network has even then.
+WITHOUT_RHYTHM = (
+    *("rhythms", "verdict", "steady.", "activity", "ringing", "summary"),
+    *("sweep", "coupling"),
+)
+
 
 def main(job: Job) -> None:
     rhythms = find_rhythms(job.network)
     verdict = rhythms.attrs.get("no_rhythm", f"{rhythms.sizes['rhythm']} stable rhythm(s)")
     folder = job.outputs[0].parent
     if "no_rhythm" in rhythms.attrs:
-        kept = (
-            "rhythms",
-            "verdict",
-            "steady.",
-            "activity",
-            "ringing",
-            "summary",
-            "sweep",
-            "coupling",
-        )
-        job.retire(
-            p
-            for p in list(folder.rglob("*.*"))
-            if not p.relative_to(folder).parts[0].startswith(kept)
-        )
+        files = {path: path.relative_to(folder).parts[0] for path in folder.rglob("*.*")}
+        job.retire(path for path, name in files.items() if not name.startswith(WITHOUT_RHYTHM))
     else:
         job.retire([*folder.glob("activity.nc"), *folder.glob("ringing.nc")])
     job.write(rhythms)

@@ -16,7 +16,10 @@ pulses:
      spiking: {neurons: 500, phases: 2, trials: 3}}
 sweep: {J: [-60, -50, -1]}
 """
-SILENT = "populations:\n  E: {I_ext: 0, tau_s: 10, hazard: {kind: table, file: rates.csv}}\n"
+SILENT = """\
+populations:
+  E: {I_ext: 0, tau_s: 10, hazard: {kind: exp_recovery, T_ref: 5, tau: 3}}
+"""
 DEPOSIT = """\
 deposit:
   authors: [The test suite, {name: Its helper, affiliation: The project}]
@@ -25,12 +28,15 @@ deposit:
 NAME = "it's a $(net)"
 FILE = f"config/networks/{NAME}.yaml"
 OWN = f"results/networks/{NAME}"
+# Collecting garbage is a quarter of a short run, and the rest is as `python -m snakemake`.
+_WITHOUT_GC = "import atexit, gc; gc.disable(); atexit.register(gc.freeze)"
+SNAKEMAKE = [sys.executable, "-c", f"{_WITHOUT_GC}; from snakemake.cli import main; main()"]
 
 
 def snakemake(folder, *arguments, check=True, cores=2):
     """Snakemake's output. It runs the study's own copy of the package, if it has one."""
     environment = os.environ | {"PYTHONPATH": str(folder / "library")}
-    command = [sys.executable, "-m", "snakemake", "--cores", str(cores), *arguments]
+    command = [*SNAKEMAKE, "--cores", str(cores), *arguments]
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert (done.returncode == 0) == check, done.stdout + done.stderr
     return done.stdout + done.stderr
@@ -44,7 +50,6 @@ def make_study(folder):
     (folder / "config/config.yaml").write_text("phases_per_job: 2\npoints_per_job: 2\n" + DEPOSIT)
     (folder / FILE).write_text(NETWORK)
     (networks / "silent.yml").write_text(SILENT)
-    (networks / "rates.csv").write_text("h,r,S\n-1,5,0.1\n-1,9,0.2\n1,5,0.3\n1,9,0.6\n")
     return folder
 
 
@@ -60,7 +65,7 @@ def contents(folder):
 
 
 def start(folder, *targets):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", *targets]
+    command = [*SNAKEMAKE, "--cores", "2", *targets]
     return subprocess.Popen(
         command,
         cwd=folder,

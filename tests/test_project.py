@@ -95,19 +95,13 @@ def test_each_rule_has_in_its_environment_what_its_script_imports():
         path.stem for path in (ROOT / "scripts").glob("*.py")
     }
     for script, environment in pairs:
-        text = (ROOT / f"scripts/{script}.py").read_text()
-        modules = "; ".join(re.findall(r"^from macroprc\S* import [\w, ]+$", text, re.MULTILINE))
-        if environment == "FIGURES":
-            check = f"import sys; {modules}; print([*{{'numba', 'scipy'}} & set(sys.modules)])"
-            assert (
-                subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "[]"
-            ), script
-        else:
-            for source in code.sources(ROOT / f"scripts/{script}.py"):
-                assert not re.search(
-                    r"(from|import) (matplotlib|rocrate)",
-                    code.locate(source, ROOT / "scripts").read_text(),
-                ), script
+        used = code.modules_used(ROOT / f"scripts/{script}.py")
+        assert environment == "FIGURES" or not used & {"matplotlib", "rocrate"}, script
+    # These reach Numba and SciPy only through functions that they do not call.
+    light = [str(ROOT / f"scripts/{script}.py") for script, name in pairs if name == "FIGURES"]
+    check = f"import runpy, sys; [*map(runpy.run_path, {light})]; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", check], text=True).split()
+    assert not {"numba", "scipy"} & set(loaded)
 
 
 def test_both_default_profiles_are_one():

@@ -8,27 +8,42 @@ from scipy.optimize import newton
 import macroprc as mp
 from macroprc.paper.scheme import PaperScheme
 
-STEADY = mp.steady_states(one_population(tau=0))
-A, H = STEADY["A"].item(), STEADY["h"].item()
-MODE = complex(STEADY["growth_rate"][0, 0], STEADY["angular_frequency"][0, 0])
+I_EXT, J = 0.5, 1  # at tau = 0 this network rests, and rings for long enough to be measured
 
 
-def characteristic(z, pole, copies=1):
+@pytest.fixture(scope="module")
+def ringing():
+    """The steady rate and the slowest mode, read off a simulation that knows neither formula."""
+    run = mp.simulate_mean_field(one_population(I_EXT, J, tau=0), 2500, dt=0.02)
+    A = np.interp(np.arange(1200, 2500, 2.0), run["time"], run["A"][0])
+    # A damped wave about a level obeys A[k + 2] = a A[k + 1] + b A[k] + c.
+    a, b, c = np.linalg.lstsq(np.transpose([A[1:-1], A[:-2], np.ones(len(A) - 2)]), A[2:])[0]
+    return c / (1 - a - b), np.log(max(np.roots([1, -a, -b]), key=np.imag)) / 2
+
+
+def characteristic(z, A, pole=np.exp, copies=1, I_ext=I_EXT, J=J):
     """The closed form at tau = 0. `copies` is how often λ enters the equation of the mode."""
-    gain, z = 15 * A / (1 + 10 * z), copies * z
-    return 1 - gain - np.exp(H - 10 * z) / (z + pole) + gain * np.exp(H) / (z + pole)
+    gain, z, h = J * A / (1 + 10 * z), copies * z, I_ext + J * A
+    return 1 - gain - (np.exp(h - 10 * z) - gain * np.exp(h)) / (z + pole(h))
 
 
-def test_1_the_characteristic_function_divides_by_the_rate():
-    assert characteristic(0, H) == pytest.approx(4.18, abs=0.005)
-    assert abs(characteristic(0, np.exp(H))) < 1e-14
-    assert abs(characteristic(MODE, np.exp(H))) < 1e-12
+def test_1_the_characteristic_function_divides_by_the_rate(ringing):
+    A, mode = ringing
+    right, printed = (newton(characteristic, mode, args=(A, pole)) for pole in (np.exp, float))
+    steady = mp.steady_states(one_population(I_EXT, J, tau=0))
+    solved_mode = complex(steady["growth_rate"][0, 0], steady["angular_frequency"][0, 0])
+    assert abs(right - mode) < 1e-4 and abs(right - solved_mode) < 1e-6
+    assert abs(printed - mode) > 1e-2
+    A = mp.steady_states(one_population(tau=0))["A"].item()
+    assert abs(characteristic(0, A, I_ext=2, J=15)) < 1e-14
+    assert characteristic(0, A, float, I_ext=2, J=15) == pytest.approx(4.18, abs=0.005)
 
 
-def test_2_lambda_enters_the_mode_once():
-    twice = newton(lambda z: characteristic(z, np.exp(H), copies=2), MODE / 2)
-    assert twice.imag == pytest.approx(MODE.imag / 2, rel=1e-2)
-    assert MODE.imag == pytest.approx(2 * np.pi * A, rel=1e-3)  # it rings at the firing rate
+def test_2_lambda_enters_the_mode_once(ringing):
+    A, mode = ringing
+    once, twice = (newton(characteristic, mode / n, args=(A, np.exp, n)) for n in (1, 2))
+    assert once.imag == pytest.approx(mode.imag, rel=1e-3)
+    assert twice.imag == pytest.approx(mode.imag / 2, rel=1e-2)
 
 
 def test_3_the_e_i_adjoint_takes_the_outgoing_weights():
@@ -74,13 +89,17 @@ def test_7_the_pulse_is_not_small(cycle, adjoint, amplitude, low, high):
     assert low < gap < high
 
 
-def test_8_the_steady_rate_has_I_ext():
-    def rate(I):  # noqa: E741
-        return 1 / (10 + np.exp(-I - 15 * A))
+def test_8_the_steady_rate_has_I_ext(ringing):
+    A = ringing[0]
 
-    assert rate(2) == pytest.approx(A, abs=1e-14)
-    assert abs(rate(15 * A) - A) > 1e-4  # the steady synaptic current
-    assert abs(rate(H) - A) > 1e-4  # the steady input
+    def rate(I):  # noqa: E741
+        return 1 / (10 + np.exp(-I - J * A))
+
+    assert rate(I_EXT) == pytest.approx(A, abs=1e-6)
+    assert abs(rate(J * A) - A) > 1e-4  # the steady synaptic current
+    assert abs(rate(I_EXT + J * A) - A) > 1e-4  # the steady input
+    A = mp.steady_states(one_population(I_EXT, J, tau=0))["A"].item()
+    assert rate(I_EXT) == pytest.approx(A, abs=1e-14)
 
 
 def test_the_papers_scheme_is_first_order(adjoint):

@@ -23,6 +23,7 @@ from macroprc.cli.commands import main
 from macroprc.execution.files import PARTIAL
 from macroprc.study.audit import result_names
 from macroprc.study.crate import crate_metadata
+from macroprc.study.records import CRATE
 
 
 def test_a_network_file_alone_yields_its_results(built):
@@ -55,7 +56,7 @@ def test_provenance_is_complete_and_names_no_place(built):
     assert record["format_version"] == 2 and record["seed"] == 0
     assert record["network"]["sections"]["pulses/0/spiking"]["neurons"] == 500
     assert list(record["inputs"]) == [f"networks/{NAME}/cycle.nc"]
-    assert "macroprc/neurons/renewal/kernels/thinning.py" in record["code"]
+    assert any(re.match("macroprc/neurons/.+/kernels/", name) for name in record["code"])
     assert {"numba", "python", "xarray"} <= set(record["packages"]) and "matplotlib" not in record[
         "packages"
     ]
@@ -78,7 +79,7 @@ def test_results_are_a_crate(built):
         "Its helper",
     ]
     assert "ComputationalWorkflow" in crate.mainEntity.type
-    assert {f"study/{FILE}", "study/config/networks/rates.csv", "study/scripts/cycle.py"} <= listed
+    assert {f"study/{FILE}", "study/scripts/cycle.py"} <= listed
     assert (built / "results" / crate.get("#macroprc")["url"]).is_file()
 
 
@@ -128,13 +129,14 @@ def test_one_core_gives_the_same_bytes(built, tmp_path):
     assert contents(tmp_path) == contents(built)
 
 
+def rules_in(output):
+    return set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", output, re.M)) - {"study"}
+
+
 PRCS = {"direct_batch", "direct_prc", "predicted_prc", "spiking_prc"}
 SHOWN = {"summary", "overview"}
 SWEEP = {"sweep_chunk", "sweep", "analysis_figure"}
 RERUNS = {
-    "nothing": (FILE, "pulses", "pulses", set()),
-    "a comment": (FILE, "pulses:", "# why\npulses:", set()),
-    "a number's spelling": (FILE, "tau_s: 5", "tau_s: 5.0 ms", set()),
     "the pulse": (FILE, "amplitude: 2", "amplitude: 3", PRCS | SHOWN),
     "the trials": (FILE, "trials: 3", "trials: 4", {"spiking_prc"} | SHOWN),
     "the seed": (
@@ -150,20 +152,12 @@ RERUNS = {
         "phases_per_job: 1",
         {"direct_batch", "direct_prc"} | SHOWN,
     ),
-    "a table": (
-        "config/networks/rates.csv",
-        "0.6",
-        "0.7",
-        {"rhythms", "steady", "activity", "ringing", "summary", "overview"},
-    ),
     "a script": (
         "scripts/adjoint.py",
         "job.read()",
         "list(job.read())",
         {"adjoint", "predicted_prc", "summary", "overview"},
     ),
-    "a script's comment": ("scripts/adjoint.py", '"""\n', ' More."""\n# why\n', set()),
-    "a module's docstring": ("library/macroprc/errors.py", '"""', '"""More. ', set()),
     "a result": (
         f"{OWN}/verdict.txt",
         "1",
@@ -178,16 +172,14 @@ RERUNS = {
     ),
     "a module": (
         "library/macroprc/analyses/spiking/prc.py",
-        "(50)",
-        "(60)",
+        "\nfrom ",
+        "\nUNUSED = 1\nfrom ",
         {"spiking_prc"} | SHOWN,
     ),
 }
 
 
-@pytest.mark.parametrize(
-    "change", cases(RERUNS, slow=["a result", "a module's docstring", "the style", "the trials"])
-)
+@pytest.mark.parametrize("change", cases(RERUNS, slow=["a result", "the style", "the trials"]))
 def test_this_edit_reruns_those_jobs(study, change):
     file, old, new, expected = RERUNS[change]
     if file.startswith("library"):
@@ -195,9 +187,30 @@ def test_this_edit_reruns_those_jobs(study, change):
     edit(study / file, old, new)
     # A dry run cannot see past the search for rhythms.
     output = snakemake(study, *([] if "rhythms" in expected else ["--dry-run"]))
-    rules = set(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", output, re.MULTILINE))
-    assert rules - {"study"} == (expected | {"crate"} if expected else set())
-    assert (f"name={NAME}" in output) == bool(expected and (change != "a table"))
+    assert rules_in(output) == expected | {"crate"} and f"name={NAME}" in output
+
+
+def test_a_table_is_part_of_its_network(study):
+    """The other tests do without one, since it makes each start of Snakemake load Numba."""
+    table = study / "config/networks/rates.csv"
+    table.write_text("h,r,S\n-1,5,0.1\n-1,9,0.2\n1,5,0.3\n1,9,0.6\n")
+    edit(table.with_name("silent.yml"), "exp_recovery, T_ref: 5, tau: 3", "table, file: rates.csv")
+    output = snakemake(study)
+    assert rules_in(output) == {"rhythms", "steady", "activity", "ringing", "crate"} | SHOWN
+    assert f"name={NAME}" not in output
+    assert '"study/config/networks/rates.csv"' in (study / "results" / CRATE).read_text()
+    edit(table, "0.6", "0.7")
+    output = snakemake(study, "--dry-run")
+    assert "rhythms" in rules_in(output) and f"name={NAME}" not in output
+
+
+def test_comments_and_spelling_rerun_nothing(study):
+    shutil.copytree(ROOT / "src/macroprc", study / "library/macroprc")
+    edit(study / "library/macroprc/errors.py", '"""', '"""More. ')
+    edit(study / "scripts/adjoint.py", '"""\n', ' More."""\n# why\n')
+    edit(study / FILE, "pulses:", "# why\npulses:")
+    edit(study / FILE, "tau_s: 5", "tau_s: 5.0 ms")
+    assert "Nothing to be done" in snakemake(study, "--dry-run")
 
 
 @pytest.mark.parametrize("target", ["all", "networks"])
@@ -209,9 +222,12 @@ def test_a_resumed_study_knows_each_networks_outcome(study, target):
     assert "results/networks/silent/activity.nc" in output and "<TBD>" not in output
 
 
-def test_a_study_ends_with_a_table_of_its_networks(study):
+def test_a_rerun_replaces_read_only_records_and_ends_with_a_table_of_the_networks(study):
     (study / "results/networks.csv").unlink()
+    for record in study.glob("results/provenance/**/*.json"):
+        record.chmod(0o444)
     lines = snakemake(study).splitlines()
+    assert main(["audit", str(study)]) == 0
     assert any(line.startswith(NAME) and "rhythm of 93.27 Hz" in line for line in lines)
     assert any(line.split()[:2] == ["silent", "rest"] for line in lines)
 
@@ -309,14 +325,6 @@ def test_bad_networks_do_not_stop_the_others(study):
     assert all(f"{name}.yaml: Snakemake cannot take" in output for name in special)
     assert "Traceback" not in output
     assert (study / "results/networks/silent/summary.png").exists()
-
-
-def test_a_rerun_replaces_its_own_records_though_they_are_read_only(study):
-    (study / "results/networks.csv").unlink()
-    for record in study.glob("results/provenance/**/*.json"):
-        record.chmod(0o444)
-    snakemake(study)
-    assert main(["audit", str(study)]) == 0
 
 
 def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):

@@ -30,7 +30,8 @@ rule entrainment_simulated:
         "logs/networks/{name}/entrainment_simulated.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(minutes=30),
     shell:
@@ -66,7 +67,8 @@ rule locking_simulated:
         "logs/networks/{name}/locking_simulated.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(minutes=30),
     shell:
@@ -102,7 +104,8 @@ rule noise_simulated:
         "logs/networks/{name}/noise_simulated.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(1000, 60),
     shell:

@@ -9,11 +9,12 @@ from macroprc.execution.files import require_writable
 from macroprc.study import recipes, targets
 from macroprc.study.overview import overview_text
 from macroprc.study.plan import Study, count_rhythms, pulse_index
+from macroprc.study.server import start_server
+from macroprc.study.snakemake_internals import Run
 from macroprc.study.targets import of_network
 
-# Where a workflow that takes this one as a module puts its files.
-PREFIX = workflow.modifier.path_modifier.prefix or ""
-RESULTS = Path(PREFIX, "results")
+this_run = Run(workflow)
+RESULTS, SCRIPTS = this_run.prefix / "results", this_run.root / "scripts"
 OVERRIDES = copy.deepcopy(config)
 PLANNED = {}  # the recipe of each result
 
@@ -31,16 +32,13 @@ def or_exit(function):
     return guarded
 
 
-if workflow.is_main_process:
+if this_run.is_main:
     or_exit(require_writable)(Path(".snakemake").absolute())
 
-SCRIPTS = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parents[1] / "scripts"
 study = or_exit(lambda overrides: Study(Path(), SCRIPTS, overrides))(OVERRIDES)
 config.update(study.settings)
-study.export_launcher(
-    in_conda=any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
-)
-if workflow.is_main_process:
+study.export_launcher(in_conda="CONDA" in this_run.deployments)
+if this_run.is_main:
     for warning in study.warnings:
         logger.warning(f"warning: {warning}")
     for problem in study.problems.values():
@@ -50,7 +48,6 @@ RUN = (
     '"$MACROPRC_PYTHON" -I "$MACROPRC_LAUNCHER" '
     "--input {input:q} --output {output:q} --log {log:q} --threads {threads}"
 )
-CANCEL = "workflow/profiles/generic/cancel.sh"
 NUMERICS, FIGURES = "../../envs/numerics.yaml", "../../envs/figures.yaml"
 
 
@@ -74,39 +71,32 @@ def recipe(script, *sections, keys=(), figure=None, options=None):
         job = " ".join([script, *(f"{key}={value}" for key, value in sorted(wildcards.items()))])
         extra = options(wildcards) if options else {}
         content = study.recipe(script, job, name, wanted, keys(wildcards) if callable(keys) else keys, **extra)
-        if workflow.is_main_process:
-            for output in outputs_of(path, wildcards):
-                plan(output, content)
-        file = recipes.store(content, Path(PREFIX))
-        # Snakemake may have listed the folder before this file was in it.
-        workflow.iocache.exists_local[str(Path(PREFIX, file))] = True
+        if this_run.is_main:
+            plan(this_run.outputs_of(path, wildcards), content)
+        file = recipes.store(content, this_run.prefix)
+        this_run.announce(this_run.prefix / file)
         return ancient(file)
 
     return path
 
 
-def outputs_of(input_function, wildcards):
-    """The results of the job that calls an input function."""
-    callers = [each for each in workflow.rules if any(file is input_function for file in each.input)]
-    if not callers:
+def plan(outputs, content):
+    """Have a job's results made again, if they are there and are not what its recipe makes."""
+    if not outputs:
         raise NetworkError("a rule must have `recipe(...)` itself as its first input")
-    files = [str(file.apply_wildcards(dict(wildcards.items()))) for each in callers for file in each.output]
-    return [file for file in files if Path(file).is_relative_to(RESULTS)]
-
-
-def plan(output, content):
-    """Have a result made again, if it is there and is not what its recipe makes."""
-    PLANNED[output] = content
-    if Path(output).exists() and not recipes.is_made_by(content, RESULTS, Path(output)):
-        workflow.dag.forcefiles.add(output)
+    for output in outputs:
+        if (file := Path(output)).is_relative_to(RESULTS):
+            PLANNED[output] = content
+            if file.exists() and not recipes.is_made_by(content, RESULTS, file):
+                this_run.remake(output)
 
 
 @or_exit
-def require_as_planned(finished):
+def require_as_planned(files):
     """A run succeeds only if it made what the files ask for, and they still do."""
-    made = [file for job in finished for file in job.output if file in PLANNED]
+    made = [file for file in files if file in PLANNED]
     wrong = [file for file in made if not recipes.is_made_by(PLANNED[file], RESULTS, Path(file))]
-    if wrong or not study.asks_the_same_as(Study(Path(), SCRIPTS, OVERRIDES)):
+    if wrong or not study.asks_the_same_as(Study(Path(), None, OVERRIDES)):
         what = f"{wrong[0]} is not what this run planned" if wrong else "the config changed during this run"
         raise NetworkError(f"{what}; run the study again")
 
@@ -120,15 +110,17 @@ def require_plain_names(networks):
 
 
 onstart:
-    if workflow.non_local_exec:
+    if this_run.is_local:
+        this_run.lift_default_job_rate()
+        if not this_run.deployments:
+            start_server()
+    else:
         require_plain_names(study.networks)
-    # Snakemake calls the cancel command without a shell, from the folder that --directory names.
-    if getattr(workflow.executor_settings, "cancel_cmd", None) == CANCEL:
-        workflow.executor_settings.cancel_cmd = str(SCRIPTS.resolve().parent / CANCEL)
+        this_run.locate_cancel_command()
 
 
 onsuccess:
-    require_as_planned(workflow.dag.finished_jobs)
+    require_as_planned(this_run.made())
     if (table := RESULTS / "networks.csv").exists() and str(table) in PLANNED:
         print(overview_text(table))
 
@@ -139,6 +131,15 @@ def needs(mem_mb=700, minutes=10):
         "mem_mb": lambda wildcards, attempt: mem_mb * 2 ** (attempt - 1),
         "runtime": lambda wildcards, attempt: minutes * 2 ** (attempt - 1),
     }
+
+
+def trial_threads(wildcards):
+    """The threads of a job that runs many trials.
+
+    Part of such a job is serial. So if other networks have work too, it leaves them half the cores.
+    """
+    is_shared = this_run.is_local and this_run.cores and len(study.networks) > 1
+    return min(4, max(1, this_run.cores // 2)) if is_shared else 4
 
 
 def has_rhythm(name):

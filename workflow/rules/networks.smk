@@ -1,4 +1,7 @@
-"""From a network file to its steady states, cycle and adjoint."""
+"""From a network file to its steady states, cycle and adjoint.
+
+The longest jobs, and those that they wait for, have priority, so that no run ends on a single core.
+"""
 
 
 checkpoint rhythms:
@@ -13,6 +16,7 @@ checkpoint rhythms:
     conda:
         NUMERICS
     threads: 1
+    priority: 2
     resources:
         **needs(2000, 30),
     shell:
@@ -87,6 +91,7 @@ rule cycle:
     conda:
         NUMERICS
     threads: 1
+    priority: 2
     resources:
         **needs(2000),
     shell:

@@ -114,6 +114,7 @@ rule figure9_bifurcations:
     conda:
         NUMERICS
     threads: 1
+    priority: 1
     resources:
         **needs(minutes=20),
     shell:
@@ -132,6 +133,7 @@ rule figure9_run:
     conda:
         NUMERICS
     threads: 1
+    priority: 1
     resources:
         **needs(1000),
     shell:

@@ -67,7 +67,8 @@ rule spiking_prc:
         "logs/networks/{name}/spiking_prc{pulse}.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(1500, 30),
     shell:

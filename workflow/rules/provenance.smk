@@ -20,7 +20,7 @@ rule claims:
     log:
         "logs/claims.log",
     conda:
-        FIGURES
+        NUMERICS
     threads: 1
     resources:
         **needs(),

@@ -32,7 +32,8 @@ rule closed_loop_simulated:
         "logs/networks/{name}/closed_loop_simulated.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(2000, 60),
     shell:
@@ -50,7 +51,8 @@ rule closed_loop_spiking:
         "logs/networks/{name}/closed_loop_spiking.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(2000, 60),
     shell:
@@ -68,7 +70,8 @@ rule open_loop:
         "logs/networks/{name}/open_loop.log",
     conda:
         NUMERICS
-    threads: 4
+    threads: trial_threads
+    priority: 1
     resources:
         **needs(2000, 60),
     shell:

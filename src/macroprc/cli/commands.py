@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +28,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"macroprc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    prc = commands.add_parser("prc", help="print one network's period and PRC, with no workflow")
+
+    def add(run: Callable[[argparse.Namespace], int], purpose: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(run.__name__.removeprefix("_"), help=purpose)
+        own.set_defaults(run=run)
+        return own
+
+    prc = add(_prc, "print one network's period and PRC, with no workflow")
     prc.add_argument("file", type=user_path, metavar="FILE", help="a network file, in YAML or JSON")
     prc.add_argument(
         "-o",
@@ -43,13 +49,13 @@ def _parser() -> argparse.ArgumentParser:
     prc.add_argument(
         "--all-rhythms", action="store_true", help="also search for rhythms that coexist with it"
     )
-    explore = commands.add_parser("explore", help="say which changes would bring a rhythm")
+    explore = add(_explore, "say which changes would bring a rhythm")
     explore.add_argument("file", type=user_path, metavar="FILE", help="a network at rest")
     explore.add_argument(
         "--confirm", default=3, metavar="N", help="the changes to check (default: 3)"
     )
     explore.add_argument("--state", metavar="K", help="which steady state, if several are stable")
-    tune = commands.add_parser("tune", help="write a network with given rates and a given rhythm")
+    tune = add(_tune, "write a network with given rates and a given rhythm")
     tune.add_argument("file", type=user_path, metavar="FILE", help="the network to start from")
     tune.add_argument(
         "--free",
@@ -75,19 +81,19 @@ def _parser() -> argparse.ArgumentParser:
         metavar="OUT",
         help="a new .yaml or .json file (default: FILE with _tuned)",
     )
-    init = commands.add_parser("init", help="make a study folder; no file is overwritten")
+    init = add(_init, "make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
     init.add_argument(
         "--bare", action="store_true", help="no examples, and the installed package's workflow"
     )
-    upgrade = commands.add_parser(
-        "upgrade", help="bring a study's workflow up to date; no file that you edited is changed"
+    upgrade = add(
+        _upgrade, "bring a study's workflow up to date; no file that you edited is changed"
     )
     upgrade.add_argument("folder", type=user_path, metavar="DIR", nargs="?", default=Path())
     commands.add_parser(
         "run", help="run the study in this folder; arguments go to Snakemake", add_help=False
     )
-    audit = commands.add_parser("audit", help="check a study's results against their provenance")
+    audit = add(_audit, "check a study's results against their provenance")
     audit.add_argument("folder", type=user_path, metavar="DIR", nargs="?", default=Path())
     audit.add_argument("--trace", metavar="FILE", help="show what one result was made from")
     audit.add_argument(
@@ -224,15 +230,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         given = _parser().parse_args(words)
         with warnings.catch_warnings(), notices_shown():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            commands = {
-                "prc": _prc,
-                "explore": _explore,
-                "tune": _tune,
-                "init": _init,
-                "upgrade": _upgrade,
-                "audit": _audit,
-            }
-            return commands[given.command](given)
+            return int(given.run(given))
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

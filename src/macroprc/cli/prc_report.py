@@ -17,7 +17,7 @@ from macroprc.results.caveats import Caveats, caveat_lines, caveats_in
 from macroprc.results.datasets import mean_field_caveats
 from macroprc.results.digits import to_error, to_relative_error
 from macroprc.results.headlines import negative_share, prc_range, prc_types
-from macroprc.results.tables import csv_bytes
+from macroprc.results.storage import csv_bytes
 from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
 from macroprc.solve.adjoint.gradient import Gradient
 from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on
@@ -125,28 +125,12 @@ def _csv(names: tuple[str, ...], gradient: Gradient, error: float, caveats: Cave
     """A row for each population and phase. A synapse that it lacks leaves empty cells."""
     tables = [_columns(gradient, a) for a in range(len(names))]
     curves = list(dict.fromkeys(name for table in tables for name in table))
-    header = [
-        "population",
-        "phase",
-        *curves[:_SHARED],
-        "period",
-        "error_estimate",
-        *curves[_SHARED:],
-    ]
-    rows = []
+    shared, own, period = curves[:_SHARED], curves[_SHARED:], gradient.orbit.period
+    header, rows = ["population", "phase", *shared, "period", "error_estimate", *own], []
     for population, table in zip(names, tables, strict=True):
         for k, phase in enumerate(fourier.phases(gradient.orbit.size)):
             cells = [table[name][1][k] if name in table else np.nan for name in curves]
-            rows.append(
-                [
-                    population,
-                    phase,
-                    *cells[:_SHARED],
-                    gradient.orbit.period,
-                    error,
-                    *cells[_SHARED:],
-                ]
-            )
+            rows.append([population, phase, *cells[:_SHARED], period, error, *cells[_SHARED:]])
     return csv_bytes(header, rows, caveats)
 
 

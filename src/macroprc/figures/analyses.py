@@ -1,124 +1,108 @@
-"""Predictions beside the simulations that check them, and sensitivities."""
+"""Modes, multipliers and bifurcations; phase noise; and what each parameter does."""
 
 import numpy as np
 from matplotlib.figure import Figure
+from xarray import Dataset
 
 from macroprc.figures import marks, style
-from macroprc.figures.style import BLUE, RED, Data, hertz
+from macroprc.figures.style import BLUE, RED, Data
+
+_MOST_PARAMETERS = 15
 
 
-def draw_entrainment(data: Data) -> Figure:
-    """Each Arnold tongue, then the locked phase and the drive of least power for the first."""
-    predicted, simulated = data["entrainment"], data["entrainment_simulated"]
-    ratios = predicted["ratio"].values
-    columns = min(len(ratios), 3)
-    rows = -(-len(ratios) // columns)
-    figure = style.Page(figsize=(style.WIDTH, 2.4 * (rows + 1)))
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1]).flat
-    tongues = list(top.subplots(rows, columns, squeeze=False).flat)
-    for axes in tongues[len(ratios) :]:
-        axes.remove()
-    amplitudes = predicted["amplitude"].values
-    for index, (axes, ratio) in enumerate(zip(tongues, ratios, strict=False)):
-        tongue, found = predicted.isel(ratio=index), simulated.isel(ratio=index)
-        n, m = map(int, ratio.split(":"))
-        edges = [
-            hertz(np.append(m / n * tongue["natural_frequency"], tongue[edge]))
-            for edge in ("lower", "upper")
-        ]
-        axes.fill_betweenx(
-            np.append(0, amplitudes),
-            *edges,
-            facecolor=style.SHADE,
-            edgecolor="black",
-            label="Adjoint",
-        )
-        axes.plot(
-            hertz(np.append(found["lower"], found["upper"])),
-            np.tile(amplitudes, 2),
-            "o",
-            color=BLUE,
-            label="Mean field",
-        )
-        if "map_lower" in found:
-            mapped = hertz(np.append(found["map_lower"], found["map_upper"]))
-            axes.plot(mapped, np.tile(amplitudes, 2), "x", color=RED, label="Map of the direct PRC")
-        axes.set(title=ratio, xlabel="Drive frequency (Hz)", ylabel="Amplitude", ylim=(0, None))
-        axes.locator_params(axis="x", nbins=4)
-    top.legend(*tongues[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    locked, waveform = bottom.subplots(1, 2)
-    tongue, found = predicted.isel(ratio=0, amplitude=0), simulated.isel(ratio=0, amplitude=0)
-    locked.plot(
-        hertz(tongue["frequency"]),
-        tongue["locked_phase"],
-        ".",
-        color="black",
-        label="Adjoint, stable",
-    )
-    locked.plot(
-        hertz(found["frequency"]),
-        found["held_phase"],
-        "o",
-        color=BLUE,
-        markerfacecolor="none",
-        label="Mean field, all",
-    )
-    style.phase_axis(locked, "Locked phase (rad)", "y")
-    locked.set(xlabel="Drive frequency (Hz)", title=f"{ratios[0]} at amplitude {amplitudes[0]:g}")
-    locked.locator_params(axis="x", nbins=4)
-    locked.legend()
-    waveform.plot(
-        tongue["drive_phase"], amplitudes[0] * tongue["drive"], color="grey", label="The drive"
-    )
-    waveform.plot(
-        tongue["drive_phase"], tongue["least_power_waveform"], color=RED, label="Least power"
-    )
-    style.phase_axis(waveform, "Phase of the drive (rad)")
-    waveform.set(ylabel="Stimulus", title="Reaching that tongue's upper edge")
-    waveform.legend()
-    for letter, axes in zip(
-        "ABCDEFGHIJKLMNOPQRSTUVWXYZ", [*tongues[: len(ratios)], locked, waveform], strict=False
-    ):
-        style.letter(axes, letter)
+def draw_modes(states: Dataset) -> Figure:
+    """Each steady state's modes. Those right of 0 grow."""
+    figure, axes = style.one_panel()
+    axes.axvline(0, color="grey", linewidth=0.6)
+    for index in range(states.sizes["state"]):
+        own = states.isel(state=index)
+        rates = ", ".join(f"{1e3 * rate:.3g}" for rate in own["A"].values[:4])
+        label = f"At {rates} Hz: {'stable' if own['stable'] else 'unstable'}"
+        axes.plot(1e3 * own["growth_rate"], style.hertz(own["angular_frequency"]), "o", label=label)
+    axes.set(xlabel="Growth rate of a mode (1/s)", ylabel="Its frequency (Hz)")
+    if states.sizes["state"]:
+        axes.legend()
     return figure
 
 
-def draw_locking(data: Data) -> Figure:
-    """The interaction function, and the locked states against the delay."""
-    figure, panels = style.mosaic("ABB", 3.0)
-    states, axes = data["locking"], panels["B"]
-    marks.curve(panels["A"], 1e3 * states["H"], color="black")
-    style.phase_axis(panels["A"], "Lead of the sender (rad)")
-    panels["A"].set_ylabel("$H$ (rad/s)")
-    for stable, shade, size, label in (
-        (False, "#BBBBBB", 1.5, "Unstable"),
-        (True, "black", 3.5, "Stable"),
-    ):
-        chosen = states.isel(state=(states["stable"] == stable).values)
-        delay, phase = chosen["delay"].values, chosen["phase_difference"].values
-        again = phase == 0  # in phase is 0 and 2π alike
+def draw_multipliers(result: Dataset) -> Figure:
+    """In the complex plane. Those inside the circle decay."""
+    figure, axes = style.one_panel(3.4)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    values = result["modulus"].values * np.exp(1j * result["argument"].values)
+    values = np.append(values, values.conj())
+    axes.plot(circle.real, circle.imag, color="grey", linewidth=0.6)
+    axes.plot(values.real, values.imag, "o")
+    axes.set(xlabel="Real part", ylabel="Imaginary part", aspect="equal")
+    return figure
+
+
+def draw_exploration(result: Dataset) -> Figure:
+    """How far each parameter must move."""
+    shown = result.isel(parameter=slice(_MOST_PARAMETERS))
+    figure, axes = style.one_panel(1.2 + 0.22 * shown.sizes["parameter"], 1)
+    rows = np.arange(shown.sizes["parameter"])
+    bars = axes.barh(
+        rows, shown["distance"], color=np.where(shown["confirmed"], style.BLUE, style.GREY)
+    )
+    changes = zip(
+        *(shown[name].values for name in ("value", "hopf_value", "hopf_frequency")), strict=True
+    )
+    axes.bar_label(
+        bars, [f" {a:.4g} → {b:.4g}, at {hertz:.3g} Hz" for a, b, hertz in changes], fontsize=7
+    )
+    axes.set_yticks(rows, [style.plain(name) for name in shown["parameter"].values])
+    axes.set_xlabel("Turns to a rhythm; blue is confirmed, and grey is a rough estimate")
+    axes.invert_yaxis()
+    axes.margins(x=0.4)
+    return figure
+
+
+def draw_steady_branch(states: Dataset) -> Figure:
+    """The first population's steady rates."""
+    figure, axes = style.one_panel()
+    for stable, face, label in ((True, "black", "Stable"), (False, "none", "Unstable")):
+        own = states.isel(point=states["stable"].values == stable)
         axes.plot(
-            np.append(delay, delay[again]),
-            np.append(phase, phase[again] + 2 * np.pi),
-            ".",
-            color=shade,
-            markersize=size,
+            own["value"],
+            1e3 * own["A"][:, 0],
+            "o",
+            color="black",
+            markerfacecolor=face,
             label=label,
         )
-    if (simulated := data.get("locking_simulated")) is not None:
-        delay = np.repeat(simulated["delay"].values, simulated.sizes["start"])
-        axes.plot(
-            delay,
-            simulated["phase_difference"].values.ravel(),
-            "o",
-            color=RED,
-            markerfacecolor="none",
-            markersize=7,
-            label="Simulated pair",
-        )
-    style.phase_axis(axes, "Locked phase difference (rad)", "y")
-    axes.set(xlabel="Delay (ms)", ylim=(-0.25, 2 * np.pi + 0.25))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    axes.set(
+        xlabel=style.with_unit(states["value"], states.attrs.get("parameter")),
+        ylabel=f"Steady rate of {style.names(states)[0]} (Hz)",
+    )
+    axes.legend()
+    return figure
+
+
+def draw_bifurcation_points(found: Dataset) -> Figure:
+    """The frequency that begins at each."""
+    figure, axes = style.one_panel()
+    for kind in np.unique(found["kind"]):
+        own = found.isel(point=found["kind"].values == kind)
+        axes.plot(own["value"], style.hertz(own["angular_frequency"]), "o", label=kind)
+    axes.set(
+        xlabel=style.with_unit(found["value"], found.attrs.get("parameter")),
+        ylabel="Frequency (Hz)",
+    )
+    if found.sizes["point"]:
+        axes.legend()
+    return figure
+
+
+def draw_bifurcation_lines(lines: Dataset) -> Figure:
+    """In the plane of two parameters."""
+    figure, axes = style.one_panel(3.4)
+    marks.stability_plane(axes, lines)
+    axes.set(
+        xlabel=style.with_unit(lines["x"]),
+        ylabel=style.with_unit(lines["y"]),
+        title="Shaded: no stable rest",
+    )
     return figure
 
 
@@ -175,8 +159,7 @@ def draw_sensitivity(data: Data) -> Figure:
     result = data["sensitivity"]
     effects = (result["sensitivity"] * result["value"] / result["period"]).values
     order = np.argsort(np.abs(effects), kind="stable")[-30:]
-    figure = style.Page(figsize=(style.WIDTH * 0.7, 0.9 + 0.2 * len(order)))
-    axes = figure.subplots()
+    figure, axes = style.one_panel(0.9 + 0.2 * len(order), 0.7)
     axes.barh(range(len(order)), effects[order], color=np.where(effects[order] > 0, RED, BLUE))
     axes.set_yticks(
         range(len(order)), [style.plain(name) for name in result["parameter"].values[order]]

@@ -1,7 +1,6 @@
 """A figure of any result."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,8 +12,9 @@ from macroprc.figures import (
     branches,
     coupling,
     marks,
+    neurons,
     panels,
-    points,
+    paper,
     stimulation,
     style,
     summary,
@@ -69,7 +69,7 @@ _PANELS = {
         ),
     ),
     "linear_response": (
-        Panel("gain", "Gain (Hz per unit)", "frequency", "Frequency of the current (Hz)"),
+        panels.GAIN._replace(x_label="Frequency of the current (Hz)"),
         Panel("phase_lag", "Lag (rad)", "frequency", "Frequency of the current (Hz)", "."),
     ),
     "power_spectrum": (panels.POWER,),
@@ -127,27 +127,48 @@ def _draw_numbers(result: Dataset) -> Figure:
     return figure
 
 
-def _alone(draw: Callable[[style.Data], Figure], name: str, result: Dataset) -> Figure:
-    return draw({name: result})
+# The pictures of a study, by the name of their file. Each draws several results.
+STUDY_DRAWINGS: dict[str, Callable[[style.Data], Figure]] = {
+    "entrainment": stimulation.draw_entrainment,
+    "closed_loop": stimulation.draw_closed_loop,
+    "open_loop": stimulation.draw_open_loop,
+    "locking": coupling.draw_locking,
+    "coupling": coupling.draw_coupling,
+    "noise": analyses.draw_noise,
+    "sensitivity": analyses.draw_sensitivity,
+    "sweep": sweeps.draw_sweep,
+    "branch": branches.draw_branch,
+    "figure1": paper.draw_figure1,
+    "figure3": paper.draw_figure3,
+    "figure4": paper.draw_figure4,
+    "figure5": stimulation.draw_entrainment,
+    "figure6": coupling.draw_locking,
+    "figure7": analyses.draw_noise,
+    "figure8": neurons.draw_figure8,
+    "figure9": neurons.draw_figure9,
+    "figure10": stimulation.draw_closed_loop,
+    "convergence": paper.draw_convergence,
+}
+
+
+def _as_in_a_study(name: str) -> Callable[[Dataset], Figure]:
+    return lambda result: STUDY_DRAWINGS[name]({name: result})
 
 
 _DRAWINGS: dict[str, Callable[[Dataset], Figure]] = dict.fromkeys(_PANELS, _in_panels) | {
-    "adjoint": partial(_alone, partial(summary.draw_summary, ""), "adjoint"),
+    **{kind: _as_in_a_study(kind) for kind in ("locking", "sensitivity", "sweep", "branch")},
+    "open_loop": _as_in_a_study("open_loop"),
+    "phase_model": _as_in_a_study("coupling"),
+    "adjoint": lambda result: summary.draw_summary("", {"adjoint": result}),
     "direct_prc": _draw_direct,
     "spiking": _draw_spiking,
     "neuron_curves": _draw_neurons,
-    "locking": partial(_alone, analyses.draw_locking, "locking"),
-    "sensitivity": partial(_alone, analyses.draw_sensitivity, "sensitivity"),
-    "sweep": partial(_alone, sweeps.draw_sweep, "sweep"),
-    "branch": partial(_alone, branches.draw_branch, "branch"),
-    "open_loop": partial(_alone, stimulation.draw_open_loop, "open_loop"),
-    "phase_model": partial(_alone, coupling.draw_coupling, "coupling"),
-    "steady": points.draw_modes,
-    "multipliers": points.draw_multipliers,
-    "exploration": points.draw_exploration,
-    "steady_branch": points.draw_steady_branch,
-    "bifurcation_points": points.draw_bifurcation_points,
-    "bifurcation_lines": points.draw_bifurcation_lines,
+    "steady": analyses.draw_modes,
+    "multipliers": analyses.draw_multipliers,
+    "exploration": analyses.draw_exploration,
+    "steady_branch": analyses.draw_steady_branch,
+    "bifurcation_points": analyses.draw_bifurcation_points,
+    "bifurcation_lines": analyses.draw_bifurcation_lines,
     "phase_noise": _draw_numbers,
     "pulse_train_locking": _draw_numbers,
 }

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from xarray import Dataset
 
-from macroprc.figures import style
+from macroprc.figures import marks, style
 from macroprc.figures.style import Data
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
@@ -44,8 +44,7 @@ def draw_branch(data: Data) -> Figure:
         _by_stability(period, line, line["period"].values, shade)
     _mark(activity, cycles, 1e3 * cycles["bifurcation_peak"].values[:, 0])
     _mark(period, cycles, cycles["bifurcation_period"].values)
-    unit = cycles["value"].attrs["units"]
-    label = style.plain(cycles.attrs["parameter"] + ("" if unit == "1" else f" ({unit})"))
+    label = style.with_unit(cycles["value"], cycles.attrs["parameter"])
     activity.set(xlabel=label, ylabel=f"Activity of {name} (Hz)")
     period.set(xlabel=label, ylabel="Period (ms)")
     _legend(activity, cycles)
@@ -94,8 +93,8 @@ def _legend(axes: Axes, cycles: Dataset) -> None:
         label = f"Doubled cycle {index}" if index else "Cycle: peak and trough"
         lines.append(Line2D([], [], color=style.colour(index), label=label))
     lines.append(Line2D([], [], color="grey", linestyle="--", linewidth=0.7, label="Unstable"))
-    marks = axes.get_legend_handles_labels()[0]
-    axes.figure.legend(handles=[*lines, *marks], loc="outside upper center", ncols=4)
+    points = axes.get_legend_handles_labels()[0]
+    axes.figure.legend(handles=[*lines, *points], loc="outside upper center", ncols=4)
 
 
 def _draw_prcs(axes: Axes, cycles: Dataset, label: str) -> None:
@@ -110,10 +109,6 @@ def _draw_prcs(axes: Axes, cycles: Dataset, label: str) -> None:
     scale = ScalarMappable(
         Normalize(values[shown].min(), values[shown].max()), colormaps["viridis"]
     )
-    size = max(cycles.sizes["phase"], 128)
     for point in shown:
-        curve = fourier.resample(Z[point], size)
-        phases = np.linspace(0, 2 * np.pi, size + 1)
-        axes.plot(phases, np.append(curve, curve[0]), color=scale.to_rgba(values[point]))
-    style.phase_axis(axes)
+        marks.smooth_curve(axes, Z[point], color=scale.to_rgba(values[point]))
     axes.figure.colorbar(scale, ax=axes, label=label, pad=0.02, aspect=14)

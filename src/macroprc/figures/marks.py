@@ -9,20 +9,11 @@ from matplotlib.axes import Axes
 from xarray import DataArray, Dataset
 
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
-from macroprc.figures.style import (
-    BLUE,
-    COLOURS,
-    GREEN,
-    MEAN_FIELD,
-    SHADE,
-    SPIKING,
-    Data,
-    colour,
-    in_hertz,
-    phase_axis,
-    plain,
-)
+from macroprc.figures import style
+from macroprc.figures.style import Data, phase_axis, plain
 from macroprc.numerics.fourier import phases, resample
+
+LEAST_PHASES = 128  # at which a curve is drawn
 
 
 def has_plain_synapses(result: Dataset) -> bool:
@@ -32,10 +23,16 @@ def has_plain_synapses(result: Dataset) -> bool:
     return all(own["tau"] and not own.keys() & {"reversal", "gate"} for own in synapses)
 
 
-def curve(axes: Axes, values: DataArray, **style: Any) -> None:
+def curve(axes: Axes, values: DataArray, **look: Any) -> None:
     """A function of phase, closed at 2π."""
-    axes.plot(np.append(values["phase"], 2 * np.pi), np.append(values, values[0]), **style)
+    axes.plot(np.append(values["phase"], 2 * np.pi), np.append(values, values[0]), **look)
     phase_axis(axes)
+
+
+def smooth_curve(axes: Axes, values: np.ndarray, **look: Any) -> None:
+    """The same from values at even phases, of which a smooth cycle has too few to draw."""
+    size = max(len(values), LEAST_PHASES)
+    curve(axes, DataArray(resample(values, size), {"phase": phases(size)}), **look)
 
 
 def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int = 0) -> None:
@@ -43,14 +40,12 @@ def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int
     series = result[name].dims[0]
     count = result.sizes[series]
     widths = np.linspace(2.0, 0.9, count) if count > 1 else [None]
-    size = max(result.sizes["phase"], 128)  # a smooth cycle has too few phases to draw
     for index, owner in enumerate(result[series].values):
-        values = resample(in_hertz(result[name]).values[index], size)
-        curve(
+        smooth_curve(
             axes,
-            DataArray(values, {"phase": phases(size)}),
-            color=colour(first_colour + index),
-            linestyle=("-", "--", ":")[index // len(COLOURS) % 3],
+            style.in_hertz(result[name]).values[index],
+            color=style.colour(first_colour + index),
+            linestyle=("-", "--", ":")[index // len(style.COLOURS) % 3],
             linewidth=widths[index],
             label=plain(owner),
         )
@@ -78,11 +73,11 @@ def field(axes: Axes, values: DataArray, label: str, signed: bool = False) -> No
 def stability_plane(axes: Axes, lines: Dataset) -> None:
     """Bifurcation lines, bold where they border a stable rest, and shaded where there is none."""
     shaded = ~lines["asynchronous"].T
-    axes.contourf(lines["x_grid"], lines["y_grid"], shaded, [0.5, 1.5], colors=[SHADE])
+    axes.contourf(lines["x_grid"], lines["y_grid"], shaded, [0.5, 1.5], colors=[style.SHADE])
     for index in np.unique(lines["line"]):
         line = lines.isel(point=(lines["line"] == index).values)
         axes.plot(line["x"], line["y"], color="grey", linewidth=0.5, linestyle=":")
-        axes.plot(line["x"], line["y"].where(line["on_border"]), color=BLUE, linewidth=1.6)
+        axes.plot(line["x"], line["y"].where(line["on_border"]), color=style.BLUE, linewidth=1.6)
 
 
 def raster(
@@ -99,20 +94,39 @@ def raster(
     axes.set(xlim=limits, xlabel="Time (ms)", ylabel="Neuron")
 
 
-def prc_marks(axes: Axes, data: Data, suffix: str, scale: float = 1.0) -> None:
+def measurements(
+    axes: Axes,
+    mean_field: Dataset | None,
+    spiking: Dataset | None,
+    name: str = "phase_shift",
+    error: str = "uncertainty",
+    scale: float = 1.0,
+) -> None:
+    """A variable against phase, from the simulations that there are. Spiking has error bars."""
+    for run, look in ((mean_field, style.MEAN_FIELD), (spiking, style.SPIKING)):
+        if run is not None:
+            bars = scale * run[error] if run is spiking else None
+            axes.errorbar(run["phase"], scale * run[name], bars, linewidth=0.8, **look)
+
+
+def star(axes: Axes, place: tuple[float, float], label: str, shift: float) -> None:
+    """A point of a plane that other panels show. Its label stands `shift` points to the right."""
+    axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
+    axes.annotate(label, place, (shift, -3), textcoords="offset points")
+
+
+def prc_marks(axes: Axes, data: Data, suffix: str) -> None:
     """One pulse: the adjoint's prediction, and the direct measurements that there are."""
-    curve(
-        axes, scale * data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint"
-    )
-    for kind, style in (("direct_prc", MEAN_FIELD), ("spiking_prc", SPIKING)):
-        if (prc := data.get(kind + suffix)) is not None:
-            bars = abs(scale) * prc["uncertainty"] if kind == "spiking_prc" else None
-            axes.errorbar(prc["phase"], scale * prc["phase_shift"], bars, linewidth=0.8, **style)
+    curve(axes, data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint")
+    measurements(axes, data.get(f"direct_prc{suffix}"), data.get(f"spiking_prc{suffix}"))
     axes.set_ylabel("Phase advance (rad)")
 
 
-def scaled_prc_marks(axes: Axes, data: Data) -> None:
-    """The first pulse, and any that differs only in amplitude, scaled up to it."""
+def scaled_prc_marks(axes: Axes, data: Data, headroom: float = 1.0) -> None:
+    """The first pulse, and any that differs only in amplitude, scaled up to it.
+
+    The axis is longer by the factor `headroom` where the legend needs more room.
+    """
     prc_marks(axes, data, "")
     first = data["direct_prc"].attrs
     for suffix in pulse_suffixes(data)[1:]:
@@ -126,12 +140,12 @@ def scaled_prc_marks(axes: Axes, data: Data) -> None:
                 prc["phase"],
                 scale * prc["phase_shift"],
                 "x",
-                color=GREEN,
+                color=style.GREEN,
                 label=f"Mean field, 1/{scale:g} pulse, × {scale:g}",
             )
     axes.legend(loc="upper left")
     axes.margins(y=0.1)
-    axes.set_ylim(top=1.15 * axes.get_ylim()[1])
+    axes.set_ylim(top=headroom * 1.15 * axes.get_ylim()[1])
 
 
 def pulse_title(prc: Dataset) -> str:

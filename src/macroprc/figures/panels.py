@@ -12,8 +12,6 @@ from xarray import DataArray, Dataset
 from macroprc.figures import marks, style
 from macroprc.numerics.fourier import phases, resample
 
-_MOST_LABELS = 8
-
 
 class Panel(NamedTuple):
     """The variable `y` against `x`, with a line for each value of its other dimensions.
@@ -33,6 +31,7 @@ class Panel(NamedTuple):
     beside: str | None = None  # a second variable, which is dashed
 
 
+GAIN = Panel("gain", "Gain (Hz per unit)", "frequency", "Frequency (Hz)")
 POWER = Panel(
     "power", "Power (Hz²/Hz)", "frequency", "Frequency (Hz)", is_log=True, beside="uncoupled_power"
 )
@@ -65,7 +64,8 @@ def draw_panel(axes: Axes, result: Dataset, panel: Panel) -> None:
         own, shade = result.isel(chosen), style.colour(index)
         x, y = panel.x_factor * own[panel.x].values, factor * own[panel.y].values
         if is_smooth and np.isfinite(y).all():  # a cycle may have too few phases to draw
-            x, y = phases(max(len(x), 128)), resample(y, max(len(x), 128))
+            size = max(len(x), marks.LEAST_PHASES)
+            x, y = phases(size), resample(y, size)
         errors: Any = factor * own[panel.error].values if panel.error else None
         axes.errorbar(x, y, errors, fmt=panel.marks, color=shade, linewidth=1, label=label)
         if panel.beside:
@@ -81,7 +81,7 @@ def draw_panel(axes: Axes, result: Dataset, panel: Panel) -> None:
     axes.set(xlabel=panel.x_label, ylabel=panel.label, yscale="log" if panel.is_log else "linear")
     if "hase" in panel.x_label:
         style.phase_axis(axes, panel.x_label)
-    if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_LABELS:
+    if 0 < len(axes.get_legend_handles_labels()[1]) <= style.MOST_LABELS:
         axes.legend()
 
 

@@ -73,9 +73,7 @@ def draw_figure2(data: Data, settings: dict[str, Any]) -> Figure:
     panels["B"].legend(loc="lower right")
     marks.stability_plane(axes := panels["C"], lines)
     for letter, key in (("D", "asynchronous"), ("E", "oscillatory")):
-        place = settings[key]["I_ext"], settings[key]["J"]
-        axes.plot(*place, marker=(6, 2, 0), color="black", markersize=7)
-        axes.annotate(letter, place, (-10, -3), textcoords="offset points")
+        marks.star(axes, (settings[key]["I_ext"], settings[key]["J"]), letter, -10)
         marks.raster(panels[letter], data[key], settings["duration"] - settings["window"])
     axes.set(xlabel="$I_{ext}$", ylabel="$J_s$")
     return figure

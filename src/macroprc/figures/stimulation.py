@@ -1,4 +1,4 @@
-"""What stimulation does to a rhythm, in a closed loop and in an open one."""
+"""What stimulation does to a rhythm, in a closed loop, in an open one, and as a periodic drive."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from xarray import DataArray
 
 from macroprc.figures import marks, style
-from macroprc.figures.style import Data
+from macroprc.figures.style import BLUE, RED, Data, hertz
 
 _MOST_TICKS = 8
 
@@ -43,10 +43,8 @@ def draw_closed_loop(data: Data) -> Figure:
 def _draw_effect(axes: Axes, data: Data, name: str, error: str, scale: float) -> None:
     axes.axhline(0, color=style.SHADE, zorder=0)
     marks.curve(axes, scale * data["closed_loop"][name], color="black", label="Predicted")
-    for kind, look in (("simulated", style.MEAN_FIELD), ("spiking", style.SPIKING)):
-        if (own := data.get(f"closed_loop_{kind}")) is not None:
-            bars = scale * own[error] if kind == "spiking" else None
-            axes.errorbar(own["phase"], scale * own[name], bars, linewidth=0.8, **look)
+    runs = data.get("closed_loop_simulated"), data.get("closed_loop_spiking")
+    marks.measurements(axes, *runs, name, error, scale)
     style.phase_axis(axes, "Phase of the trigger (rad)")
 
 
@@ -76,3 +74,79 @@ def _draw_map(axes: Axes, values: DataArray, label: str, **scale: Any) -> None:
         ticks = np.arange(0, values.sizes[name], -(-values.sizes[name] // _MOST_TICKS))
         axis.set_ticks(ticks, [f"{value:.3g}" for value in values[name].values[ticks]])
     axes.set(xlabel="Frequency of the stimulus (Hz)", ylabel="Amplitude", facecolor="#999999")
+
+
+def draw_entrainment(data: Data) -> Figure:
+    """Each Arnold tongue, then the locked phase and the drive of least power for the first."""
+    predicted, simulated = data["entrainment"], data["entrainment_simulated"]
+    ratios = predicted["ratio"].values
+    columns = min(len(ratios), 3)
+    rows = -(-len(ratios) // columns)
+    figure = style.Page(figsize=(style.WIDTH, 2.4 * (rows + 1)))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=[rows, 1]).flat
+    tongues = list(top.subplots(rows, columns, squeeze=False).flat)
+    for axes in tongues[len(ratios) :]:
+        axes.remove()
+    amplitudes = predicted["amplitude"].values
+    for index, (axes, ratio) in enumerate(zip(tongues, ratios, strict=False)):
+        tongue, found = predicted.isel(ratio=index), simulated.isel(ratio=index)
+        n, m = map(int, ratio.split(":"))
+        edges = [
+            hertz(np.append(m / n * tongue["natural_frequency"], tongue[edge]))
+            for edge in ("lower", "upper")
+        ]
+        axes.fill_betweenx(
+            np.append(0, amplitudes),
+            *edges,
+            facecolor=style.SHADE,
+            edgecolor="black",
+            label="Adjoint",
+        )
+        axes.plot(
+            hertz(np.append(found["lower"], found["upper"])),
+            np.tile(amplitudes, 2),
+            "o",
+            color=BLUE,
+            label="Mean field",
+        )
+        if "map_lower" in found:
+            mapped = hertz(np.append(found["map_lower"], found["map_upper"]))
+            axes.plot(mapped, np.tile(amplitudes, 2), "x", color=RED, label="Map of the direct PRC")
+        axes.set(title=ratio, xlabel="Drive frequency (Hz)", ylabel="Amplitude", ylim=(0, None))
+        axes.locator_params(axis="x", nbins=4)
+    top.legend(*tongues[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    locked, waveform = bottom.subplots(1, 2)
+    tongue, found = predicted.isel(ratio=0, amplitude=0), simulated.isel(ratio=0, amplitude=0)
+    locked.plot(
+        hertz(tongue["frequency"]),
+        tongue["locked_phase"],
+        ".",
+        color="black",
+        label="Adjoint, stable",
+    )
+    locked.plot(
+        hertz(found["frequency"]),
+        found["held_phase"],
+        "o",
+        color=BLUE,
+        markerfacecolor="none",
+        label="Mean field, all",
+    )
+    style.phase_axis(locked, "Locked phase (rad)", "y")
+    locked.set(xlabel="Drive frequency (Hz)", title=f"{ratios[0]} at amplitude {amplitudes[0]:g}")
+    locked.locator_params(axis="x", nbins=4)
+    locked.legend()
+    waveform.plot(
+        tongue["drive_phase"], amplitudes[0] * tongue["drive"], color="grey", label="The drive"
+    )
+    waveform.plot(
+        tongue["drive_phase"], tongue["least_power_waveform"], color=RED, label="Least power"
+    )
+    style.phase_axis(waveform, "Phase of the drive (rad)")
+    waveform.set(ylabel="Stimulus", title="Reaching that tongue's upper edge")
+    waveform.legend()
+    for letter, axes in zip(
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZ", [*tongues[: len(ratios)], locked, waveform], strict=False
+    ):
+        style.letter(axes, letter)
+    return figure

@@ -30,7 +30,8 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000", "#777777")
 MOST_POPULATIONS = 10  # that a figure gives rows of their own
-SHADE = "#DDDDDD"
+SHADE, GREY = "#DDDDDD", "#BBBBBB"
+MOST_LABELS = 8  # in a legend; more would hide the curves
 MEAN_FIELD: dict[str, Any] = {"fmt": "o", "color": BLUE, "label": "Mean field"}
 SPIKING: dict[str, Any] = {"fmt": "s", "color": RED, "markerfacecolor": "none", "label": "Spiking"}
 WIDTH = 7.2  # inches: two columns of a journal
@@ -91,7 +92,9 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
             "svg": {"Description": description, "Date": None},
         }.get(kind, {"Description": description})
         figure().savefig(file := io.BytesIO(), format=kind, metadata=metadata)
-        figure().set_layout_engine("none")  # a second format keeps the layout of the first
+        # A second format keeps the layout of the first. With "none", it would be drawn twice.
+        with matplotlib.style.context("default"):
+            figure().set_layout_engine(None)
         return file.getvalue()
 
     return render
@@ -141,6 +144,12 @@ def mosaic(
     return figure, panels
 
 
+def one_panel(height: float = 3.0, width: float = 0.6) -> tuple[Figure, Axes]:
+    """A figure of a single panel, whose width is a part of the page's."""
+    figure = Page(figsize=(width * WIDTH, height))
+    return figure, figure.subplots()
+
+
 def letter(axes: Axes, text: str) -> None:
     """A panel's letter, clear of its title."""
     shift = ScaledTranslation(-0.3, 0.06, axes.figure.dpi_scale_trans)
@@ -153,6 +162,12 @@ def plain(text: object) -> str:
     """A user's words, to be drawn as they are: neither mathematics nor a hidden label."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def with_unit(values: DataArray, name: object = None) -> str:
+    """The label of an axis: a name, or else the variable's own, and its unit if it has one."""
+    unit = values.attrs.get("units", "1")
+    return plain(name or values.attrs["long_name"]) + ("" if unit == "1" else f" ({unit})")
 
 
 def names(result: Dataset) -> list[str]:

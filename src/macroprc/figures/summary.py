@@ -108,10 +108,7 @@ def draw_without_rhythm(name: str, data: Data) -> Figure:
     run, ringing = data["activity"], data.get("ringing", Dataset())
     columns = [
         (run, panels.Panel("A", "Activity (Hz)", "time", "Time from a volley (ms)")),
-        (
-            ringing,
-            panels.Panel("gain", "Gain (Hz per unit)", "frequency", "Frequency (Hz)"),
-        ),
+        (ringing, panels.GAIN),
         (ringing, panels.POWER),
     ]
     figure = panels.by_population(

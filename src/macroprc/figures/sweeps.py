@@ -48,15 +48,10 @@ def draw_sweep(data: Data) -> Figure:
             image = prc.pcolormesh(Z[swept[0]], Z["phase"], Z.T, shading="nearest", rasterized=True)
             strip.colorbar(image, ax=prc, pad=0.02)
             style.phase_axis(prc, which="y")
-            prc.set(xlabel=_label(sweep[swept[0]]), title=label)
+            prc.set(xlabel=style.with_unit(sweep[swept[0]]), title=label)
     if any(entries := whole.axes[0].get_legend_handles_labels()):
         figure.legend(*entries, loc="outside upper center", ncols=4)
     return figure
-
-
-def _label(axis: DataArray) -> str:
-    unit = axis.attrs["units"]
-    return style.plain(axis.attrs["long_name"]) + ("" if unit == "1" else f" ({unit})")
 
 
 def _draw_values(
@@ -72,7 +67,7 @@ def _draw_values(
         bar = axes.figure.colorbar(axes.pcolormesh(*grid, values.T, **look), ax=axes, pad=0.02)
         if is_type:
             bar.set_ticks([1, 2], labels=["I", "II"])
-        axes.set_ylabel(_label(grid[1]))
+        axes.set_ylabel(style.with_unit(grid[1]))
     else:
         for branch in np.unique(branches[np.isfinite(branches)]):
             axes.plot(grid[0], values.where(branches == branch), "s" if is_type else "o-")
@@ -80,7 +75,7 @@ def _draw_values(
             axes.set_yticks([1, 2], ["I", "II"])
             axes.set_ylim(0.5, 2.5)
         axes.update_datalim([(each, 0) for each in grid[0].values], updatey=False)
-    axes.set(xlabel=_label(grid[0]), title=label)
+    axes.set(xlabel=style.with_unit(grid[0]), title=label)
     axes.locator_params(axis="x", nbins=4)
     _mark_missing(axes, sweep["status"])
     _mark_changes(axes, branches, [axis.values for axis in grid])

@@ -1,9 +1,13 @@
-"""Writes results to files, and reads netCDF files back."""
+"""Writes results as netCDF files or CSV tables, and reads netCDF files back."""
 
+import csv
 import errno
+import hashlib
+import io
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -13,9 +17,8 @@ from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError
 from macroprc.execution.files import unwritable, write_bytes
 from macroprc.network.tables import read_rate_table, read_samples, read_waveform
-from macroprc.results.checksum import checksum_line, is_damaged
+from macroprc.results.caveats import Caveats, caveats_in
 from macroprc.results.formats import FORMER_TIME_ATTRIBUTES, require_format
-from macroprc.results.tables import table_bytes
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -31,6 +34,78 @@ _CF_TIME = {
     "calendar": "noleap",  # a model's calendar, which has no leap seconds either
     "comment": "the epoch stands for the start of the simulation",
 }
+_SIDE_AXES = {"synapse", "age"}  # these never set the rows
+# netCDF's own checksums leave out scalars and text, and damage to its index can crash the library.
+# So a line with the SHA-256 of the file follows the end of its HDF5 content, where readers do not
+# look. A program that saves the result anew, or edits it in place, drops that line. Its file is
+# then read unchecked, as is one that never had a checksum.
+_MARK = b"\nmacroprc sha256 "
+_LINE_LENGTH = len(_MARK) + 64 + 1
+_CONTENT_LENGTH = slice(28, 36)  # the "end of file address" in HDF5's superblock of version 2
+
+
+def _checksum_line(content: bytes) -> bytes:
+    """What follows the content in a file."""
+    return _MARK + hashlib.sha256(content).hexdigest().encode() + b"\n"
+
+
+def _is_damaged(file: bytes) -> bool:
+    """Whether the bytes of a file were given a checksum, and no longer agree with it."""
+    content, line = file[:-_LINE_LENGTH], file[-_LINE_LENGTH:]
+    # Either sign will do, since the damage may have struck the other.
+    has_room = int.from_bytes(file[_CONTENT_LENGTH], "little") == len(content)
+    return (line.startswith(_MARK) or has_room) and line != _checksum_line(content)
+
+
+def csv_bytes(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], caveats: Caveats | None = None
+) -> bytes:
+    """A CSV file, in which each caveat is a last column, so that any of its rows carries it.
+
+    Text that a spreadsheet would run gets a leading quote; a gap stays empty.
+    """
+
+    def inert(cell: Any) -> Any:
+        if isinstance(cell, str):
+            return f"'{cell}" if cell.lstrip()[:1] in tuple("=+-@") else cell
+        return cell if cell == cell else ""
+
+    text, caveats = io.StringIO(), caveats or {}
+    lines = [*header, *caveats], *([*row, *caveats.values()] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(inert, line) for line in lines)
+    return text.getvalue().encode()
+
+
+def _table_bytes(result: "Dataset") -> bytes:
+    """A row for each point of the main curves. Each synapse gets columns of its own."""
+    import xarray as xr
+
+    axes = {name: set(variable.dims) for name, variable in result.data_vars.items()}
+    main = max(
+        (
+            variable.dims
+            for variable in result.data_vars.values()
+            if _SIDE_AXES.isdisjoint(variable.dims)
+        ),
+        key=lambda dims: (len(dims), sum(own <= set(dims) for own in axes.values())),
+        default=tuple(result.dims),
+    )
+    columns = {axis: result[axis] for axis in main}
+    for name, own in axes.items():
+        if own <= set(main):
+            columns[name] = result[name]
+        elif own - {"synapse"} <= set(main):
+            for label in result["synapse"].values:
+                columns[f"{name} {label}"] = result[name].sel(synapse=label, drop=True)
+    if left_out := [str(name) for name, own in axes.items() if own - {"synapse", *main}]:
+        warnings.warn(
+            f"a table has no place for {', '.join(left_out)}; a .nc file holds all", stacklevel=3
+        )
+    spread = (
+        column.transpose(*main).values.ravel().tolist()
+        for column in xr.broadcast(*columns.values())
+    )
+    return csv_bytes(list(map(str, columns)), zip(*spread, strict=True), caveats_in([result.attrs]))
 
 
 def netcdf_bytes(result: "Dataset") -> bytes:
@@ -61,7 +136,7 @@ def netcdf_bytes(result: "Dataset") -> bytes:
     except (RuntimeError, OSError) as error:  # HDF5 hides the cause
         guess = OSError(errno.ENOSPC, f"the disk is probably full ({error})")
         raise unwritable(Path(tempfile.gettempdir()), guess) from None
-    return content + checksum_line(content)
+    return content + _checksum_line(content)
 
 
 def require_suffix(file: Path, suffixes: Sequence[str]) -> None:
@@ -104,7 +179,7 @@ def write_result(result: "Dataset", path: str | PathLike[str]) -> None:
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
     require_suffix(file, (".nc", ".csv"))
-    content = table_bytes(result) if file.suffix.lower() == ".csv" else netcdf_bytes(result)
+    content = _table_bytes(result) if file.suffix.lower() == ".csv" else netcdf_bytes(result)
     if not _has_header_of(content, file):
         require_no_input(file)
     write_bytes(file, content)
@@ -131,7 +206,7 @@ def read_result(path: str | PathLike[str]) -> "Dataset":
         raise NetworkError(f"{path}: no such file; check the path") from None
     except OSError as error:
         raise NetworkError(f"{path}: cannot be read: {error.strerror}; check the path") from None
-    if is_damaged(content):
+    if _is_damaged(content):
         raise NetworkError(damaged)
     try:
         result = xr.load_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False)

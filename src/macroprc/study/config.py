@@ -167,19 +167,7 @@ class Deposit(Section):
 
 
 # The claims that are checked come from these figures.
-FIGURES = (
-    "figure1",
-    "figure2",
-    "figure3",
-    "figure4",
-    "figure5",
-    "figure6",
-    "figure7",
-    "figure8",
-    "figure9",
-    "figure10",
-    "convergence",
-)
+FIGURES = (*(f"figure{number}" for number in range(1, 11)), "convergence")
 
 
 class StudyConfig(Section):

@@ -1,6 +1,9 @@
-"""Describes the results as an RO-Crate, so that the folder can be deposited as it is."""
+"""Makes the results an RO-Crate, with all that is needed to make them again, ready to deposit."""
 
+import io
 import json
+import shutil
+import tarfile
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -11,10 +14,17 @@ from rocrate.model.contextentity import ContextEntity
 from rocrate.rocrate import ROCrate
 
 from macroprc import __version__
+from macroprc.errors import NetworkError
+from macroprc.execution.files import PARTIAL, write_own_file
 from macroprc.study import records
-from macroprc.study.code import digest
-from macroprc.study.sources import PACKAGE_COPY, WORKFLOW_COPY
+from macroprc.study.code import PACKAGE, digest
+from macroprc.study.config import CONFIG_FILE
+from macroprc.study.folder import WORKFLOW, files_in
+from macroprc.study.job import Job
+from macroprc.study.records import SOURCES
 
+_WORKFLOW_COPY = f"{SOURCES}/workflow/Snakefile"
+_PACKAGE_COPY = f"{SOURCES}/macroprc-{__version__}.tar"
 _FORMATS = {
     ".nc": "application/x-netcdf",
     ".csv": "text/csv",
@@ -31,6 +41,33 @@ _TITLE = (
 )
 _SPDX = "https://spdx.org/licenses/"
 _SNAKEMAKE = "https://w3id.org/workflowhub/workflow-ro-crate#snakemake"
+
+
+def _copy_sources(results: Path, workflow_root: Path, network_files: Sequence[str]) -> list[str]:
+    """Copy the workflow, the config and the package, and return their names within the results.
+
+    A network file from outside the study has no place in the copy. The records hold its content.
+    """
+    inside = [name for name in network_files if not name.startswith("../")]
+    files = files_in(workflow_root, *WORKFLOW) | files_in(Path(), CONFIG_FILE, *inside)
+    copies = {f"{SOURCES}/{name}": content for name, content in files.items()}
+    copies[_PACKAGE_COPY] = _package_archive()
+    shutil.rmtree(results / SOURCES, ignore_errors=True)
+    for name, content in copies.items():
+        write_own_file(results / name, content)
+    return sorted(copies)
+
+
+def _package_archive() -> bytes:
+    """Without times, owners or compression, so that the same code gives the same bytes."""
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, content in files_in(PACKAGE.parent, PACKAGE.name).items():
+            if not name.startswith("macroprc/template/"):
+                entry = tarfile.TarInfo(name)
+                entry.size = len(content)
+                archive.addfile(entry, io.BytesIO(content))
+    return buffer.getvalue()
 
 
 class _Crate:
@@ -74,9 +111,9 @@ class _Crate:
             url="https://snakemake.readthedocs.io",
             version="9",
         )
-        parts = [self.file(name) for name in sources if name != WORKFLOW_COPY]
+        parts = [self.file(name) for name in sources if name != _WORKFLOW_COPY]
         kinds = {"@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"]}
-        return self.file(WORKFLOW_COPY, programmingLanguage=language, hasPart=parts, **kinds)
+        return self.file(_WORKFLOW_COPY, programmingLanguage=language, hasPart=parts, **kinds)
 
 
 def _local(name: str) -> str:
@@ -98,7 +135,7 @@ def crate_metadata(
     software = crate.context(
         "#macroprc", "SoftwareApplication", name="macroprc", version=__version__
     )
-    if url := deposit.get("software_url", PACKAGE_COPY if sources else None):
+    if url := deposit.get("software_url", _PACKAGE_COPY if sources else None):
         software["url"] = url
     if sources:
         root["mainEntity"] = crate.workflow(sources)
@@ -122,3 +159,20 @@ def crate_metadata(
         for job, made in jobs.items()
     ]
     return json.dumps(crate.crate.metadata.generate(), indent=1, sort_keys=True).encode()
+
+
+def write_crate(job: Job) -> None:
+    """Describe a job's inputs, or say what kept the study from finishing."""
+    if problems := job.options["problems"]:
+        raise NetworkError("everything else is built, but:\n" + "\n".join(problems))
+    for scratch in list(job.results.rglob(f".*{PARTIAL}")):  # left by a job that was killed
+        scratch.unlink()
+    made = {name for name in records.recorded(job.results) if (job.results / name).exists()}
+    names = [job.relative(path) for path in job.inputs]
+    sources = _copy_sources(job.results, job.scripts.parent, job.options["files"])
+    job.publish(job.outputs[0], crate_metadata(job.results, names, job.config["deposit"], sources))
+    if spare := sorted(made - {records.CRATE, *records.with_ancestors(job.results, names)}):
+        job.warn(
+            f"{len(spare)} result(s), such as results/{spare[0]}, are no part of the study any "
+            "more; `macroprc audit --clean` removes them"
+        )

@@ -1,7 +1,6 @@
 """One job of the workflow, as its script sees it. Whatever it writes gets its provenance."""
 
 import argparse
-import gc
 import hashlib
 import json
 import os
@@ -10,8 +9,9 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,14 +23,22 @@ from macroprc.network.file import Network, validate
 from macroprc.results import storage
 from macroprc.results.caveats import Caveats, caveats_in
 from macroprc.results.formats import RECORD_FORMAT
-from macroprc.results.tables import csv_bytes
+from macroprc.results.storage import csv_bytes
 from macroprc.study import code, records
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_PACKAGES = "numpy scipy numba llvmlite xarray pandas netCDF4 pydantic matplotlib rocrate"
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's own 700, collecting is a sixth of the imports
+# The libraries whose versions a record gives, each with those that it works through.
+_LIBRARIES = {
+    "numpy": (),
+    "scipy": (),
+    "numba": ("llvmlite",),
+    "xarray": ("pandas", "netCDF4"),
+    "pydantic": (),
+    "matplotlib": (),
+    "rocrate": (),
+}
 
 
 class Job:
@@ -86,8 +94,6 @@ class Job:
 
     def write(self, *results: "Dataset") -> None:
         """Write a result to each netCDF output, in order."""
-        import netCDF4  # noqa: F401  (so that its version is recorded)
-
         paths = [path for path in self.outputs if path.suffix == ".nc"]
         for path, result in zip(paths, results, strict=True):
             self._caveats = caveats_in([self._caveats, result.attrs])
@@ -141,18 +147,25 @@ class Job:
     def _input_hashes(self) -> dict[str, str]:
         return {self.relative(path): code.digest(path) for path in self.inputs}
 
+    @cached_property
+    def _versions(self) -> dict[str, str]:
+        """Of the libraries that the job's code imports, as its environment has them."""
+        used = code.modules_used(code.locate(self.recipe["script"], self.scripts))
+        versions = {"python": ".".join(map(str, sys.version_info[:3])), "macroprc": __version__}
+        for library, others in _LIBRARIES.items():
+            for name in (library, *others) if library in used else ():
+                with suppress(metadata.PackageNotFoundError):
+                    versions[name] = metadata.version(name)
+        return versions
+
     def provenance(self) -> dict[str, Any]:
         """All that made this job's results. It holds no absolute path, user, host or time."""
-        loaded = {
-            name: sys.modules[name].__version__ for name in _PACKAGES.split() if name in sys.modules
-        }
-        python = ".".join(map(str, sys.version_info[:3]))
         return {
             "format_version": RECORD_FORMAT,
             **self.recipe,
             "seed": self._seed,
             "inputs": self._input_hashes,
-            "packages": {"python": python, "macroprc": __version__, **loaded},
+            "packages": self._versions,
         }
 
     def require_unchanged(self) -> None:
@@ -172,9 +185,6 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--threads", type=int, default=1)
     given = parser.parse_args(arguments)
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):  # the job's own threads are all it gets
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     scripts, terminal = Path(os.environ["MACROPRC_SCRIPTS"]), sys.stderr
     job = Job(given.input[0], given.input[1:], given.output, given.threads, scripts)
     subject = job.recipe.get("network", {}).get("file", job.recipe["job"])
@@ -199,5 +209,7 @@ def main(arguments: list[str]) -> int:
         return exit_status(error)
     except KeyboardInterrupt:
         return 130
-    gc.freeze()  # the interpreter would spend a quarter of a second collecting on its way out
+    except Exception:
+        traceback.print_exc()
+        return 1
     return 0

@@ -1,12 +1,57 @@
-"""The table with which a study ends. Snakemake prints it, so it imports no numerics."""
+"""The table of networks with which a study ends, as rows of a file and as text."""
 
 import csv
+from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from macroprc.results.caveats import caveat_lines
+import numpy as np
 
-_MOST_RATES = 4
+from macroprc.results.caveats import CAVEATS, caveat_lines, caveats_in
+from macroprc.results.datasets import network_of
+from macroprc.results.digits import to_relative_error
+from macroprc.results.headlines import negative_share, prc_types
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+HEADER = (
+    *("network", "outcome", "frequency (Hz)", "error"),
+    *("population", "rate (Hz)", "PRC type", "negative share"),
+    *CAVEATS,
+)
+_MOST_RATES = 4  # in a line of text
+
+
+def headline_rows(name: str, data: Mapping[str, "Dataset"]) -> list[tuple[Any, ...]]:
+    """A row for each population. The type is that of the PRC through its first synapse."""
+    if (adjoint := data.get("adjoint")) is not None:
+        error, populations = float(adjoint["error_estimate"]), adjoint["population"].values
+        hertz = float(to_relative_error(1e3 / float(adjoint["period"]), error, 6))
+        whole, rates = (name, "rhythm", hertz, float(f"{error:.1g}")), adjoint["A"].values.mean(1)
+        counts = [len(each.synapses) for each in network_of(adjoint).populations.values()]
+        Z = adjoint["Z_p"].values[np.cumsum([0, *counts[:-1]])]
+        types = [
+            (kind, np.nan if kind == "none" else round(negative_share(own), 3))
+            for kind, own in zip(prc_types(Z, error), Z, strict=True)
+        ]
+    else:
+        outcome, steady, error = str(data["rhythms"]["behaviour"].values[0]), data["steady"], 0.0
+        whole, populations = (name, outcome, np.nan, np.nan), steady["population"].values
+        stable, types = (
+            steady["A"].values[steady["stable"].values],
+            [("", np.nan)] * len(populations),
+        )
+        rates = stable[0] if outcome == "rest" and len(stable) == 1 else np.full(len(types), np.nan)
+    shown = [
+        rate if np.isnan(rate) else float(to_relative_error(1e3 * rate, error, 4)) for rate in rates
+    ]
+    caveats = caveats_in(each.attrs for each in data.values())
+    notes = [caveats.get(each, "") for each in CAVEATS]
+    return [
+        (*whole, *row, *kind, *notes) for *row, kind in zip(populations, shown, types, strict=True)
+    ]
 
 
 def _rate(row: dict[str, str]) -> str:

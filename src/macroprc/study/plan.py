@@ -25,7 +25,8 @@ from macroprc.study.config import CONFIG_FILE, Comparison, read_config
 from macroprc.study.folder import require_up_to_date
 
 SUFFIXES = (".yaml", ".yml", ".json")
-_NEEDS = {
+# The sections of its network's file whose results a figure shows.
+SHOWN_SECTIONS = {
     "figure3": ("pulses", "sweep"),
     "figure4": ("pulses",),
     "figure5": ("entrainment",),
@@ -47,11 +48,9 @@ _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 def look_up(data: Any, path: str) -> Any:
     """The entry of plain data at a path such as `figure2/tau`; None if it is absent."""
     for key in path.split("/"):
-        data = (
-            (dict(enumerate(data)).get(int(key)) if key.isdigit() else data.get(key))
-            if data
-            else None
-        )
+        if not data:
+            return None
+        data = dict(enumerate(data)).get(int(key)) if key.isdigit() else data.get(key)
     return data
 
 
@@ -148,11 +147,12 @@ class Study:
         if (section := getattr(self.config, figure)) is None:
             return False
         key = "networks" if isinstance(section, Comparison) else "network"
+        sections = SHOWN_SECTIONS.get(figure, ())
         for name in as_list(getattr(section, key)):
             network, fault = self.networks.get(name), None
             if network is None:
                 fault = "is missing or cannot be read"
-            elif lacking := [each for each in _NEEDS.get(figure, ()) if not getattr(network, each)]:
+            elif lacking := [each for each in sections if not getattr(network, each)]:
                 fault = f"has no `{lacking[0]}` section"
             elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
                 fault = (

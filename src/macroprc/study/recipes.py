@@ -22,7 +22,7 @@ _FOLDER = ".snakemake/recipes"
 
 def store(recipe: Recipe, folder: Path) -> str:
     """Keep a recipe beside the results of a folder, and return its path from there."""
-    content = json.dumps(recipe, indent=1).encode()
+    content = json.dumps(recipe).encode()
     path = f"{_FOLDER}/{hashlib.sha256(content).hexdigest()[:32]}.json"
     if not ((folder / path).is_file() and (folder / path).read_bytes() == content):
         write_own_file(folder / path, content)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from macroprc.study.plan import Study
+from macroprc.study.plan import SHOWN_SECTIONS, Study
 
 # Only the search for rhythms can tell whether a network, given by name, has one.
 HasRhythm = Callable[[str], bool]
@@ -16,14 +16,6 @@ _PAPER_RUNS = {
     "figure3": ("unperturbed", "perturbed"),
     "figure9": ("bifurcations", "spiking"),
     "convergence": ("paper_scheme",),
-}
-_WITH_PRCS = ("figure3", "figure4", "figure8", "figure9")
-_ANALYSIS_SHOWN = {
-    "figure3": "sweep",
-    "figure5": "entrainment",
-    "figure6": "locking",
-    "figure7": "noise",
-    "figure10": "closed_loop",
 }
 
 
@@ -67,12 +59,14 @@ def figure_files(study: Study, figure: str) -> list[str]:
     """What one of the study's figures shows."""
     name = study.network_of(figure)
     files = [f"results/paper/{figure}/{stem}.nc" for stem in _PAPER_RUNS.get(figure, ())]
-    for each in study.networks_of(figure) if figure in _WITH_PRCS else ():
-        files += of_network(each, "cycle.nc", "adjoint.nc") + prc_files(study, each)
+    for section in SHOWN_SECTIONS.get(figure, ()):
+        for each in study.networks_of(figure):
+            if section == "pulses":
+                files += of_network(each, "cycle.nc", "adjoint.nc") + prc_files(study, each)
+            else:
+                files += analysis_files(study, each, section)
     if figure == "convergence":
         files += of_network(name, "adjoint.nc")
-    if figure in _ANALYSIS_SHOWN:
-        files += analysis_files(study, name, _ANALYSIS_SHOWN[figure])
     return files
 
 
