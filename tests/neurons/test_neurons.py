@@ -32,8 +32,8 @@ def results_of(name):
     return own() if name == "own" else solved(name)
 
 
-def period(network):
-    return float(mp.find_cycle(network)["period"])
+def period(network, start=None):
+    return float(mp.find_cycle(network, start=start)["period"])
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -164,7 +164,11 @@ def test_the_stepper_is_of_second_order_and_keeps_its_neurons(name):
 def test_sensitivities_are_finite_differences(parameter):
     network, step = mp.Network.from_dict(CARRIED_GATE), 1e-3
     name, value = network.parameter(parameter).name, network.parameters()[parameter]
-    above, below = (period(network.with_parameters({name: value + d})) for d in (step, -step))
+    # A cycle is a start only for neurons with its own refractory period.
+    start = None if parameter == "T_ref" else own()[0]
+    above, below = (
+        period(network.with_parameters({name: value + d}), start) for d in (step, -step)
+    )
     found = own_sensitivity().sel(parameter=name)
     assert found == pytest.approx((above - below) / (2 * step), rel=1e-4, abs=1e-7)
 

@@ -18,7 +18,7 @@ from stateful_examples import rate_and_period, variant
 import macroprc as mp
 from macroprc.network.assembly import circuit_of
 from macroprc.neurons.diffusion.at_threshold import density as at_threshold
-from macroprc.neurons.diffusion.on_grid import grid as on_grid
+from macroprc.neurons.diffusion.on_grid import density as on_grid
 from macroprc.numerics import fourier
 from macroprc.results.datasets import network_of
 from macroprc.simulate.mean_field.starts import synchronous
@@ -78,11 +78,11 @@ def test_the_equation_at_the_threshold_agrees_with_a_grid_of_voltages(omega, cur
     V, found = np.linspace(0, 15, 61), []
     for method in (on_grid, at_threshold):
         single = method.resolved(neuron, inputs, omega, 1e-12)[1]
-        worth = single.worth(0.3 + np.cos(at) + np.sin(3 * at))
-        curves = single.A, single.vary(change, 0.3), worth.in_activity, worth.of_motion()
-        precise = [*(fourier.resample(each, 32) for each in (*curves, worth.in_inputs))]
+        costate = single.costate(0.3 + np.cos(at) + np.sin(3 * at))
+        curves = single.A, single.vary(change, 0.3), costate.in_activity, costate.of_motion()
+        precise = [*(fourier.resample(each, 32) for each in (*curves, costate.in_inputs))]
         found.append(
-            ([*precise, worth.diffusion()], [single.density(at, V), worth.gradient(at, V)])
+            ([*precise, costate.diffusion()], [single.density(at, V), costate.gradient(at, V)])
         )
     for allowed, one, another in zip((1e-9, 2e-5), *found, strict=True):
         for a, b in zip(one, another, strict=True):

@@ -9,7 +9,7 @@ from stateful_examples import rate_and_period, variant
 
 import macroprc as mp
 from macroprc.analyses.spiking.trials import standard_error, standard_error_of_angles
-from macroprc.neurons.diffusion.kernels import neurons as kernel
+from macroprc.neurons.diffusion.kernels import spiking as kernel
 
 BRUNEL = mp.read_network(ROOT / "config/networks/brunel.yaml")
 

@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 from conftest import at_phases, once_a_run, one_population, relative_error, solved
+from poisson_kind import Poisson
 from scipy import integrate, stats
 from stateful_examples import LIF, rate_and_period, uncoupled, variant
 
 import macroprc as mp
+from macroprc.neurons.mixture.one_class import Mixable
+from macroprc.neurons.mixture.population import with_spread
+from macroprc.neurons.on_cycle import Wave
+from macroprc.numerics import fourier
 
 
 @once_a_run
@@ -82,3 +87,23 @@ def test_a_spread_of_adapting_neurons_has_its_mean_fields_rate():
 def test_its_mean_and_its_width_are_parameters():
     network = variant("lif_inhibitory", 1.5).with_parameters({"I_ext": 30, "I.I_ext.sd": 2})
     assert network.to_dict()["populations"]["I"]["I_ext"] == {"mean": 30, "sd": 2}
+
+
+def test_a_kind_needs_only_the_interface_of_a_population_to_be_mixed():
+    """Neurons that fire at the rate exp(h - g) do so exp(sd²/2) times as fast with a spread."""
+
+    class Single(Poisson, Mixable):
+        densities = None  # it is not simulated
+
+    mixed, more, at = with_spread(Single("P"), -3, 0.5), np.exp(0.5**2 / 2), fourier.phases(48)
+    rate, slopes = mixed.steady_rate(np.array([-3.0, 1.0]))
+    np.testing.assert_allclose(
+        [rate, *slopes], more * np.exp(-4) * np.array([1, 1, -1]), rtol=1e-11
+    )
+    own, gains = mixed.linear_response(np.array([-3.0, 1.0]), 0.0).terms(np.array([0.3j]))
+    np.testing.assert_allclose(gains[0] / own, slopes, rtol=1e-7)
+    inputs = np.array([np.cos(at) - 3, 1 + 0.5 * np.sin(2 * at)])
+    wave = Wave(more * np.exp(inputs[0] - inputs[1]), inputs, 0.4)
+    response = mixed.periodic_response(wave, mixed.grid(wave, 1e-9, 12).with_order(14))
+    assert relative_error(response.spikes, wave.A) < 1e-8
+    assert response.mass == pytest.approx(1, abs=1e-8)

@@ -12,7 +12,7 @@ from stateful_examples import uncoupled
 import macroprc as mp
 from macroprc.errors import BadRate
 from macroprc.network.assembly import circuit_of
-from macroprc.neurons.stateful import steady_rate
+from macroprc.neurons.stateful import at_rest
 
 # Before a change to these solvers, try some hundreds: MACROPRC_DRAWS=500.
 DRAWS = int(os.environ.get("MACROPRC_DRAWS", 6))
@@ -98,10 +98,10 @@ def test_drawn_neurons_have_their_true_rates(seed):
 )
 def test_a_false_rest_is_caught_by_the_second_route(monkeypatch, spoilt, finding):
     (population,) = circuit_of(mp.read_network(DATA / "faults/carried_voltage.yaml")).populations
-    true = steady_rate.rest_at
-    monkeypatch.setattr(steady_rate, "rest_at", lambda *given: spoilt(true(*given)))
+    true = at_rest.rest_at
+    monkeypatch.setattr(at_rest, "rest_at", lambda *given: spoilt(true(*given)))
     with pytest.raises(BadRate, match=finding):
-        steady_rate.steady_state_at(population.neuron, "E", np.array([[25.0]]))
+        at_rest.steady_state_at(population.neuron, np.array([[25.0]]))
 
 
 @pytest.mark.parametrize("reset", ["V + 1", "V - 1e-3", "1.01*V + 1"])

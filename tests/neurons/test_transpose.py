@@ -9,6 +9,7 @@ from stateful_examples import CARRIED_GATE, variant
 import macroprc as mp
 from macroprc.network.assembly import circuit_of
 from macroprc.network.neurons import KINDS
+from macroprc.neurons.stateful.population import StatefulPopulation
 from macroprc.numerics import fourier
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.orbit import Orbit
@@ -57,3 +58,27 @@ def test_the_transpose_is_that_of_the_jacobian(name):
         for last in (0.7, -1.3)
     )
     assert equations.apply(v) @ w == pytest.approx(v @ equations.apply_transposed(w), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["excitatory", "dead_time"])
+def test_the_fast_paths_of_a_hazard_give_what_those_for_any_state_do(name):
+    circuit, rng = circuit_of(NETWORKS[name]), np.random.default_rng(0)
+    (wave,) = Orbit(circuit, 0.04 * (1 + 0.1 * smooth_noise(rng, 1, 96)), 0.55).waves
+    (dA, dh, R), (fast,), found = smooth_noise(rng, 3, 96), circuit.populations, []
+    for each in (fast, StatefulPopulation(fast.hazard)):
+        part = each.periodic_response(wave, each.grid(wave, 1e-12, 16))
+        costate = part.worth(R, 0.3)
+        found.append(
+            [
+                *each.steady_rate(circuit.resting),
+                *each.linear_response(circuit.resting, 0.01).terms(np.array([0, 0.7j - 0.005])),
+                part.spikes,
+                *part.vary(dA, fourier.analyse(dh[None]), 0.2),
+                costate.in_activity,
+                costate.in_inputs,
+                costate.diffusion(),
+                costate.of_motion(),
+            ]
+        )
+    for one, other in zip(*found, strict=True):
+        assert np.abs(one - other).max() < 1e-8 * np.abs(one).max()

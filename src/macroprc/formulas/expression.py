@@ -9,7 +9,10 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from macroprc.formulas import operations as op
+from macroprc.numerics.arrays import Floats
 
 _FOLD_TWO: dict[int, Callable[[float, float], float]] = {
     op.ADD: operator.add,
@@ -115,21 +118,28 @@ class Expression:
                 needed |= {step.left, step.right}
         return sorted(needed)
 
-    def with_h_as(self, node: int, other: int) -> int:
-        """A result in which another takes the place of h."""
-        return self.rewritten(node, lambda each: each, {self.h: other})
+    def steps_of(self, node: int) -> list[Instruction]:
+        """The same as instructions."""
+        return [self.instructions[index] for index in self.needed_by(node)]
+
+    def corners_of(self, node: int) -> list[Instruction]:
+        """Those at which a result may have a corner or a jump."""
+        codes = op.MAXIMUM, op.MINIMUM, op.STEP
+        return [s for s in self.steps_of(node) if s.code in codes and s.value != op.SEAM]
+
+    def jumps_of(self, node: int) -> list[Instruction]:
+        """The comparisons among them that read h or a variable."""
+        return [s for s in self.corners_of(node) if s.code == op.STEP and s.depends & op.ON_INPUT]
 
     def rewritten(
-        self, node: int, rule: Callable[[int], int], leaves: Mapping[int, int] | None = None
+        self, node: int, rule: Callable[[int], int] = int, leaves: Mapping[int, int] | None = None
     ) -> int:
-        """A result in which `rule` has replaced each operation, from the innermost outwards."""
+        """A result with other `leaves`, and each operation replaced by `rule`, innermost first."""
         new: dict[int, int] = {}
         for index in self.needed_by(node):
-            step = self.instructions[index]
-            if step.code > op.AGE:
-                new[index] = rule(
-                    self.apply(step.code, new[step.left], new[step.right], step.value)
-                )
+            code, left, right, _, value = self.instructions[index]
+            if code > op.AGE:
+                new[index] = rule(self.apply(code, new[left], new[right], value))
             else:
                 new[index] = (leaves or {}).get(index, index)
         return new[node]
@@ -238,3 +248,33 @@ class Expression:
             case op.SPLINE:
                 return f(op.SPLINE_SLOPE, a, step.right, step.value)
         raise AssertionError(f"operation {step.code} has no derivative")
+
+
+def interpolate_table(e: Expression, h: Floats, x: Floats, rates: Floats) -> int:
+    """Add the cubic spline through `rates[h, x]`, clipped at 0, to an expression.
+
+    Rates span decades in h, and a spline through them would ring. So the mean over ages is
+    splined in its logarithm, and only the ratio to that mean directly.
+    """
+    level = rates.mean(axis=1, keepdims=True)
+    if not level.all():
+        return e.apply(op.MAXIMUM, _spline(e, h, x, rates, e.x), e.constant(0.0))
+    logarithm = _spline(e, h, x[[0, -1]], np.log(level).repeat(2, axis=1), e.constant(0.0))
+    profile = e.apply(op.MAXIMUM, _spline(e, h, x, rates / level, e.x), e.constant(0.0))
+    return e.apply(op.MULTIPLY, e.apply(op.EXP, logarithm), profile)
+
+
+def _spline(e: Expression, h: Floats, x: Floats, values: Floats, age: int) -> int:
+    """Store the sizes, the knots, and per cell 16 coefficients and a bound on each slope."""
+    from scipy.interpolate import CubicSpline
+
+    along_h = CubicSpline(h, values, axis=0).c[::-1]
+    cells = CubicSpline(x, along_h, axis=2).c[::-1].transpose(3, 1, 2, 0)
+    power = np.arange(4)
+    dh, dx = np.diff(h)[:, None, None, None], np.diff(x)[None, :, None, None]
+    size = np.abs(cells) * dh ** power[:, None] * dx**power
+    slopes = [(size * power[:, None] / dh).sum(axis=(2, 3)), (size * power / dx).sum(axis=(2, 3))]
+    packed = np.dstack([cells.reshape(len(h) - 1, len(x) - 1, 16), *slopes])
+    offset = len(e.data)
+    e.data += [len(h), len(x), *h, *x, *packed.ravel()]
+    return e.apply(op.SPLINE, e.h, age, value=offset)

@@ -1,4 +1,4 @@
-"""Removes each 0/0 that has a limit, as h / (1 - exp(-h)) has at h = 0.
+"""Finds jumps, and removes each 0/0 that has a limit, as h / (1 - exp(-h)) has at h = 0.
 
 Near such a point a quotient loses its digits, and its derivative loses them sooner. There the
 factors that depend on the vanishing quantity alone are replaced by their Chebyshev interpolant.
@@ -9,10 +9,11 @@ from functools import partial, reduce
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from numpy.typing import ArrayLike
 
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.ranges import Ranges
+from macroprc.formulas.overflow import Ranges, without_overflow
 from macroprc.numerics.arrays import Floats
 
 _DEGREE = 11  # odd, so that no node lies on the point itself
@@ -21,12 +22,17 @@ _RADII = 2.0 ** np.arange(4, -31, -1)
 _EXACT, _TOLERABLE = 1e-13, 1e-10
 # A fit must also hold between its innermost nodes, where a narrow feature would hide.
 _CLOSER, _CLOSE_ENOUGH = np.outer([-1, 1], 2.0 ** -np.arange(4, 11)).ravel(), 1e-5
+_ASIDE = 1e-6, 1e-12  # from a threshold in h: a jump is as large at both, and a slope is not
 Factors = list[tuple[int, int]]  # each result with its power
 Line = dict[int | None, float]  # the weight of each result in a sum; None is the number 1
 
 
-def without_singularities(e: Expression, node: int) -> int:
-    """The same function, with its limit at each removable 0/0."""
+def made_safe(e: Expression, node: int) -> int:
+    """A formula as it was typed, rewritten so that it neither overflows nor gives 0/0."""
+    return without_overflow(e, _without_singularities(e, node))
+
+
+def _without_singularities(e: Expression, node: int) -> int:
     return e.rewritten(node, partial(_mended, e, Ranges(e)))
 
 
@@ -50,7 +56,7 @@ def _mended(e: Expression, ranges: Ranges, node: int) -> int:
 
 
 def _denominators(e: Expression, node: int) -> list[int]:
-    steps = [e.instructions[index] for index in e.needed_by(node)]
+    steps = e.steps_of(node)
     found = [step.right for step in steps if step.code == op.DIVIDE]
     return found + [s.left for s in steps if s.code == op.POWER and (e.number(s.right) or 0) < 0]
 
@@ -113,10 +119,10 @@ def _product_at(e: Expression, factors: Factors, pivot: Line, u: int) -> int:
     return _product(e, [(_in_terms_of(e, n, pivot, u) or 0, power) for n, power in factors])
 
 
-def _values(e: Expression, node: int, h: Floats) -> Floats:
+def _values(e: Expression, node: int, h: ArrayLike, x: ArrayLike = 0.0) -> Floats:
     from macroprc.formulas.program import lay_out, run_program  # Numba is slow to import
 
-    return run_program(lay_out(e, node), h, np.zeros(h.shape))
+    return run_program(lay_out(e, node), h, x)
 
 
 def _removable(e: Expression, node: int) -> Polynomial | None:
@@ -161,6 +167,21 @@ def _patched(e: Expression, u: int, fit: Polynomial, function: Callable[[int], i
     for coefficient in fit.coef[::-1]:
         whole = f(op.ADD, f(op.MULTIPLY, whole, inner), e.constant(float(coefficient)))
     for side, code in ((-1, op.MINIMUM), (1, op.MAXIMUM)):
-        piece = without_singularities(e, function(held(code, u, side * radius / 4)))
+        piece = _without_singularities(e, function(held(code, u, side * radius / 4)))
         whole = e.choose(beyond(side), piece, whole)
     return whole
+
+
+def may_jump(e: Expression, node: int, ages: Floats) -> bool:
+    """Whether a comparison may make a result jump in h at these ages. `(h > 0) * h` does not."""
+    for step in e.jumps_of(node):
+        if e.depends_on_input(slope := e.differentiate(step.left)):
+            return True  # its thresholds are not known
+        with np.errstate(all="ignore"):
+            threshold = -_values(e, step.left, 0, ages) / _values(e, slope, 0, ages)
+            offsets = np.multiply.outer(np.outer(_ASIDE, [-1, 1]), 1 + np.abs(threshold))
+            values = _values(e, node, threshold + offsets, ages)
+            wide, narrow = np.abs(values[:, 1] - values[:, 0])
+            if (narrow > wide / 2 + 1e-10 * np.abs(values[1, 0])).any():
+                return True
+    return False

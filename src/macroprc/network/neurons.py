@@ -1,7 +1,6 @@
 """The kinds of neuron that a file can name. Only they know which model each becomes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -13,10 +12,9 @@ from macroprc.arguments import limits
 from macroprc.arguments.numbers import read_number
 from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
-from macroprc.formulas.expression import Expression
-from macroprc.formulas.overflow import without_overflow
+from macroprc.formulas.expression import Expression, interpolate_table
 from macroprc.formulas.parser import parse_formula
-from macroprc.formulas.spline import interpolate_table
+from macroprc.formulas.singularities import made_safe, may_jump
 from macroprc.network.fields import (
     FrozenDict,
     Inputs,
@@ -32,12 +30,10 @@ from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumber
 from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
-from macroprc.neurons.stateful.equations import NeuronEquations
 
 if TYPE_CHECKING:
     from macroprc.neurons.population import Population
     from macroprc.neurons.renewal.hazard import Hazard
-    from macroprc.neurons.stateful.neuron import Neuron
 
 
 class HazardKind(NeuronKind):
@@ -65,10 +61,10 @@ class HazardKind(NeuronKind):
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         from macroprc.neurons.renewal.population import RenewalPopulation  # Numba is slow to import
 
-        if setting.spread:
-            from macroprc.neurons.stateful.spread.population import population_of
+        if setting.spread:  # only the simulators of neurons with state take classes
+            from macroprc.neurons.stateful.population import population_of
 
-            return population_of(_as_stateful(self), name, setting.mean, setting.spread)
+            return population_of(self.compiled(name), setting.mean, setting.spread)
         return RenewalPopulation(self.compiled(name))
 
     def _formula(self, e: Expression, text: str) -> int:
@@ -78,22 +74,12 @@ class HazardKind(NeuronKind):
 
 @lru_cache(maxsize=256)
 def _compiled(kind: HazardKind, name: str) -> "Hazard":
-    from macroprc.neurons.renewal.hazard import compile_hazard  # Numba is slow to import
+    from macroprc.neurons.renewal.hazard import Hazard  # Numba is slow to import
 
     if name:  # equal populations share their programs
-        return replace(_compiled(kind, ""), population=name)
+        return _compiled(kind, "").named(name)
     e = Expression()
-    return compile_hazard(e, kind.express(e), kind.T_ref, kind.inputs())
-
-
-@lru_cache(maxsize=256)
-def _as_stateful(kind: HazardKind) -> "Neuron":
-    """A neuron with a state of no variables. That kind has the classes of a spread."""
-    from macroprc.neurons.stateful.neuron import Neuron
-
-    e = Expression()
-    rate = e.with_h_as(kind.express(e), e.variable(0))
-    return Neuron(NeuronEquations(e, kind.T_ref, (), 1, (), (), rate))
+    return Hazard(e, kind.express(e), kind.T_ref, kind.inputs())
 
 
 class ExpRecovery(HazardKind):
@@ -164,13 +150,9 @@ class Formula(HazardKind):
         return " ".join(rate.split())
 
     def express(self, e: Expression) -> int:
-        from macroprc.formulas.singularities import without_singularities
-
-        typed = parse_formula(e, self.rate, self.T_ref, self.parameters)
-        return without_overflow(e, without_singularities(e, typed))
+        return made_safe(e, parse_formula(e, self.rate, self.T_ref, self.parameters))
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
-        from macroprc.formulas.jumps import may_jump
         from macroprc.neurons.renewal.hazard import PROBE_AGES
 
         e = Expression()

@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.overflow import without_overflow
 from macroprc.formulas.parser import parse_formula
+from macroprc.formulas.singularities import made_safe
 from macroprc.network.fields import Number, PositiveTime
 from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, Setting
 
@@ -52,9 +52,9 @@ class NoisyLif(NeuronKind):
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         # Numba is slow to import.
-        from macroprc.neurons.diffusion.population import NoisyPopulation
+        from macroprc.neurons.diffusion.population import population_of
 
-        return NoisyPopulation(_neuron(self, name, setting.channels), setting.mean, setting.spread)
+        return population_of(_neuron(self, name, setting.channels), setting.mean, setting.spread)
 
     def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
         try:
@@ -84,17 +84,15 @@ def _neuron(kind: NoisyLif, name: str, channels: tuple[Channel, ...]) -> "Neuron
 
 @lru_cache(maxsize=64)
 def _read_gate(text: str, T_ref: float) -> "Gate":
-    from macroprc.formulas.singularities import without_singularities
     from macroprc.neurons.diffusion.neuron import Gate
 
     e = Expression()
     node = parse_formula(e, text, T_ref, {}, {"V": e.variable(0)})
     if e.instructions[node].depends & op.ON_AGE:
         raise ValueError("reads r, but the density of `noisy_lif` is one of voltages, not of ages")
-    steps = (e.instructions[index] for index in e.needed_by(node))
-    if any(s.code in (op.MAXIMUM, op.MINIMUM, op.STEP) and s.value != op.SEAM for s in steps):
+    if e.corners_of(node):
         raise ValueError(
             "has a corner or a step, but that of `noisy_lif` must be smooth; use sigmoid, softplus "
             "or tanh"
         )
-    return Gate(e, without_overflow(e, without_singularities(e, node)))
+    return Gate(e, made_safe(e, node))

@@ -11,15 +11,15 @@ from macroprc.arguments import limits
 from macroprc.arguments.numbers import read_number
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.overflow import without_overflow
 from macroprc.formulas.parser import parse_formula
+from macroprc.formulas.singularities import made_safe
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Rate, Section, as_list
 from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, OwnNumbers, Setting, free_names
-from macroprc.neurons.stateful.equations import Leaky, NeuronEquations
+from macroprc.neurons.cohorts.equations import Leaky, NeuronEquations
 
 if TYPE_CHECKING:
+    from macroprc.neurons.cohorts.neuron import Neuron
     from macroprc.neurons.population import Population
-    from macroprc.neurons.stateful.neuron import Neuron
 
 VOLTAGE = "V"
 
@@ -84,11 +84,13 @@ class StatefulKind(NeuronKind):
         def read(key: str, text: str | float, known: Mapping[str, int]) -> int:
             with _at(key):
                 node = parse_formula(e, str(text), self.T_ref, parameters, known)
-                _require_continuous(e, node)
+                if e.jumps_of(node):
+                    raise ValueError(
+                        "a comparison of the state or h may jump, and then there is no PRC; use "
+                        "sigmoid(...) for a step, and max, min or clip for a corner"
+                    )
                 if leaky is None or key == "gate":
-                    from macroprc.formulas.singularities import without_singularities
-
-                    node = without_overflow(e, without_singularities(e, node))
+                    node = made_safe(e, node)
                 for each in known.values():
                     e.differentiate(node, each)
                 return node
@@ -121,9 +123,9 @@ class StatefulKind(NeuronKind):
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         # Numba is slow to import.
-        from macroprc.neurons.stateful.spread.population import population_of
+        from macroprc.neurons.stateful.population import population_of
 
-        return population_of(_compiled(self, setting.channels), name, setting.mean, setting.spread)
+        return population_of(_compiled(self, setting.channels, name), setting.mean, setting.spread)
 
     def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
         if VOLTAGE not in self.texts().state:
@@ -138,18 +140,6 @@ class StatefulKind(NeuronKind):
             return _compiled(self, ()).rate_reads_input
         except _BadFormula:
             return False
-
-
-def _require_continuous(e: Expression, node: int) -> None:
-    steps = (e.instructions[index] for index in e.needed_by(node))
-    if any(
-        step.code == op.STEP and step.depends & op.ON_INPUT and step.value != op.SEAM
-        for step in steps
-    ):
-        raise ValueError(
-            "a comparison of the state or h may jump, and then there is no PRC; use sigmoid(...) "
-            "for a step, and max, min or clip for a corner"
-        )
 
 
 @lru_cache(maxsize=256)
@@ -168,10 +158,10 @@ def _carried(kind: StatefulKind) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=256)
-def _compiled(kind: StatefulKind, channels: tuple[Channel, ...]) -> "Neuron":
-    from macroprc.neurons.stateful.neuron import Neuron  # Numba is slow to import
+def _compiled(kind: StatefulKind, channels: tuple[Channel, ...], name: str = "") -> "Neuron":
+    from macroprc.neurons.cohorts.neuron import Neuron  # Numba is slow to import
 
-    return Neuron(kind.equations(channels))
+    return _compiled(kind, channels).named(name) if name else Neuron(kind.equations(channels))
 
 
 class Equations(StatefulKind):
@@ -206,13 +196,13 @@ class Equations(StatefulKind):
         return _Texts(self.state, self.rate, self.parameters)
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
-        from macroprc.neurons.stateful.faults import fault_at
+        from macroprc.neurons.stateful.at_rest import fault_at
 
         try:
-            neuron = _compiled(self, ())
+            neuron = _compiled(self, (), name)
         except _BadFormula as error:
             return error.args
-        return fault_at(neuron, name, I_ext)
+        return fault_at(neuron, I_ext)
 
 
 class Adaptation(Section):

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from macroprc.numerics.arrays import Complexes, Floats
 
@@ -88,3 +89,21 @@ class LinearResponse(ABC):
     @abstractmethod
     def work(self, exponents: Complexes) -> float:
         """What `terms` would cost, in units of about half a microsecond."""
+
+
+def waiting(span: float, exponents: Complexes) -> Complexes:
+    """(1 - e^(-λ span)) / λ: the Laplace transform of a wait that every neuron survives."""
+    z = exponents * span
+    return span * np.divide(-np.expm1(-z), z, out=np.ones(len(z), complex), where=z != 0)
+
+
+def sampled_bound(
+    sampled: Floats, sizes: Floats, frequencies: Floats, powers: ArrayLike = 0.0, last: int = 1
+) -> Floats:
+    """Bounds from each frequency on, for columns of sizes without resonances: twice the samples'.
+
+    Past the samples, the largest of the `last` falls as the frequency to minus these powers.
+    """
+    envelopes = 2 * np.maximum.accumulate(sizes[::-1])[::-1]
+    bounds = envelopes[np.clip(np.searchsorted(sampled, frequencies) - 1, 0, len(sampled) - last)]
+    return bounds * np.power(np.minimum(sampled[-1] / frequencies, 1)[:, None], powers)

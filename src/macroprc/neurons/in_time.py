@@ -4,13 +4,16 @@ Each class hands the compiled loop a `NamedTuple` of arrays, for which the kind 
 operations of `kernels/stepping.py` or `kernels/spiking.py`. Lists have an entry for each member.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError, MacroPRCError, RunawayError
+from macroprc.arguments import numbers
+from macroprc.errors import BadRate, ConvergenceError, MacroPRCError, RunawayError
 from macroprc.numerics.arrays import Floats, Integers
 
 _MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
@@ -83,7 +86,6 @@ class Stepping(ABC):
     def refusal(self, arrays: Any, member: int) -> MacroPRCError:
         """The error for a step that ended in BAD_RATE."""
 
-    @abstractmethod
     def sampled(
         self,
         densities: Sequence[Floats],
@@ -94,7 +96,9 @@ class Stepping(ABC):
         """A stepping of so many neurons that fire at random, and the densities in whole neurons.
 
         `young` is the spikes of the latest whole steps within T_ref, which it rounds in place.
+        Only a population that `has_cohorts` needs this.
         """
+        raise NotImplementedError
 
 
 class Projection(NamedTuple):
@@ -157,3 +161,30 @@ def runaway(population: str, rate: float, now: float) -> RunawayError:
         f"the rate of population {population!r} runs away: it passes {rate:.3g} kHz by "
         f"{now:.4g} ms; a refractory period T_ref or less excitation bounds it"
     )
+
+
+def steps_of_age(oldest: float, dt: float, most: int) -> int:
+    """The steps up to the oldest age of a start, of which there may be so many."""
+    return numbers.whole("the oldest age in steps", math.ceil(oldest / dt), 1, most)
+
+
+def recent_steps(T_ref: float, dt: float) -> int:
+    """Those whose spikes the delay line of the refractory period needs."""
+    return int(T_ref / dt) + 4
+
+
+def stratified(rng: np.random.Generator, count: int) -> Floats:
+    """One random number from each equal part of [0, 1].
+
+    Independent draws of neurons would give each run a frequency of its own.
+    """
+    return (np.arange(count) + rng.random(count)) / count
+
+
+@contextmanager
+def really_reached() -> Iterator[None]:
+    """For inputs that the network has, and no solver merely tries: a bad rate is then an error."""
+    try:
+        yield
+    except BadRate as bad:
+        raise bad.refusal from None

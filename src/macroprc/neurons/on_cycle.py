@@ -44,8 +44,8 @@ class Grid(Protocol):
 class Worth(ABC):
     """The gradient of Σ (R spikes - μ mass) over the phases: the transpose of `vary`.
 
-    With the adjoint's R and μ, `in_activity` is the worth of a neuron that has just fired, and
-    `in_inputs` the PRC of each input.
+    With the adjoint's R and μ, `in_activity` is the costate of a neuron that has just fired, which
+    is the phase advance that it brings. `in_inputs` is the PRC of each input.
     """
 
     in_activity: Floats
@@ -57,7 +57,7 @@ class Worth(ABC):
 
     @abstractmethod
     def of_motion(self) -> Floats:
-        """At each phase, the worth of the density's derivative in phase, refractory neurons too."""
+        """At each phase, the costate times the density's derivative in phase, over all neurons."""
 
 
 class PeriodicResponse(ABC):
@@ -85,11 +85,15 @@ class PeriodicResponse(ABC):
 
     @abstractmethod
     def worth(self, R: Floats, mu: float) -> Worth:
-        """If a spike is worth R at each phase, and each neuron costs mu per ms."""
+        """If a spike has the reward R at each phase, and each neuron costs mu per ms."""
 
     @abstractmethod
     def uncoupled(self) -> tuple[Floats, Floats]:
         """Nearly the matrix from A to the spikes, and the row for the mass, at fixed inputs."""
+
+    def take_activity(self, A: Floats) -> bool:
+        """Become the response to another activity, if it is linear in that. Says whether it has."""
+        return False
 
     def own_activity(self) -> Floats | None:
         """The activity that the inputs alone give, if it has solved for that."""

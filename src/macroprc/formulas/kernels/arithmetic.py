@@ -10,8 +10,7 @@ from numba import float64, int64
 
 from macroprc.execution.compiler import inner
 from macroprc.formulas import operations as op
-from macroprc.formulas.kernels.bicubic import spline, spline_row
-from macroprc.formulas.kernels.gamma import gamma_hazard, gamma_row
+from macroprc.formulas.kernels.special import gamma_hazard, gamma_row, spline, spline_row
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.kernels.elementary import exp, expm1, log_erfc, softplus, tanh
 

@@ -1,6 +1,6 @@
-"""Runs a hazard's program, at a point or along a row of ages.
+"""Runs programs: a hazard's in its input and age, or several formulas in several variables.
 
-A hazard is data to these kernels, so a new formula needs no compiling of machine code.
+A formula is data to these kernels, so a new one needs no compiling of machine code.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from macroprc.execution.compiler import caller_by_address, index, inlined, inner
 from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.arithmetic import ON_NUMBERS, ON_ROWS, on_numbers
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.kernels.elementary import exp, fill
+from macroprc.numerics.kernels.elementary import exp, fill, tanh
 
 _call_on_numbers, _call_on_rows = caller_by_address(ON_NUMBERS), caller_by_address(ON_ROWS)
 
@@ -32,12 +32,6 @@ def operate(code: int, a: float, b: float, value: float, program: Program) -> fl
     if code == op.GAMMA_HAZARD or code >= op.SPLINE:
         return float(_call_on_numbers(program.special, (code, a, b, value, program.data)))
     return on_numbers(code, a, b)
-
-
-@inlined
-def _copy(source: Floats, target: Floats) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
 
 
 @inlined
@@ -114,7 +108,7 @@ def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Flo
                 fill(registers[node], program.values[node], length)
             elif code <= op.AGE:
                 given = h[start:] if code == op.INPUT else x[start // run :]
-                _copy(given[:length], registers[node])
+                copy_row(given, registers[node], length)
             else:
                 for side in range(1, 3 if varies and run > 1 else 1):
                     operand = steps[node, side]
@@ -123,5 +117,69 @@ def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Flo
                 operate_on_rows(program, node, registers, length)
         if run > 1 and not steps[nodes - 1, 3] & op.ON_INPUT:
             fill(registers[nodes - 1], registers[nodes - 1, 0], count)
-        _copy(registers[nodes - 1, :count], out[start:])
+        copy_row(registers[nodes - 1], out[start:], count)
         start += count
+
+
+@inlined
+def copy_row(source: Floats, target: Floats, count: int) -> None:
+    """Copy the start of a row."""
+    for j in range(count):
+        target[j] = source[j]
+
+
+@inlined
+def _is_small_whole(program: Program, node: int) -> bool:
+    value = program.values[node]
+    return bool(program.steps[node, 0] == op.CONSTANT and 1 <= value <= 8 and value == int(value))
+
+
+@inner
+def run_rows(program: Program, first: int, last: int, registers: Floats, count: int) -> None:
+    """Run some instructions. The registers must hold the variables and the constants."""
+    for node in range(first, last):
+        code, out = program.steps[node, 0], registers[node]
+        a, b = registers[program.steps[node, 1]], registers[program.steps[node, 2]]
+        # Derivatives and gates are full of these, which a hazard hardly has.
+        if code == op.CHAIN:
+            for j in range(count):
+                out[j] = 0.0 if b[j] == 0.0 else a[j] * b[j]
+        elif code == op.STEP:
+            for j in range(count):
+                out[j] = 1.0 if a[j] > 0.0 else 0.0
+        elif code == op.TANH:
+            for j in range(count):
+                out[j] = tanh(a[j])
+        elif code == op.POWER and _is_small_whole(program, program.steps[node, 2]):
+            copy_row(a, out, count)
+            for _ in range(1, int(b[0])):
+                for j in range(count):
+                    out[j] *= a[j]
+        else:
+            operate_on_rows(program, node, registers, count)
+
+
+@kernel
+def evaluate_system(
+    program: Program,
+    first: int,
+    read: Integers,
+    outputs: Integers,
+    values: Floats,
+    x: Floats,
+    registers: Floats,
+    out: Floats,
+) -> None:
+    """The outputs at [variable, point], a cache-sized piece at a time. The age follows the last.
+
+    Only the variables that are `read` are loaded.
+    """
+    width = registers.shape[1]
+    for start in range(0, out.shape[1], width):
+        count = min(width, out.shape[1] - start)
+        for row in read:
+            given = x if row == len(values) else values[index(row)]
+            copy_row(given[start:], registers[index(row)], count)
+        run_rows(program, first, len(program.steps), registers, count)
+        for k in range(len(outputs)):
+            copy_row(registers[index(outputs[k])], out[k, start:], count)

@@ -5,8 +5,8 @@ import math
 from macroprc.execution.compiler import inlined, inner
 from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.arithmetic import on_numbers
-from macroprc.formulas.kernels.bicubic import CELL, spline, spline_parts
 from macroprc.formulas.kernels.evaluation import Program, operate
+from macroprc.formulas.kernels.special import CELL, spline, spline_parts
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.kernels.elementary import exp, expm1, find_cell
 

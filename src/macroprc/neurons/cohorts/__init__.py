@@ -1,1 +1,4 @@
-"""What all neurons share whose density is spread over the time since their last spike."""
+"""The solver for cohorts: neurons that fired together, followed along their age.
+
+`stateful` uses it for any equations, and `renewal` for a hazard, which is the case with no state.
+"""

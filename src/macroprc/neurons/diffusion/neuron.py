@@ -11,7 +11,7 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError, NetworkError
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.systems import Formulas
+from macroprc.formulas.program import Formulas
 from macroprc.numerics.arrays import Floats
 
 _DEPTHS = np.append(0, np.geomspace(1e-8, 1e7, 600))  # below the reset, in standard deviations

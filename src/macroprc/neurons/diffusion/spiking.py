@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
-from macroprc.errors import BadRate, ConvergenceError, MacroPRCError
-from macroprc.neurons.diffusion.kernels import neurons as kernel
+from macroprc.errors import ConvergenceError, MacroPRCError
+from macroprc.neurons.diffusion.in_time import Layout
+from macroprc.neurons.diffusion.kernels import spiking as kernel
 from macroprc.neurons.diffusion.kernels.stepping import DEGREE
 from macroprc.neurons.diffusion.neuron import Neuron
-from macroprc.neurons.diffusion.stepping import Layout, Member
-from macroprc.neurons.in_time import Spiking, SpikingStart
+from macroprc.neurons.in_time import Spiking, SpikingStart, really_reached, stratified
 from macroprc.neurons.kernels.spiking import UNBOUNDED
+from macroprc.neurons.mixture.classes import Member
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.histograms import quantiles
 
@@ -23,7 +23,9 @@ _GATE_RANGE = 12  # in distances from the threshold to the lowest of the reset, 
 class NoisySpiking(Spiking):
     """Each neuron has its own voltage and I_ext."""
 
-    def __init__(self, members: Sequence[Member], member: Integers, start: SpikingStart) -> None:
+    def __init__(
+        self, members: Sequence[Member[Neuron]], member: Integers, start: SpikingStart
+    ) -> None:
         self.members, self.step, count = members, start.step, len(members)
         groups, sizes = np.zeros(count + 1, kernel.GROUP), np.append(start.sizes, 0)
         rooms = _SPIKES_IN_A_STEP * sizes + 64
@@ -87,16 +89,14 @@ def _describe(neuron: Neuron, group: np.void, linear: Floats, gates: Floats) -> 
         span = _GATE_RANGE * (neuron.threshold - min(known) + neuron.sigma)
         V = np.linspace(neuron.threshold - span, neuron.threshold + span / 10, _GATE_POINTS)
         group["lowest"], group["per_volt"] = V[0], 1 / (V[1] - V[0])
-        try:
+        with really_reached():
             shapes = neuron.shapes(V).T[1:]
-        except BadRate as bad:
-            raise bad.refusal from None
         gates[1 : len(shapes) + 1] = (
             shapes * np.array([bool(each) for each in neuron.gates])[:, None]
         )
 
 
-def _draw(member: Member, m: int, start: SpikingStart) -> Floats:
+def _draw(member: Member[Neuron], m: int, start: SpikingStart) -> Floats:
     """Rows of each neuron's voltage, what its own I_ext adds to the drift, and its release.
 
     One comes from each equal share of the Gaussian of I_ext, and of its class's density.
@@ -107,16 +107,14 @@ def _draw(member: Member, m: int, start: SpikingStart) -> Floats:
     voltages = layout.voltages(mass.shape[1] // DEGREE)
     cells = voltages.edges[0] + np.append(0, np.cumsum(voltages.weights[:-1]))
     ages = np.minimum(dt * np.arange(layout.recent + 1), neuron.T_ref)
-    levels = rng.permutation((np.arange(size) + rng.random(size)) / size)
-    classes = np.searchsorted(np.cumsum(member.weights[:-1]), levels)
+    classes, offsets = member.at_quantiles(rng.permutation(stratified(rng, size)))
     V, age = np.empty((2, size))
     for q in np.unique(classes):
         own, young = np.flatnonzero(classes == q), spikes[q, ::-1] * np.diff(ages) / dt
-        shares = rng.permutation((np.arange(len(own)) + rng.random(len(own))) / len(own))
+        shares = rng.permutation(stratified(rng, len(own)))
         shares *= young.sum() + mass[q].sum()
         age[own], past = quantiles(ages, young, shares), shares - young.sum()
         V[own] = np.where(past > 0, quantiles(cells, mass[q], past), neuron.V_reset)
-    offsets = member.sd * ndtri(levels.clip(1e-15, 1 - 1e-15))
     return np.array([V, offsets / neuron.tau_m, neuron.T_ref - age])
 
 

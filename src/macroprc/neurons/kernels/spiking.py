@@ -25,13 +25,13 @@ def record(integers: str, floats: str, words: str = "") -> np.dtype[Any]:
 
 # One for each population.
 WINDOW = record(
-    # Its ranges of inputs, synapses, lanes and the sparse connections that it sends by. `cost` is
-    # the work that bounding its rate took.
+    # Its index ranges: of inputs, of synapses, of the delay queues (`lanes`) that it sends into,
+    # and of its sparse connections. `cost` is the work that bounding its rate took.
     "inputs_from inputs_to synapses_from synapses_to lanes_from lanes_to sparse_from sparse_to "
     "spikes cost place",
     # The window runs from `since` to `until`, and the next aims at `length`. The rate of candidates
     # is `total`, of which `certain` are sure to fire; `wanted` is how many a window should have.
-    # The next is `due`, and `budget` was left of its exponential variate at the time `since`.
+    # The next candidate comes at the time `due`, once ∫ total dt from `since` reaches `budget`.
     # Each spike takes the next `place` in the stream of variates, and each lap a new stretch of it.
     # A kind that knows its next spike has no candidates, and names the time as `planned`.
     "since until length total certain wanted due budget next_lap lap_time planned",

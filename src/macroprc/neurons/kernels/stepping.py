@@ -2,8 +2,10 @@
 
 from typing import Any, NamedTuple
 
+from macroprc.execution.compiler import inlined
 from macroprc.neurons.kernels.dispatch import operation
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.kernels.elementary import expm1
 
 # How a step ends. After FULL it was taken, but the arrays have no room for another.
 DONE, FULL, BAD_RATE, RUNAWAY = range(4)
@@ -37,3 +39,19 @@ class Steps(NamedTuple):
 def step_population(kinds: Any, a: int, steps: Steps, n: int) -> int:
     """Take step n of the stretch: move the density, and put the spikes in `fired`."""
     raise NotImplementedError
+
+
+@inlined
+def mean_current(steps: Steps, a: int, n: int) -> float:
+    """A population's current over step n, with the stimulus."""
+    current, stimulus = steps.inputs[steps.first_input[a]], steps.stimulus
+    if n < len(stimulus.synapse):
+        for piece in range(stimulus.first_piece[n], stimulus.first_piece[n + 1]):
+            current += stimulus.share[piece] * stimulus.current[piece, a]
+    return float(current)
+
+
+@inlined
+def newest_chance(z: float) -> float:
+    """The chance to fire of a cohort that joins evenly through a step in which ∫ S dt is z."""
+    return z * (0.5 - z * (1 / 6 - z * (1 / 24))) if z < 1e-4 else 1.0 + expm1(-z) / z

@@ -1,1 +1,1 @@
-"""A Gaussian I_ext, as a sum over classes of neurons of any kind."""
+"""A Gaussian spread of I_ext in any kind of neuron, as a sum over classes with one I_ext each."""

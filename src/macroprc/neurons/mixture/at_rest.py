@@ -1,6 +1,5 @@
 """A population with a spread of I_ext under constant inputs."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -9,11 +8,13 @@ import numpy as np
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.neurons.at_rest import LinearResponse
 from macroprc.neurons.mixture.classes import PROBES, Classes, reach, step_for, upper_reach
+from macroprc.neurons.mixture.one_class import Mixable
 from macroprc.numerics.arrays import Complexes, Floats
 
 _RATE_ACCURACY, _MODE_ACCURACY = 1e-12, 1e-8
-_FIRST_STEP = 0.5
-_MOST_HARMONICS = 300
+_FIRST_STEP = 0.5  # between classes, in standard deviations
+_MOST_HARMONICS = 300  # of the central class's rate, at which G is searched for peaks
+_NEAR_MODE = 0.6  # of a class's rate of decay, which is an estimate: its mode may lie so near
 # The simulators' classes: their reach and steps in standard deviations, and what each finer set
 # adds to the reach and multiplies the step by.
 _REACH, _STEPS, _FURTHER, _FINER = 4.2, (0.2, 0.55), 0.5, 0.7
@@ -21,38 +22,11 @@ _HEAVY = 1e-4  # of the largest share of the spikes: the classes whose own modes
 
 
 @dataclass(frozen=True)
-class Spread(ABC):
-    """Neurons whose I_ext has the standard deviation `sd`.
+class Spread:
+    """Neurons like the `single` ones, whose I_ext has the standard deviation `sd`."""
 
-    A kind says what neurons with one I_ext do, at inputs that are [input, column].
-    """
-
-    name: str
+    single: Mixable
     sd: float
-
-    @abstractmethod
-    def single_rates(self, inputs: Floats, accuracy: float) -> Floats:
-        """Their steady rates."""
-
-    @abstractmethod
-    def single_states(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """Their rates to full accuracy, and the slopes as [column, input]. Raises BadRate."""
-
-    @abstractmethod
-    def single_responses(
-        self, inputs: Floats, depth: float, accuracies: Floats
-    ) -> list[LinearResponse]:
-        """Their linear responses."""
-
-    @abstractmethod
-    def rings_within(self, single: LinearResponse, depth: float) -> bool:
-        """Whether they may have a complex mode of their own right of -depth."""
-
-    @abstractmethod
-    def gain_bounds(
-        self, inputs: Floats, sampled: Floats, gains: Complexes, frequencies: Floats
-    ) -> Floats:
-        """Bounds on |g| from each of some frequencies on, from g at the `sampled` ones."""
 
     def inputs_at(self, inputs: Floats, z: Floats) -> Floats:
         """[input, ..., class], from the population's [input, ...]."""
@@ -62,32 +36,34 @@ class Spread(ABC):
 
     def rates_by_class(self, inputs: Floats, z: Floats) -> Floats:
         """Roughly."""
-        return self.single_rates(self.inputs_at(inputs, z), 1e-3)
+        return self.single.steady_rates(self.inputs_at(inputs, z), 1e-3)
 
     def classes(self, inputs: Floats, step: float, accuracy: float) -> Classes:
         """Those that hold all but so small a part of the neurons and of the spikes."""
         rates = self.rates_by_class(inputs, PROBES)
-        return Classes.between(-reach(accuracy), upper_reach(rates, accuracy), step, self.name)
+        return Classes.between(
+            -reach(accuracy), upper_reach(rates, accuracy), step, self.single.name
+        )
 
     def rates(self, inputs: Floats, classes: Classes, accuracy: float) -> Floats:
         """The steady rates at [input, column]."""
         by_class = self.inputs_at(inputs, classes.z).reshape(len(inputs), -1)
-        rates = self.single_rates(by_class, accuracy).reshape(inputs.shape[1], -1)
+        rates = self.single.steady_rates(by_class, accuracy).reshape(inputs.shape[1], -1)
         return rates @ classes.weights
 
     def simulated_classes(self, inputs: Floats, level: int) -> Classes:
         """Neighbours must differ in rate by less than the jitter of their intervals blurs it."""
         step = _STEPS[1]
         try:
-            (rate,), (slopes,) = self.single_states(inputs[:, None])
+            (rate,), (slopes,) = self.single.steady_states(inputs[:, None])
             if rate > 1e-4:
-                (single,) = self.single_responses(inputs[:, None], 0.0, np.array([1e-12]))
-                jitter = single.variance * rate**3
+                (response,) = self.single.linear_responses(inputs[:, None], 0.0, np.array([1e-12]))
+                jitter = response.variance * rate**3
                 step = float(np.clip(2 * jitter / (abs(slopes[0]) * self.sd + 1e-300), *_STEPS))
         except (BadRate, ConvergenceError):  # a simulation that goes there says so
             step = _STEPS[0]
         far = _REACH + _FURTHER * level
-        return Classes.between(-far, far, step * _FINER**level, self.name)
+        return Classes.between(-far, far, step * _FINER**level, self.single.name)
 
 
 @lru_cache(maxsize=256)
@@ -97,11 +73,10 @@ def steady_rate(spread: Spread, inputs: tuple[float, ...]) -> tuple[float, Float
     while True:
         classes = spread.classes(given, step, _RATE_ACCURACY / 100)
         own = spread.inputs_at(given, classes.z)
-        rates, slopes = spread.single_states(own)
+        rates, slopes = spread.single.steady_states(own)
         rate = float(rates @ classes.weights)
-        if step <= step_for(
-            _RATE_ACCURACY, step, abs(float(rates @ classes.doubts)) / (rate + 1e-300)
-        ):
+        error = abs(float(rates @ classes.error_weights)) / (rate + 1e-300)
+        if step <= step_for(_RATE_ACCURACY, step, error):
             return rate, classes.weights @ slopes
         step /= 2
 
@@ -120,7 +95,7 @@ class SpreadResponse(LinearResponse):
         self.poles, self._known = (-self.A,), dict[float, LinearResponse]()
         self._choose(_FIRST_STEP)
         self._require_no_pole()
-        while self.classes.step > step_for(_MODE_ACCURACY, self.classes.step, self._doubt()):
+        while self.classes.step > step_for(_MODE_ACCURACY, self.classes.step, self._error()):
             self._choose(self.classes.step / 2)
         shares = self._shares() / self._shares().sum()
         # G has peaks, which the jitter of the intervals and the spread of the rates widen.
@@ -139,10 +114,10 @@ class SpreadResponse(LinearResponse):
     def _choose(self, step: float) -> None:
         self.classes = self.spread.classes(self.inputs, step, _MODE_ACCURACY)
         inputs = self.spread.inputs_at(self.inputs, self.classes.z)
-        self._fires = self.spread.single_states(inputs)[0] > 1e-12 * self.A
+        self._fires = self.spread.single.steady_states(inputs)[0] > 1e-12 * self.A
         new = self._fires & ~np.isin(self.classes.z, list(self._known))
         accuracies = np.minimum(1e-12 / self.classes.weights[new], 1e-6)
-        found = self.spread.single_responses(inputs[:, new], self.depth, accuracies)
+        found = self.spread.single.linear_responses(inputs[:, new], self.depth, accuracies)
         self._known.update(zip(self.classes.z[new], found, strict=True))
         self.parts = [self._known[z] for z in self.classes.z[self._fires]]
 
@@ -160,7 +135,8 @@ class SpreadResponse(LinearResponse):
         line = -self.depth * np.linspace(0, 1, 5) + 0j
         for part in self._heavy():
             own = part.terms(line)[0].real * np.prod(line.real[:, None] - part.poles, axis=1)
-            if (own * own[0] <= 0).any() or self.spread.rings_within(part, self.depth):
+            rings = self.spread.single.may_ring(part) and self.depth > _NEAR_MODE * part.decay
+            if rings or (own * own[0] <= 0).any():
                 raise ConvergenceError("further left, its classes' own modes form a continuum")
 
     def _by_class(self, exponents: Complexes) -> Complexes:
@@ -174,13 +150,13 @@ class SpreadResponse(LinearResponse):
         central = self._central().A
         return 2 * np.pi * np.append(np.quantile(rates, [0.3, 0.6, 0.8]), central * np.arange(1, 4))
 
-    def _doubt(self) -> float:
+    def _error(self) -> float:
         G = self._by_class(np.append(0, 1j * self._rings()) - self.depth)
-        whole, doubt = (
+        whole, error = (
             np.abs(G @ each[self._fires]).max(axis=0)
-            for each in (self.classes.weights, self.classes.doubts)
+            for each in (self.classes.weights, self.classes.error_weights)
         )
-        return float((doubt / (whole + 1e-300)).max())
+        return float((error / (whole + 1e-300)).max())
 
     def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
         own = self.A / (exponents + self.A)
@@ -207,9 +183,8 @@ class SpreadResponse(LinearResponse):
         return frequencies, self.terms(exponents)[1] * exponents[:, None] / self.A
 
     def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        return self.A / frequencies, self.spread.gain_bounds(
-            self.inputs, *self._samples, frequencies
-        )
+        gains = self.spread.single.gain_bounds(self.inputs, self.A, *self._samples, frequencies)
+        return self.A / frequencies, gains
 
     def work(self, exponents: Complexes) -> float:
         """The classes count as a few, since the budget is there to stop a search without end."""

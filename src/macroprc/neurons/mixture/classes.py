@@ -4,14 +4,16 @@ Its error falls as exp(-c / step), so that of a step is about the square of that
 Every second class is the rule of twice the step, which measures that error at no cost.
 """
 
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from macroprc.errors import ConvergenceError
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Floats, Integers
 
-MOST_CLASSES = 500
+MOST_CLASSES = 500  # each costs as much as a population
+Neuron = TypeVar("Neuron")
 
 
 class Classes(NamedTuple):
@@ -43,10 +45,32 @@ class Classes(NamedTuple):
         return density / density.sum()
 
     @property
-    def doubts(self) -> Floats:
+    def error_weights(self) -> Floats:
         """Weights that give the error of the rule with twice the step."""
         even = self.weights * (np.arange(self.first, self.last + 1) % 2 == 0)
         return even / even.sum() - self.weights
+
+
+ONE_CLASS = Classes(1.0, 0, 0)
+
+
+class Member(NamedTuple, Generic[Neuron]):
+    """A population as its kind's simulators take it: in classes, of which there may be one."""
+
+    neuron: Neuron
+    mean: float  # of I_ext
+    sd: float
+    offsets: Floats  # of each class's I_ext
+    weights: Floats  # each class's share of the neurons
+
+    def class_inputs(self, inputs: Floats) -> Floats:
+        """[input, class], from the population's."""
+        return inputs[:, None] + np.outer(np.arange(len(inputs)) == 0, self.offsets)
+
+    def at_quantiles(self, levels: Floats) -> tuple[Integers, Floats]:
+        """The class and the offset of I_ext of single neurons at these levels of the Gaussian."""
+        classes = np.searchsorted(np.cumsum(self.weights[:-1]), levels)
+        return classes, self.sd * ndtri(levels.clip(1e-15, 1 - 1e-15))
 
 
 def reach(accuracy: float) -> float:
@@ -68,7 +92,7 @@ def upper_reach(rates: Floats, accuracy: float) -> float:
     return max(float(last), reach(accuracy))
 
 
-def step_for(accuracy: float, step: float, doubt: float) -> float:
-    """The step that reaches an accuracy, if twice this `step` has the error `doubt`."""
+def step_for(accuracy: float, step: float, error: float) -> float:
+    """The step that reaches an accuracy, if twice this `step` has this error."""
     # The exponent is short of 2, since the error's fall has a factor in front.
-    return 1.8 * step * float(np.log(np.clip(doubt, 1e-300, 0.03)) / np.log(accuracy))
+    return 1.8 * step * float(np.log(np.clip(error, 1e-300, 0.03)) / np.log(accuracy))

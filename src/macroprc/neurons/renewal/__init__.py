@@ -1,1 +1,1 @@
-"""Neurons without state: their hazard S(h, r) depends on the input and their age alone."""
+"""Hazards: cohorts without a state, for which each part of the solver has a faster way."""

@@ -10,8 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from macroprc.neurons.cohorts.neuron import CURRENTS_MET
 from macroprc.neurons.renewal.hazard import PROBE_AGES, Hazard
-from macroprc.neurons.renewal.kernels.cohorts import BEHIND, STENCIL
+from macroprc.neurons.renewal.kernels.stepping import BEHIND, STENCIL
 from macroprc.numerics.arrays import Floats, Integers
 
 EVEN = 96  # cohorts that are always a step apart
@@ -22,13 +23,12 @@ _PROBES = np.geomspace(2.0**-16, 2.0**24, 961)
 
 def _levels(I_ext: float) -> Floats:
     """Inputs that span those which a population may meet."""
-    offsets = np.array([-20, -8, -3, -1, 0, 1, 3, 8, 20])
-    return np.append(I_ext + offsets, offsets[2:-2])
+    return np.append(I_ext + CURRENTS_MET, CURRENTS_MET[2:-2])
 
 
 @lru_cache(maxsize=128)
 def _unrecovered(hazard: Hazard, I_ext: float) -> Floats:
-    return hazard.unrecovered(_levels(I_ext), PROBE_AGES)
+    return hazard.recovery_left(_levels(I_ext), PROBE_AGES)
 
 
 @lru_cache(maxsize=128)

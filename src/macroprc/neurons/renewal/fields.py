@@ -10,11 +10,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from macroprc.neurons.on_cycle import Axis, Wave
-from macroprc.neurons.renewal.age_panels import choose_panels
+from macroprc.neurons.renewal.ages import choose_panels, tail_panels
 from macroprc.neurons.renewal.hazard import PROBE_AGES, Hazard
-from macroprc.neurons.renewal.periodic_response import PeriodicRenewal, age_grid
+from macroprc.neurons.renewal.on_cycle import PeriodicRenewal, age_grid
 from macroprc.neurons.renewal.tail import Tail, weights_at
-from macroprc.neurons.renewal.tail_ages import tail_panels
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels, gauss
@@ -73,8 +72,8 @@ class _Steps:
         for first in range(0, len(self.edges) - 1, size)[:: -1 if backwards else 1]:
             panels = Panels(self.edges[first : first + size + 1], _ORDER)
             ahead = periodic.advances(self.omega * (self.hazard.T_ref + panels.x), self.size)
-            rates = self.hazard.rate(fourier.synthesise(self.h * ahead), panels.x[:, None])
-            yield panels, ahead, np.nan_to_num(rates).clip(0, 1e100)
+            h = fourier.synthesise(self.h * ahead)
+            yield panels, ahead, self.hazard.capped_rate(h, panels.x[:, None])
 
 
 def _smooth_ages(hazard: Hazard, wave: Wave, ages: Floats) -> tuple[Panels | None, int]:
@@ -82,7 +81,7 @@ def _smooth_ages(hazard: Hazard, wave: Wave, ages: Floats) -> tuple[Panels | Non
     old = tail_panels(hazard, wave, _ACCURACY, _TAIL_ORDER, 0.0, ages[-1])
     if old is None and not hazard.kinked:
         levels = np.quantile(wave.inputs[0], np.linspace(0, 1, 9))
-        recovered = PROBE_AGES[hazard.unrecovered(levels, PROBE_AGES) < _ACCURACY / 100]
+        recovered = PROBE_AGES[hazard.recovery_left(levels, PROBE_AGES) < _ACCURACY / 100]
         old = Panels(recovered[:1], _TAIL_ORDER) if len(recovered) else None
     count = int(np.searchsorted(ages, hazard.T_ref + old.edges[0])) + 1 if old else len(ages)
     return (old, count) if count < len(ages) else (None, len(ages))
@@ -111,8 +110,8 @@ def _kept(hazard: Hazard, wave: Wave, old: Panels, x: Floats, stride: int) -> Fl
     nodes, rule = np.append(old.x, old.end), gauss(_ORDER)
     step = fourier.TWO_PI / wave.omega / len(wave.A)
     inputs = periodic.shift(wave.inputs[0], wave.omega * step * rule.nodes)[:, None]
-    rates = hazard.rate(inputs, (nodes + step * rule.nodes[:, None])[..., None])
-    in_one = step * np.tensordot(rule.weights, np.nan_to_num(rates).clip(0, 1e100), 1)
+    rates = hazard.capped_rate(inputs, (nodes + step * rule.nodes[:, None])[..., None])
+    in_one = step * np.tensordot(rule.weights, rates, 1)
 
     def later(spent: Floats, steps: int) -> Floats:
         return weights_at(old, nodes + steps * step) @ np.roll(spent, -steps, axis=1)
@@ -125,7 +124,7 @@ def _kept(hazard: Hazard, wave: Wave, old: Panels, x: Floats, stride: int) -> Fl
     return np.exp(-np.maximum(weights_at(old, x) @ spent_in(stride), 0))
 
 
-def worth(
+def costate(
     hazard: Hazard, wave: Wave, ages: Floats, R: Floats, mu: float, accuracy: float
 ) -> Floats:
     """Z_q[phase, age]: the expected R at the next spike, less mu times the wait for it."""
@@ -134,7 +133,7 @@ def worth(
     Z = np.empty((len(ages), steps.size))
     if old:
         tail = Tail(hazard, wave, old, np.ones(steps.size))
-        Z[count - 1 :] = tail.worth(R, mu).at_ages(ages[count - 1 :] - hazard.T_ref)
+        Z[count - 1 :] = tail.costate(R, np.zeros(0), mu).at_ages(ages[count - 1 :] - hazard.T_ref)
         value = periodic.shift(Z[count - 1], wave.omega * ages[count - 1])
     else:
         beyond = age_grid(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))

@@ -1,34 +1,33 @@
-"""A hazard compiled to the arrays that the kernels run."""
-
-from dataclasses import dataclass
+"""A hazard S(h, r): the neuron with no state and one input, which has kernels of its own."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from macroprc.errors import BadRate, NetworkError
+from macroprc.errors import NetworkError
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
-from macroprc.formulas.kernels.evaluation import Program
 from macroprc.formulas.program import lay_out, run_program
+from macroprc.neurons.cohorts.equations import NeuronEquations
+from macroprc.neurons.cohorts.neuron import Neuron
 from macroprc.numerics.arrays import Floats
 
 # Ages past T_ref, in ms, at which a hazard is probed: six to each doubling.
 PROBE_AGES = np.geomspace(2.0**-20, 2.0**24, 265)
-_KINKS = (op.MAXIMUM, op.MINIMUM, op.STEP, op.SPLINE)
+FOR_EVER = 1e12  # ms; an age at which any recovery is over
 
 
-@dataclass(frozen=True, eq=False)
-class Hazard:
+class Hazard(Neuron):
     """S(h, T_ref + x) in kHz, for ages x >= 0 past the refractory period."""
 
-    T_ref: float
-    program: Program
-    slope_program: Program
-    smooth: bool  # in h; a kink in age alone is resolved by the age panels
-    kinked: bool  # its slope in h jumps; a table is neither smooth nor kinked
-    kink_moves: bool  # it has a kink at an age that depends on h
-    inputs: tuple[float, float]  # the range of h on which it is defined
-    population: str = ""  # its name, for messages
+    def __init__(self, e: Expression, rate: int, T_ref: float, inputs: tuple[float, float]) -> None:
+        """The rate is a result in `e.h`, and is defined on this range of inputs."""
+        rate = e.rewritten(rate, leaves={e.h: e.variable(0)})
+        super().__init__(NeuronEquations(e, T_ref, (), 1, (), (), rate))
+        self.inputs, self.program = inputs, lay_out(e, rate)
+        self._slope = lay_out(e, self.partials.get((0, 0), e.constant(0.0)))
+        # Whether it has a kink at an age that depends on h.
+        on_both = op.ON_INPUT | op.ON_AGE
+        self.kink_moves = self.kinked and any(s.depends == on_both for s in self.corner_steps)
 
     @property
     def cost(self) -> float:
@@ -43,23 +42,24 @@ class Hazard:
 
     def slope(self, h: ArrayLike, x: ArrayLike) -> Floats:
         """The derivative of S in h."""
-        return run_program(self.slope_program, h, x)
+        return run_program(self._slope, h, x)
 
-    def checked_rate(self, h: Floats, x: Floats) -> Floats:
-        """S, which must be finite and not negative. Raises BadRate."""
-        rates = self.rate(h, x)
-        if not (rates.min(initial=0) >= 0 and rates.max(initial=0) < np.inf):
-            at = tuple(np.argwhere(~((rates >= 0) & (rates < np.inf)))[0])
-            h, x = np.broadcast_arrays(h, x)
-            raise BadRate(self.refusal(h[at], x[at]))
-        return rates
+    def firing(self, values: Floats, x: Floats) -> list[Floats]:
+        return [self.rate(values[0], x)]
+
+    def slopes(self, values: Floats, x: Floats) -> list[Floats]:
+        return [self.slope(values[0], x) for _ in self.partials]
+
+    def capped_rate(self, h: ArrayLike, x: ArrayLike, most: float = 1e100) -> Floats:
+        """S between 0 and `most`, for sums that reach ages and inputs which no neuron may meet."""
+        return np.nan_to_num(self.rate(h, x)).clip(0, most)
 
     def mean_slope(self, h: Floats, x: Floats, reach: Floats) -> Floats:
         """At a kink the slope jumps; its mean within `reach` of h integrates an order better."""
         reach = reach + 1e-6
         return (self.rate(h + reach, x) - self.rate(h - reach, x)) / (2 * reach)
 
-    def unrecovered(self, h: Floats, x: ArrayLike) -> Floats:
+    def recovery_left(self, h: Floats, x: ArrayLike) -> Floats:
         """How far S at any of these inputs still changes past age x, relatively and at most 1."""
         rates = self.rate(h[:, None], PROBE_AGES)
         final = rates[:, -1:]
@@ -71,12 +71,13 @@ class Hazard:
             envelope[:] = 1.0
         return envelope[np.maximum(np.searchsorted(PROBE_AGES, x, side="right") - 1, 0)]
 
-    def refusal(self, h: float, x: float) -> NetworkError:
+    def refusal(self, values: Floats | float, x: float) -> NetworkError:
         """The error for a point where the rate is negative or not finite."""
+        h = np.ravel(values)[0]
         rate = float(self.rate(h, x))
         fault = f"negative ({rate:.3g} kHz)" if rate < 0 else "not finite"
         return NetworkError(
-            f"the hazard of population {self.population!r} is {fault} at h = {h:.6g}, "
+            f"the hazard of population {self.name!r} is {fault} at h = {h:.6g}, "
             f"r = {self.T_ref + x:.6g} ms; change its rate, for instance with max(..., 0)"
         )
 
@@ -92,7 +93,7 @@ class Hazard:
         if bad.any():
             return str(self.refusal(h, ages[bad.argmax()]))
         inputs = h + np.array([0.0, *(sign * 2.0**k for k in range(-1, 10) for sign in (1, -1))])
-        late = np.nan_to_num(self.rate(inputs[:, None], ages)).clip(0, 1e9)
+        late = self.capped_rate(inputs[:, None], ages, 1e9)
         # A rate that fades faster than 1/r leaves some neurons silent for ever.
         older, younger = (
             (late * ages)[:, span].mean(axis=1) for span in (slice(-24, None), slice(-48, -24))
@@ -110,23 +111,7 @@ class Hazard:
         low, high = float(np.min(h)), float(np.max(h))
         if low < self.inputs[0] or high > self.inputs[1]:
             raise NetworkError(
-                f"the input of population {self.population!r} reaches h = "
+                f"the input of population {self.name!r} reaches h = "
                 f"{low if low < self.inputs[0] else high:.4g}, but its table covers only "
                 f"{self.inputs[0]:g} to {self.inputs[1]:g}; extend the table"
             )
-
-
-def compile_hazard(
-    e: Expression,
-    rate: int,
-    T_ref: float,
-    inputs: tuple[float, float] = (-np.inf, np.inf),
-) -> Hazard:
-    """Differentiate an expression, and lay it and its derivative out for the kernels."""
-    steps = [e.instructions[index] for index in e.needed_by(rate)]
-    kinks = [s for s in steps if s.code in _KINKS and (s.code == op.SPLINE or s.value != op.SEAM)]
-    smooth = not any(step.depends & op.ON_INPUT for step in kinks)
-    kinked = not smooth and not e.data
-    moves = kinked and any(step.depends == op.ON_INPUT | op.ON_AGE for step in kinks)
-    programs = lay_out(e, rate), lay_out(e, e.differentiate(rate))
-    return Hazard(T_ref, *programs, smooth, kinked, moves, inputs)

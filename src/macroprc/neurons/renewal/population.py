@@ -7,16 +7,15 @@ from typing import Self
 import numpy as np
 
 from macroprc.neurons.at_rest import LinearResponse, RateBounds
-from macroprc.neurons.gain_table import GainTable
 from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings
 from macroprc.neurons.on_cycle import Field, Grid, PeriodicResponse, Wave
 from macroprc.neurons.population import Population
+from macroprc.neurons.rate_bounds import GainTable
 from macroprc.neurons.renewal import fields
+from macroprc.neurons.renewal.at_rest import gain_at, response_at, valid_gain
 from macroprc.neurons.renewal.hazard import PROBE_AGES, Hazard
-from macroprc.neurons.renewal.linear_response import response_at
-from macroprc.neurons.renewal.periodic_response import AgeGrid, PeriodicRenewal, age_grid
-from macroprc.neurons.renewal.steady_rate import gain_at, valid_gain
-from macroprc.neurons.renewal.stepping import CohortStepping
+from macroprc.neurons.renewal.in_time import CohortStepping
+from macroprc.neurons.renewal.on_cycle import AgeGrid, PeriodicRenewal, age_grid
 from macroprc.numerics.arrays import Floats, Integers
 
 
@@ -24,7 +23,7 @@ class RenewalPopulation(Population):
     """Each spike renews a neuron: its rate is a hazard S(h, r) of its input and its age."""
 
     def __init__(self, hazard: Hazard) -> None:
-        self.hazard, self.name, self.T_ref = hazard, hazard.population, hazard.T_ref
+        self.hazard, self.name, self.T_ref = hazard, hazard.name, hazard.T_ref
         self.smooth, self.kinked = hazard.smooth, hazard.kinked
         self.bounded = hazard.inputs[1] < np.inf
 
@@ -34,7 +33,7 @@ class RenewalPopulation(Population):
 
     def interval(self, inputs: Floats) -> float:
         """The age by which the survival has fallen by a factor e."""
-        rates = np.nan_to_num(self.hazard.rate(inputs[0], PROBE_AGES)).clip(0, 1e100)
+        rates = self.hazard.capped_rate(inputs[0], PROBE_AGES)
         spent = np.cumsum(rates * np.diff(PROBE_AGES, prepend=0))
         return float(self.T_ref + PROBE_AGES[min(int(np.searchsorted(spent, 1)), len(spent) - 1)])
 
@@ -72,7 +71,7 @@ class RenewalPopulation(Population):
         hazards = [member.hazard for member in members]
         ages = fields.age_axis(hazards, waves)
         Z_q = [
-            fields.worth(hazard, waves[m], ages.values, R[m], mu[m], accuracy)
+            fields.costate(hazard, waves[m], ages.values, R[m], mu[m], accuracy)
             for m, hazard in enumerate(hazards)
         ]
         meaning = "phase advance per added fraction of neurons"

@@ -7,7 +7,7 @@ import numpy as np
 from macroprc.arguments import limits
 from macroprc.errors import ConvergenceError, MacroPRCError
 from macroprc.formulas.program import join_programs
-from macroprc.neurons.in_time import Spiking, SpikingStart, runaway
+from macroprc.neurons.in_time import Spiking, SpikingStart, runaway, stratified
 from macroprc.neurons.kernels.spiking import BAD_RATE, VIOLATED
 from macroprc.neurons.renewal.hazard import Hazard
 from macroprc.neurons.renewal.kernels.thinning import BLOCK, GROUP, NEURON, Blocks
@@ -54,7 +54,7 @@ class BlockSpiking(Spiking):
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         hazard, group = self.hazards[member], self.arrays.groups[member]
         h, x = group["fault_h"], group["fault_x"]
-        where = f"population {hazard.population!r} near h = {h:.6g}, r = {hazard.T_ref + x:.6g} ms"
+        where = f"population {hazard.name!r} near h = {h:.6g}, r = {hazard.T_ref + x:.6g} ms"
         if status == BAD_RATE:
             return hazard.refusal(h, x)
         if status == VIOLATED:
@@ -62,7 +62,7 @@ class BlockSpiking(Spiking):
                 f"the hazard exceeded its bound in {where}, so the spikes would be biased"
             )
         if hazard.T_ref == 0 and hazard.rate(h, 1 / limits.RATE) > limits.RATE:
-            return runaway(hazard.population, limits.RATE, now)
+            return runaway(hazard.name, limits.RATE, now)
         return ConvergenceError(
             f"the hazard of {where} is too high to time its spikes, or has no finite bound there, "
             "as when a formula divides by 0"
@@ -75,5 +75,5 @@ def _last_spikes(start: SpikingStart, m: int, T_ref: float) -> Floats:
     young = start.fired[m, ::-1][: int(whole) + 1] * np.append(np.ones(int(whole)), part)
     steps = np.append(np.arange(whole + 1), whole + part + np.arange(len(start.densities[m]) + 1))
     masses = np.append(young, start.densities[m])
-    levels = (np.arange(size) + start.rng.random(size)) / size * masses.sum()
+    levels = stratified(start.rng, size) * masses.sum()
     return -quantiles(start.dt * steps, masses, levels)[::-1]

@@ -13,8 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import BadRate, ConvergenceError
+from macroprc.neurons.cohorts.old_neurons import OldCostate, OldNeurons
 from macroprc.neurons.cohorts.stretch import single_births
+from macroprc.neurons.cohorts.trajectories import Changes
 from macroprc.neurons.on_cycle import Wave
 from macroprc.neurons.renewal.hazard import Hazard
 from macroprc.numerics import fourier, periodic
@@ -39,15 +41,15 @@ def weights_at(panels: Panels, x: Floats) -> Floats:
     return np.column_stack([weights, x >= panels.end])
 
 
-class Tail:
+class Tail(OldNeurons):
     """The `survivors` of each cohort join it at the first edge of `panels`.
 
     Arrays are [node of time, representative, block of time].
     """
 
     def __init__(self, hazard: Hazard, wave: Wave, panels: Panels, survivors: Floats) -> None:
-        self.hazard, self.A, self.omega, self.survivors = hazard, wave.A, wave.omega, survivors
-        self.size, self.blocks = len(wave.A), time_blocks(len(wave.A))
+        super().__init__(hazard, wave)
+        self.hazard, self.survivors, self.blocks = hazard, survivors, time_blocks(self.size)
         self.step, self.start = fourier.TWO_PI / wave.omega / self.blocks.count, panels.edges[0]
         self.arrival = periodic.advances(-wave.omega * (hazard.T_ref + self.start), self.size)
         # Those who join during a block have a panel too, at the ages that they had at its start.
@@ -62,10 +64,16 @@ class Tail:
         self._arrivals = fourier.analyse(wave.A * survivors) * self.arrival
         self.m = self._fill(self._arrivals, 0.0)
         self.spikes, self.mass = self.totals(self.S * self.m, self.m)
+        self.values = self.S.size
 
     def _rates(self, h: Complexes) -> Floats:
+        """Raises BadRate."""
         inputs = self.blocks.at_nodes(h)[:, None]
-        return self.hazard.checked_rate(inputs, self._ages).clip(1e-100, 1e100)
+        rates = self.hazard.rate(inputs, self._ages)
+        if not (rates.min() >= 0 and rates.max() < np.inf):
+            node, k, block = np.argwhere(~((rates >= 0) & (rates < np.inf)))[0]
+            raise BadRate(self.hazard.refusal(inputs[node, 0, block], self._ages[node, k, 0]))
+        return rates.clip(1e-100, 1e100)
 
     def _sharing(self) -> Floats:
         """[to, from]: the least-squares projection of the aged panels on the first ones."""
@@ -83,9 +91,7 @@ class Tail:
         """The sum of each over the representatives, by phase."""
         return self.blocks.by_phase(np.stack([each.sum(axis=1) for each in values], axis=1))
 
-    @property
     def squared(self) -> Floats:
-        """∫ S² q dr."""
         return self.totals(self.S**2 * self.m)[0]
 
     @cached_property
@@ -111,11 +117,10 @@ class Tail:
         return self._fill(self._rising * self._arrivals, self.direct(self._rising * self._input))
 
     def vary(
-        self, dA: Floats, spent: Floats, direct: Floats, d_omega: float
+        self, reaching: Floats, ends: Changes, d_inputs: Complexes, d_omega: float
     ) -> tuple[Floats, Floats]:
-        """The change in its spikes and mass. `spent` is that in each cohort's integral of S."""
-        arrivals = fourier.analyse(self.survivors * (dA - self.A * spent)) * self.arrival
-        lost = direct
+        arrivals = fourier.analyse(self.survivors * reaching) * self.arrival
+        lost = direct = self.direct(d_inputs[0])
         if d_omega:
             arrivals -= d_omega * (self.hazard.T_ref + self.start) * self._rising * self._arrivals
             lost = direct + d_omega * self.motion()
@@ -123,20 +128,19 @@ class Tail:
         spikes, mass = self.totals(self.S * change + direct, change)
         return spikes, mass
 
-    def vary_growing(self, reaching: Complexes, dh: Complexes, exponent: complex) -> Complexes:
-        """As the response's, for a change in the cohorts that is `reaching` it if all survive."""
-
+    def vary_growing(
+        self, reaching: Complexes, ends: Complexes, d_inputs: Complexes, exponent: complex
+    ) -> Complexes:
         def joining(births: Floats) -> Floats:
             arrivals = fourier.analyse(self.survivors * births) * self.arrival
             return self.entry * self.blocks.at_nodes(arrivals)[:, None]
 
-        direct = by_parts(lambda part: self.direct(fourier.analyse(part)), dh)
+        direct = by_parts(lambda part: self.direct(fourier.analyse(part)), d_inputs[0])
         source = by_parts(joining, reaching) * np.exp(-exponent * (self.hazard.T_ref + self.start))
         change = self._forward.solve_growing(source - direct, exponent)
         return by_parts(lambda flux: self.totals(flux)[0], self.S * change + direct)
 
-    def by_birth(self, values: Floats) -> tuple[Floats, Floats]:
-        """Its spikes as [time, birth] and its mean mass, from each cohort alone at these sizes."""
+    def by_birth(self, sizes: Floats) -> tuple[Floats, Floats]:
         count, forward = min(self.size, _MOST_BIRTHS), self._forward
         births = np.zeros((count, self.size // 2 + 1), complex)
         births[:, : count // 2 + 1] = single_births(count)
@@ -156,18 +160,17 @@ class Tail:
             for own, of in zip(np.swapaxes(at_once, 0, 1), later, strict=True)
         )
         effects = fourier.resample(np.vstack([spikes.T, mass.mean(axis=1)]), self.size)
-        effects *= values * self.survivors * count / self.size
+        effects *= sizes * self.survivors * count / self.size
         return effects[:-1], effects[-1]
 
     @cached_property
     def _backward(self) -> PeriodicDecay:
         return PeriodicDecay(self.S[::-1, :, ::-1], self.step, self._forward.mixing.T.copy())
 
-    def worth(self, R: Floats, mu: float) -> "TailWorth":
-        """If a spike is worth R at each phase, and each ms of waiting costs mu."""
+    def costate(self, R: Floats, multipliers: Floats, mu: float) -> "TailCostate":
         reward = self.blocks.at_nodes(fourier.analyse(R))[:, None]
         Z = self._backward.solve((self.S * reward - mu)[::-1, :, ::-1])[::-1, :, ::-1]
-        return TailWorth(self, Z, reward - Z)
+        return TailCostate(self, Z, reward - Z)
 
     def density(self, phase: float) -> tuple[Panels, Floats]:
         """The true density at one phase, ripples and all, until nearly all have fired or recovered.
@@ -185,7 +188,7 @@ class Tail:
             chances.append(whole @ chances[-1])
             if len(chances) * len(kept) * NODES > _MOST_NODES:
                 raise ConvergenceError(
-                    f"the neurons of population {self.hazard.population!r} wait too long for a "
+                    f"the neurons of population {self.hazard.name!r} wait too long for a "
                     f"simulation to start from their cycle: up to {self.panels.end:.3g} ms"
                 )
         arrivals = self.blocks.at_nodes(self._arrivals * turn)[::-1, ::-1].T
@@ -197,28 +200,19 @@ class Tail:
         return Panels(self.start + self.step * np.arange(len(q) + 1), NODES), q.ravel()
 
 
-class TailWorth:
-    """The worth Z of each representative, and `gain`, what it would gain by firing."""
+class TailCostate(OldCostate):
+    """`Z` is the costate of each representative, and `gain` the reward of its spike less that."""
 
     def __init__(self, tail: Tail, Z: Floats, gain: Floats) -> None:
         self.tail, self.Z, self.gain = tail, Z, gain
-
-    def earned(self) -> Floats:
-        """What each cohort earns in the tail."""
-        tail = self.tail
-        on_arrival = tail.blocks.harmonics((tail.entry * self.Z).sum(axis=1))
-        return tail.survivors * fourier.synthesise(on_arrival * tail.arrival.conj())
-
-    def in_input(self) -> Floats:
-        """∫ gain ∂S/∂h q dr."""
-        return self.tail.totals(self.tail.leverage * self.gain)[0]
+        on_arrival = tail.blocks.harmonics((tail.entry * Z).sum(axis=1))
+        self.at_entry = tail.survivors * fourier.synthesise(on_arrival * tail.arrival.conj())
+        self.in_state, self.in_inputs = {}, tail.totals(tail.leverage * gain)
 
     def diffusion(self) -> float:
-        """The cycle mean of ∫ S q gain² dr."""
         return float(self.tail.totals(self.tail.S * self.tail.m * self.gain**2).mean())
 
     def of_motion(self) -> Floats:
-        """∫ Z ∂θ q dr."""
         return self.tail.totals(self.Z * self.tail.motion())[0]
 
     def at_ages(self, x: Floats) -> Floats:

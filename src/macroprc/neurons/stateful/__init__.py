@@ -1,1 +1,1 @@
-"""Neurons with state variables, such as a voltage, which a spike resets or carries on."""
+"""Cohorts with any state: the leaky integrator with escape noise, and equations of your own."""

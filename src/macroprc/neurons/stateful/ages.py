@@ -7,17 +7,17 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
+from macroprc.neurons.cohorts.equations import OLDEST
+from macroprc.neurons.cohorts.kernels.panels import LARGEST_STATE
+from macroprc.neurons.cohorts.neuron import Neuron
+from macroprc.neurons.cohorts.trajectories import LEAST_SIZE, Tangent, integrate
 from macroprc.neurons.on_cycle import NoRoom
-from macroprc.neurons.stateful.equations import OLDEST
-from macroprc.neurons.stateful.kernels.machine import LARGEST_STATE
-from macroprc.neurons.stateful.neuron import Neuron
-from macroprc.neurons.stateful.trajectories import LEAST_SIZE, Tangent, integrate
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.quadrature import Panels, gauss
 
 _MOST_PANELS = 3000
 _ROUNDING = 2e-14  # of a panel's largest value, in its Legendre coefficients
-_WATCHED = 8  # columns, of those that share their panels, in which the memory is followed
+_WATCHED = 8  # of the cohorts on shared panels, so many have their memory of birth followed
 
 
 class Front(NamedTuple):
@@ -112,7 +112,6 @@ class Ages(NamedTuple):
 
 def choose_ages(
     neuron: Neuron,
-    population: str,
     inputs: Callable[[Floats], Floats],
     start: Floats,
     accuracy: float,
@@ -129,10 +128,10 @@ def choose_ages(
     """March until the neurons have all fired, or have forgotten their last spike. Raises BadRate.
 
     `inputs(x)` is [input, age, column]. Each panel resolves the state and the density of the next
-    spike, weighted by e^(growth x). `at_fixed_times` takes values out of the cohorts' frame,
-    where the spikes, times the cohorts' `weights`, are resolved too. An input moves the state of
-    neurons that do not fire yet, so there all count as firing at a `latent` rate as well. There
-    is `room` for so many panels.
+    spike, weighted by e^(growth x). On a cycle, `at_fixed_times` turns values by birth into values
+    by time, and the spikes, times the cohorts' sizes in `weights`, must be resolved that way too.
+    An input also moves the state of neurons that do not fire yet, so a `latent` rate is added to
+    theirs for that purpose. Memory has `room` for so many panels.
     """
     nodes, watched = gauss(order).nodes, slice(None, None, max(start.shape[1] // _WATCHED, 1))
     front, width, accuracy = Front.at_birth(start, watched), 1.0, max(accuracy, neuron.rounding)
@@ -140,7 +139,7 @@ def choose_ages(
     while len(edges) <= _MOST_PANELS and (left := edges[-1]) < OLDEST and growth * left < 400:
         check_cancelled()
         if len(edges) > room:
-            raise NoRoom.for_ages(population)
+            raise NoRoom.for_ages(neuron.name)
         corner = float(neuron.corners[np.searchsorted(neuron.corners, left, side="right")])
         step = min(width, corner - left, 1 / growth if growth else np.inf)
         x, weight = left + step * nodes, np.exp(growth * max(left, 0))
@@ -150,14 +149,11 @@ def choose_ages(
             spikes = at_fixed_times(x, (panel.firing[0] + latent) * panel.survival * weights)
             error = max(error, step * float(misfits(spikes).max()) / accuracy)
         width = float(next_width(np.array(step), np.array(error), order))
-        if (
-            error > 1
-            and step > narrowest_width(left)
-            and (step > narrowest or error > 1e-2 / accuracy)
-        ):
+        may_shrink = step > narrowest_width(left) and (step > narrowest or error > 1e-2 / accuracy)
+        if error > 1 and may_shrink:
             continue
         if error == np.inf:
-            raise _refusal(neuron, population, front, panel, left)
+            raise _refusal(neuron, front, panel, left)
         previous, front, width = front, panel.front, max(width, narrowest)
         edges.append(corner if step == corner - left else left + step)
         alive.append(float(front.alive.max()))
@@ -173,7 +169,7 @@ def choose_ages(
             panels = Panels(np.array(edges), order, lumped=at_stake >= 1e-3)
             return Ages(panels, np.array(alive), np.array(memory))
     raise ConvergenceError(
-        f"the ages of population {population!r} could not be resolved: after {len(edges)} panels, "
+        f"the ages of population {neuron.name!r} could not be resolved: after {len(edges)} panels, "
         f"neurons survive {edges[-1]:.3g} ms past T_ref, and have not forgotten their last spike"
     )
 
@@ -189,9 +185,9 @@ def _is_one_state(
     return bool((np.abs(one - other).max(axis=1) <= 1e-2 * np.abs(one).max(axis=1) + 1e-6).all())
 
 
-def _refusal(neuron: Neuron, population: str, front: Front, panel: Crossing, x: float) -> BadRate:
+def _refusal(neuron: Neuron, front: Front, panel: Crossing, x: float) -> BadRate:
     column = int(panel.errors.argmax())
     values = panel.values[:, int(panel.firing[0][:, column].argmin()), column].copy()
     if not np.isfinite(values).all():
         values[: neuron.size] = front.state[:, column]
-    return BadRate(neuron.refusal(population, values, x))
+    return BadRate(neuron.refusal(values, x))

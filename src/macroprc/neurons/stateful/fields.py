@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from macroprc.neurons.cohorts.collocation import Linear
+from macroprc.neurons.cohorts.old_neurons import Lump, LumpCostate
+from macroprc.neurons.cohorts.stretch import Stretch
+from macroprc.neurons.cohorts.trajectories import Tangent
 from macroprc.neurons.on_cycle import Axis, Field
-from macroprc.neurons.stateful.collocation import Linear
-from macroprc.neurons.stateful.periodic_response import PeriodicStateful
-from macroprc.neurons.stateful.stretch import StatefulStretch
-from macroprc.neurons.stateful.trajectories import Tangent
-from macroprc.neurons.stateful.worth import StatefulWorth
+from macroprc.neurons.stateful.on_cycle import PeriodicStateful
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 
@@ -37,7 +37,8 @@ def _oldest(share: Share) -> float:
     part, ages = share.part, share.part.grid.ages
     end = np.append(ages.panels.edges[share.weight * ages.alive < _FEW], np.inf)[0]
     if end == np.inf:
-        end = ages.panels.end + np.log(ages.alive[-1] / _FEW) / (part.lump.rate.mean() + 1e-100)
+        rate = part.old.rate.mean() if isinstance(part.old, Lump) else 0.0
+        end = ages.panels.end + np.log(ages.alive[-1] / _FEW) / (rate + 1e-100)
     return float(part.neuron.T_ref + end)
 
 
@@ -113,7 +114,7 @@ def _at_phases(values: Floats, size: int) -> Floats:
     return values if own == size else fourier.resample(values, size)
 
 
-def _write(out: Floats, stretch: StatefulStretch, values: Sequence[Floats], x: Floats) -> None:
+def _write(out: Floats, stretch: Stretch, values: Sequence[Floats], x: Floats) -> None:
     """Put values on the cohorts into [row, age, phase], at those ages x that the stretch has."""
     panels = stretch.panels
     within = (x >= panels.edges[0]) & (x < panels.end)
@@ -130,35 +131,36 @@ def _on_panels(part: PeriodicStateful, ages: Floats) -> Floats:
 
 def _density_and_state(part: PeriodicStateful, ages: Floats, size: int) -> Floats:
     """q, and then each variable, as [age, phase]."""
-    out, lump = np.empty((1 + part.neuron.size, len(ages), part.size)), part.lump
+    out, lump = np.empty((1 + part.neuron.size, len(ages), part.size)), part.old
     for each in part.stretches:
         _write(out, each, [each.q, *each.variables()], _on_panels(part, ages))
-    q, young, old = out[0], ages < part.youngest, ages > part.oldest
+    oldest = part.neuron.T_ref + part.panels.end
+    q, young, old = out[0], ages < part.youngest, ages > oldest
     q[young], q[old] = periodic.shift(part.A, -part.omega * ages[young]), 0
-    if lump.exists and old.any():
-        waits = ages[old] - part.oldest
+    if isinstance(lump, Lump) and old.any():
+        waits = ages[old] - oldest
         spent = fourier.recent(lump.rate, part.omega, waits[:, None])  # type: ignore[arg-type]
         q[old] = periodic.shift(lump.arrivals, -part.omega * waits) * np.exp(-np.maximum(spent, 0))
     return _at_phases(out, size)
 
 
 def _gradients(share: Share, ages: Floats, size: int) -> Floats:
-    """A neuron's worth Z, and then its slope in each variable, as [age, phase].
+    """A neuron's costate Z, and then its slope in each variable, as [age, phase].
 
     These follow from equations of their own, since the cohorts' sums lose them where few survive.
     """
     _, part, R, mu = share
-    worth, neuron, ends = StatefulWorth(part, R, mu), part.neuron, dict[int, Floats]()
-    later = part.lump.on_cohorts(worth.of_lump if part.lump.exists else worth.in_lump)
+    costate, neuron, ends = part.worth(R, mu), part.neuron, dict[int, Floats]()
+    if isinstance(costate.of_old, LumpCostate):
+        later = costate.of_old.lump.on_cohorts(costate.of_old.Z)
+    else:  # the last survivors are taken to fire at once
+        later = costate.reward(part.stretches[-1])[0][-1]
     out = np.empty((1 + neuron.size, len(ages), part.size))
     for each in part.stretches[::-1]:
-        (reward, prices), S, panels = worth.reward(each), each.S, each.panels
-        (Z,), later = Linear(-S[None, None], panels.widths).solve(
-            (S * reward - mu)[None], later, True
-        )
-        weights = {neuron.size: reward - Z} | {
-            o: S * p for o, p in enumerate(prices, neuron.size + 1)
-        }
+        (reward, multipliers), S, panels = costate.reward(each), each.S, each.panels
+        adjoint = Linear(-S[None, None], panels.widths)
+        (Z,), later = adjoint.solve((S * reward - mu)[None], later, backwards=True)
+        weights = dict(enumerate([reward - Z, *(S * own for own in multipliers)], neuron.size))
         # The slopes obey the costates' equations, with those who fire taken away.
         tangent = Tangent(neuron, each.variables(), panels.x[:, None], panels.widths, loss=S)
         ends = tangent.trace_back(weights, ends)
@@ -166,7 +168,9 @@ def _gradients(share: Share, ages: Floats, size: int) -> Floats:
         _write(out, each, [Z, *slopes], _on_panels(part, ages))
     young = ages < part.youngest
     waits = part.youngest - ages[young]
-    out[0, young] = periodic.shift(worth.at_start, -part.omega * ages[young]) - mu * waits[:, None]
+    out[0, young] = (
+        periodic.shift(costate.at_start, -part.omega * ages[young]) - mu * waits[:, None]
+    )
     for i in neuron.held:  # they are set anew at T_ref
         out[1 + i, ages < neuron.T_ref] = 0
     return _at_phases(out, size)

@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.errors import ConvergenceError, NetworkError
-from macroprc.neurons.at_rest import LinearResponse
+from macroprc.neurons.at_rest import sampled_bound, waiting
+from macroprc.neurons.cohorts.at_rest import ORDER, CohortResponse, total_variation
+from macroprc.neurons.cohorts.collocation import Linear
+from macroprc.neurons.cohorts.neuron import Neuron
+from macroprc.neurons.cohorts.trajectories import Changes, Tangent, follow_panels
 from macroprc.neurons.stateful.ages import choose_ages
-from macroprc.neurons.stateful.collocation import Linear
-from macroprc.neurons.stateful.neuron import Neuron
-from macroprc.neurons.stateful.trajectories import Changes, Tangent, follow_panels
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels, gauss
 
-_ORDER = 16
-_AMPLIFICATION = 2e8  # of rounding errors by e^{-λr}, past which a zero cannot be trusted
 _MOST_WORK = 1e6  # of bounding the modes' frequencies
+_LAST_SAMPLES = 5  # from which P and g are extrapolated, since any one may lie in a dip
 _AT_ONCE = 100_000  # nodes times exponents
 
 
@@ -52,10 +52,8 @@ class _Cohort:
         self, changes: Changes, starts: Changes, fade: Floats | None
     ) -> tuple[Floats, Changes, Floats]:
         """The change in [U, then each reset's flux] by age, and in the state and ∫ S at the end."""
-        size, shape = (
-            self.neuron.size,
-            (len(self.S), next(iter((changes | starts).values())).shape[-1]),
-        )
+        size = self.neuron.size
+        shape = (len(self.S), next(iter((changes | starts).values())).shape[-1])
         ends = self.tangent.follow(changes, starts, fade)
         dS = self.tangent.of(size, changes)
         dS = np.zeros(shape) if dS is None else dS
@@ -77,15 +75,8 @@ class _Cohort:
         )
         dm = (inflow - mass * dS) / (exponents + self.last_rate)
         flux = self.last_rate * dm + mass * dS
-        return np.array(
-            [
-                dm,
-                *(
-                    g * flux + self.survivors * each
-                    for g, each in zip(self.last_resets, dg, strict=True)
-                ),
-            ]
-        )
+        pairs = zip(self.last_resets, dg, strict=True)
+        return np.array([dm, *(g * flux + self.survivors * change for g, change in pairs)])
 
     def matrices(self, exponents: Complexes) -> Complexes:
         """[λ, mass then resets, source], for the activity, each carried value, and each input."""
@@ -108,9 +99,7 @@ class _Cohort:
                 state = {i: each * at_end for i, each in ends.items()}
                 column += self._lump(exponents, -self.survivors * spent * at_end, state)
             columns.append(column)
-        span = neuron.T_ref + neuron.first_age
-        z = np.where(exponents == 0, 1e-30, exponents)
-        columns[0][0] -= np.expm1(-z * span) / z
+        columns[0][0] += waiting(neuron.T_ref + neuron.first_age, exponents)
         columns[0][1:] -= self.born[:, None]
         fade = np.exp(-np.outer(panels.widths, exponents.real)).repeat(2, axis=1)
         for k in range(neuron.size, neuron.size + neuron.input_count):
@@ -124,71 +113,42 @@ class _Cohort:
         return np.array(columns).T
 
 
-class StatefulResponse(LinearResponse):
+class StatefulResponse(CohortResponse):
     """One population at constant inputs, for exponents right of -depth."""
 
     def __init__(
-        self,
-        neuron: Neuron,
-        population: str,
-        inputs: Floats,
-        carried: Floats,
-        depth: float,
-        accuracy: float = 1e-13,
+        self, neuron: Neuron, inputs: Floats, carried: Floats, depth: float, accuracy: float = 1e-13
     ) -> None:
-        self.neuron, self.depth, self._population = neuron, depth, population
-        start = neuron.born_with(carried[:, None])
-        self.panels, alive, memory = choose_ages(
+        self.neuron, start, constant = (
             neuron,
-            population,
-            lambda _: inputs[:, None, None],
-            start,
-            accuracy,
-            _ORDER,
-            growth=depth,
+            neuron.born_with(carried[:, None]),
+            inputs[:, None, None],
         )
-        edges = self.panels.edges
-        self._levels: dict[int, _Cohort] = {}
-        values = np.empty((neuron.size + len(inputs), len(self.panels.x), 1))
-        values[neuron.size :], weights = inputs[:, None, None], self.panels.weights
-        last = np.append(follow_panels(neuron, population, values, start, self.panels), inputs)
-        self._cohort = cohort = _Cohort(neuron, carried, values, last[:, None, None], self.panels)
-        U, ages, lumped = cohort.U[:, 0], neuron.T_ref + self.panels.x, self.panels.lumped
-        span, oldest = neuron.T_ref + neuron.first_age, neuron.T_ref + self.panels.end
-        if lumped and not cohort.last_rate > 0:
-            raise ConvergenceError("some of its neurons never fire")
-        wait = cohort.survivors / cohort.last_rate if lumped else 0.0
-        mean = span + weights @ U + wait
-        if not mean - neuron.T_ref > 1e-11:
-            raise ConvergenceError("its neurons fire with no jitter that could be resolved")
+        ages = choose_ages(neuron, lambda _: constant, start, accuracy, ORDER, growth=depth)
+        (panels, alive, memory), self._narrower = ages, dict[float, _Cohort]()
+        values = np.empty((neuron.size + len(inputs), len(panels.x), 1))
+        values[neuron.size :] = constant
+        last = np.append(follow_panels(neuron, values, start, panels), inputs)
+        self._cohort = cohort = _Cohort(neuron, carried, values, last[:, None, None], panels)
+        U, edges = cohort.U[:, 0], panels.edges
+        super().__init__(neuron.T_ref, depth, panels, U, cohort.survivors, cohort.last_rate)
         # The lump's pole is multiplied away, so a lag counts only while cohorts differ from it.
         faded = edges[(alive * np.maximum(memory, neuron.reads_age) < 0.02) & (edges > 0)]
-        self.A, self.memory = 1 / mean, min(2 * mean, oldest, *(neuron.T_ref + faded))
-        self.poles = (-cohort.last_rate,) if lumped else ()
-        square = span**2 + 2 * (
-            weights @ (ages * U) + (wait and wait * (oldest + 1 / cohort.last_rate))
-        )
-        self.variance = max(square - mean**2, 1e-6 * (mean - neuron.T_ref) ** 2)
-        grown = np.exp(np.minimum(depth * np.append(ages, oldest), 700))
-        if (np.append(U, cohort.survivors) * grown).max() > _AMPLIFICATION:
-            raise ConvergenceError("the modes this far left are lost in rounding")
+        self.memory = min(2 / self.A, *(neuron.T_ref + np.append(faded, panels.end)))
+        self.poles = (-cohort.last_rate,) if panels.lumped else ()
         # The lump's closed form continues P to the left, so old ages need not count in full.
-        weight = np.minimum(grown, np.exp(min(depth * mean, 1.0)))
-        density = np.append(cohort.S[:, 0] * U, cohort.last_rate * cohort.survivors) * weight
-        self._variation = 1.2 * float(np.abs(np.diff(density, prepend=0)).sum() + 2 * density[-1])
+        weight = np.minimum(self.growth, np.exp(min(depth / self.A, 1.0)))
+        density = np.append(cohort.S[:, 0] * U, cohort.last_rate * cohort.survivors)
+        self._variation = 1.2 * total_variation(density * weight)
 
     def _matrices(self, exponents: Complexes) -> Complexes:
         count = len(self.neuron.carried)
         out = np.empty((len(exponents), 1 + count, 1 + count + self.neuron.input_count), complex)
-        coarsest = 8 / self.panels.widths.max()
-        levels = np.ceil(np.log2(np.maximum(np.abs(exponents), coarsest / 2))).astype(int)
-        for level in np.unique(levels).tolist():
-            if level not in self._levels:
-                self._levels[level] = self._cohort.narrowed(8 / 2.0**level)
-            cohort, chosen = self._levels[level], np.flatnonzero(levels == level)
-            for some in np.array_split(
-                chosen, min(len(chosen) * len(cohort.S) // _AT_ONCE + 1, len(chosen))
-            ):
+        for widest, chosen in self.by_width(exponents):
+            if (cohort := self._narrower.get(widest)) is None:
+                cohort = self._narrower[widest] = self._cohort.narrowed(widest)
+            batches = min(len(chosen) * len(cohort.S) // _AT_ONCE + 1, len(chosen))
+            for some in np.array_split(chosen, batches):
                 out[some] = cohort.matrices(exponents[some].astype(complex))
         out[:, 1:, 1 : 1 + count] -= np.eye(count)
         return out
@@ -207,7 +167,7 @@ class StatefulResponse(LinearResponse):
     def spectrum(self, omegas: Floats) -> Floats:
         if self.neuron.carried:
             raise NetworkError(
-                f"the neurons of {self._population!r} carry a variable over their spikes, so their "
+                f"the neurons of {self.neuron.name!r} carry a variable over their spikes, so their "
                 "intervals are not independent, and their spectrum is not known; take it from "
                 "simulate_network"
             )
@@ -218,24 +178,20 @@ class StatefulResponse(LinearResponse):
         return np.linalg.det(-self._matrices(exponents)[:, 1:, 1 : 1 + count])
 
     @cached_property
-    def _envelopes(self) -> tuple[Floats, Floats]:
-        """Sampled frequencies, and from each on the most of [P, then each g] at the left edge.
-
-        Neither has resonances, so twice the samples' envelope bounds them.
-        """
+    def _samples(self) -> tuple[Floats, Floats]:
+        """Frequencies, and the sizes of P and then of each g there, at the left edge."""
         top = max(4 * self._variation, 8 * self.A, 2 * self.depth, 1.0)
         frequencies = np.geomspace(min(self.A, top / 100) / 4, top, 48)
         exponents = 1j * frequencies - self.depth
         if self.work(exponents) > _MOST_WORK:
             raise ConvergenceError("its modes are too many, or span too many time scales")
         own, gains = (each.T * exponents / self.A for each in self.terms(exponents))
-        sizes = np.abs(np.vstack([1 - own, gains])).T
-        return frequencies, 2 * np.maximum.accumulate(sizes[::-1])[::-1]
+        return frequencies, np.abs(np.vstack([1 - own, gains])).T
 
     def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        sampled, envelopes = self._envelopes
-        returns = _beyond(sampled, envelopes[:, :1], frequencies, [True])[:, 0]
-        gains = gain_bounds(self.neuron, sampled, envelopes[:, 1:], frequencies)
+        sampled, sizes = self._samples
+        returns = sampled_bound(sampled, sizes[:, :1], frequencies, 1, _LAST_SAMPLES)[:, 0]
+        gains = gain_bounds(self.neuron, sampled, sizes[:, 1:], frequencies)
         return np.maximum(returns, self._variation / frequencies), gains
 
     def work(self, exponents: Complexes) -> float:
@@ -243,15 +199,8 @@ class StatefulResponse(LinearResponse):
         return float(len(exponents) * len(self.panels.edges) + narrow)
 
 
-def gain_bounds(neuron: Neuron, sampled: Floats, envelopes: Floats, frequencies: Floats) -> Floats:
-    """Bounds on |g| from its envelopes. An input that only the state reads is filtered by it."""
+def gain_bounds(neuron: Neuron, sampled: Floats, sizes: Floats, frequencies: Floats) -> Floats:
+    """Bounds on |g| from samples of it. An input that only the state reads is filtered by it."""
     inputs = range(neuron.size, neuron.size + neuron.input_count)
-    falls = [(neuron.size, k) not in neuron.partials for k in inputs]
-    return _beyond(sampled, envelopes, frequencies, falls)
-
-
-def _beyond(sampled: Floats, envelopes: Floats, frequencies: Floats, falls: list[bool]) -> Floats:
-    """Envelopes at any frequency. Past the samples, some fall as its inverse."""
-    last = len(sampled) - 5  # what lies beyond is told from several samples
-    bounds = envelopes[np.clip(np.searchsorted(sampled, frequencies) - 1, 0, last)]
-    return bounds * np.where(falls, np.minimum(sampled[-1] / frequencies, 1)[:, None], 1)
+    powers = [float((neuron.size, k) not in neuron.partials) for k in inputs]
+    return sampled_bound(sampled, sizes, frequencies, powers, _LAST_SAMPLES)

@@ -3,43 +3,39 @@
 The current is their first input, and each synapse with a reversal potential or a gate another.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from macroprc.neurons.at_rest import LinearResponse, RateBounds
-from macroprc.neurons.gain_table import GainTable
+from macroprc.neurons.cohorts.equations import OLDEST
+from macroprc.neurons.cohorts.neuron import Neuron
 from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings
+from macroprc.neurons.mixture.on_cycle import PeriodicSpread
+from macroprc.neurons.mixture.one_class import Mixable
+from macroprc.neurons.mixture.population import with_spread
 from macroprc.neurons.on_cycle import Field, Grid, PeriodicResponse, Wave
 from macroprc.neurons.population import Population
-from macroprc.neurons.sampled_bounds import SampledBounds
+from macroprc.neurons.rate_bounds import GainTable, SampledBounds
 from macroprc.neurons.stateful import fields
-from macroprc.neurons.stateful.equations import OLDEST
-from macroprc.neurons.stateful.linear_response import StatefulResponse
-from macroprc.neurons.stateful.members import Member
-from macroprc.neurons.stateful.neuron import Neuron
-from macroprc.neurons.stateful.periodic_response import CohortGrid, PeriodicStateful, grid_for
-from macroprc.neurons.stateful.steady_rate import (
-    rates_at,
-    rest_at,
-    steady_state_at,
-    with_neighbours,
-)
-from macroprc.neurons.stateful.stepping import StatefulStepping
-from macroprc.numerics.arrays import Floats, Integers
+from macroprc.neurons.stateful.at_rest import rates_at, rest_at, steady_state_at, with_neighbours
+from macroprc.neurons.stateful.in_time import StatefulStepping
+from macroprc.neurons.stateful.linear_response import StatefulResponse, gain_bounds
+from macroprc.neurons.stateful.on_cycle import CohortGrid, PeriodicStateful, cohorts_at, grid_for
+from macroprc.numerics.arrays import Complexes, Floats, Integers
 
 
 @lru_cache(maxsize=256)
-def _steady(neuron: Neuron, name: str, inputs: tuple[float, ...]) -> tuple[float, Floats, Floats]:
-    rates, slopes, carried = steady_state_at(neuron, name, np.array(inputs)[:, None])
+def _steady(neuron: Neuron, inputs: tuple[float, ...]) -> tuple[float, Floats, Floats]:
+    rates, slopes, carried = steady_state_at(neuron, np.array(inputs)[:, None])
     return rates[0], slopes[0], carried[:, 0]
 
 
 @lru_cache(maxsize=32)
-def _response(neuron: Neuron, name: str, inputs: tuple[float, ...], depth: float) -> LinearResponse:
-    return StatefulResponse(neuron, name, np.array(inputs), _steady(neuron, name, inputs)[2], depth)
+def _response(neuron: Neuron, inputs: tuple[float, ...], depth: float) -> LinearResponse:
+    return StatefulResponse(neuron, np.array(inputs), _steady(neuron, inputs)[2], depth)
 
 
 @lru_cache(maxsize=256)
@@ -47,24 +43,19 @@ def _interval(neuron: Neuron, inputs: tuple[float, ...]) -> float:
     return float(np.fmin(rest_at(neuron, np.array(inputs)[:, None], 1e-4).interval[0], OLDEST))
 
 
-class StatefulPopulation(Population):
+class StatefulPopulation(Mixable):
     """Each cohort has a state, which follows the neuron's equations from its reset."""
 
     holds_refractory = stepped = True
 
-    def __init__(self, neuron: Neuron, name: str) -> None:
-        self.neuron, self.name, self.T_ref = neuron, name, neuron.T_ref
-        self.input_count, self.smooth = neuron.input_count, neuron.smooth
-        self.kinked = neuron.kinked
+    def __init__(self, neuron: Neuron) -> None:
+        self.neuron: Neuron = neuron
+        self.name, self.T_ref, self.input_count = neuron.name, neuron.T_ref, neuron.input_count
+        self.smooth, self.kinked = neuron.smooth, neuron.kinked
 
     @property
     def layout(self) -> object:
         return self.T_ref, self.neuron.names, self.neuron.carried
-
-    @property
-    def member(self) -> Member:
-        """As the simulators take it."""
-        return Member(self.neuron, self.name, np.zeros(1), np.ones(1))
 
     def interval(self, inputs: Floats) -> float:
         return _interval(self.neuron, tuple(inputs))
@@ -79,55 +70,83 @@ class StatefulPopulation(Population):
         return min((1 / max(0.05, rate) for rate in rates), default=0.0)
 
     def steady_rate(self, inputs: Floats) -> tuple[float, Floats]:
-        return _steady(self.neuron, self.name, tuple(inputs))[:2]
+        return _steady(self.neuron, tuple(inputs))[:2]
+
+    def steady_rates(self, inputs: Floats, accuracy: float) -> Floats:
+        return rates_at(self.neuron, inputs, accuracy)
+
+    def steady_states(self, inputs: Floats) -> tuple[Floats, Floats]:
+        return steady_state_at(self.neuron, inputs)[:2]
 
     def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
         if self.input_count > 1:
-            return SampledBounds(partial(rates_at, self.neuron, accuracy=1e-7), high > low, ceiling)
-        return self.gain_table(low[0], high[0], ceiling)
-
-    def gain_table(self, low: float, high: float, ceiling: float) -> GainTable:
-        """Of a neuron whose only input is its current."""
+            return SampledBounds(partial(self.steady_rates, accuracy=1e-7), high > low, ceiling)
 
         def gain(h: Floats) -> Floats:
-            points = with_neighbours(h[None], np.array([1e-3])).reshape(1, -1)
-            rates = np.nan_to_num(rates_at(self.neuron, points, 1e-10))
+            rates = np.nan_to_num(self.steady_rates(with_neighbours(h[None], 1e-3), 1e-10))
             here, below, above = rates.reshape(-1, 3).T
             return np.array([here, (above - below) / 2e-3])
 
-        return GainTable(gain, low, high, ceiling)
+        return GainTable(gain, low[0], high[0], ceiling)
 
     def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
-        return _response(self.neuron, self.name, tuple(inputs), depth)
+        return _response(self.neuron, tuple(inputs), depth)
+
+    def linear_responses(
+        self, inputs: Floats, depth: float, accuracies: Floats
+    ) -> list[LinearResponse]:
+        carried = steady_state_at(self.neuron, inputs)[2] if inputs.size else inputs
+        columns = zip(inputs.T, carried.T, accuracies, strict=True)
+        return [StatefulResponse(self.neuron, h, c, depth, accuracy) for h, c, accuracy in columns]
+
+    def gain_bounds(
+        self, inputs: Floats, rate: float, sampled: Floats, gains: Complexes, frequencies: Floats
+    ) -> Floats:
+        return gain_bounds(self.neuron, sampled, np.abs(gains), frequencies)
 
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
-        return grid_for(self.neuron, self.name, wave, accuracy, order)
+        return grid_for(self.neuron, wave, accuracy, order)
 
     def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
         assert isinstance(grid, CohortGrid)
-        return PeriodicStateful(self.neuron, self.name, wave, grid)
+        return PeriodicStateful(self.neuron, wave, grid)
+
+    def rough_response(self, wave: Wave, grid: CohortGrid, accuracy: float) -> PeriodicResponse:
+        return PeriodicStateful(self.neuron, wave, grid, accuracy)
+
+    def densities(
+        self, classes: Sequence[Any], phases: list[float], dt: float, positive: bool
+    ) -> Floats:
+        parts = [each.part for each in classes]
+        return cohorts_at(parts, self.member.weights, phases, dt, positive)
 
     def bytes_on(self, grid: Grid, size: int) -> int:
         assert isinstance(grid, CohortGrid)
         return grid.bytes_at(size, self.neuron)
 
-    def shares(self, wave: Wave, R: Floats, mu: float) -> Iterator[fields.Share]:
-        """The cohorts from which its fields are taken."""
-        grid = grid_for(self.neuron, self.name, wave, fields.FIELD_ACCURACY, 14).with_order(18)
-        part = PeriodicStateful(self.neuron, self.name, wave, grid, fields.FIELD_ACCURACY / 1000)
-        yield fields.Share(1.0, part, R, mu)
+    def shares(self, wave: Wave, R: Floats, mu: float) -> list[fields.Share]:
+        """The cohorts of each class, from which its fields are taken."""
+        grid = self.grid(wave, fields.FIELD_ACCURACY, 14)
+        if isinstance(grid, CohortGrid):
+            accuracy = fields.FIELD_ACCURACY / 1000
+            part = PeriodicStateful(self.neuron, wave, grid.with_order(18), accuracy)
+            return [fields.Share(1.0, part, R, mu)]
+        response = self.periodic_response(wave, grid)
+        assert isinstance(response, PeriodicSpread)
+        pairs = zip(response.weights, response.classes, strict=True)
+        return [fields.Share(weight, each.part, *each.multipliers(R)) for weight, each in pairs]
 
     @classmethod
     def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
         pairs = zip(members, waves, strict=True)
-        shares = [list(member.shares(wave, 0 * wave.A, 0.0)) for member, wave in pairs]
+        shares = [member.shares(wave, 0 * wave.A, 0.0) for member, wave in pairs]
         return fields.of_cycle(shares, len(waves[0].A))
 
     @classmethod
     def adjoint_fields(
         cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
     ) -> list[Field]:
-        shares = [list(each.shares(waves[m], R[m], mu[m])) for m, each in enumerate(members)]
+        shares = [each.shares(waves[m], R[m], mu[m]) for m, each in enumerate(members)]
         return fields.of_adjoint(shares, len(waves[0].A))
 
     @classmethod
@@ -139,7 +158,7 @@ class StatefulPopulation(Population):
     @classmethod
     def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
         # A PRC starts sooner without it.
-        from macroprc.neurons.stateful.spiking.stepped import SteppedSpiking
+        from macroprc.neurons.stateful.spiking import SteppedSpiking
 
         return SteppedSpiking([each.member for each in members], member, start)
 
@@ -151,6 +170,16 @@ class LeakyPopulation(StatefulPopulation):
 
     @classmethod
     def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
-        from macroprc.neurons.stateful.spiking.leaky import LeakySpiking
+        from macroprc.neurons.stateful.spiking import LeakySpiking
 
         return LeakySpiking([each.member for each in members], member, start)
+
+
+@lru_cache(maxsize=256)  # a mixture's caches know its neurons by this object
+def _single(neuron: Neuron) -> StatefulPopulation:
+    return (LeakyPopulation if neuron.equations.leaky else StatefulPopulation)(neuron)
+
+
+def population_of(neuron: Neuron, mean: float, sd: float) -> Population:
+    """Neurons whose I_ext has this mean and standard deviation."""
+    return with_spread(_single(neuron), mean, sd) if sd else _single(neuron)

@@ -19,12 +19,18 @@ from scipy.special import ndtr
 
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.neurons.diffusion.at_threshold import fields
-from macroprc.neurons.diffusion.at_threshold.free_motion import FreeMotion, integral
-from macroprc.neurons.diffusion.at_threshold.rows import LagSum, local_rows, row
+from macroprc.neurons.diffusion.at_threshold.free_motion import (
+    FreeMotion,
+    LagSum,
+    integral,
+    local_rows,
+    row,
+)
 from macroprc.neurons.diffusion.kernels import gaussians
 from macroprc.neurons.diffusion.neuron import Neuron
-from macroprc.neurons.diffusion.single import FAINTEST, NoisyWorth, Single, odd_size
+from macroprc.neurons.diffusion.on_cycle import FAINTEST, NoisyClass, NoisyCostate, odd_size
 from macroprc.neurons.diffusion.voltages import too_fine
+from macroprc.neurons.mixture.one_class import Mixable
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 
@@ -38,13 +44,13 @@ class Resolution(NamedTuple):
     size: int
     accuracy: float
 
-    def finer(self, factor: float) -> "Resolution":
+    def finer(self, order: int, higher: int) -> "Resolution":
         """In every way."""
-        return Resolution(int(self.size * factor), self.accuracy / 100)
+        return Resolution(int(self.size * (higher / order)), self.accuracy / 100)
 
-    def solve(self, neuron: Neuron, inputs: Floats, omega: float) -> "ThresholdDensity":
+    def solve(self, single: Mixable, inputs: Floats, omega: float) -> "ThresholdDensity":
         """The density under these inputs."""
-        return ThresholdDensity(neuron, inputs, omega, self)
+        return ThresholdDensity(single.neuron, inputs, omega, self)
 
 
 def resolved(
@@ -53,7 +59,7 @@ def resolved(
     """With as many phases as the activity needs, and the density at those. Raises BadRate."""
     resolution = Resolution(0, accuracy)
     while True:
-        density = resolution.solve(neuron, inputs, omega)
+        density = ThresholdDensity(neuron, inputs, omega, resolution)
         if (needed := fourier.size_for(density.A, 300 * accuracy)) <= density.size:
             return resolution, density
         resolution = Resolution(needed, accuracy)
@@ -68,7 +74,7 @@ class _Slopes(NamedTuple):
     aged: Floats  # the integral with each lag as a further factor
 
 
-class ThresholdDensity(Single):
+class ThresholdDensity(NoisyClass):
     """Raises BadRate."""
 
     def __init__(
@@ -92,6 +98,7 @@ class ThresholdDensity(Single):
         matrix = np.column_stack([self._births - from_threshold, np.arange(size + 1) < size])
         self._factors = lu_factor(matrix, overwrite_a=True, check_finite=False)
         self.A = self._made_up(whole.sum(axis=1)) + FAINTEST
+        self.values = len(self._roots.x) * size
 
     def _coming(self, values: Floats) -> Floats:
         """The integral over the next T_ref, which is the transpose of that over the last."""
@@ -164,7 +171,7 @@ class ThresholdDensity(Single):
 
     @cached_property
     def in_frequency(self) -> Floats:
-        """The derivative of the activity. A faster rhythm is one with slower neurons, sped up."""
+        """∂A/∂ω. By a change of the unit of time, a faster rhythm is one of slower neurons."""
         free, A, T_ref = self.free, self.A, self.neuron.T_ref
         slower = -self._rows_of(np.array([free.drift, free.leak, free.D]))
         slower -= T_ref * (self.omega * self._births @ fourier.derivative(A) + self._of_whole(A))
@@ -173,10 +180,6 @@ class ThresholdDensity(Single):
     def _of_whole(self, shares: Floats) -> Floats:
         """The row of these shares of the periodic Gaussian."""
         return row(*(shares * each for each in self._gaussian))
-
-    @property
-    def values(self) -> int:
-        return len(self._roots.x) * self.size
 
     def fastest_rate(self) -> float:
         free = self.free
@@ -193,26 +196,28 @@ class ThresholdDensity(Single):
         rows = fourier.resample(rows, size) * (self.size / size)
         return fourier.resample(self._made_up(rows).T, size).T
 
-    def worth(self, reward: Floats) -> "ThresholdWorth":
+    def costate(self, reward: Floats) -> "ThresholdCostate":
         reward = fourier.resample(reward, self.size)
-        prices = -lu_solve(self._factors, np.append(reward, 0), trans=1, check_finite=False)
-        in_inputs = self._per_input @ [prices @ rows for rows in self._slopes[:3]]
-        return ThresholdWorth(self, reward, prices, in_inputs)
+        multipliers = -lu_solve(self._factors, np.append(reward, 0), trans=1, check_finite=False)
+        in_inputs = self._per_input @ [multipliers @ rows for rows in self._slopes[:3]]
+        return ThresholdCostate(self, reward, multipliers, in_inputs)
 
-    def worth_at_birth(self, prices: Floats) -> Floats:
+    def costate_at_birth(self, multipliers: Floats) -> Floats:
         """Of a neuron that has just fired, with a mean of 0."""
-        of_whole = prices[:-1] * self._gaussian[0] + prices[-1] * self._gaussian[1] / self.size
-        born = prices @ self._births - integral(of_whole, self.omega)
+        of_whole = (
+            multipliers[:-1] * self._gaussian[0] + multipliers[-1] * self._gaussian[1] / self.size
+        )
+        born = multipliers @ self._births - integral(of_whole, self.omega)
         return born - born.mean()
 
-    def mean_worth(self, prices: Floats) -> float:
+    def mean_costate(self, multipliers: Floats) -> float:
         """Of all neurons: what is lost if each, at a small rate, is replaced by one just born."""
         A, T_ref, omega = self.A, self.neuron.T_ref, self.omega
         waiting = fourier.recent(A, omega, T_ref)
         ages = integral(waiting - T_ref * periodic.shift(A, -omega * T_ref), omega)
         rows = self._of_whole(ages + A.mean() * T_ref**2 / 2 - T_ref * waiting)
         rows += self._births @ (1 - T_ref * A) - self._slopes.aged
-        return float(-prices @ rows / self.size)
+        return float(-multipliers @ rows / self.size)
 
     def lowest(self) -> float:
         return self.free.lowest(fields.FAR)
@@ -221,32 +226,43 @@ class ThresholdDensity(Single):
         return fields.density(self.free, self.A - FAINTEST, phases, V)
 
 
-class ThresholdWorth(NoisyWorth):
-    """`prices` are those of the equations. All else follows from them, without a density."""
+class ThresholdCostate(NoisyCostate):
+    """It follows from the Lagrange multipliers of the equations, without any density."""
 
     def __init__(
-        self, density: ThresholdDensity, reward: Floats, prices: Floats, in_inputs: Floats
+        self, density: ThresholdDensity, reward: Floats, multipliers: Floats, in_inputs: Floats
     ) -> None:
-        self.density, self.reward, self.prices, self.in_inputs = density, reward, prices, in_inputs
-        self.in_activity = density.worth_at_birth(prices)
+        self.density, self.reward, self.multipliers, self.in_inputs = (
+            density,
+            reward,
+            multipliers,
+            in_inputs,
+        )
+        self.in_activity = density.costate_at_birth(multipliers)
 
     def diffusion(self) -> float:
-        """The noise makes up for what the mean of Z² loses at spikes, and gains by μ."""
+        """From the balance of the mean of Z², which noise, spikes and μ change over a cycle."""
         A, born = self.density.A, self.in_activity
         lost = np.mean(A * ((self.reward + born) ** 2 - born**2))
-        return float(lost - 2 * np.mean(self.reward * A) * self.density.mean_worth(self.prices))
+        return float(
+            lost - 2 * np.mean(self.reward * A) * self.density.mean_costate(self.multipliers)
+        )
 
     def of_motion(self) -> Floats:
-        """Its mean is what a change of frequency costs, and its rise what the motion earns."""
+        """Its mean follows from a change of frequency, and its slope from the adjoint equation."""
         own = self.density
         earned = (self.in_inputs * fourier.derivative(own.inputs)).sum(axis=0)
         earned -= self.reward * fourier.derivative(own.A)
         return integral(earned, own.omega) - np.mean(self.reward * own.in_frequency)
 
     def gradient(self, phases: Floats, V: Floats) -> Floats:
-        own, worth = self.density, self
-        if (needed := fourier.size_for(self.prices[:-1], 30 * fields.ACCURACY)) > own.size:
+        own, costate = self.density, self
+        if (needed := fourier.size_for(self.multipliers[:-1], 30 * fields.ACCURACY)) > own.size:
             size = min(needed, 2 * own.size, _MOST_PHASES * 5 // 6)
-            own = Resolution(size, fields.ACCURACY).solve(own.neuron, own.inputs, own.omega)
-            worth = own.worth(self.reward)
-        return fields.gradient(own.free, worth.prices, worth.reward + worth.in_activity, phases, V)
+            own = ThresholdDensity(
+                own.neuron, own.inputs, own.omega, Resolution(size, fields.ACCURACY)
+            )
+            costate = own.costate(self.reward)
+        return fields.gradient(
+            own.free, costate.multipliers, costate.reward + costate.in_activity, phases, V
+        )

@@ -1,4 +1,4 @@
-"""The density and a neuron's worth at any voltage, as sums of the Gaussians of their sources."""
+"""The density and a neuron's costate at any voltage, as sums of the Gaussians of their sources."""
 
 from collections.abc import Callable
 
@@ -43,10 +43,8 @@ def density(free: FreeMotion, A: Floats, phases: Floats, V: Floats) -> Floats:
     neuron, panels = free.neuron, _panels(free)
     sources = np.array([periodic.shift(A, -free.omega * neuron.T_ref), A])
     harmonics = np.vstack([free.harmonics, fourier.analyse(sources)])
-    now, changes = (
-        periodic.series(harmonics, phases)[..., None],
-        _changes(harmonics, phases, free.size),
-    )
+    now = periodic.series(harmonics, phases)[..., None]
+    changes = _changes(harmonics, phases, free.size)
     P, terms = np.zeros((len(phases), len(panels.x))), free.terms(ACCURACY)
 
     def add(depth: Floats, variance: Floats, amount: Floats) -> None:
@@ -72,31 +70,29 @@ def density(free: FreeMotion, A: Floats, phases: Floats, V: Floats) -> Floats:
 
 
 def gradient(
-    free: FreeMotion, prices: Floats, at_threshold: Floats, phases: Floats, V: Floats
+    free: FreeMotion, multipliers: Floats, at_threshold: Floats, phases: Floats, V: Floats
 ) -> Floats:
     """Z as [voltage, phase]: its value at the threshold, less the integral of its slope.
 
-    A neuron is worth what its own Gaussian adds to each later equation, at that one's price.
+    Z sums what a neuron's own Gaussian adds to each later equation, times that one's multiplier.
     """
     threshold, panels = free.neuron.threshold, _panels(free)
-    harmonics = np.vstack([free.harmonics, fourier.analyse(prices[:-1])])
-    now, changes = (
-        periodic.series(harmonics, phases)[..., None],
-        _changes(harmonics, phases, free.size),
-    )
+    harmonics = np.vstack([free.harmonics, fourier.analyse(multipliers[:-1])])
+    now = periodic.series(harmonics, phases)[..., None]
+    changes = _changes(harmonics, phases, free.size)
     slope = np.zeros((len(phases), len(panels.x)))
     terms = free.terms(ACCURACY, threshold - panels.edges[0])
     roots = free.quadrature(ACCURACY, _NEAREST * (panels.end - panels.x[-1]))
     for lags in free.in_chunks(roots, len(phases), ahead=True):
         change = changes(lags)
-        left, price = np.exp(change[2] + free.leak.mean() * lags.lags), now[3] - change[3]
+        left, later = np.exp(change[2] + free.leak.mean() * lags.lags), now[3] - change[3]
         for ratio, weight, _ in terms:
             check_cancelled()
             kept = ratio * left
             distance = (1 - kept) * now[0] - change[0]
             sharpness = 1 / np.sqrt(np.maximum((1 - kept**2) * now[1] - change[1], 1e-100))
             scale = weight * lags.weights * kept * sharpness / np.sqrt(2 * np.pi)
-            heights, tilts = scale * prices[-1] / free.size, scale * price * sharpness
+            heights, tilts = scale * multipliers[-1] / free.size, scale * later * sharpness
             add_bells(
                 panels.x, threshold + distance / kept, kept * sharpness, heights, tilts, slope
             )

@@ -1,6 +1,7 @@
 """The voltage without a threshold, under periodic inputs, and the quadrature over its past.
 
 With a drift that is linear in V, it stays Gaussian. Its periodic mean is `gap` under the threshold.
+A *row* has an entry for each equation at the threshold: a density by phase, and one mean share.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from macroprc.neurons.diffusion.voltages import too_fine
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
+from macroprc.numerics.scattered import ScatteredSums
 
 _ORDER = 24  # nodes to a panel of lags
 _GROWTH = 3.0  # of the root of the lag over one panel
@@ -89,9 +91,9 @@ class FreeMotion:
 
     @cached_property
     def _samples(self) -> tuple[Floats, Floats, Floats]:
-        """Over lags: the most at which a Gaussian's mean moves in its deviations per ms of lag.
+        """Some lags, and from each on the top speed of a Gaussian, in its deviations per ms.
 
-        Also the mean's depth under the threshold and the deviation, of those from the reset.
+        Also the depth under the threshold and the deviation of the Gaussians from the reset.
         """
         shortest = min(self.period, 1 / self.leak.max()) / 100
         lags = np.geomspace(shortest, max(self.period, 8 / self.leak.mean()), 40)
@@ -147,10 +149,8 @@ class FreeMotion:
         reach *= np.exp(np.ptp(integral(self.leak, self.omega)))
         back = np.arange(np.log(reach / accuracy) / per_period + 1)
         ratios = np.exp(-per_period * back)
-        exact, count = (
-            np.column_stack([ratios, np.ones(len(back)), back]),
-            4 - int(np.log10(accuracy)),
-        )
+        exact = np.column_stack([ratios, np.ones(len(back)), back])
+        count = 4 - int(np.log10(accuracy))
         first = int(np.searchsorted(-ratios, -1 / reach))
         if len(back) <= first + count:
             return exact
@@ -160,3 +160,46 @@ class FreeMotion:
         nodes = ratios[first] * (nodes + 1) / 2
         weights = exact[first:, 1:].T * ratios[first:] @ shares / nodes
         return np.vstack([exact[:first], np.column_stack([nodes, *weights])])
+
+
+def row(density: Floats, share: Floats) -> Floats:
+    """From the density at the threshold and the share above it, at each phase."""
+    return np.append(density, share.mean())
+
+
+def local_rows(density: Floats, share: Floats) -> Floats:
+    """Rows by phase, if each phase adds to its own density and share alone."""
+    return np.vstack([np.diag(density), share / len(share)])
+
+
+class LagSum:
+    """Gathers the rows of ∫ [level f(t) + change (f(t) - f(t - lag))] over the lags."""
+
+    def __init__(self, size: int, omega: float) -> None:
+        self.size, self.omega, self._levels = size, omega, np.zeros((2, size))
+        # By harmonic of f: each phase's density from the short lags, and the mean share.
+        self._near, self._of_share = np.zeros((size, size + 1)), np.zeros(size // 2 + 1, complex)
+        self._far = ScatteredSums(size, size)
+
+    def add(self, lags: Lags, levels: Floats, changes: Floats) -> None:
+        """Both are [density or share, lag, phase]."""
+        self._levels += lags.weights @ levels
+        weighted = lags.weights[:, None] * lags.differencing
+        self._of_share += (fourier.analyse(changes[1]) * weighted.conj()).sum(axis=0)
+        # Within a phase, changes are huge and the differences tiny, so those are kept whole.
+        if near := int(np.searchsorted(lags.lags, fourier.TWO_PI / (self.omega * self.size))):
+            self._near += changes[0, :near].T @ weighted[:near].view(float)
+        if near < len(lags.lags):
+            far = lags.weights[near:, None] * changes[0, near:]
+            self._levels[0] += far.sum(axis=0)
+            self._far.add(self.omega * lags.lags[near:], far)
+
+    def rows(self) -> Floats:
+        """By the phase of f."""
+        size, rows = self.size, local_rows(*self._levels)
+        by_offset = fourier.synthesise(self._near.view(complex) - self._far.sums(), size) / size
+        for phase, own in enumerate(by_offset):
+            rows[phase, : phase + 1] += own[phase::-1]
+            rows[phase, phase + 1 :] += own[:phase:-1]
+        rows[-1] += fourier.synthesise(self._of_share, size) / size
+        return rows

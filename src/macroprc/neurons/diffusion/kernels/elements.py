@@ -8,8 +8,10 @@ node. Callers pass a constant p, so that the small loops unroll.
 
 from typing import Any
 
-from macroprc.execution.compiler import index, inlined
-from macroprc.numerics.arrays import Floats
+from macroprc.execution.compiler import index, inlined, kernel
+from macroprc.numerics.arrays import Complexes, Floats
+
+DEGREE = 8  # of the elements at rest and on a cycle; the stepper has its own
 
 
 @inlined
@@ -88,3 +90,25 @@ def solve(p: int, count: int, factors: Any, b: Any, P: Any) -> Any:
         for i in range(p):
             found[i] -= own[p * p + p + i] * above
     return flux
+
+
+@kernel
+def solve_shifted(
+    stencil: Any,
+    widths: Floats,
+    weights: Floats,
+    drift: Floats,
+    D: float,
+    exponents: Complexes,
+    given: Floats,
+    factors: Complexes,
+    b: Complexes,
+    v: Complexes,
+    determinants: Complexes,
+) -> None:
+    """Solve (λ W - L) v = given for `v[λ, node]`, with each block's determinant by λ."""
+    for k in range(len(exponents)):
+        factor(DEGREE, stencil, widths, weights, drift, D, exponents[k], factors, determinants[k])
+        for i in range(len(b)):
+            b[i] = given[i]
+        solve(DEGREE, len(widths), factors, b, v[k])

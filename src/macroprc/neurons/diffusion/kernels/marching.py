@@ -10,10 +10,8 @@ There are two steps to a phase. What is *let out* at a phase is a weighted sum o
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, kernel
-from macroprc.neurons.diffusion.kernels.elements import factor, solve
+from macroprc.neurons.diffusion.kernels.elements import DEGREE, factor, solve
 from macroprc.numerics.arrays import Floats
-
-DEGREE = 8
 
 
 class Steps(NamedTuple):

@@ -9,25 +9,19 @@ from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, inner, kernel
 from macroprc.neurons.diffusion.kernels.elements import factor, solve
+from macroprc.neurons.kernels import stepping as loop
 from macroprc.neurons.kernels.delay_lines import arriving
 from macroprc.neurons.kernels.dispatch import implements
 from macroprc.neurons.kernels.spiking import record
-from macroprc.neurons.kernels.stepping import (
-    BAD_RATE,
-    DONE,
-    FULL,
-    RUNAWAY,
-    RUNAWAY_SPIKES,
-    Steps,
-    step_population,
-)
+from macroprc.neurons.kernels.stepping import Steps, mean_current
 from macroprc.numerics.arrays import Floats, Integers
 
 DEGREE = 4
 _STAGE = 1 - 0.5**0.5  # of a step
 _SPREAD = 5.0  # the standard deviations of one step's noise that the range leaves room for
-_THINNEST = 7.0  # layers to an element: up to there, its polynomial follows one to nearly 0
-_UPSTREAM = 40.0  # layers, past which no neuron diffuses against the drift
+# Against a drift, the density falls by e over a boundary layer of the width D / drift.
+_THINNEST = 7.0  # the most such widths in an element, whose polynomial must follow that fall
+_UPSTREAM = 40.0  # such widths, past which no neuron diffuses against the drift
 _SPARE = 8  # elements, with fewer of which the arrays count as full
 # Rows of `Densities.work`.
 _DRIFT, _GIVEN, _FOUND, _RETURNED, _WIDTHS, _UNUSED = range(6)
@@ -148,18 +142,10 @@ def _follow_range(s: Densities, m: int, inputs: Floats, current: float, dt: floa
         g.first += 1
 
 
-@implements(step_population, Densities)
+@implements(loop.step_population, Densities)
 def _step(s: Densities, a: int, steps: Steps, n: int) -> int:
-    m, inputs, stimulus, dt = (
-        s.member[a],
-        steps.inputs[steps.first_input[a] :],
-        steps.stimulus,
-        steps.dt,
-    )
-    g, current, total = s.groups[m], inputs[0], 0.0
-    if n < len(stimulus.synapse):
-        for piece in range(stimulus.first_piece[n], stimulus.first_piece[n + 1]):
-            current += stimulus.share[piece] * stimulus.current[piece, a]
+    m, inputs, dt = s.member[a], steps.inputs[steps.first_input[a] :], steps.dt
+    g, current, total = s.groups[m], mean_current(steps, a, n), 0.0
     if steps.positive:
         _follow_range(s, m, inputs, current, dt)
     now = s.spikes.shape[2] - steps.length + n
@@ -175,7 +161,7 @@ def _step(s: Densities, a: int, steps: Steps, n: int) -> int:
             for i in range(len(mass)):
                 mass[i] += spikes * returned[i]
         if not abs(spikes) < math.inf:
-            return BAD_RATE
+            return loop.BAD_RATE
         if steps.positive:
             kept = _without_negatives(mass, spikes * min(g.lag, 1.0))
             spikes = kept / min(g.lag, 1.0) if g.lag else spikes
@@ -183,9 +169,9 @@ def _step(s: Densities, a: int, steps: Steps, n: int) -> int:
         total += spikes
     steps.fired[a, steps.fired.shape[1] - steps.length + n] = total
     steps.squared[a] += total * total
-    if total > RUNAWAY_SPIKES:
-        return RUNAWAY
-    return FULL if steps.positive and g.first < _SPARE else DONE
+    if total > loop.RUNAWAY_SPIKES:
+        return loop.RUNAWAY
+    return loop.FULL if steps.positive and g.first < _SPARE else loop.DONE
 
 
 @kernel

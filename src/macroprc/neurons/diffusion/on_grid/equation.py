@@ -20,13 +20,8 @@ from scipy.linalg import lu_factor, lu_solve
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.execution.cancellation import check_cancelled
-from macroprc.neurons.diffusion.kernels.marching import (
-    DEGREE,
-    Steps,
-    factor_steps,
-    march,
-    march_columns,
-)
+from macroprc.neurons.diffusion.kernels.elements import DEGREE
+from macroprc.neurons.diffusion.kernels.marching import Steps, factor_steps, march, march_columns
 from macroprc.neurons.diffusion.neuron import Neuron
 from macroprc.neurons.diffusion.voltages import Voltages, stencil
 from macroprc.numerics import fourier, periodic

@@ -14,24 +14,15 @@ import numpy as np
 from macroprc.execution.compiler import index, inlined, inner, pasted
 from macroprc.formulas.kernels.evaluation import Program, rate_at
 from macroprc.formulas.kernels.intervals import bound_rates
+from macroprc.neurons.kernels import spiking as loop
 from macroprc.neurons.kernels.dispatch import implements
-from macroprc.neurons.kernels.spiking import (
-    BAD_RATE,
-    DONE,
-    MISSED,
-    VIOLATED,
-    Windows,
-    bound_rate,
-    input_at,
-    record,
-    try_candidate,
-)
+from macroprc.neurons.kernels.spiking import Windows, input_at, record
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.variates import uniform
 
-_ROUNDING = 1 + 1e-9
-_FAN = 8
-_TIGHTEN_AT = 3  # the attempt at a window for which stale ages are worth the cost of dropping
+_ROUNDING = 1 + 1e-9  # by which each bound is widened
+_FAN = 8  # blocks to a group, in the search for the one that a candidate falls in
+_TIGHTEN_AT = 3  # the attempt at a window from which it pays to measure the blocks' ages anew
 
 NEURON = record("label", "born")
 BLOCK = record("start count", "earliest latest")
@@ -123,7 +114,7 @@ def _tidy(g: Any, neurons: Any, blocks: Any, now: float) -> None:
     g.oldest = kept
 
 
-@implements(bound_rate, Blocks)
+@implements(loop.bound_rate, Blocks)
 def _bound(s: Blocks, a: int, shared: Windows, attempt: int) -> int:
     m, window = s.member[a], shared.windows[a]
     g, blocks, bounds, low, high = s.groups[m], s.blocks[m], s.bounds[m], s.low, s.high
@@ -150,13 +141,9 @@ def _bound(s: Blocks, a: int, shared: Windows, attempt: int) -> int:
         upper, lower = high[result, j] * _ROUNDING, low[result, j] * (1 / _ROUNDING)
         if not lower >= 0.0 and block.count:
             x = min(max(now - block.earliest - g.T_ref, 1e-9), high[ages, j])
-            if (
-                not _rate(
-                    s.program, g, input_at(shared, window, window.inputs_from, now), x, s.scratch
-                )
-                >= 0.0
-            ):
-                return BAD_RATE
+            current = input_at(shared, window, window.inputs_from, now)
+            if not _rate(s.program, g, current, x, s.scratch) >= 0.0:
+                return loop.BAD_RATE
         is_open = g.oldest + j == g.open
         if is_open or not lower >= 0.0 or now - block.latest < g.T_ref:
             lower = 0.0
@@ -168,7 +155,7 @@ def _bound(s: Blocks, a: int, shared: Windows, attempt: int) -> int:
         bounds[0, j] = math.inf
     g.active = window.cost = count
     window.total, window.certain, window.wanted = total, certain, max(g.block_size, 16)
-    return DONE
+    return loop.DONE
 
 
 @pasted
@@ -204,7 +191,7 @@ def _reset(g: Any, window: Any, neurons: Any, blocks: Any, label: int, now: floa
     block.count, block.latest = block.count + 1, now
 
 
-@implements(try_candidate, Blocks)
+@implements(loop.try_candidate, Blocks)
 def _try(s: Blocks, a: int, shared: Windows, now: float) -> int:
     m, window, neurons = index(s.member[a]), shared.windows[index(a)], s.neurons
     g, place, totals = s.groups[m], uniform(window) * window.total, s.bounds[m, 0]
@@ -212,19 +199,17 @@ def _try(s: Blocks, a: int, shared: Windows, now: float) -> int:
     upper, block = s.bounds[m, 1, index(j)], s.blocks[m, index(g.oldest + j)]
     slot, threshold = int((place - totals[index(j)]) / upper), uniform(window) * upper
     if not 0 <= slot < block.count:  # the slot has emptied in this window
-        return MISSED
+        return loop.MISSED
     neuron, last = neurons[index(block.start + slot)], neurons[index(block.start + block.count - 1)]
     if threshold >= s.bounds[m, 2, index(j)]:
-        x = now - neuron.born - g.T_ref
-        rate = (
-            _rate(s.program, g, input_at(shared, window, window.inputs_from, now), x, s.scratch)
-            if x > 0
-            else 0.0
-        )
+        x, rate = now - neuron.born - g.T_ref, 0.0
+        if x > 0:
+            current = input_at(shared, window, window.inputs_from, now)
+            rate = _rate(s.program, g, current, x, s.scratch)
         if not 0.0 <= rate <= upper:
-            return VIOLATED if rate > upper else BAD_RATE
+            return loop.VIOLATED if rate > upper else loop.BAD_RATE
         if threshold >= rate:
-            return MISSED
+            return loop.MISSED
     label: int = neuron.label
     neuron.born, neuron.label = last.born, last.label
     block.count -= 1

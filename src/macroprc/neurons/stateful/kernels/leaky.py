@@ -4,28 +4,20 @@ All neurons share one *common* voltage U, which follows the input and is never r
 voltage is U, plus its offset of I_ext, plus a *gap* that its last reset left and that decays with
 tau_m. So its rate is exp(U / softness), times a factor that only decays between its spikes.
 
-That factor is bounded for each neuron over an *epoch*, and U over a window. Neurons stand in order
-of age, and a variate picks one by the running sum of the bounds. Refractory ones wait in a queue.
+Each neuron's factor is bounded over a longer time, an *epoch*, and U over one window.
+Neurons stand in *slots* in order of age, and a random number picks one by the running sum of those
+bounds. Refractory ones wait in a queue. A *miss* is a candidate spike that is rejected.
 """
 
 import math
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, inner
-from macroprc.formulas.kernels.systems import copy_row
+from macroprc.formulas.kernels.evaluation import copy_row
+from macroprc.neurons.kernels import spiking as loop
 from macroprc.neurons.kernels.dispatch import implements
 from macroprc.neurons.kernels.relaxation import loss, relaxation, through_two_stages
-from macroprc.neurons.kernels.spiking import (
-    DONE,
-    MISSED,
-    VIOLATED,
-    Windows,
-    bound_rate,
-    hear,
-    record,
-    stages_at,
-    try_candidate,
-)
+from macroprc.neurons.kernels.spiking import Windows, record, stages_at
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import exp
 from macroprc.numerics.kernels.variates import exponential, first_above, uniform
@@ -78,11 +70,9 @@ def _follow_input(s: LeakyNeurons, m: int, shared: Windows, window: Any, now: fl
     """Bring U and the synapses up to a time."""
     g = s.groups[index(m)]
     wait = now - g.heard
-    z, steady, gained = (
-        wait * s.decays[index(m), 0],
-        shared.inputs[index(window.inputs_from)].level,
-        0.0,
-    )
+    z = wait * s.decays[index(m), 0]
+    steady = shared.inputs[index(window.inputs_from)].level
+    gained = 0.0
     for k in range(window.synapses_from, window.synapses_to):
         synapse = shared.synapses[index(k)]
         steady += synapse.drive
@@ -101,9 +91,8 @@ def _follow_input(s: LeakyNeurons, m: int, shared: Windows, window: Any, now: fl
             )
             synapse.first, synapse.second = stages_at(synapse, now)
         synapse.faded = now
-    g.U += (g.V_rest + steady * g.per_volt - g.U) * (
-        _briefly(0.0, z)[1] if z < _BRIEF else loss(z)
-    ) + gained * g.per_volt
+    relaxed = _briefly(0.0, z)[1] if z < _BRIEF else loss(z)
+    g.U += (g.V_rest + steady * g.per_volt - g.U) * relaxed + gained * g.per_volt
     g.heard = now
 
 
@@ -119,11 +108,9 @@ def _release(s: LeakyNeurons, m: int, place: int) -> None:
         at_start = s.slots[index(GAP + k), slot] = term * exp(since * decay)
         bound += max(term, at_start * s.fading[index(m), index(k)])
     before = s.slots[RUNNING, index(2 * g.first + g.slots - 1)] if g.slots else 0.0
-    s.slots[OFFSET, slot], s.slots[BOUND, slot], s.slots[RUNNING, slot] = (
-        offset,
-        bound,
-        before + exp(bound),
-    )
+    s.slots[OFFSET, slot] = offset
+    s.slots[BOUND, slot] = bound
+    s.slots[RUNNING, slot] = before + exp(bound)
     s.labels[slot], g.slots = s.queued_labels[at], g.slots + 1
     g.released, g.queued = g.released + 1 if g.released + 1 < g.size else 0, g.queued - 1
 
@@ -152,10 +139,10 @@ def _listen(s: LeakyNeurons, a: int, shared: Windows, now: float) -> None:
             window.until, g.jump_room = now, _JUMP_ROOM
 
 
-@implements(hear, LeakyNeurons)
+@implements(loop.hear, LeakyNeurons)
 def _hear(s: LeakyNeurons, a: int, shared: Windows, now: float) -> int:
     _listen(s, a, shared, now)
-    return DONE
+    return loop.DONE
 
 
 @inner
@@ -166,11 +153,9 @@ def _begin_epoch(s: LeakyNeurons, m: int, now: float) -> None:
         g.epoch_length *= 0.4
     elif g.misses - g.stale < g.most_misses // 4 and now >= g.epoch_end:
         g.epoch_length = min(2 * g.epoch_length, g.longest_epoch)
-    labels, bounds, running = (
-        s.labels[2 * g.first :],
-        slots[BOUND, 2 * g.first :],
-        slots[RUNNING, 2 * g.first :],
-    )
+    labels = s.labels[2 * g.first :]
+    bounds = slots[BOUND, 2 * g.first :]
+    running = slots[RUNNING, 2 * g.first :]
     offsets, count, level = slots[OFFSET, 2 * g.first :], 0, g.V_reset - g.U
     for k in range(g.terms):
         row, count = slots[GAP + k, 2 * g.first :], 0
@@ -223,7 +208,7 @@ def _to_be_released(s: LeakyNeurons, m: int, until: float, U_low: float) -> tupl
     return count, most - g.level + 2 * _ROUNDING
 
 
-@implements(bound_rate, LeakyNeurons)
+@implements(loop.bound_rate, LeakyNeurons)
 def _bound(s: LeakyNeurons, a: int, shared: Windows, attempt: int) -> int:
     m, window = s.member[a], shared.windows[a]
     g, h, now = s.groups[m], shared.inputs[window.inputs_from], window.since
@@ -241,10 +226,10 @@ def _bound(s: LeakyNeurons, a: int, shared: Windows, attempt: int) -> int:
     window.total = g.reserved * math.exp(g.U_high + g.level + g.log_rate) if g.reserved else 0.0
     window.certain = window.total * exp(U_low - g.U_high + 2 * room)
     window.wanted, window.cost = g.wanted, 3
-    return DONE
+    return loop.DONE
 
 
-@implements(try_candidate, LeakyNeurons)
+@implements(loop.try_candidate, LeakyNeurons)
 def _try(s: LeakyNeurons, a: int, shared: Windows, now: float) -> int:
     _listen(s, a, shared, now)
     m, window = index(s.member[index(a)]), shared.windows[index(a)]
@@ -263,7 +248,7 @@ def _try(s: LeakyNeurons, a: int, shared: Windows, now: float) -> int:
             if k:  # the queue takes this up only if the neuron fires
                 s.queue[index(GAP + k), at] = (term + s.jumps[m, index(k)]) * exp(-g.T_ref * decay)
         if slack + g.U_high - g.U < 0.0:
-            return VIOLATED
+            return loop.VIOLATED
         threshold = exponential(window)
         if threshold > slack + g.U_high - g.U:
             s.queue[OFFSET, at], s.queue[RELEASE, at] = slots[OFFSET, slot], now + g.T_ref
@@ -271,8 +256,8 @@ def _try(s: LeakyNeurons, a: int, shared: Windows, now: float) -> int:
             window.until = min(window.until, now + g.T_ref)
             return label
         if threshold > slack:  # no new epoch would have helped
-            return MISSED
+            return loop.MISSED
     g.misses, g.stale = g.misses + 1, g.stale + (label < 0)
     if g.misses > g.most_misses:
         window.until = now
-    return MISSED
+    return loop.MISSED

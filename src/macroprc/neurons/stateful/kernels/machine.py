@@ -7,8 +7,7 @@ membrane exact. Two corrections make it of second order where variables are coup
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import inlined, inner
-from macroprc.formulas.kernels.evaluation import Program
-from macroprc.formulas.kernels.systems import copy_row, run_rows
+from macroprc.formulas.kernels.evaluation import Program, copy_row, run_rows
 from macroprc.neurons.kernels.spiking import record
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import expm1
@@ -19,7 +18,6 @@ PLAN = record(
     "states inputs carried first_row drift firing end corrections reads_input width",
     "T_ref",
 )
-LARGEST_STATE = 1e12  # past which a variable has blown up
 HELD, CARRIED = 0, 1  # rows of `Machine.spans`
 BEFORE, _BASE, _GAIN, _SLOPE = range(4)  # of `Machine.work`
 
@@ -29,9 +27,7 @@ class Machine(NamedTuple):
 
     program: Program
     plans: Any
-    outputs: (
-        Integers  # [member]: the registers of the derivatives, their slopes, the rate, the resets
-    )
+    outputs: Integers  # [member]: registers of the derivatives, their slopes, the rate and resets
     reset: Floats  # [member, variable]
     place: Integers  # [member, variable]: its place among the carried ones, or -1
     registers: Floats

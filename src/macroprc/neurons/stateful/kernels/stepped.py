@@ -9,23 +9,14 @@ import math
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import inlined, inner
+from macroprc.neurons.cohorts.kernels.panels import LARGEST_STATE
+from macroprc.neurons.kernels import spiking as loop
 from macroprc.neurons.kernels.dispatch import implements
-from macroprc.neurons.kernels.spiking import (
-    BAD_RATE,
-    DONE,
-    MISSED,
-    Windows,
-    bound_rate,
-    hear,
-    integrate_inputs,
-    record,
-    try_candidate,
-)
+from macroprc.neurons.kernels.spiking import Windows, integrate_inputs, record
 from macroprc.neurons.stateful.kernels.machine import (
     BEFORE,
     CARRIED,
     HELD,
-    LARGEST_STATE,
     Machine,
     advance,
     fire,
@@ -58,12 +49,12 @@ class SteppedNeurons(NamedTuple):
     integrals: Floats  # [member, input], over this step
 
 
-@implements(hear, SteppedNeurons)
+@implements(loop.hear, SteppedNeurons)
 def _hear(s: SteppedNeurons, a: int, shared: Windows, now: float) -> int:
     g = s.groups[s.member[a]]
     integrate_inputs(shared, shared.windows[a], now - g.heard, now, s.integrals[s.member[a]])
     g.heard = now
-    return DONE
+    return loop.DONE
 
 
 @inlined
@@ -87,11 +78,9 @@ def _move(s: SteppedNeurons, m: int, first: int, count: int, now: float) -> int:
     advance(machine, m, s.state, first, count)
     faults = 0
     for i in range(plan.states):
-        middle, before, after = (
-            machine.registers[row_of(plan, i)],
-            machine.work[BEFORE, i],
-            s.state[i, first:],
-        )
+        middle = machine.registers[row_of(plan, i)]
+        before = machine.work[BEFORE, i]
+        after = s.state[i, first:]
         for j in range(count):  # a reset reads the state at the spike
             middle[j] = 0.5 * (before[j] + after[j]) if spike[j] == math.inf else after[j]
             faults += not abs(after[j]) < LARGEST_STATE
@@ -125,7 +114,7 @@ def _step(s: SteppedNeurons, m: int, now: float) -> int:
         count = min(plan.width, g.first + g.size - first)
         row = _move(s, m, first, count, now)
         if row < 0:
-            return BAD_RATE
+            return loop.BAD_RATE
         rates, held, before = machine.registers[row], machine.spans[HELD], s.neurons[RATE, first:]
         owed, running = s.neurons[OWED, first:], s.neurons[RUNNING, first:]
         for j in range(count):
@@ -142,31 +131,31 @@ def _step(s: SteppedNeurons, m: int, now: float) -> int:
                 _reset(s, m, first + j, j)
             running[j] = total = total + running[j]
     fill(s.integrals[m], 0.0, plan.inputs)
-    return DONE
+    return loop.DONE
 
 
-@implements(bound_rate, SteppedNeurons)
+@implements(loop.bound_rate, SteppedNeurons)
 def _bound(s: SteppedNeurons, a: int, shared: Windows, attempt: int) -> int:
     """A window is a step, whatever the inputs do."""
     m, window = s.member[a], shared.windows[a]
     g = s.groups[m]
     if window.since >= g.steps * s.dt:
-        if g.steps and _step(s, m, window.since) != DONE:
-            return BAD_RATE
+        if g.steps and _step(s, m, window.since) != loop.DONE:
+            return loop.BAD_RATE
         g.steps += 1
     for which in range(window.inputs_from, window.inputs_to):
         shared.inputs[which].room_up = shared.inputs[which].room_down = math.inf
     window.total = window.certain = s.neurons[RUNNING, g.first + g.size - 1] / s.dt
     window.until, window.wanted, window.cost = g.steps * s.dt, 1.0, g.size // 4
-    return DONE
+    return loop.DONE
 
 
-@implements(try_candidate, SteppedNeurons)
+@implements(loop.try_candidate, SteppedNeurons)
 def _try(s: SteppedNeurons, a: int, shared: Windows, now: float) -> int:
     g, window = s.groups[s.member[a]], shared.windows[a]
     place = uniform(window) * window.total * s.dt
     neuron = first_above(s.neurons[RUNNING], g.first, g.size, place)
     if s.neurons[SPIKE, neuron] < math.inf:
-        return MISSED
+        return loop.MISSED
     s.neurons[SPIKE, neuron] = now
     return int(s.labels[neuron])

@@ -1,1 +1,0 @@
-"""Single neurons with state: exact for the leaky integrator, and in steps otherwise."""
