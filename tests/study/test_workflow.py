@@ -204,6 +204,11 @@ def test_a_table_is_part_of_its_network(study):
     assert "rhythms" in rules_in(output) and f"name={NAME}" not in output
 
 
+def test_trials_leave_half_the_cores_to_other_networks(study):
+    (study / OWN / "spiking_prc.nc").unlink()
+    assert "threads: 3\n" in snakemake(study, "--dry-run", f"{OWN}/spiking_prc.nc", cores=6)
+
+
 def test_comments_and_spelling_rerun_nothing(study):
     shutil.copytree(ROOT / "src/macroprc", study / "library/macroprc")
     edit(study / "library/macroprc/errors.py", '"""', '"""More. ')

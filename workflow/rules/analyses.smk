@@ -30,7 +30,7 @@ rule entrainment_simulated:
         "logs/networks/{name}/entrainment_simulated.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(minutes=30),
@@ -67,7 +67,7 @@ rule locking_simulated:
         "logs/networks/{name}/locking_simulated.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(minutes=30),
@@ -104,7 +104,7 @@ rule noise_simulated:
         "logs/networks/{name}/noise_simulated.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(1000, 60),

@@ -133,15 +133,6 @@ def needs(mem_mb=700, minutes=10):
     }
 
 
-def trial_threads(wildcards):
-    """The threads of a job that runs many trials.
-
-    Part of such a job is serial. So if other networks have work too, it leaves them half the cores.
-    """
-    is_shared = this_run.is_local and this_run.cores and len(study.networks) > 1
-    return min(4, max(1, this_run.cores // 2)) if is_shared else 4
-
-
 def has_rhythm(name):
     """Waits for the search of a network's rhythms, and says whether it found any."""
     return or_exit(count_rhythms)(checkpoints.rhythms.get(name=name).output.rhythms) > 0

@@ -67,7 +67,7 @@ rule spiking_prc:
         "logs/networks/{name}/spiking_prc{pulse}.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(1500, 30),

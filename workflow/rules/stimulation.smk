@@ -32,7 +32,7 @@ rule closed_loop_simulated:
         "logs/networks/{name}/closed_loop_simulated.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(2000, 60),
@@ -51,7 +51,7 @@ rule closed_loop_spiking:
         "logs/networks/{name}/closed_loop_spiking.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(2000, 60),
@@ -70,7 +70,7 @@ rule open_loop:
         "logs/networks/{name}/open_loop.log",
     conda:
         NUMERICS
-    threads: trial_threads
+    threads: study.trial_threads(workflow)
     priority: 1
     resources:
         **needs(2000, 60),

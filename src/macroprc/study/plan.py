@@ -10,7 +10,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.study import code
 from macroprc.study.config import CONFIG_FILE, Comparison, read_config
 from macroprc.study.folder import require_up_to_date
+from macroprc.study.snakemake_internals import local_cores
 
 SUFFIXES = (".yaml", ".yml", ".json")
 # The sections of its network's file whose results a figure shows.
@@ -42,6 +43,7 @@ _SPECIAL_IN_NAMES = {
     r"<[a-z][a-z0-9_]*>": "a word in angle brackets in a name",
     r"(.+)\1{19}$": "a name that ends in 20 repeats",
 }
+_MOST_THREADS = 4  # the cluster profiles' `cores`
 _PAPER_MODEL = ("figure1", "figure2", "figure3", "convergence")
 
 
@@ -234,6 +236,18 @@ class Study:
             recipe["network"] = {"name": name, "file": self.files[name], "sections": content}
         recipe["config"] = {key: look_up(self.settings, key) for key in keys}
         return recipe | {"code": self._sources(self.scripts / f"{script}.py")}
+
+    def trial_threads(self, workflow: Any) -> Callable[[Any], int]:
+        """The `threads` of a rule that runs many trials.
+
+        Part of its job is serial, so among several networks it takes only half the cores.
+        """
+
+        def threads(wildcards: Any) -> int:
+            cores = local_cores(workflow) if len(self.networks) > 1 else None
+            return min(_MOST_THREADS, max(1, cores // 2)) if cores else _MOST_THREADS
+
+        return threads
 
     def export_launcher(self, in_conda: bool) -> None:
         """Tell the rules what to run. With paths in their commands, a moved study would rerun."""

@@ -10,6 +10,12 @@ from typing import Any
 _CANCEL = "workflow/profiles/generic/cancel.sh"
 
 
+def local_cores(workflow: Any) -> int | None:
+    """Those of `--cores`, if it was given and all jobs share them."""
+    is_local = workflow.is_main_process and not workflow.non_local_exec
+    return workflow._cores if is_local else None
+
+
 class Run:
     """A run of Snakemake. Make it in a file of workflow/rules/, from the global `workflow`."""
 
@@ -26,13 +32,8 @@ class Run:
 
     @property
     def is_local(self) -> bool:
-        """Whether all jobs share this machine."""
-        return self.is_main and not self._workflow.non_local_exec
-
-    @property
-    def cores(self) -> int | None:
-        """Those of `--cores`. Unlike the public name, this does not fail if there are none."""
-        return self._workflow._cores
+        """Whether the jobs run on this machine."""
+        return not self._workflow.non_local_exec
 
     def outputs_of(
         self, input_function: Callable[..., Any], wildcards: Mapping[str, str]
