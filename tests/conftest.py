@@ -32,7 +32,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the longest tests")
+    parser.addoption("--external", action="store_true", help="also use conda, Slurm and SGE")
 
 
 def pytest_configure(config):
@@ -60,8 +60,8 @@ def once_a_run(function):
 
 def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "slow" in item.keywords and not config.getoption("--slow"):
-            item.add_marker(pytest.mark.skip(reason="opt in with --slow"))
+        if "external" in item.keywords and not config.getoption("--external"):
+            item.add_marker(pytest.mark.skip(reason="opt in with --external"))
 
 
 def one_population(I_ext=2, J=15, tau=5, T_ref=10, tau_s=10, delay=0, hazard=None, **sections):
@@ -160,9 +160,3 @@ def lopsided():
     for connection, delay in zip(data["connections"], (0.3, 1.1, 2.3, 0.7), strict=True):
         connection["delay"] = delay
     return mp.Network.from_dict(data)
-
-
-def cases(names, slow):
-    """Parameters of a test, of which some need --slow."""
-    assert set(slow) <= set(names)
-    return [pytest.param(name, marks=[pytest.mark.slow] * (name in slow)) for name in names]

@@ -1,7 +1,8 @@
 """The errors and warnings that the package raises on purpose."""
 
+from copy import copy
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 
 class Behaviour(StrEnum):
@@ -32,12 +33,19 @@ class NoRhythmError(MacroPRCError):
     """
 
     behaviour = Behaviour.UNDECIDED
+    outputs: tuple[float, ...] = ()  # those rates, and then any further outputs of the populations
 
     def __init__(
         self, *message: object, behaviour: Behaviour | None = None, rates: tuple[float, ...] = ()
     ) -> None:
         super().__init__(*message)
         self.behaviour, self.rates = behaviour or self.behaviour, rates
+
+    def saying(self, message: str) -> Self:
+        """The same verdict in other words."""
+        other = copy(self)
+        other.args = (message,)
+        return other
 
 
 class RunawayError(NoRhythmError):

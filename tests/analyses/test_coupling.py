@@ -44,9 +44,7 @@ def model(names, joins, **settings):
     [
         ("pq", links(("pq", -1, 1), ("qp", -0.8, 2))),
         ("st", links(("st", 1, 1), ("ts", 0.8, 2))),  # the search's first guess leads to no cycle
-        pytest.param(
-            "pqr", links(("pq", -1.5, 1), ("qr", -0.9, 2), ("rp", -1.2, 4)), marks=pytest.mark.slow
-        ),
+        ("pqr", links(("pq", -1.5, 1), ("qr", -0.9, 2), ("rp", -1.2, 4))),
     ],
 )
 def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):
@@ -71,9 +69,7 @@ def test_the_locked_phases_are_those_of_the_joined_cycle(names, joins):
     [
         ("sp", links(("sp", 0.6, 1), ("ps", -0.2, 2))),
         ("sp", links(("sp", 0.8, 3))),
-        pytest.param(
-            "spq", links(("sp", 1, 1), ("pq", -0.5, 2), ("qs", -0.2, 0)), marks=pytest.mark.slow
-        ),
+        ("spq", links(("sp", 1, 1), ("pq", -0.5, 2), ("qs", -0.2, 0))),
     ],
 )
 def test_slip_rates_are_those_of_a_simulation(names, joins):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import at_phases, cases, once_a_run, one_population, reference_network, relative_error
+from conftest import at_phases, once_a_run, one_population, reference_network, relative_error
 
 import macroprc as mp
 from macroprc.analyses.sweeps.grid import merge_sweep, read_grid, sweep_part
@@ -81,7 +81,7 @@ def whole_and_in_chunks(cut):
     return mp.sweep_parameters(BISTABLE, CUTS[cut][0]), parts, merge_sweep(parts)
 
 
-@pytest.mark.parametrize("cut", cases(CUTS, slow=["two parameters"]))
+@pytest.mark.parametrize("cut", CUTS)
 def test_a_sweep_does_not_depend_on_where_its_chunks_begin(cut):
     whole, _, joined = whole_and_in_chunks(cut)
     for name in ("status", "branch", "message"):

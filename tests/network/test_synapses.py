@@ -9,7 +9,6 @@ from conftest import (
     NEURONS,
     ROOT,
     at_phases,
-    cases,
     period_slope,
     reference_network,
     relative_error,
@@ -198,7 +197,7 @@ def test_weak_pulses_through_each_synapse_follow_Z_p(population, route):
     assert relative_error(brief, KINETICS["Z_p"][f"{population}.{route}"]) < 1e-5
 
 
-@pytest.mark.parametrize("route", cases(["slow", "fast"], slow=["fast"]))
+@pytest.mark.parametrize("route", ["slow", "fast"])
 def test_the_spiking_network_follows_Z_p(route):
     cycle, pulse, phases = mp.find_cycle(FAST_AND_SLOW), mp.Pulse("I", route, 0.5, 1), [1.5, 4.5]
     found = mp.spiking_prc(cycle, pulse, phases, 20_000, trials=24)
@@ -266,7 +265,6 @@ def test_locking_through_a_second_synapse():
         mp.locked_states(adjoint, {"from": "I", "to": "I", "J": -0.5})
 
 
-@pytest.mark.slow
 def test_phase_noise():
     cycle, adjoint = solved("kinetics")
     found = mp.measure_phase_noise(cycle, 4000, 40)

@@ -59,7 +59,6 @@ def test_a_mistake_is_refused_with_its_place(changes, message):
         variant("lif_inhibitory", **changes)
 
 
-@pytest.mark.slow
 def test_a_state_that_blows_up_only_under_a_stimulus_is_refused_there():
     network = uncoupled(equations("V^2 - 1 + h", rate="0.01"), 0)
     pulse = mp.Pulse("E", "current", 5, 10, 5)

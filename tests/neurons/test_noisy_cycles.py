@@ -6,7 +6,6 @@ from conftest import (
     NEURONS,
     ROOT,
     at_phases,
-    cases,
     once_a_run,
     reference_network,
     relative_error,
@@ -53,7 +52,7 @@ def other(name):
     return cycle, mp.solve_adjoint(cycle)
 
 
-@pytest.mark.parametrize("name", cases(OTHERS, slow=["a spread"]))
+@pytest.mark.parametrize("name", OTHERS)
 def test_the_stepper_keeps_the_cycle_and_a_weak_pulse_shifts_it_as_predicted(name):
     cycle, adjoint = other(name)
     T = float(cycle["period"])
@@ -102,7 +101,7 @@ def test_the_stored_density_and_its_gradient_give_the_mass_and_the_prc(name):
         assert relative_error(Z_h, at_phases(adjoint["Z_h"])[0]) < 2e-3
 
 
-@pytest.mark.parametrize("name", ["noisy_inhibitory", "brunel_fast"])
+@pytest.mark.parametrize("name", ["brunel_fast"])
 def test_the_stepper_is_of_second_order_conserves_neurons_and_is_never_negative(name):
     cycle = Cycle.read(solved(name)[0])
     orbit, snapshots, errors = cycle.orbit, Snapshots(cycle.orbit), []

@@ -57,7 +57,6 @@ def test_the_spiking_prc_is_the_mean_fields_and_pairing_lessens_its_noise():
     assert (paired["step_error"] < 2 * paired["uncertainty"]).all()
 
 
-@pytest.mark.slow
 def test_the_phase_diffusion_is_the_adjoints():
     cycle = mp.find_cycle(reference_network("noisy_inhibitory").with_parameters({"J": -900}), 1e-5)
     noise = mp.measure_phase_noise(cycle, 1500, 24, threads=2)
@@ -65,7 +64,6 @@ def test_the_phase_diffusion_is_the_adjoints():
     assert abs(noise["diffusion"] - expected) < 3 * noise["uncertainty"] < 0.6 * expected
 
 
-@pytest.mark.slow
 def test_a_sparse_connection_from_another_kind_brings_its_noise():
     """Without that noise, these neurons would hardly fire."""
     senders = {"I_ext": -3, "tau_s": 4, "neuron": {"kind": "exp_recovery", "T_ref": 0, "tau": 0}}
@@ -92,7 +90,6 @@ def test_brunels_wired_network_is_near_its_mean_field_and_follows_its_seed():
     assert not np.array_equal(another["A"], again["A"])
 
 
-@pytest.mark.slow
 def test_an_early_reading_finds_the_shift_of_a_wired_network_on_any_threads():
     cycle, pulse = mp.find_cycle(BRUNEL, 1e-4), mp.Pulse("I", "current", 20, 0.5)
     expected = mp.direct_prc(cycle, pulse, 2)["phase_shift"]

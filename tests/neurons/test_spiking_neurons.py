@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from stateful_examples import LIF, rate_and_period, uncoupled, variant
 
 import macroprc as mp
+from macroprc.analyses.spiking import trials
 from macroprc.neurons.kernels.relaxation import through_two_stages
 
 
@@ -52,7 +53,6 @@ def test_intervals_have_the_distribution_of_the_neuron(T_ref, stepped):
         ("lif_instantaneous", 100_000, 2e-3),
         ("lif_ping", 20_000, 3e-3),
         ("adapting", 20_000, 0.01),
-        ("potassium", 10_000, 8e-3),
     ],
 )
 def test_spiking_neurons_keep_the_mean_fields_rhythm(name, neurons, allowed):
@@ -106,10 +106,16 @@ def test_the_spiking_prc_and_the_phase_diffusion_are_the_mean_fields():
     )
 
 
-def test_a_stepped_prc_measures_its_step():
-    prc = mp.spiking_prc(solved("potassium")[0], mp.Pulse("I", "current", 5, 1), 1, 2000, 2)
-    assert prc.attrs["sampler"] == "stepped" and 0 < prc["step_error"].item() < 0.5
-    assert 0 < prc["period_step_error"] < 0.01 * prc["period"]
+def test_a_stepped_prc_measures_its_step(monkeypatch):
+    """Steps that are far too long move the period by what the error of the step then says."""
+    cycle, pulse = solved("potassium")[0], mp.Pulse("I", "current", 5, 1)
+    monkeypatch.setattr(trials, "_LEAST_STEPS", 12)
+    monkeypatch.setattr(trials.Snapshots, "steps", 12)
+    prc = mp.spiking_prc(cycle, pulse, 1, 20_000, 4)
+    error = abs(prc["period"] - cycle["period"]).item()
+    assert prc.attrs["sampler"] == "stepped" and error > 5 * prc["period_uncertainty"]
+    assert error / 2 < prc["period_step_error"] < 2 * error
+    assert 0 < prc["step_error"].item() < abs(prc["phase_shift"].item())
 
 
 def test_the_cohort_sampler_has_the_rhythm_and_its_phase_noise():

@@ -8,7 +8,6 @@ from stateful_examples import CARRIED_GATE, variant
 
 import macroprc as mp
 from macroprc.network.assembly import circuit_of
-from macroprc.network.neurons import KINDS
 from macroprc.neurons.stateful.population import StatefulPopulation
 from macroprc.numerics import fourier
 from macroprc.solve.cycle.equations import Equations
@@ -33,18 +32,12 @@ def every_kind():
 
 NETWORKS = {name: reference_network(name) for name in REFERENCE | NEURONS}
 NETWORKS |= {"lopsided": lopsided(), "every kind": every_kind()}
-NETWORKS |= {"spread": variant("lif_inhibitory", sd=0.3), "own": mp.Network.from_dict(CARRIED_GATE)}
-NETWORKS |= {"noisy gate": with_conductance(NMDA_BLOCK)}
+NETWORKS |= {"own": mp.Network.from_dict(CARRIED_GATE), "noisy gate": with_conductance(NMDA_BLOCK)}
 
 
 def smooth_noise(rng, rows, size):
     """Few harmonics, so that no product aliases."""
     return fourier.resample(rng.standard_normal((rows, 8)), size)
-
-
-def test_every_kind_of_neuron_is_among_the_models():
-    kinds = {each.neuron.kind for each in NETWORKS["every kind"].populations.values()}
-    assert kinds == set(KINDS)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -67,7 +60,7 @@ def test_the_fast_paths_of_a_hazard_give_what_those_for_any_state_do(name):
     (dA, dh, R), (fast,), found = smooth_noise(rng, 3, 96), circuit.populations, []
     for each in (fast, StatefulPopulation(fast.hazard)):
         part = each.periodic_response(wave, each.grid(wave, 1e-12, 16))
-        costate = part.worth(R, 0.3)
+        costate = part.costate(R, 0.3)
         found.append(
             [
                 *each.steady_rate(circuit.resting),

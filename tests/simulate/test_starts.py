@@ -1,8 +1,9 @@
 """A run goes on from another's end, or begins at a steady state."""
 
+from itertools import product
+
 import numpy as np
 import pytest
-from conftest import cases
 
 import macroprc as mp
 
@@ -11,11 +12,11 @@ LIF = {"kind": "lif", "tau_m": 10, "T_ref": 2, "V_reset": 5, "threshold": 15, "s
 CELLS = {
     "slow recovery": (-3, {"kind": "exp_recovery", "T_ref": 2, "tau": 40}),
     "adapting": (22, LIF | {"rate": 0.01, "adaptation": [{"jump": 1, "tau": 50}]}),
-    "spread": ({"mean": 20, "sd": 1}, LIF | {"rate": 0.01}),
     "noisy": (
         22,
         {"kind": "noisy_lif", "tau_m": 10, "T_ref": 2, "V_reset": 5, "threshold": 20, "sigma": 4},
     ),
+    "spread": ({"mean": 20, "sd": 1}, LIF | {"rate": 0.01}),
 }
 
 
@@ -29,8 +30,9 @@ def inhibited(cells):
     )
 
 
-@pytest.mark.parametrize("cells", cases(CELLS, slow=["spread"]))
-@pytest.mark.parametrize("dt", cases([0.02, 0.04, 0.08], slow=[0.02]))
+@pytest.mark.parametrize(
+    ("cells", "dt"), [*product(list(CELLS)[:-1], [0.02, 0.04, 0.08]), ("spread", 0.08)]
+)
 def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     network, kick = inhibited(cells), mp.Pulse("I", "current", 2, 2, onset=76)
     whole = mp.simulate_mean_field(network, 120, kick, dt=0.04)
@@ -41,7 +43,7 @@ def test_a_continued_simulation_is_the_rest_of_a_long_one(cells, dt, tmp_path):
     assert float(rest["mass"][0]) == pytest.approx(1, abs=1e-9)
 
 
-@pytest.mark.parametrize("cells", cases(CELLS, slow=["spread"]))
+@pytest.mark.parametrize("cells", CELLS)
 def test_a_simulation_stays_at_a_steady_state(cells):
     network = inhibited(cells)
     state = mp.steady_states(network, modes=1)

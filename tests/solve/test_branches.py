@@ -67,7 +67,6 @@ def test_a_period_doubling_makes_the_volleys_of_a_simulation_alternate():
         assert (gap > 0.3) if alternates else (gap < 1e-3)
 
 
-@pytest.mark.slow
 def test_a_doubled_cycle_ends_where_its_period_halves():
     network = mp.read_network(DATA / "paced_inhibition.yaml").with_parameters({"I->I.J": -49.5})
     branch = mp.follow_cycle(mp.find_cycle(network), "I->I.J", -49.5, -48.5, step=0.3)
@@ -130,7 +129,6 @@ def test_one_hard_value_does_not_end_a_scan(monkeypatch):
     assert list(found["stable"]) == [True, True, False, False]
 
 
-@pytest.mark.slow
 def test_the_study_draws_the_branch_that_a_file_asks_for(tmp_path):
     create_study(tmp_path, bare=True)
     text = BISTABLE.read_text("utf-8").replace("to: 3.9", "to: 3.55, step: 0.3")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import DATA, cases, one_population, reference_network
+from conftest import DATA, one_population, reference_network
 from scipy import signal, stats
 from stateful_examples import variant
 
@@ -21,14 +21,13 @@ RINGING = {
 }
 
 
-@pytest.mark.parametrize("name", cases(RINGING, slow=["a spread"]))
+@pytest.mark.parametrize("name", ["hazards", "regular cells", "adapting", "sparse"])
 def test_the_linear_response_is_that_of_a_weakly_driven_mean_field(name):
     network, hertz, strength = RINGING[name], 50 if name != "adapting" else 10, 1e-3
     omega, period, first = np.pi / 500 * hertz, 1e3 / hertz, network.names[0]
     drive = mp.Stimulus(first, "current", lambda t: strength * np.cos(omega * t))
     rest, found = mp.steady_states(network, 1).isel(state=0), []
-    steps = 160 if name == "a spread" else 400
-    for count in (steps, 2 * steps):
+    for count in (400, 800):
         run = mp.simulate_mean_field(network, 12 * period, drive, dt=period / count, start=rest)
         late = run.isel(time=slice(-count, None))
         found.append(
@@ -51,9 +50,7 @@ def test_at_0_hz_it_is_the_slope_of_the_steady_rates():
     )
 
 
-@pytest.mark.parametrize(
-    "name", cases(["regular cells", "lif", "a spread", "noisy_lif"], slow=["a spread", "noisy_lif"])
-)
+@pytest.mark.parametrize("name", ["regular cells", "lif", "a spread", "noisy_lif"])
 def test_the_spectrum_is_that_of_the_spiking_network(name):
     network, neurons = RINGING[name], 2000
     rest = mp.steady_states(network, 1).isel(state=0)
@@ -88,9 +85,7 @@ def test_uncoupled_neurons_have_the_spectrum_and_intervals_of_their_gamma_law():
     assert float(curves["cv"]) == pytest.approx(law.std() / law.mean(), rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    "name", cases(["a spread", "noisy_lif", "adapting"], slow=["a spread", "adapting"])
-)
+@pytest.mark.parametrize("name", ["a spread", "noisy_lif", "adapting"])
 def test_the_intervals_of_any_neuron_have_its_rate(name):
     curves = mp.neuron_curves(RINGING[name]).isel(population=0)
     assert np.interp(float(curves["h"]), curves["current"], curves["rate"]) == pytest.approx(

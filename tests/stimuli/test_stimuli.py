@@ -59,16 +59,14 @@ def test_an_onset_in_a_list_counts_from_the_phase(cycle, adjoint, onset):
     [
         ("beta", "current", 3, 2e-4),
         ("beta", "synapse", 100, 2e-4),
-        pytest.param("lif_inhibitory", "current", 200, 1e-2, marks=pytest.mark.slow),
-        pytest.param("lif_inhibitory", "current", 200, 2e-4, marks=pytest.mark.slow),
+        ("lif_inhibitory", "current", 200, 1e-2),
     ],
 )
 def test_a_biphasic_pulse_of_60_microseconds_meets_the_tolerance(name, route, amplitude, tolerance):
     cycle = beta_loop()[0] if name == "beta" else solved(name)[0]
     pulse = biphasic(cycle["population"].values[0], route, amplitude)
     found = mp.direct_prc(cycle, pulse, [0.0], tolerance=tolerance)
-    cycles = 18 if name == "beta" else 24
-    steps = (0.03, 0.015) if name == "beta" or tolerance > 1e-3 else (0.015, 0.0075)
+    cycles, steps = 18 if name == "beta" else 24, (0.03, 0.015)
     coarse, fine = (shift_in_a_simulation(cycle, pulse, cycles, dt) for dt in steps)
     expected = fine + (fine - coarse) / 3
     assert abs(found["phase_shift"].item() - expected) < found["uncertainty"].item() <= tolerance

@@ -91,7 +91,6 @@ def test_the_audit_traces_a_figure_to_its_network_file(study, capsys):
     )
 
 
-@pytest.mark.slow
 def test_recomputing_agrees_and_a_wrong_number_does_not(study, built, capsys):
     assert main(["audit", str(study), "--recompute"]) == 0
     adjoint = mp.read_result(study / OWN / "adjoint.nc")
@@ -110,7 +109,6 @@ def test_a_network_that_was_never_built_is_missing_without_a_crate_too(study, ca
     assert "missing: results/networks/new/summary.png" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("deleted", [False, True])
 def test_a_renamed_network_leaves_nothing_that_cannot_be_removed(study, deleted):
     (study / "config/networks/silent.yml").rename(study / "config/networks/quiet.yml")

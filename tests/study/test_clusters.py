@@ -123,7 +123,6 @@ def run_on(site, study, *arguments, pause=1):
     return subprocess.Popen(command, cwd=study, env=site.environment)
 
 
-@pytest.mark.slow
 def test_each_chunk_of_a_sweep_that_grew_is_submitted_once(study, tmp_path):
     site = Site(tmp_path, "slurm")
     snakemake(study, f"{OWN}/sweep.nc")
@@ -156,7 +155,7 @@ def test_a_name_that_a_clusters_shell_would_run_is_refused(tmp_path, capfd):
     assert not (site.folder / "logs/cluster").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.external
 @pytest.mark.parametrize("scheduler", ["slurm", "sge"])
 def test_a_real_scheduler(scheduler):
     output = subprocess.check_output(["bash", ROOT / f"tools/{scheduler}_check.sh"], text=True)

@@ -123,7 +123,6 @@ def test_what_cannot_be_upgraded(tmp_path, capsys):
     assert "upgrade macroprc" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_a_bare_study_runs_from_elsewhere(tmp_path):
     bare = tmp_path / "bare"
     assert main(["init", "--bare", str(bare)]) == 0

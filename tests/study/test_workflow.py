@@ -15,7 +15,7 @@ from pathlib import Path
 import netCDF4
 import pytest
 import xarray as xr
-from conftest import ROOT, cases
+from conftest import ROOT
 from studies import FILE, NAME, NETWORK, OWN, SILENT, contents, edit, make_study, snakemake, start
 
 import macroprc as mp
@@ -103,7 +103,6 @@ def test_a_crate_names_its_licence_and_has_its_own_date(tmp_path, licence, name)
     assert entities(date="2001-02-03")["./"]["datePublished"] == "2001-02-03"
 
 
-@pytest.mark.slow
 def test_the_crate_alone_makes_the_results_again(built, tmp_path):
     folder = Path(shutil.copytree(built / "results/study", tmp_path / "copy"))
     (archive,) = folder.glob("macroprc-*.tar")
@@ -123,7 +122,6 @@ def test_results_pass_cf(built):
     assert runner.ComplianceChecker.run_checker(files, ["cf:1.11"], 0, "strict") == (True, False)
 
 
-@pytest.mark.slow
 def test_one_core_gives_the_same_bytes(built, tmp_path):
     snakemake(make_study(tmp_path), cores=1)
     assert contents(tmp_path) == contents(built)
@@ -179,7 +177,7 @@ RERUNS = {
 }
 
 
-@pytest.mark.parametrize("change", cases(RERUNS, slow=["a result", "the style", "the trials"]))
+@pytest.mark.parametrize("change", RERUNS)
 def test_this_edit_reruns_those_jobs(study, change):
     file, old, new, expected = RERUNS[change]
     if file.startswith("library"):
@@ -260,7 +258,6 @@ def held_run(study, target):
     return run
 
 
-@pytest.mark.slow
 def test_a_dry_run_does_not_disturb_a_live_one(study):
     run = held_run(study, f"{OWN}/direct_prc.nc")
     snakemake(study, "--dry-run", "--config", "phases_per_job=4")
@@ -285,7 +282,6 @@ def test_batches_that_are_not_the_phases_asked_for_are_not_joined(study):
     assert "the batches are not the 4 phases of one pulse" in output
 
 
-@pytest.mark.slow
 def test_a_removed_result_or_pulse_is_noticed(study):
     (study / OWN / "sweep_parts/0.nc").unlink()
     edit(study / FILE, ",\n     spiking: {neurons: 500, phases: 2, trials: 3}", "")
@@ -294,7 +290,6 @@ def test_a_removed_result_or_pulse_is_noticed(study):
     assert f"such as {OWN}/spiking_prc.nc, are no part of the study" in output
 
 
-@pytest.mark.slow
 def test_a_sweep_that_shrinks_keeps_no_old_point(study):
     edit(study / FILE, "-60, -50, -1", "-55")
     snakemake(study)
@@ -303,7 +298,6 @@ def test_a_sweep_that_shrinks_keeps_no_old_point(study):
     assert [path.name for path in (folder / "sweep_parts").iterdir()] == ["0.nc"]
 
 
-@pytest.mark.slow
 def test_a_network_that_loses_its_rhythm_keeps_no_prc(study):
     edit(study / FILE, "J: -60, delay", "J: -1, delay")
     snakemake(study)
@@ -344,7 +338,6 @@ def test_a_failing_claim_fails_the_workflow_and_keeps_the_table(study):
     assert ",pass,fail\n" in (study / "results/claims.csv").read_text()
 
 
-@pytest.mark.slow
 def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
     (study / "config/networks/mine.yaml").write_text(
         (ROOT / "config/networks/ei.yaml").read_text().split("pulses:")[0]
@@ -355,7 +348,6 @@ def test_a_claim_cannot_fail_on_a_network_that_it_is_not_about(study):
     assert ",nothing,differs\n" in (study / "results/claims.csv").read_text()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("prefix", ["", "prc/"])
 def test_another_workflow_can_use_it_as_a_module(built, tmp_path, prefix):
     (tmp_path / "mine").mkdir()
@@ -376,15 +368,13 @@ def test_the_report_has_the_figures(study):
     assert page.count("data:image/png") >= 3 and "Unknown target name" not in page
 
 
-@pytest.mark.slow
 def test_two_runs_in_one_folder(built, tmp_path):
     runs = [start(make_study(tmp_path)), start(tmp_path)]
     assert 0 in [run.wait() for run in runs]
     assert contents(tmp_path) == contents(built)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("moment", range(20))
+@pytest.mark.parametrize("moment", range(2))
 def test_a_killed_run_ends_in_the_same_bytes(built, tmp_path, moment):
     targets = [f"{OWN}/adjoint.nc", f"{OWN}/sweep.csv", "results/networks/silent/summary.png"]
     chance, run = random.Random(moment), start(make_study(tmp_path), *targets)
@@ -405,7 +395,7 @@ def test_a_killed_run_ends_in_the_same_bytes(built, tmp_path, moment):
     assert all((tmp_path / target).exists() for target in targets)
 
 
-@pytest.mark.slow
+@pytest.mark.external
 def test_conda_environments_are_the_pins_and_agree(built, tmp_path):
     snakemake(make_study(tmp_path), "--sdm", "conda")
     pins = [

@@ -34,7 +34,7 @@ def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
     """One population's curves by name, each with its unit. Named synapses add their own."""
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
     columns = {
-        "A": ("kHz", np.maximum(orbit.A[a], 0)),
+        "A": ("kHz", circuit.without_negatives(orbit.A)[a]),
         "I_s": ("", orbit.I_s[a]),
         "Z_I": ("rad", gradient.Z_I[a]),
         "Z_h": ("rad/ms", gradient.Z_h[a]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from macroprc.network.circuit import Circuit, Connections, Sparse
 from macroprc.network.file import Network, require_network
 from macroprc.network.populations import Synapse
 from macroprc.network.synapses import Synapses
+from macroprc.neurons.abilities import TakesNoise
 from macroprc.neurons.population import Population
 
 
@@ -45,7 +47,7 @@ def circuit_of(network: Network) -> Circuit:
             np.array([link.delay for link in links], float),
         ),
         _sparse(network, populations),
-    )
+    ).with_variables()
 
 
 def _sparse(network: Network, populations: Sequence[Population]) -> Sparse:
@@ -53,7 +55,7 @@ def _sparse(network: Network, populations: Sequence[Population]) -> Sparse:
     for index, link in enumerate(network.connections):
         if link.inputs:
             a = network.names.index(link.target)
-            weight = populations[a].noise_weight(link.J, link.inputs)
+            weight = cast(TakesNoise, populations[a]).noise_weight(link.J, link.inputs)
             rows.append((index, link.inputs, last_inputs[a], weight))
     connection, inputs, fed, weights = np.reshape(rows, (-1, 4)).T.copy()
     return Sparse(connection.astype(np.int64), inputs, fed.astype(np.int64), weights)

@@ -4,23 +4,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macroprc.arguments import limits, numbers
 from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.spelling import suggest
 from macroprc.errors import NetworkError
 from macroprc.network.synapses import Synapses
+from macroprc.neurons.abilities import Ability, ExactNeurons, InClasses, TakesNoise
 from macroprc.neurons.population import Population
 from macroprc.numerics.arrays import Complexes, Floats, Integers
 
 Sizes = int | Sequence[int] | Mapping[str, int]
+Able = TypeVar("Able", bound=Ability)
 
 
 class Connections(NamedTuple):
-    """Each connection's sending population, receiving synapse, weight, and delay in ms."""
+    """Each connection's sending output, receiving synapse, weight, and delay in ms."""
 
     source: Integers
     synapse: Integers
@@ -46,7 +49,7 @@ ALL_TO_ALL = Sparse(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64), n
 class Kind(NamedTuple):
     """A circuit's populations of one class."""
 
-    type: type[Population]
+    type: Any  # with whichever abilities it has
     members: list[Population]
     places: list[int]  # of the members in the circuit
     member: Integers  # each population's place among the members, or -1
@@ -56,7 +59,9 @@ class Kind(NamedTuple):
 class Circuit:
     """Synapses and inputs are numbered through the whole circuit, a population at a time.
 
-    An array `h` has a row for every input, and an array `s` one for every synapse.
+    An array `h` has a row for every input, and an array `s` one for every synapse. The populations'
+    own variables are further synapses after the named ones, each with a connection after the rest.
+    An array `A` has a row for every output: each population's activity, and then any others.
     """
 
     populations: tuple[Population, ...]
@@ -104,37 +109,125 @@ class Circuit:
 
     @cached_property
     def smooth(self) -> bool:
-        """Whether every population is smooth in its inputs."""
-        return all(population.smooth for population in self.populations)
+        """Whether every population is smooth in its inputs, so that cycles converge spectrally."""
+        return all(population.continuity == np.inf for population in self.populations)
 
     @cached_property
     def kinked(self) -> bool:
         """Whether any population's slope jumps with an input."""
-        return any(population.kinked for population in self.populations)
+        return not all(population.continuity for population in self.populations)
 
     @cached_property
-    def has_states(self) -> bool:
-        """Whether any population's cohorts have a state."""
-        return any(population.holds_refractory for population in self.populations)
+    def lags(self) -> Floats:
+        """Roughly the time in ms that each population takes to follow its current."""
+        pairs = zip(self.populations, self.inputs_of, strict=True)
+        return np.array([each.lag(self.resting[own]) for each, own in pairs])
+
+    def having(self, ability: type[Able]) -> dict[int, Able]:
+        """The populations with an ability, by their places."""
+        return {a: each for a, each in enumerate(self.populations) if isinstance(each, ability)}
+
+    def all_have(self, ability: type[Ability]) -> bool:
+        """Whether every population has it."""
+        return len(self.having(ability)) == self.size
+
+    def require(self, ability: type[Ability], analysis: str) -> None:
+        """Refuse an analysis that needs an ability which some population lacks."""
+        for each in (each for each in self.populations if not isinstance(each, ability)):
+            raise NetworkError(
+                f"population {each.name!r} {ability.lacking}, which {analysis} needs"
+            )
 
     @cached_property
     def stepped(self) -> bool:
         """Whether any population's single neurons are simulated in steps."""
-        return any(population.stepped for population in self.populations)
-
-    @cached_property
-    def has_cohorts(self) -> bool:
-        """Whether every density is one of ages."""
-        return all(population.has_cohorts for population in self.populations)
+        return not self.all_have(ExactNeurons)
 
     @cached_property
     def has_classes(self) -> bool:
         """Whether the simulators take any population as classes of unlike neurons."""
-        return any(population.classes for population in self.populations)
+        return any(each.classes for each in self.having(InClasses).values())
 
     def with_finer_classes(self) -> "Circuit":
         """The same circuit, by which the error of those classes is measured."""
-        return replace(self, populations=tuple(p.with_finer_classes() for p in self.populations))
+        finer = (
+            each.with_finer_classes() if isinstance(each, InClasses) else each
+            for each in self.populations
+        )
+        return replace(self, populations=tuple(finer))
+
+    @cached_property
+    def sender(self) -> Integers:
+        """The population of each output."""
+        everyone = np.arange(self.size)
+        return np.append(everyone, everyone.repeat([p.output_count - 1 for p in self.populations]))
+
+    @cached_property
+    def outputs_of(self) -> list[Any]:
+        """What picks each population's outputs: the row of its only one, or else all their rows."""
+        rows = (np.flatnonzero(self.sender == a) for a in range(self.size))
+        return [own if len(own) > 1 else int(own[0]) for own in rows]
+
+    def by_output(self, values: Sequence[Any]) -> Floats:
+        """One array from each population's values, as `outputs_of` would pick them."""
+        if len(self.sender) == self.size:
+            return np.array(values)
+        rows = [
+            np.asarray(v)[None] if p.output_count == 1 else np.asarray(v)
+            for p, v in zip(self.populations, values, strict=True)
+        ]
+        return np.concatenate([own[:1] for own in rows] + [own[1:] for own in rows])
+
+    @cached_property
+    def output_range(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value that each output may have at rest."""
+        low, high = zip(*(each.output_range() for each in self.populations), strict=True)
+        return self.by_output(low), self.by_output(high)
+
+    @cached_property
+    def signed(self) -> NDArray[np.bool_]:
+        """Whether each output may be negative."""
+        return self.output_range[0] < 0
+
+    def without_negatives(self, A: Floats) -> Floats:
+        """Outputs as [..., output, sample], with 0 where only an error made one negative."""
+        return np.where(self.signed[: A.shape[-2], None], A, np.maximum(A, 0))
+
+    @cached_property
+    def variable_names(self) -> list[str]:
+        """The populations' own variables, as results label them."""
+        return [f"{each.name}.{y.name}" for each in self.populations for y in each.variables]
+
+    @cached_property
+    def named_synapses(self) -> int:
+        """How many synapses there are before those variables."""
+        return sum(map(len, self.synapse_names))
+
+    def with_variables(self) -> "Circuit":
+        """With a synapse and a connection for each variable of a population."""
+        own = [
+            (y.tau, inputs.stop + k, outputs[k])
+            for each, inputs, outputs in zip(
+                self.populations, self.inputs_of, self.outputs_of, strict=True
+            )
+            for k, y in enumerate(each.variables, -len(each.variables))
+        ]
+        if not own:
+            return self
+        (tau, fed, drives), none = zip(*own, strict=True), np.zeros(len(own))
+        synapses = Synapses(
+            np.append(self.synapses.tau, tau), np.append(self.synapses.tau_rise, none)
+        )
+        loops: Any = drives, self.named_synapses + np.arange(len(own)), none + 1, none
+        links = Connections(*map(np.append, self.connections, loops))
+        return replace(self, synapses=synapses, feeds=np.append(self.feeds, fed), connections=links)
+
+    def gains(self, h: Floats) -> tuple[Floats, Floats]:
+        """The outputs at constant inputs, and their derivatives as [output, input]."""
+        outputs, slopes = np.empty(len(self.sender)), np.zeros((len(self.sender), len(h)))
+        for each, rows, own in zip(self.populations, self.outputs_of, self.inputs_of, strict=True):
+            outputs[rows], slopes[rows, own] = each.steady_rate(h[own])
+        return outputs, slopes
 
     @cached_property
     def inputs_of(self) -> list[slice]:
@@ -143,7 +236,7 @@ class Circuit:
 
     @cached_property
     def synapses_of(self) -> list[slice]:
-        """Each population's synapses."""
+        """Each population's named synapses."""
         return _ranges([len(names) for names in self.synapse_names])
 
     @cached_property
@@ -164,8 +257,7 @@ class Circuit:
     @cached_property
     def variance_inputs(self) -> dict[int, int]:
         """The input that sparse connections feed, of each population that has one."""
-        pairs = enumerate(zip(self.populations, self.inputs_of, strict=True))
-        return {a: own.stop - 1 for a, (each, own) in pairs if each.takes_noise}
+        return {a: self.inputs_of[a].stop - 1 for a in self.having(TakesNoise)}
 
     @cached_property
     def noise(self) -> tuple[Integers, Integers, Floats, Floats]:
@@ -187,25 +279,25 @@ class Circuit:
 
     @cached_property
     def W(self) -> Floats:
-        """The total weight `W[i, b]` from population b to input i."""
+        """The total weight `W[i, b]` from output b to input i."""
         return self.coupling(np.zeros(1, complex))[0].real
 
     def coupling(self, exponents: Complexes, derivative: bool = False) -> Complexes:
-        """[λ, input, population]: what an activity e^{λt} drives, or its derivative in λ."""
+        """[λ, input, output]: what an output e^{λt} drives, or its derivative in λ."""
         source, synapse, J, delay = self.connections
         gains = (
             J * np.exp(-exponents[:, None] * delay) * self.synapses.transfer(exponents)[:, synapse]
         )
         if derivative:
             gains *= -(delay + self.synapses.lag(exponents)[:, synapse])
-        matrices = np.zeros((len(exponents), len(self.owner), self.size), complex)
+        matrices = np.zeros((len(exponents), len(self.owner), len(self.sender)), complex)
         np.add.at(matrices.transpose(1, 2, 0), (self.feeds[synapse], source), gains.T)
         for b, fed, weight, lag in zip(*self.noise, strict=True):
             matrices[:, fed, b] += weight * np.exp(-exponents * lag) * (-lag if derivative else 1)
         return matrices
 
     def drive(self, exponents: Complexes, activity: Complexes) -> Complexes:
-        """[synapse, λ]: what reaches each synapse from an activity of [population, λ]."""
+        """[synapse, λ]: what reaches each synapse from outputs of [output, λ]."""
         source, synapse, J, delay = self.connections
         drive = np.zeros((len(self.synapses), len(exponents)), complex)
         np.add.at(
@@ -258,11 +350,12 @@ class Circuit:
     def require_inputs(self, h: Floats) -> None:
         """Refuse inputs that leave the range on which a population is defined."""
         for population, own in zip(self.populations, self.inputs_of, strict=True):
-            population.require_inputs(h[own])
+            if population.require_inputs:
+                population.require_inputs(h[own])
 
     def require_synapses(self, s: Floats) -> None:
         """The same for the inputs that [synapse, sample] give."""
-        if any(population.bounded for population in self.populations):
+        if any(population.require_inputs for population in self.populations):
             self.require_inputs(self.resting[:, None] + self.synaptic_inputs(s))
 
 

@@ -10,7 +10,7 @@ from macroprc.numerics.arrays import Complexes, Floats
 
 
 class Enclosure(NamedTuple):
-    """Where the steady rate lies in each box of inputs.
+    """Where each steady output lies in each box of inputs, as [box, output].
 
     It is between `lowest` and `highest`, and within `margin` of `offset + slopes · inputs`.
     """
@@ -18,13 +18,13 @@ class Enclosure(NamedTuple):
     lowest: Floats
     highest: Floats
     offset: Floats
-    slopes: Floats  # [box, input]
+    slopes: Floats  # [box, output, input]
     margin: Floats
     slack: Floats  # what those bounds allow for their own error, which no smaller box lessens
 
 
 class RateBounds(ABC):
-    """True bounds on the steady rate, which tighten as a box shrinks."""
+    """True bounds on the steady outputs, which tighten as a box shrinks."""
 
     @abstractmethod
     def enclose(self, low: Floats, high: Floats) -> Enclosure:
@@ -36,17 +36,51 @@ class RateBounds(ABC):
 
 
 class LinearResponse(ABC):
-    """Disturbances e^{λt} of a steady population obey (1 - P(λ)) δA = g(λ) · δinputs.
+    """Disturbances e^{λt} of a steady population obey (1 - P(λ)) δoutputs = g(λ) · δinputs.
 
-    P is the return of a spike as later spikes, which for a neuron without memory is the Laplace
-    transform of its intervals. Neurons are conserved, so P(0) = 1 and g(0) = 0.
+    P is the return of a spike as later spikes. It is 0 in a population without a density.
+    """
+
+    slowest: float  # about the least rate per ms at which a mode of its own decays
+    escape = np.inf  # the rate per ms at which the neurons that wait longest fire
+    memory = 0.0  # about the longest lag in P and g, in ms
+    variance = 0.0  # of that lag, in ms²
+    poles: tuple[float, ...] = ()  # those of `terms` that may lie right of -depth
+    resonances: tuple[float, ...] = ()  # the frequencies of any narrow peaks in g
+
+    @property
+    def pace(self) -> float:
+        """A frequency up to which modes are sought in any case."""
+        return self.slowest
+
+    @abstractmethod
+    def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
+        """1 - P, and g as [λ, output, input], both times the `factor`."""
+
+    @abstractmethod
+    def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
+        """Bounds on |P| and on |g|, in the shapes of the `terms`, where |Im λ| is at least each."""
+
+    def factor(self, exponents: Complexes) -> Complexes:
+        """What takes a zero out of both terms that is no mode."""
+        return np.ones(len(exponents), complex)
+
+    def surplus(self, exponents: Complexes) -> Complexes:
+        """A further factor that both terms share, to spare them poles."""
+        return np.ones(len(exponents), complex)
+
+    def work(self, exponents: Complexes) -> float:
+        """What `terms` would cost, in units of about half a microsecond."""
+        return len(exponents)
+
+
+class IntervalResponse(LinearResponse):
+    """That of irregular neurons, whose intervals have the `variance`.
+
+    Without any memory past a spike, P is the Laplace transform of those intervals.
     """
 
     A: float  # the steady rate, in kHz
-    variance: float  # of the intervals, in ms²
-    memory: float  # about the longest lag in P and g, in ms
-    poles: tuple[float, ...]  # those of `terms` that may lie right of -depth
-    resonances: tuple[float, ...] = ()  # the frequencies of any narrow peaks in g
 
     @property
     def decay(self) -> float:
@@ -54,18 +88,20 @@ class LinearResponse(ABC):
         return float(2 * np.pi**2 * self.variance * self.A**3)
 
     @property
-    def slowest(self) -> float:
-        """About the least rate at which any of their modes decays."""
+    def slowest(self) -> float:  # type: ignore[override]
         return min(self.decay, self.A)
 
     @property
-    def escape(self) -> float:
-        """The rate per ms at which the neurons that wait longest fire, or else about that."""
+    def escape(self) -> float:  # type: ignore[override]
         return -max(self.poles, default=-self.A)
 
-    @abstractmethod
-    def terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        """A (1 - P) / λ, and A g / λ as [λ, input]. Both are finite at 0."""
+    @property
+    def pace(self) -> float:
+        return self.A
+
+    def factor(self, exponents: Complexes) -> Complexes:
+        """Neurons are conserved, so P(0) = 1 and g(0) = 0."""
+        return self.A / exponents
 
     def survival(self, exponents: Complexes) -> Complexes:
         """(1 - P) / λ: the transform of the chance that an interval lasts longer than each time."""
@@ -77,18 +113,6 @@ class LinearResponse(ABC):
         With independent intervals it is A (1 - |P|²) / |1 - P|². Raises NetworkError if unknown.
         """
         return self.A * (2 * (1 / self.survival(1j * omegas)).imag / omegas - 1)
-
-    def surplus(self, exponents: Complexes) -> Complexes:
-        """A factor that both terms share, to spare them poles."""
-        return np.ones(len(exponents), complex)
-
-    @abstractmethod
-    def bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        """Bounds on |P|, and on |g| as [frequency, input], where |Im λ| is at least each."""
-
-    @abstractmethod
-    def work(self, exponents: Complexes) -> float:
-        """What `terms` would cost, in units of about half a microsecond."""
 
 
 def waiting(span: float, exponents: Complexes) -> Complexes:

@@ -16,6 +16,7 @@ from macroprc.arguments import numbers
 from macroprc.errors import BadRate, ConvergenceError, MacroPRCError, RunawayError
 from macroprc.numerics.arrays import Floats, Integers
 
+STEP_COST = 30  # a population's fixed work in each step
 _MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
 
 # A density apart from any stepping, as arrays by name. Results store it, so each kind keeps
@@ -35,70 +36,64 @@ class StepSettings(NamedTuple):
 class Stepping(ABC):
     """The mean field at one step size. A density is a flat array, whose length may change.
 
-    Work is counted in updates of one cohort of an ordinary hazard, a few ns each.
+    Work is counted in updates of one cohort of an ordinary hazard, a few ns each. The defaults suit
+    a population without a density, whose neurons are all in one place.
     """
-
-    @abstractmethod
-    def from_ages(self, member: int, between: Callable[[Floats], Floats], oldest: float) -> Floats:
-        """A density for `adopt`. `between` gives the share of neurons between each two ages."""
-
-    @abstractmethod
-    def adopt(self, member: int, density: Floats, whole: float) -> Floats:
-        """A density from a start or a cycle as this stepping holds it, with 1/whole the neurons."""
-
-    @abstractmethod
-    def exported(self, member: int, density: Floats) -> Portable:
-        """A density for `imported`."""
-
-    @abstractmethod
-    def imported(self, member: int, held: Portable, dt: float) -> Floats:
-        """A density for `adopt`, from one at another step, of a population with the same layout."""
-
-    def neurons(self, density: Floats) -> float:
-        """The share of the population that a density holds, if that needs no more than itself."""
-        return density.sum()
-
-    def held(self, member: int, density: Floats, positive: bool) -> float:
-        """The share of a member that its density holds. `positive` is as in `Steps`."""
-        return self.neurons(density)
-
-    def without_surplus(self, member: int, change: Floats, base: Floats) -> Floats:
-        """A small change from a density, made to keep the size of each class that it may have."""
-        return change
-
-    @abstractmethod
-    def most_work(self, densities: Sequence[Floats]) -> float:
-        """About the most that a step can take, in a stretch that starts from these."""
 
     @abstractmethod
     def load(self, densities: Sequence[Floats], steps: int, linear: bool) -> Any:
         """The arrays for so many steps. With `linear`, each density keeps its length."""
 
-    @abstractmethod
     def unload(self, arrays: Any, steps_left: int) -> tuple[list[Floats], float]:
         """The densities where the stretch ended, and the work of a step."""
+        densities = [np.ones(1)] * (arrays.member.max() + 1)
+        return densities, self.most_work(densities)
 
-    @abstractmethod
+    def most_work(self, densities: Sequence[Floats]) -> float:
+        """About the most that a step can take, in a stretch that starts from these."""
+        return STEP_COST * len(densities)
+
+    def from_ages(self, member: int, between: Callable[[Floats], Floats], oldest: float) -> Floats:
+        """A density for `adopt`. `between` gives the share of neurons between each two ages."""
+        return np.ones(1)
+
+    def adopt(self, member: int, density: Floats, whole: float) -> Floats:
+        """A density from a start or a cycle as this stepping holds it, with 1/whole the neurons."""
+        return density / whole
+
+    def exported(self, member: int, density: Floats) -> Portable:
+        """A density for `imported`."""
+        return {"mass": density}
+
+    def imported(self, member: int, held: Portable, dt: float) -> Floats:
+        """A density for `adopt`, from one at another step, of a population with the same layout."""
+        return held["mass"]
+
+    def held(self, member: int, density: Floats, fired: Floats, positive: bool) -> float:
+        """The share of a member's neurons that there are, after these spikes in the last steps."""
+        return float(density.sum())
+
+    def without_surplus(self, member: int, change: Floats, base: Floats) -> Floats:
+        """A small change from a density, made to keep the size of each class that it may have."""
+        return change
+
     def burden(self, arrays: Any) -> str:
         """Why the densities are as large as they are, for a run that would take too long."""
+        return "the run is long"
 
-    @abstractmethod
     def refusal(self, arrays: Any, member: int) -> MacroPRCError:
         """The error for a step that ended in BAD_RATE."""
+        return ConvergenceError("a population has left the range of numbers")
 
+
+class FiniteStepping(Stepping):
+    """It can also step so many whole neurons, which fire at random."""
+
+    @abstractmethod
     def sampled(
-        self,
-        densities: Sequence[Floats],
-        young: Sequence[Floats],
-        sizes: Integers,
-        rng: np.random.Generator,
-    ) -> tuple["Stepping", list[Floats]]:
-        """A stepping of so many neurons that fire at random, and the densities in whole neurons.
-
-        `young` is the spikes of the latest whole steps within T_ref, which it rounds in place.
-        Only a population that `has_cohorts` needs this.
-        """
-        raise NotImplementedError
+        self, densities: Sequence[Floats], fired: Floats, sizes: Integers, rng: np.random.Generator
+    ) -> tuple[Stepping, list[Floats]]:
+        """That stepping, and the densities in whole neurons. It may round `fired` in place."""
 
 
 class Projection(NamedTuple):
@@ -130,20 +125,21 @@ class SpikingStart(NamedTuple):
     step: float  # in ms, for a kind that needs one
     projections: Sequence[Projection]  # all of the circuit's
     # The times at which the stimulus changes, and between them its [segment, synapse] and its
-    # [segment, population]; and what instantaneous synapses add to each member's inputs at first.
+    # [segment, population]. Then what each member's inputs have at first from instantaneous
+    # synapses and from its own variables.
     stimulus: tuple[Floats, Floats, Floats]
     at_once: Sequence[Floats]
     kept: dict[Any, Any]  # what a kind has left there in this thread's last run, such as its wiring
 
 
-class Spiking(ABC):
+class Spiking:
     """The single neurons of one run."""
 
     arrays: Any
 
-    @abstractmethod
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         """The error for a run that ended in BAD_RATE, UNBOUNDED or VIOLATED."""
+        return ConvergenceError(f"the spikes could not be drawn past {now:.4g} ms")
 
 
 def require_room(values: int, dt: float) -> None:

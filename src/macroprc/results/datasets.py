@@ -11,6 +11,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
 from macroprc.results.caveats import Caveats, caveats_in
 from macroprc.results.formats import RESULT_FORMAT, has_every_phase, require_format
 
@@ -36,6 +37,18 @@ def labels(dimension: str, names: Sequence[str], meaning: str) -> Variable:
 def size_variable(sizes: np.ndarray) -> Variable:
     """The neurons of each population."""
     return "population", sizes, "1", "number of neurons"
+
+
+def own_variables(
+    names: Sequence[str], dimensions: tuple[str, ...], y: Floats
+) -> dict[str, Variable]:
+    """The variables that populations have as a whole, with their names; nothing if none has any."""
+    if not names:
+        return {}
+    return {
+        "variable": labels("variable", names, "population and name of the variable"),
+        "y": (dimensions, y, "1", "value of the variable, in its own unit"),
+    }
 
 
 def mean_field_caveats(network: Network) -> Caveats:

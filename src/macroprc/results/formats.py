@@ -38,11 +38,12 @@ def require_format(attributes: Mapping[Any, Any], name: str, newest: int = RESUL
 
 def migrated(result: "Dataset") -> "Dataset":
     """A result with the variables that release 0.1.0 did not store, where the rest implies them."""
-    kind = result.attrs.get("result")
+    kind = getattr(result, "attrs", {}).get("result")
     if kind == "sweep" and "branch" not in result:
         return result.assign(branch=0 * result["period"] + 1)
     if kind == "adjoint" and "phases" not in result.attrs and "Z_p" not in result:
-        return _with_synaptic_prc(result)
+        is_whole = "Z_I" in result and result["Z_I"].ndim == 2
+        return _with_synaptic_prc(result) if is_whole else result
     return result
 
 

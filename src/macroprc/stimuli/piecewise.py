@@ -229,7 +229,7 @@ def shortest_lobe(circuit: Circuit, signals: Iterable[Signal]) -> float:
     """
     lobes = [math.inf]
     for each in in_steps(signals, math.inf):
-        if each.route != CURRENT or circuit.has_states:
+        if each.route != CURRENT or circuit.lags.any():
             levels, widths = levels_and_widths(each)
             if levels.min(initial=0) < 0 < levels.max(initial=0):
                 lobes.append(2 * np.abs(levels) @ widths / np.abs(np.diff(np.pad(levels, 1))).sum())

@@ -217,7 +217,7 @@ def _difference(circuit: Circuit, coarse: Attempt, fine: Attempt) -> float:
         return 1.0
     worst = 0.0
     kinds = [
-        (coarse.A, fine.A),
+        (coarse.A[: circuit.size], fine.A[: circuit.size]),
         (coarse.s, fine.s),
         (circuit.currents(coarse.s), circuit.currents(fine.s)),
     ]

@@ -73,7 +73,7 @@ class LinkedRun:
         orbits, span = [each.orbit for each in linked.parts], linked.span
         self._stepper = Stepper(linked.circuit, span / steps)
         self._state = side_by_side(linked.parts, starts, self._stepper)
-        firsts = np.cumsum([0, *(len(each.A) for each in orbits[:-1])])
+        firsts = np.cumsum([0, *(each.circuit.size for each in orbits[:-1])])
         self._clocks = firsts + [each.clock for each in orbits]
         self._omega = np.array([each.omega for each in orbits])[:, None]
         own = np.array([each.harmonics[each.clock, 1] for each in orbits])[:, None]

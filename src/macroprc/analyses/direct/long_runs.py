@@ -66,7 +66,7 @@ class LongRuns:
             stepper, state, bins, self.per_bin, signals, trigger, source=SharedEdges
         )
         orbit.circuit.require_synapses(trace.s)
-        return trace.A, np.array(trigger.times if trigger else [])
+        return trace.A[: orbit.circuit.size], np.array(trigger.times if trigger else [])
 
     def settle(
         self, measure: Callable[["LongRuns"], Floats], allowed: Callable[[Floats], Floats]

@@ -110,8 +110,8 @@ def simulate_open_loop(
     numbers.whole("the points of the map", len(factors) * len(hertz), 1, limits.SWEEP_POINTS)
     shape, attributes = _one_period(orbit.circuit, stimulus, hertz.max())
     natural, snapshots = 1e3 / orbit.period, Snapshots(orbit)
-    edges, sizes = _read_band(band, natural, orbit.size_bins), orbit.A.std(axis=1)
-    scale = np.maximum(sizes, _GONE * orbit.A.mean(axis=1))
+    edges, sizes = _read_band(band, natural, orbit.size_bins), orbit.activity.std(axis=1)
+    scale = np.maximum(sizes, _GONE * np.abs(orbit.activity).mean(axis=1))
 
     def allowed(values: Floats) -> Floats:
         of_frequency = np.where(values[1] > _GONE * scale, natural, np.inf)
@@ -143,7 +143,7 @@ def simulate_open_loop(
     values[2][is_gone] = errors[2][is_gone] = np.nan
     lines = natural * np.arange(orbit.harmonics.shape[1])
     is_inside = (lines >= edges[0]) & (lines <= edges[1])
-    in_band = np.sqrt(2 * np.abs(orbit.harmonics) ** 2 @ is_inside)
+    in_band = np.sqrt(2 * np.abs(orbit.harmonics[: len(sizes)]) ** 2 @ is_inside)
     meaning = "the size in the band without a stimulus"
     variables: dict[str, Variable] = {
         "unperturbed_size": ("population", sizes, "kHz", "the size without a stimulus"),

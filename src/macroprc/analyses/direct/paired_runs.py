@@ -87,11 +87,12 @@ class _Run:
             trace = stepper.run(self.state, batch * steps, self.inputs, most_work=MOST_WORK)
             stepper.circuit.require_synapses(trace.s)
             # A product for each cycle, so that no sum's order depends on the batch.
-            new = (trace.A.reshape(-1, batch, 1, steps) @ self.control.windows)[:, :, 0]
+            A = trace.A[: stepper.circuit.size]
+            new = (A.reshape(-1, batch, 1, steps) @ self.control.windows)[:, :, 0]
             self._found = np.concatenate([self._found, new.view(complex)], axis=1)
             if done < kept.stop:
                 first, last = max(kept.start - done, 0), kept.stop - done
-                self._kept.append(trace.A[:, first * steps : last * steps].copy())
+                self._kept.append(A[:, first * steps : last * steps].copy())
             self.state, self.work = trace.state, self.work + trace.work
         return self._found
 

@@ -227,7 +227,7 @@ def direct_prc(
         measure = _Probe(solved, snapshots, pattern, tolerance, cycles).measure
     found = run_each(measure, list(at), threads, "direct PRC")
     shift, uncertainty, changes, of_sizes = map(np.array, zip(*found, strict=True))
-    size, by_phase = solved.orbit.A.std(axis=1), ("phase", "population")
+    size, by_phase = solved.orbit.activity.std(axis=1), ("phase", "population")
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", fourier.wrap(shift), "rad", "asymptotic phase advance"),
         "uncertainty": ("phase", uncertainty, "rad", "bound on the error of the phase advance"),

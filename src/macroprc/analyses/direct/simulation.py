@@ -19,7 +19,7 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Variable, make_result, own_variables
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import ClosedLoop, split_loop
@@ -53,16 +53,15 @@ def time_series(
     circuit: Circuit, A: Floats, s: Floats, step: float
 ) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """The variables and the coordinate of a simulation."""
-    by_time = "population", "time"
+    by_time, named = ("population", "time"), circuit.named_synapses
     time = step * (np.arange(A.shape[1]) + 0.5)
-    return (
-        {
-            "A": (by_time, A, "kHz", "population activity"),
-            "I_s": (by_time, circuit.currents(s), "1", "synaptic current"),
-            "s": (("synapse", "time"), s, "1", "output of the synapse"),
-        },
-        {"time": ("time", time, "ms", "middle of the step, since the start")},
-    )
+    variables: dict[str, Variable] = {
+        "A": (by_time, A[: circuit.size], "kHz", "population activity"),
+        "I_s": (by_time, circuit.currents(s), "1", "synaptic current"),
+        "s": (("synapse", "time"), s[:named], "1", "output of the synapse"),
+        **own_variables(circuit.variable_names, ("variable", "time"), s[named:]),
+    }
+    return variables, {"time": ("time", time, "ms", "middle of the step, since the start")}
 
 
 @serial_algebra

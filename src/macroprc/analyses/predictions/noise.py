@@ -11,6 +11,7 @@ from macroprc.execution.cancellation import check_cancelled
 from macroprc.network.assembly import circuit_of
 from macroprc.network.checks import SPARSE_NOISE
 from macroprc.network.circuit import Sizes
+from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.refinement import (
@@ -39,6 +40,7 @@ def phase_noise(adjoint: "Dataset", neurons: Sizes = 5000) -> "Dataset":
     """
     if any(link.inputs for link in network_of(adjoint, "adjoint").connections):
         raise NetworkError(SPARSE_NOISE)
+    circuit_of(network_of(adjoint)).require(IrregularNeurons, "a prediction of phase noise")
     network = network_of(adjoint, "adjoint", "phase_diffusion", "period")
     sizes = circuit_of(network).sizes(neurons)
     D = float((adjoint["phase_diffusion"].values / sizes).sum())

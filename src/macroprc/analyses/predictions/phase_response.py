@@ -6,24 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.network.populations import Connection
+from macroprc.neurons.abilities import TakesNoise
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import curves, network_of
+from macroprc.results.formats import migrated
 from macroprc.solve.cycle.floquet import leading_multiplier
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.solved import orbit_in
 from macroprc.stimuli.pattern import Pattern
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-
-def orbit_in(result: "Dataset", network: Network) -> Orbit:
-    """The cycle that a result holds."""
-    return Orbit(circuit_of(network), curves(result, "A"), fourier.TWO_PI / float(result["period"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +55,10 @@ class PhaseResponse(Response):
     @classmethod
     def read(cls, adjoint: "Dataset") -> "PhaseResponse":
         """From a result of `solve_adjoint`."""
-        network = network_of(adjoint, "adjoint", "period", "A", "Z_h")
+        adjoint = migrated(adjoint)
+        network = network_of(adjoint, "adjoint", "period", "A", "Z_h", "Z_p")
         circuit = (orbit := orbit_in(adjoint, network)).circuit
-        # Release 0.1.0 stored no Z_p. With one synapse a population, Z_I says the same.
-        name = "Z_p" if "Z_p" in adjoint or len(circuit.synapses) > circuit.size else "Z_I"
-        network_of(adjoint, "adjoint", name)
-        Z_p = curves(adjoint, name) / (circuit.synapses.tau[:, None] if name == "Z_I" else 1)
-        Z_h = curves(adjoint, "Z_h")
+        Z_h, Z_p = curves(adjoint, "Z_h"), curves(adjoint, "Z_p")
         if not circuit.variance_inputs:
             return cls(network, orbit, Z_h, Z_p, 0 * Z_h)
         network_of(adjoint, "adjoint", "Z_variance")
@@ -93,7 +87,10 @@ class PhaseResponse(Response):
         circuit = self.orbit.circuit
         Z, a = link.J * self.to(link.target, link.route), circuit.index(link.target)
         if link.inputs:
-            Z += circuit.populations[a].noise_weight(link.J, link.inputs) * self.to_variance[a]
+            Z += (
+                circuit.having(TakesNoise)[a].noise_weight(link.J, link.inputs)
+                * self.to_variance[a]
+            )
         A = sender.A[sender.circuit.index(link.source)]
         ours, theirs = (fourier.analyse(fourier.resample(each, size)) for each in (Z, A))
         return periodic.shift(fourier.synthesise(ours.conj() * theirs), -sender.omega * link.delay)

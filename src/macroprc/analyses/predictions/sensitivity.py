@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from macroprc.analyses.predictions.phase_response import orbit_in
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier
 from macroprc.results.datasets import Variable, curves, make_result, network_of
 from macroprc.solve.adjoint.parameter_slopes import ParameterSlopes
+from macroprc.solve.cycle.solved import orbit_in, outputs_in
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -22,7 +22,7 @@ def period_sensitivity(adjoint: "Dataset") -> "Dataset":
     """
     network = network_of(adjoint, "adjoint", "period", "A", "R", "mu", "Z_h")
     orbit, period = orbit_in(adjoint, network), float(adjoint["period"])
-    R, Z_h, mu = curves(adjoint, "R"), curves(adjoint, "Z_h"), adjoint["mu"].values
+    R, Z_h, mu = outputs_in(adjoint, "R", "further_R"), curves(adjoint, "Z_h"), adjoint["mu"].values
     accuracy = 1e-14 if orbit.circuit.smooth else 1e-10
     derivatives = ParameterSlopes(network, orbit, R[None], mu[None], accuracy)
     rows = [

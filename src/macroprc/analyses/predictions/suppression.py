@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from macroprc.analyses.direct.closed_loop import loop_effects
 from macroprc.analyses.direct.linearity import weak_enough
-from macroprc.analyses.predictions.phase_response import Response, orbit_in
+from macroprc.analyses.predictions.phase_response import Response
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.arguments import numbers
 from macroprc.arguments.spelling import suggest
@@ -18,6 +18,7 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+from macroprc.solve.cycle.solved import orbit_in
 from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
 from macroprc.stimuli.pattern import stimulus_name
 from macroprc.stimuli.piecewise import Target

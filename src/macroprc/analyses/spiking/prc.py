@@ -62,7 +62,8 @@ def spiking_prc(
     period, starts = solved.orbit.period, (at + solved.orbit.omega * pattern.start) % fourier.TWO_PI
     settled = solved.cycles_to_fade(50) + math.ceil(pattern.duration / period) + 2
     # Paired runs of neurons with state drift apart sooner, so a long average would only add noise.
-    cycles = settled + max(solved.cycles_to_fade(4), 3 if runs.circuit.has_states else 12)
+    drifts_soon = runs.circuit.stepped or runs.circuit.lags.any()
+    cycles = settled + max(solved.cycles_to_fade(4), 3 if drifts_soon else 12)
     if wait is not None:
         attributes["wait"] = wait = numbers.whole("wait", wait, 0, limits.TRIALS)
         attributes["read_out"] = (

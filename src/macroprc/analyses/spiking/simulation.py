@@ -20,6 +20,7 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit, Sizes
 from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
+from macroprc.neurons.abilities import AgeCohorts, SingleNeurons
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Variable, make_result, size_variable
 from macroprc.simulate.mean_field.starts import time_scale
@@ -50,7 +51,8 @@ def random_stream(seed: int, *identity: int) -> np.random.Generator:
 
 def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step: float) -> None:
     """Refuse single neurons that would not fit in memory, or would take days."""
-    remedy = "use fewer neurons or a shorter run" + ", or sampler='cohort'" * circuit.has_cohorts
+    remedy = "use fewer neurons or a shorter run"
+    remedy += ", or sampler='cohort'" * circuit.all_have(AgeCohorts)
     if sizes.sum() > limits.EXACT_NEURONS:
         raise NetworkError(
             f"{sizes.sum():,} neurons are past the limit of {limits.EXACT_NEURONS:,}; {remedy}"
@@ -75,12 +77,9 @@ def _chosen_sampler(given: object, circuit: Circuit, sizes: Integers) -> str:
             f"sampler is {given!r}, but must be 'exact', 'stepped', 'cohort' or 'auto'"
         )
     are_many = sizes.max() >= COHORTS_FROM or sizes.sum() > limits.EXACT_NEURONS
-    if sampler == "cohort" and not circuit.has_cohorts:
-        raise NetworkError(
-            "the cohort sampler draws from a density of ages, which `noisy_lif` does not have; use "
-            "single neurons, or simulate_mean_field"
-        )
-    if sampler == "cohort" or (sampler == "auto" and are_many and circuit.has_cohorts):
+    circuit.require(SingleNeurons, "a spiking network")
+    if sampler == "cohort" or (sampler == "auto" and are_many and circuit.all_have(AgeCohorts)):
+        circuit.require(AgeCohorts, "the cohort sampler")
         return "cohort"
     return "stepped" if circuit.stepped else "exact"
 
@@ -180,6 +179,7 @@ def simulate_network(
             recording = Recording(counted.A, counted.s, np.zeros((0, 3)))
     A, s = (each.reshape(len(each), bins, -1).mean(axis=2) for each in (recording.A, recording.s))
     variables, time = time_series(circuit, A, s, width)
+    variables = {name: variables[name] for name in ("A", "I_s", "s")}
     if trigger:
         variables["trigger_time"] = trigger.variable(duration)
     when, (population, label) = recording.spikes[:, 0], recording.spikes.T[1:].astype(np.int32)

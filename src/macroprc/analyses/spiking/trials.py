@@ -11,6 +11,7 @@ from macroprc.analyses.spiking.simulation import random_stream, read_seed, requi
 from macroprc.arguments import limits, numbers
 from macroprc.errors import ConvergenceError
 from macroprc.network.circuit import Sizes
+from macroprc.neurons.abilities import SingleNeurons
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.refinement import (
@@ -39,6 +40,7 @@ class Trials:
     def __init__(
         self, cycle: Cycle, neurons: Sizes, count: int, seed: int, paired: bool = False
     ) -> None:
+        cycle.orbit.circuit.require(SingleNeurons, "a spiking network")
         self.count, self.seed = numbers.whole("trials", count, 2, limits.TRIALS), read_seed(seed)
         self.network, self.orbit = cycle.network, cycle.orbit
         self._paired, self._of_thread = paired, threading.local()
@@ -52,9 +54,9 @@ class Trials:
         # Paired runs give the same random numbers to the spike at the same place in their counts.
         # Where neurons skip cycles the counts drift apart, so they restart at the lowest activity.
         period = self.orbit.period
-        lull = fourier.recent(self.orbit.A, self.orbit.omega, period / 4)
+        lull = fourier.recent(self.orbit.activity, self.orbit.omega, period / 4)
         starts = period * ((lull.argmin(axis=1) / self.orbit.size - 1 / 8) % 1)
-        skips = np.abs(self.orbit.A.mean(axis=1) * period - 1) > 0.1
+        skips = np.abs(self.orbit.activity.mean(axis=1) * period - 1) > 0.1
         self._laps = np.where(skips, starts, np.inf), period
 
     def require_affordable(self, cycles: int) -> None:

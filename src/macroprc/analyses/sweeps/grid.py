@@ -34,7 +34,7 @@ from macroprc.solve.cycle.solved import VARIABLES
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_CURVES = ("A", "Z_I", "Z_h", "Z_p")
+_CURVES = ("A", "further_outputs", "Z_I", "Z_h", "Z_p")
 _BY_POINT = {
     **{name: VARIABLES[name] for name in ("period", "leading_multiplier", "error_estimate")},
     "amplitude": (("population",), "kHz", "range of the activity, from trough to peak"),
@@ -43,7 +43,7 @@ _BY_POINT = {
     "error_measured": ((), "1", "1 if the error was measured here, 0 if inferred from a neighbour"),
     "branch": ((), "1", "number of the branch: rhythms with one number change into each other"),
 }
-_TAKEN = (*_BY_POINT, "phase", "status", "message", "population", "synapse")
+_TAKEN = (*_BY_POINT, "phase", "status", "message", "population", "synapse", "output")
 
 
 def _variables(
@@ -53,6 +53,7 @@ def _variables(
     lengths = {
         "population": len(network.names),
         "synapse": len(network.synapse_labels),
+        "output": len(circuit_of(network).sender) - len(network.names),
         "phase": size,
     }
     status = np.array([outcome.status for outcome in outcomes], object)
@@ -62,7 +63,8 @@ def _variables(
         "message": (axes, message.reshape(shape), "", "what happens, if not the same rhythm"),
     }
     for name, (dimensions, units, meaning) in _BY_POINT.items():
-        own = [lengths[each] for each in dimensions]
+        if not all(own := [lengths[each] for each in dimensions]):
+            continue
         column = np.full((len(outcomes), *own), np.nan)
         for row, outcome in enumerate(outcomes):
             if (entry := outcome.entries.get(name)) is not None:

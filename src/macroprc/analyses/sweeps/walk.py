@@ -19,6 +19,7 @@ from macroprc.results.headlines import is_type_II
 from macroprc.solve.branches.steps import Family, is_same_cycle, leads_to
 from macroprc.solve.cycle.floquet import Multiplier
 from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.solved import output_variables
 
 RHYTHM, NO_RHYTHM, FAILED = "rhythm", "no rhythm", "failed"
 Grid = Mapping[str, Sequence[float]]
@@ -58,8 +59,9 @@ class Walk:
 
     def orbit(self, outcome: Outcome) -> Orbit:
         """The cycle of a point that has a rhythm."""
-        circuit = circuit_of(self.family.at(self.values(outcome.index)))
-        return Orbit(circuit, outcome.entries["A"], fourier.TWO_PI / outcome.entries["period"])
+        circuit, entries = circuit_of(self.family.at(self.values(outcome.index))), outcome.entries
+        A = np.vstack([entries[name] for name in ("A", "further_outputs") if name in entries])
+        return Orbit(circuit, A, fourier.TWO_PI / entries["period"])
 
     def resume_after(self, outcome: Outcome) -> None:
         """Go on from a point that another walk solved."""
@@ -85,16 +87,17 @@ class Walk:
 
 def _entries(point: Point) -> dict[str, Any]:
     gradient, orbit = point.gradient, point.gradient.orbit
+    outputs = output_variables(orbit.circuit, orbit.circuit.without_negatives(orbit.A))
     through_first = gradient.Z_p[orbit.circuit.first_synapse]
     return {
         "period": orbit.period,
         "leading_multiplier": point.multiplier.modulus,
         "error_estimate": point.error,
         "error_measured": point.error_measured,
-        "amplitude": [np.ptp(periodic.extremes(A)) for A in orbit.A],
+        "amplitude": [np.ptp(periodic.extremes(A)) for A in orbit.activity],
         "prc_type": [2.0 if is_type_II(Z) else 1.0 for Z in through_first],
         "phase_diffusion": gradient.diffusion(),
-        "A": np.maximum(orbit.A, 0),
+        **{name: values for name, (_, values, *_) in outputs.items()},
         "Z_I": gradient.Z_I,
         "Z_h": gradient.Z_h,
         "Z_p": gradient.Z_p,

@@ -142,7 +142,7 @@ def explore(network: Network, confirm: int = 3, *, state: int | None = None) -> 
         "confirmed": (by, np.isfinite(past), "1", "a rhythm was found past that value"),
         "rhythm_value": (by, past, "1", "value at which it was found"),
         "rhythm_frequency": (by, 500 / np.pi * rhythms, "Hz", "frequency of that rhythm"),
-        "A": ("population", rest.A, "kHz", "steady activity"),
+        "A": ("population", rest.A[: circuit.size], "kHz", "steady activity"),
     }
     axis = {by: labels(by, [each.name for each in parameters], "name of the parameter")}
     title, verdict = "Changes that would bring a rhythm", nearness(circuit, rest.A)

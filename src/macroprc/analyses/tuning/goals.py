@@ -28,7 +28,7 @@ from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.resolution import resolve
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.steady.loop_gain import gaps
-from macroprc.solve.steady.rates import gains, polish
+from macroprc.solve.steady.rates import polish
 
 _LEVELS = ("I_ext", "mean", "threshold", "V_rest", "V_reset", "reset", "reversal")  # have no true 0
 
@@ -61,9 +61,11 @@ class Knobs:
         cls, network: Network, circuit: Circuit, h: Floats, parameters: Sequence[Parameter]
     ) -> "Knobs":
         """At these inputs, a level's unit is the current that multiplies the rates by e."""
-        rates, slopes = gains(circuit, h)
+        rates, slopes = (each[: circuit.size] for each in circuit.gains(h))
         with np.errstate(all="ignore"):
-            currents = np.nan_to_num(rates / np.abs(slopes[circuit.first_input]), nan=1.0)
+            currents = np.nan_to_num(
+                np.abs(rates / slopes[:, circuit.first_input].diagonal()), nan=1.0, posinf=1.0
+            )
         current = float(np.clip(np.median(currents), 1e-3, 1e3))
         rate = max(float(np.median(rates)), 1e-3)
         at_zero = {"J": current / rate, "sd": current}
@@ -177,8 +179,12 @@ class SteadyGoal(Goal[Rest]):
             if (h := polish(circuit, circuit.resting + circuit.W @ last.state.A)) is None:
                 return None
             circuit.require_inputs(h[:, None])
-            A, gap = gains(circuit, h)[0], 0j
-            if np.abs(np.log((A + 1e-9) / (last.state.A + 1e-9))).max() > _MOST_JUMP:
+            A, gap = circuit.gains(h)[0], 0j
+            now, before = (each[~circuit.signed] + 1e-9 for each in (A, last.state.A))
+            if (
+                np.abs(np.log(now / before)).max(initial=0) > _MOST_JUMP
+                or (A[[*self.rates]] < 0).any()
+            ):
                 return None
             miss = [np.log((A[a] + 1e-300) / rate) for a, rate in self.rates.items()]
             if self.gap is not None:

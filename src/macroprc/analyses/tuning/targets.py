@@ -29,7 +29,7 @@ from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.search.chosen_rhythm import search_cycle
 from macroprc.solve.steady.loop_gain import gaps, resonances
-from macroprc.solve.steady.rates import gains, steady_inputs
+from macroprc.solve.steady.rates import steady_inputs
 
 _TOLERANCE, _AIM = 1e-6, 3e-8  # of each target, relative
 _ROUGH = 1e-3  # of a cycle that is only a start
@@ -126,7 +126,7 @@ class _Tuner:
             yield self._followed(turns, search_cycle(self.knobs.at(turns), _ROUGH).orbit)
         except NoRhythmError as error:
             if error.behaviour is Behaviour.REST:
-                A = np.array(error.rates)
+                A = np.array(error.outputs)
                 miss = max(abs(np.log((A[a] + 1e-300) / rate)) for a, rate in self.rates.items())
                 is_other = not np.allclose(A, rest.A)
                 yield _Try(miss, turns, A, None, "it settles to another steady state" * is_other)
@@ -241,7 +241,7 @@ def tune(
     )
     if not wanted and omega is None:
         raise NetworkError("give the rates to tune to, a frequency, or both")
-    rests = [Rest(h, gains(circuit, h)[0], 0j) for h in steady_inputs(circuit)]
+    rests = [Rest(h, circuit.gains(h)[0], 0j) for h in steady_inputs(circuit)]
     knobs = Knobs.of(network, circuit, rests[0].h if rests else circuit.resting, parameters)
     tuner, tries = _Tuner(knobs, rests, wanted, omega), []
     with stage("tuning"), warnings.catch_warnings():

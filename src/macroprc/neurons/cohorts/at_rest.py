@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from macroprc.errors import ConvergenceError
-from macroprc.neurons.at_rest import LinearResponse
+from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.numerics.arrays import Complexes, Floats, Integers
 from macroprc.numerics.quadrature import Panels
 
@@ -16,7 +16,7 @@ _RADIANS = 8  # of e^{-λr}, that one panel integrates to rounding
 _LEAST_WAIT = 1e-11  # ms past T_ref; the panels resolve no shorter one
 
 
-class CohortResponse(LinearResponse):
+class CohortResponse(IntervalResponse):
     """The one steady cohort, on panels of the age past T_ref. Past them, it keeps its last rate."""
 
     def __init__(

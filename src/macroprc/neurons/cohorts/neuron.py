@@ -185,8 +185,8 @@ class Neuron:
         }
         self.corner_steps = [step for node in self._ungated for step in e.corners_of(node)]
         has_corner = any(step.depends & op.ON_INPUT for step in self.corner_steps)
-        # As `Population` has them. Only a table has data.
-        self.smooth, self.kinked = not (has_corner or e.data), has_corner and not e.data
+        self.continuity = 2 if e.data else 0 if has_corner else np.inf  # only a table has data
+        self.smooth, self.kinked = self.continuity == np.inf, not self.continuity
         self.rate_reads_input = any(o == self.size <= v for o, v in self.partials)
         self.reads_age = any(e.instructions[node].depends & op.ON_AGE for node in self._ungated)
 

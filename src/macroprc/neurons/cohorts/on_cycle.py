@@ -17,13 +17,13 @@ from macroprc.neurons.cohorts.neuron import Neuron
 from macroprc.neurons.cohorts.old_neurons import OldNeurons
 from macroprc.neurons.cohorts.stretch import Stretch, by_birth
 from macroprc.neurons.cohorts.trajectories import Changes
-from macroprc.neurons.on_cycle import PeriodicResponse, Wave, Worth
+from macroprc.neurons.on_cycle import Costate, GrowingResponse, Wave
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.quadrature import Panels
 
 
-class PeriodicCohorts(PeriodicResponse):
+class PeriodicCohorts(GrowingResponse):
     """Neurons that cannot fire before the panels, then stretches of cohorts, and then old ones."""
 
     closure: Closure | None = None  # if there are carried variables
@@ -157,11 +157,11 @@ class PeriodicCohorts(PeriodicResponse):
         squared = sum(each.panels.weights @ (each.S**2 * each.U) for each in self.stretches)
         return float((squared * self.A + self.old.squared()).mean() / max(self.A.mean(), 1e-100))
 
-    def worth(self, R: Floats, mu: float) -> "CohortCostate":
+    def costate(self, R: Floats, mu: float) -> "CohortCostate":
         return CohortCostate(self, R, mu)
 
 
-class CohortCostate(Worth):
+class CohortCostate(Costate):
     """The costate Z of a neuron along the cohorts, and what follows from it.
 
     A spike's reward is R, and for each carried variable the closure's Lagrange multiplier times

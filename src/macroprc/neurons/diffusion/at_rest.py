@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import dawsn, erfcx
 
-from macroprc.neurons.at_rest import LinearResponse, sampled_bound, waiting
+from macroprc.neurons.at_rest import IntervalResponse, sampled_bound, waiting
 from macroprc.neurons.diffusion.kernels.elements import DEGREE, solve_shifted
 from macroprc.neurons.diffusion.neuron import Neuron
 from macroprc.neurons.diffusion.voltages import Voltages, stencil
@@ -120,7 +120,7 @@ def _gated_times(neuron: Neuron, inputs: Floats) -> Floats:
     return integrals[voltages.below :].sum(axis=0) / neuron.diffusion(inputs)
 
 
-class NoisyResponse(LinearResponse):
+class NoisyResponse(IntervalResponse):
     """Of neurons with one I_ext. Raises BadRate."""
 
     def __init__(self, neuron: Neuron, inputs: Floats, depth: float) -> None:
@@ -228,7 +228,7 @@ class NoisyResponse(LinearResponse):
         return min(super().decay, self.leak) if self.variance * self.A**2 < 0.25 else self.leak
 
     @property
-    def slowest(self) -> float:
+    def slowest(self) -> float:  # type: ignore[override]
         return self.decay
 
     @cached_property

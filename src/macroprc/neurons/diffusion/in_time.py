@@ -148,7 +148,7 @@ class NoisyStepping(Stepping):
         latest = restepped(spikes, dt, self.settings.dt, layout.recent)[::-1]
         return (np.vstack([latest, mass[:-1]]) * weights).T.ravel()
 
-    def held(self, member: int, density: Floats, positive: bool) -> float:
+    def held(self, member: int, density: Floats, fired: Floats, positive: bool) -> float:
         return float(self.layouts[member].by_class(density, positive).sum())
 
     def without_surplus(self, member: int, change: Floats, base: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from macroprc.neurons.mixture.on_cycle import PeriodicSpread
 from macroprc.neurons.mixture.one_class import Driven
-from macroprc.neurons.on_cycle import Axis, Field, Worth
+from macroprc.neurons.on_cycle import Axis, Costate, Field
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
@@ -30,7 +30,7 @@ def odd_size(least: int) -> int:
     return int(_SIZES[np.searchsorted(_SIZES, least)])
 
 
-class NoisyCostate(Worth):
+class NoisyCostate(Costate):
     """The costate Z of a neuron. Just after a spike, its mean over the phases is 0."""
 
     @abstractmethod

@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from macroprc.neurons.at_rest import LinearResponse, RateBounds
+from macroprc.neurons.abilities import TakesNoise
+from macroprc.neurons.at_rest import IntervalResponse, RateBounds
 from macroprc.neurons.diffusion import on_cycle
 from macroprc.neurons.diffusion.at_rest import NoisyResponse, gain_bounds, rates_at, steady_states
 from macroprc.neurons.diffusion.at_threshold import density as at_threshold
@@ -15,7 +16,7 @@ from macroprc.neurons.diffusion.neuron import Neuron
 from macroprc.neurons.diffusion.on_grid import density as on_grid
 from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings, really_reached
 from macroprc.neurons.mixture.at_rest import Spread
-from macroprc.neurons.mixture.on_cycle import PeriodicSpread, SpreadGrid, spread_grid
+from macroprc.neurons.mixture.on_cycle import PeriodicSpread, spread_grid
 from macroprc.neurons.mixture.one_class import Driven, Mixable, Resolution
 from macroprc.neurons.mixture.population import with_spread
 from macroprc.neurons.on_cycle import Field, Grid, Wave
@@ -30,26 +31,20 @@ _FIELD_ACCURACY = 1e-7  # of the activity; a density on a grid is less accurate 
 
 
 @lru_cache(maxsize=32)
-def _response(neuron: Neuron, inputs: tuple[float, ...], depth: float) -> LinearResponse:
+def _response(neuron: Neuron, inputs: tuple[float, ...], depth: float) -> IntervalResponse:
     return NoisyResponse(neuron, np.array(inputs), depth)
 
 
-class NoisyPopulation(Mixable):
+class NoisyPopulation(Mixable, TakesNoise):
     """On a cycle they solve for their own activity, as the one class of a mixture would."""
 
-    holds_refractory = stepped = takes_noise = preconditioned_with_inputs = True
-    has_cohorts = motion_needs_room = False
     widest_step, roughest = 0.7, 1e-4  # noise smooths their classes, which are also cheaper
 
     def __init__(self, neuron: Neuron) -> None:
         self.neuron: Neuron = neuron
         self.name, self.T_ref, self.input_count = neuron.name, neuron.T_ref, neuron.input_count
         self.own_variance, self.blur = neuron.sigma**2, neuron.sigma
-        self.spread = Spread(self, 0.0)
-
-    @property
-    def layout(self) -> object:
-        return self.T_ref, self.neuron.threshold
+        self.spread, self.layout = Spread(self, 0.0), (self.T_ref, neuron.threshold)
 
     def jump(self, J: float, inputs: float) -> float:
         return J / (inputs * self.neuron.tau_m)
@@ -74,10 +69,10 @@ class NoisyPopulation(Mixable):
     def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
         return SampledBounds(partial(rates_at, self.neuron), high > low, ceiling)
 
-    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+    def linear_response(self, inputs: Floats, depth: float) -> IntervalResponse:
         return _response(self.neuron, tuple(inputs), depth)
 
-    def may_ring(self, response: LinearResponse) -> bool:
+    def may_ring(self, response: IntervalResponse) -> bool:
         return True
 
     def gain_bounds(
@@ -88,9 +83,13 @@ class NoisyPopulation(Mixable):
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
         return spread_grid(self.spread, wave, accuracy, order)
 
-    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicSpread:
-        assert isinstance(grid, SpreadGrid)
+    def periodic_response(self, wave: Wave, grid: Any) -> PeriodicSpread:
         return PeriodicSpread(self.spread, wave, grid)
+
+    def motion(self, wave: Wave, grid: Any, R: Floats, mu: float) -> Floats:
+        """Its classes have phases of their own, and more would only cost time."""
+        found = self.periodic_response(wave, grid).costate(R, mu).of_motion()
+        return fourier.resample(found, 3 * len(R) // 2)
 
     def driven(self, wave: Wave, accuracy: float, order: int) -> tuple[Resolution, Driven]:
         method = at_threshold if self.neuron.is_linear else on_grid
@@ -105,7 +104,7 @@ class NoisyPopulation(Mixable):
     def _for_fields(self, wave: Wave) -> PeriodicSpread:
         accuracy = _FIELD_ACCURACY if self.neuron.is_linear else _FIELD_ACCURACY**1.5
         size = min(fourier.size_for(np.vstack([wave.A, wave.inputs]), 10 * accuracy), len(wave.A))
-        wave = Wave(fourier.resample(wave.A, size), fourier.resample(wave.inputs, size), wave.omega)
+        wave = wave.resampled(size)
         return self.periodic_response(wave, self.grid(wave, accuracy, 14))
 
     @classmethod

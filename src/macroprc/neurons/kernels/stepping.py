@@ -27,17 +27,17 @@ class Steps(NamedTuple):
     dt: float
     length: int  # of the stretch
     positive: bool  # whether to limit the delay lines; without, a step is linear in the densities
-    refractory: Floats  # [population]: T_ref in steps
     first_input: Integers  # [population]
+    second_output: Integers  # [population]: the row of its next output after its activity
     inputs: Floats  # the mean of each over this step, without the stimulus's current
     stimulus: StimulusSteps
-    fired: Floats  # [population, step]: the history, then the steps to come
+    fired: Floats  # [output, step]: each times the step; the history, then the steps to come
     squared: Floats  # [population]: the sum of its spikes, each times the chance that it had
 
 
 @operation
 def step_population(kinds: Any, a: int, steps: Steps, n: int) -> int:
-    """Take step n of the stretch: move the density, and put the spikes in `fired`."""
+    """Take step n of the stretch: move the density, and put the outputs in `fired`."""
     raise NotImplementedError
 
 

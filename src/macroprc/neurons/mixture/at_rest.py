@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
-from macroprc.neurons.at_rest import LinearResponse
+from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.neurons.mixture.classes import PROBES, Classes, reach, step_for, upper_reach
 from macroprc.neurons.mixture.one_class import Mixable
 from macroprc.numerics.arrays import Complexes, Floats
@@ -81,7 +81,7 @@ def steady_rate(spread: Spread, inputs: tuple[float, ...]) -> tuple[float, Float
         step /= 2
 
 
-class SpreadResponse(LinearResponse):
+class SpreadResponse(IntervalResponse):
     """The classes' responses, summed: δA = G(λ) · δinputs.
 
     Each class has modes of its own, and together they fill curves of the complex plane. G has no
@@ -92,7 +92,7 @@ class SpreadResponse(LinearResponse):
     def __init__(self, spread: Spread, inputs: Floats, depth: float) -> None:
         self.spread, self.inputs, self.depth = spread, inputs, depth
         self.A = steady_rate(spread, tuple(inputs))[0]
-        self.poles, self._known = (-self.A,), dict[float, LinearResponse]()
+        self.poles, self._known = (-self.A,), dict[float, IntervalResponse]()
         self._choose(_FIRST_STEP)
         self._require_no_pole()
         while self.classes.step > step_for(_MODE_ACCURACY, self.classes.step, self._error()):
@@ -114,7 +114,7 @@ class SpreadResponse(LinearResponse):
     def _choose(self, step: float) -> None:
         self.classes = self.spread.classes(self.inputs, step, _MODE_ACCURACY)
         inputs = self.spread.inputs_at(self.inputs, self.classes.z)
-        self._fires = self.spread.single.steady_states(inputs)[0] > 1e-12 * self.A
+        self._fires = self.spread.single.steady_rates(inputs, 1e-3) > 1e-12 * self.A
         new = self._fires & ~np.isin(self.classes.z, list(self._known))
         accuracies = np.minimum(1e-12 / self.classes.weights[new], 1e-6)
         found = self.spread.single.linear_responses(inputs[:, new], self.depth, accuracies)
@@ -124,11 +124,11 @@ class SpreadResponse(LinearResponse):
     def _shares(self) -> Floats:
         return self.classes.weights[self._fires] * [part.A for part in self.parts]
 
-    def _heavy(self) -> list[LinearResponse]:
+    def _heavy(self) -> list[IntervalResponse]:
         shares = self._shares()
         return [self.parts[k] for k in np.flatnonzero(shares > _HEAVY * shares.max())]
 
-    def _central(self) -> LinearResponse:
+    def _central(self) -> IntervalResponse:
         return self.parts[int(self._shares().argmax())]
 
     def _require_no_pole(self) -> None:
@@ -192,6 +192,6 @@ class SpreadResponse(LinearResponse):
 
 
 @lru_cache(maxsize=8)
-def linear_response(spread: Spread, inputs: tuple[float, ...], depth: float) -> LinearResponse:
+def linear_response(spread: Spread, inputs: tuple[float, ...], depth: float) -> IntervalResponse:
     """Around constant inputs."""
     return SpreadResponse(spread, np.array(inputs), depth)

@@ -5,7 +5,6 @@ as would fire that often.
 """
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 from macroprc.neurons.mixture.at_rest import Spread
 from macroprc.neurons.mixture.classes import ONE_CLASS, Classes, step_for
 from macroprc.neurons.mixture.one_class import Mixable, Resolution
-from macroprc.neurons.on_cycle import PeriodicResponse, Wave, Worth
+from macroprc.neurons.on_cycle import Costate, DensityResponse, Grid, Wave
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 
@@ -30,7 +29,7 @@ def _by_class(spread: Spread, wave: Wave, z: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class SpreadGrid:
+class SpreadGrid(Grid):
     """Classes, and how finely each is solved. One of a higher order is finer in every way."""
 
     spread: Spread
@@ -92,16 +91,15 @@ def spread_grid(spread: Spread, wave: Wave, accuracy: float, order: int) -> Spre
         A = np.array([fourier.resample(each.A, len(wave.A)) for _, each in pairs])
         peak = np.abs(classes.weights @ A).max() + 1e-300
         error = np.abs(classes.error_weights @ A).max() / peak
-        needed = step_for(accuracy if spread.single.smooth else _AT_A_KINK, step, error)
+        is_smooth = spread.single.continuity == np.inf
+        needed = step_for(accuracy if is_smooth else _AT_A_KINK, step, error)
         if step <= needed:
             return grid
         step = 0.9 * needed
 
 
-class PeriodicSpread(PeriodicResponse):
+class PeriodicSpread(DensityResponse):
     """All classes under one wave. Each is a `Driven` of the population's kind."""
-
-    _stepped: Mixable  # as `for_stepping` sets it
 
     def __init__(self, spread: Spread, wave: Wave, grid: SpreadGrid) -> None:
         self.spread, self.wave, self.size = spread, wave, len(wave.A)
@@ -131,7 +129,7 @@ class PeriodicSpread(PeriodicResponse):
         mass = -self.mass * change.mean(axis=0) / self.rate
         return self.mass * change + np.outer(self.whole, mass), mass
 
-    def worth(self, R: Floats, mu: float) -> "SpreadCostate":
+    def costate(self, R: Floats, mu: float) -> "SpreadCostate":
         return SpreadCostate(self, R, mu)
 
     def uncoupled(self) -> tuple[Floats, Floats]:
@@ -145,20 +143,14 @@ class PeriodicSpread(PeriodicResponse):
         shares = self.weights * [each.A.mean() for each in self.classes] / self.rate
         return float(shares @ [each.fastest_rate() for each in self.classes])
 
-    def for_stepping(self, population: Any) -> "PeriodicSpread":
-        if (classes := population.classes or ONE_CLASS) not in self._solved:
+    def densities(self, stepped: Mixable, phases: list[float], dt: float, positive: bool) -> Floats:
+        if (classes := stepped.classes or ONE_CLASS) not in self._solved:
             grid = SpreadGrid(self.spread, self.wave, *_FOR_STEPPING, classes)
             self._solved[classes] = PeriodicSpread(self.spread, self.wave, grid).classes
-        response = copy(self)
-        response._stepped = population
-        return response
-
-    def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
-        classes = self._solved[self._stepped.classes or ONE_CLASS]
-        return self._stepped.densities(classes, phases, dt, positive)
+        return stepped.densities(self._solved[classes], phases, dt, positive)
 
 
-class SpreadCostate(Worth):
+class SpreadCostate(Costate):
     """A spike's reward through the synapses is the same in every class."""
 
     def __init__(self, response: PeriodicSpread, R: Floats, mu: float) -> None:
@@ -167,7 +159,7 @@ class SpreadCostate(Worth):
         self._reward = response.mass * (R - self.in_activity)
         self.in_inputs = response.summed([each.in_inputs for each in self._by_class()])
 
-    def _by_class(self) -> Iterator[Worth]:
+    def _by_class(self) -> Iterator[Costate]:
         """One at a time, to save memory."""
         return (each.costate(self._reward) for each in self.response.classes)
 

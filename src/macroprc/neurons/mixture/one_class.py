@@ -5,16 +5,16 @@ The defaults need only the interface of `Population`. A kind replaces those that
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from macroprc.errors import BadRate, ConvergenceError
-from macroprc.neurons.at_rest import LinearResponse, sampled_bound
+from macroprc.neurons.abilities import IrregularNeurons
+from macroprc.neurons.at_rest import IntervalResponse, sampled_bound
 from macroprc.neurons.mixture.classes import ONE_CLASS, Classes, Member
-from macroprc.neurons.on_cycle import Grid, PeriodicResponse, Wave, Worth
-from macroprc.neurons.population import Population
+from macroprc.neurons.on_cycle import Costate, DensityResponse, Grid, Wave
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.newton import Limits, Step, newton
@@ -40,11 +40,11 @@ class Driven(ABC):
         """The change in the activity. That of the inputs may have any number of harmonics."""
 
     @abstractmethod
-    def costate(self, reward: Floats) -> Worth:
+    def costate(self, reward: Floats) -> Costate:
         """If each spike has this reward, besides the costate of the neuron that it resets."""
 
     def to_input(self, which: int, size: int) -> Floats:
-        """Nearly the matrix from one input to the activity, if `preconditioned_with_inputs`."""
+        """Nearly the matrix from one input to the activity, if it `FollowsInputs`."""
         raise NotImplementedError
 
 
@@ -58,7 +58,7 @@ class Resolution(Protocol):
         """A `Mixable` population under these inputs. Raises BadRate."""
 
 
-class Mixable(Population):
+class Mixable(IrregularNeurons):
     """A kind whose simulators take it as a `member` in classes, so that I_ext may be spread.
 
     Arrays of inputs are [input, column].
@@ -87,6 +87,10 @@ class Mixable(Population):
     ) -> Floats:
         """As a `PeriodicResponse` gives them, from a `Driven` for each class of its `member`."""
 
+    @abstractmethod
+    def linear_response(self, inputs: Floats, depth: float) -> IntervalResponse:
+        """Around constant inputs."""
+
     def steady_rates(self, inputs: Floats, accuracy: float) -> Floats:
         """The rate of each column."""
         return self.steady_states(inputs)[0]
@@ -98,11 +102,11 @@ class Mixable(Population):
 
     def linear_responses(
         self, inputs: Floats, depth: float, accuracies: Floats
-    ) -> list[LinearResponse]:
+    ) -> list[IntervalResponse]:
         """That of each column."""
         return [self.linear_response(own, depth) for own in inputs.T]
 
-    def may_ring(self, response: LinearResponse) -> bool:
+    def may_ring(self, response: IntervalResponse) -> bool:
         """Whether its slowest mode may oscillate, as it does if the intervals' CV is under 1/2."""
         return response.variance * response.A**2 < 0.25
 
@@ -112,9 +116,13 @@ class Mixable(Population):
         """Bounds on |g| from each of some frequencies on, from g at the `sampled` ones."""
         return sampled_bound(sampled, np.abs(gains), frequencies)
 
-    def rough_response(self, wave: Wave, grid: Any, accuracy: float) -> PeriodicResponse:
+    def rough_response(self, wave: Wave, grid: Any, accuracy: float) -> DensityResponse:
         """`periodic_response`, with whatever that solves for solved only so well."""
-        return self.periodic_response(wave, grid)
+        return cast(DensityResponse, self.periodic_response(wave, grid))
+
+    def takes_activity(self, response: Any, A: Floats) -> bool:
+        """Make a response that to another activity, if it is linear in that. Says whether it is."""
+        return False
 
     def driven(self, wave: Wave, accuracy: float, order: int) -> tuple[Resolution, Driven]:
         """A class under a wave's inputs, resolved. Its activity is a guess, at any phases."""
@@ -128,13 +136,11 @@ class Mixable(Population):
         self, wave: Wave, guess: Floats, accuracy: float, order: int
     ) -> tuple[Resolution, Driven]:
         """A class can be far sharper than the sum of them all."""
-        spectral = 10 * accuracy if self.smooth else self.roughest
+        spectral = 10 * accuracy if self.continuity == np.inf else self.roughest
         least = min(fourier.size_for(wave.inputs, spectral / 100), wave.inputs.shape[1])
         size = max(least, fourier.size_for(guess, spectral / 3), 16)
         while size <= _MOST_PHASES:
-            own = Wave(
-                fourier.resample(guess, size), fourier.resample(wave.inputs, size), wave.omega
-            )
+            own = wave._replace(A=guess).resampled(size)
             grid = self.grid(own, accuracy, order)
             driven = DrivenClass(self, own, grid, accuracy / 100)
             if (needed := fourier.size_for(driven.A, spectral)) <= size:
@@ -201,7 +207,7 @@ class DrivenClass(Driven):
             self.part = single.rough_response(wave._replace(A=A), grid, max(accuracy, 1e-13))
             self._factor(A)
             self.A = A + self._solve(self.part.spikes - A, self.part.mass - 1)
-            if self.part.take_activity(self.A):
+            if single.takes_activity(self.part, self.A):
                 return Step(lambda _: self.A, 0.0, error=0.0)
             size = float(np.abs(self.A - A).max() / (np.abs(A).max() + 1e-300))
             # A mean over those who fire has no meaning where a step makes them negative.
@@ -236,8 +242,8 @@ class DrivenClass(Driven):
     def fastest_rate(self) -> float:
         return self.part.fastest_rate()
 
-    def costate(self, reward: Floats) -> Worth:
-        return self.part.worth(*self.multipliers(reward))
+    def costate(self, reward: Floats) -> Costate:
+        return self.part.costate(*self.multipliers(reward))
 
     def multipliers(self, reward: Floats) -> tuple[Floats, float]:
         """The adjoint's R and μ of this class, under such a reward."""

@@ -4,12 +4,13 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from macroprc.neurons.at_rest import LinearResponse, RateBounds
+from macroprc.neurons.abilities import InClasses
+from macroprc.neurons.at_rest import IntervalResponse, RateBounds
 from macroprc.neurons.mixture import at_rest
 from macroprc.neurons.mixture.classes import ONE_CLASS, Classes
 from macroprc.neurons.mixture.on_cycle import PeriodicSpread, SpreadGrid, spread_grid
 from macroprc.neurons.mixture.one_class import Mixable
-from macroprc.neurons.on_cycle import Grid, PeriodicResponse, Wave
+from macroprc.neurons.on_cycle import Grid, Wave
 from macroprc.neurons.rate_bounds import GainTable, SampledBounds
 from macroprc.numerics.arrays import Floats
 
@@ -29,7 +30,7 @@ def _mixture_of(kind: type) -> type["Mixture"]:
     return type(f"Spread{kind.__name__}", (Mixture, kind), {})
 
 
-class Mixture(Mixable):
+class Mixture(Mixable, InClasses):
     """The solvers choose classes of I_ext, and sum over them.
 
     Without a spread it is the `single` population, but is simulated together with the mixtures.
@@ -38,11 +39,7 @@ class Mixture(Mixable):
     def __init__(self, single: Mixable, mean: float, sd: float, level: int) -> None:
         vars(self).update(vars(single))
         self.single, self.mean, self.sd, self._level = single, mean, sd, level
-        self.spread = at_rest.Spread(single, sd)
-
-    @property
-    def layout(self) -> object:
-        return self.single.layout, bool(self.sd)
+        self.spread, self.layout = at_rest.Spread(single, sd), (single.layout, bool(sd))
 
     @cached_property
     def classes(self) -> Classes | None:
@@ -82,7 +79,7 @@ class Mixture(Mixable):
 
         return GainTable(gain, low[0], high[0], ceiling)
 
-    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+    def linear_response(self, inputs: Floats, depth: float) -> IntervalResponse:
         if not self.sd:
             return self.single.linear_response(inputs, depth)
         return at_rest.linear_response(self.spread, tuple(inputs), depth)
@@ -90,10 +87,5 @@ class Mixture(Mixable):
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
         return spread_grid(self.spread, wave, accuracy, order)
 
-    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
-        assert isinstance(grid, SpreadGrid)
+    def periodic_response(self, wave: Wave, grid: SpreadGrid) -> PeriodicSpread:
         return PeriodicSpread(self.spread, wave, grid)
-
-    def bytes_on(self, grid: Grid, size: int) -> int:
-        """Each class chooses its own phases as it is solved, and bounds its own density."""
-        return 0

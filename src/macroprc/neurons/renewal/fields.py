@@ -137,7 +137,7 @@ def costate(
         value = periodic.shift(Z[count - 1], wave.omega * ages[count - 1])
     else:
         beyond = age_grid(hazard, wave, accuracy, 14, start=float(steps.edges[-1]))
-        value = PeriodicRenewal(hazard, wave, beyond).worth(R, mu).at_start
+        value = PeriodicRenewal(hazard, wave, beyond).costate(R, mu).at_start
     reward, along, edge = fourier.analyse(R), np.tile(value, (count, 1)), len(steps.edges) - 1
     for panels, ahead, rates in steps.blocks(backwards=True):
         spent = panels.split(rates) * panels.widths[:, None, None]

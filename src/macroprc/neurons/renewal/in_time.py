@@ -9,7 +9,16 @@ import numpy as np
 from macroprc.errors import MacroPRCError
 from macroprc.formulas.kernels.evaluation import evaluate
 from macroprc.formulas.program import join_programs
-from macroprc.neurons.in_time import Portable, Stepping, StepSettings, require_room, steps_of_age
+from macroprc.neurons.in_time import (
+    STEP_COST,
+    FiniteStepping,
+    Portable,
+    Stepping,
+    StepSettings,
+    require_room,
+    steps_of_age,
+)
+from macroprc.neurons.kernels.delay_lines import in_transit
 from macroprc.neurons.renewal.cohort_ages import EVEN, CohortAges
 from macroprc.neurons.renewal.hazard import Hazard
 from macroprc.neurons.renewal.kernels.stepping import SPARE, Ages, Cohorts, FiniteCohorts
@@ -17,12 +26,11 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.histograms import rebinned
 
 Arrays = Cohorts | FiniteCohorts
-_STEP_COST = 30  # a population's fixed work in each step
 _DRAW_COST = 30  # a binomial draw, against the update of a cohort
 _MOST_START_COHORTS = 5_000_000
 
 
-class CohortStepping(Stepping):
+class CohortStepping(FiniteStepping):
     """The last cohort of a density holds all older neurons too."""
 
     def __init__(self, hazards: Sequence[Hazard], member: Integers, settings: StepSettings) -> None:
@@ -34,6 +42,7 @@ class CohortStepping(Stepping):
             CohortAges(hazard, h[0], self.dt, accuracy)
             for hazard, h in zip(hazards, settings.inputs, strict=True)
         ]
+        self._lags = np.array([hazard.T_ref for hazard in hazards]) / self.dt
         self._costs = np.array([hazard.cost for hazard in hazards])
         self._ages: tuple[Ages, Floats] | None = None
         self._sample: tuple[Integers, Floats, np.random.Generator] | None = None
@@ -54,9 +63,12 @@ class CohortStepping(Stepping):
         edges = np.append(self.dt * np.arange(cells), np.inf)
         return rebinned(held["ages"], held["mass"], edges)
 
+    def held(self, member: int, density: Floats, fired: Floats, positive: bool) -> float:
+        return density.sum() + in_transit(fired, self._lags[member], positive)
+
     def most_work(self, densities: Sequence[Floats]) -> float:
         room = self._room_for(densities)[0].x.shape[1]
-        work = (room + _STEP_COST) * len(self._program.steps) / 8
+        work = (room + STEP_COST) * len(self._program.steps) / 8
         return work * _DRAW_COST if self._sample else work
 
     def load(self, densities: Sequence[Floats], steps: int, linear: bool) -> Arrays:
@@ -77,7 +89,7 @@ class CohortStepping(Stepping):
             row[steps_left : steps_left + n]
             for row, n in zip(c.mass, c.length.tolist(), strict=True)
         ]
-        return densities, float(c.length @ self._costs) + _STEP_COST * len(densities)
+        return densities, float(c.length @ self._costs) + STEP_COST * len(densities)
 
     def burden(self, arrays: Arrays) -> str:
         c = _cohorts_in(arrays)
@@ -88,19 +100,16 @@ class CohortStepping(Stepping):
         return self.hazards[member].refusal(*_cohorts_in(arrays).fault[member])
 
     def sampled(
-        self,
-        densities: Sequence[Floats],
-        young: Sequence[Floats],
-        sizes: Integers,
-        rng: np.random.Generator,
+        self, densities: Sequence[Floats], fired: Floats, sizes: Integers, rng: np.random.Generator
     ) -> tuple[Stepping, list[Floats]]:
         rounded, late = [], np.zeros(len(sizes))
-        for m, (density, fired, size) in enumerate(zip(densities, young, sizes, strict=True)):
-            held_back = max(1 - density.sum() - fired.sum(), 0)
-            shares = np.concatenate([fired, [held_back], density])
+        for m, (density, size) in enumerate(zip(densities, sizes, strict=True)):
+            young = fired[m, fired.shape[1] - int(self._lags[m]) :]
+            held_back = max(1 - density.sum() - young.sum(), 0)
+            shares = np.concatenate([young, [held_back], density])
             counts = np.diff(np.round(np.cumsum(shares) / shares.sum() * size), prepend=0)
-            fired[:], late[m] = counts[: len(fired)] / size, counts[len(fired)]
-            rounded.append(counts[len(fired) + 1 :] / size)
+            young[:], late[m] = counts[: len(young)] / size, counts[len(young)]
+            rounded.append(counts[len(young) + 1 :] / size)
         finite = copy(self)
         finite._sample = sizes, late, rng
         return finite, rounded
@@ -120,6 +129,7 @@ class CohortStepping(Stepping):
             ages = Ages(
                 self._program,
                 starts,
+                self._lags,
                 x,
                 np.array([grid.unrecovered(own) for grid, own in zip(grids, x, strict=True)]),
                 np.array([grid.even(room) for grid in grids]),

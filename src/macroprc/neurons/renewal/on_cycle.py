@@ -1,7 +1,7 @@
 """Hazards on a cycle. Old neurons, whose hazard may still be recovering, form a `Tail`."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from macroprc.neurons.cohorts.old_neurons import OldNeurons
 from macroprc.neurons.cohorts.on_cycle import PeriodicCohorts
 from macroprc.neurons.cohorts.stretch import Stretch
 from macroprc.neurons.cohorts.trajectories import Tangent
-from macroprc.neurons.on_cycle import MOST_BYTES, Wave
+from macroprc.neurons.on_cycle import MOST_BYTES, Grid, Wave
 from macroprc.neurons.renewal.ages import choose_panels, tail_panels
 from macroprc.neurons.renewal.hazard import FOR_EVER, Hazard
 from macroprc.neurons.renewal.tail import Tail
@@ -21,20 +21,19 @@ _COHORT_BYTES, _TAIL_BYTES = 64, 144  # for each age and phase, as measured
 _EMPTY = 1e-8  # the survival under which a stepper needs no more cohorts
 
 
-class AgeGrid(NamedTuple):
+@dataclass(frozen=True)
+class AgeGrid(Grid):
     """The ages of the cohorts, and then of the tail, unless all neurons have fired by then."""
 
     young: Panels
     old: Panels | None
 
     def with_order(self, order: int) -> "AgeGrid":
-        """The same panels, with so many nodes each."""
         return AgeGrid(
             self.young.with_order(order), self.old and self.old.with_order(_halved(order))
         )
 
     def bytes_at(self, size: int) -> int:
-        """What a response and its adjoint take at so many phases."""
         representatives = len(self.old.x) + self.old.order if self.old else 0
         return size * (_COHORT_BYTES * len(self.young.x) + _TAIL_BYTES * representatives)
 
@@ -116,7 +115,7 @@ class PeriodicRenewal(PeriodicCohorts):
     def forgets_age(self) -> bool:
         return not self.hazard.recovery_left(self.h[:: self.size // 8], FOR_EVER)
 
-    def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
+    def densities(self, stepped: object, phases: list[float], dt: float, positive: bool) -> Floats:
         """Cohorts a step apart. The last takes the part of a step that is left, and all older."""
         rows = []
         for phase in phases:

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from macroprc.neurons.at_rest import LinearResponse, RateBounds
+from macroprc.neurons.abilities import AgeCohorts, ExactNeurons
+from macroprc.neurons.at_rest import IntervalResponse, RateBounds
 from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings
 from macroprc.neurons.on_cycle import Field, Grid, PeriodicResponse, Wave
-from macroprc.neurons.population import Population
 from macroprc.neurons.rate_bounds import GainTable
 from macroprc.neurons.renewal import fields
 from macroprc.neurons.renewal.at_rest import gain_at, response_at, valid_gain
@@ -19,17 +19,13 @@ from macroprc.neurons.renewal.on_cycle import AgeGrid, PeriodicRenewal, age_grid
 from macroprc.numerics.arrays import Floats, Integers
 
 
-class RenewalPopulation(Population):
+class RenewalPopulation(AgeCohorts, ExactNeurons):
     """Each spike renews a neuron: its rate is a hazard S(h, r) of its input and its age."""
 
     def __init__(self, hazard: Hazard) -> None:
         self.hazard, self.name, self.T_ref = hazard, hazard.name, hazard.T_ref
-        self.smooth, self.kinked = hazard.smooth, hazard.kinked
-        self.bounded = hazard.inputs[1] < np.inf
-
-    def require_inputs(self, inputs: Floats) -> None:
-        if self.bounded:
-            self.hazard.require_inputs(inputs)
+        self.continuity = hazard.continuity
+        self.require_inputs = hazard.require_inputs if hazard.inputs[1] < np.inf else None
 
     def interval(self, inputs: Floats) -> float:
         """The age by which the survival has fallen by a factor e."""
@@ -43,19 +39,14 @@ class RenewalPopulation(Population):
     def rate_bounds(self, low: Floats, high: Floats, ceiling: float) -> RateBounds:
         return GainTable(partial(valid_gain, self.hazard), low[0], high[0], ceiling)
 
-    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+    def linear_response(self, inputs: Floats, depth: float) -> IntervalResponse:
         return response_at(self.hazard, inputs[0], depth)
 
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
         return age_grid(self.hazard, wave, accuracy, order)
 
-    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
-        assert isinstance(grid, AgeGrid)
+    def periodic_response(self, wave: Wave, grid: AgeGrid) -> PeriodicResponse:
         return PeriodicRenewal(self.hazard, wave, grid)
-
-    def bytes_on(self, grid: Grid, size: int) -> int:
-        assert isinstance(grid, AgeGrid)
-        return grid.bytes_at(size)
 
     @classmethod
     def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:

@@ -219,14 +219,17 @@ def with_neighbours(inputs: Floats, step: float) -> Floats:
     return (inputs[:, :, None] + offsets[:, None]).reshape(len(inputs), -1)
 
 
-def _life(neuron: Neuron, inputs: Floats, carried: Floats) -> tuple[float, Floats]:
+@lru_cache(maxsize=4096)
+def _life(
+    neuron: Neuron, inputs: tuple[float, ...], carried: tuple[float, ...]
+) -> tuple[float, Floats]:
     """The mean interval, and the mean change in each carried variable from one birth to the next.
 
     The clock s runs as ds = (S + 1 / (1 + |x|)) dx, so that neither a rate that explodes nor a wait
     of hours needs special care. Raises FloatingPointError if the integration fails.
     """
     size, outputs = neuron.size, neuron.all_outputs.at_one_point()
-    born = neuron.born_with(carried[:, None])[:, 0]
+    born = neuron.born_with(np.reshape(carried, (-1, 1)))[:, 0]
     point = np.concatenate([born, inputs, [0.0]])
 
     def motion(_: float, u: Floats) -> Floats:
@@ -265,9 +268,11 @@ def _life(neuron: Neuron, inputs: Floats, carried: Floats) -> tuple[float, Float
 
 def confirm(neuron: Neuron, inputs: Floats, rate: float, carried: Floats) -> None:
     """Raise BadRate unless neurons born with these values fire at this rate, and pass them on."""
+    # Rounded, the last steps of Newton's method and its differences share one integration.
+    rounded = (tuple(float(f"{value:.8e}") for value in each) for each in (inputs, carried))
     with _ONE_AT_A_TIME, np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         try:
-            interval, changes = _life(neuron, inputs, carried)
+            interval, changes = _life(neuron, *rounded)
         except FloatingPointError:
             interval, changes = math.nan, carried
     other = 1 / np.maximum(interval, 1e-100)

@@ -150,7 +150,7 @@ def _gradients(share: Share, ages: Floats, size: int) -> Floats:
     These follow from equations of their own, since the cohorts' sums lose them where few survive.
     """
     _, part, R, mu = share
-    costate, neuron, ends = part.worth(R, mu), part.neuron, dict[int, Floats]()
+    costate, neuron, ends = part.costate(R, mu), part.neuron, dict[int, Floats]()
     if isinstance(costate.of_old, LumpCostate):
         later = costate.of_old.lump.on_cohorts(costate.of_old.Z)
     else:  # the last survivors are taken to fire at once

@@ -12,6 +12,7 @@ from macroprc.neurons.cohorts.kernels.panels import LARGEST_STATE
 from macroprc.neurons.cohorts.neuron import CURRENTS_MET, Neuron
 from macroprc.neurons.cohorts.trajectories import follow_panels
 from macroprc.neurons.in_time import (
+    FiniteStepping,
     Portable,
     Stepping,
     StepSettings,
@@ -111,7 +112,7 @@ class Density(NamedTuple):
         return dt * np.append(0, np.arange(1, recent_steps(T_ref, dt)) + 0.5)
 
 
-class StatefulStepping(Stepping):
+class StatefulStepping(FiniteStepping):
     """Each density is a flat `Density`. Until it is adopted, it is in the file's coordinates."""
 
     def __init__(
@@ -198,7 +199,7 @@ class StatefulStepping(Stepping):
         waiting = [in_transit(each[::-1].copy(), lag, positive) for each in density.spikes.T]
         return density.mass.sum(axis=0) + waiting
 
-    def held(self, member: int, density: Floats, positive: bool) -> float:
+    def held(self, member: int, density: Floats, fired: Floats, positive: bool) -> float:
         return float(self._by_class(member, self._read(member, density), positive).sum())
 
     def without_surplus(self, member: int, change: Floats, base: Floats) -> Floats:
@@ -282,11 +283,7 @@ class StatefulStepping(Stepping):
         return refusal_in(_cohorts_in(arrays).machine, member, self.members[member].neuron)
 
     def sampled(
-        self,
-        densities: Sequence[Floats],
-        young: Sequence[Floats],
-        sizes: Integers,
-        rng: np.random.Generator,
+        self, densities: Sequence[Floats], fired: Floats, sizes: Integers, rng: np.random.Generator
     ) -> tuple[Stepping, list[Floats]]:
         rounded, late = [], np.zeros((len(sizes), self._classes.max()))
         for m, (flat, size) in enumerate(zip(densities, sizes, strict=True)):

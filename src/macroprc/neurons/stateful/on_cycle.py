@@ -17,7 +17,7 @@ from macroprc.neurons.cohorts.old_neurons import Lump, OldNeurons
 from macroprc.neurons.cohorts.on_cycle import PeriodicCohorts
 from macroprc.neurons.cohorts.stretch import Stretch
 from macroprc.neurons.mixture.one_class import LastFound
-from macroprc.neurons.on_cycle import MOST_BYTES, Wave
+from macroprc.neurons.on_cycle import MOST_BYTES, Grid, Wave
 from macroprc.neurons.stateful.ages import Ages, choose_ages
 from macroprc.neurons.stateful.at_rest import rest_at
 from macroprc.neurons.stateful.in_time import Density
@@ -37,23 +37,23 @@ _QUICK_PROGRESS = 20  # the fall of the excess in one step at which the last mat
 
 
 @dataclass(frozen=True, eq=False)
-class CohortGrid:
+class CohortGrid(Grid):
     """Panels of age, and the latest values at birth, from which the next are sought."""
 
+    neuron: Neuron
     ages: Ages
     faint: Faintness
     births: LastFound
 
     def with_order(self, order: int) -> "CohortGrid":
-        """The same panels, with so many nodes each."""
         ages = self.ages._replace(panels=self.ages.panels.with_order(order))
         return replace(self, ages=ages, faint=self.faint.finer())
 
-    def bytes_at(self, size: int, neuron: Neuron) -> int:
-        """What a response takes at so many phases. The lump and the closure are dense in those."""
-        panels, carried = self.ages.panels, len(neuron.carried)
+    def bytes_at(self, size: int) -> int:
+        """The lump and the closure are dense in the phases."""
+        panels, carried = self.ages.panels, len(self.neuron.carried)
         matrices = panels.lumped + carried * (carried + 5)
-        return size * (_bytes_per_value(neuron) * len(panels.x) + 8 * matrices * size)
+        return size * (_bytes_per_value(self.neuron) * len(panels.x) + 8 * matrices * size)
 
 
 def _bytes_per_value(neuron: Neuron) -> int:
@@ -68,14 +68,14 @@ def grid_for(neuron: Neuron, wave: Wave, accuracy: float, order: int) -> CohortG
     carried = births.values
     if neuron.carried:  # the ages depend on the values at birth, so those are first found roughly
         size = min(len(wave.A), fourier.size_for(wave.A, _ROUGH))
-        few = Wave(fourier.resample(wave.A, size), fourier.resample(wave.inputs, size), wave.omega)
+        few = wave.resampled(size)
         at_rest = np.nan_to_num(rest_at(neuron, wave.inputs.mean(axis=1)[:, None], _ROUGH).carried)
         births.remember(few.inputs, at_rest.repeat(size, axis=1))
         ages = _ages(neuron, few, births.values, _ROUGH, 12)
-        PeriodicStateful(neuron, few, CohortGrid(ages, Faintness(_ROUGH), births), _ROUGH)
+        PeriodicStateful(neuron, few, CohortGrid(neuron, ages, Faintness(_ROUGH), births), _ROUGH)
         carried = births.guess(wave.inputs, len(wave.A))
     ages = _ages(neuron, wave, carried, accuracy, order)
-    return CohortGrid(ages, Faintness(accuracy / 10), births)
+    return CohortGrid(neuron, ages, Faintness(accuracy / 10), births)
 
 
 def _ages(neuron: Neuron, wave: Wave, carried: Floats, accuracy: float, order: int) -> Ages:
@@ -131,7 +131,7 @@ class PeriodicStateful(PeriodicCohorts):
         return OldNeurons(self.neuron, self.wave)
 
     def take_activity(self, A: Floats) -> bool:
-        """Without a carried variable, the cohorts fare alike under any activity."""
+        """Become the response to another activity, if nothing is carried. Says whether it has."""
         if self.closure is None:
             self.A = A
             for each in self.stretches:
@@ -145,7 +145,7 @@ class PeriodicStateful(PeriodicCohorts):
             return 0.0
         return float(np.exp(-fourier.TWO_PI / self.omega * self.old.rate.mean()))
 
-    def densities(self, phases: list[float], dt: float, positive: bool) -> Floats:
+    def densities(self, stepped: object, phases: list[float], dt: float, positive: bool) -> Floats:
         return cohorts_at([self], np.ones(1), phases, dt, positive)
 
     @np.errstate(all="ignore")  # a step that overflows is taken back

@@ -9,14 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from macroprc.neurons.at_rest import LinearResponse, RateBounds
+from macroprc.neurons.abilities import AgeCohorts, ExactNeurons
+from macroprc.neurons.at_rest import IntervalResponse, RateBounds
 from macroprc.neurons.cohorts.equations import OLDEST
 from macroprc.neurons.cohorts.neuron import Neuron
 from macroprc.neurons.in_time import Spiking, SpikingStart, Stepping, StepSettings
 from macroprc.neurons.mixture.on_cycle import PeriodicSpread
 from macroprc.neurons.mixture.one_class import Mixable
 from macroprc.neurons.mixture.population import with_spread
-from macroprc.neurons.on_cycle import Field, Grid, PeriodicResponse, Wave
+from macroprc.neurons.on_cycle import DensityResponse, Field, Grid, Wave
 from macroprc.neurons.population import Population
 from macroprc.neurons.rate_bounds import GainTable, SampledBounds
 from macroprc.neurons.stateful import fields
@@ -34,7 +35,7 @@ def _steady(neuron: Neuron, inputs: tuple[float, ...]) -> tuple[float, Floats, F
 
 
 @lru_cache(maxsize=32)
-def _response(neuron: Neuron, inputs: tuple[float, ...], depth: float) -> LinearResponse:
+def _response(neuron: Neuron, inputs: tuple[float, ...], depth: float) -> IntervalResponse:
     return StatefulResponse(neuron, np.array(inputs), _steady(neuron, inputs)[2], depth)
 
 
@@ -43,19 +44,13 @@ def _interval(neuron: Neuron, inputs: tuple[float, ...]) -> float:
     return float(np.fmin(rest_at(neuron, np.array(inputs)[:, None], 1e-4).interval[0], OLDEST))
 
 
-class StatefulPopulation(Mixable):
+class StatefulPopulation(Mixable, AgeCohorts):
     """Each cohort has a state, which follows the neuron's equations from its reset."""
-
-    holds_refractory = stepped = True
 
     def __init__(self, neuron: Neuron) -> None:
         self.neuron: Neuron = neuron
         self.name, self.T_ref, self.input_count = neuron.name, neuron.T_ref, neuron.input_count
-        self.smooth, self.kinked = neuron.smooth, neuron.kinked
-
-    @property
-    def layout(self) -> object:
-        return self.T_ref, self.neuron.names, self.neuron.carried
+        self.continuity, self.layout = neuron.continuity, (self.T_ref, neuron.names, neuron.carried)
 
     def interval(self, inputs: Floats) -> float:
         return _interval(self.neuron, tuple(inputs))
@@ -89,13 +84,13 @@ class StatefulPopulation(Mixable):
 
         return GainTable(gain, low[0], high[0], ceiling)
 
-    def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
+    def linear_response(self, inputs: Floats, depth: float) -> IntervalResponse:
         return _response(self.neuron, tuple(inputs), depth)
 
     def linear_responses(
         self, inputs: Floats, depth: float, accuracies: Floats
-    ) -> list[LinearResponse]:
-        carried = steady_state_at(self.neuron, inputs)[2] if inputs.size else inputs
+    ) -> list[IntervalResponse]:
+        carried = rest_at(self.neuron, inputs, 1e-14).carried if inputs.size else inputs
         columns = zip(inputs.T, carried.T, accuracies, strict=True)
         return [StatefulResponse(self.neuron, h, c, depth, accuracy) for h, c, accuracy in columns]
 
@@ -107,22 +102,20 @@ class StatefulPopulation(Mixable):
     def grid(self, wave: Wave, accuracy: float, order: int) -> Grid:
         return grid_for(self.neuron, wave, accuracy, order)
 
-    def periodic_response(self, wave: Wave, grid: Grid) -> PeriodicResponse:
-        assert isinstance(grid, CohortGrid)
+    def periodic_response(self, wave: Wave, grid: Any) -> DensityResponse:
         return PeriodicStateful(self.neuron, wave, grid)
 
-    def rough_response(self, wave: Wave, grid: CohortGrid, accuracy: float) -> PeriodicResponse:
+    def rough_response(self, wave: Wave, grid: CohortGrid, accuracy: float) -> DensityResponse:
         return PeriodicStateful(self.neuron, wave, grid, accuracy)
+
+    def takes_activity(self, response: PeriodicStateful, A: Floats) -> bool:
+        return response.take_activity(A)
 
     def densities(
         self, classes: Sequence[Any], phases: list[float], dt: float, positive: bool
     ) -> Floats:
         parts = [each.part for each in classes]
         return cohorts_at(parts, self.member.weights, phases, dt, positive)
-
-    def bytes_on(self, grid: Grid, size: int) -> int:
-        assert isinstance(grid, CohortGrid)
-        return grid.bytes_at(size, self.neuron)
 
     def shares(self, wave: Wave, R: Floats, mu: float) -> list[fields.Share]:
         """The cohorts of each class, from which its fields are taken."""
@@ -163,10 +156,8 @@ class StatefulPopulation(Mixable):
         return SteppedSpiking([each.member for each in members], member, start)
 
 
-class LeakyPopulation(StatefulPopulation):
+class LeakyPopulation(StatefulPopulation, ExactNeurons):
     """Leaky integrators with currents, which can be simulated without a step."""
-
-    stepped = False
 
     @classmethod
     def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:

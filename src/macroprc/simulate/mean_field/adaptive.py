@@ -19,6 +19,7 @@ _ROUGHNESS = 0.12  # the largest (ω dt)² that resolves an activity: 18 steps t
 _CHANCE = 0.4  # the largest chance to fire within one step that resolves the neurons
 _PROMPT = 1024  # steps per time scale, from which a spike that is one step late counts as on time
 SATURATED = 0.95  # the share of refractory neurons at which they all fire as fast as they can
+_REMEMBERED = 0.1  # the part of its largest size so far that a signed output counts as having
 _MOST_VALUES = 3_000_000  # in the curves of one stretch
 
 
@@ -28,6 +29,7 @@ class Stretch:
 
     stepper: Stepper
     trace: Trace
+    least: Floats  # the size that each output counts as having, at least
 
     @property
     def dt(self) -> float:
@@ -36,7 +38,7 @@ class Stretch:
 
     @property
     def A(self) -> Floats:
-        """The activity."""
+        """The outputs."""
         return self.trace.A[:, self.trace.A.shape[1] // 3 :]
 
     @property
@@ -45,9 +47,14 @@ class Stretch:
         return self.trace.s[:, -self.A.shape[1] :]
 
     @cached_property
+    def sizes(self) -> Floats:
+        """As a column: the mean of each output's modulus, by which its changes are measured."""
+        return np.maximum(np.abs(self.A).mean(axis=1), self.least)[:, None]
+
+    @cached_property
     def spread(self) -> float:
-        """The largest standard deviation of an activity, over its mean."""
-        return float((self.A.std(axis=1) / (self.A.mean(axis=1) + 1e-100)).max())
+        """The largest standard deviation of an output, over its size."""
+        return float((self.A.std(axis=1) / self.sizes[:, 0]).max())
 
     @property
     def is_fading(self) -> bool:
@@ -59,7 +66,7 @@ class Stretch:
     def roughness(self) -> float:
         """The step, divided by about the longest step that resolves the shape of this activity."""
         A = self.A
-        size = A.std(axis=1) + 1e-4 * A.mean(axis=1) + 1e-9 * A.max() + 1e-300
+        size = A.std(axis=1) + 1e-4 * self.sizes[:, 0] + 1e-9 * np.abs(A).max()
         bend = (np.sqrt(np.square(np.diff(A, 2)).mean(axis=1)) / size).max()  # (ω dt)²
         return float(np.sqrt(bend / _ROUGHNESS))
 
@@ -68,7 +75,7 @@ class Stretch:
         """As `roughness`, where the step must also resolve how long a neuron takes to fire."""
         hurry, circuit = self.trace.chance / _CHANCE, self.stepper.circuit
         # In a burst, neurons may fire again as their refractory period ends, within any step.
-        if (self.A.mean(axis=1) * circuit.T_ref < SATURATED).all():
+        if (self.A[: circuit.size].mean(axis=1) * circuit.T_ref < SATURATED).all():
             hurry = min(hurry, 0.99 * _PROMPT * self.dt / time_scale(circuit))
         return max(self.roughness, hurry)
 
@@ -99,7 +106,7 @@ class AdaptiveRun:
         self.circuit, self.scale, self.most_work = circuit, time_scale(circuit), most_work
         self.work = self.time = 0.0
         self.least_steps = self._steps = _COARSEST
-        self._begin = begin
+        self._begin, self._least = begin, np.full(len(circuit.sender), 1e-100)
         self._stepper: Stepper | None = None
 
     def advance(self, duration: float, pulses: tuple[Pulse, ...] = ()) -> Stretch:
@@ -122,10 +129,8 @@ class AdaptiveRun:
             self._steps *= 4 if stretch.coarseness > 2 else 2
             if self._steps > _FINEST or self.work + 2 * stretch.trace.work > self.most_work:
                 raise Unresolved(stretch)
-        self._begin, self.time = (
-            stretch.start_for,
-            self.time + stretch.trace.A.shape[1] * stretch.dt,
-        )
+        self._begin, self._least = stretch.start_for, stretch.least
+        self.time += stretch.trace.A.shape[1] * stretch.dt
         coarseness = stretch.coarseness
         while (coarseness := 2 * coarseness) < 0.7 and self._steps > self.least_steps:
             self._steps //= 2
@@ -139,7 +144,9 @@ class AdaptiveRun:
         start = self._begin(self._stepper)
         trace = self._stepper.run(start, steps, pulses, most_work=2 * self.most_work)
         self.work += trace.work
-        return Stretch(self._stepper, trace)
+        # An output of either sign may rest at 0, so it is held against the size that it has had.
+        had = _REMEMBERED * self.circuit.signed * np.abs(trace.A).mean(axis=1)
+        return Stretch(self._stepper, trace, np.maximum(self._least, had))
 
     def halve_step(self, stretch: Stretch) -> None:
         """Keep to half the step of this stretch, or less, from now on."""

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -23,7 +24,8 @@ class Checkpoint:
 
     def with_past(self, A: Floats) -> Self:
         """With the spikes of the whole run that it ends, which longer delays would need."""
-        earlier = self.dt * A[:, : -self.fired.shape[1]]
+        earlier = self.fired[:, :1].repeat(max(A.shape[1] - self.fired.shape[1], 0), axis=1)
+        earlier[: len(A)] = self.dt * A[:, : earlier.shape[1]]  # further outputs are not stored
         fired, sent = (np.hstack([earlier, latest]) for latest in (self.fired, self.sent))
         return replace(self, fired=fired, sent=sent)
 
@@ -39,10 +41,12 @@ class Checkpoint:
     def from_text(cls, text: str) -> Self:
         """The reverse of `text`."""
         arrays = dict(np.load(io.BytesIO(base64.b64decode(text))))
-        densities: list[Portable] = [{} for _ in arrays["fired"]]
+        densities: dict[str, Portable] = defaultdict(dict)
         for key, values in arrays.items():
             if "." in key:
                 population, name = key.split(".")
-                densities[int(population)][name] = values
+                densities[population][name] = values
         dt = float(arrays["dt"])
-        return cls(dt, tuple(densities), arrays["fired"], arrays["sent"], arrays["synapses"])
+        return cls(
+            dt, tuple(densities.values()), arrays["fired"], arrays["sent"], arrays["synapses"]
+        )

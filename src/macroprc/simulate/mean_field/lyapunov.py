@@ -37,7 +37,7 @@ def lyapunov_exponent(run: AdaptiveRun, stretch: Stretch) -> Exponent:
     """From the end of a stretch, at its step and for as long again. The run pays for the work."""
     stepper, steps = stretch.stepper, round(_WINDOW * run.scale / stretch.dt)
     states, nudge = [stretch.start_for(stepper)] * 2, run.nudge(_NUDGE)
-    unit, across, whole = stretch.A.mean(axis=1, keepdims=True) + 1e-9 * stretch.A.max(), [], []
+    unit, across, whole = stretch.sizes + 1e-9 * np.abs(stretch.A).max(), [], []
     for _ in range(max(stretch.trace.A.shape[1] // steps, 16)):
         one, twin = stepper.run(states[0], steps), stepper.run(states[1], steps, nudge)
         states, nudge = [replace(each.state, step=0) for each in (one, twin)], ()

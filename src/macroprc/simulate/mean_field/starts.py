@@ -48,11 +48,10 @@ def time_scale(circuit: Circuit) -> float:
 
     A population's quickest synapse counts, since that is what a step must resolve.
     """
-    pairs = list(zip(circuit.populations, circuit.inputs_of, strict=True))
+    pairs = zip(circuit.populations, circuit.inputs_of, strict=True)
     wait = min(population.interval(circuit.resting[own]) for population, own in pairs)
-    lags = circuit.synapses.tau + circuit.synapses.tau_rise
-    own_lags = [each.lag(circuit.resting[own]) for each, own in pairs]
-    feedback = (np.minimum.reduceat(lags, circuit.first_synapse) + own_lags).max()
+    lags = (circuit.synapses.tau + circuit.synapses.tau_rise)[: circuit.named_synapses]
+    feedback = (np.minimum.reduceat(lags, circuit.first_synapse) + circuit.lags).max()
     feedback += 2 * circuit.longest_delay
     return float(max(circuit.T_ref.max(), min(wait, feedback), min(feedback, 100) / 20))
 
@@ -71,10 +70,10 @@ def volley_at(rates: Floats, stepper: Stepper) -> State:
 
 def kicks(circuit: Circuit, h: Floats) -> list[Pulse]:
     """Strong currents of several sizes to each population of a steady state."""
-    pulses = []
+    pulses, (rates, slopes) = [], circuit.gains(h)
     for (size, length), a in product(_KICKS, range(circuit.size)):
         population, inputs = circuit.populations[a], h[circuit.inputs_of[a]]
-        rate, (slope, *_) = population.steady_rate(inputs)
+        rate, slope = rates[a], slopes[a, circuit.first_input[a]]
         # A rate that is 0 or saturated says nothing of the scale of the current.
         unit = rate / slope if 0 < rate < 100 * abs(slope) else 1 + abs(inputs[0])
         duration = length * time_scale(circuit)

@@ -11,7 +11,6 @@ from macroprc.execution.cancellation import check_cancelled
 from macroprc.execution.compiler import allocating_kernel, kernel
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.in_time import StepSettings, require_room, runaway
-from macroprc.neurons.kernels.delay_lines import in_transit
 from macroprc.neurons.kernels.dispatch import run_loop
 from macroprc.neurons.kernels.stepping import BAD_RATE, RUNAWAY, RUNAWAY_SPIKES, Steps
 from macroprc.numerics.arrays import Floats, Integers
@@ -31,7 +30,7 @@ class State:
     """The mean field after some steps. Neurons and spikes are fractions of each population."""
 
     densities: tuple[Floats, ...]  # of the neurons past T_ref, each as its kind holds it
-    fired: Floats  # [population, step]: the spikes of the latest steps
+    fired: Floats  # [output, step]: the spikes of the latest steps, and any other outputs
     sent: Floats  # those among them that go to the synapses
     synapses: Floats  # [stage, synapse]
     step: int = 0
@@ -50,7 +49,9 @@ class Trace:
     @property
     def chance(self) -> float:
         """The chance to fire within one step, of a typical neuron that does. Small if resolved."""
-        return float((self.squared / (self.A.sum(axis=1) + 1e-300)).max())
+        return float(
+            (self.squared / (np.abs(self.A[: len(self.squared)].sum(axis=1)) + 1e-300)).max()
+        )
 
 
 class Stepper:
@@ -62,7 +63,7 @@ class Stepper:
         """`negligible` and `even` are as in `StepSettings`."""
         self.circuit, self.dt = circuit, float(dt)
         self.history = int(max(circuit.T_ref.max(), circuit.longest_delay) / dt) + 4
-        require_room(self.history * circuit.size, dt)
+        require_room(self.history * len(circuit.sender), dt)
         source, synapse, J, delay = circuit.connections
         exact_step = circuit.synapses.step(self.dt)
         senders, fed, weights, lags = circuit.noise
@@ -72,12 +73,16 @@ class Stepper:
                 "`inputs` and no delay, so its spikes would be their own noise at once. That has "
                 "steady states, but a simulation or a rhythm needs a delay, such as 0.1 ms"
             )
-        noise = senders, fed, weights / dt, lags / dt
-        self._wiring = Wiring(
-            source, synapse, J / dt, delay / dt, exact_step, circuit.feeds, circuit.resting, noise
+        noise, links = (
+            (senders, fed, weights / dt, lags / dt),
+            (source, synapse, J / dt, delay / dt),
         )
-        self._refractory, self._compiler = circuit.T_ref / dt, kernel
-        self._refractory[[each.holds_refractory for each in circuit.populations]] = 0
+        self._wiring = Wiring(
+            *links, exact_step, circuit.feeds, circuit.resting, circuit.signed, noise
+        )
+        further = circuit.sender[circuit.size :]
+        self._second_output = circuit.size + np.searchsorted(further, np.arange(circuit.size))
+        self._compiler = kernel
         self._steppings = []
         for kind in circuit.kinds:
             inputs = [circuit.resting[circuit.inputs_of[a]] for a in kind.places]
@@ -93,8 +98,7 @@ class Stepper:
         """The total mass of each population, refractory neurons included."""
         return np.array(
             [
-                stepping.held(m, state.densities[a], positive)
-                + in_transit(state.fired[a], self._refractory[a], positive)
+                stepping.held(m, state.densities[a], state.fired[a], positive)
                 for a, (stepping, m) in enumerate(self._members)
             ]
         )
@@ -107,12 +111,17 @@ class Stepper:
         )
 
     def from_ages(self, between: Callable[[Floats], Floats], oldest: float) -> State:
-        """Neurons with these shares between each two ages, and no spike in transit or synapse."""
-        young = between(self.dt * np.arange(self.history + 1))[::-1]
+        """Neurons with these shares between each two ages, and no spike in transit or synapse.
+
+        The populations' own variables are at their starts.
+        """
+        circuit, young = self.circuit, between(self.dt * np.arange(self.history + 1))[::-1]
         fired, synapses = (
-            np.tile(young, (self.circuit.size, 1)),
-            np.zeros((2, len(self.circuit.synapses))),
+            np.tile(young, (len(circuit.sender), 1)),
+            np.zeros((2, len(circuit.feeds))),
         )
+        starts = [y.start for each in circuit.populations for y in each.variables]
+        synapses[:, circuit.named_synapses :] = starts
         densities = tuple(stepping.from_ages(m, between, oldest) for stepping, m in self._members)
         return self.adopt(State(densities, fired, 0 * fired, synapses))
 
@@ -123,9 +132,8 @@ class Stepper:
             stepping.adopt(m, state.densities[a], whole[a])
             for a, (stepping, m) in enumerate(self._members)
         )
-        return State(
-            densities, state.fired / whole[:, None], state.sent / whole[:, None], state.synapses
-        )
+        whole = whole[self.circuit.sender, None]
+        return State(densities, state.fired / whole, state.sent / whole, state.synapses)
 
     def checkpoint(self, state: State) -> Checkpoint:
         """A state for other steppers to resume."""
@@ -150,10 +158,11 @@ class Stepper:
         finite, densities, fired = copy(self), list(state.densities), state.fired.copy()
         finite._compiler, finite._steppings = allocating_kernel, []
         for stepping, places in zip(self._steppings, self._places, strict=True):
-            young = [fired[a, self.history - int(self._refractory[a]) :] for a in places]
+            spikes = fired[places]
             own, rounded = stepping.sampled(
-                [densities[a] for a in places], young, sizes[places], rng
+                [densities[a] for a in places], spikes, sizes[places], rng
             )
+            fired[places] = spikes
             finite._steppings.append(own)
             for a, density in zip(places, rounded, strict=True):
                 densities[a] = density
@@ -171,7 +180,7 @@ class Stepper:
     ) -> Trace:
         """Take steps. With `linear`, the state keeps its shape and may hold negative masses."""
         circuit = self.circuit
-        A, s = np.empty((circuit.size, steps)), np.empty((len(circuit.synapses), steps))
+        A, s = np.empty((len(circuit.sender), steps)), np.empty((len(circuit.synapses), steps))
         stimulus = signals if callable(signals) else from_signals(circuit, self.dt, signals)
         done, work, squared = 0, 0.0, np.zeros(circuit.size)
         while done < steps:
@@ -203,7 +212,7 @@ class Stepper:
         ]
         count = min(A.shape[1], int(_STRETCH / sum(each.most_work(own) for each, own in kinds)) + 1)
         arrays = [stepping.load(own, count, linear) for stepping, own in kinds]
-        fired, sent = np.zeros((2, circuit.size, history + count))
+        fired, sent = np.zeros((2, len(A), history + count))
         fired[:, :history], sent[:, :history] = state.fired, state.sent
         inputs, means = circuit.resting.copy(), np.empty((len(s), count))
         traffic = Traffic(sent, np.empty(len(A)), np.zeros(len(s)), state.synapses.copy(), means)
@@ -211,8 +220,8 @@ class Stepper:
             self.dt,
             count,
             not linear,
-            self._refractory,
             circuit.first_input,
+            self._second_output,
             inputs,
             stimulus(state.step, count),
             fired,
@@ -262,7 +271,7 @@ def run_in_bins(
     A `trigger` closes a loop, and hears each step. `source` turns the stimuli into steps.
     """
     circuit, dt, steps = stepper.circuit, stepper.dt, bins * steps_per_bin
-    A, s = np.zeros((circuit.size, bins)), np.zeros((len(circuit.synapses), bins))
+    A, s = np.zeros((len(circuit.sender), bins)), np.zeros((len(circuit.synapses), bins))
     signals, work, squared = in_steps(signals, dt), 0.0, np.zeros(circuit.size)
     stimulus = source(circuit, dt, signals)
     while (first := state.step) < steps:

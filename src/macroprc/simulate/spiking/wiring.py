@@ -8,6 +8,7 @@ import numpy as np
 from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.network.circuit import Circuit
+from macroprc.neurons.abilities import TakesNoise
 from macroprc.neurons.in_time import Projection
 from macroprc.neurons.kernels.spiking import INPUT, SENT, SYNAPSE, WINDOW, Windows
 from macroprc.numerics.arrays import Floats, Integers
@@ -35,7 +36,7 @@ def projections(circuit: Circuit, sizes: Integers) -> list[Projection]:
                 f"{name} has `inputs` and no delay, so that one spike could set off others without "
                 "end; single neurons need one, such as 0.1 ms"
             )
-        jump = circuit.populations[a].jump(J, inputs)
+        jump = circuit.having(TakesNoise)[a].jump(J, inputs)
         found.append(Projection(b, a, int(sizes[b]), int(inputs), jump, delay, np.zeros(0)))
     return sorted(found, key=lambda each: each.source)
 
@@ -116,9 +117,9 @@ def pathways(
 ) -> Pathways:
     """The connections, with the spikes from before the start. Each window learns of its lanes."""
     circuit = stepper.circuit
-    pairs = list(
-        zip(circuit.connections.source.tolist(), circuit.connections.delay.tolist(), strict=True)
-    )
+    named = circuit.connections.synapse < circuit.named_synapses  # neurons hold their own variables
+    sources, delays = circuit.connections.source[named], circuit.connections.delay[named]
+    pairs = list(zip(sources.tolist(), delays.tolist(), strict=True))
     delayed = {pair: lane for lane, pair in enumerate(sorted({pair for pair in pairs if pair[1]}))}
     path = np.array([circuit.size + delayed[b, d] if d else b for b, d in pairs], int)
     order = np.argsort(path, kind="stable")
@@ -156,13 +157,15 @@ def with_earlier_spikes(
 
 
 def instantaneous_inputs(stepper: Stepper, state: State) -> Floats:
-    """What the instantaneous synapses that all neurons share add to each input at the start."""
+    """What each input has at the start from shared instantaneous synapses, and from variables."""
     circuit = stepper.circuit
     source, synapse, J, delay = circuit.connections
     counts = np.where(circuit.synapses.tau[synapse], 0, J / stepper.dt)
     counts[circuit.sparse.connection] = 0
     counts *= state.sent[source, -1 - (delay / stepper.dt).astype(int)]
-    return np.bincount(circuit.feeds[synapse], counts, len(circuit.owner))
+    inputs = np.bincount(circuit.feeds[synapse], counts, len(circuit.owner)).astype(float)
+    inputs[circuit.feeds[circuit.named_synapses :]] = state.synapses[1, circuit.named_synapses :]
+    return inputs
 
 
 def with_room_in_transit(paths: Pathways, windows: Any) -> Pathways:
@@ -181,7 +184,7 @@ def _jumps(circuit: Circuit, sizes: Integers) -> Floats:
     """What one spike of each connection adds to its synapse's first stage, or to its charge."""
     source, synapse, J, _ = circuit.connections
     tau = circuit.synapses.tau[synapse]
-    return J / (sizes[source] * np.where(tau, tau, 1))
+    return J / (sizes[circuit.sender[source]] * np.where(tau, tau, 1))
 
 
 def _in_transit(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from macroprc.errors import ConvergenceError
-from macroprc.neurons.on_cycle import Worth
+from macroprc.neurons.on_cycle import Costate
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.equations import Equations, Preconditioner
@@ -93,26 +93,26 @@ class Gradient:
         return Guess(self.R, self.mu, self.equations.preconditioner)
 
     @cached_property
-    def _worths(self) -> list[Worth]:
-        parts = zip(self.equations.parts, self.R, self.mu, strict=True)
-        return [part.worth(R, mu) for part, R, mu in parts]
+    def _costates(self) -> list[Costate]:
+        parts = zip(self.equations.parts, self.orbit.circuit.outputs_of, self.mu, strict=False)
+        return [part.costate(self.R[rows], mu) for part, rows, mu in parts]
 
     def release(self, keep_densities: bool = False) -> None:
         """Keep the PRCs, and free the memory of the costates and the densities."""
         self.at_birth, self.in_inputs  # noqa: B018  (they are cached)
-        vars(self).pop("_worths", None)
+        vars(self).pop("_costates", None)
         if not keep_densities:
             self.equations.release()
 
     @cached_property
     def at_birth(self) -> Floats:
         """The costate of a neuron that has just fired, with the constants of R."""
-        return np.array([worth.in_activity for worth in self._worths])
+        return self.orbit.circuit.by_output([each.in_activity for each in self._costates])
 
     @cached_property
     def in_inputs(self) -> Floats:
         """The response to each input, in rad/ms."""
-        return fourier.without_aliases(np.vstack([worth.in_inputs for worth in self._worths]))
+        return fourier.without_aliases(np.vstack([each.in_inputs for each in self._costates]))
 
     @cached_property
     def Z_h(self) -> Floats:
@@ -120,17 +120,30 @@ class Gradient:
         return self.in_inputs[self.orbit.circuit.first_input]
 
     @cached_property
-    def Z_p(self) -> Floats:
+    def _in_drives(self) -> Floats:
         """The response to a drive of each synapse, in rad/ms: its input's, filtered backwards."""
         circuit = self.orbit.circuit
         backwards = circuit.synapses.transfer(-self.orbit.exponents).T
         return fourier.synthesise(fourier.analyse(self.in_inputs)[circuit.feeds] * backwards)
 
+    @property
+    def Z_p(self) -> Floats:
+        """That of the named synapses."""
+        return self._in_drives[: self.orbit.circuit.named_synapses]
+
     @cached_property
+    def _in_jumps(self) -> Floats:
+        return self.orbit.circuit.synapses.tau[:, None] * self._in_drives + 0.0  # never -0
+
+    @property
+    def Z_y(self) -> Floats:
+        """The response to a jump in each of the populations' own variables, in rad."""
+        return self._in_jumps[self.orbit.circuit.named_synapses :]
+
+    @property
     def Z_I(self) -> Floats:
         """τ Z_p of each population's first synapse: the response to a jump in it, in rad."""
-        circuit = self.orbit.circuit
-        return (circuit.synapses.tau[:, None] * self.Z_p)[circuit.first_synapse] + 0.0  # never -0
+        return self._in_jumps[self.orbit.circuit.first_synapse]
 
     @cached_property
     def Z_variance(self) -> Floats:
@@ -143,8 +156,8 @@ class Gradient:
     def diffusion(self) -> Floats:
         """D_a in Var θ / t = Σ D_a / N_a, in rad²/ms. Sparse connections leave it unknown."""
         if len(self.orbit.circuit.sparse.connection):
-            return np.full(len(self.R), np.nan)
-        return np.array([worth.diffusion() for worth in self._worths])
+            return np.full(len(self.Z_h), np.nan)
+        return np.array([each.diffusion() for each in self._costates])
 
     def normalisation(self) -> Floats:
         """The adjoint times the velocity of the state, at each phase. It should be 2π/T.
@@ -153,16 +166,10 @@ class Gradient:
         """
         size = 3 * self.orbit.size // 2  # room for products
         orbit, circuit = self.orbit.resampled(size), self.orbit.circuit
-        R, Z_p, in_inputs = (
-            fourier.resample(each, size) for each in (self.R, self.Z_p, self.in_inputs)
-        )
-        total = np.zeros(size)
-        for a, population in enumerate(circuit.populations):  # one at a time, to save memory
-            on, own = (orbit, R) if population.motion_needs_room else (self.orbit, self.R)
-            part = population.periodic_response(on.waves[a], self.equations.grids[a])
-            motion = part.worth(own[a], self.mu[a]).of_motion()
-            total += motion if len(motion) == size else fourier.resample(motion, size)
-            del part
+        Z_p, in_inputs = (fourier.resample(Z, size) for Z in (self._in_drives, self.in_inputs))
+        total, waves, grids = np.zeros(size), self.orbit.waves, self.equations.grids
+        for a, (each, rows) in enumerate(zip(circuit.populations, circuit.outputs_of, strict=True)):
+            total += each.motion(waves[a], grids[a], self.R[rows], self.mu[a])
         dx, ds = fourier.synthesise(1j * fourier.harmonics(size) * orbit.stage_harmonics)
         second = circuit.synapses.stages(-orbit.exponents)[1].T
         past_first = fourier.synthesise(fourier.analyse(in_inputs)[circuit.feeds] * second)
@@ -222,6 +229,6 @@ def refine_gradient(
     orbit: Orbit, tolerance: Tolerance, solved: bool = False, near: Guess | None = None
 ) -> tuple[Gradient, float, int]:
     """The same for the gradient of the phase."""
-    curves = "Z_h", "Z_I", "Z_p", "Z_variance"
+    curves = "Z_h", "Z_I", "Z_p", "Z_variance", *["Z_y"] * bool(orbit.circuit.variable_names)
     found = refine_gradients(orbit, [frequency], curves, "adjoint", tolerance, solved, near)
     return found[0][0], *found[1:]

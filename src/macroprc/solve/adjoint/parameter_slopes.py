@@ -12,7 +12,7 @@ from macroprc.errors import NetworkError
 from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.network.parameters import Parameter
-from macroprc.neurons.on_cycle import Grid
+from macroprc.neurons.on_cycle import DensityResponse, Grid
 from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.orbit import Orbit
 
@@ -30,13 +30,16 @@ class ParameterSlopes:
     ) -> None:
         self.network, self.orbit, self.R, self.mu, self.accuracy = network, orbit, R, mu, accuracy
         self.grids: list[Grid] = orbit.grids(accuracy, 16)
-        parts = orbit.responses(self.grids)
+        parts = list(zip(orbit.responses(self.grids), orbit.circuit.outputs_of, strict=True))
         self._in_inputs = np.array(
             [
                 np.vstack(
-                    [part.worth(*own).in_inputs for part, *own in zip(parts, *each, strict=True)]
+                    [
+                        part.costate(own[rows], cost[a]).in_inputs
+                        for a, (part, rows) in enumerate(parts)
+                    ]
                 )
-                for each in zip(R, mu, strict=True)
+                for own, cost in zip(R, mu, strict=True)
             ]
         )
 
@@ -57,8 +60,10 @@ class ParameterSlopes:
             wave = varied.waves[a]
             grid = self.grids[a] if parameter.value else population.grid(wave, self.accuracy, 16)
             part = population.periodic_response(wave, grid)
-            total += (self.R[:, a] * (part.spikes - orbit.A[a])).mean(axis=1)
-            total -= self.mu[:, a] * (part.mass - 1)
+            gained = self.R[:, orbit.circuit.outputs_of[a]] * (part.spikes - wave.A)
+            total += gained.reshape(len(total), -1).sum(axis=1) / orbit.size
+            if isinstance(part, DensityResponse):
+                total -= self.mu[:, a] * (part.mass - 1)
         return total
 
     def of(self, parameter: Parameter) -> tuple[Floats, Floats] | None:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
+from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.results.datasets import Variable, make_result
 from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
 from macroprc.solve.cycle.refinement import Tolerance
@@ -45,7 +46,8 @@ def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
 
 def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":
     """As `solve_adjoint` returns it."""
-    orbit, mu, by_phase = gradient.orbit, gradient.mu, ("population", "phase")
+    orbit, by_phase = gradient.orbit, ("population", "phase")
+    circuit, mu = orbit.circuit, gradient.mu[: orbit.circuit.size]
     R = gradient.R - gradient.at_birth.mean(axis=1, keepdims=True)
     diffusion = gradient.diffusion()
     gradient.release()
@@ -60,14 +62,19 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Data
         **orbit_variables(orbit),
         **described(Z_I=gradient.Z_I, Z_h=gradient.Z_h, Z_p=gradient.Z_p),
         **fields,
-        "R": (by_phase, R, "rad", "worth of a neuron just after a spike"),
+        "R": (by_phase, R[: circuit.size], "rad", "costate of a neuron just after a spike"),
         "mu": ("population", mu, "rad ms-1", "frequency gained per added fraction of neurons"),
         "normalisation": ("phase", normalisation, "rad ms-1", "adjoint times the velocity"),
         **described(phase_diffusion=diffusion, error_estimate=error),
     }
-    if len(orbit.circuit.sparse.connection):
+    if len(circuit.sparse.connection) or not circuit.all_have(IrregularNeurons):
         del variables["phase_diffusion"]
-    if orbit.circuit.variance_inputs:
+    if len(further := R[circuit.size :]):
+        variables["further_R"] = ("output", "phase"), further, "1", "the same of those outputs"
+    if circuit.variable_names:
+        meaning = "phase advance per unit jump of the variable"
+        variables["Z_y"] = ("variable", "phase"), gradient.Z_y, "rad", meaning
+    if circuit.variance_inputs:
         meaning = "rate of phase advance per unit added to the square of sigma"
         variables["Z_variance"] = by_phase, gradient.Z_variance, "rad ms-1", meaning
     return make_result(

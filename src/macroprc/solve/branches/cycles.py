@@ -27,7 +27,7 @@ from macroprc.solve.branches.cycle_branch import (
 from macroprc.solve.branches.steps import Point, corrected, doubled
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance, gap
-from macroprc.solve.cycle.solved import Cycle, described
+from macroprc.solve.cycle.solved import Cycle, described, output_variables
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -159,13 +159,13 @@ def _row(branch: int, station: Station, own: Walk) -> _Row:
 def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
     size, circuit = max(row.orbit.size for row in rows), rows[0].orbit.circuit
     Z_h = np.full((len(rows), circuit.size, size), np.nan)
-    Z_p = np.full((len(rows), len(circuit.synapses), size), np.nan)
+    Z_p = np.full((len(rows), circuit.named_synapses, size), np.nan)
     for k, row in enumerate(rows):
         if row.gradient:
             Z_h[k], Z_p[k] = (
                 fourier.resample(Z, size) for Z in (row.gradient.Z_h, row.gradient.Z_p)
             )
-    A = np.maximum([row.orbit.resampled(size).A for row in rows], 0)
+    A = circuit.without_negatives(np.array([row.orbit.resampled(size).A for row in rows]))
     values = box.values(np.array([[row.place] for row in rows]))[:, 0]
     moduli = [abs(row.station.multipliers[0]) for row in rows]
     errors = [row.error for row in rows]
@@ -175,7 +175,8 @@ def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
         "stable": ("point", [row.station.is_stable for row in rows], "1", "the cycle attracts"),
         **described("point", leading_multiplier=moduli),
         "branch": ("point", [row.branch for row in rows], "1", "index of the branch"),
-        **described("point", A=A, Z_h=Z_h),
+        **output_variables(circuit, A, "point"),
+        **described("point", Z_h=Z_h),
         "Z_p": (("point", "synapse", "phase"), Z_p, "rad ms-1", "the same per unit drive"),
         "error_estimate": ("point", errors, "1", "relative error of the point"),
         "end": ("walk", np.array([own.end for own in branches], object), "", "why a branch stops"),
@@ -196,7 +197,9 @@ def _bifurcations(box: Box, found: list[tuple[int, Bifurcation]]) -> dict[str, V
     values, branches = [point.value for point in points], np.array([k for k, _ in found], int)
     doubts = box.width[0] * np.array([each.uncertainty for _, each in found])
     angles = np.abs(np.angle([each.multiplier for _, each in found]))
-    peaks = np.reshape([point.orbit.peak for point in points], (-1, len(box.network.names)))
+    peaks = np.reshape(
+        [point.orbit.activity.max(axis=1) for point in points], (-1, len(box.network.names))
+    )
     return {
         "kind": (by, np.array([each.kind for _, each in found], object), "", "kind of bifurcation"),
         "bifurcation_value": (by, values, box.units[0], box.names[0]),

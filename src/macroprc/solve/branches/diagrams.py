@@ -14,7 +14,6 @@ from macroprc.results.datasets import Variable, make_result
 from macroprc.solve.branches.continuation import Box
 from macroprc.solve.cycle.mode_branch import ModeBranch
 from macroprc.solve.steady.modes import analyse_state
-from macroprc.solve.steady.rates import gains
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -27,7 +26,7 @@ def _describe(box: Box, points: Floats, labels: list[str]) -> dict[str, Variable
     rates, cubic, border = [], [], []
     for point in points:
         circuit, h, omega = box.circuit(point), box.inputs(point), point[-1]
-        rates.append(gains(circuit, h)[0])
+        rates.append(circuit.gains(h)[0][: circuit.size])
         border.append(False)
         cubic.append(np.nan if omega else 0.0)
         try:
@@ -95,7 +94,9 @@ def steady_branch(
             found += [(box.values(place)[0], state) for state in box.states(place)]
         except ConvergenceError as error:
             box.leave_out(place, error)
-    rates = np.reshape([state.A for _, state in found], (-1, len(network.names)))
+    rates = np.reshape(
+        [state.A[: len(network.names)] for _, state in found], (-1, len(network.names))
+    )
     variables: dict[str, Variable] = {
         "value": ("point", [value for value, _ in found], box.units[0], box.names[0]),
         "A": (("point", "population"), rates, "kHz", "steady activity"),

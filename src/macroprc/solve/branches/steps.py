@@ -114,7 +114,7 @@ class Point:
 
     @cached_property
     def _weights(self) -> Floats:
-        """Each population's activity counts relative to its own root mean square."""
+        """Each output counts relative to its own root mean square."""
         squares = np.square(self.orbit.A).mean(axis=1, keepdims=True)
         return 1 / (np.maximum(squares, FAINT**2 * squares.max()) * self.orbit.A.size)
 
@@ -177,7 +177,7 @@ class _Bordered(Equations):
         super().__init__(point.orbit, grids, borrowed=borrowed)
         self._column, row = (there - self.residual()) / shift, point.row(normal)
         self.count += 1
-        self._row = self.pack(row.A * self.scale, np.zeros(len(grids)), np.array(row[1:]))
+        self._row = self.pack(row.A * self.scale, np.zeros(len(row.A)), np.array(row[1:]))
 
     def apply(self, vector: Floats) -> Floats:
         image = super().apply(vector)

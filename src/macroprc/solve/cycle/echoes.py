@@ -7,6 +7,7 @@ These *echoes* all fade alike, whatever their frequency, and by that much in one
 
 import numpy as np
 
+from macroprc.neurons.abilities import TakesNoise
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.refinement import doublings, refine
 from macroprc.solve.cycle.orbit import Orbit
@@ -29,7 +30,7 @@ def echo_modulus(orbit: Orbit, fineness: int = 1) -> float:
     delays = np.maximum(delays / orbit.period, _SHORTEST)
     size = fourier.fast_size(fineness * max(_PHASES, orbit.size, 1 / delays.min()))
     A, h = (fourier.resample(each, size) for each in (orbit.A, orbit.h))
-    own = np.array([circuit.populations[a].own_variance for a in targets])[:, None]
+    own = np.array([circuit.having(TakesNoise)[a].own_variance for a in targets])[:, None]
     sent = [periodic.shift(A[b], -fourier.TWO_PI * d) for b, d in zip(senders, delays, strict=True)]
     shares = weights[:, None] * np.maximum(sent, 0) / (own + np.maximum(h[fed], 0))
     lags, parts = np.divmod(delays * size, 1)

@@ -1,9 +1,11 @@
 """The equations of a periodic solution, and the linear systems of their Jacobian.
 
-Each population has its renewal equation and its mass, and there is one phase condition. Neurons
-are conserved, so the renewal equation lacks one constraint; a slack constant makes up the count.
+Each output must be what its population makes of it, and there is one phase condition. Where neurons
+are conserved, their mass is a further equation, and the renewal equation lacks one constraint: a
+*slack* constant makes up the count. Any other output has a slack too, whose equation makes it 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +14,8 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.network.circuit import Circuit
-from macroprc.neurons.on_cycle import Grid, PeriodicResponse
+from macroprc.neurons.abilities import FollowsInputs
+from macroprc.neurons.on_cycle import DensityResponse, Grid, PeriodicResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.krylov import gmres
@@ -27,17 +30,31 @@ _ROUNDING = 1e-15  # of a system's right side: no residual gets smaller
 
 
 def is_joint(circuit: Circuit) -> bool:
-    """Whether some populations are solved together. Then coarser factors do not serve."""
-    return any(each.preconditioned_with_inputs for each in circuit.populations)
+    """Whether connections matter up to the highest harmonic, as those to a variance do.
+
+    Then factors at fewer phases do not serve.
+    """
+    return bool(circuit.variance_inputs)
 
 
 def most_dense(circuit: Circuit) -> int:
-    """The phases at which the factors of all populations take about 200 MB, or 100 MB.
+    """The phases at which the factors of all outputs take about 200 MB, or 100 MB.
 
     The less is for factors that are built beside a sharper cycle's own arrays.
     """
     values = 2.6e7 if is_joint(circuit) else 1.3e7
-    return int(min(_MOST_PHASES, np.sqrt(values / circuit.size))) // 16 * 16
+    return int(min(_MOST_PHASES, np.sqrt(values / len(circuit.sender)))) // 16 * 16
+
+
+def _following(circuit: Circuit) -> list[int]:
+    """The outputs of the populations that follow their inputs closely, a population at a time."""
+    return [
+        int(row) for a in circuit.having(FollowsInputs) for row in np.ravel(circuit.outputs_of[a])
+    ]
+
+
+def _conserving(parts: Sequence[PeriodicResponse]) -> dict[int, DensityResponse]:
+    return {a: part for a, part in enumerate(parts) if isinstance(part, DensityResponse)}
 
 
 class Preconditioner:
@@ -49,61 +66,63 @@ class Preconditioner:
 
     def __init__(self, orbit: Orbit, parts: list[PeriodicResponse], scale: Floats) -> None:
         self.A, self.scale, self.size = orbit.A, scale, orbit.size
-        populations = orbit.circuit.populations
-        quick = [a for a, each in enumerate(populations) if each.preconditioned_with_inputs]
-        together, self._has_connections = max(_MOST_TOGETHER // (self.size + 1), 1), bool(quick)
-        self._groups = [[a] for a in range(len(parts)) if a not in quick]
+        quick, together = _following(orbit.circuit), max(_MOST_TOGETHER // (self.size + 1), 1)
+        self._groups = [[row] for row in range(len(scale)) if row not in quick]
         self._groups += [quick[k : k + together] for k in range(0, len(quick), together)]
         self._factors = []
         for group in self._groups:
             check_cancelled()
-            matrix = self._uncoupled(parts, group)
+            matrix = self._uncoupled(_conserving(parts), group)
             if group[0] in quick:
                 self._connect(matrix, orbit, parts, group)
             self._factors.append(dgetrf(matrix, overwrite_a=True)[:2])
 
-    def _uncoupled(self, parts: list[PeriodicResponse], group: list[int]) -> Floats:
+    def _uncoupled(self, parts: dict[int, DensityResponse], group: list[int]) -> Floats:
         width = self.size + 1
         matrix = np.zeros((len(group) * width, len(group) * width), order="F")
-        for k, a in enumerate(group):
+        for k, row in enumerate(group):
             own = matrix[k * width : (k + 1) * width, k * width : (k + 1) * width]
-            own[:-1, :-1], own[-1, :-1] = parts[a].uncoupled()
-            own[-1] *= self.scale[a]
-            own[:-1, -1] = 1
+            if row in parts:
+                own[:-1, :-1], own[-1, :-1] = parts[row].uncoupled()
+                own[-1] *= self.scale[row]
+            own[:-1, -1], own[-1, -1] = 1, row not in parts
             own[np.diag_indices(self.size)] -= 1
         return matrix
 
     def _connect(
         self, matrix: Floats, orbit: Orbit, parts: list[PeriodicResponse], group: list[int]
     ) -> None:
-        width, circuit = self.size + 1, orbit.circuit
-        for row, a in enumerate(group):
-            for which, fed in enumerate(np.flatnonzero(circuit.owner == a)):
-                if not (coupling := orbit.coupling[:, fed, group]).any():
+        size, width, circuit = self.size, self.size + 1, orbit.circuit
+        heard = np.abs(orbit.coupling[:, :, group]).max(axis=0) > 0
+        for fed in np.flatnonzero(
+            heard.any(axis=1) & np.isin(circuit.owner, circuit.sender[group])
+        ):
+            a = circuit.owner[fed]
+            spikes, mass = parts[a].to_input(fed - circuit.first_input[a])
+            for row, own in zip(
+                np.ravel(circuit.outputs_of[a]), spikes.reshape(-1, size, size), strict=True
+            ):
+                if row not in group or not own.any():
                     continue
-                spikes, mass = parts[a].to_input(which)
-                response = fourier.analyse(np.vstack([spikes / self.scale[a], mass]))
-                for column, b in enumerate(group):
-                    block = matrix[row * width :, column * width :][:width, : self.size]
-                    block += (
-                        fourier.synthesise(response * coupling[:, column].conj()) * self.scale[b]
-                    )
+                response = fourier.analyse(np.vstack([own / self.scale[row], mass * (row == a)]))
+                for column in np.flatnonzero(heard[fed]):
+                    block = matrix[group.index(row) * width :, column * width :][:width, :size]
+                    coupling = orbit.coupling[:, fed, group[column]].conj()
+                    block += fourier.synthesise(response * coupling) * self.scale[group[column]]
         # A shift of the whole cycle changes no equation, so it is given a cost.
         shift = np.pad(fourier.derivative(orbit.A[group]) / self.scale[group], ((0, 0), (0, 1)))
         matrix -= np.outer(shift, shift / (np.vdot(shift, shift) + 1e-20))
 
     def serves(self, orbit: Orbit) -> bool:
-        """Whether it suits so many phases. Connections matter up to the highest harmonic."""
-        return orbit.size == self.size or not self._has_connections
+        """Whether it suits so many phases."""
+        return orbit.size == self.size or not is_joint(orbit.circuit)
 
-    def solve(
-        self, by_phase: Floats, by_population: Floats, transposed: bool
-    ) -> tuple[Floats, Floats]:
+    def solve(self, by_phase: Floats, by_output: Floats, transposed: bool) -> tuple[Floats, Floats]:
         """The inverse of the populations' equations, or of their transpose, on these values."""
         size, given = by_phase.shape[1], np.empty((len(by_phase), self.size + 1))
         # A transposed equation is a sum over the phases, not a mean.
         ratio = size / self.size if transposed else 1.0
-        given[:, -1] = by_population / ratio
+        given[:, -1] = by_output / ratio
         if size == self.size:
             given[:, :-1] = by_phase
         else:
@@ -135,7 +154,7 @@ class Pin:
 
 
 class Equations:
-    """The equations at one orbit. Vectors hold [A / scale, slack] by population, then ω and σ."""
+    """The equations at one orbit. Vectors hold [A / scale, slack] by output, then ω and σ."""
 
     def __init__(
         self,
@@ -149,7 +168,8 @@ class Equations:
         self.preconditioner = borrowed if borrowed and borrowed.serves(orbit) else None
         self.scale = borrowed.scale if borrowed else orbit.peak
         self.values = sum(part.values for part in self.parts)
-        self.count = orbit.A.size + len(grids) + (2 if pin else 1)
+        self.count = orbit.A.size + len(orbit.A) + (2 if pin else 1)
+        self._is_conserved = np.isin(range(len(orbit.A)), list(_conserving(self.parts)))
 
     @cached_property
     def parts(self) -> list[PeriodicResponse]:
@@ -161,27 +181,28 @@ class Equations:
         vars(self).pop("parts", None)
 
     def unpack(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
-        """Views of the values by phase, the one more of each population, and the last ones."""
+        """Views of the values by phase, the one more of each output, and the last ones."""
         size = self.orbit.size
-        blocks = vector[: len(self.grids) * (size + 1)].reshape(-1, size + 1)
+        blocks = vector[: len(self.scale) * (size + 1)].reshape(-1, size + 1)
         return blocks[:, :size], blocks[:, size], vector[blocks.size :]
 
-    def pack(self, by_phase: Floats, by_population: Floats, last: Floats | float) -> Floats:
+    def pack(self, by_phase: Floats, by_output: Floats, last: Floats | float) -> Floats:
         """The reverse of `unpack`."""
         vector = np.empty(self.count)
         first, second, third = self.unpack(vector)
-        first[:], second[:], third[:] = by_phase, by_population, last
+        first[:], second[:], third[:] = by_phase, by_output, last
         return vector
 
     def residual(self, growth: float = 0.0) -> Floats:
         """The equations' values. The slack takes the mean of each renewal equation."""
-        excess = (np.array([part.spikes for part in self.parts]) - self.orbit.A) / self.scale
-        mass = np.array([part.mass - 1 for part in self.parts])
+        spikes = self.orbit.circuit.by_output([part.spikes for part in self.parts])
+        excess, mass = (spikes - self.orbit.A) / self.scale, np.zeros(len(spikes))
+        mass[self._is_conserved] = [part.mass - 1 for part in _conserving(self.parts).values()]
         last = np.zeros(2 if self.pin else 1)
         if self.pin:
             excess += growth / self.orbit.omega * self._in_growth
             last[1] = (self.pin.probe @ self.orbit.harmonics[:, 1]).real - self.pin.amplitude
-        return self.pack(excess - excess.mean(axis=1, keepdims=True), mass, last)
+        return self.pack(excess - (self._is_conserved * excess.mean(axis=1))[:, None], mass, last)
 
     @cached_property
     def _conditions(self) -> Floats:
@@ -209,9 +230,9 @@ class Equations:
         return self._varied(np.zeros(orbit.A.shape), dh, orbit.omega)
 
     def _varied(self, dA: Floats, dh: Complexes, d_omega: float = 0.0) -> tuple[Floats, Floats]:
-        spikes, mass = np.empty(dA.shape), np.empty(len(dA))
-        for a, own in enumerate(self.orbit.circuit.inputs_of):
-            spikes[a], mass[a] = self.parts[a].vary(dA[a], dh[own], d_omega)
+        spikes, mass, circuit = np.empty(dA.shape), np.zeros(len(dA)), self.orbit.circuit
+        for a, (rows, own) in enumerate(zip(circuit.outputs_of, circuit.inputs_of, strict=True)):
+            spikes[rows], mass[a] = self.parts[a].vary(dA[rows], dh[own], d_omega)
         return spikes / self.scale, mass
 
     def apply(self, vector: Floats) -> Floats:
@@ -222,7 +243,7 @@ class Equations:
         excess += slack[:, None] - relative + last[0] * self._in_frequency[0]
         if self.pin:
             excess += last[1] * self._in_growth
-        mass += last[0] * self._in_frequency[1]
+        mass = np.where(self._is_conserved, mass + last[0] * self._in_frequency[1], slack)
         return self.pack(excess, mass, self._conditions @ relative.ravel())
 
     def apply_transposed(self, vector: Floats) -> Floats:
@@ -230,13 +251,15 @@ class Equations:
         weights, on_mass, last = self.unpack(vector)
         R, mu = weights / self.scale, on_mass / -self.orbit.size
         in_A, in_h = np.empty(R.shape), np.empty(self.orbit.h.shape)
-        for a, own in enumerate(self.orbit.circuit.inputs_of):
-            worth = self.parts[a].worth(R[a], mu[a])
-            in_A[a], in_h[own] = worth.in_activity, worth.in_inputs
+        circuit = self.orbit.circuit
+        for a, (rows, own) in enumerate(zip(circuit.outputs_of, circuit.inputs_of, strict=True)):
+            costate = self.parts[a].costate(R[rows], mu[a])
+            in_A[rows], in_h[own] = costate.in_activity, costate.in_inputs
         in_A = (in_A - R + self.orbit.filtered_back(in_h)) * self.scale
         in_A += last[0] * self._conditions.reshape(R.shape)
         spikes, mass = self._in_frequency
-        return self.pack(in_A, weights.sum(axis=1), np.vdot(weights, spikes) + on_mass @ mass)
+        in_slack = weights.sum(axis=1) + on_mass * ~self._is_conserved
+        return self.pack(in_A, in_slack, np.vdot(weights, spikes) + on_mass @ mass)
 
     def solve(
         self, target: Floats, accuracy: float, transposed: bool = False, guess: Floats | None = None
@@ -247,10 +270,10 @@ class Equations:
         gain = 1 / (np.linalg.norm(self._in_frequency[0]) + 1e-300)
 
         def precondition(vector: Floats) -> Floats:
-            by_phase, by_population, last = self.unpack(vector)
+            by_phase, by_output, last = self.unpack(vector)
             if self.preconditioner is None:
-                return self.pack(-by_phase, by_population, gain * last)
-            solved = self.preconditioner.solve(by_phase, by_population, transposed)
+                return self.pack(-by_phase, by_output, gain * last)
+            solved = self.preconditioner.solve(by_phase, by_output, transposed)
             return self.pack(*solved, gain * last)
 
         answer = np.zeros(self.count) if guess is None else guess
@@ -258,7 +281,7 @@ class Equations:
         # A guess is always improved on, so that the change from it measures its error.
         size = float(np.linalg.norm(target))
         allowed = max(min(accuracy * size, 0.1 * float(np.linalg.norm(rest))), _ROUNDING * size)
-        most = min(60 + 30 * len(self.parts), _MOST_STEPS)  # each population adds slow modes
+        most = min(60 + 30 * len(self.scale), _MOST_STEPS)  # each output adds slow modes
         # Neurons forget when in a sharp volley they fired, so such a cycle may need no factors.
         may_do_without = self.orbit.size > _SHARP and not is_joint(self.orbit.circuit)
         reached = False
@@ -273,8 +296,9 @@ class Equations:
 
     def _own_preconditioner(self) -> Preconditioner:
         """A sharp orbit's is at fewer phases, if that saves much."""
-        orbit, size = self.orbit, max(fourier.size_for(self.orbit.A, SHAPE), _ALWAYS_DENSE)
-        size = min(size, most_dense(orbit.circuit))
+        orbit = self.orbit
+        affordable = fourier.fast_size(_ALWAYS_DENSE / max(len(_following(orbit.circuit)), 1))
+        size = min(max(fourier.size_for(orbit.A, SHAPE), affordable), most_dense(orbit.circuit))
         if 1.3 * size > orbit.size or is_joint(orbit.circuit):
             return Preconditioner(orbit, self.parts, self.scale)
         orbit = orbit.resampled(size)

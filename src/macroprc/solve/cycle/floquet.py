@@ -50,12 +50,14 @@ class PeriodMap:
         self.stepper = Stepper(orbit.circuit, orbit.period / steps, 1e-11 if precise else 1e-8)
         phases = [snapshots.quiet_phase + offset for offset in (0, _CENTRAL_NUDGE, -_CENTRAL_NUDGE)]
         start, ahead, behind = snapshots.states(self.stepper, phases, positive=False)
-        lengths, everyone = [len(density) for density in start.densities], np.arange(len(orbit.A))
+        lengths, sender = [len(density) for density in start.densities], orbit.circuit.sender
         self.bounds, self.heard = np.cumsum([0, *lengths]).tolist(), orbit.circuit.heard_states
         # The population of each entry before those of the synapses.
-        self.owner = np.append(everyone.repeat(lengths), everyone.repeat(self.stepper.history))
+        self.owner = np.append(
+            sender[: len(lengths)].repeat(lengths), sender.repeat(self.stepper.history)
+        )
         self.base, self.work, self.most_work = self._flat(start), 0.0, most_work
-        self._disc = snapshots.outlasting**cycles
+        self._start, self._disc = start, snapshots.outlasting**cycles
         self._scale = steps * np.maximum(orbit.peak, FAINT * orbit.peak.max())
         self._precise, self._unmoved = precise, self._mapped(self.base)
         self._nudge = (_CENTRAL_NUDGE if precise else _NUDGE) / steps**0.5
@@ -82,14 +84,13 @@ class PeriodMap:
 
     def _state(self, vector: Floats) -> State:
         densities = tuple(vector[a:b] for a, b in pairwise(self.bounds))
-        fired = vector[self.bounds[-1] : len(self.owner)].reshape(len(densities), -1)
+        fired = vector[self.bounds[-1] : len(self.owner)].reshape(-1, self.stepper.history)
         synapses = (self.steps * vector[len(self.owner) :] @ self.heard).reshape(2, -1)
         return State(densities, fired, fired, synapses)
 
     def _conserving(self, vector: Floats) -> Floats:
-        if self.stepper.circuit.has_states:
-            densities = self.stepper.without_surplus(self._state(vector), self._state(self.base))
-            vector[: self.bounds[-1]] = np.concatenate(densities)
+        densities = self.stepper.without_surplus(self._state(vector), self._start)
+        vector[: self.bounds[-1]] = np.concatenate(densities)
         added = self.stepper.neurons(self._state(vector), positive=False)
         vector[: len(self.owner)] -= added[self.owner] * self.base[: len(self.owner)]
         return vector

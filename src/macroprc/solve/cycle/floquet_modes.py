@@ -9,10 +9,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
 from macroprc.errors import ConvergenceError
+from macroprc.neurons.on_cycle import GrowingResponse
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Complexes, Floats, by_parts
 from macroprc.numerics.krylov import Operator, gmres
@@ -31,7 +33,8 @@ class _Linearised:
     """The equations on one grid. A mode is [row, phase], over the peak of each row's population."""
 
     def __init__(self, orbit: Orbit, accuracy: float, order: int) -> None:
-        self.orbit, self.parts = orbit, orbit.responses(orbit.grids(accuracy, order))
+        self.orbit = orbit
+        self.parts = cast(list[GrowingResponse], orbit.responses(orbit.grids(accuracy, order)))
         self.owner = np.arange(len(orbit.A)).repeat([part.growing_rows for part in self.parts])
         self._firsts = np.searchsorted(self.owner, np.arange(len(orbit.A)))
         self._rates = 1j * orbit.omega * np.fft.fftfreq(orbit.size, 1 / orbit.size)

@@ -18,7 +18,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.continuation import Continuation, crossing
 from macroprc.solve.cycle.equations import Pin
-from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.orbit import FAINT, Orbit
 from macroprc.solve.cycle.resolution import resolve
 from macroprc.solve.steady.characteristic import Characteristic
 
@@ -49,10 +49,13 @@ class ModeBranch:
         function = Characteristic(circuit, h, max(-1.1 * mode.real, 0.0))
         shape, push = function.mode(mode)
         self.circuit, self.mode, self.rates = circuit, mode, function.A
-        self.lead = int(np.argmax(np.abs(shape) / np.maximum(self.rates, 1e-100)))
-        unit = self.rates[self.lead] / shape[self.lead]
+        sizes = np.abs(self.rates) + 1e-100
+        # An output of either sign may rest at 0, and then says nothing of its own scale.
+        sizes[circuit.signed & (sizes < FAINT * sizes.max() + 1e-12)] = max(sizes.max(), 1.0)
+        lead = int(np.argmax(np.abs(shape) / sizes))
+        unit = sizes[lead] / shape[lead]
         self.shape = shape * unit
-        probe = np.eye(circuit.size, dtype=complex)[self.lead] / self.rates[self.lead]
+        probe = np.eye(len(sizes), dtype=complex)[lead] / sizes[lead]
         self._pin = Pin(probe, push * unit, 0.0)
         self._points: list[_Point] = []
         self._continuation = Continuation(_FIRST, _LONGEST, _SHORTEST, growth=2, cut=3)

@@ -13,6 +13,7 @@ import numpy as np
 from macroprc.arguments import numbers
 from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
+from macroprc.neurons.on_cycle import GrowingResponse
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.refinement import refine
 from macroprc.results.datasets import Variable, make_result
@@ -111,7 +112,7 @@ class _Request:
 def multipliers(snapshots: Snapshots, count: int, tolerance: float, spare: int = 2) -> Spectrum:
     """The `count` largest, or fewer if a circle ends the list. It seeks `spare` ones too."""
     request = _Request(snapshots, count, tolerance, spare)
-    error, can_polish = np.inf, all(part.growing_rows for part in snapshots.parts)
+    error, can_polish = np.inf, all(isinstance(part, GrowingResponse) for part in snapshots.parts)
     refinements = extrapolations(request.at_steps, snapshots.steps, 5 * MOST_STEPS)
     for level, (values, _, errors) in enumerate(refinements):
         moduli, is_polished = np.abs(values), False

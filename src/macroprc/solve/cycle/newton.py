@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
-from macroprc.neurons.on_cycle import Grid
+from macroprc.neurons.on_cycle import DensityResponse, Grid
 from macroprc.numerics import newton as method
 from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.equations import Equations, Pin, Preconditioner
@@ -142,8 +142,10 @@ def _with_faint_ones_following(equations: Equations) -> Equations:
     The others hardly hear it, so it starts from the activity that its inputs give.
     """
     orbit, A = equations.orbit, equations.orbit.A.copy()
-    for a in np.flatnonzero(orbit.peak < FAINT * orbit.peak.max()):
-        own = equations.parts[a].own_activity()
+    for a in np.flatnonzero(orbit.peak[: orbit.circuit.size] < FAINT * orbit.peak.max()):
+        own = (
+            part.own_activity() if isinstance(part := equations.parts[a], DensityResponse) else None
+        )
         if own is not None and np.abs(own - A[a]).max() > orbit.peak[a] / 10:
             A[a] = own
     if np.array_equal(A, orbit.A):

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from macroprc.errors import ConvergenceError
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
 from macroprc.numerics import fourier, periodic
@@ -21,7 +22,7 @@ ROUGH_ORDER = 12  # nodes to an element, where no error is to be estimated
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`A[population, phase]` in kHz, at an angular frequency in rad/ms."""
+    """`A[output, phase]`, with activities in kHz, at an angular frequency in rad/ms."""
 
     circuit: Circuit
     A: Floats
@@ -31,6 +32,11 @@ class Orbit:
     def size(self) -> int:
         """The number of phases."""
         return self.A.shape[1]
+
+    @property
+    def activity(self) -> Floats:
+        """The first output of each population."""
+        return self.A[: self.circuit.size]
 
     @property
     def period(self) -> float:
@@ -70,7 +76,7 @@ class Orbit:
 
     @cached_property
     def s(self) -> Floats:
-        """The synapses' outputs."""
+        """The synapses' outputs, and then the populations' own variables."""
         return fourier.synthesise(self.stage_harmonics[1])
 
     @cached_property
@@ -90,8 +96,8 @@ class Orbit:
     @cached_property
     def waves(self) -> list[Wave]:
         """What each population sees of the orbit."""
-        pairs = zip(self.A, self.circuit.inputs_of, strict=True)
-        return [Wave(A, self.h[own], self.omega) for A, own in pairs]
+        pairs = zip(self.circuit.outputs_of, self.circuit.inputs_of, strict=True)
+        return [Wave(self.A[rows], self.h[own], self.omega) for rows, own in pairs]
 
     def grids(self, accuracy: float, order: int = ROUGH_ORDER) -> list[Grid]:
         """For each population, a grid that resolves its density."""
@@ -100,8 +106,7 @@ class Orbit:
 
     def require_room(self, grids: Sequence[Grid], times: float = 1.0) -> None:
         """Raise NoRoom unless so many times the responses fit in memory."""
-        pairs = zip(self.circuit.populations, grids, strict=True)
-        needs = [times * population.bytes_on(grid, self.size) for population, grid in pairs]
+        needs = [times * grid.bytes_at(self.size) for grid in grids]
         if sum(needs) > MOST_BYTES:
             raise NoRoom.for_ages(self.circuit.names[int(np.argmax(needs))])
 
@@ -113,18 +118,19 @@ class Orbit:
 
     @cached_property
     def peak(self) -> Floats:
-        """Each population's largest activity, as a column."""
-        return np.maximum(np.abs(self.A).max(axis=1, keepdims=True), 1e-100)
+        """Each output's largest modulus, as a column. A signed one may be nothing but rounding."""
+        peak = np.abs(self.A).max(axis=1)
+        return np.maximum(peak, FLAT * peak.max() * self.circuit.signed + 1e-100)[:, None]
 
     @property
     def swing(self) -> Floats:
-        """Each population's range of activity, as a part of its peak."""
+        """Each output's range, as a part of its peak."""
         return np.ptp(self.A, axis=1) / self.peak[:, 0]
 
     @property
     def has_size(self) -> NDArray[np.bool_]:
         """Whether each population oscillates enough for a relative change of that to be known."""
-        return self.swing > 1e3 * FLAT
+        return self.swing[: self.circuit.size] > 1e3 * FLAT
 
     @property
     def size_bins(self) -> int:
@@ -134,7 +140,15 @@ class Orbit:
     @property
     def clock(self) -> int:
         """The population whose first harmonic shows the phase most clearly."""
-        return int(np.argmax(np.abs(self.harmonics[:, 1]) / np.sqrt(self.peak[:, 0])))
+        first, peak = (
+            np.abs(self.harmonics[: self.circuit.size, 1]),
+            self.peak[: self.circuit.size, 0],
+        )
+        if (first < FLAT * peak).all():
+            raise ConvergenceError(
+                "no activity has the rhythm's frequency, so none shows its phase"
+            )
+        return int(np.argmax(first / np.sqrt(peak)))
 
     def resampled(self, size: int) -> "Orbit":
         """The same orbit at another number of phases."""

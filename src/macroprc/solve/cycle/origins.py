@@ -13,14 +13,14 @@ from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import curves, network_of
+from macroprc.results.datasets import network_of
 from macroprc.simulate.mean_field.checkpoint import Checkpoint
 from macroprc.simulate.mean_field.starts import GaussianAges, synchronous, time_scale
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.snapshots import Snapshots
-from macroprc.solve.cycle.solved import Cycle
-from macroprc.solve.steady.rates import gains, steady_inputs
+from macroprc.solve.cycle.solved import Cycle, orbit_in
+from macroprc.solve.steady.rates import steady_inputs
 from macroprc.stimuli.signals import Pulse
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def named_origin(network: Network, circuit: Circuit, start: Start = None) -> Ori
             raise NetworkError(
                 f"rhythm.start.steady_state: is {number}, but the network has {len(inputs)}"
             )
-        rates = gains(circuit, inputs[number - 1])[0]
+        rates = circuit.gains(inputs[number - 1])[0]
         origin = Origin.at_rest(f"steady state {number}", circuit, rates)
     return origin.kicked(Pulse(**given.pulse.model_dump())) if given.pulse else origin
 
@@ -120,9 +120,8 @@ def _on_branch(point: "Dataset", _: Circuit) -> Origin:
     if point.sizes.get("point", 1) != 1:
         raise NetworkError("a branch has many cycles; choose one, as in .isel(point=0)")
     network = network_of(point, "branch", "A", "period", "value")
-    circuit = circuit_of(network.with_parameters({point.attrs["parameter"]: point["value"].item()}))
-    A = curves(point, "A").reshape(circuit.size, -1)
-    return _on_orbit(Orbit(circuit, A, fourier.TWO_PI / point["period"].item()))
+    changes = {point.attrs["parameter"]: point["value"].item()}
+    return _on_orbit(orbit_in(point, network.with_parameters(changes)))
 
 
 def _on_orbit(orbit: Orbit) -> Origin:
@@ -152,4 +151,7 @@ def _at_steady_state(states: "Dataset", circuit: Circuit) -> Origin:
         raise NetworkError(f"there are {count} steady states; choose one, as in .isel(state=0)")
     if "A" not in states or list(np.atleast_1d(states["population"])) != list(circuit.names):
         raise NetworkError("a steady state to start from needs the rates of all its populations")
-    return Origin.at_rest("a steady state", circuit, states["A"].values.ravel())
+    rows = [states[name].values.ravel() for name in ("A", "further_outputs") if name in states]
+    if len(A := np.concatenate(rows)) != len(circuit.sender):
+        raise NetworkError("this is a selection of a steady state; pass the whole of one")
+    return Origin.at_rest("a steady state", circuit, A)

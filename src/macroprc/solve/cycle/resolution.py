@@ -20,7 +20,7 @@ def most_phases(circuit: Circuit) -> int:
     """The most that are tried. The memory of the densities may allow fewer."""
     if is_joint(circuit):
         return most_dense(circuit)
-    return min(_MOST_PHASES, _MOST_UNKNOWNS // circuit.size) // 16 * 16
+    return min(_MOST_PHASES, _MOST_UNKNOWNS // len(circuit.sender)) // 16 * 16
 
 
 def resolve(
@@ -73,7 +73,7 @@ def too_sharp(orbit: Orbit, cause: str = "") -> ConvergenceError:
 
 def in_volleys(circuit: Circuit, A: Floats, dt: float, cause: object) -> ConvergenceError:
     """An error that also says what the sharpest of these activities is like."""
-    a = int(np.argmax(A.max(axis=1)))
+    a = int(np.argmax(A[: circuit.size].max(axis=1)))
     is_high = A[a] > A[a].max() / 2
     volleys = max(int((is_high & ~np.roll(is_high, 1)).sum()), 1)
     return ConvergenceError(

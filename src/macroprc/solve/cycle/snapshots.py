@@ -8,9 +8,10 @@ from itertools import islice
 import numpy as np
 
 from macroprc.errors import ConvergenceError
-from macroprc.neurons.on_cycle import PeriodicResponse
+from macroprc.neurons.on_cycle import DensityResponse, PeriodicResponse
 from macroprc.neurons.population import Population
 from macroprc.numerics import fourier, periodic
+from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.solve.cycle.echoes import echo_modulus
 from macroprc.solve.cycle.orbit import SHAPE, Orbit
@@ -30,6 +31,7 @@ class Snapshots:
 
     def __init__(self, orbit: Orbit, parts: list[PeriodicResponse] | None = None) -> None:
         self.orbit, self.parts = orbit, parts or _responses(orbit)
+        self._densities = [part for part in self.parts if isinstance(part, DensityResponse)]
 
     def with_finer_classes(self) -> "Snapshots":
         """For a stepper of `Circuit.with_finer_classes`."""
@@ -49,12 +51,12 @@ class Snapshots:
     @cached_property
     def outlasting(self) -> float:
         """The radius of the disc of Floquet multipliers that the oldest neurons have."""
-        return max(part.outlasting() for part in self.parts)
+        return max((part.outlasting() for part in self._densities), default=0.0)
 
     @cached_property
     def edge(self) -> float:
         """The modulus under which the activity shows too many multipliers to tell apart."""
-        seen = [part.outlasting() for part in self.parts if not part.forgets_age()]
+        seen = [part.outlasting() for part in self._densities if not part.forgets_age()]
         return max([*seen, self.echoes])
 
     @cached_property
@@ -88,16 +90,16 @@ class Snapshots:
     ) -> list[State]:
         """Those states for some of a stepper's populations, which it has yet to adopt."""
         orbit, dt = self.orbit, stepper.dt
-        floor, turns = 0.0 if positive else -np.inf, periodic.advances(phases, orbit.size)
-        activity = turns[:, None] * orbit.harmonics
+        activity = periodic.advances(phases, orbit.size)[:, None] * orbit.harmonics
         past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
         batch = 1_000_000 // orbit.size
         pieces = [
             periodic.series(activity, past[k : k + batch]) for k in range(0, len(past), batch)
         ]
-        fired = np.maximum(dt * np.concatenate(pieces, axis=-1), floor)
+        fired = dt * np.concatenate(pieces, axis=-1)
+        fired = orbit.circuit.without_negatives(fired) if positive else fired
         densities = [
-            part.for_stepping(population).densities(phases, dt, positive)
+            part.densities(population, phases, dt, positive)
             for part, population in zip(self.parts, populations, strict=True)
         ]
         stages = periodic.series(orbit.stage_harmonics, phases)
@@ -112,6 +114,16 @@ def side_by_side(parts: Sequence[Snapshots], phases: Iterable[float], stepper: S
     populations, states = iter(stepper.circuit.populations), []
     for part, phase in zip(parts, phases, strict=True):
         states += part.unadopted(stepper, list(islice(populations, len(part.parts))), [phase])
-    fired = np.vstack([each.fired for each in states])
+    circuits = [part.orbit.circuit for part in parts]
+    fired = _merged([each.fired for each in states], [each.size for each in circuits])
+    stages = _merged([each.synapses.T for each in states], [c.named_synapses for c in circuits])
     densities = tuple(density for each in states for density in each.densities)
-    return stepper.adopt(State(densities, fired, fired, np.hstack([s.synapses for s in states])))
+    return stepper.adopt(State(densities, fired, fired, stages.T.copy()))
+
+
+def _merged(arrays: list[Floats], counts: list[int]) -> Floats:
+    """So many first rows of each array, and then the rest of each."""
+    pairs = list(zip(arrays, counts, strict=True))
+    return np.vstack(
+        [rows[:count] for rows, count in pairs] + [rows[count:] for rows, count in pairs]
+    )

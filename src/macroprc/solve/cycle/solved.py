@@ -7,13 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError
+from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError, NetworkError
 from macroprc.network.assembly import circuit_of
-from macroprc.network.circuit import Kind
+from macroprc.network.circuit import Circuit, Kind
 from macroprc.network.file import Network
+from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.neurons.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import (
+    Variable,
+    curves,
+    make_result,
+    network_of,
+    own_variables,
+    phase_axis,
+)
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance
 
@@ -27,6 +36,7 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "A": (_CURVES, "kHz", "population activity"),
     "I_s": (_CURVES, "1", "synaptic current"),
     "s": (_BY_SYNAPSE, "1", "output of the synapse"),
+    "further_outputs": (("output", "phase"), "1", "what else the solvers need of the cycle"),
     "leading_multiplier": ((), "1", "largest modulus of a Floquet multiplier"),
     "error_estimate": ((), "1", "bound on the error of each curve, relative to its largest value"),
     "Z_I": (_CURVES, "rad", "phase advance per unit jump of the synaptic current"),
@@ -51,15 +61,15 @@ class Cycle:
     def read(cls, cycle: "Dataset") -> "Cycle":
         """From a result of `find_cycle`."""
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
-        circuit = circuit_of(network)
-        orbit = Orbit(circuit, curves(cycle, "A"), fourier.TWO_PI / float(cycle["period"]))
         tolerance = Tolerance(
             float(cycle.attrs["tolerance"]),
             bool(cycle.attrs["strict"]),
             is_default=bool(cycle.attrs.get("tolerance_is_default", 0)),
         )
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
-        return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"])
+        return cls(
+            network, orbit_in(cycle, network), multiplier, error, tolerance, cycle.attrs["start"]
+        )
 
     def asked_for(self, tolerance: float | None) -> Tolerance:
         """From an argument, or else the cycle's own."""
@@ -116,9 +126,37 @@ def described(*axes: str, **values: Any) -> dict[str, Variable]:
     }
 
 
+def output_variables(circuit: Circuit, A: Floats, *axes: str) -> dict[str, Variable]:
+    """The activities, and any further outputs, from [axes, output, phase]."""
+    activity, further = np.split(A, [circuit.size], axis=-2)
+    return described(
+        *axes, A=activity, **({"further_outputs": further} if further.shape[-2] else {})
+    )
+
+
+def outputs_in(result: "Dataset", name: str = "A", further: str = "further_outputs") -> Floats:
+    """The reverse, for one cycle."""
+    rows = [curves(result, each) for each in (name, further) if each in result]
+    return np.vstack([each.reshape(-1, each.shape[-1]) for each in rows])
+
+
+def orbit_in(result: "Dataset", network: Network) -> Orbit:
+    """The one cycle that a result holds."""
+    circuit, A = circuit_of(network), outputs_in(result)
+    if len(A) != len(circuit.sender):
+        raise NetworkError("this is a selection of a result; pass the whole result")
+    return Orbit(circuit, A, fourier.TWO_PI / result["period"].item())
+
+
 def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
     """The period and the curves of a cycle."""
-    return described(period=orbit.period, A=np.maximum(orbit.A, 0), I_s=orbit.I_s, s=orbit.s)
+    circuit, named = orbit.circuit, orbit.circuit.named_synapses
+    return {
+        **described(period=orbit.period),
+        **output_variables(circuit, circuit.without_negatives(orbit.A)),
+        **described(I_s=orbit.I_s, s=orbit.s[:named]),
+        **own_variables(circuit.variable_names, ("variable", "phase"), orbit.s[named:]),
+    }
 
 
 def field_variables(
@@ -129,7 +167,7 @@ def field_variables(
     Where a population has no such field, it is missing.
     """
     found, lacking = [], {}
-    for kind in orbit.circuit.kinds:
+    for kind in (each for each in orbit.circuit.kinds if issubclass(each.type, IrregularNeurons)):
         try:
             found += [
                 (kind.places, f) for f in fields_of(kind, [orbit.waves[a] for a in kind.places])

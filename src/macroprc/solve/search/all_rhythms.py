@@ -13,7 +13,7 @@ from macroprc.results.datasets import Variable, make_result, phase_axis
 from macroprc.results.digits import to_relative_error
 from macroprc.solve.cycle.origins import SYNCHRONOUS
 from macroprc.solve.cycle.resolution import ROUGH
-from macroprc.solve.cycle.solved import Cycle, described
+from macroprc.solve.cycle.solved import Cycle, described, output_variables
 from macroprc.solve.search.asked import asked_origin
 from macroprc.solve.search.attractors import Search
 from macroprc.solve.search.outcomes import Rhythm, choose, distinct_rhythms, explained
@@ -75,13 +75,16 @@ def find_rhythms(network: Network) -> "Dataset":
     ]
     periods, moduli = [r.orbit.period for r in rhythms], [r.multiplier for r in rhythms]
     reaches = [rhythms.index(a.outcome) if isinstance(a.outcome, Rhythm) else -1 for a in attempts]
-    is_chosen, A = np.array([r is chosen for r in rhythms], bool), A.reshape(-1, circuit.size, size)
+    is_chosen, A = (
+        np.array([r is chosen for r in rhythms], bool),
+        A.reshape(-1, len(circuit.sender), size),
+    )
     starts, ends = [a.start for a in attempts], [a.behaviour.value for a in attempts]
     variables: dict[str, Variable] = {
         **described("rhythm", period=periods, leading_multiplier=moduli),
         "phases": ("rhythm", np.array(sizes, int), "1", "phases at which it was solved"),
         "chosen": ("rhythm", is_chosen, "1", "find_cycle returns it"),
-        **described("rhythm", A=A),
+        **output_variables(circuit, A, "rhythm"),
         "reaches": ("attempt", reaches, "1", "index of the rhythm that the attempt reaches, or -1"),
         "start": ("attempt", np.array(starts, object), "", "where the attempt starts"),
         "behaviour": ("attempt", np.array(ends, object), "", "what the network ends up doing"),

@@ -38,6 +38,6 @@ def _alone(network: Network, part: Part) -> Snapshots:
         return Snapshots(choose(asked_attempts(own, Search(circuit)), part.period)[1].orbit)
     except MacroPRCError as error:
         if isinstance(error, NoRhythmError) and error.rates and not part.period:  # it is at rest
-            return Snapshots(resting_orbit(circuit, np.array(error.rates)))
+            return Snapshots(resting_orbit(circuit, np.array(error.outputs)))
         error.args = (f"the part with {', '.join(part.populations)}, taken alone: {error}",)
         raise

@@ -12,7 +12,7 @@ from macroprc.results.datasets import network_of
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Start
 from macroprc.solve.cycle.refinement import Tolerance, refine_cycle
-from macroprc.solve.cycle.solved import Cycle
+from macroprc.solve.cycle.solved import Cycle, orbit_in
 from macroprc.solve.search.asked import asked_attempts
 from macroprc.solve.search.attractors import Search
 from macroprc.solve.search.outcomes import Rhythm, choose, explained
@@ -44,8 +44,7 @@ def refine_chosen(rhythms: "Dataset") -> "Dataset":
         raise NoRhythmError(rhythms.attrs["no_rhythm"], behaviour=behaviour)
     chosen = rhythms.isel(rhythm=(index := int(rhythms["chosen"].values.argmax())))
     start = rhythms["start"].values[rhythms["reaches"].values == index][0]
-    circuit = circuit_of(network)
-    orbit = Orbit(circuit, chosen["A"].values, fourier.TWO_PI / float(chosen["period"]))
+    circuit = (orbit := orbit_in(chosen, network)).circuit
     rhythm = Rhythm(orbit.resampled(int(chosen["phases"])), float(chosen["leading_multiplier"]))
     return _refined(network, str(start), rhythm, Tolerance.of(network, circuit, None)).dataset()
 

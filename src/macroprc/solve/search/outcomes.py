@@ -52,7 +52,11 @@ def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
         text += f"; {what} decays at {rate:.4g} per ms (by a factor e in {1 / rate:.4g} ms)"
     if not len(state.modes) and np.isfinite(state.bound):
         text += f"; a disturbance of it decays faster than {-state.bound:.2g} per ms"
-    return NoRhythmError(text, behaviour=Behaviour.REST, rates=tuple(state.A.tolist()))
+    error = NoRhythmError(
+        text, behaviour=Behaviour.REST, rates=tuple(state.A[: circuit.size].tolist())
+    )
+    error.outputs = tuple(state.A.tolist())
+    return error
 
 
 class Saturated(ConvergenceError):
@@ -61,7 +65,7 @@ class Saturated(ConvergenceError):
 
 def saturated(circuit: Circuit, A: Floats) -> Saturated | None:
     """Says that a population keeps firing as fast as it can, if one does."""
-    shares = A.mean(axis=1) * circuit.T_ref
+    shares = A[: circuit.size].mean(axis=1) * circuit.T_ref
     if shares[a := int(shares.argmax())] < SATURATED:
         return None
     return Saturated(
@@ -75,7 +79,7 @@ def saturated(circuit: Circuit, A: Floats) -> Saturated | None:
 def aperiodic(stretch: Stretch, time: float, coarse: Exponent, fine: Exponent) -> NoRhythmError:
     """Says how an activity that never repeats looks, and what the evidence is."""
     A = stretch.A
-    signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100) - 1
+    signal = (A - A.mean(axis=1, keepdims=True)) / stretch.sizes
     power = np.square(np.abs(np.fft.rfft(signal * np.blackman(A.shape[1])))).sum(axis=0)
     peak = 1e3 * (1 + power[1:].argmax()) / (A.shape[1] * stretch.dt)
     zero = f"0 to within {1 / min(coarse.duration, fine.duration):.1g} per ms, and also"
@@ -122,9 +126,8 @@ def explained(error: NoRhythmError, circuit: Circuit) -> NoRhythmError:
     """A verdict of rest, with how near that is to a rhythm. Any other as it is."""
     if error.behaviour is not Behaviour.REST:
         return error
-    near = nearness(circuit, np.array(error.rates))
-    message = f"{error}\n{near}. `macroprc explore` says what to change"
-    return NoRhythmError(message, behaviour=error.behaviour, rates=error.rates)
+    near = nearness(circuit, np.array(error.outputs))
+    return error.saying(f"{error}\n{near}. `macroprc explore` says what to change")
 
 
 def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
@@ -145,13 +148,12 @@ def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
         return ConvergenceError("no rhythm could be solved: " + "\n".join(lines))
     assert isinstance(outcome, NoRhythmError)
     lines.append("No other start was tried; `start`, or `rhythm.start` in the file, names one")
-    message = "no stable rhythm: " + "\n".join(lines)
-    return type(outcome)(message, behaviour=outcome.behaviour, rates=outcome.rates)
+    return outcome.saying("no stable rhythm: " + "\n".join(lines))
 
 
 def _end_alike(one: Attempt, other: Attempt) -> bool:
     """Whether two attempts show the same behaviour, and if at rest then in the same state."""
-    rates = [getattr(each.outcome, "rates", ()) for each in (one, other)]
+    rates = [getattr(each.outcome, "outputs", ()) for each in (one, other)]
     if Behaviour.UNDECIDED in (one.behaviour, other.behaviour):
         return str(one.outcome) == str(other.outcome)
     return one.behaviour is other.behaviour and np.allclose(rates[0], rates[1], rtol=1e-6, atol=0)

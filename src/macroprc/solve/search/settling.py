@@ -61,9 +61,8 @@ class Recurrence:
     mismatch: float
 
 
-def recurrences(A: Floats) -> list[Recurrence]:
+def recurrences(signal: Floats) -> list[Recurrence]:
     """Lags, shortest first, each of which fits far better than any shorter one."""
-    signal = A / np.maximum(A.mean(axis=1, keepdims=True), 1e-100)
     signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
     steps, window = signal.shape[1], signal.shape[1] // 2
     size = fourier.fast_size(steps)
@@ -116,7 +115,7 @@ class Settling:
         duration = _FIRST_STRETCH * run.scale + 3 * sum(pulse.end for pulse in self._pulses)
         while run.work < run.most_work:
             stretch = self._advance(duration)
-            lags = recurrences(stretch.A) if stretch.spread > _STILL else []
+            lags = recurrences(stretch.A / stretch.sizes) if stretch.spread > _STILL else []
             cycle, is_stuck = None, stretch.spread < _STILL
             close = [lag for lag in lags[:4] if lag.mismatch <= _POSSIBLE]
             for lag in close if stretch.coarseness <= 1 and not stretch.is_fading else ():
@@ -204,8 +203,8 @@ class Settling:
             return None
         if (state := self.known.state_near(A[:, -recent:], stretch.s[:, -recent:])) is None:
             return None
-        rates = state.A[:, None]
-        away = (np.abs(A - rates) / (rates + 1e-6 * rates.max() + 1e-12)).max(axis=0)
+        sizes = np.maximum(np.abs(state.A), stretch.least)[:, None]
+        away = (np.abs(A - state.A[:, None]) / (sizes + 1e-6 * sizes.max() + 1e-12)).max(axis=0)
         early, last = away[:recent].max(), away[-recent:].max()
         rests = last < (_BESIDE if stretch.spread < _STILL else min(_ON_IT, _FADED * early))
         for mode in state.modes[:3] if is_slow and not (rests and state.stable) else ():

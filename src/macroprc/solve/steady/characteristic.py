@@ -1,19 +1,21 @@
 """The characteristic function of a steady state, whose zeros are its modes e^{λt}.
 
-    det[ diag((1 - P_a) / λ) - (g_a / λ) K(λ) ]
+    det[ diag(1 - P_a) - g_a K(λ) ]
 
 P and g are each population's linear response, and K the weights with their delays and synapses.
-Dividing by λ removes the trivial zeros that come from the conservation of neurons.
+There is a row for each output. Its population's `factor` takes the trivial zero out of it, which
+comes from the conservation of neurons.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from macroprc.errors import ConvergenceError
 from macroprc.network.circuit import Circuit
-from macroprc.numerics.arrays import Complexes, Floats
-from macroprc.solve.steady.rates import gains
+from macroprc.numerics.arrays import Complexes, Floats, Integers
 
 _FREQUENCIES = np.geomspace(1e-12, 1e15, 900)  # in rad/ms, among which the highest mode is bounded
 _NO_RETURN = 1e-6  # of a spike as later spikes
@@ -33,54 +35,67 @@ class Characteristic:
     ) -> None:
         self.circuit, self.h, self.depth = circuit, h, depth
         self.budget = budget  # in the units of `LinearResponse.work`
-        self.A = gains(circuit, h)[0]
-        self.saturated = 1 - self.A * circuit.T_ref < _SATURATED
-        is_active = (self.A > 1e-100) & ~self.saturated
-        self.active = np.flatnonzero(is_active)
-        self._inputs = np.flatnonzero(is_active[circuit.owner])
-        self._first_inputs = np.searchsorted(self._inputs, circuit.first_input[self.active])
+        self.A = circuit.gains(h)[0]
+        self.saturated = 1 - self.A[: circuit.size] * circuit.T_ref < _SATURATED
+        is_silent = np.bincount(circuit.sender, circuit.signed | (self.A > 1e-100)) == 0
+        self.active = np.flatnonzero(~is_silent & ~self.saturated)
         self.responses = [
             circuit.populations[a].linear_response(h[circuit.inputs_of[a]], depth)
             for a in self.active
         ]
+        # Their outputs, a population at a time, and the place of each one's among the responses.
+        self.rows = np.array([r for a in self.active for r in np.ravel(circuit.outputs_of[a])], int)
+        self._response = np.searchsorted(self.active, circuit.sender[self.rows])
+        # A *gain* is from one input to one output, and those of each row follow each other.
+        row, self._inputs = np.nonzero(circuit.sender[self.rows, None] == circuit.owner)
+        self._first_gains, self._row_of_gain = np.searchsorted(row, range(len(self.rows))), row
 
     @cached_property
     def poles(self) -> Floats:
         """Every pole that the determinant may have, as often as its order may be."""
         circuit, poles = self.circuit, list[float]()
         for a, response in zip(self.active, self.responses, strict=True):
-            own = circuit.synapses_of[a]
-            poles += [*response.poles, *circuit.synapses.poles(range(own.start, own.stop))]
+            own = np.flatnonzero(circuit.owner[circuit.feeds] == a)
+            # One row has a pole only once, but several rows may each have that of another input.
+            inputs = circuit.feeds[own] * (circuit.populations[a].output_count > 1)
+            poles += response.poles
+            for fed in np.unique(inputs):
+                poles += circuit.synapses.poles(own[inputs == fed])
         return np.array(poles)
 
-    def _by_population(self, by_input: Complexes) -> Complexes:
-        """Sums over each active population's inputs, which are the second axis."""
-        return np.add.reduceat(by_input, self._first_inputs, axis=1)
+    def _by_row(self, gains: Complexes, coupling: Complexes) -> Complexes:
+        """g K as [..., λ, row, sending row], from [λ, gain] and [..., λ, input, output]."""
+        heard = coupling[..., self._inputs[:, None], self.rows]
+        return np.add.reduceat(gains[:, :, None] * heard, self._first_gains, axis=-2)
+
+    def _gathered(self, parts: Iterable[tuple[Any, Any]]) -> tuple[Any, Any]:
+        """What each response gives of P and of g, as [λ, row] and as [λ, gain]."""
+        own, gains = zip(*parts, strict=True)
+        gains = tuple(each.reshape(len(each), -1) for each in gains)
+        return np.column_stack(own)[:, self._response], np.hstack(gains)
 
     def _terms(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        """As [λ, active population], and as [λ, input of one]."""
         self.budget -= sum(
             r.work(exponents) + len(exponents) * self.circuit.size for r in self.responses
         )
         if self.budget < 0:
             raise ConvergenceError("its modes are too many, or span too many time scales")
-        own, gains = zip(*(response.terms(exponents) for response in self.responses), strict=True)
-        return np.column_stack(own), np.hstack(gains)
+        return self._gathered(response.terms(exponents) for response in self.responses)
 
-    def _coupled(self, exponents: Complexes, gains: Complexes) -> Complexes:
-        """g K, as [λ, active population, sender]."""
-        coupling = self.circuit.coupling(exponents)[:, self._inputs[:, None], self.active]
-        return self._by_population(gains[:, :, None] * coupling)
+    def _factors(self, exponents: Complexes) -> Complexes:
+        return np.column_stack([r.factor(exponents) for r in self.responses])[:, self._response]
 
     def matrix(self, exponents: Complexes) -> Complexes:
-        """The matrices whose null vectors are the modes' activities."""
+        """The matrices whose null vectors are the modes' outputs."""
         own, gains = self._terms(exponents)
-        return own[:, :, None] * np.eye(len(self.active)) - self._coupled(exponents, gains)
+        coupled = self._by_row(gains, self.circuit.coupling(exponents))
+        return own[:, :, None] * np.eye(len(self.rows)) - coupled
 
     def open_loop(self, exponents: Complexes) -> tuple[Complexes, Complexes]:
-        """G, each active population's response to a current if it were uncoupled, and then G K."""
+        """G, each row's response to its population's current if it were uncoupled, and then G K."""
         own, gains = self._terms(exponents)
-        return gains[:, self._first_inputs] / own, self._coupled(exponents, gains) / own[:, :, None]
+        coupled = self._by_row(gains, self.circuit.coupling(exponents))
+        return gains[:, self._first_gains] / own, coupled / own[:, :, None]
 
     def logarithm(self, exponents: Complexes) -> Complexes:
         """The log of the determinant, with its poles multiplied away."""
@@ -90,13 +105,13 @@ class Characteristic:
 
     def mode(self, exponent: complex) -> tuple[Complexes, Complexes]:
         """A mode's activities, and what a unit of growth adds to its renewal equations."""
-        step = 1e-5 * abs(exponent)
+        step, at = 1e-5 * abs(exponent), np.array([exponent])
         here, ahead, behind = self.matrix(exponent + np.array([0, step, -step], complex))
         shape = np.linalg.svd(here)[2][-1].conj()
-        vectors = np.zeros((2, self.circuit.size), complex)
-        slope = (ahead - behind) @ shape / (2 * step)
-        slope /= [response.surplus(np.array([exponent]))[0] for response in self.responses]
-        vectors[:, self.active] = shape, -exponent * slope / self.A[self.active]
+        vectors = np.zeros((2, len(self.A)), complex)
+        surplus = np.array([response.surplus(at)[0] for response in self.responses])
+        slope = (ahead - behind) @ shape / (2 * step) / surplus[self._response]
+        vectors[:, self.rows] = shape, -slope / self._factors(at)[0]
         return vectors[0], vectors[1]
 
     def extent(self) -> tuple[float, float]:
@@ -105,14 +120,17 @@ class Characteristic:
         Past them 1 - P outweighs the coupling around every loop, so the matrix is regular.
         """
         synapses = self.circuit.synapses
-        returns, gains = self._bounds(_FREQUENCIES)
+        returns, gains = self._gathered(r.bounds(_FREQUENCIES) for r in self.responses)
         pull = self._pull(gains, synapses.bound(_FREQUENCIES, self.depth))
         # Spikes follow the variance of their noise at once, so its pull never fades.
-        if (lasting := float(_gain(pull[-1:], np.zeros((1, len(self.active))))[0])) >= 1:
-            raise ConvergenceError("the noise of its connections gives it modes without end")
+        if (lasting := float(_gain(pull[-1:], np.zeros((1, len(self.rows))))[0])) >= 1:
+            raise ConvergenceError(
+                "it has modes without end, since a loop follows any frequency, as the noise of "
+                "sparse connections does"
+            )
         singular = np.flatnonzero(_gain(pull, returns) >= 1).max(initial=-1)
         highest = float(_FREQUENCIES[min(singular + 1, len(pull) - 1)]) + 2 * self.depth
-        lowest = min(highest / 2, float(self.A.max()))
+        lowest = min(highest / 2, max(r.pace for r in self.responses))
         if max(r.work(np.array([highest])) for r in self.responses) < _PROBING_WORK:
             sizes = np.geomspace(lowest, highest, int(12 * np.log(highest / lowest)) + 2)
             peaks = [each for r in self.responses for each in r.resonances if each < highest]
@@ -125,42 +143,37 @@ class Characteristic:
         fastest = self._last_singular(sizes + 0j, lowest / 100, lasting, gains[:1])
         return min(highest, 2 * fastest), highest
 
-    def _bounds(self, frequencies: Floats) -> tuple[Floats, Floats]:
-        returns, gains = zip(*(r.bounds(frequencies) for r in self.responses), strict=True)
-        return np.column_stack(returns), np.hstack(gains)
+    def _by_delay(self, weights: Any, groups: Integers) -> Any:
+        """K as [group, λ, input, output], with each delay's factor at its largest.
+
+        `weights` are [λ, connection], and `groups` is by connection.
+        """
+        circuit, (source, synapse, _, delay) = self.circuit, self.circuit.connections
+        sparse, largest = circuit.sparse, np.exp(self.depth * delay)
+        shape = groups.max(initial=0) + 1, len(circuit.owner), len(self.A), len(weights)
+        matrices = np.zeros(shape, weights.dtype)
+        np.add.at(matrices, (groups, circuit.feeds[synapse], source), (weights * largest).T)
+        at = groups[sparse.connection], sparse.input, source[sparse.connection]
+        np.add.at(matrices, at, (sparse.weight * largest[sparse.connection])[:, None])
+        return np.moveaxis(matrices, 3, 1)
 
     def _pull(self, gains: Floats, transfers: Floats) -> Floats:
-        """[frequency, population, sender]: a bound on g K, from those on g and on the synapses."""
-        circuit = self.circuit
-        source, synapse, J, delay = circuit.connections
-        drives = np.zeros((len(circuit.owner), circuit.size, len(transfers)))
-        sizes = transfers[:, synapse] * np.abs(J) * np.exp(self.depth * delay)
-        np.add.at(drives, (circuit.feeds[synapse], source), sizes.T)
-        for b, fed, weight, lag in zip(*circuit.noise, strict=True):
-            drives[fed, b] += weight * np.exp(self.depth * lag)
-        drives = np.moveaxis(drives[self._inputs[:, None], self.active], 2, 0)
-        return self._by_population(gains[:, :, None] * drives)
+        """[frequency, row, sending row]: a bound on g K, from those on g and on the synapses."""
+        _, synapse, J, _ = self.circuit.connections
+        sizes = transfers[:, synapse] * np.abs(J)
+        return self._by_row(gains, self._by_delay(sizes, 0 * synapse)[0]).real
 
     def _loops(self, gains: Complexes, transfers: Complexes) -> Complexes:
-        """g K as [delay, λ, population, sender], with each delay's factor at its largest.
+        """g K as [delay, λ, row, sending row].
 
         What comes from one sender with one delay may cancel. With many delays, that is not sought.
         """
-        circuit, count = self.circuit, len(gains)
-        source, synapse, J, delay = circuit.connections
-        by_input = np.zeros((count, len(circuit.owner)), complex)
-        by_input[:, self._inputs] = gains
-        loops = J * transfers[:, synapse] * by_input[:, circuit.feeds[synapse]]
-        loops[:, circuit.sparse.connection] += (
-            circuit.sparse.weight * by_input[:, circuit.sparse.input]
-        )
-        loops *= np.exp(self.depth * delay)
-        delays, group = np.unique(delay, return_inverse=True)
+        _, synapse, J, delay = self.circuit.connections
+        delays, groups = np.unique(delay, return_inverse=True)
         if len(delays) > _MOST_DELAYS:
-            loops, delays, group = np.abs(loops), delays[:1], 0 * group
-        matrices = np.zeros((len(delays), circuit.size, circuit.size, count), complex)
-        np.add.at(matrices, (group, circuit.owner[circuit.feeds[synapse]], source), loops.T)
-        return np.moveaxis(matrices[:, self.active[:, None], self.active], 3, 1)
+            return self._pull(np.abs(gains), np.abs(transfers))[None] + 0j
+        weights = J * transfers[:, synapse]
+        return self._by_row(gains, self._by_delay(weights, groups))
 
     def _last_singular(
         self, exponents: Complexes, least: float, lasting: float, most_gains: Floats | None = None
@@ -169,16 +182,15 @@ class Characteristic:
 
         The coupling may be a fifth stronger between them, but for the part that is `lasting`.
         """
-        own, gains = (terms * exponents[:, None] for terms in self._terms(exponents))
-        transfers = self.circuit.synapses.transfer(exponents)
-        returns = np.abs(1 - own / self.A[self.active])
+        (own, gains), factors = self._terms(exponents), self._factors(exponents)
+        transfers, returns = self.circuit.synapses.transfer(exponents), np.abs(1 - own / factors)
         if most_gains is None:
-            by_delay = self._loops(gains / self.A[self.circuit.owner[self._inputs]], transfers)
+            by_delay = self._loops(gains / factors[:, self._row_of_gain], transfers)
             pull = np.abs(by_delay).sum(axis=0)
             # One delay only turns the eigenvalues, so without a return they alone count.
             if len(by_delay) == 1 and (late := returns.max(axis=1) < _NO_RETURN).any():
                 radii = np.abs(np.linalg.eigvals(by_delay[0, late])).max(axis=1)
-                pull[late] = radii[:, None, None] * np.eye(len(self.active))
+                pull[late] = radii[:, None, None] * np.eye(len(self.rows))
         else:
             pull = self._pull(most_gains, np.abs(transfers))
         fading = 1 - lasting / (_gain(pull, np.zeros(returns.shape)) + 1e-300)

@@ -11,6 +11,7 @@ import numpy as np
 
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.network.circuit import Circuit
+from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.solve.steady.characteristic import Characteristic
 
@@ -40,7 +41,7 @@ def _gaps(function: Characteristic, omegas: Floats) -> Complexes:
 
 def _sampled(circuit: Circuit, h: Floats) -> tuple[Floats, Complexes]:
     function, omegas = Characteristic(circuit, h, budget=_WORK), [np.pi / 500 * _HERTZ]
-    for response in function.responses:
+    for response in (each for each in function.responses if isinstance(each, IntervalResponse)):
         for n in range(1, _PEAKS + 1):
             if (width := n**2 * response.decay) < 0.05 * n * response.A * 2 * np.pi:
                 omegas.append(

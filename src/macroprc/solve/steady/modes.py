@@ -9,16 +9,16 @@ from macroprc.network.circuit import Circuit
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.complex_zeros import OnContour, find_zeros
 from macroprc.solve.steady.characteristic import Characteristic
-from macroprc.solve.steady.rates import gains
 
 _NEEDED_WORK, _OPTIONAL_WORK = 4e6, 3e5  # to decide stability, and to list more stable modes
 _COHERENCE = 15  # the jitter of an interval in radians, past which its length matters less
+_DEEPEST = 1e3  # times the populations' own rates: a model with few modes has no more past it
 _MOST_HEIGHTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """Inputs and rates in kHz, and every mode right of `bound`, one of each conjugate pair."""
+    """Inputs and outputs, and every mode right of `bound`, one of each conjugate pair."""
 
     h: Floats
     A: Floats
@@ -57,10 +57,12 @@ def _heights(function: Characteristic, top: float, resolution: float) -> Floats:
 def _modes_right_of(function: Characteristic, resolution: float) -> Complexes:
     right, top = function.extent()
     heights = _heights(function, top * resolution, resolution)
-    # A pole that the coupling does not use leaves a zero behind, which is no mode.
-    poles = function.poles + 0j
+    poles, circuit = function.poles + 0j, function.circuit
     zeros = find_zeros(function.logarithm, -function.depth, right * resolution, heights, poles)
-    return zeros[~np.isin(zeros, poles)]
+    # A pole that the coupling does not use leaves a zero behind. That is no mode, unless it is the
+    # decay of a population's own variable.
+    decays = -1 / circuit.synapses.tau[circuit.named_synapses :]
+    return zeros[~np.isin(zeros, np.setdiff1d(poles, decays))]
 
 
 def analyse_state(
@@ -70,7 +72,7 @@ def analyse_state(
 
     `resolution` multiplies both the region searched and the density of its samples.
     """
-    A = gains(circuit, h)[0]
+    A = circuit.gains(h)[0]
     try:
         function = Characteristic(circuit, h)
     except BadRate as bad:
@@ -106,7 +108,8 @@ def _with_modes(at_axis: Characteristic, wanted: int, resolution: float) -> Stea
                 depth *= 0.77 if isinstance(error, OnContour) else 0.03
             continue
         best = SteadyState(h, A, modes, -depth, edge=-min(r.escape for r in responses))
-        if len(modes) >= wanted or (failures and len(modes) and depth > max(natural)):
+        is_all = depth > _DEEPEST * max(natural) and len(modes)
+        if len(modes) >= wanted or is_all or (failures and len(modes) and depth > max(natural)):
             break
         if failures and too_deep > depth:
             if too_deep < 1.05 * depth:
@@ -127,7 +130,7 @@ def _undecided(circuit: Circuit, A: Floats, reason: Exception) -> ConvergenceErr
 
 def rates_text(circuit: Circuit, A: Floats) -> str:
     """Rates with their units, by population if there are several."""
-    texts = [f"{rate:.6g} kHz ({1e3 * rate:.4g} Hz)" for rate in A]
+    texts = [f"{rate:.6g} kHz ({1e3 * rate:.4g} Hz)" for rate in A[: circuit.size]]
     if circuit.size == 1:
         return texts[0]
     return ", ".join(f"{text} in {name}" for text, name in zip(texts, circuit.names, strict=True))

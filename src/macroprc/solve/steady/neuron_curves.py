@@ -1,6 +1,6 @@
 """What each population's neurons do alone: their rate by current, and their intervals."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from macroprc.errors import BadRate, MacroPRCError, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
-from macroprc.neurons.at_rest import LinearResponse
+from macroprc.neurons.abilities import IrregularNeurons
+from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.neurons.population import Population
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Variable, make_result
@@ -27,7 +28,8 @@ def _rate(population: Population, inputs: Floats, current: float) -> float:
     """NaN where the neuron is not defined."""
     own = np.append(current, inputs[1:])
     try:
-        population.require_inputs(own[:, None])
+        if population.require_inputs:
+            population.require_inputs(own[:, None])
         return population.steady_rate(own)[0]
     except (BadRate, MacroPRCError):
         return np.nan
@@ -47,9 +49,9 @@ def _currents(population: Population, inputs: Floats) -> Floats:
     return np.linspace(ends[0], ends[1], _POINTS)
 
 
-def _intervals(response: LinearResponse) -> tuple[Floats, Floats]:
+def _intervals(response: IntervalResponse, cv: float) -> tuple[Floats, Floats]:
     """Times, and the density there, from its transform. It is smoothed over about one of them."""
-    longest = 1 / response.A + 4 * np.sqrt(response.variance)
+    longest = (1 + 4 * cv) / response.A
     step, damping = longest / _BINS, _DAMPING / (2 * longest)
     exponents = damping + 2j * np.pi * np.fft.rfftfreq(2 * _BINS, step)
     transform = (1 - exponents * response.survival(exponents)) * np.exp((exponents * step) ** 2 / 2)
@@ -67,19 +69,20 @@ def neuron_curves(network: Network, *, state: int = 0) -> "Dataset":
     variation `cv`. `state` is an index in `steady_states`.
     """
     circuit = circuit_of(network)
+    circuit.require(IrregularNeurons, "neuron_curves")
     if not (states := steady_inputs(circuit)):
         raise NetworkError(
             "the network has no steady state; weaken its connections to see its neurons"
         )
     h, rows = states[numbers.whole("state", state, 0, len(states) - 1)], []
     for population, own in zip(circuit.populations, circuit.inputs_of, strict=True):
-        currents, response = _currents(population, h[own]), population.linear_response(h[own], 0.0)
+        currents = _currents(population, h[own])
+        response = cast(IntervalResponse, population.linear_response(h[own], 0.0))
         rates = [_rate(population, h[own], current) for current in currents]
-        times, density = _intervals(response)
         step = 1e-5 * response.A  # the survival's slope at 0 is half the mean square interval
         square = -2 * response.survival(np.array([1j * step]))[0].imag / step
         cv = np.sqrt(max(square * response.A**2 - 1, 0))
-        rows.append((currents, rates, times, density, response.A, cv))
+        rows.append((currents, rates, *_intervals(response, cv), response.A, cv))
     currents, rates_by_current, times, density, A, cvs = map(np.array, zip(*rows, strict=True))
     by_point, by_bin = ("population", "point"), ("population", "bin")
     variables: dict[str, Variable] = {

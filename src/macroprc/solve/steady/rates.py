@@ -6,7 +6,6 @@ unstable state is found as surely as a stable one.
 
 import numpy as np
 
-from macroprc.arguments import limits
 from macroprc.errors import BadRate, ConvergenceError
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.at_rest import RateBounds
@@ -14,25 +13,17 @@ from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.newton import Limits, Step, newton
 
 _MOST_BOXES, _MOST_SAMPLED_BOXES = 3_000_000, 50_000
+_ANY_UNIT = 1e4  # times finer: the boxes of a signed output, whose unit may be small
 # Steps of Newton's method change no input by more than 1, so it may take many. A formula that loses
 # digits leaves a residual that no further step lessens.
 _ACCURACY, _LIMITS = 1e-13, Limits(steps=40, patience=40, rounding=1e-10)
 
 
-def gains(circuit: Circuit, h: Floats) -> tuple[Floats, Floats]:
-    """Each population's rate at constant inputs, and the derivative of that rate in each input."""
-    pairs = zip(circuit.populations, circuit.inputs_of, strict=True)
-    rates, slopes = zip(*(each.steady_rate(h[own]) for each, own in pairs), strict=True)
-    return np.array(rates), np.concatenate(slopes)
-
-
 def _candidates(circuit: Circuit) -> Floats:
     """Inputs near every solution, a row each."""
     W, resting, owner = circuit.W, circuit.resting, circuit.owner
-    ceiling = 1 / np.maximum(circuit.T_ref, 1 / limits.RATE)
-    up, down = np.maximum(W, 0), np.minimum(W, 0)
-    low, high = (resting + down @ ceiling)[None], (resting + up @ ceiling)[None]
-    bounds = _rate_bounds(circuit, low[0], high[0], ceiling)
+    low, high = (each[None] for each in _input_range(circuit, *circuit.output_range))
+    bounds = _rate_bounds(circuit)
     small, examined = [], 0
     while len(low):
         if (examined := examined + len(low)) > _MOST_BOXES / circuit.size:
@@ -46,8 +37,11 @@ def _candidates(circuit: Circuit) -> Floats:
         inverse = np.linalg.inv(np.eye(len(owner)) * (1 + 1e-13) - W[:, owner] * slopes[:, None, :])
         centre = np.einsum("nab,nb->na", inverse, resting + offset @ W.T)
         radius = np.einsum("nab,nb->na", np.abs(inverse @ W), margin) + 1e-9 * (1 + np.abs(centre))
-        low = np.max([low, centre - radius, resting + lowest @ up.T + highest @ down.T], axis=0)
-        high = np.min([high, centre + radius, resting + highest @ up.T + lowest @ down.T], axis=0)
+        least, most = _input_range(circuit, lowest, highest)
+        low, high = (
+            np.max([low, centre - radius, least], 0),
+            np.min([high, centre + radius, most], 0),
+        )
         possible = (low <= high + 1e-12).all(axis=1)
         high = np.maximum(low, high)
         # What matters is how much the doubt in F can still move the inputs.
@@ -68,24 +62,23 @@ def _candidates(circuit: Circuit) -> Floats:
 
 
 def _candidates_by_rate(circuit: Circuit) -> Floats:
-    """The same from boxes of rates, which have fewer sides if neurons have several inputs."""
-    W, resting = circuit.W, circuit.resting
-    ceiling = 1 / np.maximum(circuit.T_ref, 1 / limits.RATE)
-    up, down, reach = np.maximum(W, 0), np.minimum(W, 0), np.abs(W).max(axis=0)
-    bounds = _rate_bounds(circuit, resting + down @ ceiling, resting + up @ ceiling, ceiling)
-    low, high, small, examined = np.zeros((1, circuit.size)), ceiling[None], [], 0
+    """The same from boxes of outputs, which have fewer sides if neurons have several inputs."""
+    W, resting, bounds = circuit.W, circuit.resting, _rate_bounds(circuit)
+    reach = np.abs(W).max(axis=0) * np.where(circuit.signed, _ANY_UNIT, 1)
+    (low, high), small, examined = (each[None] for each in circuit.output_range), [], 0
     while len(low):
         if (examined := examined + len(low)) > _MOST_SAMPLED_BOXES:
             raise ConvergenceError("the steady states of this network are too many to list")
-        least, most = resting + low @ up.T + high @ down.T, resting + high @ up.T + low @ down.T
-        enclosures = [each.enclose(least[:, own], most[:, own]) for each, own in bounds]
-        lowest, highest, offset, slopes, margin, slack = map(
-            np.column_stack, zip(*enclosures, strict=True)
-        )
-        gains = np.add.reduceat(slopes[:, :, None] * W, circuit.first_input, axis=1)
-        offset = offset + np.add.reduceat(slopes * resting, circuit.first_input, axis=1)
-        inverse = np.linalg.inv(np.eye(circuit.size) * (1 + 1e-13) - gains)
-        centre, radius = np.matvec(inverse, offset), np.matvec(np.abs(inverse), margin)
+        least, most = _input_range(circuit, low, high)
+        lowest, highest, offset, margin, slack = np.empty((5, *low.shape))
+        slopes = np.zeros((*low.shape, len(W)))
+        for (each, own), rows in zip(bounds, circuit.outputs_of, strict=True):
+            found = each.enclose(least[:, own], most[:, own])
+            lowest[:, rows], highest[:, rows], offset[:, rows], slopes[:, rows, own] = found[:4]
+            margin[:, rows], slack[:, rows] = found[4:]
+        inverse = np.linalg.inv(np.eye(len(reach)) * (1 + 1e-13) - slopes @ W)
+        centre = np.matvec(inverse, offset + slopes @ resting)
+        radius = np.matvec(np.abs(inverse), margin)
         done = ((high - low - 2 * np.matvec(np.abs(inverse), slack)) * reach < 1e-3).all(axis=1)
         low = np.max([low, lowest, centre - radius], axis=0)
         high = np.min([high, highest, centre + radius], axis=0)
@@ -96,10 +89,15 @@ def _candidates_by_rate(circuit: Circuit) -> Floats:
     return np.vstack(small)
 
 
-def _rate_bounds(
-    circuit: Circuit, low: Floats, high: Floats, ceiling: Floats
-) -> list[tuple[RateBounds, slice]]:
-    parts = zip(circuit.populations, circuit.inputs_of, ceiling, strict=True)
+def _input_range(circuit: Circuit, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """The inputs that outputs between these can give."""
+    up, down = np.maximum(circuit.W, 0).T, np.minimum(circuit.W, 0).T
+    return circuit.resting + low @ up + high @ down, circuit.resting + high @ up + low @ down
+
+
+def _rate_bounds(circuit: Circuit) -> list[tuple[RateBounds, slice]]:
+    low, high = _input_range(circuit, *circuit.output_range)
+    parts = zip(circuit.populations, circuit.inputs_of, circuit.output_range[1], strict=False)
     return [(each.rate_bounds(low[own], high[own], most), own) for each, own, most in parts]
 
 
@@ -114,12 +112,12 @@ def polish(circuit: Circuit, h: Floats) -> Floats | None:
     variances = list(circuit.variance_inputs.values())
 
     def step_at(h: Floats) -> Step[Floats]:
-        rate, slope = gains(circuit, h)
+        rate, slopes = circuit.gains(h)
         excess = h - circuit.resting - circuit.W @ rate
-        step = np.linalg.lstsq(np.eye(len(h)) - circuit.W[:, circuit.owner] * slope, excess)[0]
+        step = np.linalg.lstsq(np.eye(len(h)) - circuit.W @ slopes, excess)[0]
         ahead = h - step / max(1.0, np.abs(step).max())
         ahead[variances] = np.maximum(ahead[variances], 0)
-        miss = np.abs(excess).max() / (1 + np.abs(circuit.W) @ rate + np.abs(ahead)).max()
+        miss = np.abs(excess).max() / (1 + np.abs(circuit.W) @ np.abs(rate) + np.abs(ahead)).max()
         return Step(lambda _: ahead, miss, error=miss)
 
     root = newton(h, step_at, _LIMITS, accuracy=_ACCURACY)
@@ -131,7 +129,11 @@ def steady_inputs(circuit: Circuit) -> list[Floats]:
     found: list[Floats] = []
     tried: list[Floats] = []
     only_currents = not np.delete(circuit.W, circuit.first_input, axis=0).any()
-    search = _candidates if only_currents else _candidates_by_rate
+    search = (
+        _candidates
+        if only_currents and len(circuit.sender) == circuit.size
+        else _candidates_by_rate
+    )
     for guess in search(circuit):
         if any(np.abs(guess - other).max() < 2e-5 for other in tried):
             continue
@@ -144,4 +146,4 @@ def steady_inputs(circuit: Circuit) -> list[Floats]:
             np.abs(h - other).max() > 1e-7 * (1 + np.abs(h).max()) for other in found
         ):
             found.append(h)
-    return sorted(found, key=lambda h: tuple(float(f"{A:.10g}") for A in gains(circuit, h)[0]))
+    return sorted(found, key=lambda h: tuple(float(f"{A:.10g}") for A in circuit.gains(h)[0]))

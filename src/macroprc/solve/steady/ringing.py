@@ -3,7 +3,7 @@
 import sys
 import warnings
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Sizes
 from macroprc.network.file import Network
+from macroprc.neurons.abilities import IrregularNeurons
+from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.numerics.arrays import Complexes, Floats, Integers
 from macroprc.results.datasets import Variable, labels, make_result, size_variable
 from macroprc.solve.steady.characteristic import Characteristic
@@ -48,17 +50,17 @@ def _rest(network: Network, state: int | None) -> tuple[int, SteadyState]:
 
 
 def _closed_loop(function: Characteristic, omegas: Floats) -> tuple[Complexes, Complexes]:
-    """G and M = (1 - G K)⁻¹, for all populations. A silent one has neither."""
-    size, active = function.circuit.size, function.active
-    G, M = np.zeros((len(omegas), size), complex), np.zeros((len(omegas), size, size), complex)
-    if len(active):
-        G[:, active], loops = function.open_loop(1j * omegas)
-        M[:, active[:, None], active] = np.linalg.inv(np.eye(len(active)) - loops)
-    return G, M
+    """[frequency, observed, population]: the response to a current, and M = (1 - G K)⁻¹.
 
-
-def _rate_variable(rest: SteadyState) -> Variable:
-    return "population", rest.A.copy(), "kHz", "steady activity"
+    A silent population has neither.
+    """
+    circuit, rows = function.circuit, function.rows
+    G = np.zeros((len(omegas), len(circuit.sender), circuit.size), complex)
+    M = np.zeros((len(omegas), *[len(circuit.sender)] * 2), complex)
+    if len(rows):
+        G[:, rows, circuit.sender[rows]], loops = function.open_loop(1j * omegas)
+        M[:, rows[:, None], rows] = np.linalg.inv(np.eye(len(rows)) - loops)
+    return (M @ G)[:, : circuit.size], M[:, : circuit.size, : circuit.size]
 
 
 @serial_algebra
@@ -73,13 +75,12 @@ def linear_response(
     """
     circuit, (omegas, axis) = circuit_of(network), _read_frequencies(frequencies)
     index, rest = _rest(network, _read_state(state))
-    G, M = _closed_loop(Characteristic(circuit, rest.h), omegas)
-    response = np.moveaxis(M * G[:, None], 0, 2)
+    response = np.moveaxis(_closed_loop(Characteristic(circuit, rest.h), omegas)[0], 0, 2)
     dimensions = "observed", "population", "frequency"
     variables: dict[str, Variable] = {
         "gain": (dimensions, np.abs(response), "kHz", "swing of the activity per unit current"),
         "phase_lag": (dimensions, -np.angle(response), "rad", "by which the activity follows"),
-        "A": _rate_variable(rest),
+        "A": ("population", rest.A[: circuit.size].copy(), "kHz", "steady activity"),
     }
     axis["observed"] = labels("observed", network.names, "population whose activity is meant")
     title = "Linear response of a steady state"
@@ -89,7 +90,8 @@ def linear_response(
 def _noises(function: Characteristic, sizes: Integers, omegas: Floats) -> Floats:
     """[frequency, population]: the spectrum of each at constant input."""
     noises = np.zeros((len(omegas), len(sizes)))
-    for a, response in zip(function.active, function.responses, strict=True):
+    responses = cast(list[IntervalResponse], function.responses)
+    for a, response in zip(function.active, responses, strict=True):
         noises[:, a] = response.spectrum(np.maximum(omegas, _AS_ZERO * response.A)) / sizes[a]
     return noises
 
@@ -117,6 +119,7 @@ def power_spectrum(
     that carry a variable, such as adaptation, and connections with `inputs` are refused.
     """
     circuit, (omegas, axis) = circuit_of(network), _read_frequencies(frequencies)
+    circuit.require(IrregularNeurons, "a predicted spectrum")
     sizes = circuit.sizes(neurons)
     if len(circuit.sparse.connection):
         raise NetworkError(
@@ -139,7 +142,7 @@ def power_spectrum(
     variables: dict[str, Variable] = {
         "power": (dimensions, coupled.T, "kHz", "two-sided spectral density of the activity"),
         "uncoupled_power": (dimensions, alone.T, "kHz", "that density at constant input"),
-        "A": _rate_variable(rest),
+        "A": ("population", rest.A[: circuit.size].copy(), "kHz", "steady activity"),
         "swing": (
             "population",
             swings,

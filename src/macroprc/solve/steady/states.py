@@ -11,7 +11,7 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Variable, make_result, own_variables
 from macroprc.solve.steady.modes import SteadyState, analyse_state, rates_text
 from macroprc.solve.steady.rates import steady_inputs
 
@@ -67,7 +67,7 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
 
 def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "Dataset":
     """As `steady_states` returns it."""
-    shape, currents = (len(states), len(network.names)), circuit_of(network).first_input
+    circuit = circuit_of(network)
     unstable = np.array([len(state.unstable_modes) for state in states], int)
     found = np.array([len(state.modes) for state in states], int)
     count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))
@@ -77,12 +77,14 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
         row[: len(state.modes)] = state.modes[:count]
     on_edge = (found == 0) & np.isfinite(exponents[:, 0].real)
     complete = [s.modes[count].real if len(s.modes) > count else max(s.bound, -1e9) for s in states]
-    A = np.reshape([state.A for state in states], shape)
-    h = np.reshape([state.h[currents] for state in states], shape)
+    A = np.reshape([state.A for state in states], (-1, len(circuit.sender)))
+    h = np.reshape([state.h for state in states], (-1, len(circuit.owner)))
+    y = h[:, circuit.feeds[circuit.named_synapses :]]
     by_population, by_mode = ("state", "population"), ("state", "mode")
     variables: dict[str, Variable] = {
-        "A": (by_population, A, "kHz", "steady activity"),
-        "h": (by_population, h, "1", "steady input"),
+        "A": (by_population, A[:, : circuit.size], "kHz", "steady activity"),
+        "h": (by_population, h[:, circuit.first_input], "1", "steady input"),
+        **own_variables(circuit.variable_names, ("state", "variable"), y),
         "stable": ("state", np.array([s.stable for s in states], bool), "1", "every mode decays"),
         "unstable_modes": ("state", unstable, "1", "number of growing modes, a pair counted once"),
         "mode_count": ("state", np.minimum(found + on_edge, count), "1", "number of modes listed"),
@@ -96,4 +98,7 @@ def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "
         ),
         "complete_to": ("state", complete, "ms-1", "growth rate above which no mode is missing"),
     }
+    if (further := A[:, circuit.size :]).shape[1]:
+        meaning = "what else the solvers need of the state"
+        variables["further_outputs"] = ("state", "output"), further, "1", meaning
     return make_result("steady", "Steady states and their modes", network, variables)

@@ -25,6 +25,7 @@ class Ages(NamedTuple):
 
     program: Program
     starts: Integers  # of each member's hazard in the program
+    lags: Floats  # each one's T_ref, in steps
     x: Floats  # [member, cohort]: the age past T_ref
     unrecovered: Floats
     even: Integers  # the cohorts of each member that are a step apart
@@ -141,7 +142,8 @@ def _age(c: Cohorts, m: int, mass: Floats) -> int:
 @implements(loop.step_population, Cohorts)
 def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
     """Each cohort loses the neurons that fire, and those that leave T_ref make a new one."""
-    m, now, lag = index(c.member[a]), steps.fired.shape[1] - steps.length + n, steps.refractory[a]
+    m, now = index(c.member[a]), steps.fired.shape[1] - steps.length + n
+    lag = c.ages.lags[m]
     row, factor = _exposure(c, a, steps, n)
     mass, count = c.mass[m, steps.length - 1 - n :], (c.length[m] + LANES) // LANES * LANES
     rates = c.registers[index(row)]
@@ -168,7 +170,7 @@ def _step(c: Cohorts, a: int, steps: Steps, n: int) -> int:
 def _step_finite(f: FiniteCohorts, a: int, steps: Steps, n: int) -> int:
     """The same for a finite population: each cohort loses a binomial number of its neurons."""
     c, m, generator = f.cohorts, index(f.member[a]), f.generator
-    now, lag, size = steps.fired.shape[1] - steps.length + n, steps.refractory[a], f.sizes[m]
+    now, lag, size = steps.fired.shape[1] - steps.length + n, c.ages.lags[m], f.sizes[m]
     row, factor = _exposure(c, a, steps, n)
     if _is_refused(c.registers[row], factor, c.length[m] + 1, c.ages.x[m], c.fault[m]):
         return loop.BAD_RATE

@@ -18,6 +18,7 @@ class Wiring(NamedTuple):
     exact_step: Floats  # as `Synapses.step` gives it
     feeds: Integers
     resting: Floats
+    signed: Any  # [output]: whether it may be negative
     # As `Circuit.noise`, with the weights and delays scaled like those above.
     noise: tuple[Integers, Integers, Floats, Floats]
 
@@ -26,7 +27,7 @@ class Traffic(NamedTuple):
     """What passes through them in a stretch of steps."""
 
     sent: Floats  # as `Steps.fired`, without spikes from before the start that reach no synapse
-    missed: Floats  # [population]: this step's spikes, less those guessed
+    missed: Floats  # [output]: this step's spikes, less those guessed
     drive: Floats  # [synapse], in this step; 0 between steps
     stages: Floats  # [2, synapse], at the start of this step
     means: Floats  # [synapse, step]: the outputs
@@ -37,9 +38,11 @@ def _feed_inputs(w: Wiring, t: Traffic, steps: Steps, n: int, now: int) -> None:
     """This step's spikes can reach the inputs at once, so they are first guessed."""
     for a in range(len(t.sent)):
         guess = 2.0 * t.sent[a, index(now - 1)] - t.sent[a, index(now - 2)]
-        t.sent[a, index(now)] = max(guess, 0.0) if steps.positive else guess
+        t.sent[a, index(now)] = max(guess, 0.0) if steps.positive and not w.signed[a] else guess
     for link in range(len(w.J)):
-        spikes = arriving(t.sent[index(w.source[link])], now, w.delay[link], steps.positive)
+        source = index(w.source[link])
+        positive = steps.positive and not w.signed[source]
+        spikes = arriving(t.sent[source], now, w.delay[link], positive)
         t.drive[index(w.synapse[link])] += w.J[link] * spikes
     senders, fed, weights, delays = w.noise
     for link in range(len(fed)):
@@ -81,11 +84,13 @@ def advance(kinds: Any, w: Wiring, t: Traffic, steps: Steps) -> tuple[int, int, 
     for n in range(steps.length):
         now, is_full = t.sent.shape[1] - steps.length + n, False
         _feed_inputs(w, t, steps, n, now)
-        for a in range(len(t.sent)):
+        for a in range(len(steps.first_input)):
             status = step_population(kinds, a, steps, n)
             if status > FULL:
                 return n, status, a
-            fired, is_full = steps.fired[a, index(now)], is_full | (status == FULL)
+            is_full |= status == FULL
+        for a in range(len(t.sent)):
+            fired = steps.fired[a, index(now)]
             t.missed[a], t.sent[a, index(now)] = fired - t.sent[a, index(now)], fired
         _move_synapses(w, t, steps, n)
         if is_full:
