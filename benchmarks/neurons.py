@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from spiking import peers_python, rate_and_period
-from timing import ROOT, best_of, report
+from timing import ROOT, best_of, report, row
 
 import macroprc as mp
 
@@ -26,6 +26,10 @@ def peer(simulator: str, name: str, **settings: Any) -> dict[str, Any]:
 
 
 def neuron_witnesses() -> None:
+    """Three witnesses approach macroprc's period as their step shrinks.
+
+    NEST runs `gif_pop_psc_exp` populations, and 10,000 `gif_psc_exp` neurons, whose noise is 0.3%.
+    """
     for simulator, name, neurons, duration in (
         ("nest_populations", "lif_ping", 10**6, 2000),
         ("nest_neurons", "adapting", 10_000, 5000),
@@ -37,17 +41,15 @@ def neuron_witnesses() -> None:
                 peer(simulator, name, dt=dt, neurons=neurons, duration=duration, memory=12)["A"]
             )
             found = rate_and_period(A, dt, period)[1]
-            print(
-                f"{simulator} on {name} at dt = {dt}: period off by {found / period - 1:+.3%}",
-                flush=True,
-            )
+            row(f"`{simulator}` on `{name}` at `Δt = {dt}`", f"{found / period - 1:+.2%}")
 
 
 def prc_against_nest() -> None:
-    """NEST's time grows with the neurons, and so does the quality of what it measures.
+    """Both PRCs of `lif_ping` to 1e-8, against pulses in NEST's `gif_pop_psc_exp`.
 
-    Its noise is the phase diffusion over the four cycles that a shift takes to settle. It is held
-    against a shift of 0.06 rad, the largest at which these PRCs are linear to a tenth.
+    The networks here are those of `tests/data/neurons.json`. NEST runs 16 phases of 10 cycles for
+    each PRC, at a step of 0.1 ms, and its time grows with the neurons. Its noise is the phase
+    diffusion over four cycles, against 0.06 rad, the largest shift that is linear to a tenth.
     """
     network = case("lif_ping")
     ours = best_of(3, lambda: mp.solve_adjoint(mp.find_cycle(network)))
@@ -65,7 +67,7 @@ def prc_against_nest() -> None:
         )
         noise = np.sqrt(diffusion / neurons * 4 * period) / 0.06
         report(
-            f"both PRCs, NEST with {neurons:.0e} neurons and {noise:.0%} noise",
+            f"NEST with {neurons:.0e} neurons and {noise:.0%} noise",
             ours,
             run["seconds"],
             50,
@@ -73,6 +75,10 @@ def prc_against_nest() -> None:
 
 
 def lif_against_brian2() -> None:
+    """10 s of 5,000 exact neurons of `lif_ping`, against Brian2.
+
+    Brian2 draws one variate a spike, and is compiled to take several exponentials at once.
+    """
     network = case("lif_ping")
 
     def ours() -> float:
@@ -80,11 +86,11 @@ def lif_against_brian2() -> None:
 
     before = ours()
     run = peer("brian2", "lif_ping", dt=0.1, neurons=SIZES, duration=10_000, repeats=7)
-    report("spiking lif, Brian2 at dt = 0.1", min(before, ours()), run["seconds"], 5)
+    report("Brian2 at `Δt = 0.1`", min(before, ours()), run["seconds"], 5)
 
 
 def neuron_memory() -> None:
-    """The peak of a whole process, once the kernels are compiled."""
+    """The cycle and adjoint of each reference network, as a process, and its peak of memory."""
     program = (
         "import json, re, sys, time, macroprc as mp;"
         "network = mp.Network.from_dict(json.loads(sys.argv[1])); started = time.perf_counter();"
@@ -97,22 +103,27 @@ def neuron_memory() -> None:
             [sys.executable, "-c", program, json.dumps(own["network"])]
         )
         seconds, kilobytes = map(float, printed.split())
-        report(f"memory of {name}, solved in {seconds:.1f} s", kilobytes / 1e3, 500, 1, "MB")
+        row(f"`{name}`", f"{seconds:.1f} s, {kilobytes / 1e3:.0f} MB")
 
 
 def closure() -> None:
-    """How far the true neurons of `adapting` are from their mean field."""
+    """What the [closure](neurons.md#the-closure) costs: true neurons against their mean field.
+
+    The network is `adapting`, which is `theta.yaml`, and the errors are standard errors.
+    """
     cycle = mp.find_cycle(case("adapting"))
     pulse, D = mp.Pulse("E", "current", 0.8, 10), mp.solve_adjoint(cycle)["phase_diffusion"].item()
     direct = mp.direct_prc(cycle, pulse, 8)["phase_shift"]
     spiking = mp.spiking_prc(cycle, pulse, 8, 50_000, 16, threads=2)
     peak, period = float(np.abs(direct).max()), float(cycle["period"])
-    print(
-        f"period off by {float(spiking['period']) / period - 1:+.3%} "
-        f"± {float(spiking['period_uncertainty']) / period:.3%}; PRC by at most "
-        f"{float(np.abs(spiking['phase_shift'] - direct).max()) / peak:.1%} of its peak, with a "
-        f"standard error of {float(np.sqrt(np.square(spiking['uncertainty']).mean())) / peak:.1%}"
+    gap, error = (
+        float(spiking["period"]) / period - 1,
+        float(spiking["period_uncertainty"]) / period,
     )
+    row("Period, 50,000 neurons", f"{gap:+.2%} ± {error:.2%}")
+    gap = float(np.abs(spiking["phase_shift"] - direct).max()) / peak
+    error = float(np.sqrt(np.square(spiking["uncertainty"]).mean())) / peak
+    row("PRC at the worst of 8 phases, 50,000 neurons", f"{gap:.1%} ± {error:.1%} of its peak")
     noise = mp.measure_phase_noise(cycle, 4000, 100, threads=2)
     ratio, error = (4000 * float(noise[name]) / D for name in ("diffusion", "uncertainty"))
-    print(f"phase diffusion off by {ratio - 1:+.1%} ± {error:.1%}", flush=True)
+    row("Phase diffusion, 4,000 neurons", f"{ratio - 1:+.0%} ± {error:.0%}")

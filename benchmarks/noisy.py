@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import welch
 from spiking import peers_python
-from timing import ROOT, best_of, report
+from timing import ROOT, best_of, report, row
 
 import macroprc as mp
 from macroprc.network.assembly import circuit_of
@@ -35,16 +35,21 @@ def _describe(name: str, A: np.ndarray, dt: float) -> None:
     line = (hertz > 140) & (hertz < 220)
     found = 1e3 * stretches.mean(axis=1), power[:, line] @ hertz[line] / power[:, line].sum(axis=1)
     rate, frequency = (f"{each.mean():.1f} ± {each.std(ddof=1) / 6**0.5:.1f} Hz" for each in found)
-    print(f"{name}: rate {rate}, frequency {frequency}", flush=True)
+    row(name, f"rate {rate}, frequency {frequency}")
 
 
 def brunel_witness() -> None:
-    """Four times the neurons keep the diffusion approximation's part, and lessen the size's."""
+    """Brunel's wired network against its mean field: the rate of E, and the frequency.
+
+    The frequency is the centre of the spectrum between 140 and 220 Hz. The errors are standard
+    errors over six stretches. A gap that four times the neurons leave is the diffusion
+    approximation's. At its default step of 0.1 ms, NEST's own error nearly cancels that gap.
+    """
     cycle = mp.find_cycle(BRUNEL)
     rate, frequency = 1e3 * float(cycle["A"][0].mean()), 1e3 / float(cycle["period"])
-    print(f"mean field: rate {rate:.2f} Hz, frequency {frequency:.2f} Hz")
+    row("The mean field", f"rate {rate:.2f} Hz, frequency {frequency:.2f} Hz")
     for dt, duration in ((0.1, _DURATION), (0.01, _DURATION / 4)):
-        _describe(f"NEST at dt = {dt}, 12,500 neurons", np.array(_nest(duration, dt)["A"]), dt)
+        _describe(f"NEST at `Δt = {dt}`, 12,500 neurons", np.array(_nest(duration, dt)["A"]), dt)
     for factor in (1, 4):
         sizes = {name: factor * size for name, size in SIZES.items()}
         run = mp.simulate_network(BRUNEL, _DURATION / factor + 100, sizes, start=cycle)
@@ -52,19 +57,26 @@ def brunel_witness() -> None:
 
 
 def brunel_against_nest() -> None:
-    """NEST's time is that of `Simulate` alone, once the network is built and has settled."""
+    """The cycle and adjoint of Brunel's network to 1e-8, against 100 ms of it in NEST.
+
+    NEST runs 12,500 `iaf_psc_delta` neurons at a step of 0.1 ms, and is timed once they are wired
+    and have settled.
+    """
     case = json.loads((ROOT / "tests/data/neurons.json").read_text())["brunel_fast"]
     theirs = _nest(100)["seconds"]
     for name, network in (
-        ("brunel_fast", mp.Network.from_dict(case["network"])),
-        ("E and I", BRUNEL),
+        ("As one population", mp.Network.from_dict(case["network"])),
+        ("With E and I", BRUNEL),
     ):
         ours = best_of(3, lambda network=network: mp.solve_adjoint(mp.find_cycle(network)))
-        report(f"cycle and adjoint of {name}, NEST for 100 ms", ours, theirs, 1)
+        report(name, ours, theirs, 1)
 
 
 def against_nnmt() -> None:
-    """Its transfer function has no delay for the refractory period, so these neurons have none."""
+    """The largest relative gap from nnmt, over five neurons with weak and strong noise and drive.
+
+    Its transfer function has no delay for the refractory period, so these neurons have none.
+    """
     hertz, of_rate, of_response = np.geomspace(0.5, 1000, 12), 0.0, 0.0
     for mean, sigma, reset in ((13, 2, 0), (7.4, 2, 0), (60, 2, 0), (14.5, 0.5, 5), (10, 3, 14.9)):
         neuron = {
@@ -82,4 +94,5 @@ def against_nnmt() -> None:
         expected = np.array(theirs["real"]) + 1j * np.array(theirs["imaginary"])
         of_response = max(of_response, np.abs(gains[:, 0] / own / expected - 1).max())
         of_rate = max(of_rate, abs(mp.steady_states(network, 1)["A"].item() / theirs["rate"] - 1))
-    print(f"against nnmt: the rate differs by {of_rate:.1e}, and the response by {of_response:.1e}")
+    row("Steady rate", f"{of_rate:.0e}")
+    row("Transfer function, from 0.5 to 1,000 Hz", f"{of_response:.0e}")

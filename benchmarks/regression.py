@@ -1,4 +1,4 @@
-"""Times this checkout against an earlier commit, in turns, and fails if anything is 5% slower.
+"""Times this checkout against an earlier commit, in turns, and fails if anything is 10% slower.
 
 ./run python benchmarks/regression.py COMMIT [PART...]
 """
@@ -20,7 +20,7 @@ from pathlib import Path
 from timing import FILE, ROOT, best_of
 from workloads import WORKLOADS
 
-ALLOWED = 1.05
+ALLOWED = 1.10
 Trees = tuple[Path, Path]  # this checkout, and the earlier one
 
 

@@ -1,6 +1,16 @@
-"""Times the project beside its peers, in one run: `./run python benchmarks/run.py [NAME...]`."""
+"""Times the project beside its peers: `./run python benchmarks/run.py [NAME...]`.
+
+Without any name it runs every benchmark, and writes docs/speed.md. Each one's docstring is its
+method there.
+"""
 
 import argparse
+import inspect
+import os
+import platform
+import re
+from collections.abc import Callable
+from pathlib import Path
 
 import neurons
 import noisy
@@ -8,45 +18,94 @@ import scale
 import solvers
 import spiking
 import stimulation
+from timing import ROOT, ROWS
 
-BENCHMARKS = {
-    function.__name__: function
-    for function in (
+Benchmark = Callable[[], None]
+SECTIONS: dict[str, list[Benchmark]] = {
+    "The paper's network": [
         solvers.cycle_and_adjoint,
+        solvers.error_against_time,
         solvers.direct_prc,
         solvers.sweep_point,
-        solvers.error_against_time,
         spiking.against_brian2,
-        spiking.witnesses,
         spiking.paired_trials,
+        spiking.witnesses,
+    ],
+    "Neurons with state": [
         neurons.prc_against_nest,
         neurons.lif_against_brian2,
-        neurons.neuron_witnesses,
         neurons.neuron_memory,
+        neurons.neuron_witnesses,
         neurons.closure,
+    ],
+    "Neurons with diffusive noise": [
         noisy.brunel_against_nest,
-        noisy.brunel_witness,
         noisy.against_nnmt,
-        stimulation.amplitude_response,
-        stimulation.long_train,
+        noisy.brunel_witness,
+    ],
+    "Stimulation": [stimulation.amplitude_response, stimulation.long_train],
+    "Scale": [
         scale.exponents,
         scale.circuits,
         scale.second_synapse,
         scale.large_sweep,
         scale.threads,
-        scale.start_up,
-        scale.planning,
-        scale.study,
-    )
+    ],
+    "Start-up and the study": [scale.start_up, scale.planning, scale.study],
 }
+BENCHMARKS = {each.__name__: each for section in SECTIONS.values() for each in section}
+INTRODUCTION = """\
+<!-- Written by benchmarks/run.py. -->
+# Speed
+
+`./run python benchmarks/run.py` measured all of this in one run, and takes names to measure a part.
+It installs Brian2 and NEST in an environment of their own; Brian2 needs a C++ compiler.
+
+The machine had {cores} cores of this processor: {processor}. Python was {python}.
+Each time is the best of several, on one core and without compiling, unless it says otherwise. On a
+shared machine, times vary by a third from run to run, and even ratios depend on the processor.
+
+`./run python benchmarks/regression.py COMMIT` times the checkout against an earlier commit.
+"""
+
+
+def processor() -> str:
+    """Linux knows more of it than Python does."""
+    if not (path := Path("/proc/cpuinfo")).exists():
+        return platform.processor()
+    known = dict(re.findall(r"^(model name|cpu family)\s*: (.*)", path.read_text(), re.MULTILINE))
+    return ", family ".join(reversed(known.values())) or platform.machine()
+
+
+def measured(benchmark: Benchmark) -> str:
+    """Its method and its table."""
+    ROWS.clear()
+    benchmark()
+    table = ["| What | Measured |", "|---|---|", *(f"| {what} | {found} |" for what, found in ROWS)]
+    return "\n".join([f"{inspect.getdoc(benchmark)}\n", *table * bool(ROWS), ""])
+
+
+def page() -> str:
+    machine = {
+        "cores": os.cpu_count(),
+        "processor": processor(),
+        "python": platform.python_version(),
+    }
+    parts = [INTRODUCTION.format(**machine)]
+    for title, benchmarks in SECTIONS.items():
+        parts += [f"## {title}\n", *map(measured, benchmarks)]
+    return "\n".join(parts)
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=f"The names are {', '.join(BENCHMARKS)}."
     )
-    parser.add_argument("names", nargs="*", default=list(BENCHMARKS), metavar="NAME")
+    parser.add_argument("names", nargs="*", metavar="NAME")
     names = parser.parse_args().names
     for unknown in set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {unknown}")
     for name in names:
         BENCHMARKS[name]()
+    if not names:
+        (ROOT / "docs/speed.md").write_text(page(), "utf-8")

@@ -1,7 +1,6 @@
 """How time and memory grow, what a second thread gains, and what starting up costs."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from timing import FILE, NETWORK, PULSE, best_of, in_turns, report
+from timing import FILE, NETWORK, PULSE, best_of, in_turns, report, row
 from workloads import prc, ring
 
 import macroprc as mp
@@ -35,29 +34,35 @@ def cost(work: Callable[[], Any]) -> tuple[float, float]:
 
 
 def exponents() -> None:
+    """The logarithm of what ten times the size costs, which is 1 if the cost is in proportion.
+
+    Memory is the peak of the arrays, less the result. A spike costs more among many populations,
+    since it reaches each at a time of its own.
+    """
     cases: dict[str, Callable[[int], Any]] = {
-        "exact spiking in N": lambda k: mp.simulate_network(NETWORK, 500, 5000 * k),
-        "exact spiking in the duration": lambda k: mp.simulate_network(NETWORK, 500 * k, sample=0),
-        "exact spiking in the populations": lambda k: mp.simulate_network(ring(2 * k), 200, 2000),
-        "cohort sampler in N": lambda k: mp.simulate_network(NETWORK, 500, 10**7 * k),
-        "a sweep in its points": lambda k: mp.sweep_parameters(
+        "Exact spiking, 5,000 to 50,000 neurons": lambda k: mp.simulate_network(
+            NETWORK, 500, 5000 * k
+        ),
+        "Exact spiking, 500 to 5,000 ms": lambda k: mp.simulate_network(NETWORK, 500 * k, sample=0),
+        "Exact spiking, 2 to 20 populations": lambda k: mp.simulate_network(ring(2 * k), 200, 2000),
+        "The cohort sampler, 10⁷ to 10⁸ neurons": lambda k: mp.simulate_network(
+            NETWORK, 500, 10**7 * k
+        ),
+        "A sweep, 10 to 100 points": lambda k: mp.sweep_parameters(
             NETWORK, {"J": np.linspace(12, 18, 10 * k)}
         ),
     }
     for name, work in cases.items():
         usual, tenfold = cost(lambda w=work: w(1)), cost(lambda w=work: w(10))
         powers = np.log10(np.array(tenfold) / usual)
-        print(
-            f"{name}: time {usual[0]:.3g} to {tenfold[0]:.3g} s, exponent {powers[0]:.2f}; "
-            f"memory {usual[1]:.3g} to {tenfold[1]:.3g} MB, exponent {powers[1]:.2f}",
-            flush=True,
-        )
+        row(name, f"time {powers[0]:.2f}, memory {powers[1]:.2f}")
 
 
 def circuits() -> None:
+    """The cycle and adjoint of E–I pairs of hazards that are all connected."""
     for count in (2, 8):
         seconds, memory = cost(lambda n=count: prc(ring(n)))
-        print(f"cycle and adjoint of {count} populations: {seconds:.2f} s, {memory:.0f} MB")
+        row(f"{count} populations", f"{seconds:.2f} s, {memory:.0f} MB")
 
 
 def second_synapse() -> None:
@@ -80,10 +85,14 @@ def second_synapse() -> None:
     }
     for name, work in works.items():
         two, one = in_turns(15, partial(work, 0), partial(work, 1))
-        print(f"a second synapse, {name}: {two / one:.2f}× the time, target at most 2×", flush=True)
+        row(
+            name.capitalize().replace("prc", "PRC"),
+            f"{two / one:.2f} times as long as with one synapse",
+        )
 
 
 def large_sweep() -> None:
+    """A sweep of 20 × 20 points across the paper's Hopf line, on two cores."""
     grid = {"I_ext": np.linspace(0, 3, 20).tolist(), "J": np.linspace(2, 20, 20).tolist()}
     starts, started = range(0, 400, 100), time.perf_counter()
     with ProcessPoolExecutor(2) as pool:
@@ -94,13 +103,11 @@ def large_sweep() -> None:
         points = [{"I_ext": x, "J": y} for x in grid["I_ext"] for y in grid["J"]]
         scratch = np.array(list(pool.map(period_from_scratch, points))).reshape(20, 20)
     same = np.array_equal(np.isnan(scratch), sweep["status"] == "no rhythm")
-    print(
-        f"20 × 20 sweep on two cores: {seconds:.0f} s, "
-        f"{int(np.isnan(scratch).sum())} points without a rhythm"
-    )
-    print(
-        f"  from scratch: the same verdicts: {same}; "
-        f"periods within {np.nanmax(np.abs(scratch - sweep['period'].values)):.0e} ms"
+    gap = np.nanmax(np.abs(scratch - sweep["period"].values))
+    row("Time", f"{seconds:.0f} s, with {int(np.isnan(scratch).sum())} points that have no rhythm")
+    row(
+        "Against solves from scratch",
+        f"{'the same' if same else 'other'} verdicts, periods within {gap:.0e} ms",
     )
 
 
@@ -112,6 +119,10 @@ def period_from_scratch(values: dict[str, float]) -> float:
 
 
 def threads() -> None:
+    """Two threads against one, with the same numbers.
+
+    In a direct PRC, much of the time is Python between the kernels, which only one thread can run.
+    """
     cycle = mp.find_cycle(NETWORK)
     works: dict[str, Callable[[int], Any]] = {
         "direct PRC to 2e-4 rad": lambda n: mp.direct_prc(cycle, PULSE, 64, threads=n),
@@ -121,7 +132,7 @@ def threads() -> None:
     for name, work in works.items():
         assert work(1).identical(work(2))
         times = in_turns(5, partial(work, 2), partial(work, 1))
-        report(f"{name} on two threads", *times, 1.7)
+        report(name[0].upper() + name[1:], *times, 1.7)
 
 
 def process(*command: Any, repeats: int = 7, **environment: str) -> float:
@@ -134,17 +145,16 @@ def process(*command: Any, repeats: int = 7, **environment: str) -> float:
 
 
 def start_up() -> None:
-    print(f"macroprc --help: {process(COMMAND, '--help'):.3f} s, target 0.3 s")
+    """Commands as processes. A new formula compiles nothing, since it is data to the kernels."""
+    row("`macroprc --help`", f"{process(COMMAND, '--help'):.2f} s")
     imports, solve, whole = in_turns(
         10,
         lambda: process(sys.executable, "-c", "import numpy, scipy, xarray", repeats=1),
         lambda: mp.solve_adjoint(mp.find_cycle(NETWORK)),
         lambda: process(COMMAND, "prc", FILE, repeats=1),
     )
-    print(
-        f"macroprc prc: {whole:.2f} s, "
-        f"which is {whole / (imports + solve):.2f}× the imports and the solve, target 1.5×"
-    )
+    ratio = f"{whole / (imports + solve):.2f} times the solve plus importing its libraries"
+    row("`macroprc prc`", f"{whole:.2f} s, or {ratio}")
     for name, call in (
         ("the solvers", "find_cycle(n)"),
         ("exact spiking too", "find_cycle(n); mp.simulate_network(n, 1)"),
@@ -155,10 +165,11 @@ def start_up() -> None:
                 process(sys.executable, "-c", code, repeats=1, NUMBA_CACHE_DIR=empty)
                 for _ in range(2)
             )
-        print(f"compiling {name}, once: {cold - warm:.1f} s")
+        row(f"Compiling {name}, once", f"{cold - warm:.1f} s")
 
 
 def planning() -> None:
+    """Snakemake's plan of a large sweep for a cluster."""
     sweep = "sweep: {J: {from: 5, to: 20, points: 100}, tau: {from: 1, to: 9, points: 100}}\n"
     with tempfile.TemporaryDirectory() as folder:
         create_study(Path(folder), bare=True)
@@ -166,56 +177,15 @@ def planning() -> None:
         Path(folder, "config/networks/wide.yaml").write_text(dynamics + sweep, "utf-8")
         options = ("--dry-run", "--directory", folder, "--profile", "workflow/profiles/generic")
         seconds = process(COMMAND, "run", *options, repeats=2)
-    print(f"planning a 100 × 100 sweep for a cluster: {seconds:.1f} s (target: 20 s)")
+    row("100 × 100 points", f"{seconds:.1f} s")
 
 
 def study() -> None:
-    for target in ("paper", "all"):
-        with tempfile.TemporaryDirectory() as folder:
+    """The study from an empty folder, on two cores and with compiling."""
+    for target, name in (("paper", "Figures 1 to 3"), ("all", "All figures, claims and networks")):
+        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
             create_study(Path(folder))
-            command = [COMMAND, "run", "--cores", "2", target]
-            times = [
-                best_of(
-                    1,
-                    lambda c=command: subprocess.run(
-                        c, cwd=folder, check=True, capture_output=True
-                    ),
-                )
-                for _ in range(2)
-            ]
+            command = COMMAND, "run", "--directory", folder, "--cores", "2", target
+            seconds = process(*command, repeats=1, NUMBA_CACHE_DIR=cache)
             jobs = len(list(Path(folder, "logs").rglob("*.log")))
-            log = min(Path(folder, ".snakemake/log").iterdir()).read_text()
-            assert re.search(r"\(100%\) done", log)
-        overhead = times[1] + jobs * job_overhead() / 2
-        print(
-            f"target {target} on two cores: {times[0]:.0f} s for {jobs} jobs; "
-            f"Snakemake's own part is about {overhead:.0f} s",
-            flush=True,
-        )
-
-
-def job_overhead() -> float:
-    """What Snakemake takes for each of a chain of jobs that do nothing."""
-    rules = (
-        'rule step:\n input: lambda w: [str(int(w.n) - 1)] * (w.n != "0")\n'
-        ' output: "{n,[0-9]+}"\n shell: "touch {output}"\n'
-    )
-    times = []
-    for last in ("0", "20"):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "Snakefile").write_text(rules)
-            times.append(
-                process(
-                    sys.executable,
-                    "-m",
-                    "snakemake",
-                    "-c1",
-                    "-s",
-                    Path(folder, "Snakefile"),
-                    "-d",
-                    folder,
-                    last,
-                    repeats=1,
-                )
-            )
-    return (times[1] - times[0]) / 20
+        row(name, f"{seconds:.0f} s for {jobs} jobs")

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from matplotlib.figure import Figure
-from timing import NETWORK, PULSE, ROOT, best_of, in_turns, report
+from timing import NETWORK, PULSE, ROOT, best_of, in_turns, report, row
 
 import macroprc as mp
 from macroprc.figures import style
@@ -26,8 +26,13 @@ def by_newton(tolerance: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cycle_and_adjoint() -> None:
+    """The cycle and adjoint from nothing, against the paper's own scheme.
+
+    That is compiled and vectorised, holds only the 20 ms of age that this rhythm needs, and stops
+    once its change per cycle is under 1e-5.
+    """
     times = in_turns(10, lambda: by_newton(1e-8), lambda: by_the_paper(STEP))
-    report("cycle and adjoint", *times, 10)
+    report("To 1e-8, against the scheme at `Δt = 0.005`, which is good to 4e-3", *times, 10)
 
 
 def shifts_by_the_paper(phases: np.ndarray) -> tuple[np.ndarray, float]:
@@ -65,20 +70,24 @@ def shifts_by_the_paper(phases: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def direct_prc() -> None:
+    """A direct PRC at 32 phases, to 5e-4 rad.
+
+    The paper's scheme is charged only until its shift is that near to a limit that it is told.
+    """
     cycle = mp.find_cycle(NETWORK)
     exact = mp.direct_prc(cycle, PULSE, 32, tolerance=2e-5)["phase_shift"].values
     times = []
     for _ in range(3):
         shifts, seconds = shifts_by_the_paper(fourier.phases(32))
         times.append((best_of(5, lambda: mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)), seconds))
-    report("direct PRC", *np.min(times, axis=0), 20)
+    report("Time", *np.min(times, axis=0), 20)
     ours = mp.direct_prc(cycle, PULSE, 32, tolerance=5e-4)["phase_shift"].values
-    print(
-        f"  errors: {np.abs(ours - exact).max():.1e} rad against {np.abs(shifts - exact).max():.1e}"
-    )
+    errors = [np.abs(each - exact).max() for each in (ours, shifts)]
+    row("True error", "{:.1e} rad against {:.1e} rad".format(*errors))
 
 
 def sweep_point() -> None:
+    """A sweep starts each point from those before it."""
     values = np.linspace(14, 16, 23)
     long, short, scratch = in_turns(
         10,
@@ -86,11 +95,16 @@ def sweep_point() -> None:
         lambda: mp.sweep_parameters(NETWORK, {"J": values[:3]}),
         lambda: by_newton(1e-8),
     )
-    report("one more point of a sweep", (long - short) / 20, scratch, 3)
+    report(
+        "One more point, 0.09 further in `J`, against a solve from scratch",
+        (long - short) / 20,
+        scratch,
+        3,
+    )
 
 
 def error_against_time() -> None:
-    """Draws docs/images/speed.png."""
+    """![The true error of both methods against their time](images/speed.png)"""
     exact = by_newton(1e-12)[1]
     methods = {
         "The paper's scheme, Δt = 0.04 to 0.0025 ms": (

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from timing import NETWORK, PULSE, ROOT, best_of, report
+from timing import NETWORK, PULSE, ROOT, best_of, report, row
 
 import macroprc as mp
 
@@ -37,14 +37,19 @@ def peer(name: str, network: mp.Network, **settings: float) -> dict[str, Any]:
 
 
 def against_brian2() -> None:
+    """500 ms of 5,000 exact spiking neurons, against Brian2.
+
+    Brian2 runs in C++ standalone mode with one shared synaptic variable, and is charged for its run
+    alone. Its neurons hold the time at which they are ready, which is faster than its `refractory`.
+    """
+
     def ours() -> float:
         return best_of(15, lambda: mp.simulate_network(NETWORK, 500))
 
     for dt, target in ((0.005, 20), (0.05, 2)):
         before = ours()
         run = peer("brian2", NETWORK, dt=dt, neurons=5000, duration=500, repeats=10)
-        report(f"spiking, Brian2 at dt = {dt}", min(before, ours()), run["seconds"], target)
-        print(f"  Brian2 compiled for {run['compiling']:.1f} s")
+        report(f"Brian2 at `Δt = {dt}`", min(before, ours()), run["seconds"], target)
 
 
 def rate_and_period(A: np.ndarray, dt: float, guess: float) -> tuple[float, float]:
@@ -66,6 +71,11 @@ def rate_and_period(A: np.ndarray, dt: float, guess: float) -> tuple[float, floa
 
 
 def witnesses() -> None:
+    """Two other simulators approach macroprc's mean rate and period as their step shrinks.
+
+    Brian2 runs 5,000 neurons of the paper's network. NEST runs 500 `pp_psc_delta` neurons, with
+    `tau = 0`, `I_ext = 0` and `J = 12`. Both are measured over the second half of 4 s.
+    """
     dead_time = NETWORK.with_parameters({"tau": 0, "I_ext": 0, "J": 12})
     for name, network, neurons, steps in (
         ("brian2", NETWORK, 5000, (0.1, 0.025, 0.005)),
@@ -79,15 +89,16 @@ def witnesses() -> None:
                 dt,
                 period,
             )
-            print(
-                f"{name} at dt = {dt}: rate off by {found[0] / rate - 1:+.3%}, "
-                f"period by {found[1] - period:+.4f} ms",
-                flush=True,
-            )
+            gaps = f"rate {found[0] / rate - 1:+.3%}, period {found[1] - period:+.4f} ms"
+            row(f"`{name}` at `Δt = {dt}`", gaps)
 
 
 def paired_trials() -> None:
-    """Both kinds fire as many spikes a trial, so those for an error bar go as the variance."""
+    """Paired trials of a spiking PRC, against independent ones.
+
+    Both fire as many spikes, so those for one error bar go as the variance. Where cells skip most
+    cycles, as in `ping.yaml`, the phase diffuses far faster, and more neurons or trials are needed.
+    """
     cycle = mp.find_cycle(NETWORK)
     variances = [
         float(
@@ -98,4 +109,4 @@ def paired_trials() -> None:
         * 32
         for paired in (True, False)
     ]
-    report("variance of one spiking trial", *variances, 10, "rad²")
+    report("Variance of one trial", *variances, 10, "rad²")

@@ -9,20 +9,23 @@ import macroprc as mp
 
 
 def amplitude_response() -> None:
-    """For one observed population it may take twice the adjoint's time."""
+    """`amplitude_response` of one observed population, against the adjoint."""
     for name, case in json.loads((ROOT / "tests/data/neurons.json").read_text()).items():
         network = mp.Network.from_dict(case["network"])
         cycle = mp.find_cycle(network)
         ours = partial(mp.amplitude_response, cycle, observed=network.names[0])
         report(
-            f"amplitude response of {name}",
+            f"`{name}`",
             *in_turns(2, ours, partial(mp.solve_adjoint, cycle)),
             0.5,
         )
 
 
 def long_train() -> None:
-    """2 s of biphasic pulses at 130 Hz may take three times as long as 2 s without them."""
+    """2 s of the beta loop under biphasic currents of 60 µs at 130 Hz, against 2 s without them.
+
+    A strong train needs shorter steps for the same error.
+    """
     network = mp.read_network(ROOT / "config/networks/beta_loop.yaml")
     simulate = partial(mp.simulate_mean_field, network, 2000, start=mp.find_cycle(network))
     for amplitude in (1, 2, 3):
@@ -31,4 +34,4 @@ def long_train() -> None:
         ]
         for dt in (None, 0.02):
             works = (partial(simulate, each, dt=dt) for each in (mp.Train(shape, 130, 2000), None))
-            report(f"a train of {amplitude}, dt={dt}", *in_turns(3, *works), 1 / 3)
+            report(f"Amplitude {amplitude}, `dt={dt}`", *in_turns(3, *works), 1 / 3)

@@ -11,6 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 FILE = ROOT / "config/networks/excitatory.yaml"
 NETWORK = mp.read_network(FILE)
 PULSE = mp.Pulse("E", "synapse", 8, 0.8)
+ROWS: list[tuple[str, str]] = []  # of the benchmark that is running
 
 
 def best_of(repeats: int, work: Callable[[], Any]) -> float:
@@ -29,11 +30,14 @@ def in_turns(rounds: int, *works: Callable[[], Any]) -> list[float]:
     return [min(column) for column in zip(*times, strict=True)]
 
 
+def row(what: str, found: str) -> None:
+    """One row of the benchmark's table."""
+    ROWS.append((what, found))
+    print(f"{what}: {found}", flush=True)
+
+
 def report(work: str, ours: float, theirs: float, target: float, unit: str = "s") -> None:
-    """One row: how many times better the project is, against its target."""
-    verdict = "met" if theirs / ours >= target else "MISSED"
-    print(
-        f"{work}: {ours:.3g} {unit} against {theirs:.3g} {unit}: "
-        f"{theirs / ours:.3g}×, target {target:g}×, {verdict}",
-        flush=True,
-    )
+    """A row that says how many times better the project is, against its target."""
+    missed = ", missed" * bool(theirs / ours < target)
+    ratio = f"{theirs / ours:.3g}× (target {target:.2g}×{missed})"
+    row(work, f"{ours:.3g} {unit} against {theirs:.3g} {unit}: {ratio}")

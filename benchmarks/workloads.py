@@ -3,6 +3,7 @@
 As a program, it reads the name of a workload from each line, and prints the seconds that it took.
 """
 
+import json
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -44,6 +45,12 @@ def cycle() -> Any:
     return mp.find_cycle(NETWORK)
 
 
+@cache
+def case(name: str) -> mp.Network:
+    cases = json.loads((ROOT / "tests/data/neurons.json").read_text())
+    return mp.Network.from_dict(cases[name]["network"])
+
+
 def prc(network: mp.Network) -> Any:
     return mp.solve_adjoint(mp.find_cycle(network))
 
@@ -52,6 +59,9 @@ WORKLOADS: dict[str, Callable[[], Any]] = {
     "cycle and adjoint": lambda: prc(NETWORK),
     "the same, 2 populations": lambda: prc(ring(2)),
     "the same, 8 populations": lambda: prc(ring(8)),
+    "the same, lif": lambda: prc(case("lif_inhibitory")),
+    "the same, equations": lambda: prc(case("potassium")),
+    "the same, noisy_lif": lambda: prc(case("brunel_fast")),
     "direct PRC": lambda: mp.direct_prc(cycle(), PULSE, 32, tolerance=5e-4),
     "direct PRC, two threads": lambda: mp.direct_prc(cycle(), PULSE, tolerance=1e-5, threads=2),
     "sweep": lambda: mp.sweep_parameters(NETWORK, {"J": np.linspace(14, 16, 23)}),
@@ -61,6 +71,7 @@ WORKLOADS: dict[str, Callable[[], Any]] = {
     "exact spiking": lambda: mp.simulate_network(NETWORK, 500),
     "the same, 50,000 neurons": lambda: mp.simulate_network(NETWORK, 500, 50_000),
     "the same, 20 populations": lambda: mp.simulate_network(ring(20), 200, 2000),
+    "the same, lif neurons": lambda: mp.simulate_network(case("lif_ping"), 1000),
     "spiking PRC": lambda: mp.spiking_prc(cycle(), PULSE, 3, trials=2),
     "cohort sampler": lambda: mp.simulate_network(NETWORK, 500, 10**7),
 }

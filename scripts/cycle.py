@@ -1,6 +1,6 @@
 """Refine the rhythm that the search has chosen."""
 
-from macroprc.solve.search.chosen_rhythm import refine_chosen
+from macroprc.solve.search.rhythms import refine_chosen
 from macroprc.study.job import Job
 
 

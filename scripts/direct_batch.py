@@ -1,7 +1,7 @@
 """Perturb the mean field at one batch of phases."""
 
 from macroprc import direct_prc
-from macroprc.analyses.direct.default_pulse import pulse_and_onsets
+from macroprc.analyses.direct.linearity import pulse_and_onsets
 from macroprc.study.job import Job
 
 

@@ -3,7 +3,7 @@
 import warnings
 
 from macroprc import AccuracyWarning, predict_prc
-from macroprc.analyses.direct.default_pulse import pulse_and_onsets
+from macroprc.analyses.direct.linearity import pulse_and_onsets
 from macroprc.study.job import Job
 
 

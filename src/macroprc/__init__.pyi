@@ -13,8 +13,8 @@ from .analyses.predictions.locking import interaction_function as interaction_fu
 from .analyses.predictions.locking import locked_states as locked_states
 from .analyses.predictions.noise import phase_noise as phase_noise
 from .analyses.predictions.phase_model import phase_model as phase_model
-from .analyses.predictions.pulse import predict_prc as predict_prc
-from .analyses.predictions.pulse_train import pulse_train_locking as pulse_train_locking
+from .analyses.predictions.pulses import predict_prc as predict_prc
+from .analyses.predictions.pulses import pulse_train_locking as pulse_train_locking
 from .analyses.predictions.sensitivity import period_sensitivity as period_sensitivity
 from .analyses.predictions.suppression import (
     least_power_suppression as least_power_suppression,
@@ -52,8 +52,8 @@ from .solve.branches.diagrams import bifurcation_lines as bifurcation_lines
 from .solve.branches.diagrams import bifurcation_points as bifurcation_points
 from .solve.branches.diagrams import steady_branch as steady_branch
 from .solve.cycle.multipliers import floquet_multipliers as floquet_multipliers
-from .solve.search.all_rhythms import find_rhythms as find_rhythms
-from .solve.search.chosen_rhythm import find_cycle as find_cycle
+from .solve.search.rhythms import find_cycle as find_cycle
+from .solve.search.rhythms import find_rhythms as find_rhythms
 from .solve.steady.neuron_curves import neuron_curves as neuron_curves
 from .solve.steady.ringing import linear_response as linear_response
 from .solve.steady.ringing import power_spectrum as power_spectrum

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT, beta_loop, once_a_run, solved
 
 import macroprc as mp
-from macroprc.analyses.direct.default_pulse import pulse_and_onsets
+from macroprc.analyses.direct.linearity import pulse_and_onsets
 
 BRIEF = mp.Drive("E", "current", "pulses", 0.005)
 

@@ -17,6 +17,7 @@ from macroprc.neurons.abilities import SingleNeurons
 from macroprc.numerics import fourier
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.solved import outputs_in
 
 
 def inhibited(I_ext, hazard):
@@ -111,7 +112,8 @@ def test_the_variation_is_the_equations_slope_and_the_costate_its_transpose(kind
     def smooth():
         return fourier.resample(rng.standard_normal((len(circuit.sender), 8)), 96)
 
-    orbit = Orbit(circuit, 0.04 * (1 + 0.1 * smooth()), 0.55)
+    means = outputs_in(rhythm(kind)[0]).mean(axis=1, keepdims=True)
+    orbit = Orbit(circuit, means * (1 + 0.1 * smooth()), 0.55)
     equations = Equations(orbit, grids := orbit.grids(1e-10, 16))
     none = np.zeros(len(orbit.A))
     v, w = equations.pack(change := smooth(), none, 0.7), equations.pack(smooth(), none + 1, -1.3)

@@ -10,8 +10,7 @@ from conftest import DATA, one_population, reference_network, solved
 import macroprc as mp
 from macroprc.cli import main
 from macroprc.results.caveats import CAVEATS
-from macroprc.results.digits import to_error, to_relative_error
-from macroprc.results.headlines import negative_share, prc_types
+from macroprc.results.headlines import negative_share, prc_types, to_error, to_relative_error
 from macroprc.study.overview import headline_rows
 
 TWO_RHYTHMS = DATA / "faults/two_rhythms.yaml"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macroprc import __version__
-from macroprc.arguments.paths import user_path
+from macroprc.arguments.names import user_path
 from macroprc.errors import MacroPRCError, NetworkError, exit_status
 from macroprc.execution.files import require_replaceable, require_writable
 from macroprc.execution.progress import notices_shown

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from macroprc.arguments.routes import FIRST_SYNAPSE
+from macroprc.arguments.names import FIRST_SYNAPSE
 from macroprc.errors import NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
@@ -15,15 +15,19 @@ from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
 from macroprc.results.caveats import Caveats, caveat_lines, caveats_in
 from macroprc.results.datasets import mean_field_caveats
-from macroprc.results.digits import to_error, to_relative_error
-from macroprc.results.headlines import negative_share, prc_range, prc_types
+from macroprc.results.headlines import (
+    negative_share,
+    prc_range,
+    prc_types,
+    to_error,
+    to_relative_error,
+)
 from macroprc.results.storage import csv_bytes
 from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
 from macroprc.solve.adjoint.gradient import Gradient
 from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on
 from macroprc.solve.cycle.solved import Cycle
-from macroprc.solve.search.all_rhythms import find_rhythms, other_rhythms
-from macroprc.solve.search.chosen_rhythm import search_cycle
+from macroprc.solve.search.rhythms import find_rhythms, other_rhythms, search_cycle
 
 _ROWS = 16
 _LEAST_SHOWN = 1e-8  # of a curve's peak, in a table

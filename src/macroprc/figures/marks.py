@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from xarray import DataArray, Dataset
 
-from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
+from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE
 from macroprc.figures import style
 from macroprc.figures.style import Data, phase_axis, plain
 from macroprc.numerics.fourier import phases, resample

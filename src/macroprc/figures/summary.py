@@ -8,7 +8,7 @@ from xarray import Dataset
 
 from macroprc.figures import marks, panels, style
 from macroprc.figures.style import Data
-from macroprc.results.digits import to_relative_error
+from macroprc.results.headlines import to_relative_error
 
 _ROW = 1.55  # inches
 

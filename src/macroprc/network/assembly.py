@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from macroprc.arguments.routes import FIRST_SYNAPSE
+from macroprc.arguments.names import FIRST_SYNAPSE
 from macroprc.network.circuit import Circuit, Connections, Sparse
 from macroprc.network.file import Network, require_network
 from macroprc.network.populations import Synapse

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macroprc.arguments import limits, numbers
-from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
-from macroprc.arguments.spelling import suggest
+from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE, suggest
 from macroprc.errors import NetworkError
 from macroprc.network.synapses import Synapses
 from macroprc.neurons.abilities import Ability, ExactNeurons, InClasses, TakesNoise

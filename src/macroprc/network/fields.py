@@ -8,6 +8,7 @@ from typing import Annotated, Any, NoReturn, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE
 from macroprc.arguments.numbers import (
     is_single,
     read_entries,
@@ -16,7 +17,6 @@ from macroprc.arguments.numbers import (
     show,
     unlabelled,
 )
-from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
 
 
 def _bounded(value: Any, unit: str = "") -> float:

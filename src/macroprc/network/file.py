@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator
 
-from macroprc.arguments.paths import user_path
+from macroprc.arguments.names import user_path
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.network.checks import blank_gates, doubtful_units, impossible_values
 from macroprc.network.document import MOST_FAULTS, Document, dotted, read_document

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from macroprc.arguments.names import nearest, suggest
 from macroprc.arguments.numbers import show
-from macroprc.arguments.spelling import nearest, suggest
 from macroprc.network.document import Location, holds_names
 from macroprc.network.fields import Section
 from macroprc.network.neurons import KINDS

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from macroprc.arguments import limits
+from macroprc.arguments.names import user_path
 from macroprc.arguments.numbers import read_number
-from macroprc.arguments.paths import user_path
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression, interpolate_table
 from macroprc.formulas.parser import parse_formula

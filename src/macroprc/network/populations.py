@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
+from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE
 from macroprc.network.fields import (
     ByName,
     Listed,

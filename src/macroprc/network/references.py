@@ -6,9 +6,8 @@ These checks read the raw data, so that their faults are reported beside the sch
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE, suggest
 from macroprc.arguments.numbers import read_number
-from macroprc.arguments.routes import CURRENT, FIRST_SYNAPSE
-from macroprc.arguments.spelling import suggest
 from macroprc.network.document import MOST_FAULTS, Location, dotted
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.fields import Section, as_list, raw_value, read_keyword

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ForwardRef
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from macroprc.results.caveats import Caveats, caveats_in
 from macroprc.results.formats import RESULT_FORMAT, has_every_phase, require_format
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import Dataset as Dataset
+else:  # xarray takes half a second to import, and `macroprc prc` does without it
+    Dataset = ForwardRef("Dataset")
 
 # Dimensions, values, units and long name.
 Variable = tuple[str | tuple[str, ...], Any, str, str]
@@ -66,7 +68,7 @@ def make_result(
     has_gaps: bool = False,
     true_neurons: bool = False,
     **attributes: Any,
-) -> "Dataset":
+) -> Dataset:
     """A dataset with units, long names, the `population` dimension and its network.
 
     Only with `has_gaps` may values be missing, which files mark with a fill value. Unless it comes
@@ -100,7 +102,7 @@ def make_result(
     )
 
 
-def stacked(results: Sequence["Dataset"], dimension: str, **coordinate: Any) -> "Dataset":
+def stacked(results: Sequence[Dataset], dimension: str, **coordinate: Any) -> Dataset:
     """Results of one kind along a new dimension, or along one that they have."""
     import xarray as xr
 
@@ -120,7 +122,7 @@ def stacked(results: Sequence["Dataset"], dimension: str, **coordinate: Any) -> 
     return whole
 
 
-def with_variables(result: "Dataset", **variables: Variable) -> "Dataset":
+def with_variables(result: Dataset, **variables: Variable) -> Dataset:
     """A result with more variables."""
     return result.assign(_entries(variables))
 
@@ -132,7 +134,7 @@ def _entries(given: Mapping[str, Variable]) -> dict[str, Any]:
     }
 
 
-def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Network:
+def network_of(result: Dataset, kind: str | None = None, *needed: str) -> Network:
     """The network that a result carries, without the analyses that its file asked for.
 
     With a `kind`, such as "cycle", any other result is refused. So is one that lacks a `needed`
@@ -156,7 +158,7 @@ def network_of(result: "Dataset", kind: str | None = None, *needed: str) -> Netw
     return network
 
 
-def _is_whole(result: "Dataset", network: Network, needed: Sequence[str]) -> bool:
+def _is_whole(result: Dataset, network: Network, needed: Sequence[str]) -> bool:
     """Whether a cycle or an adjoint still has all its populations, synapses and phases."""
     names = {"population": network.names}
     if any("synapse" in {*result[name].coords, *result[name].dims} for name in needed):
@@ -174,6 +176,6 @@ def _parse(text: str) -> Network:
     return validate(Network, Document(json.loads(text)), quiet=True)
 
 
-def curves(result: "Dataset", name: str) -> np.ndarray:
+def curves(result: Dataset, name: str) -> np.ndarray:
     """A variable as an array of [population or synapse, phase]."""
     return np.array(result[name].transpose(..., "phase").values, float)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macroprc.arguments.routes import FIRST_SYNAPSE
+from macroprc.arguments.names import FIRST_SYNAPSE
 from macroprc.errors import NetworkError
 from macroprc.numerics import fourier
 

@@ -1,9 +1,28 @@
-"""The few numbers that describe a PRC: its range, and its type."""
+"""What is told of a result in words: no more digits than are right, and the type of a PRC."""
+
+import math
 
 import numpy as np
 
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+
+
+def to_error(value: float, error: float) -> str:
+    """Rounded to the last decimal place that an absolute error leaves within one unit."""
+    if not error > 0:
+        return f"{value:g}"
+    place = math.ceil(math.log10(error) - 1e-9)
+    if value and abs(value) < 1e-4 and (digits := math.floor(math.log10(abs(value))) - place) >= 0:
+        return f"{value:.{digits}e}"
+    return f"{round(value, -place) + 0.0:.{min(max(-place, 0), 12)}f}"
+
+
+def to_relative_error(value: float, error: float, most: int = 15) -> str:
+    """The same for an error relative to the value, with at `most` so many significant digits."""
+    last = 10.0 ** (math.floor(math.log10(abs(value) + 1e-300)) + 1 - most)
+    return to_error(value, max(error * abs(value), last))
+
 
 _ROUNDING = 1e-7  # of the largest PRC: a smaller one is rounding
 # Of a PRC's area. Behaviour of type II, such as locking on both sides of the own frequency to a

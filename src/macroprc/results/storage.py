@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from macroprc.arguments.paths import user_path
+from macroprc.arguments.names import user_path
 from macroprc.errors import NetworkError
 from macroprc.execution.files import unwritable, write_bytes
 from macroprc.network.tables import read_rate_table, read_samples, read_waveform

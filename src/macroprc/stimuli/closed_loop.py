@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,11 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, curves, network_of, phase_axis
+from macroprc.results.datasets import Dataset, Variable, curves, network_of, phase_axis
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.piecewise import Polyline, Signal
 from macroprc.stimuli.shapes import Shape
 from macroprc.stimuli.signals import Stimuli, as_signals, listed
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 SAMPLES = 64  # of the activity in a cycle, at least
 _HORIZON = 1 / 8  # of a period: the phase is read this long before it is due
@@ -39,7 +36,7 @@ class ClosedLoop:
 
     def __init__(
         self,
-        cycle: "Dataset",
+        cycle: Dataset,
         stimulus: Shape,
         phase: float,
         *,

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from macroprc.arguments import limits
-from macroprc.arguments.routes import CURRENT
+from macroprc.arguments.names import CURRENT
 from macroprc.errors import NetworkError
 from macroprc.network.circuit import Circuit
 from macroprc.network.fields import read_route

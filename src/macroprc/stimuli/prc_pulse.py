@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,9 @@ from macroprc.arguments.numbers import measured
 from macroprc.network.requests import DEFAULT_PHASES
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, curves, network_of, phase_axis
+from macroprc.results.datasets import Dataset, Variable, curves, network_of, phase_axis
 from macroprc.stimuli.shapes import Shape, from_section
 from macroprc.stimuli.signals import Pulse
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 
 def onsets(phases: int | ArrayLike) -> Floats:
@@ -39,7 +36,7 @@ def onset_axis(phases: Floats) -> dict[str, Variable]:
     return {"phase": phase_axis(phases, "phase at which the pulse starts")}
 
 
-def requested_pulse(section: dict[str, Any] | None, cycle: "Dataset") -> tuple[Shape, Floats]:
+def requested_pulse(section: dict[str, Any] | None, cycle: Dataset) -> tuple[Shape, Floats]:
     """The pulse and the onsets that a file asks for.
 
     By default it goes through the first population's first synapse for a twentieth of the

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from macroprc.arguments import limits, numbers
+from macroprc.arguments.names import user_path
 from macroprc.arguments.numbers import unlabelled
-from macroprc.arguments.paths import user_path
 from macroprc.errors import NetworkError
 from macroprc.network.stimuli import crowding_fault
 from macroprc.network.tables import read_samples, rising_times

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from macroprc.arguments.spelling import suggest
+from macroprc.arguments.names import suggest
 from macroprc.errors import NetworkError
 from macroprc.network.document import Document, dotted, read_document
 from macroprc.network.fields import Count, Name, Number, PositiveTime, Section, Time, as_list

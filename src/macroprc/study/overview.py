@@ -10,8 +10,7 @@ import numpy as np
 
 from macroprc.results.caveats import CAVEATS, caveat_lines, caveats_in
 from macroprc.results.datasets import network_of
-from macroprc.results.digits import to_relative_error
-from macroprc.results.headlines import negative_share, prc_types
+from macroprc.results.headlines import negative_share, prc_types, to_relative_error
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -1,7 +1,6 @@
 """The mean field under a stimulus that is locked to its phase. It never uses an adjoint."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +12,8 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.windows import tapered_deviation, tapered_mean
-from macroprc.results.datasets import Variable, make_result
+from macroprc.numerics.bins import tapered_deviation, tapered_mean
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
@@ -22,9 +21,6 @@ from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
 from macroprc.stimuli.piecewise import shortest_lobe
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _LOOP_CYCLES = 48  # at least, of which a quarter must be enough for a tapered mean
 _UNSEEN = 1e-5  # errors are held against an effect of at least this size
@@ -75,7 +71,7 @@ def effect_variables(effects: Floats, errors: Floats, error: str) -> dict[str, V
 
 @serial_algebra
 def simulate_closed_loop(
-    cycle: "Dataset",
+    cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 16,
     *,
@@ -83,7 +79,7 @@ def simulate_closed_loop(
     latency: float = 0.0,
     tolerance: float = 5e-3,
     threads: int = 1,
-) -> "Dataset":
+) -> Dataset:
     """What the mean field settles to under a `ClosedLoop` at each phase, for any strength.
 
     `size_change` is the relative change of the standard deviation of the `observed` population's

@@ -7,7 +7,6 @@ and the rhythm locked to it, and the extreme frequencies over all phases are the
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,16 +16,13 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle, cycles_to_fade
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
 from macroprc.stimuli.piecewise import Signal
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _PHASES = 12  # that are held, evenly spaced
 _REFINEMENTS = 3  # halvings of that spacing around each extreme frequency
@@ -167,13 +163,13 @@ def held_phase_axis(phases: Floats) -> Variable:
 
 @serial_algebra
 def simulate_entrainment(
-    cycle: "Dataset",
+    cycle: Dataset,
     drive: Drive,
     amplitudes: ArrayLike,
     ratio: tuple[int, int] | str = (1, 1),
     *,
     threads: int = 1,
-) -> "Dataset":
+) -> Dataset:
     """The n:m Arnold tongue of the driven mean field, from `lower` to `upper` in rad/ms.
 
     `frequency` is that of the drive to which the rhythm locks at each `phase`. The locked state is

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +18,9 @@ from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.joining import Joined, Links, by_name, link_attributes
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, labels, make_result
+from macroprc.results.datasets import Dataset, Variable, labels, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _FIRST_CYCLES = 1000  # of the slowest circuit, in a run of no given duration
 _WORK = 8e9  # cohort updates, some twenty seconds, past which a run is not made longer
@@ -32,11 +28,11 @@ _WORK = 8e9  # cohort updates, some twenty seconds, past which a run is not made
 
 @serial_algebra
 def simulate_joined(
-    cycles: Mapping[str, "Dataset"],
+    cycles: Mapping[str, Dataset],
     links: Links,
     duration: float | None = None,
     starts: ArrayLike | None = None,
-) -> "Dataset":
+) -> Dataset:
     """The mean field of circuits, given as cycles by name, with links as for `join_networks`.
 
     It starts from a phase in `starts` for each circuit; by default they are 1 rad apart. It runs

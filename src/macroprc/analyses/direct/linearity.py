@@ -1,16 +1,24 @@
 """Measures how far the effect of a stimulus is from being in proportion to its strength."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from macroprc.analyses.direct.paired_runs import ControlRun, PerturbedRun
 from macroprc.errors import ConvergenceError, NoRhythmError
 from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Dataset
 from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
 from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.piecewise import shortest_lobe
+from macroprc.stimuli.prc_pulse import requested_pulse
+from macroprc.stimuli.shapes import Shape
+from macroprc.stimuli.signals import Pulse
 
 LINEAR = 0.1  # the nonlinearity up to which a prediction is said to hold
 _PHASES = 8  # at which it is measured
@@ -56,3 +64,19 @@ def weak_enough(strength: float, nonlinearity_at: Callable[[float], float]) -> f
             found = np.inf
         strength = float(f"{strength * max(LINEAR / 3 / found, 0.1):.1g}")
     return strength
+
+
+def pulse_and_onsets(section: dict[str, Any] | None, cycle: Dataset) -> tuple[Shape, Floats]:
+    """As `requested_pulse`, whose default is weakened until it is in the linear range."""
+    pulse, phases = requested_pulse(section, cycle)
+    if section is not None:
+        return pulse, phases
+    assert isinstance(pulse, Pulse)
+    snapshots = Snapshots(orbit := Cycle.read(cycle).orbit)
+
+    def measured(amplitude: float) -> float:
+        return nonlinearity(
+            snapshots, Pattern.read(replace(pulse, amplitude=amplitude), orbit.circuit)
+        )
+
+    return replace(pulse, amplitude=weak_enough(pulse.amplitude, measured)), phases

@@ -16,13 +16,13 @@ from macroprc.network.circuit import Circuit
 from macroprc.network.joining import Joined
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.bins import tapered_mean
 from macroprc.numerics.refinement import (
     NEARLY_SECOND_ORDER,
     doublings,
     error_left,
     refine,
 )
-from macroprc.numerics.windows import tapered_mean
 from macroprc.results.datasets import Variable
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.solve.cycle.snapshots import Snapshots, side_by_side

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,14 +32,11 @@ from macroprc.network.joining import (
 )
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.bins import tapered_mean
 from macroprc.numerics.refinement import doublings, refine
-from macroprc.numerics.windows import tapered_mean
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _BRACKET = 1e-3  # rad within which a locked lead is sought
 _STRIDE = 0.3  # rad: the most by which one trial start lies beyond the last
@@ -111,13 +107,13 @@ def _settle(linked: Linked, fading: int, start: float) -> tuple[float, float]:
 
 @serial_algebra
 def simulate_locking(
-    cycle: "Dataset",
+    cycle: Dataset,
     links: Links,
     delays: ArrayLike = 0.0,
     starts: ArrayLike = (0.8, 2.4),
     *,
     threads: int = 1,
-) -> "Dataset":
+) -> Dataset:
     """The `phase_difference` θ₂ - θ₁ in [0, 2π) at which two copies lock, by `delay` and `start`.
 
     The links join the copies both ways with each delay added. The second begins `starts` rad ahead.

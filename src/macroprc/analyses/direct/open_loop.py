@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,17 +16,14 @@ from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Circuit
 from macroprc.network.stimuli import crowding_fault
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.windows import taper, tapered_deviation, tapered_mean
-from macroprc.results.datasets import Variable, make_result
+from macroprc.numerics.bins import taper, tapered_deviation, tapered_mean
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.periodic_drive import Drive
 from macroprc.stimuli.piecewise import Polyline, require_few_pieces, shortest_lobe
 from macroprc.stimuli.shapes import Shape, Train
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _LEAST_CYCLES = 96  # of the rhythm; a quarter of them must set the lines of a spectrum apart
 _LEAST_DRIVES = 32  # periods of the stimulus, for the same reason
@@ -83,7 +80,7 @@ def _read_band(given: ArrayLike | None, natural: float, bins: int) -> Floats:
 
 @serial_algebra
 def simulate_open_loop(
-    cycle: "Dataset",
+    cycle: Dataset,
     stimulus: Shape | Drive,
     amplitudes: ArrayLike,
     frequencies: ArrayLike,
@@ -91,7 +88,7 @@ def simulate_open_loop(
     band: ArrayLike | None = None,
     tolerance: float = 0.01,
     threads: int = 1,
-) -> "Dataset":
+) -> Dataset:
     """What the mean field settles to under a stimulus, by its `amplitude` and `drive_frequency`.
 
     `stimulus` is the shape of a `Train`, or a `Drive`. `amplitudes` are factors on it, and

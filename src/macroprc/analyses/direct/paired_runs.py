@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from macroprc.analyses.direct.kernels.phase_lead import compare_runs
-from macroprc.numerics import fourier, periodic, windows
+from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.numerics.bins import deviations
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.simulate.mean_field.stimulus_by_step import NO_STIMULUS, SharedEdges, Source
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -101,7 +102,7 @@ class _Run:
         control, dt = self.control, self.control.stepper.dt
         self.harmonics(control.kept.stop)
         edges = (start + control.period * np.arange(control.sized + 1)) / dt
-        return windows.deviations(np.hstack(self._kept), edges - control.kept.start * control.steps)
+        return deviations(np.hstack(self._kept), edges - control.kept.start * control.steps)
 
 
 class PerturbedRun(_Run):

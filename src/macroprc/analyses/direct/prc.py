@@ -8,7 +8,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.extrapolation import limit_and_doubt
 from macroprc.numerics.refinement import ERRATIC, SECOND_ORDER, error_left, refine
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
@@ -35,9 +35,6 @@ from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.piecewise import shortest_lobe
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
 from macroprc.stimuli.shapes import Shape
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _EARLY = 3  # readings after the pulse that are held against those at other steps
 _FIRST, _LAST = 13, 12_000  # readings: the fewest and the most from which a limit is sought
@@ -195,14 +192,14 @@ def _with_enough_classes(probes: list[_Probe], phase: float) -> _Measured:
 
 @serial_algebra
 def direct_prc(
-    cycle: "Dataset",
+    cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 32,
     *,
     tolerance: float = 2e-4,
     threads: int = 1,
     cycles: int = 10,
-) -> "Dataset":
+) -> Dataset:
     """The asymptotic `phase_shift` in [-π, π) rad after a pulse of any size, and its `uncertainty`.
 
     `pulse` is a `Pulse`, a `Waveform`, a `Train` or a list of them, timed from the phase.

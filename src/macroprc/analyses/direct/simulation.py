@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,16 +18,13 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result, own_variables
+from macroprc.results.datasets import Dataset, Variable, make_result, own_variables
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import ClosedLoop, split_loop
 from macroprc.stimuli.piecewise import shortest_lobe, with_breaks
 from macroprc.stimuli.shapes import Train
 from macroprc.stimuli.signals import Stimuli, listed
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _STEPS = 256  # in a time scale, at first
 _WIDEST = 1 / 8  # of the time scale: the bins that a train may be given by default
@@ -73,7 +69,7 @@ def simulate_mean_field(
     dt: float | None = None,
     start: Start = None,
     bin_width: float | None = None,
-) -> "Dataset":
+) -> Dataset:
     """`A` in kHz, `I_s` and `s` over `duration` ms, as means over each step, to second order.
 
     `stimulus` is a `Pulse`, a `Waveform`, a `Train`, a `Stimulus`, a `ClosedLoop` or a list of

@@ -1,7 +1,6 @@
 """What the picture of a network without a rhythm shows."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,18 +8,15 @@ from macroprc.analyses.direct.simulation import simulate_mean_field
 from macroprc.errors import AccuracyWarning, MacroPRCError, RunawayError
 from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
-from macroprc.results.datasets import make_result, with_variables
+from macroprc.results.datasets import Dataset, make_result, with_variables
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.solve.steady.ringing import LINEAR_SWING, linear_response, power_spectrum
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _HERTZ = np.arange(1.0, 251.0)  # the frequencies of a spectrum, which span the bands of the EEG
 _NEURONS = 5000  # or more by powers of ten, until the spectrum is linear
 
 
-def activity(network: Network) -> "Dataset":
+def activity(network: Network) -> Dataset:
     """From a synchronous start. If it runs away, then on the way there."""
     scale = time_scale(circuit_of(network))
     duration, step = 60 * scale, scale / 512
@@ -33,7 +29,7 @@ def activity(network: Network) -> "Dataset":
                 raise
 
 
-def ringing(network: Network) -> "Dataset":
+def ringing(network: Network) -> Dataset:
     """Each population's gain for a current into it, and its spectrum; or why one is left out."""
     found = make_result("ringing", "How a steady state rings", network, {})
     try:

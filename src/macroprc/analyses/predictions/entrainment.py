@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,12 +20,9 @@ from macroprc.arguments import numbers
 from macroprc.errors import NetworkError, UnitsWarning
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.stimuli.periodic_drive import Drive, amplitude_axis, read_ratio, require_drive, tongue
 from macroprc.stimuli.piecewise import Target
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _DETUNINGS = 41  # places across a tongue at which the locked phase is given
 _SAMPLES = 128  # of a waveform that is simulated, at least
@@ -35,13 +32,13 @@ _FAR = 3  # no weak drive changes a frequency by this factor, and a slip of unit
 
 @serial_algebra
 def entrainment(
-    adjoint: "Dataset",
+    adjoint: Dataset,
     drive: Drive,
     amplitudes: ArrayLike | None = None,
     ratio: tuple[int, int] | str = (1, 1),
     *,
     check: bool = True,
-) -> "Dataset":
+) -> Dataset:
     """The Arnold tongue of n cycles of the rhythm to m of a drive of angular frequency Ω.
 
     ψ = θ - (n/m) Ω t obeys ψ' = 2π/T - (n/m) Ω + amplitude · `Gamma`(ψ). The drive locks the rhythm
@@ -114,7 +111,7 @@ def entrainment(
 
 @serial_algebra
 def least_power_waveform(
-    adjoint: "Dataset",
+    adjoint: Dataset,
     population: str,
     route: str,
     frequency: float | str,
@@ -122,7 +119,7 @@ def least_power_waveform(
     *,
     zero_mean: bool = False,
     check: bool = True,
-) -> "Dataset":
+) -> Dataset:
     """The `waveform` of least mean square, `power`, that entrains at a frequency.
 
     That is in rad/ms, or text such as "40 Hz". By the Cauchy-Schwarz inequality the waveform is the

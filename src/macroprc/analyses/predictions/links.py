@@ -14,7 +14,7 @@ from macroprc.network.joining import Joined
 from macroprc.network.populations import Connection
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.windows import taper
+from macroprc.numerics.bins import taper
 from macroprc.solve.cycle.solved import cycles_to_fade
 
 _STARTS = 6  # sets of phases from which the model is checked

@@ -1,7 +1,6 @@
 """Locking between two weakly coupled copies of a rhythm."""
 
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +20,7 @@ from macroprc.network.joining import (
 from macroprc.network.populations import Connection
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
-
-if TYPE_CHECKING:
-    from xarray import Dataset
+from macroprc.results.datasets import Dataset, Variable, make_result
 
 _CHECKS = 8  # delays at which the nonlinearity is measured
 
@@ -41,7 +37,7 @@ def _described(H: Floats) -> tuple[dict[str, Variable], dict[str, Variable]]:
     )
 
 
-def interaction_function(adjoint: "Dataset", links: Links) -> "Dataset":
+def interaction_function(adjoint: Dataset, links: Links) -> Dataset:
     """`H` in θ₁' = 2π/T + H(θ₂ - θ₁), for weak links from copy 2 to copy 1.
 
     Links are written like connections: `{"from": "E", "to": "E", "J": 0.1, "delay": 2}`, with a
@@ -62,8 +58,8 @@ def interaction_function(adjoint: "Dataset", links: Links) -> "Dataset":
 
 @serial_algebra
 def locked_states(
-    adjoint: "Dataset", links: Links, delays: ArrayLike = 0.0, *, check: bool = True
-) -> "Dataset":
+    adjoint: Dataset, links: Links, delays: ArrayLike = 0.0, *, check: bool = True
+) -> Dataset:
     """The zeros of φ' = H(-φ) - H(φ), for the same links both ways with each delay added.
 
     Each `state` has its `delay`, its `phase_difference` φ = θ₂ - θ₁ in [0, 2π) with its

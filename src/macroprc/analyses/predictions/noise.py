@@ -1,7 +1,6 @@
 """The phase noise of finite networks, and how well noisy rhythms lock, predicted by the adjoint."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +17,7 @@ from macroprc.numerics.refinement import (
     doublings,
     refine,
 )
-from macroprc.results.datasets import Variable, make_result, network_of, size_variable
-
-if TYPE_CHECKING:
-    from xarray import Dataset
-
+from macroprc.results.datasets import Dataset, Variable, make_result, network_of, size_variable
 
 _PHASES = 2**17  # at which the density of the lead between two circuits is taken
 _WALKERS = 400  # runs of the noisy phases of more circuits
@@ -31,7 +26,7 @@ _FIRST_STEPS, _DOUBLINGS = 500, 5
 _ENOUGH = 5e-3  # the uncertainty at which the walk ends
 
 
-def phase_noise(adjoint: "Dataset", neurons: Sizes = 5000) -> "Dataset":
+def phase_noise(adjoint: Dataset, neurons: Sizes = 5000) -> Dataset:
     """The `diffusion` D = Σ D_a / N_a in Var θ = D t, and what follows from it.
 
     The rhythm's autocorrelation fades as e^{-Dt/2}, so `coherence_time` is 2/D ms, and its spectral

@@ -15,8 +15,8 @@ from scipy.interpolate import CubicSpline
 from macroprc.execution.cancellation import check_cancelled
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.bins import tapered_mean
 from macroprc.numerics.refinement import doublings, refine
-from macroprc.numerics.windows import tapered_mean
 
 _STARTS, _MOST_STARTS = 64, 4096  # for two circuits; each further one takes four times as many
 _NEUTRAL = 1e-9  # a rate under this part of the stiffness counts as 0

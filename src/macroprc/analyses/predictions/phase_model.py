@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,11 +19,7 @@ from macroprc.network.circuit import Sizes
 from macroprc.network.joining import Joined, Links, by_name, link_attributes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, labels, make_result, size_variable
-
-if TYPE_CHECKING:
-    from xarray import Dataset
-
+from macroprc.results.datasets import Dataset, Variable, labels, make_result, size_variable
 
 # With the variables of each state, these are withheld at the very edge of locking.
 _VERDICT = "phase_difference", "locks", "mean_frequency", "slip_rate", "slip_uncertainty"
@@ -83,7 +78,7 @@ def _slip_error(equations: PhaseEquations, mean: Floats, error: float) -> float:
 
 
 def _under_noise(
-    adjoints: list["Dataset"], joined: Joined, equations: PhaseEquations, neurons: Sizes
+    adjoints: list[Dataset], joined: Joined, equations: PhaseEquations, neurons: Sizes
 ) -> dict[str, Variable]:
     sizes = circuit_of(joined.network).sizes(neurons)
     owners = np.array([circuit for circuit, _ in joined.places.values()])
@@ -101,12 +96,12 @@ def _under_noise(
 
 @serial_algebra
 def phase_model(
-    adjoints: Mapping[str, "Dataset"],
+    adjoints: Mapping[str, Dataset],
     links: Links,
     neurons: Sizes | None = None,
     *,
     check: bool = True,
-) -> "Dataset":
+) -> Dataset:
     """θ_i' = ω_i + Σ_j H_ij(θ_j - θ_i) for weak links between circuits, given as adjoints by name.
 
     Links are as for `join_networks`. The result holds:

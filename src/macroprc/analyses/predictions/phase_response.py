@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +11,13 @@ from macroprc.network.populations import Connection
 from macroprc.neurons.abilities import TakesNoise
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import curves, network_of
+from macroprc.results.datasets import Dataset, curves, network_of
 from macroprc.results.formats import migrated
 from macroprc.solve.cycle.floquet import leading_multiplier
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import orbit_in
 from macroprc.stimuli.pattern import Pattern
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ class PhaseResponse(Response):
     to_variance: Floats  # by population
 
     @classmethod
-    def read(cls, adjoint: "Dataset") -> "PhaseResponse":
+    def read(cls, adjoint: Dataset) -> "PhaseResponse":
         """From a result of `solve_adjoint`."""
         adjoint = migrated(adjoint)
         network = network_of(adjoint, "adjoint", "period", "A", "Z_h", "Z_p")

@@ -1,21 +1,16 @@
 """The derivative of the period in every parameter, from the one adjoint."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, curves, make_result, network_of
+from macroprc.results.datasets import Dataset, Variable, curves, make_result, network_of
 from macroprc.solve.adjoint.parameter_slopes import ParameterSlopes
 from macroprc.solve.cycle.solved import orbit_in, outputs_in
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
 
 @serial_algebra
-def period_sensitivity(adjoint: "Dataset") -> "Dataset":
+def period_sensitivity(adjoint: Dataset) -> Dataset:
     """`sensitivity(parameter)`: the derivative of the period, in ms per unit of each parameter.
 
     No other cycle is solved for it. At a limit, such as a delay of 0, it is one-sided.

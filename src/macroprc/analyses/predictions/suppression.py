@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,21 +11,18 @@ from macroprc.analyses.direct.linearity import weak_enough
 from macroprc.analyses.predictions.phase_response import Response
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.arguments import numbers
-from macroprc.arguments.spelling import suggest
+from macroprc.arguments.names import suggest
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, curves, make_result, network_of, phase_axis
+from macroprc.results.datasets import Dataset, Variable, curves, make_result, network_of, phase_axis
 from macroprc.solve.cycle.solved import orbit_in
 from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
 from macroprc.stimuli.pattern import stimulus_name
 from macroprc.stimuli.piecewise import Target
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape, Waveform
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _CHECK_TOLERANCE = 0.02  # of the simulation that checks a prediction: a fifth of the linear range
 _FRACTION = 0.02  # by default
@@ -42,7 +38,7 @@ class _SizeResponse(Response):
     error: float
 
     @classmethod
-    def read(cls, result: "Dataset", observed: str | None) -> "_SizeResponse":
+    def read(cls, result: Dataset, observed: str | None) -> "_SizeResponse":
         needed = "A", "period", "Y_h", "Y_p", "leading_multiplier", "error_estimate"
         network = network_of(result, "amplitude_response", *needed)
         result = result if "observed" in result.dims else result.expand_dims("observed")
@@ -62,14 +58,14 @@ class _SizeResponse(Response):
 
 @serial_algebra
 def predict_closed_loop(
-    amplitude: "Dataset",
+    amplitude: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 32,
     *,
     observed: str | None = None,
     latency: float = 0.0,
     check: bool = True,
-) -> "Dataset":
+) -> Dataset:
     """The relative `size_change` that an amplitude response predicts for a loop at each phase.
 
     The arguments are as for `ClosedLoop`. Of all phases, `best_phase` shrinks the rhythm most, by
@@ -111,14 +107,14 @@ def predict_closed_loop(
 
 @serial_algebra
 def least_power_suppression(
-    amplitude: "Dataset",
+    amplitude: Dataset,
     population: str,
     route: str,
     fraction: float | None = None,
     *,
     observed: str | None = None,
     check: bool = True,
-) -> "Dataset":
+) -> Dataset:
     """The charge-balanced `waveform` of least mean square, `power`, that shrinks the rhythm.
 
     It fills each cycle, and to first order takes a `fraction` off the `observed` size. It is the

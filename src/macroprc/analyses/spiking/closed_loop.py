@@ -1,7 +1,5 @@
 """The spiking network under a stimulus that is locked to its phase. It never uses an adjoint."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,14 +12,12 @@ from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.numerics.windows import deviations
+from macroprc.numerics.bins import deviations
+from macroprc.results.datasets import Dataset
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.closed_loop import ClosedLoop, Trigger, trigger_axis
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 
 def _variance_and_period(
@@ -42,7 +38,7 @@ def _variance_and_period(
 
 @serial_algebra
 def spiking_closed_loop(
-    cycle: "Dataset",
+    cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 8,
     neurons: Sizes = 5000,
@@ -53,7 +49,7 @@ def spiking_closed_loop(
     latency: float = 0.0,
     cycles: int = 40,
     threads: int = 1,
-) -> "Dataset":
+) -> Dataset:
     """As `simulate_closed_loop`, for the spiking network. The uncertainties are standard errors.
 
     Each trial runs the network without the stimulus, and with it at each phase. Once transients

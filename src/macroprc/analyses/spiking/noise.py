@@ -1,7 +1,5 @@
 """The phase diffusion of the spiking network, measured. It never uses the adjoint."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from macroprc.analyses.spiking.trials import Trials, standard_error, step_error
@@ -9,11 +7,8 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable
+from macroprc.results.datasets import Dataset, Variable
 from macroprc.solve.cycle.solved import Cycle
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _LAGS = 13  # from 0 to about the time in which transients fade a hundredfold
 _LENGTH = 12  # of a run, in longest lags
@@ -21,8 +16,8 @@ _LENGTH = 12  # of a run, in longest lags
 
 @serial_algebra
 def measure_phase_noise(
-    cycle: "Dataset", neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
-) -> "Dataset":
+    cycle: Dataset, neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
+) -> Dataset:
     """The `diffusion` D in Var θ = D t of the spiking network, and its standard `uncertainty`.
 
     The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`

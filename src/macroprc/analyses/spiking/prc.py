@@ -2,7 +2,6 @@
 
 import math
 from itertools import starmap
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,19 +18,16 @@ from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable
+from macroprc.results.datasets import Dataset, Variable
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
 from macroprc.stimuli.shapes import Shape
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
 
 @serial_algebra
 def spiking_prc(
-    cycle: "Dataset",
+    cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 8,
     neurons: Sizes = 5000,
@@ -41,7 +37,7 @@ def spiking_prc(
     paired: bool = True,
     threads: int = 1,
     wait: int | None = None,
-) -> "Dataset":
+) -> Dataset:
     """The asymptotic `phase_shift` in rad of the spiking network, and its standard `uncertainty`.
 
     `pulse` is as for `direct_prc`. Each trial runs the network without it, and with it at each

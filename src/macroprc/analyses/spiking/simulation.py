@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import AgeCohorts, SingleNeurons
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.results.datasets import Dataset, Variable, make_result, size_variable
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.simulate.mean_field.stepper import Stepper, run_in_bins
 from macroprc.simulate.spiking.exact import STIMULUS_STEP, Recording, simulate_exactly
@@ -31,9 +31,6 @@ from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
 from macroprc.stimuli.piecewise import with_breaks
 from macroprc.stimuli.signals import Stimuli
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampler is the default
 _STEPS = 128  # of stepped neurons in the circuit's time scale
@@ -104,7 +101,7 @@ def simulate_network(
     sample: int = 100,
     sampler: str = "auto",
     dt: float | None = None,
-) -> "Dataset":
+) -> Dataset:
     """The spiking network's `A` in kHz, `I_s` and `s` in bins, and `sample` neurons' spikes each.
 
     `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`

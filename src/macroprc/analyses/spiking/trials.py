@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Mapping
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from macroprc.numerics.refinement import (
     SECOND_ORDER,
     error_left,
 )
-from macroprc.results.datasets import Variable, make_result, size_variable
+from macroprc.results.datasets import Dataset, Variable, make_result, size_variable
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.simulate.spiking.exact import simulate_exactly
 from macroprc.simulate.spiking.wiring import longest_step
@@ -26,9 +26,6 @@ from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.closed_loop import Trigger
 from macroprc.stimuli.piecewise import Signal
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _BINS, _LEAST_STEPS = 32, 128  # per cycle
 _FADED = 0.15  # of the mean field's first harmonic: under this a run has no phase
@@ -81,7 +78,7 @@ class Trials:
         variables: Mapping[str, Variable],
         coordinates: Mapping[str, Variable],
         **attributes: Any,
-    ) -> "Dataset":
+    ) -> Dataset:
         """As `make_result`, with the sizes and with how the trials were run."""
         variables = {**variables, "neurons": size_variable(self.sizes)}
         attributes |= {"seed": self.seed, "sampler": "exact"}

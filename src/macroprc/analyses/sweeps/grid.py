@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,12 +26,9 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.document import Document
 from macroprc.network.file import Network, require_network, validate
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, make_result, network_of, phase_axis
+from macroprc.results.datasets import Dataset, Variable, make_result, network_of, phase_axis
 from macroprc.solve.cycle.refinement import Tolerance, gap
 from macroprc.solve.cycle.solved import VARIABLES
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _CURVES = ("A", "further_outputs", "Z_I", "Z_h", "Z_p")
 _BY_POINT = {
@@ -73,7 +69,7 @@ def _variables(
     return variables
 
 
-def stretch_dataset(network: Network, grid: Grid, outcomes: Sequence[Outcome]) -> "Dataset":
+def stretch_dataset(network: Network, grid: Grid, outcomes: Sequence[Outcome]) -> Dataset:
     """A stretch of the path through a grid."""
     size = max((len(each.entries["A"][0]) for each in outcomes if each.entries), default=16)
     variables = _variables(network, outcomes, size, ("point",), len(outcomes))
@@ -88,7 +84,7 @@ def stretch_dataset(network: Network, grid: Grid, outcomes: Sequence[Outcome]) -
     )
 
 
-def read_stretch(part: "Dataset") -> list[Outcome]:
+def read_stretch(part: Dataset) -> list[Outcome]:
     """The reverse of `stretch_dataset`. What release 0.1.0 did not store stays missing."""
     columns = {name: part[name].values for name in _BY_POINT if name in part}
     continued = part["continued"].values if "continued" in part else np.zeros(part.sizes["point"])
@@ -107,7 +103,7 @@ def read_stretch(part: "Dataset") -> list[Outcome]:
 
 def sweep_dataset(
     network: Network, grid: Grid, outcomes: Sequence[Outcome], tolerance: float
-) -> "Dataset":
+) -> Dataset:
     """The whole sweep, with a coordinate for each parameter."""
     size = _phases_needed(outcomes, tolerance)
     coordinates = {"phase": phase_axis(fourier.phases(size))}
@@ -164,21 +160,21 @@ def _walked(walk: Walk, indices: Sequence[Index]) -> list[Outcome]:
     return outcomes
 
 
-def _whole(walk: Walk, outcomes: Sequence[Outcome]) -> "Dataset":
+def _whole(walk: Walk, outcomes: Sequence[Outcome]) -> Dataset:
     network = walk.family.network
     tolerance = Tolerance.of(network, circuit_of(network), None).value
     return sweep_dataset(network, walk.grid, list(with_branches(walk, outcomes)), tolerance)
 
 
 @serial_algebra
-def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> "Dataset":
+def sweep_part(network: Network, grid: Grid, start: int, stop: int) -> Dataset:
     """A stretch of the path through a grid, for `merge_sweep`."""
     outcomes = _walked(Walk(network, grid), path_through(grid)[start:stop])
     return stretch_dataset(network, grid, outcomes)
 
 
 @serial_algebra
-def merge_sweep(parts: Sequence["Dataset"]) -> "Dataset":
+def merge_sweep(parts: Sequence[Dataset]) -> Dataset:
     """The whole sweep, as `sweep_parameters` gives it, from all its parts in order."""
     network, grid = network_of(parts[0], "sweep_part"), json.loads(parts[0].attrs["grid"])
     stretches = [read_stretch(part) for part in parts]
@@ -191,7 +187,7 @@ def merge_sweep(parts: Sequence["Dataset"]) -> "Dataset":
 
 
 @serial_algebra
-def sweep_parameters(network: Network, grid: Grid | None = None) -> "Dataset":
+def sweep_parameters(network: Network, grid: Grid | None = None) -> Dataset:
     """The rhythm and its PRC over one or two parameters, such as `{"J": [10, 15], "tau": [1, 5]}`.
 
     The default grid is the file's `sweep`. Parameters are coordinates, in rising order. Each point

@@ -24,8 +24,7 @@ from macroprc.solve.cycle.floquet import Multiplier, leading_multiplier
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance, gap, second_level
 from macroprc.solve.cycle.snapshots import Snapshots
-from macroprc.solve.search.asked import asked_attempts
-from macroprc.solve.search.attractors import Search
+from macroprc.solve.search.attractors import Search, asked_attempts
 from macroprc.solve.search.outcomes import choose
 
 REMEMBERED = 7  # points from which the next is extrapolated

@@ -1,6 +1,6 @@
 """Which changes of one parameter would bring a rhythm to a network at rest."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,11 @@ from macroprc.execution.progress import progress_bar
 from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.network.parameters import Parameter
-from macroprc.results.datasets import Variable, labels, make_result
-from macroprc.solve.search.chosen_rhythm import search_cycle
+from macroprc.results.datasets import Dataset, Variable, labels, make_result
+from macroprc.solve.search.rhythms import search_cycle
 from macroprc.solve.steady.loop_gain import Resonance, nearness, resonances
 from macroprc.solve.steady.modes import SteadyState
 from macroprc.solve.steady.states import stable_state
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _RESONANCES = 3  # the nearest, each of which every parameter is tried on
 _FARTHEST = 30.0  # turns, past which an estimate says nothing
@@ -108,7 +105,7 @@ def _with_confirmations(ranked: list[Estimate], wanted: int) -> list[_Row]:
 
 
 @serial_algebra
-def explore(network: Network, confirm: int = 3, *, state: int | None = None) -> "Dataset":
+def explore(network: Network, confirm: int = 3, *, state: int | None = None) -> Dataset:
     """Ranks the parameters of a network at rest by how far each alone must move for a rhythm.
 
     Each `parameter` has its `value`, and the `hopf_value` at which a rhythm of `hopf_frequency` Hz

@@ -27,7 +27,7 @@ from macroprc.network.document import Document
 from macroprc.network.file import Network, validate
 from macroprc.numerics.arrays import Floats
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.search.chosen_rhythm import search_cycle
+from macroprc.solve.search.rhythms import search_cycle
 from macroprc.solve.steady.loop_gain import gaps, resonances
 from macroprc.solve.steady.rates import steady_inputs
 

@@ -29,8 +29,8 @@ from macroprc.neurons.kernels.delay_lines import in_transit
 from macroprc.neurons.mixture.classes import Member
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.bins import interpolated, restepped
 from macroprc.numerics.elements import Elements
-from macroprc.numerics.histograms import interpolated, restepped
 
 _NODE_COST = 10  # in updates of a cohort
 _MOST_AGES = 2_000_000

@@ -13,7 +13,7 @@ from macroprc.neurons.in_time import Spiking, SpikingStart, really_reached, stra
 from macroprc.neurons.kernels.spiking import UNBOUNDED
 from macroprc.neurons.mixture.classes import Member
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import quantiles
+from macroprc.numerics.bins import quantiles
 
 _SPIKES_IN_A_STEP = 3  # of each neuron, that there is room for
 _GATE_POINTS = 8193

@@ -23,7 +23,7 @@ from macroprc.neurons.renewal.cohort_ages import EVEN, CohortAges
 from macroprc.neurons.renewal.hazard import Hazard
 from macroprc.neurons.renewal.kernels.stepping import SPARE, Ages, Cohorts, FiniteCohorts
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import rebinned
+from macroprc.numerics.bins import rebinned
 
 Arrays = Cohorts | FiniteCohorts
 _DRAW_COST = 30  # a binomial draw, against the update of a cohort

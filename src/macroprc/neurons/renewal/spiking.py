@@ -12,7 +12,7 @@ from macroprc.neurons.kernels.spiking import BAD_RATE, VIOLATED
 from macroprc.neurons.renewal.hazard import Hazard
 from macroprc.neurons.renewal.kernels.thinning import BLOCK, GROUP, NEURON, Blocks
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import quantiles
+from macroprc.numerics.bins import quantiles
 
 # A population stands in about this many blocks. More cost time, but tighten the bounds, and paired
 # runs then part less often.

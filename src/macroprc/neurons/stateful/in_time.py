@@ -28,7 +28,7 @@ from macroprc.neurons.stateful.at_rest import rest_at
 from macroprc.neurons.stateful.kernels.machine import PLAN, Machine
 from macroprc.neurons.stateful.kernels.stepping import GROUP, FiniteStatefulCohorts, StatefulCohorts
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import interpolated, restepped
+from macroprc.numerics.bins import interpolated, restepped
 
 _WIDTH = 192  # columns in a chunk, whose registers then fit the fastest cache
 # In the flat array, a unit of state counts as about the mass of a cohort. That balances the

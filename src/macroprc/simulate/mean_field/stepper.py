@@ -14,7 +14,7 @@ from macroprc.neurons.in_time import StepSettings, require_room, runaway
 from macroprc.neurons.kernels.dispatch import run_loop
 from macroprc.neurons.kernels.stepping import BAD_RATE, RUNAWAY, RUNAWAY_SPIKES, Steps
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import restepped
+from macroprc.numerics.bins import restepped
 from macroprc.simulate.mean_field.checkpoint import Checkpoint
 from macroprc.simulate.mean_field.kernels.advance import Traffic, Wiring, advance
 from macroprc.simulate.mean_field.stimulus_by_step import Source, from_signals

@@ -12,7 +12,7 @@ from macroprc.neurons.abilities import TakesNoise
 from macroprc.neurons.in_time import Projection
 from macroprc.neurons.kernels.spiking import INPUT, SENT, SYNAPSE, WINDOW, Windows
 from macroprc.numerics.arrays import Floats, Integers
-from macroprc.numerics.histograms import quantiles
+from macroprc.numerics.bins import quantiles
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.simulate.spiking.kernels.events import ARRIVAL, CONTACT, LANE, Pathways, schedule
 

@@ -6,7 +6,6 @@ It is the gradient of the size's logarithm, from the same transposed Jacobian as
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,14 +14,11 @@ from macroprc.errors import AccuracyWarning, ConvergenceError, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, labels, make_result, phase_axis
+from macroprc.results.datasets import Dataset, Variable, labels, make_result, phase_axis
 from macroprc.solve.adjoint.gradient import refine_gradients
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance
 from macroprc.solve.cycle.solved import Cycle, described, orbit_variables
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _KIND = "amplitude_response", "Amplitude response of the limit cycle"
 
@@ -48,8 +44,8 @@ def _observed(orbit: Orbit, given: str | Sequence[str] | None) -> list[int]:
 
 @serial_algebra
 def amplitude_response(
-    cycle: "Dataset", tolerance: float | None = None, *, observed: str | Sequence[str] | None = None
-) -> "Dataset":
+    cycle: Dataset, tolerance: float | None = None, *, observed: str | Sequence[str] | None = None
+) -> Dataset:
     """How a weak stimulus that is the same in every cycle changes the size of the rhythm for good.
 
     The `size` is the standard deviation of an `observed` population's activity; by default each one
@@ -63,7 +59,7 @@ def amplitude_response(
 
 
 @serial_algebra
-def amplitude_beside_prc(cycle: Cycle, most: int | None = None) -> "Dataset":
+def amplitude_beside_prc(cycle: Cycle, most: int | None = None) -> Dataset:
     """Of the first so many populations. A failure must not cost the PRC, so it is only reported."""
     try:
         return _dataset(cycle, cycle.tolerance, _observed(cycle.orbit, None)[:most])
@@ -72,7 +68,7 @@ def amplitude_beside_prc(cycle: Cycle, most: int | None = None) -> "Dataset":
         return make_result(*_KIND, cycle.network, {}, left_out=str(error))
 
 
-def _dataset(solved: Cycle, tolerance: Tolerance, chosen: list[int]) -> "Dataset":
+def _dataset(solved: Cycle, tolerance: Tolerance, chosen: list[int]) -> Dataset:
     wanted, is_enough = solved.for_derived(tolerance)
     measures = [partial(_log_size, a) for a in chosen]
     found, error, _ = refine_gradients(

@@ -1,11 +1,9 @@
 """The adjoint of a cycle, as a dataset."""
 
-from typing import TYPE_CHECKING
-
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import IrregularNeurons
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
 from macroprc.solve.cycle.refinement import Tolerance
 from macroprc.solve.cycle.solved import (
@@ -16,12 +14,9 @@ from macroprc.solve.cycle.solved import (
     orbit_variables,
 )
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
 
 @serial_algebra
-def solve_adjoint(cycle: "Dataset", tolerance: float | None = None) -> "Dataset":
+def solve_adjoint(cycle: Dataset, tolerance: float | None = None) -> Dataset:
     """The gradients of the asymptotic phase on a cycle; an advance is positive.
 
     `Z_h` is in rad/ms per unit current, and `Z_p` per unit of a stimulus through each synapse.
@@ -44,7 +39,7 @@ def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
     return gradient, max(error, cycle.error) if is_enough else error
 
 
-def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> "Dataset":
+def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> Dataset:
     """As `solve_adjoint` returns it."""
     orbit, by_phase = gradient.orbit, ("population", "phase")
     circuit, mu = orbit.circuit, gradient.mu[: orbit.circuit.size]

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError, NetworkE
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import stage
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Variable, make_result, phase_axis
+from macroprc.results.datasets import Dataset, Variable, make_result, phase_axis
 from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
 from macroprc.solve.branches.continuation import Box
 from macroprc.solve.branches.cycle_branch import (
@@ -29,9 +29,6 @@ from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance, gap
 from macroprc.solve.cycle.solved import Cycle, described, output_variables
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
 _TOLERANCE = 1e-6
 
 
@@ -48,14 +45,14 @@ class _Row(NamedTuple):
 
 @serial_algebra
 def follow_cycle(
-    cycle: "Dataset",
+    cycle: Dataset,
     parameter: str,
     low: float,
     high: float,
     *,
     step: float = 0.08,
     doublings: int = 2,
-) -> "Dataset":
+) -> Dataset:
     """The branch through a cycle as one parameter varies, around folds and where it is unstable.
 
     Holds `value`, `period`, `stable`, `leading_multiplier`, `A` and `error_estimate` by `point`, in
@@ -156,7 +153,7 @@ def _row(branch: int, station: Station, own: Walk) -> _Row:
     return _Row(branch, station, orbit, place, error, gradient)
 
 
-def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> "Dataset":
+def _dataset(box: Box, branches: list[Walk], rows: list[_Row]) -> Dataset:
     size, circuit = max(row.orbit.size for row in rows), rows[0].orbit.circuit
     Z_h = np.full((len(rows), circuit.size, size), np.nan)
     Z_p = np.full((len(rows), circuit.named_synapses, size), np.nan)

@@ -1,7 +1,7 @@
 """Hopf and fold points along one parameter, and their lines in two, as datasets."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +10,10 @@ from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.branches.continuation import Box
 from macroprc.solve.cycle.mode_branch import ModeBranch
 from macroprc.solve.steady.modes import analyse_state
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _RASTER = 241
 _SLOWEST = 0.01  # of a Hopf line's highest frequency
@@ -58,7 +55,7 @@ def _result(
     box: Box,
     variables: dict[str, Variable],
     coordinates: dict[str, Variable] | None = None,
-) -> "Dataset":
+) -> Dataset:
     gaps: dict[str, Any] = {"incomplete": "\n".join(box.left_out)} if box.left_out else {}
     return make_result(kind, title, box.network, variables, coordinates, bool(gaps), **gaps)
 
@@ -66,7 +63,7 @@ def _result(
 @serial_algebra
 def bifurcation_points(
     network: Network, parameter: str, low: float, high: float, samples: int = 17
-) -> "Dataset":
+) -> Dataset:
     """The Hopf and fold points as one parameter goes from `low` to `high`, in order.
 
     Holds the parameter's `value`, the `kind` (a fold, or a supercritical or subcritical Hopf), the
@@ -83,7 +80,7 @@ def bifurcation_points(
 @serial_algebra
 def steady_branch(
     network: Network, parameter: str, low: float, high: float, samples: int = 61
-) -> "Dataset":
+) -> Dataset:
     """Every steady state at evenly spaced values of a parameter: `value`, `A` and `stable`.
 
     A value that is too hard is left out with a warning, and the attribute `incomplete` lists it.
@@ -108,7 +105,7 @@ def steady_branch(
 @serial_algebra
 def bifurcation_lines(
     network: Network, ranges: Mapping[str, tuple[float, float]], scans: int = 3, step: float = 0.04
-) -> "Dataset":
+) -> Dataset:
     """Every Hopf and fold line in two parameters, such as `{"I_ext": (-2, 2), "J": (0, 20)}`.
 
     The points are as in `bifurcation_points`, with the parameters in `x` and `y`, and in order
@@ -124,7 +121,7 @@ def bifurcation_lines(
 
 def lines_in(
     box: Box, scans: int = 3, step: float = 0.04, samples: tuple[int, int] = (9, 9)
-) -> "Dataset":
+) -> Dataset:
     """The same in any box of two sides, with so many samples of the cuts along each."""
     lines: list[Floats] = []
     for axis in (1, 0):

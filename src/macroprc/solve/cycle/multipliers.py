@@ -6,7 +6,7 @@ multipliers reach, and the *disc* of the oldest neurons, inside which they are i
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.neurons.on_cycle import GrowingResponse
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.numerics.refinement import refine
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.cycle.echoes import precise_echo_modulus
 from macroprc.solve.cycle.floquet import (
     MOST_STEPS,
@@ -28,9 +28,6 @@ from macroprc.solve.cycle.floquet import (
 from macroprc.solve.cycle.floquet_modes import polished
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _EXPENSIVE = 1e8  # cohort updates at one step, past which polishing costs less than shorter steps
 _SMALLEST = 0.05  # of the multipliers that are listed
@@ -171,7 +168,7 @@ def _gaps(values: Complexes, others: Complexes) -> Floats:
 
 
 @serial_algebra
-def floquet_multipliers(cycle: "Dataset", count: int = 6, tolerance: float = 2e-6) -> "Dataset":
+def floquet_multipliers(cycle: Dataset, count: int = 6, tolerance: float = 2e-6) -> Dataset:
     """The `count` largest Floquet multipliers, as `modulus` and `argument`, to within `tolerance`.
 
     Both members of a conjugate pair are listed. The trivial multipliers at 1 are left out, and so

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Union
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import network_of
+from macroprc.results.datasets import Dataset, network_of
 from macroprc.simulate.mean_field.checkpoint import Checkpoint
 from macroprc.simulate.mean_field.starts import GaussianAges, synchronous, time_scale
 from macroprc.simulate.mean_field.stepper import State, Stepper
@@ -23,10 +22,7 @@ from macroprc.solve.cycle.solved import Cycle, orbit_in
 from macroprc.solve.steady.rates import steady_inputs
 from macroprc.stimuli.signals import Pulse
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
-Start = Union[GaussianAges, "Dataset", None]
+Start = GaussianAges | Dataset | None
 SYNCHRONOUS = "a synchronous start"
 
 
@@ -112,11 +108,11 @@ def _require_alike(theirs: Circuit, ours: Circuit) -> None:
             )
 
 
-def _on_cycle(cycle: "Dataset", _: Circuit) -> Origin:
+def _on_cycle(cycle: Dataset, _: Circuit) -> Origin:
     return _on_orbit(Cycle.read(cycle).orbit)
 
 
-def _on_branch(point: "Dataset", _: Circuit) -> Origin:
+def _on_branch(point: Dataset, _: Circuit) -> Origin:
     if point.sizes.get("point", 1) != 1:
         raise NetworkError("a branch has many cycles; choose one, as in .isel(point=0)")
     network = network_of(point, "branch", "A", "period", "value")
@@ -128,7 +124,7 @@ def _on_orbit(orbit: Orbit) -> Origin:
     return replace(Origin.on(f"a cycle of {orbit.period:.6g} ms", orbit), cycle=orbit)
 
 
-def _at_end(run: "Dataset", circuit: Circuit) -> Origin:
+def _at_end(run: Dataset, circuit: Circuit) -> Origin:
     if "end_state" not in run.attrs:
         raise NetworkError("this simulation does not hold its end, since it is from 0.1; repeat it")
     end, duration = Checkpoint.from_text(run.attrs["end_state"]), run.attrs["duration"]
@@ -146,7 +142,7 @@ def _at_end(run: "Dataset", circuit: Circuit) -> Origin:
     return Origin("the end of a simulation", lambda stepper: stepper.resume(end))
 
 
-def _at_steady_state(states: "Dataset", circuit: Circuit) -> Origin:
+def _at_steady_state(states: Dataset, circuit: Circuit) -> Origin:
     if (count := states.sizes.get("state", 1)) != 1:
         raise NetworkError(f"there are {count} steady states; choose one, as in .isel(state=0)")
     if "A" not in states or list(np.atleast_1d(states["population"])) != list(circuit.names):

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from macroprc.neurons.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import (
+    Dataset,
     Variable,
     curves,
     make_result,
@@ -25,9 +26,6 @@ from macroprc.results.datasets import (
 )
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _CURVES, _BY_SYNAPSE = ("population", "phase"), ("synapse", "phase")
 # The dimensions, units and meaning of what results hold of a cycle and its adjoint.
@@ -58,7 +56,7 @@ class Cycle:
     start: str
 
     @classmethod
-    def read(cls, cycle: "Dataset") -> "Cycle":
+    def read(cls, cycle: Dataset) -> "Cycle":
         """From a result of `find_cycle`."""
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
         tolerance = Tolerance(
@@ -87,7 +85,7 @@ class Cycle:
         """The cycles in which every small disturbance shrinks by a factor."""
         return cycles_to_fade(self.multiplier, factor)
 
-    def dataset(self) -> "Dataset":
+    def dataset(self) -> Dataset:
         """As `find_cycle` returns it."""
         fields, coordinates, lacking = field_variables(
             self.orbit, lambda kind, waves: kind.type.cycle_fields(kind.members, waves)
@@ -134,13 +132,13 @@ def output_variables(circuit: Circuit, A: Floats, *axes: str) -> dict[str, Varia
     )
 
 
-def outputs_in(result: "Dataset", name: str = "A", further: str = "further_outputs") -> Floats:
+def outputs_in(result: Dataset, name: str = "A", further: str = "further_outputs") -> Floats:
     """The reverse, for one cycle."""
     rows = [curves(result, each) for each in (name, further) if each in result]
     return np.vstack([each.reshape(-1, each.shape[-1]) for each in rows])
 
 
-def orbit_in(result: "Dataset", network: Network) -> Orbit:
+def orbit_in(result: Dataset, network: Network) -> Orbit:
     """The one cycle that a result holds."""
     circuit, A = circuit_of(network), outputs_in(result)
     if len(A) != len(circuit.sender):

@@ -1,4 +1,4 @@
-"""The starts from which a network's attractors are sought, the likeliest first."""
+"""The starts from which a network's attractors are sought: the one asked for, or the likeliest."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -7,13 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError, NetworkError, NoRhythmError
+from macroprc.errors import ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
 from macroprc.execution.progress import stage
+from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
+from macroprc.network.dynamics import Part
+from macroprc.network.file import Network
+from macroprc.network.joining import part_alone
 from macroprc.simulate.mean_field.starts import kicks, time_scale, volley_at
-from macroprc.solve.cycle.origins import Origin, origin_of
+from macroprc.solve.cycle.origins import Origin, Start, named_origin, origin_of, resting_orbit
+from macroprc.solve.cycle.snapshots import Snapshots, side_by_side
 from macroprc.solve.search.known_solutions import ALIKE, KnownSolutions
-from macroprc.solve.search.outcomes import Attempt, Rhythm
+from macroprc.solve.search.outcomes import Attempt, Rhythm, choose
 from macroprc.solve.search.settling import Settling
 from macroprc.solve.steady.modes import SteadyState
 from macroprc.solve.steady.rates import steady_inputs
@@ -126,3 +131,29 @@ def _attempt(name: str, find: Callable[[], Rhythm]) -> Attempt:
             return Attempt(name, find())
     except (NoRhythmError, ConvergenceError) as error:
         return Attempt(name, error.with_traceback(None))
+
+
+def asked_origin(network: Network, circuit: Circuit, start: Start = None) -> Origin | None:
+    """The start that an argument names, or else the network's file, if either does."""
+    if start is not None or not (network.rhythm and network.rhythm.parts):
+        return named_origin(network, circuit, start)
+    parts = [_alone(network, each) for each in network.rhythm.parts]
+    # Like parts that start in phase would stay so, whether or not that is stable.
+    return Origin("each part's own rhythm", partial(side_by_side, parts, range(len(parts))))
+
+
+def asked_attempts(network: Network, search: Search, start: Start = None) -> Iterator[Attempt]:
+    """From that start alone, or else from all."""
+    return search.attempts(asked_origin(network, search.circuit, start))
+
+
+def _alone(network: Network, part: Part) -> Snapshots:
+    """What a part does without the others."""
+    circuit = circuit_of(own := part_alone(network, part))
+    try:
+        return Snapshots(choose(asked_attempts(own, Search(circuit)), part.period)[1].orbit)
+    except MacroPRCError as error:
+        if isinstance(error, NoRhythmError) and error.rates and not part.period:  # it is at rest
+            return Snapshots(resting_orbit(circuit, np.array(error.outputs)))
+        error.args = (f"the part with {', '.join(part.populations)}, taken alone: {error}",)
+        raise

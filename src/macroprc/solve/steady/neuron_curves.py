@@ -1,6 +1,6 @@
 """What each population's neurons do alone: their rate by current, and their intervals."""
 
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.neurons.population import Population
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.steady.rates import steady_inputs
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _POINTS, _BINS = 61, 200
 _LEAST, _MOST = 1e-4, 0.2  # kHz: the rates that a curve spans, if the neurons reach them
@@ -60,7 +57,7 @@ def _intervals(response: IntervalResponse, cv: float) -> tuple[Floats, Floats]:
 
 
 @serial_algebra
-def neuron_curves(network: Network, *, state: int = 0) -> "Dataset":
+def neuron_curves(network: Network, *, state: int = 0) -> Dataset:
     """Each population's neurons at constant input, around a steady state, stable or not.
 
     `rate`, in kHz, is their steady rate at each total `current`, with any conductance as it is in

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +17,10 @@ from macroprc.network.file import Network
 from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.neurons.at_rest import IntervalResponse
 from macroprc.numerics.arrays import Complexes, Floats, Integers
-from macroprc.results.datasets import Variable, labels, make_result, size_variable
+from macroprc.results.datasets import Dataset, Variable, labels, make_result, size_variable
 from macroprc.solve.steady.characteristic import Characteristic
 from macroprc.solve.steady.modes import SteadyState
 from macroprc.solve.steady.states import stable_state
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 _HIGHEST = 1e5  # Hz
 _AS_ZERO = 1e-5  # of the lowest rate: a spectrum is flat to rounding under this frequency
@@ -66,7 +63,7 @@ def _closed_loop(function: Characteristic, omegas: Floats) -> tuple[Complexes, C
 @serial_algebra
 def linear_response(
     network: Network, frequencies: ArrayLike, *, state: int | None = None
-) -> "Dataset":
+) -> Dataset:
     """How a network at a stable rest follows a weak current, at `frequencies` in Hz.
 
     A current ε cos(2π f t) to one `population` adds ε `gain` cos(2π f t - `phase_lag`) kHz to the
@@ -108,7 +105,7 @@ def _swings(function: Characteristic, sizes: Integers, rest: SteadyState) -> Flo
 @serial_algebra
 def power_spectrum(
     network: Network, neurons: Sizes, frequencies: ArrayLike, *, state: int | None = None
-) -> "Dataset":
+) -> Dataset:
     """The `power` with which a finite network at a stable rest rings in its own noise.
 
     It is the two-sided spectral density of each activity, in kHz² per kHz, at `frequencies` in Hz.

@@ -1,7 +1,5 @@
 """The steady states as a dataset, and the stable one that an analysis at rest is about."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from macroprc.arguments import limits, numbers
@@ -11,12 +9,9 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result, own_variables
+from macroprc.results.datasets import Dataset, Variable, make_result, own_variables
 from macroprc.solve.steady.modes import SteadyState, analyse_state, rates_text
 from macroprc.solve.steady.rates import steady_inputs
-
-if TYPE_CHECKING:
-    from xarray import Dataset
 
 
 def _some_inputs(circuit: Circuit) -> list[Floats]:
@@ -46,7 +41,7 @@ def stable_state(circuit: Circuit, state: int | None) -> tuple[int, SteadyState]
 
 
 @serial_algebra
-def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> "Dataset":
+def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> Dataset:
     """Every steady state by rising rate: `A` in kHz, `h`, `stable`, and its rightmost modes.
 
     `growth_rate` and `angular_frequency`, per ms, list every unstable mode, one of each conjugate
@@ -65,7 +60,7 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
     return steady_dataset(network, states, modes)
 
 
-def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> "Dataset":
+def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> Dataset:
     """As `steady_states` returns it."""
     circuit = circuit_of(network)
     unstable = np.array([len(state.unstable_modes) for state in states], int)

@@ -1,7 +1,15 @@
-"""Suggests what a misspelt word meant."""
+"""Names that a user types: of routes, of keys that may be misspelt, and of files."""
 
 import difflib
+import os
 from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from macroprc.errors import NetworkError
+
+CURRENT = "current"
+FIRST_SYNAPSE = "synapse"  # also the name of the one synapse that `tau_s` stands for
 
 
 def nearest(word: object, known: Iterable[str]) -> str | None:
@@ -16,3 +24,10 @@ def suggest(word: object, known: Iterable[str]) -> str:
     choices = list(dict.fromkeys(known))
     meant, listed = nearest(word, choices), f"the choices are {', '.join(choices)}"
     return f"did you mean {meant!r}? ({listed})" if meant else listed
+
+
+def user_path(given: object) -> Path:
+    """A path in which `~` is the home folder, as it is in a shell."""
+    if not isinstance(given, str | PathLike):
+        raise NetworkError(f"the path of a file is needed here, not a {type(given).__name__}")
+    return Path(os.path.expanduser(given))

@@ -1,12 +1,14 @@
-"""Locking to a train of pulses, from the map of their direct PRC."""
+"""The phase shift after a weak pulse, and locking to a train of pulses."""
 
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from macroprc.analyses.direct.entrainment import Steering, by_train
+from macroprc.analyses.direct.linearity import nonlinearity
+from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.blas import serial_algebra
@@ -14,17 +16,46 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Variable, make_result, network_of
+from macroprc.results.datasets import Dataset, Variable, make_result, network_of
 from macroprc.solve.cycle.resolution import ROUGH
 from macroprc.solve.cycle.snapshots import Snapshots
-from macroprc.solve.search.asked import asked_attempts
-from macroprc.solve.search.attractors import Search
+from macroprc.solve.search.attractors import Search, asked_attempts
 from macroprc.solve.search.outcomes import Rhythm
 from macroprc.stimuli.pattern import Pattern, recorded_stimulus, stimulus_name
 from macroprc.stimuli.periodic_drive import read_ratio, tongue
+from macroprc.stimuli.prc_pulse import onset_axis, onsets
+from macroprc.stimuli.shapes import Shape
 
-if TYPE_CHECKING:
-    from xarray import Dataset
+
+@serial_algebra
+def predict_prc(
+    adjoint: Dataset, pulse: Shape, phases: int | ArrayLike = 32, *, check: bool = True
+) -> Dataset:
+    """The `phase_shift` in rad that the adjoint predicts for a pulse that starts at each phase.
+
+    `pulse` and `phases` are as for `direct_prc`. The prediction is linear in the pulse. A short
+    simulation measures roughly how far that is from true, as `nonlinearity`, which sets the
+    `uncertainty`. Past a tenth of the peak it warns. Turning that `check` off saves its time, about
+    that of one direct phase.
+    """
+    response, at = PhaseResponse.read(adjoint), onsets(phases)
+    pattern = Pattern.read(pulse, response.orbit.circuit)
+    shift = response.summed_over(pattern, at)
+    every = response.summed_over(pattern, fourier.phases(response.orbit.size))
+    linearity = Linearity.measured(lambda: nonlinearity(response.snapshots, pattern), check)
+    variables: dict[str, Variable] = {
+        "phase_shift": ("phase", shift, "rad", "predicted phase advance"),
+        **linearity.variables(uncertainty=(np.abs(every).max(), "rad", "the phase advance")),
+    }
+    return make_result(
+        "predicted_prc",
+        "Linear prediction of a PRC",
+        response.network,
+        variables,
+        onset_axis(at),
+        **pattern.attributes,
+        **linearity.caveat(stimulus_name(pattern.attributes), "direct_prc"),
+    )
 
 
 def _steering(network: Network, period: float, ratio: tuple[int, int]) -> Steering:
@@ -40,8 +71,8 @@ def _steering(network: Network, period: float, ratio: tuple[int, int]) -> Steeri
 
 @serial_algebra
 def pulse_train_locking(
-    prc: "Dataset", ratio: tuple[int, int] | str = (1, 1), *, check: bool = True
-) -> "Dataset":
+    prc: Dataset, ratio: tuple[int, int] | str = (1, 1), *, check: bool = True
+) -> Dataset:
     """The n:m locking range, `lower` to `upper` in rad/ms, of a train of pulses.
 
     It is where the map θ → θ + shift(θ) + 2π Ω₀/Ω of a direct PRC has a stable orbit. The PRC needs
