@@ -49,7 +49,7 @@ rule verdict:
 rule overview:
     """A table of the networks and their outcomes."""
     input:
-        recipe("overview", options=lambda w: {"networks": list(study.networks)}),
+        recipe("overview", options=lambda w: {"prcs": {name: prc_files(name) for name in study.networks}}),
         lambda w: overview_files(w),
     output:
         report(

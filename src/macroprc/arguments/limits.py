@@ -10,6 +10,9 @@ FORMULA_DEPTH = 100
 POPULATIONS = 100
 MAGNITUDE = 1e9  # of any number in a network
 RATE = 1e3  # kHz; a population that fires faster has run away
+RATE_MODEL_VALUE = (
+    1e6  # the size of an activity or a variable, up to which steady states are sought
+)
 DURATION = 1e8  # ms
 OUTPUT_VALUES = 50_000_000  # in one array of a simulation
 STEPS = 2_000_000_000  # of a simulation whose output is in bins

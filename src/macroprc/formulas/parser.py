@@ -77,21 +77,22 @@ RESERVED = {"h", "r", "T_ref", *FUNCTIONS} - {"clip", "exprel"}
 def parse_formula(
     e: Expression,
     text: str,
-    T_ref: float,
+    T_ref: float | None,
     parameters: Mapping[str, float],
     variables: Mapping[str, int] | None = None,
 ) -> int:
     """Add a formula in h and r to an expression. Raises ValueError with the cause and remedy.
 
-    `variables` names results of the expression, in place of h.
+    `variables` names results of the expression, in place of h. Without `T_ref`, it has no age.
     """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ValueError(f"the formula is past the limit of {limits.FORMULA_CHARACTERS} characters")
-    numbers = {"pi": math.pi, "e": math.e, **parameters, "T_ref": T_ref}
+    numbers = {"pi": math.pi, "e": math.e, **parameters}
     names = {_plain(name): e.constant(value) for name, value in numbers.items()}
     variables = {"h": e.h} if variables is None else variables
     names |= {_plain(name): node for name, node in variables.items()}
-    names["r"] = e.apply(op.ADD, e.x, names["T_ref"])
+    if T_ref is not None:
+        names |= {"T_ref": e.constant(T_ref), "r": e.apply(op.ADD, e.x, e.constant(T_ref))}
     tree, words = _syntax(text)
     try:
         return _Reader(e, names, words).read(tree, 0)

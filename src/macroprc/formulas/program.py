@@ -13,6 +13,7 @@ from macroprc.formulas.expression import Expression, Instruction
 from macroprc.formulas.kernels import arithmetic
 from macroprc.formulas.kernels.arithmetic import ON_NUMBERS, ON_ROWS
 from macroprc.formulas.kernels.evaluation import Program, evaluate, evaluate_system
+from macroprc.formulas.kernels.intervals import enclose_system
 from macroprc.numerics.arrays import Floats, Integers
 
 _WIDTH = 256  # points that a system is evaluated at together, so that they stay in the cache
@@ -128,6 +129,22 @@ class Formulas:
             next(rows[varies]) if constant is None else np.full((len(x), 1), constant)
             for constant, varies in zip(self._constants, self._varies, strict=True)
         ]
+
+    def at(self, values: Floats) -> Floats:
+        """As [result, point], from [variable, point], for formulas that do not read the age."""
+        (program, starts, (outputs,)), count = self._whole, values.shape[1]
+        out, registers = np.empty((len(outputs), count)), self._whole.registers(min(count, _WIDTH))
+        read, values = np.arange(len(values)), np.ascontiguousarray(values, float)
+        evaluate_system(program, starts[0], read, outputs, values, np.zeros(0), registers, out)
+        return out
+
+    def between(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """True bounds on the same, where each variable lies between these."""
+        program, starts, (outputs,) = self._whole
+        least, most = self._whole.registers(low.shape[1]), self._whole.registers(low.shape[1])
+        least[: len(low)], most[: len(high)] = low, high
+        enclose_system(program, starts[0], least, most)
+        return least[outputs], most[outputs]
 
     def at_one_point(self) -> Callable[[Floats], Floats]:
         """A function of the variables and then the age, with little overhead. It reuses its result.

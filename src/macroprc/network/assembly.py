@@ -9,17 +9,19 @@ import numpy as np
 from macroprc.arguments.names import FIRST_SYNAPSE
 from macroprc.network.circuit import Circuit, Connections, Sparse
 from macroprc.network.file import Network, require_network
+from macroprc.network.neuron_kind import Setting
 from macroprc.network.populations import Synapse
 from macroprc.network.synapses import Synapses
 from macroprc.neurons.abilities import TakesNoise
 from macroprc.neurons.population import Population
+from macroprc.numerics.arrays import Integers
 
 
 def circuit_of(network: Network) -> Circuit:
     """The populations, synapses and connections, as the numerics take them."""
     sections = require_network(network).populations
     populations = tuple(
-        each.neuron.population(name, each.setting) for name, each in sections.items()
+        each.neuron.population(name, _setting(network, name)) for name, each in sections.items()
     )
     filters: list[Synapse] = []
     places, feeds, current = {}, [], 0
@@ -31,7 +33,7 @@ def circuit_of(network: Network) -> Circuit:
             filters.append(synapse)
             feeds.append(next(channels) if synapse.channel else current)
         current += population.input_count
-    links, names = network.connections, network.names
+    links = network.connections
     return Circuit(
         populations,
         np.array([each.mean_input for each in sections.values()]),
@@ -41,13 +43,38 @@ def circuit_of(network: Network) -> Circuit:
         ),
         np.array(feeds),
         Connections(
-            np.array([names.index(link.source) for link in links], np.int64),
+            _sources(network, populations),
             np.array([places[link.target, link.route] for link in links], np.int64),
             np.array([link.J for link in links], float),
             np.array([link.delay for link in links], float),
         ),
         _sparse(network, populations),
     ).with_variables()
+
+
+def _setting(network: Network, name: str) -> Setting:
+    sent = [link for link in network.connections if link.source == name]
+    never_negative = ""
+    for link in sent:
+        if link.plasticity or link.inputs:
+            never_negative = f"the {'noise' if link.inputs else 'plasticity'} of a connection"
+        elif network.populations[link.target].synapse_of(link.route).reversal is not None:
+            never_negative = f"a conductance of {link.target!r}"
+    plastic = tuple((link.target, link.plasticity) for link in sent if link.plasticity)
+    return network.populations[name].setting._replace(
+        plastic=plastic, never_negative=never_negative
+    )
+
+
+def _sources(network: Network, populations: Sequence[Population]) -> Integers:
+    """The output that each connection takes: its sender's activity, or else the next one."""
+    firsts = np.cumsum([len(populations), *(each.output_count - 1 for each in populations)])
+    further, senders = [count(first) for first in firsts], network.names.index
+    rows = (
+        next(further[senders(link.source)]) if link.plasticity else senders(link.source)
+        for link in network.connections
+    )
+    return np.fromiter(rows, np.int64)
 
 
 def _sparse(network: Network, populations: Sequence[Population]) -> Sparse:

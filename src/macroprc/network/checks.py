@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from macroprc.network.dynamics import Dynamics
 from macroprc.network.messages import Fault
 from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.populations import Connection, Population, Synapse
+from macroprc.network.rate_models import MassKind
 from macroprc.network.requests import Requests
 
 _LIKE_HERTZ = 5  # kHz: no neuron fires this fast, but many do at so many Hz
@@ -26,11 +28,11 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
     for name, population in network.populations.items():
         if found := population.neuron.fault(name, population.mean_input):
             yield ("populations", name, population.neuron_key, *found[0].split(".")), found[1]
-        if population.setting.spread and population.neuron.kind == "table":
-            fault = "a Gaussian leaves the range of any table; give the rate as a formula"
+        if population.setting.spread and (fault := population.neuron.spread_fault()):
             yield ("populations", name, "I_ext", "sd"), fault
         yield from _unfit_synapses(name, population)
     yield from _unfit_links(network, ("connections",), network.connections)
+    yield from _loops_without_lag(network)
     if locking := getattr(network, "locking", None):
         yield from _unfit_links(network, ("locking", "links"), locking.links)
     if network.rhythm and (parts := network.rhythm.parts):
@@ -86,8 +88,41 @@ def _unfit_links(network: Dynamics, at: Location, links: Sequence[Connection]) -
                 f"is {link.J:g}, but a conductance cannot be negative; it inhibits by its "
                 "reversal potential, so drop the sign",
             )
+        if link.plasticity and (reason := _why_no_plasticity(network, at, link)):
+            yield (*at, index, "plasticity"), reason
         if link.inputs and (reason := _why_no_white_noise(target, synapse)):
             yield (*at, index, "inputs"), f"{reason}; without `inputs`, each neuron hears all"
+
+
+def _why_no_plasticity(network: Dynamics, at: Location, link: Connection) -> str:
+    if at != ("connections",):
+        return "is not taken on a link; put both circuits in one file, and make it a connection"
+    if link.inputs:
+        return "is not taken beside `inputs`; drop one"
+    sender = network.populations.get(link.source)
+    if sender and not isinstance(sender.neuron, MassKind):
+        return f"needs a `rate_model` or `qif` that sends, and this is `{sender.neuron.kind}`"
+    return ""
+
+
+def _loops_without_lag(network: Dynamics) -> Iterator[Fault]:
+    """Such a loop is an equation for the activity, with no dynamics to choose among its roots."""
+    at_once = {
+        name: each for name, each in network.populations.items() if each.neuron.passes_on_at_once()
+    }
+    order = TopologicalSorter[str]()
+    for link in network.connections:
+        target = at_once.get(link.target)
+        if target and not link.delay and not target.synapse_of(link.route).tau:
+            order.add(link.target, link.source)
+    try:
+        order.prepare()
+    except CycleError as error:
+        yield (
+            ("connections",),
+            f"the loop {' -> '.join(error.args[1])} has no lag at all, since each rate reads h "
+            "through an instantaneous synapse; give one of them a `tau`, a `delay` or a state",
+        )
 
 
 def _why_no_white_noise(target: Population, synapse: Synapse) -> str:

@@ -1,12 +1,20 @@
 """What every kind of neuron in a file has, and what its population tells it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from macroprc.formulas.parser import RESERVED
-from macroprc.network.fields import FrozenDict, Name, Number, Section, Time, read_keyword
+from macroprc.network.fields import (
+    FrozenDict,
+    Name,
+    Number,
+    PositiveTime,
+    Section,
+    Time,
+    read_keyword,
+)
 
 if TYPE_CHECKING:
     from macroprc.neurons.population import Population
@@ -14,10 +22,10 @@ if TYPE_CHECKING:
 DEAD_TIME = "The absolute refractory period: the hazard is 0 at younger ages."
 
 
-def free_names(given: Any) -> Any:
+def free_names(given: Any, taken: Set[str] = RESERVED) -> Any:
     """Names for a formula must be single words that it does not know already."""
     for name in given if isinstance(given, Mapping) else ():
-        if name in RESERVED or not str(name).isidentifier():
+        if name in taken or not str(name).isidentifier():
             raise ValueError(f"{name!r} is taken, or is not one word; rename it")
     return {} if given is None else given
 
@@ -32,12 +40,28 @@ class Channel(NamedTuple):
     gate: str | None
 
 
+class Plasticity(Section):
+    """Short-term depression and facilitation, after Tsodyks and Markram.
+
+    The connection carries `u x A`, with `x' = (1 - x) / tau_rec - u x A` and
+    `u' = (U - u) / tau_fac + U (1 - u) A`.
+    """
+
+    U: Number = Field(gt=0, le=1, description="The share of the resource that a lone spike uses.")
+    tau_rec: PositiveTime = Field(description="The time in which the resource `x` recovers.")
+    tau_fac: Time = Field(
+        0.0, description="The time in which the use `u` falls back. At 0, `u` is always `U`."
+    )
+
+
 class Setting(NamedTuple):
-    """A population's channels, and the mean and standard deviation of its I_ext."""
+    """A population's channels, the mean and standard deviation of its I_ext, and what it feeds."""
 
     channels: tuple[Channel, ...] = ()
     mean: float = 0.0
     spread: float = 0.0
+    plastic: tuple[tuple[str, Plasticity], ...] = ()  # its connections that are, by their targets
+    never_negative: str = ""  # what it feeds that cannot be negative, if anything
 
 
 PLAIN = Setting()
@@ -47,7 +71,6 @@ class NeuronKind(Section):
     """What every kind of neuron has."""
 
     kind: str
-    T_ref: Time = Field(0.0, description=DEAD_TIME)
 
     @field_validator("kind", mode="before")
     @classmethod
@@ -74,3 +97,17 @@ class NeuronKind(Section):
     def follows_at_once(self) -> bool:
         """Whether its rate reads h itself. Then an instantaneous synapse has no meaning."""
         return True
+
+    def passes_on_at_once(self) -> bool:
+        """Whether its activity reads h itself, and it still takes instantaneous synapses."""
+        return False
+
+    def spread_fault(self) -> str:
+        """Why its I_ext cannot have a spread, if it cannot."""
+        return ""
+
+
+class RefractoryKind(NeuronKind):
+    """Single neurons, which may have a refractory period."""
+
+    T_ref: Time = Field(0.0, description=DEAD_TIME)

@@ -26,8 +26,16 @@ from macroprc.network.fields import (
     as_list,
     with_units,
 )
-from macroprc.network.neuron_kind import DEAD_TIME, PLAIN, NeuronKind, OwnNumbers, Setting
+from macroprc.network.neuron_kind import (
+    DEAD_TIME,
+    PLAIN,
+    NeuronKind,
+    OwnNumbers,
+    RefractoryKind,
+    Setting,
+)
 from macroprc.network.noisy_neurons import NoisyLif
+from macroprc.network.rate_models import Qif, RateEquations
 from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
 
@@ -36,7 +44,7 @@ if TYPE_CHECKING:
     from macroprc.neurons.renewal.hazard import Hazard
 
 
-class HazardKind(NeuronKind):
+class HazardKind(RefractoryKind):
     """A neuron without state: its rate is an expression in its input and its age."""
 
     rate_key: ClassVar[str | None] = None  # the key of a rate that the user gives
@@ -241,6 +249,9 @@ class Table(HazardKind):
     def inputs(self) -> tuple[float, float]:
         return self.h[0], self.h[-1]
 
+    def spread_fault(self) -> str:
+        return "a Gaussian leaves the range of any table; give the rate as a formula"
+
 
 KINDS: dict[str, type[NeuronKind]] = {
     "exp_recovery": ExpRecovery,
@@ -251,4 +262,6 @@ KINDS: dict[str, type[NeuronKind]] = {
     "lif": Lif,
     "equations": Equations,
     "noisy_lif": NoisyLif,
+    "rate_model": RateEquations,
+    "qif": Qif,
 }

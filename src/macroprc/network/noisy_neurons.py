@@ -10,14 +10,14 @@ from macroprc.formulas.expression import Expression
 from macroprc.formulas.parser import parse_formula
 from macroprc.formulas.singularities import made_safe
 from macroprc.network.fields import Number, PositiveTime
-from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, Setting
+from macroprc.network.neuron_kind import PLAIN, Channel, RefractoryKind, Setting
 
 if TYPE_CHECKING:
     from macroprc.neurons.diffusion.neuron import Gate, Neuron
     from macroprc.neurons.population import Population
 
 
-class NoisyLif(NeuronKind):
+class NoisyLif(RefractoryKind):
     """The leaky integrator with white noise and a hard threshold:
     `tau_m dV = (V_rest - V + h) dt + sigma sqrt(2 tau_m) dW`.
     """

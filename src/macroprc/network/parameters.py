@@ -9,7 +9,7 @@ from macroprc.arguments import numbers
 from macroprc.errors import NetworkError
 
 Data = dict[str, Any]
-_TIMES = "tau_s", "T_ref", "tau", "tau_rise", "tau_m", "delay", "J"
+_TIMES = "tau_s", "T_ref", "tau", "tau_rise", "tau_m", "tau_rec", "tau_fac", "delay", "J"
 _UNITS = dict.fromkeys(_TIMES, "ms") | {"rate": "kHz"}
 # What may stand between a population's name and a key, for each section of the population.
 _NEURON = ("neuron.", "hazard.", "")
@@ -99,7 +99,12 @@ def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
         names = [f"{pair}.{connection['synapse']}", pair] if "synapse" in connection else [pair]
         seen.update(names)
         numbered = [f"{name}." if seen[name] == 1 else f"{name}#{seen[name]}." for name in names]
-        yield from _numbers(connection, *numbered, f"{pair}.")
+        prefixes = *numbered, f"{pair}."
+        yield from _numbers(connection, *prefixes)
+        spellings = (f"{each}plasticity." for each in (*prefixes, ""))
+        yield from _numbers(
+            connection.get("plasticity", {}), *spellings, *prefixes, neuron_of=connection["from"]
+        )
 
 
 def list_parameters(data: Data) -> list[Parameter]:

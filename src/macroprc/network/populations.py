@@ -32,7 +32,7 @@ from macroprc.network.fields import (
     read_name,
     read_route,
 )
-from macroprc.network.neuron_kind import Channel, Setting
+from macroprc.network.neuron_kind import Channel, Plasticity, Setting
 from macroprc.network.neurons import KINDS
 
 
@@ -53,7 +53,8 @@ class Synapse(Section):
     """A filter of unit area: `(1 + tau_rise d/dt)(1 + tau d/dt) s = Σ J A + p`."""
 
     tau: Time = Field(
-        description="The decay time. At 0 the synapse is instantaneous, which needs a membrane."
+        description="The decay time. At 0 the synapse is instantaneous, which needs a membrane or "
+        "a rate model."
     )
     tau_rise: Time = Field(0.0, description="The rise time. It may equal `tau`.")
     reversal: Number | None = Field(
@@ -196,6 +197,10 @@ class Connection(Section):
         ge=1,
         description="How many of the senders each neuron hears, drawn at random. Their spikes are "
         "then noise too. It needs `noisy_lif` and an instantaneous current. Without it, all.",
+    )
+
+    plasticity: Plasticity | None = Field(
+        None, description="Short-term plasticity. It needs a `rate_model` or `qif` that sends."
     )
 
     @property

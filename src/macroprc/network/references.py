@@ -170,7 +170,7 @@ def _is_word(value: Any) -> bool:
 
 def _repeated_connections(data: Any, synapses: dict[str, list[str]]) -> Iterator[Fault]:
     for path in _LINKS:
-        seen: dict[tuple[str, str, str, float], Location] = {}
+        seen: dict[tuple[str, str, str, float, str], Location] = {}
         for location, link in _entries(data, *path):
             source, target = raw_value(link, "from"), raw_value(link, "to")
             try:
@@ -180,8 +180,9 @@ def _repeated_connections(data: Any, synapses: dict[str, list[str]]) -> Iterator
             names, synapse = synapses.get(str(target).strip(), []), raw_value(link, "synapse")
             if synapse is None and len(names) > 1:  # that is its fault
                 continue
+            plasticity = str(raw_value(link, "plasticity"))
             named = "" if len(names) == 1 else str(synapse).strip()
-            key = str(source).strip(), str(target).strip(), named, delay
+            key = str(source).strip(), str(target).strip(), named, delay, plasticity
             if key in seen and source is not None and target is not None:
                 yield (
                     location,

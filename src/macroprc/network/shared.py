@@ -19,6 +19,7 @@ from macroprc.network.fields import (
     Quantity,
     Section,
     raw_value,
+    read_keyword,
 )
 from macroprc.network.parameters import Data, list_parameters
 
@@ -26,6 +27,7 @@ _USE = re.compile(
     r"(?P<sign>[-+]?)\s*(?:(?P<before>[^*]+?)\s*\*\s*)?(?P<name>[^\W\d]\w*)(?:\s*\*\s*(?P<after>.+))?"
 )
 _ROUNDING = 1e-12  # by which a stored key may differ from its multiple of the shared value
+_WITH_FORMULAS = "formula", "equations", "rate_model"  # the kinds whose `rate` is text
 _WORDS = ("from", "to", "synapse", "kind", "gate", "derivative", "file")  # keys that hold no number
 
 
@@ -63,7 +65,7 @@ def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
 
     def worked_out(node: Any, path: Location, formulas: bool) -> Any:
         if isinstance(node, Mapping):
-            formulas |= str(raw_value(node, "kind")).strip().lower() in ("formula", "equations")
+            formulas |= read_keyword(str(raw_value(node, "kind"))) in _WITH_FORMULAS
             return {
                 key: worked_out(each, (*path, str(key)), formulas) for key, each in node.items()
             }

@@ -1,8 +1,7 @@
 """The kinds of neuron that have a state: equations of your own, and the leaky integrator."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Mapping
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -10,18 +9,27 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from macroprc.arguments import limits
 from macroprc.arguments.numbers import read_number
 from macroprc.formulas import operations as op
-from macroprc.formulas.expression import Expression
-from macroprc.formulas.parser import parse_formula
-from macroprc.formulas.singularities import made_safe
 from macroprc.network.fields import FrozenDict, Name, Number, PositiveTime, Rate, Section, as_list
-from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, OwnNumbers, Setting, free_names
+from macroprc.network.formula_reader import (
+    VOLTAGE,
+    BadFormula,
+    FormulaReader,
+    gate_fault,
+    require_distinct,
+)
+from macroprc.network.neuron_kind import (
+    PLAIN,
+    Channel,
+    OwnNumbers,
+    RefractoryKind,
+    Setting,
+    free_names,
+)
 from macroprc.neurons.cohorts.equations import Leaky, NeuronEquations
 
 if TYPE_CHECKING:
     from macroprc.neurons.cohorts.neuron import Neuron
     from macroprc.neurons.population import Population
-
-VOLTAGE = "V"
 
 
 def _number_or_formula(given: Any) -> float | str:
@@ -55,21 +63,7 @@ class _Texts(NamedTuple):
     leaky: Leaky | None = None
 
 
-class _BadFormula(ValueError):
-    """With the key of the formula, and the reason."""
-
-
-@contextmanager
-def _at(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise _BadFormula(key, str(error)) from None
-    except ArithmeticError:
-        raise _BadFormula(key, "the formula divides by 0 or overflows") from None
-
-
-class StatefulKind(NeuronKind):
+class StatefulKind(RefractoryKind):
     """A neuron whose state follows equations between its spikes."""
 
     def texts(self) -> _Texts:
@@ -77,37 +71,17 @@ class StatefulKind(NeuronKind):
         raise NotImplementedError
 
     def equations(self, channels: tuple[Channel, ...] = ()) -> NeuronEquations:
-        """As one expression, with h = current + Σ gate(V) input (reversal - V)."""
-        (state, rate, parameters, leaky), e = self.texts(), Expression()
+        """As one expression."""
+        state, rate, parameters, leaky = self.texts()
+        reader = FormulaReader(parameters, self.T_ref)
+        e, read = reader.e, partial(reader.read, safe=leaky is None)
         variables = {name: e.variable(i) for i, name in enumerate(state)}
-
-        def read(key: str, text: str | float, known: Mapping[str, int]) -> int:
-            with _at(key):
-                node = parse_formula(e, str(text), self.T_ref, parameters, known)
-                if e.jumps_of(node):
-                    raise ValueError(
-                        "a comparison of the state or h may jump, and then there is no PRC; use "
-                        "sigmoid(...) for a step, and max, min or clip for a corner"
-                    )
-                if leaky is None or key == "gate":
-                    node = made_safe(e, node)
-                for each in known.values():
-                    e.differentiate(node, each)
-                return node
-
-        h = e.variable(len(state))
-        for k, (reversal, gate) in enumerate(channels, len(state) + 1):
-            factor = read("gate", gate or "1", {VOLTAGE: variables[VOLTAGE]})
-            if reversal is not None:
-                force = e.apply(op.SUBTRACT, e.constant(reversal), variables[VOLTAGE])
-                factor = e.apply(op.MULTIPLY, factor, force)
-            h = e.apply(op.ADD, h, e.apply(op.MULTIPLY, factor, e.variable(k)))
-        known = variables | {"h": h}
+        known = variables | {"h": reader.total_input(len(state), channels, variables)}
         derivatives = [read(f"state.{k}.derivative", y.derivative, known) for k, y in state.items()]
         resets = [read(f"state.{k}.reset", y.reset, variables) for k, y in state.items()]
         for name, node in zip(state, resets, strict=True):
             if e.instructions[node].depends == op.ON_AGE:
-                raise _BadFormula(
+                raise BadFormula(
                     f"state.{name}.reset", f"depends on r alone; add `0*{name}` to carry it"
                 )
         return NeuronEquations(
@@ -138,17 +112,13 @@ class StatefulKind(NeuronKind):
     def follows_at_once(self) -> bool:
         try:
             return _compiled(self, ()).rate_reads_input
-        except _BadFormula:
+        except BadFormula:
             return False
 
 
 @lru_cache(maxsize=256)
 def _gate_fault(kind: StatefulKind, channel: Channel) -> tuple[str, str] | None:
-    try:
-        kind.equations((channel,))
-    except _BadFormula as error:
-        return error.args if error.args[0] == "gate" else None
-    return None
+    return gate_fault(channel, kind.texts().parameters, kind.T_ref)
 
 
 @lru_cache(maxsize=256)
@@ -185,8 +155,7 @@ class Equations(StatefulKind):
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
-        for name in self.state.keys() & self.parameters.keys():
-            raise ValueError(f"{name!r} names both a variable and a parameter; rename one")
+        require_distinct(self.state, self.parameters)
         return self
 
     def __hash__(self) -> int:  # the order of the variables matters
@@ -200,7 +169,7 @@ class Equations(StatefulKind):
 
         try:
             neuron = _compiled(self, (), name)
-        except _BadFormula as error:
+        except BadFormula as error:
             return error.args
         return fault_at(neuron, I_ext)
 

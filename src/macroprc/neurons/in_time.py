@@ -14,9 +14,11 @@ import numpy as np
 
 from macroprc.arguments import numbers
 from macroprc.errors import BadRate, ConvergenceError, MacroPRCError, RunawayError
+from macroprc.neurons.kernels import planned
 from macroprc.numerics.arrays import Floats, Integers
 
 STEP_COST = 30  # a population's fixed work in each step
+_SPIKES_IN_A_STEP = 3  # of each neuron, that there is room to plan
 _MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
 
 # A density apart from any stepping, as arrays by name. Results store it, so each kind keeps
@@ -140,6 +142,28 @@ class Spiking:
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         """The error for a run that ended in BAD_RATE, UNBOUNDED or VIOLATED."""
         return ConvergenceError(f"the spikes could not be drawn past {now:.4g} ms")
+
+
+def planned_spikes(start: SpikingStart, at_once: Sequence[Floats]) -> planned.PlannedSpikes:
+    """For members with these inputs at first, from instantaneous synapses."""
+    groups, sizes = np.zeros(len(at_once) + 1, planned.GROUP), np.append(start.sizes, 0)
+    rooms = _SPIKES_IN_A_STEP * sizes + 256
+    groups["size"], groups["first"] = sizes, np.cumsum(sizes) - sizes
+    groups["heap"], groups["inputs"][:-1] = np.cumsum(rooms) - rooms, list(map(len, at_once))
+    inputs = np.zeros((len(at_once), planned.MEAN + 1, groups["inputs"].max()))
+    for own, given in zip(inputs, at_once, strict=True):
+        own[planned.CHARGES, : len(given)] = start.step * given
+    heaps = np.empty(rooms.sum()), np.empty(rooms.sum(), np.int64)
+    return planned.PlannedSpikes(groups, float(start.step), inputs, start.stimulus, *heaps)
+
+
+def too_many_spikes(population: str, step: float, now: float) -> ConvergenceError:
+    """The error for a step whose planned spikes had no room."""
+    return ConvergenceError(
+        f"at {now:.4g} ms the neurons of population {population!r} fire more than "
+        f"{_SPIKES_IN_A_STEP} times in a step of {step:.3g} ms; use a shorter dt, or a refractory "
+        "period"
+    )
 
 
 def require_room(values: int, dt: float) -> None:

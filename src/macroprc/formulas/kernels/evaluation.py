@@ -91,6 +91,20 @@ def rate_at(program: Program, first: int, last: int, h: float, x: float, scratch
     return scratch[last - 1]
 
 
+@inner
+def run_on_numbers(program: Program, first: int, last: int, registers: Floats) -> None:
+    """Run some instructions at one point. The registers must hold the variables and constants."""
+    for place in range(first, last):
+        node = index(place)
+        code = program.steps[node, 0]
+        if code > op.AGE:
+            a, b = (
+                registers[index(program.steps[node, 1])],
+                registers[index(program.steps[node, 2])],
+            )
+            registers[node] = operate(code, a, b, program.values[node], program)
+
+
 @kernel
 def evaluate(program: Program, h: Floats, x: Floats, registers: Floats, out: Floats) -> None:
     """The rates at inputs and ages, a cache-sized piece at a time.

@@ -1,8 +1,8 @@
-"""Runs a hazard's program on intervals, which gives true bounds on the rate over a box."""
+"""Runs a program on intervals, which gives true bounds on its results over a box."""
 
 import math
 
-from macroprc.execution.compiler import inlined, inner
+from macroprc.execution.compiler import inlined, inner, kernel
 from macroprc.formulas import operations as op
 from macroprc.formulas.kernels.arithmetic import on_numbers
 from macroprc.formulas.kernels.evaluation import Program, operate
@@ -10,11 +10,15 @@ from macroprc.formulas.kernels.special import CELL, spline, spline_parts
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.kernels.elementary import exp, expm1, find_cell
 
+_LARGEST = 1e308
+
 
 @inlined
 def _product(a0: float, a1: float, b0: float, b1: float) -> tuple[float, float]:
     p, q, r, s = a0 * b0, a0 * b1, a1 * b0, a1 * b1
-    unknown = 0.0 * (p + q + r + s)  # min and max would drop a NaN
+    unknown = (
+        math.nan if p != p or q != q or r != r or s != s else 0.0
+    )  # min and max would drop a NaN
     return min(min(p, q), min(r, s)) + unknown, max(max(p, q), max(r, s)) + unknown
 
 
@@ -117,3 +121,19 @@ def bound_rates(
         else:
             for j in range(count):
                 lo[j], hi[j] = _enclose(code, a0[j], a1[j], b0[j], b1[j], value, program)
+
+
+@kernel
+def enclose_system(program: Program, first: int, low: Floats, high: Floats) -> None:
+    """Run a system on intervals, as [row, box]. The rows before `first` must be filled in.
+
+    Bounds stay finite, so NaN means that a formula is not defined, and never 0 times infinity.
+    """
+    for node in range(first, len(program.steps)):
+        code, left, right = program.steps[node, 0], program.steps[node, 1], program.steps[node, 2]
+        code, value = op.MULTIPLY if code == op.CHAIN else code, program.values[node]
+        for j in range(low.shape[1]):
+            a0, a1, b0, b1 = low[left, j], high[left, j], low[right, j], high[right, j]
+            least, most = _enclose(code, a0, a1, b0, b1, value, program)
+            low[node, j] = math.copysign(_LARGEST, least) if math.isinf(least) else least
+            high[node, j] = math.copysign(_LARGEST, most) if math.isinf(most) else most

@@ -9,13 +9,19 @@ from macroprc.neurons.diffusion.in_time import Layout
 from macroprc.neurons.diffusion.kernels import spiking as kernel
 from macroprc.neurons.diffusion.kernels.stepping import DEGREE
 from macroprc.neurons.diffusion.neuron import Neuron
-from macroprc.neurons.in_time import Spiking, SpikingStart, really_reached, stratified
+from macroprc.neurons.in_time import (
+    Spiking,
+    SpikingStart,
+    planned_spikes,
+    really_reached,
+    stratified,
+    too_many_spikes,
+)
 from macroprc.neurons.kernels.spiking import UNBOUNDED
 from macroprc.neurons.mixture.classes import Member
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.bins import quantiles
 
-_SPIKES_IN_A_STEP = 3  # of each neuron, that there is room for
 _GATE_POINTS = 8193
 _GATE_RANGE = 12  # in distances from the threshold to the lowest of the reset, rest and reversals
 
@@ -27,14 +33,13 @@ class NoisySpiking(Spiking):
         self, members: Sequence[Member[Neuron]], member: Integers, start: SpikingStart
     ) -> None:
         self.members, self.step, count = members, start.step, len(members)
-        groups, sizes = np.zeros(count + 1, kernel.GROUP), np.append(start.sizes, 0)
-        rooms = _SPIKES_IN_A_STEP * sizes + 64
-        groups["size"], groups["first"] = sizes, np.cumsum(sizes) - sizes
-        groups["heap"] = np.cumsum(rooms) - rooms
+        plans = planned_spikes(start, [each[:-1] for each in start.at_once])
+        groups = np.zeros(count + 1, kernel.GROUP)
+        groups["size"], groups["first"] = plans.groups["size"], plans.groups["first"]
         groups["key"] = start.rng.integers(2**64, size=count + 1, dtype=np.uint64)
         inputs = max(each.neuron.input_count for each in members) - 1
         points = 1 if all(each.neuron.is_linear for each in members) else _GATE_POINTS
-        neurons = np.zeros((kernel.RELEASE + 1, sizes.sum()))
+        neurons = np.zeros((kernel.RELEASE + 1, start.sizes.sum()))
         linear, gates = np.zeros((count, inputs, 2)), np.zeros((count, inputs, points))
         for m, (each, group) in enumerate(zip(members, groups, strict=False)):
             own = neurons[:, group["first"] :][:, : group["size"]]
@@ -42,21 +47,14 @@ class NoisySpiking(Spiking):
             _describe(each.neuron, group, linear[m], gates[m])
         self.arrays = kernel.NoisyNeurons(
             member,
+            plans,
             groups,
-            float(start.step),
             neurons,
             np.empty((3, kernel.BATCH)),
-            np.zeros((count, kernel.MEAN + 1, inputs)),
             linear,
             gates,
-            start.stimulus,
-            np.empty(rooms.sum()),
-            np.empty(rooms.sum(), np.int64),
             *_wired(member, start),
         )
-        self.arrays.inputs[:, kernel.CHARGES] = [
-            start.step * np.pad(each[:-1], (0, inputs + 1 - len(each))) for each in start.at_once
-        ]
         for k, link in enumerate(start.projections):
             senders = start.rng.integers(link.senders, size=len(link.earlier))
             kernel.count_earlier(self.arrays, k, senders, link.earlier)
@@ -64,11 +62,7 @@ class NoisySpiking(Spiking):
     def failure(self, member: int, status: int, now: float) -> MacroPRCError:
         name = self.members[member].neuron.name
         if status == UNBOUNDED:
-            return ConvergenceError(
-                f"at {now:.4g} ms the neurons of population {name!r} fire more than "
-                f"{_SPIKES_IN_A_STEP} times in a step of {self.step:.3g} ms; use a shorter dt, or "
-                "a refractory period"
-            )
+            return too_many_spikes(name, self.step, now)
         return ConvergenceError(
             f"at {now:.4g} ms a voltage of population {name!r} has fallen below "
             f"{self.arrays.groups[member]['lowest']:.4g}, which is past the table of its gates"

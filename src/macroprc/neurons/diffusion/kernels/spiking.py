@@ -1,8 +1,7 @@
 """Single neurons with diffusive noise, in steps of second order.
 
-A step is worked out at its start, under the inputs' predicted integrals, and what the prediction
-missed is made up for in the next. The voltage takes its exact Gaussian step. Between two values
-under the threshold it is a Brownian bridge, which gives the chance and the time of a crossing.
+The voltage takes its exact Gaussian step. Between two values under the threshold it is a Brownian
+bridge, which gives the chance and the time of a crossing.
 
 The spikes of sparse connections are counted for each neuron and step. A neuron that they could take
 to the threshold gets them one by one, at random times. The rest get their sum.
@@ -12,13 +11,12 @@ import math
 from typing import Any, NamedTuple
 
 from macroprc.execution.compiler import index, inlined, inner, kernel
+from macroprc.neurons.kernels import planned
 from macroprc.neurons.kernels import spiking as loop
 from macroprc.neurons.kernels.dispatch import implements
-from macroprc.neurons.kernels.relaxation import loss, relaxation
-from macroprc.neurons.kernels.spiking import Windows, integrate_inputs, record
+from macroprc.neurons.kernels.spiking import Windows, record
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.numerics.kernels.elementary import expm1
-from macroprc.numerics.kernels.heap import pop, push
 from macroprc.numerics.kernels.variates import exponential, first_normal, jump_to, normal, uniform
 
 # Rows of `NoisyNeurons.neurons`: the voltage, the offset of the drift, and when T_ref ends.
@@ -26,16 +24,12 @@ VOLTAGE, OFFSET, RELEASE = range(3)
 # Rows of `NoisyNeurons.batch`: the sum of this step's jumps, that of those upwards, and its noise.
 _JUMPS, _UPWARDS, _NOISE = range(3)
 BATCH = 512
-# Rows of `NoisyNeurons.inputs`: what has been heard in this step, the charges of instantaneous
-# synapses among that, the step's prediction, and the mean that the neurons get.
-HEARD, CHARGES, PREDICTED, MEAN = range(4)
 _OUT_OF_REACH = 5.5  # standard deviations of a step's noise: a crossing has a chance of 4e-8
 
 GROUP = record(
-    # Its neurons, its heap of this step's spikes, and its place in the stimulus.
-    "first size steps heap pending segment inputs gated",
+    "first size steps inputs gated",
     # In this step the drift is `push - leak V`. The gates are tabulated from `lowest` upwards.
-    "tau_m T_ref V_rest V_reset threshold heard push leak D lowest per_volt",
+    "tau_m T_ref V_rest V_reset threshold push leak D lowest per_volt",
     "key stream",
 )
 # A sparse connection. Its senders start at `first_sender` in `starts`, and its ring at `ring`.
@@ -46,16 +40,12 @@ class NoisyNeurons(NamedTuple):
     """The neurons of every member."""
 
     member: Integers
+    plans: planned.PlannedSpikes
     groups: Any
-    dt: float
     neurons: Floats  # [row, neuron]
     batch: Floats
-    inputs: Floats  # [member, row, input]
     linear: Floats  # [member, input, 2]: without a gate, a unit's share of `push` and of `leak`
     gates: Floats  # [member, input, point]: with one, a unit's drift
-    stimulus: tuple[Floats, Floats, Floats]  # as `SpikingStart` has it
-    times: Floats  # of the spikes in each heap
-    labels: Integers
     links: Any
     starts: Integers  # of each sender's targets
     targets: Any
@@ -66,7 +56,7 @@ class NoisyNeurons(NamedTuple):
 def _count(s: NoisyNeurons, k: int, sender: int, time: float) -> None:
     link = s.links[k]
     size, own = s.groups[link.member].size, link.first_sender + sender
-    counts = s.arrivals[link.ring + int((time + link.delay) / s.dt) % link.slots * size :]
+    counts = s.arrivals[link.ring + int((time + link.delay) / s.plans.dt) % link.slots * size :]
     for target in s.targets[s.starts[own] : s.starts[own + 1]]:
         counts[index(target)] += 1
 
@@ -86,54 +76,16 @@ def count_earlier(s: NoisyNeurons, k: int, senders: Integers, times: Floats) -> 
 
 @implements(loop.hear, NoisyNeurons)
 def _hear(s: NoisyNeurons, a: int, shared: Windows, now: float) -> int:
-    m, window = s.member[a], shared.windows[a]
-    g = s.groups[m]
-    for k in range(window.synapses_from, window.synapses_to):
-        synapse = shared.synapses[k]
-        s.inputs[m, CHARGES, synapse.input - window.inputs_from] += synapse.charge
-    integrate_inputs(shared, window, now - g.heard, now, s.inputs[m, HEARD])
-    g.heard = now
-    return loop.DONE
+    return planned.hear(s.plans, s.member[a], a, shared, now)
 
 
-@inner
-def _mean(changes: Floats, segment: int, values: Floats, now: float, dt: float) -> float:
-    """Of a stimulus over the next step."""
-    end, total = now + dt, 0.0
-    while segment < len(values) and changes[segment] < end:
-        span = min(changes[segment + 1], end) - max(changes[segment], now)
-        total, segment = total + span * values[segment], segment + 1
-    return total / dt
-
-
-@inner
-def _predict(s: NoisyNeurons, m: int, a: int, shared: Windows, now: float) -> None:
-    """The stimulus is known, synapses relax, and instantaneous ones go on as they did."""
-    g, window, own, dt = s.groups[m], shared.windows[a], s.inputs[m], s.dt
-    changes, drives, currents = s.stimulus
-    while g.segment < len(currents) - 1 and changes[g.segment + 1] <= now:
-        g.segment += 1
-    for i in range(g.inputs):
-        own[MEAN, i], own[PREDICTED, i] = own[HEARD, i] - own[PREDICTED, i], own[CHARGES, i]
-        own[HEARD, i] = own[CHARGES, i] = 0.0
-    resting = shared.inputs[window.inputs_from].resting
-    own[PREDICTED, 0] += dt * (resting + _mean(changes, g.segment, currents[:, a], now, dt))
-    for k in range(window.synapses_from, window.synapses_to):
-        synapse, drive = shared.synapses[k], _mean(changes, g.segment, drives[:, k], now, dt)
-        passed = dt * drive
-        if synapse.decay:
-            first = synapse.first + synapse.drive - drive
-            passed += first * loss(dt * synapse.decay) / synapse.decay
-            if synapse.rise < math.inf:
-                _, lost, gained = relaxation(dt * synapse.decay, dt * synapse.rise)
-                second = synapse.second + synapse.drive - drive
-                passed += (second * lost - first * gained) / synapse.rise
-        own[PREDICTED, synapse.input - window.inputs_from] += passed
+@inlined
+def _set_drift(s: NoisyNeurons, m: int) -> None:
+    g, means = s.groups[m], s.plans.inputs[m, planned.MEAN]
     g.push, g.leak = g.V_rest / g.tau_m, 1 / g.tau_m
     for i in range(g.inputs):
-        own[MEAN, i] = (own[MEAN, i] + own[PREDICTED, i]) / dt
-        g.push += own[MEAN, i] * s.linear[m, i, 0]
-        g.leak += own[MEAN, i] * s.linear[m, i, 1]
+        g.push += means[i] * s.linear[m, i, 0]
+        g.leak += means[i] * s.linear[m, i, 1]
 
 
 @inlined
@@ -142,7 +94,9 @@ def _gated_drift(s: NoisyNeurons, m: int, V: float) -> float:
     place = min(max((V - g.lowest) * g.per_volt, 0.0), s.gates.shape[2] - 1.001)
     for i in range(1, g.inputs):
         below, above = s.gates[m, i, int(place)], s.gates[m, i, int(place) + 1]
-        total += s.inputs[m, MEAN, i] * (below + (place - int(place)) * (above - below))
+        total += s.plans.inputs[m, planned.MEAN, i] * (
+            below + (place - int(place)) * (above - below)
+        )
     return total
 
 
@@ -180,16 +134,16 @@ def _crossing_part(g: Any, before: float, after: float, variance: float) -> floa
 def _fire(s: NoisyNeurons, m: int, neuron: int, now: float) -> None:
     g = s.groups[m]
     s.neurons[VOLTAGE, neuron], s.neurons[RELEASE, neuron] = g.V_reset, now + g.T_ref
-    if g.pending < s.groups[m + 1].heap - g.heap:
-        push(s.times[g.heap :], s.labels[g.heap :], g.pending, now, neuron - g.first)
-    g.pending += 1
+    planned.add_spike(s.plans, m, now, neuron - g.first)
 
 
 @inlined
 def _diffuse(s: NoisyNeurons, m: int, neuron: int, now: float, end: float) -> None:
     """Between two jumps."""
     g = s.groups[m]
-    while max(now, s.neurons[RELEASE, neuron]) < end and g.pending <= len(s.times):
+    while max(now, s.neurons[RELEASE, neuron]) < end and s.plans.groups[m].pending <= len(
+        s.plans.times
+    ):
         V, start = s.neurons[VOLTAGE, neuron], max(now, s.neurons[RELEASE, neuron])
         kept, pushed, deviation = _exact_step(g, end - start)
         new = kept * V + pushed * (g.push + s.neurons[OFFSET, neuron]) + deviation * normal(g)
@@ -250,9 +204,9 @@ def _step(s: NoisyNeurons, m: int, now: float, end: float) -> int:
     A neuron's noise in a step is its own, so a perturbed run keeps its twin's.
     """
     g = s.groups[m]
-    kept, pushed, deviation = _exact_step(g, s.dt)
+    kept, pushed, deviation = _exact_step(g, s.plans.dt)
     safe = -math.inf if g.gated else g.threshold - _OUT_OF_REACH * deviation
-    key, shared, faded = g.key, g.push, pushed / s.dt
+    key, shared, faded = g.key, g.push, pushed / s.plans.dt
     for first in range(0, g.size, BATCH):
         count, place = min(BATCH, g.size - first), g.steps * g.size + first
         V, offsets = s.neurons[VOLTAGE, g.first + first :], s.neurons[OFFSET, g.first + first :]
@@ -281,42 +235,24 @@ def _step(s: NoisyNeurons, m: int, now: float, end: float) -> int:
     for link in s.links:
         if link.member == m:
             s.arrivals[link.ring + g.steps % link.slots * g.size :][: g.size] = 0
-    return loop.UNBOUNDED if g.pending > s.groups[m + 1].heap - g.heap else loop.DONE
-
-
-@inlined
-def _plan(s: NoisyNeurons, g: Any, window: Any) -> None:
-    """A spike must come before its window ends, whatever the rounding."""
-    last = window.until - 1e-6 * s.dt
-    window.planned = max(min(s.times[g.heap], last), window.since) if g.pending else math.inf
+    g.steps += 1
+    return loop.DONE
 
 
 @implements(loop.bound_rate, NoisyNeurons)
 def _bound(s: NoisyNeurons, a: int, shared: Windows, attempt: int) -> int:
-    """A window is a step, whatever the inputs do."""
-    m, window = s.member[a], shared.windows[a]
-    g = s.groups[m]
-    if window.since >= g.steps * s.dt:
-        _predict(s, m, a, shared, window.since)
-        status = _step(s, m, window.since, (g.steps + 1) * s.dt)
+    m = s.member[a]
+    if planned.begin_step(s.plans, m, a, shared):
+        _set_drift(s, m)
+        status = _step(s, m, shared.windows[a].since, (s.groups[m].steps + 1) * s.plans.dt)
         if status != loop.DONE:
             return status
-        g.steps += 1
-    for which in range(window.inputs_from, window.inputs_to):
-        shared.inputs[which].room_up = shared.inputs[which].room_down = math.inf
-    window.total = window.certain = 0.0
-    window.until, window.wanted, window.cost = g.steps * s.dt, 1.0, g.size // 4
-    _plan(s, g, window)
-    return loop.DONE
+    return planned.open_window(s.plans, m, a, shared)
 
 
 @implements(loop.try_candidate, NoisyNeurons)
 def _try(s: NoisyNeurons, a: int, shared: Windows, now: float) -> int:
-    g = s.groups[s.member[a]]
-    label = pop(s.times[g.heap :], s.labels[g.heap :], g.pending)
-    g.pending -= 1
-    _plan(s, g, shared.windows[a])
-    return label
+    return planned.next_spike(s.plans, s.member[a], shared.windows[a])
 
 
 @kernel

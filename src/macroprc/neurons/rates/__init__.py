@@ -1,0 +1,1 @@
+"""Populations that are given by their own equations: rate models and neural masses."""

@@ -1,0 +1,1 @@
+"""The compiled loops of rate models, and of quadratic neurons."""
