@@ -9,6 +9,7 @@ nav:
   - Describing a network: networks.md
   - Neurons with state: neurons.md
   - Integrate-and-fire with noise: noisy.md
+  - Rate models and neural masses: rates.md
   - Designing a stimulation: stimulation.md
   - Coupling unlike circuits: coupling.md
   - The study: study.md

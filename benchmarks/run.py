@@ -14,6 +14,7 @@ from pathlib import Path
 
 import neurons
 import noisy
+import rates
 import scale
 import solvers
 import spiking
@@ -43,6 +44,7 @@ SECTIONS: dict[str, list[Benchmark]] = {
         noisy.against_nnmt,
         noisy.brunel_witness,
     ],
+    "Rate models": [rates.rate_models, rates.against_xppaut, rates.quadratic_neurons],
     "Stimulation": [stimulation.amplitude_response, stimulation.long_train],
     "Scale": [
         scale.exponents,

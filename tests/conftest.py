@@ -21,6 +21,7 @@ DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "cycles.json").read_text())
 
 NEURONS = json.loads((DATA / "neurons.json").read_text())
+RATES = json.loads((DATA / "rates.json").read_text())
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -77,7 +78,7 @@ def one_population(I_ext=2, J=15, tau=5, T_ref=10, tau_s=10, delay=0, hazard=Non
 
 
 def reference_network(name):
-    return mp.Network.from_dict((REFERENCE | NEURONS)[name]["network"])
+    return mp.Network.from_dict((REFERENCE | NEURONS | RATES)[name]["network"])
 
 
 @once_a_run

@@ -7,7 +7,12 @@ from xarray import Dataset
 
 import macroprc as mp
 
-OTHERS = Path(__file__).resolve().parents[1] / "tests/data/neurons.json"
+DATA = Path(__file__).resolve().parents[1] / "tests/data"
+OTHERS = {
+    "lif": ("neurons.json", "lif_inhibitory"),
+    "noisy_lif": ("neurons.json", "noisy_inhibitory"),
+    "qif": ("rates.json", "qif_ping"),
+}
 NETWORK = mp.Network.from_dict(
     {
         "populations": {
@@ -81,8 +86,9 @@ def every_result() -> dict[str, Dataset]:
         "amplitude_response": amplitude,
         "direct_prc": prc,
     }
-    for name, case in (("lif", "lif_inhibitory"), ("noisy_lif", "noisy_inhibitory")):
-        other = mp.find_cycle(mp.Network.from_dict(json.loads(OTHERS.read_text())[case]["network"]))
+    for name, (file, case) in OTHERS.items():
+        data = json.loads((DATA / file).read_text())[case]["network"]
+        other = mp.find_cycle(mp.Network.from_dict(data))
         made |= {
             f"find_cycle, for {name}": other,
             f"solve_adjoint, for {name}": mp.solve_adjoint(other),

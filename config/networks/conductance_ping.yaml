@@ -36,4 +36,4 @@ pulses:
     amplitude: 0.7
     duration: 1
     spiking: {neurons: {E: 2400, I: 600}, trials: 28}
-  - {population: E, route: AMPA, amplitude: 0.04, duration: 1, phases: 8}
+  - {population: E, route: AMPA, amplitude: 0.035, duration: 1, phases: 8}

@@ -6,7 +6,15 @@ Each kind has one network with a rhythm. A new kind adds one to `RHYTHMS`.
 import numpy as np
 import poisson_kind
 import pytest
-from conftest import NEURONS, at_phases, once_a_run, one_population, relative_error, solved
+from conftest import (
+    NEURONS,
+    at_phases,
+    once_a_run,
+    one_population,
+    reference_network,
+    relative_error,
+    solved,
+)
 from stateful_examples import rate_and_period, variant
 
 import macroprc as mp
@@ -45,6 +53,28 @@ def with_an_outsider():
     return mp.Network.from_dict(data)
 
 
+def with_a_rate_model():
+    """It has a state and a conductance, sends with plasticity, and hears a hazard."""
+    state = {"V": {"derivative": "(h - V) / 4"}}
+    mass = {"kind": "rate_model", "state": state, "rate": "0.1 * sigmoid(V + 0.1*h)"}
+    synapses = {"fast": {"tau": 2}, "shunt": {"tau": 3, "reversal": -2}}
+    hazard = {"kind": "exp_recovery", "T_ref": 5, "tau": 3}
+    plasticity = {"U": 0.6, "tau_rec": 10, "tau_fac": 20}
+    return mp.Network.from_dict(
+        {
+            "populations": {
+                "I": {"I_ext": -1, "synapses": synapses, "neuron": mass},
+                "E": {"I_ext": 2, "tau_s": 3, "neuron": hazard},
+            },
+            "connections": [
+                {"from": "E", "to": "I", "synapse": "fast", "J": 60, "delay": 2},
+                {"from": "I", "to": "I", "synapse": "shunt", "J": 2, "delay": 1},
+                {"from": "I", "to": "E", "J": -200, "delay": 2, "plasticity": plasticity},
+            ],
+        }
+    )
+
+
 RHYTHMS = {
     "exp_recovery": inhibited(4, {"kind": "exp_recovery", "tau": 3}),
     "gamma": inhibited(5, {"kind": "gamma", "shape": 2.5}),
@@ -54,6 +84,8 @@ RHYTHMS = {
     "lif": variant("lif_inhibitory"),
     "equations": variant("potassium"),
     "noisy_lif": variant("noisy_inhibitory").with_parameters({"J": -900}),
+    "rate_model": with_a_rate_model(),
+    "qif": reference_network("qif_ping"),
     "a spread": variant("lif_inhibitory", sd=1.5),
     "an outsider": with_an_outsider(),
 }

@@ -287,6 +287,7 @@ def test_a_removed_result_or_pulse_is_noticed(study):
     edit(study / FILE, ",\n     spiking: {neurons: 500, phases: 2, trials: 3}", "")
     output = snakemake(study)
     assert "rule summary" in output and (study / OWN / "sweep_parts/0.nc").exists()
+    assert "rule overview" in output
     assert f"such as {OWN}/spiking_prc.nc, are no part of the study" in output
 
 

@@ -35,7 +35,7 @@ _SHARED = 4  # the columns that every population has
 
 
 def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
-    """One population's curves by name, each with its unit. Named synapses add their own."""
+    """One population's curves by name, each with its unit. Named synapses and variables follow."""
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
     columns = {
         "A": ("kHz", circuit.without_negatives(orbit.A)[a]),
@@ -46,6 +46,10 @@ def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
     if circuit.synapse_names[a] != (FIRST_SYNAPSE,):
         for k, name in enumerate(circuit.synapse_names[a], circuit.first_synapse[a]):
             columns |= {f"s {name}": ("", orbit.s[k]), f"Z_p {name}": ("rad/ms", gradient.Z_p[k])}
+    first = sum(len(each.variables) for each in circuit.populations[:a])
+    for k, y in enumerate(circuit.populations[a].variables, first):
+        value = orbit.s[circuit.named_synapses + k]
+        columns |= {f"y {y.name}": ("", value), f"Z_y {y.name}": ("rad", gradient.Z_y[k])}
     return columns
 
 
@@ -117,8 +121,9 @@ def report_prc(
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
         _print_table(f"population {population}", columns[:_SHARED], error)
-        if columns[_SHARED:]:
-            _print_table(f"synapses of {population}", columns[_SHARED:], error)
+        for what, prefixes in (("synapses", ("s ", "Z_p ")), ("variables", ("y ", "Z_y "))):
+            if own := [each for each in columns if each[0].startswith(prefixes)]:
+                _print_table(f"{what} of {population}", own, error)
     if rhythms is not None:
         print("\nTo choose another rhythm, add `rhythm: {period: ...}` to the file.")
         for start, outcome in zip(rhythms["start"].values, rhythms["outcome"].values, strict=True):
@@ -126,7 +131,7 @@ def report_prc(
 
 
 def _csv(names: tuple[str, ...], gradient: Gradient, error: float, caveats: Caveats) -> bytes:
-    """A row for each population and phase. A synapse that it lacks leaves empty cells."""
+    """A row for each population and phase. What it lacks leaves empty cells."""
     tables = [_columns(gradient, a) for a in range(len(names))]
     curves = list(dict.fromkeys(name for table in tables for name in table))
     shared, own, period = curves[:_SHARED], curves[_SHARED:], gradient.orbit.period

@@ -1,5 +1,6 @@
 """One network on one page: its rhythm and responses, or what it does instead."""
 
+import math
 import textwrap
 
 from matplotlib.axes import Axes
@@ -11,17 +12,21 @@ from macroprc.figures.style import Data
 from macroprc.results.headlines import to_relative_error
 
 _ROW = 1.55  # inches
+_KICKS_IN_A_ROW, _MOST_KICKS = 4, 12
 
 
 def draw_summary(name: str, data: Data) -> Figure:
     """The cycle, its phase and amplitude responses, and what each pulse does to both."""
     adjoint, pulses = data["adjoint"], marks.pulse_suffixes(data)
     shown = min(adjoint.sizes["population"], style.MOST_POPULATIONS)
-    heights = [2 * _ROW] * shown + [1.2 * _ROW] * len(pulses)
+    kicks = math.ceil(min(adjoint.sizes.get("variable", 0), _MOST_KICKS) / _KICKS_IN_A_ROW)
+    heights = [2 * _ROW] * shown + [kicks * _ROW] * bool(kicks) + [1.2 * _ROW] * len(pulses)
     figure = style.Page(figsize=(style.WIDTH, 0.5 + sum(heights)))
     strips = list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)
     for index in range(shown):
         _draw_population(strips[index], data, index)
+    if kicks:
+        _draw_kicks(strips.pop(shown), adjoint, kicks)
     for strip, suffix in zip(strips[shown:], pulses, strict=True):
         shift, size = strip.subplots(1, 2)
         marks.prc_marks(shift, data, suffix)
@@ -78,6 +83,19 @@ def _draw_population(strip: FigureBase, data: Data, index: int) -> None:
         axes.axhline(0, color=style.SHADE, zorder=0)
     for axes in first:
         axes.set_xlabel("")
+
+
+def _draw_kicks(strip: FigureBase, adjoint: Dataset, rows: int) -> None:
+    """The PRC of each variable that a population has as a whole, on axes of its own."""
+    columns = min(math.ceil(adjoint.sizes["variable"] / rows), _KICKS_IN_A_ROW)
+    for index, axes in enumerate(strip.subplots(rows, columns, squeeze=False).flat):
+        if index >= adjoint.sizes["variable"]:
+            axes.set_axis_off()
+            continue
+        own = adjoint.isel(variable=[index])
+        marks.curves(axes, own, "Z_y", "$Z_y$ (rad per unit)" * (index % columns == 0), 2)
+        axes.set_title(f"Kick to {style.plain(own['variable'].item())}")
+        axes.axhline(0, color=style.SHADE, zorder=0)
 
 
 def draw_sizes(axes: Axes, prc: Dataset) -> None:

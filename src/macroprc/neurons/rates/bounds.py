@@ -42,15 +42,15 @@ class FormulaBounds(RateBounds):
         is_tangent = (margin <= level) & np.isfinite(at_middle)
         slopes = np.where(is_tangent[..., None], slopes.mean(axis=0), 0)
         offset = np.where(is_tangent, at_middle - np.matvec(slopes, middle), outputs.mean(axis=0))
-        slack = _ROUNDING * (np.abs(offset) + np.matvec(np.abs(slopes), np.abs(middle) + radius))
-        margin = np.where(is_tangent, margin, level) + slack
+        rounding = _ROUNDING * (np.abs(offset) + np.matvec(np.abs(slopes), np.abs(middle) + radius))
+        margin = np.where(is_tangent, margin, level) + rounding
 
         steady, is_empty = self._narrowed(low, high)
         drives = outputs[..., outputs.shape[2] - steady.shape[2] :]  # which equal the variables
         drives[0], drives[1] = np.maximum(drives[0], steady[0]), np.minimum(drives[1], steady[1])
         outputs += _ROUNDING * np.abs(outputs) * np.reshape([-1, 1], (2, 1, 1))
         outputs[:, is_empty | is_undefined] = np.reshape([_UNKNOWN, -_UNKNOWN], (2, 1, 1))
-        found = Enclosure(outputs[0], outputs[1], offset, slopes, margin, slack)
+        found = Enclosure(outputs[0], outputs[1], offset, slopes, margin, 0 * margin)
         return found if offset.shape[1] > 1 else Enclosure(*(each[:, 0] for each in found))
 
     def _narrowed(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -60,7 +60,7 @@ class RateModel:
         start = np.append(np.zeros(synaptic_inputs), [y.start for y in self._state])
         at_start = np.nan_to_num(slopes.at(start[:, None]), posinf=0, neginf=0)
         at_start = at_start.reshape(len(own), len(own))
-        self.fastest = float(np.abs(np.linalg.eigvals(at_start)).max(initial=0))  # per ms
+        self.rates = np.abs(np.linalg.eigvals(at_start))  # per ms, of its modes there
         taus = 1 / np.hypot(np.minimum(at_start.diagonal(), 0), _SLOWEST_LOOP)
         self.variables = tuple(
             OwnVariable(y.name, y.start, float(tau))

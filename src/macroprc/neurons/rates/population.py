@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from macroprc.arguments import limits
-from macroprc.errors import BadRate, MacroPRCError, NetworkError
+from macroprc.errors import BadRate, MacroPRCError, NetworkError, RunawayError
 from macroprc.formulas.program import join_programs
 from macroprc.neurons.abilities import FollowsInputs
 from macroprc.neurons.at_rest import LinearResponse, RateBounds
-from macroprc.neurons.in_time import Stepping, StepSettings
+from macroprc.neurons.in_time import STEP_COST, Stepping, StepSettings
 from macroprc.neurons.on_cycle import Costate, PeriodicResponse, Wave
 from macroprc.neurons.rates.bounds import FormulaBounds
 from macroprc.neurons.rates.kernels.stepping import RateArrays
@@ -76,7 +76,13 @@ class _InTime(Stepping):
 
     def refusal(self, arrays: RateArrays, member: int) -> MacroPRCError:
         population = self._members[member]
-        return population.undefined(arrays.registers[arrays.starts[member] :])
+        return RunawayError(
+            f"population {population.name!r} runs away, or leaves the range of its formulas, at "
+            f"{population.point(arrays.registers[arrays.starts[member] :])}"
+        )
+
+    def most_work(self, densities: Sequence[Floats]) -> float:
+        return STEP_COST * self._arrays.counts.sum() + 3 * len(self._arrays.registers)
 
 
 class RatePopulation(FollowsInputs):
@@ -92,17 +98,16 @@ class RatePopulation(FollowsInputs):
     def evaluated(self, inputs: Floats) -> tuple[Floats, Floats]:
         """As the model gives them. Raises BadRate."""
         outputs, slopes = self.model(inputs)
-        if not (is_finite := np.isfinite(outputs + slopes.sum(axis=1)).all(axis=0)).all():
-            raise BadRate(self.undefined(inputs[:, is_finite.argmin()]))
+        is_finite = np.isfinite(outputs).all(axis=0) & np.isfinite(slopes).all(axis=(0, 1))
+        if not is_finite.all():
+            fault = f"a formula of population {self.name!r}, or its slope, is no finite number"
+            raise BadRate(NetworkError(f"{fault} at {self.point(inputs[:, is_finite.argmin()])}"))
         return outputs, slopes
 
-    def undefined(self, inputs: Floats) -> NetworkError:
-        """The error for inputs at which a formula has no value."""
+    def point(self, inputs: Floats) -> str:
+        """The current and the variables among these inputs, for a message."""
         state = zip(self.variables, inputs[self.model.synaptic_inputs :], strict=False)
-        where = ", ".join([f"h = {inputs[0]:.6g}", *(f"{y.name} = {at:.6g}" for y, at in state)])
-        return NetworkError(
-            f"a formula of population {self.name!r}, or its slope, is no finite number at {where}"
-        )
+        return ", ".join([f"h = {inputs[0]:.6g}", *(f"{y.name} = {at:.6g}" for y, at in state)])
 
     def _require_no_negative(self, inputs: Floats) -> None:
         A = self.model(inputs)[0][0]
@@ -117,7 +122,8 @@ class RatePopulation(FollowsInputs):
         return (outputs, slopes) if self.output_count > 1 else (outputs[0], slopes[0])
 
     def linear_response(self, inputs: Floats, depth: float) -> LinearResponse:
-        return _AtRest(self.steady_rate(inputs)[1], 1 / self.lag(inputs))
+        slowest = min([1 / self.lag(inputs), *(1 / y.tau for y in self.variables)])
+        return _AtRest(self.steady_rate(inputs)[1], slowest)
 
     def periodic_response(self, wave: Wave, grid: Any) -> PeriodicResponse:
         return _OnCycle(self, wave)
@@ -138,4 +144,6 @@ class RatePopulation(FollowsInputs):
         return FormulaBounds(self.model, not self._never_negative)
 
     def lag(self, inputs: Floats) -> float:
-        return min(1 / self.model.fastest, _LONGEST_LAG) if self.model.fastest else _USUAL_LAG
+        """That of a middling mode, since a very fast variable only follows the others."""
+        rates = np.maximum(self.model.rates, 1 / _LONGEST_LAG)
+        return float(np.exp(-np.median(np.log(rates)))) if len(rates) else _USUAL_LAG

@@ -210,7 +210,8 @@ def refine_gradients(
 
     def difference(coarse: list[Gradient], fine: list[Gradient]) -> float:
         # At a kink Z_h can jump, and no grid bounds the error there. Its mean error counts then.
-        jumps = ["Z_h"] if orbit.circuit.kinked else []
+        unfiltered = ["Z_h"] if orbit.circuit.synapses.tau.all() else ["Z_h", "Z_p"]
+        jumps = unfiltered if orbit.circuit.kinked else []
         gaps = [
             gap(getattr(one, name), getattr(other, name), name in jumps, _UNHEARD)
             for one, other in zip(coarse, fine, strict=True)

@@ -27,6 +27,8 @@ def solve_adjoint(cycle: Dataset, tolerance: float | None = None) -> Dataset:
 
     `noisy_lif` has `Z_P` by voltage in place of `Z_q`, and `Z_variance` per unit of sigma². With
     `inputs` on a connection there is no `phase_diffusion`.
+
+    With a `rate_model`, `qif` or plasticity, `Z_y` is in rad per unit kick to each `variable`.
     """
     solved = Cycle.read(cycle)
     return adjoint_dataset(solved.network, *gradient_on(solved, solved.asked_for(tolerance)))

@@ -179,7 +179,7 @@ class _LargestModulus:
         """Ever better values, each with its error."""
         for values, change, moved in extrapolations(self.at_steps, self.first_steps):
             # Two extrapolations can agree by chance, and a verdict must not rest on that.
-            yield float(values[0]), float(max(moved[0], change[0] / 4))
+            yield abs(float(values[0])), float(max(moved[0], change[0] / 4))
 
 
 class Multiplier(NamedTuple):

@@ -267,7 +267,7 @@ def converge(
             f"phases, not {tolerance.least:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
     if error > asked:
-        cause = "no affordable grid does better" if is_smooth else "a hazard is not smooth"
+        cause = "no affordable grid does better" if is_smooth else "a rate is not smooth"
         message = f"{cause}, so the {what} is good to {error:.1e} only"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return best.finest.result, error, len(best.finest.gaps) + 1

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from macroprc.errors import ConvergenceError
+from macroprc.errors import ConvergenceError, MacroPRCError
 from macroprc.neurons.on_cycle import DensityResponse, PeriodicResponse
 from macroprc.neurons.population import Population
 from macroprc.numerics import fourier, periodic
@@ -16,7 +16,8 @@ from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.solve.cycle.echoes import echo_modulus
 from macroprc.solve.cycle.orbit import SHAPE, Orbit
 
-_LEAST_STEPS = 64  # per cycle
+_LEAST_STEPS, _MOST_TRIED = 64, 4096  # per cycle
+_KEPT = 0.05  # the distance from an orbit within which a run follows it
 
 
 def _responses(orbit: Orbit) -> list[PeriodicResponse]:
@@ -44,9 +45,24 @@ class Snapshots:
         fastest = max(part.fastest_rate() for part in self.parts)
         size = fourier.size_for(self.orbit.A, SHAPE)
         # Neurons that fire faster than the activity changes are gone within a step anyway.
-        return fourier.fast_size(
+        steps = fourier.fast_size(
             max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), _LEAST_STEPS)
         )
+        # A step keeps a density within bounds. Without one, too long a step is unstable.
+        is_bounded = len(self._densities) == len(self.parts)
+        while not is_bounded and steps < _MOST_TRIED and not self._is_kept(steps // 2):
+            steps *= 2
+        return steps
+
+    def _is_kept(self, steps: int) -> bool:
+        """Whether the stepper follows the orbit for two cycles, at so many steps in each."""
+        orbit = self.orbit
+        stepper = Stepper(orbit.circuit, orbit.period / steps)
+        try:
+            A = stepper.run(self.state(stepper), 2 * steps).A
+        except MacroPRCError:
+            return False
+        return orbit.distance(replace(orbit, A=A[:, steps:])) < _KEPT
 
     @cached_property
     def outlasting(self) -> float:

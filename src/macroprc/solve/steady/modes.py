@@ -13,6 +13,7 @@ from macroprc.solve.steady.characteristic import Characteristic
 _NEEDED_WORK, _OPTIONAL_WORK = 4e6, 3e5  # to decide stability, and to list more stable modes
 _COHERENCE = 15  # the jitter of an interval in radians, past which its length matters less
 _DEEPEST = 1e3  # times the populations' own rates: a model with few modes has no more past it
+_NEUTRAL = 1e-14  # of a mode: a decay that is smaller may be rounding
 _MOST_HEIGHTS = 100_000
 
 
@@ -35,7 +36,7 @@ class SteadyState:
     @property
     def stable(self) -> bool:
         """Whether every mode decays."""
-        return not len(self.unstable_modes) and not self.marginal
+        return bool((self.modes.real < -_NEUTRAL * np.abs(self.modes)).all()) and not self.marginal
 
 
 def _heights(function: Characteristic, top: float, resolution: float) -> Floats:
@@ -98,6 +99,8 @@ def _with_modes(at_axis: Characteristic, wanted: int, resolution: float) -> Stea
         budget = resolution**3 * circuit.size * (_OPTIONAL_WORK if best else _NEEDED_WORK)
         try:
             modes = _modes_right_of(Characteristic(circuit, h, depth, budget), resolution)
+            if best and (modes.real > best.bound).sum() != len(best.modes):
+                raise OnContour("so wide a search blurs the modes that a narrower one found")
         except (ConvergenceError, BadRate) as error:
             if (failures := failures + 1) > (2 if best and len(best.modes) else 5):
                 break

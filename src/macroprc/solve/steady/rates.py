@@ -14,6 +14,7 @@ from macroprc.numerics.newton import Limits, Step, newton
 
 _MOST_BOXES, _MOST_SAMPLED_BOXES = 3_000_000, 50_000
 _ANY_UNIT = 1e4  # times finer: the boxes of a signed output, whose unit may be small
+_ZERO = 1e-30  # an input under this is what the iterations have left of 0
 # Steps of Newton's method change no input by more than 1, so it may take many. A formula that loses
 # digits leaves a residual that no further step lessens.
 _ACCURACY, _LIMITS = 1e-13, Limits(steps=40, patience=40, rounding=1e-10)
@@ -121,7 +122,7 @@ def polish(circuit: Circuit, h: Floats) -> Floats | None:
         return Step(lambda _: ahead, miss, error=miss)
 
     root = newton(h, step_at, _LIMITS, accuracy=_ACCURACY)
-    return root.point if root.converged else None
+    return np.where(np.abs(root.point) > _ZERO, root.point, 0) if root.converged else None
 
 
 def steady_inputs(circuit: Circuit) -> list[Floats]:

@@ -1,6 +1,5 @@
 """A step of a rate model: its outputs at the mean inputs. The circuit moves its variables."""
 
-import math
 from typing import NamedTuple
 
 from macroprc.formulas.kernels.evaluation import Program, run_on_numbers
@@ -40,6 +39,6 @@ def _step(s: RateArrays, a: int, steps: Steps, n: int) -> int:
         for k in range(s.counts[m, 1]):
             value = s.registers[s.outputs[m, k]]
             if not abs(value) < _LARGEST:
-                return stepping.BAD_RATE if math.isnan(value) else stepping.RUNAWAY
+                return stepping.BAD_RATE
             steps.fired[steps.second_output[a] + k - 1 if k else a, now] += span * value
     return stepping.DONE
