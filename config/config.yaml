@@ -2,7 +2,7 @@
 # "Chosen" marks a value that the paper does not give.
 
 seed: 0
-claimed_networks: [excitatory, ei, conductance_ping, theta, brunel, beta_loop] # here a failed claim fails the study
+claimed_networks: [excitatory, ei, conductance_ping, theta, brunel, beta_loop, interneurons] # here a failed claim fails the study
 phases_per_job: 24 # a job takes longer to start than a few phases do
 
 figure1:
@@ -66,6 +66,7 @@ figure9:
   duration: 1000
 
 figure10: {network: beta_loop}
+figure11: {network: interneurons, neurons: 5000, shown: 100, bin_width: 0.25}
 
 convergence:
   network: excitatory

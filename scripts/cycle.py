@@ -6,4 +6,4 @@ from macroprc.study.job import Job
 
 def main(job: Job) -> None:
     (rhythms,) = job.read()
-    job.write(refine_chosen(rhythms))
+    job.write(refine_chosen(rhythms, job.threads))

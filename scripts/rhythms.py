@@ -11,7 +11,7 @@ WITHOUT_RHYTHM = (
 
 
 def main(job: Job) -> None:
-    rhythms = find_rhythms(job.network)
+    rhythms = find_rhythms(job.network, job.seed() if job.network.sampled else 0)
     verdict = rhythms.attrs.get("no_rhythm", f"{rhythms.sizes['rhythm']} stable rhythm(s)")
     folder = job.outputs[0].parent
     if "no_rhythm" in rhythms.attrs:

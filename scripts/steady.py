@@ -6,7 +6,10 @@ from macroprc.study.job import Job
 
 
 def main(job: Job) -> None:
+    none = steady_dataset(job.network, [], 1)
+    if job.network.sampled:
+        return job.write(none.assign_attrs(comment="those of sampled neurons are not computed"))
     try:
-        job.write(steady_states(job.network))
+        return job.write(steady_states(job.network))
     except RunawayError as error:
-        job.write(steady_dataset(job.network, [], 1).assign_attrs(comment=str(error)))
+        return job.write(none.assign_attrs(comment=str(error)))

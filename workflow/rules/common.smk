@@ -183,6 +183,22 @@ def direct_batches(wildcards):
     return of_network(wildcards.name, *(f"direct_prc{wildcards.pulse}_parts/{part}.nc" for part in parts))
 
 
+def seed_if_sampled(wildcards):
+    """The keys of the config that a network's search reads."""
+    return ["seed"] * bool(study.network(wildcards.name).sampled)
+
+
+def number_of_parts(wildcards):
+    """That of a sampled adjoint, as the options of a job that joins them."""
+    return {"parts": len(parts)} if (parts := study.sampling_parts(wildcards.name)) else {}
+
+
+@or_exit
+def sampled_parts(wildcards):
+    """The parts of a sampled adjoint."""
+    return of_network(wildcards.name, *(f"adjoint_parts/{part}.nc" for part in study.sampling_parts(wildcards.name)))
+
+
 @or_exit
 def sweep_chunks(wildcards):
     """The parts of a sweep."""

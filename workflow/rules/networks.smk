@@ -7,7 +7,7 @@ The longest jobs, and those that they wait for, have priority, so that no run en
 checkpoint rhythms:
     """Every stable rhythm. Whether there is one decides what else is built."""
     input:
-        recipe("rhythms", "dynamics"),
+        recipe("rhythms", "dynamics", keys=seed_if_sampled),
     output:
         rhythms="results/networks/{name}/rhythms.nc",
         verdict="results/networks/{name}/verdict.txt",
@@ -98,11 +98,31 @@ rule cycle:
         RUN
 
 
+rule samples:
+    """One job's share of a sampled adjoint, with random numbers of its own."""
+    input:
+        recipe("samples", keys=["sampling_jobs"], options=lambda w: {"part": w.part}),
+        rules.cycle.output,
+    output:
+        "results/networks/{name}/adjoint_parts/{part}.nc",
+    log:
+        "logs/networks/{name}/adjoint_parts/{part}.log",
+    conda:
+        NUMERICS
+    threads: 1
+    priority: 1
+    resources:
+        **needs(1000, 60),
+    shell:
+        RUN
+
+
 rule adjoint:
     """The adjoint on the cycle."""
     input:
-        recipe("adjoint"),
+        recipe("adjoint", options=number_of_parts),
         rules.cycle.output,
+        sampled_parts,
     output:
         "results/networks/{name}/adjoint.nc",
     log:
@@ -119,8 +139,9 @@ rule adjoint:
 rule amplitude:
     """The amplitude response of the cycle."""
     input:
-        recipe("amplitude"),
+        recipe("amplitude", options=number_of_parts),
         rules.cycle.output,
+        sampled_parts,
     output:
         "results/networks/{name}/amplitude.nc",
     log:

@@ -138,3 +138,21 @@ rule figure9_run:
         **needs(1000),
     shell:
         RUN
+
+
+rule figure11_run:
+    """The spikes of sampled neurons."""
+    input:
+        recipe("figure11_run", keys=["figure11", "seed"], figure="figure11"),
+        shown_by("figure11", "cycle.nc"),
+    output:
+        "results/paper/figure11/spiking.nc",
+    log:
+        "logs/paper/figure11_run.log",
+    conda:
+        NUMERICS
+    threads: 1
+    resources:
+        **needs(),
+    shell:
+        RUN

@@ -296,3 +296,8 @@ def several(
     if not (given := entries(name, values, most)):
         raise NetworkError(f"{name} needs at least 1 value")
     return np.array([number(name, value, unit) for value in given])
+
+
+def seed(given: object) -> int:
+    """A seed, as a result can store it."""
+    return whole("seed", given, 0, 2**63 - 1)

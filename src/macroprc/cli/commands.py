@@ -44,8 +44,16 @@ def _parser() -> argparse.ArgumentParser:
         help="also write a .csv or .nc file, or draw a .png, .pdf or .svg even without a rhythm",
     )
     prc.add_argument(
-        "--tolerance", type=float, help="the relative error allowed (default: the file's, or 1e-8)"
+        "--tolerance",
+        type=float,
+        help="the relative error allowed (default: the file's, or 1e-8; 0.05 if sampled)",
     )
+    prc.add_argument(
+        "--method",
+        choices=("auto", "density", "sampled"),
+        help="how to solve the populations (default: the file's, or auto)",
+    )
+    prc.add_argument("--seed", type=int, default=0, help="of sampled neurons (default: 0)")
     prc.add_argument(
         "--all-rhythms", action="store_true", help="also search for rhythms that coexist with it"
     )
@@ -140,7 +148,10 @@ def _prc(given: argparse.Namespace) -> int:
     from macroprc.cli.prc_report import report_prc
 
     with _about(given.file):
-        report_prc(network, given.file.stem, given.tolerance, given.output, given.all_rhythms)
+        network = network.with_method(given.method) if given.method else network
+        report_prc(
+            network, given.file.stem, given.tolerance, given.output, given.all_rhythms, given.seed
+        )
     return 0
 
 

@@ -1,11 +1,12 @@
 """One network's PRC with no workflow: what `macroprc prc` prints and writes."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from macroprc.arguments.names import FIRST_SYNAPSE
-from macroprc.errors import NoRhythmError
+from macroprc.errors import MacroPRCError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
 from macroprc.execution.progress import stage
@@ -14,7 +15,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results import storage
 from macroprc.results.caveats import Caveats, caveat_lines, caveats_in
-from macroprc.results.datasets import mean_field_caveats
+from macroprc.results.datasets import Dataset, mean_field_caveats
 from macroprc.results.headlines import (
     negative_share,
     prc_range,
@@ -25,7 +26,8 @@ from macroprc.results.headlines import (
 from macroprc.results.storage import csv_bytes
 from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
 from macroprc.solve.adjoint.gradient import Gradient
-from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on
+from macroprc.solve.adjoint.sampled import Samples
+from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on, sampled_adjoint, sampled_prc
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.solve.search.rhythms import find_rhythms, other_rhythms, search_cycle
 
@@ -45,7 +47,10 @@ def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
     }
     if circuit.synapse_names[a] != (FIRST_SYNAPSE,):
         for k, name in enumerate(circuit.synapse_names[a], circuit.first_synapse[a]):
-            columns |= {f"s {name}": ("", orbit.s[k]), f"Z_p {name}": ("rad/ms", gradient.Z_p[k])}
+            columns |= {
+                f"s {name}": ("", circuit.shown(orbit.s)[1][k]),
+                f"Z_p {name}": ("rad/ms", gradient.Z_p[k]),
+            }
     first = sum(len(each.variables) for each in circuit.populations[:a])
     for k, y in enumerate(circuit.populations[a].variables, first):
         value = orbit.s[circuit.named_synapses + k]
@@ -65,22 +70,45 @@ def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]], erro
 
 def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Caveats) -> None:
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
-    hertz = to_relative_error(1e3 / orbit.period, error, 6)
-    print(f"frequency: {hertz} Hz")
+    of_period = 2 * cycle.sampling.of_period / orbit.period if cycle.sampling else error
+    hertz = to_relative_error(1e3 / orbit.period, of_period, 6)
+    print(f"frequency: {hertz} Hz{_of_own_size(cycle)}")
     routes = {"a current": gradient.Z_h, "its first synapse": gradient.Z_p[circuit.first_synapse]}
     types = {route: prc_types(Z, error) for route, Z in routes.items()}
     for a, name in enumerate(circuit.names):
-        print(f"{name}: mean rate {to_relative_error(1e3 * orbit.A[a].mean(), error, 6)} Hz")
+        print(
+            f"{name}: mean rate {to_relative_error(1e3 * orbit.A[a].mean(), min(cycle.error, error) if cycle.sampling else error, 6)} Hz"
+        )
         for route, Z in routes.items():
             span = _span(Z[a], error, kind) if (kind := types[route][a]) != "none" else kind
             print(f"  PRC for {route}: {span}")
-    period = to_relative_error(orbit.period, error)
+    period = to_relative_error(orbit.period, of_period)
     print(f"\nperiod: {period} ms ({hertz} Hz), reached from {cycle.start}")
-    digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
-    print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
-    print(f"error estimate: {error:.1e} of each curve's peak")
+    if cycle.sampling:
+        reasons = "; ".join(f"{name} {why}" for name, why in cycle.network.sampled.items())
+        print(f"method: sampled with seed {cycle.sampling.seed}, since {reasons}")
+    else:
+        digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
+        print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
+    print(f"error estimate: {error:.1e} of each curve's peak" + ", at 95%" * bool(cycle.sampling))
     for line in caveat_lines(caveats):
         print(line)
+
+
+def _of_own_size(cycle: Cycle) -> str:
+    """The frequency of the finite network, if the file gives all its sizes."""
+    sizes = [each.size or 0 for each in cycle.network.populations.values()]
+    if not all(sizes):
+        return ""
+    from macroprc.analyses.spiking.noise import own_frequency
+
+    try:
+        with stage("simulating the network at its own size"):
+            hertz, error = own_frequency(cycle)
+    except MacroPRCError as failure:
+        return f" for infinitely many neurons; that of its own {sum(sizes):,} is unknown: {failure}"
+    own = f"{to_error(hertz, error / 10)} ± {to_error(error, error / 10)}"
+    return f" for infinitely many neurons, and {own} Hz for its own {sum(sizes):,}"
 
 
 def _span(Z: Floats, error: float, kind: str) -> str:
@@ -92,12 +120,17 @@ def _span(Z: Floats, error: float, kind: str) -> str:
 
 @serial_algebra
 def report_prc(
-    network: Network, name: str, tolerance: float | None, output: Path | None, all_rhythms: bool
+    network: Network,
+    name: str,
+    tolerance: float | None,
+    output: Path | None,
+    all_rhythms: bool,
+    seed: int = 0,
 ) -> None:
     """Solve the cycle and its adjoint, write them if asked, and print them."""
     try:
         with stage("finding the rhythm"):
-            cycle = search_cycle(network, tolerance)
+            cycle = search_cycle(network, tolerance, seed=seed)
     except NoRhythmError as verdict:
         if output and (kind := output.suffix.lower()[1:]) not in ("csv", "nc"):
             write_bytes(output, _without_rhythm(kind, name, network, verdict))
@@ -106,17 +139,29 @@ def report_prc(
             print(line)
         raise
     with stage("solving the adjoint"):
-        gradient, error = gradient_on(cycle, cycle.tolerance)
+        samples: Samples = {}
+        if cycle.sampling:
+            found = sampled_prc(cycle, None, None, samples)
+            gradient, error, dataset = (
+                found.gradient,
+                found.error,
+                partial(sampled_adjoint, cycle, found),
+            )
+        else:
+            gradient, error = gradient_on(cycle, cycle.tolerance)
+            dataset = partial(adjoint_dataset, network, gradient, error)
     with stage("searching for other rhythms"):
-        rhythms = find_rhythms(network) if all_rhythms else None
+        rhythms = find_rhythms(network, seed) if all_rhythms else None
         caveats = caveats_in(
             [
                 mean_field_caveats(network),
                 other_rhythms(cycle) if rhythms is None else rhythms.attrs,
             ]
         )
-    if output:
-        write_bytes(output, _file(output.suffix.lower()[1:], name, cycle, gradient, error, caveats))
+    if output and (kind := output.suffix.lower()[1:]) == "csv":
+        write_bytes(output, _csv(network.names, gradient, error, caveats))
+    elif output:
+        write_bytes(output, _file(kind, name, cycle, dataset().assign_attrs(caveats), samples))
     _print_headlines(cycle, gradient, error, caveats)
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
@@ -143,12 +188,7 @@ def _csv(names: tuple[str, ...], gradient: Gradient, error: float, caveats: Cave
     return csv_bytes(header, rows, caveats)
 
 
-def _file(
-    kind: str, name: str, cycle: Cycle, gradient: Gradient, error: float, caveats: Caveats
-) -> bytes:
-    if kind == "csv":
-        return _csv(cycle.network.names, gradient, error, caveats)
-    adjoint = adjoint_dataset(cycle.network, gradient, error).assign_attrs(caveats)
+def _file(kind: str, name: str, cycle: Cycle, adjoint: Dataset, samples: Samples) -> bytes:
     if kind == "nc":
         return storage.netcdf_bytes(adjoint)
 
@@ -156,12 +196,12 @@ def _file(
     from macroprc.figures.summary import draw_summary
 
     with stage("solving the amplitude response"):
-        amplitude = amplitude_beside_prc(cycle, most=1)
+        amplitude = amplitude_beside_prc(cycle, 1, samples)
     return renderer(draw_summary, name, {"adjoint": adjoint, "amplitude": amplitude})(kind, "")
 
 
 def _without_rhythm(kind: str, name: str, network: Network, verdict: NoRhythmError) -> bytes:
-    from xarray import Dataset
+    import xarray as xr
 
     from macroprc.analyses.direct.without_rhythm import activity, ringing
     from macroprc.figures.style import renderer
@@ -169,5 +209,5 @@ def _without_rhythm(kind: str, name: str, network: Network, verdict: NoRhythmErr
 
     with stage("simulating what it does"):
         data = {"activity": activity(network), "ringing": ringing(network)}
-    data["rhythms"] = Dataset(attrs={"no_rhythm": str(verdict)})
+    data["rhythms"] = xr.Dataset(attrs={"no_rhythm": str(verdict)})
     return renderer(draw_without_rhythm, name, data)(kind, "")

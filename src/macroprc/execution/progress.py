@@ -57,6 +57,21 @@ def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callabl
 
 
 @contextmanager
+def growing_bar(
+    label: str,
+) -> Iterator[tuple[Callable[[float], object], Callable[[float], object]]]:
+    """The same for work that is sized as it goes: what says that so much is left, and what advances."""
+    with progress_bar(label, 1e-9, "") as advance:
+        bar = getattr(advance, "__self__", None)
+
+        def expect(left: float) -> None:
+            if bar is not None:
+                bar.total = max(bar.total, bar.n + left)
+
+        yield expect, advance
+
+
+@contextmanager
 def stage(label: str) -> Iterator[None]:
     """Log work whose length is unknown. A terminal shows the innermost label, and the time."""
     LOG.info(label)

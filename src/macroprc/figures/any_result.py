@@ -147,6 +147,7 @@ STUDY_DRAWINGS: dict[str, Callable[[style.Data], Figure]] = {
     "figure8": neurons.draw_figure8,
     "figure9": neurons.draw_figure9,
     "figure10": stimulation.draw_closed_loop,
+    "figure11": neurons.draw_figure11,
     "convergence": paper.draw_convergence,
 }
 

@@ -35,6 +35,15 @@ def smooth_curve(axes: Axes, values: np.ndarray, **look: Any) -> None:
     curve(axes, DataArray(resample(values, size), {"phase": phases(size)}), **look)
 
 
+def band(axes: Axes, values: np.ndarray, errors: Any, shade: str) -> None:
+    """So far to either side of a function of phase."""
+    size = max(len(values), LEAST_PHASES)
+    low, high = (np.resize(resample(values + sign * errors, size), size + 1) for sign in (-1, 1))
+    axes.fill_between(
+        np.linspace(0, 2 * np.pi, size + 1), low, high, color=shade, alpha=0.25, linewidth=0
+    )
+
+
 def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int = 0) -> None:
     """Each population's or synapse's curve. Later ones are thinner, so that equal ones all show."""
     series = result[name].dims[0]
@@ -49,6 +58,11 @@ def curves(axes: Axes, result: Dataset, name: str, label: str, first_colour: int
             linewidth=widths[index],
             label=plain(owner),
         )
+        if f"{name}_error" in result:
+            values, errors = (
+                style.in_hertz(result[each]).values[index] for each in (name, f"{name}_error")
+            )
+            band(axes, values, 2 * errors, style.colour(first_colour + index))
     axes.set_ylabel(label)
 
 
@@ -117,7 +131,10 @@ def star(axes: Axes, place: tuple[float, float], label: str, shift: float) -> No
 
 def prc_marks(axes: Axes, data: Data, suffix: str) -> None:
     """One pulse: the adjoint's prediction, and the direct measurements that there are."""
-    curve(axes, data[f"predicted_prc{suffix}"]["phase_shift"], color="black", label="Adjoint")
+    predicted = data[f"predicted_prc{suffix}"]
+    curve(axes, predicted["phase_shift"], color="black", label="Adjoint")
+    if predicted.attrs.get("method") == "sampled":
+        band(axes, predicted["phase_shift"].values, float(predicted["uncertainty"]), "grey")
     measurements(axes, data.get(f"direct_prc{suffix}"), data.get(f"spiking_prc{suffix}"))
     axes.set_ylabel("Phase advance (rad)")
 
@@ -163,7 +180,7 @@ def pulse_title(prc: Dataset) -> str:
 
 def pulse_suffixes(data: Iterable[str]) -> list[str]:
     """The pulses among a figure's inputs."""
-    return [name.removeprefix("direct_prc") for name in data if name.startswith("direct_prc")]
+    return [name.removeprefix("predicted_prc") for name in data if name.startswith("predicted_prc")]
 
 
 def of_population(result: Dataset, index: int) -> Dataset:

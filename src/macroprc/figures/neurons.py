@@ -1,4 +1,4 @@
-"""Figures 8 and 9: networks of neurons with state, and a sparse one with diffusive noise."""
+"""Figures 8, 9 and 11: neurons with state, a sparse network with noise, and sampled neurons."""
 
 from typing import Any
 
@@ -100,3 +100,24 @@ def _draw_rhythm(axes: Axes, cycle: Dataset, run: Dataset) -> None:
     axes.plot(time, 1e3 * mean_field, color="black", label=label)
     axes.set(xlabel="Time (ms)", ylabel="Activity (Hz)", ylim=(0, 1.35e3 * A.max()))
     axes.legend(loc="upper right", ncols=2)
+
+
+def draw_figure11(data: Data) -> Figure:
+    """Sampled neurons: their spikes, their rhythm, and its PRC against direct perturbation."""
+    figure, panels = style.mosaic("AC;BD", 4.4)
+    cycle, run, adjoint = data["cycle"], data["spiking"], data["adjoint"]
+    start = max(float(run["time"][-1]) - _CYCLES * float(cycle["period"]), 0)
+    marks.raster(panels["A"], run, start)
+    panels["A"].set(
+        xlabel="", title=f"{style.names(cycle)[0]}: {int(run['neurons'].sum()):,} neurons in all"
+    )
+    _draw_rhythm(panels["B"], cycle, run.sel(time=slice(start, None)))
+    panels["B"].set_xlim(panels["A"].get_xlim())
+    marks.curves(panels["C"], marks.of_population(adjoint, 0), "Z_h", "$Z_h$ (rad/ms per unit)")
+    panels["C"].set(xlabel="", title="PRC of a current, with two standard errors")
+    marks.prc_marks(panels["D"], data, "")
+    panels["D"].set_title(marks.pulse_title(data["predicted_prc"]))
+    panels["D"].legend(loc="lower center")
+    for letter in "CD":
+        panels[letter].axhline(0, color=style.SHADE, zorder=0)
+    return figure

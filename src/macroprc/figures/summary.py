@@ -30,9 +30,9 @@ def draw_summary(name: str, data: Data) -> Figure:
     for strip, suffix in zip(strips[shown:], pulses, strict=True):
         shift, size = strip.subplots(1, 2)
         marks.prc_marks(shift, data, suffix)
-        shift.set_title(marks.pulse_title(data[f"direct_prc{suffix}"]))
+        shift.set_title(marks.pulse_title(data[f"predicted_prc{suffix}"]))
         shift.legend()
-        draw_sizes(size, data[f"direct_prc{suffix}"])
+        draw_sizes(size, data.get(f"direct_prc{suffix}", Dataset()))
     title = (f"{style.plain(name)}: " if name else "") + rhythm_title(adjoint)
     figure.suptitle(title + panels.left_out(adjoint))
     return figure
@@ -41,6 +41,9 @@ def draw_summary(name: str, data: Data) -> Figure:
 def rhythm_title(cycle: Dataset) -> str:
     """Its frequency, period and error."""
     period, error = float(cycle["period"]), float(cycle["error_estimate"])
+    if "period_error" in cycle:
+        hertz = to_relative_error(1e3 / period, 2 * float(cycle["period_error"]) / period)
+        return f"{hertz} Hz; sampled to {error:.1%} of each peak, with bands of two standard errors"
     hertz, time = to_relative_error(1e3 / period, error, 4), to_relative_error(period, error, 8)
     return f"{hertz} Hz, period {time} ms, numerical error under {error:.1e}"
 

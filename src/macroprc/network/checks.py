@@ -10,13 +10,25 @@ from macroprc.arguments import limits
 from macroprc.network.document import Location
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.messages import Fault
+from macroprc.network.methods import why_no_density
 from macroprc.network.noisy_neurons import NoisyLif
-from macroprc.network.populations import Connection, Population, Synapse
-from macroprc.network.rate_models import MassKind
+from macroprc.network.populations import ColouredNoise, Connection, Population, Synapse
+from macroprc.network.rate_models import RateEquations
 from macroprc.network.requests import Requests
 
 _LIKE_HERTZ = 5  # kHz: no neuron fires this fast, but many do at so many Hz
 _LIKE_SECONDS = 1e-4, 0.05  # ms: too short for a neuron's times, which are about so many seconds
+# The sections of a file whose analyses simulate or follow the mean field.
+_NEEDING_DENSITY = (
+    "entrainment",
+    "closed_loop",
+    "open_loop",
+    "locking",
+    "coupling",
+    "noise",
+    "sweep",
+    "branch",
+)
 SPARSE_NOISE = (
     "phase noise is not predicted where a connection has `inputs`: such neurons share their noise, "
     "so it is not a sum over independent ones; measure_phase_noise measures it"
@@ -31,6 +43,16 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
         if population.setting.spread and (fault := population.neuron.spread_fault()):
             yield ("populations", name, "I_ext", "sd"), fault
         yield from _unfit_synapses(name, population)
+        if population.I_noise and (fault := _why_no_noise(population)):
+            yield ("populations", name, "I_noise"), fault
+        reason = why_no_density(name, population, network.sources or {}, network.connections)
+        if network.method == "density" and name in network.sampled:
+            yield (
+                ("numerics", "method"),
+                f"is density, but population {name!r} {reason}, and so has none",
+            )
+    for name in (network.sources or {}).keys() & network.populations.keys():
+        yield ("sources", name), "is also the name of a population; rename one"
     yield from _unfit_links(network, ("connections",), network.connections)
     yield from _loops_without_lag(network)
     if locking := getattr(network, "locking", None):
@@ -45,6 +67,9 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
                 yield ("rhythm", "parts", index, "start"), fault
     if getattr(network, "noise", None) and any(link.inputs for link in network.connections):
         yield ("noise",), SPARSE_NOISE
+    for name, reason in list(network.sampled.items())[:1]:
+        for section in (each for each in _NEEDING_DENSITY if getattr(network, each, None)):
+            yield (section,), f"needs a density, and population {name!r} {reason}, so it is sampled"
     for label, count in Counter(network.synapse_labels).items():
         if count > 1:
             yield ("populations",), f"two synapses would both be labelled {label!r}; rename one"
@@ -90,18 +115,45 @@ def _unfit_links(network: Dynamics, at: Location, links: Sequence[Connection]) -
             )
         if link.plasticity and (reason := _why_no_plasticity(network, at, link)):
             yield (*at, index, "plasticity"), reason
-        if link.inputs and (reason := _why_no_white_noise(target, synapse)):
-            yield (*at, index, "inputs"), f"{reason}; without `inputs`, each neuron hears all"
+        if link.inputs and isinstance(target.neuron, RateEquations):
+            yield (*at, index, "inputs"), "needs single neurons, and a `rate_model` has none"
+        elif link.inputs and at != ("connections",) and not _takes_as_white_noise(network, link):
+            yield (
+                (*at, index, "inputs"),
+                "on a link needs a `noisy_lif` with a density, and an instantaneous current",
+            )
+
+
+def _takes_as_white_noise(network: Dynamics, link: Connection) -> bool:
+    target, links = network.populations[link.target], (*network.connections, link)
+    return not why_no_density(link.target, target, network.sources or {}, links) and (
+        link.target not in network.sampled
+    )
 
 
 def _why_no_plasticity(network: Dynamics, at: Location, link: Connection) -> str:
     if at != ("connections",):
         return "is not taken on a link; put both circuits in one file, and make it a connection"
-    if link.inputs:
-        return "is not taken beside `inputs`; drop one"
-    sender = network.populations.get(link.source)
-    if sender and not isinstance(sender.neuron, MassKind):
-        return f"needs a `rate_model` or `qif` that sends, and this is `{sender.neuron.kind}`"
+    if not (sender := network.populations.get(link.source)):
+        return "needs a population that sends; for a Poisson one, give a `formula` a constant rate"
+    if link.inputs and isinstance(sender.neuron, RateEquations):
+        return "beside `inputs` needs single neurons that send, and a `rate_model` has none"
+    return ""
+
+
+def _why_no_noise(population: Population) -> str:
+    if isinstance(neuron := population.neuron, RateEquations):
+        return "needs single neurons, and a `rate_model` has none"
+    if isinstance(population.I_noise, ColouredNoise) or neuron.fault("", population.mean_input):
+        return ""
+    cell = neuron.cell(())
+    e, h = cell.e, cell.e.variable(len(cell.starts))
+    slopes = [e.differentiate(each, h) for each in cell.derivatives]
+    if any(h in e.needed_by(node) for node in (cell.fires, *slopes)):
+        return (
+            "is white, which has a meaning only where h is added to a derivative; make it "
+            "coloured, as in {sd: 1, tau: 2}"
+        )
     return ""
 
 

@@ -1,6 +1,7 @@
 """A network as the numerics take it: activity → delays → synapses → inputs → populations."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
@@ -13,7 +14,7 @@ from macroprc.arguments import limits, numbers
 from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE, suggest
 from macroprc.errors import NetworkError
 from macroprc.network.synapses import Synapses
-from macroprc.neurons.abilities import Ability, ExactNeurons, InClasses, TakesNoise
+from macroprc.neurons.abilities import Ability, ExactNeurons, InClasses, Sampled, TakesNoise
 from macroprc.neurons.population import Population
 from macroprc.numerics.arrays import Complexes, Floats, Integers
 
@@ -33,16 +34,15 @@ class Connections(NamedTuple):
 class Sparse(NamedTuple):
     """The connections on which each neuron hears only so many `inputs`, whose spikes are noise too.
 
-    Each adds its `weight` times the delayed activity to an `input` that is a variance.
+    Each adds its `weight` times a delayed output, its `source`, to an `input` of the target.
+    That is a variance, or for sampled neurons the rate of a train.
     """
 
     connection: Integers
     inputs: Floats
     input: Integers
     weight: Floats
-
-
-ALL_TO_ALL = Sparse(np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.int64), np.zeros(0))
+    source: Integers
 
 
 class Kind(NamedTuple):
@@ -69,7 +69,10 @@ class Circuit:
     synapses: Synapses
     feeds: Integers  # the input that each synapse adds to
     connections: Connections
-    sparse: Sparse = ALL_TO_ALL
+    sparse: Sparse
+    tonic: (
+        Floats  # what sources add to each named synapse. `resting` has it, and no array `s` does.
+    )
 
     @property
     def size(self) -> int:
@@ -136,6 +139,25 @@ class Circuit:
             raise NetworkError(
                 f"population {each.name!r} {ability.lacking}, which {analysis} needs"
             )
+
+    @cached_property
+    def sampled(self) -> dict[int, Sampled]:
+        """The populations that have no density."""
+        return self.having(Sampled)
+
+    @cached_property
+    def step(self) -> float:
+        """The longest that those take, in ms."""
+        return min((each.step for each in self.sampled.values()), default=np.inf)
+
+    def with_step(self, step: float) -> "Circuit":
+        """The same circuit, once a better one is known."""
+        populations = [
+            copy(each) if isinstance(each, Sampled) else each for each in self.populations
+        ]
+        for each in (each for each in populations if isinstance(each, Sampled)):
+            each.step = step
+        return replace(self, populations=tuple(populations))
 
     @cached_property
     def stepped(self) -> bool:
@@ -261,14 +283,14 @@ class Circuit:
     @cached_property
     def noise(self) -> tuple[Integers, Integers, Floats, Floats]:
         """The sender, the input, the weight and the delay by which each sparse connection does."""
-        connection, _, fed, weight = self.sparse
-        return self.connections.source[connection], fed, weight, self.connections.delay[connection]
+        connection, _, fed, weight, source = self.sparse
+        return source, fed, weight, self.connections.delay[connection]
 
     @cached_property
     def resting(self) -> Floats:
         """The inputs without any activity."""
-        h = np.zeros(len(self.owner))
-        h[self.first_input] = self.I_ext
+        h = np.bincount(self.feeds[: len(self.tonic)], self.tonic, len(self.owner))
+        h[self.first_input] += self.I_ext
         return h
 
     @cached_property
@@ -307,13 +329,14 @@ class Circuit:
     def synaptic_inputs(self, s: Floats) -> Floats:
         """What the synapses add to each input."""
         h = np.zeros((len(self.owner), *s.shape[1:]))
-        for fed, output in zip(self.feeds, s, strict=True):
+        for fed, output in zip(self.feeds, s, strict=False):
             h[fed] += output
         return h
 
-    def currents(self, s: Floats) -> Floats:
-        """I_s: what the synapses add to each population's current."""
-        return self.synaptic_inputs(s)[self.first_input]
+    def shown(self, s: Floats) -> tuple[Floats, Floats]:
+        """I_s and the named synapses' outputs, as results hold them: with those of the sources."""
+        s = s[: len(self.tonic)] + self.tonic[:, None]
+        return self.synaptic_inputs(s)[self.first_input], s
 
     def index(self, population: object) -> int:
         """The place of a population, by its name."""

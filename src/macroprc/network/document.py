@@ -85,7 +85,8 @@ def holds_names(location: Location) -> bool:
     """Whether the keys at a location are the user's names of populations, synapses or variables."""
     folded = _folded(location)
     within = ("synapses",), ("neuron", "state"), ("hazard", "state")
-    return folded[:1] == ("populations",) and (len(folded) == 1 or folded[2:] in within)
+    in_population = folded[:1] == ("populations",) and folded[2:] in within
+    return in_population or folded in (("populations",), ("sources",))
 
 
 def dotted(location: Location) -> str:

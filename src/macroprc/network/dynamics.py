@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     field_validator,
     model_validator,
@@ -20,12 +21,16 @@ from macroprc.network.fields import (
     Number,
     PositiveTime,
     Section,
+    read_keyword,
     read_name,
 )
+from macroprc.network.methods import is_few, sampled_populations
 from macroprc.network.parameters import Parameter, ParameterValues, find_parameter, list_parameters
-from macroprc.network.populations import Connections, Population
+from macroprc.network.populations import Connections, Population, Source
 from macroprc.network.shared import SharedValue, linked, with_numbers
 from macroprc.network.starts import Start
+
+Method = Literal["auto", "density", "sampled"]
 
 
 class Numerics(Section):
@@ -34,9 +39,14 @@ class Numerics(Section):
     tolerance: Number | None = Field(
         None,
         ge=1e-12,
-        le=1e-2,
+        le=0.5,
         description="The relative error of the cycle and adjoint. Without it, 1e-8, or what can "
-        "be reached for a table or a hazard with a kink.",
+        "be reached for a table or a hazard with a kink. For sampled neurons it is 0.05.",
+    )
+    method: Annotated[Method, BeforeValidator(read_keyword)] | None = Field(
+        None,
+        description="`auto` takes a density where one holds, and samples the other populations. "
+        "`density` and `sampled` ask for one way.",
     )
 
 
@@ -76,6 +86,9 @@ class Dynamics(Section):
 
     populations: ByName[Population] = Field(
         min_length=1, description="The populations by name. The first sets the origin of phase."
+    )
+    sources: ByName[Source] | None = Field(
+        None, description="Senders with a fixed activity, by name."
     )
     connections: Connections = Field((), description="Who projects to whom.")
     shared: ByName[SharedValue] | None = Field(
@@ -120,11 +133,31 @@ class Dynamics(Section):
             f"{name}.{own}" for name, each in self.populations.items() for own in each.synapses
         )
 
+    @property
+    def sampled(self) -> dict[str, str]:
+        """The populations that are solved by sampling their neurons, each with the reason."""
+        return sampled_populations(
+            self.populations, self.sources or {}, self.connections, self.method
+        )
+
+    def sizes(self, given: Any, default: int = 5000) -> Any:
+        """The neurons that are given, or else each population's own `size`, or else a default."""
+        return (
+            [each.size or default for each in self.populations.values()] if given is None else given
+        )
+
+    @property
+    def method(self) -> str:
+        """The one that is asked for."""
+        return (self.numerics and self.numerics.method) or "auto"
+
     def closure(self) -> str:
         """What its mean field approximates; nothing if that is exact."""
+        sampled = self.sampled
         carried = [
             f"{name}.{variable}"
             for name, each in self.populations.items()
+            if name not in sampled
             for variable in each.neuron.carried()
         ]
         if not carried:
@@ -136,12 +169,14 @@ class Dynamics(Section):
 
     def approximation(self) -> str:
         """What its mean field leaves out of sparse connections; nothing if it has none."""
-        if not any(link.inputs for link in self.connections):
+        sampled, sparse = self.sampled, [link for link in self.connections if link.inputs]
+        if any(link.target not in sampled for link in sparse):
+            taken = "the spikes of connections with `inputs` are taken as white noise"
+        elif any(link.source in self.populations and not is_few(link) for link in sparse):
+            taken = "the spikes that `inputs` bring from a population are taken as Poisson trains"
+        else:
             return ""
-        return (
-            "the spikes of connections with `inputs` are taken as white noise; the error estimate "
-            "leaves this out, and a spiking simulation measures it"
-        )
+        return f"{taken}; the error estimate leaves this out, and a spiking simulation measures it"
 
     def dynamics_data(self) -> dict[str, Any]:
         """These sections as plain data."""
@@ -169,12 +204,14 @@ class Dynamics(Section):
 def joined_data(circuits: Mapping[str, Dynamics]) -> dict[str, Any]:
     """The circuits side by side, with the rhythms and the loosest tolerance that they ask for."""
     populations, connections, tolerances, parts = {}, [], [], []
+    sources: dict[str, Any] = {}
     for name, circuit in circuits.items():
         data = circuit.dynamics_data()
         for own, population in data["populations"].items():
             if (label := f"{name}.{own}") in populations:
                 raise NetworkError(f"two populations would both be named {label!r}; rename one")
             populations[label] = population
+        sources |= {f"{name}.{own}": each for own, each in data.get("sources", {}).items()}
         connections += [
             link | {end: f"{name}.{link[end]}" for end in ("from", "to")}
             for link in data["connections"]
@@ -182,10 +219,19 @@ def joined_data(circuits: Mapping[str, Dynamics]) -> dict[str, Any]:
         rhythm = data.get("rhythm", {})
         whole = [rhythm | {"populations": circuit.names}]
         parts += [_part_of(name, each) for each in rhythm.get("parts", whole)]
-        tolerances += data.get("numerics", {}).values()
-    numerics = {"numerics": {"tolerance": max(tolerances)}} if tolerances else {}
-    chosen = {"rhythm": {"parts": parts}} if any(c.rhythm for c in circuits.values()) else {}
-    return {"populations": populations, "connections": connections, **numerics, **chosen}
+        tolerances += [data.get("numerics", {}).get("tolerance")]
+    methods = {each.method for each in circuits.values()}
+    numerics = {
+        "tolerance": max(filter(None, tolerances), default=None),
+        "method": next((each for each in ("sampled", "density") if each in methods), None),
+    }
+    sections = {
+        "sources": sources,
+        "numerics": {key: value for key, value in numerics.items() if value},
+        "rhythm": any(each.rhythm for each in circuits.values()) and {"parts": parts},
+    }
+    given = {key: section for key, section in sections.items() if section}
+    return {"populations": populations, "connections": connections, **given}
 
 
 def _part_of(circuit: str, part: dict[str, Any]) -> dict[str, Any]:

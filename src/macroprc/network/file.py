@@ -55,6 +55,12 @@ class Network(Requests, Dynamics):
         changed = set_parameters(self.dynamics_data(), changes)
         return validate(type(self), Document(changed), quiet=True)
 
+    def with_method(self, method: str) -> Self:
+        """The dynamics, to be solved by `density`, `sampled` or `auto`."""
+        data = self.dynamics_data()
+        numerics = data.get("numerics", {}) | {"method": method}
+        return validate(type(self), Document(data | {"numerics": numerics}), quiet=True)
+
     def coupled_circuits(self) -> dict[str, "Network"]:
         """The circuits of its `coupling` section, each with its own parameters."""
         return {

@@ -89,7 +89,10 @@ class Joined:
 def part_alone(network: Network, part: Part) -> Network:
     """Its populations and the connections among them, with the rhythm that it asks for."""
     data, own = network.dynamics_data(), set(part.populations)
+    own |= data.get("sources", {}).keys()
     alone = {
+        "sources": data.get("sources"),
+        "numerics": {"method": network.method},
         "populations": {name: data["populations"][name] for name in part.populations},
         "connections": [each for each in data["connections"] if {each["from"], each["to"]} <= own],
         "rhythm": part.model_dump(mode="json", exclude_none=True, exclude={"populations"}),

@@ -15,6 +15,7 @@ from macroprc.network.fields import (
     Time,
     read_keyword,
 )
+from macroprc.neurons.cell import Cell
 
 if TYPE_CHECKING:
     from macroprc.neurons.population import Population
@@ -62,6 +63,7 @@ class Setting(NamedTuple):
     spread: float = 0.0
     plastic: tuple[tuple[str, Plasticity], ...] = ()  # its connections that are, by their targets
     never_negative: str = ""  # what it feeds that cannot be negative, if anything
+    white: float = 0.0  # the factor of a white noise in its current, from I_noise and from sources
 
 
 PLAIN = Setting()
@@ -80,6 +82,14 @@ class NeuronKind(Section):
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         """These neurons as the solvers and simulators take them."""
         raise NotImplementedError
+
+    def cell(self, channels: tuple[Channel, ...]) -> Cell:
+        """One of them, for sampling."""
+        raise NotImplementedError
+
+    def why_no_density(self) -> str:
+        """What keeps these neurons from having one in any network, if anything does."""
+        return ""
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
         """A key whose value shows to be wrong only once the neurons are built, and why."""

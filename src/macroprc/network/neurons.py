@@ -26,9 +26,11 @@ from macroprc.network.fields import (
     as_list,
     with_units,
 )
+from macroprc.network.named_neurons import Adex, Izhikevich, TraubMiles, WangBuzsaki
 from macroprc.network.neuron_kind import (
     DEAD_TIME,
     PLAIN,
+    Channel,
     NeuronKind,
     OwnNumbers,
     RefractoryKind,
@@ -38,6 +40,7 @@ from macroprc.network.noisy_neurons import NoisyLif
 from macroprc.network.rate_models import Qif, RateEquations
 from macroprc.network.stateful_neurons import Equations, Lif
 from macroprc.network.tables import read_rate_table
+from macroprc.neurons.cell import Cell
 
 if TYPE_CHECKING:
     from macroprc.neurons.population import Population
@@ -74,6 +77,11 @@ class HazardKind(RefractoryKind):
 
             return population_of(self.compiled(name), setting.mean, setting.spread)
         return RenewalPopulation(self.compiled(name))
+
+    def cell(self, channels: tuple[Channel, ...]) -> Cell:
+        e = Expression()
+        rate = e.rewritten(self.express(e), leaves={e.h: e.variable(0)})
+        return Cell(e, self.T_ref, (), 1, (), (), rate, False, currents=self.inputs())
 
     def _formula(self, e: Expression, text: str) -> int:
         """A formula whose parameters are this kind's own keys."""
@@ -262,6 +270,10 @@ KINDS: dict[str, type[NeuronKind]] = {
     "lif": Lif,
     "equations": Equations,
     "noisy_lif": NoisyLif,
+    "adex": Adex,
+    "izhikevich": Izhikevich,
+    "wang_buzsaki": WangBuzsaki,
+    "traub_miles": TraubMiles,
     "rate_model": RateEquations,
     "qif": Qif,
 }

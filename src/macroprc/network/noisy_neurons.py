@@ -1,9 +1,10 @@
 """The integrate-and-fire neuron with diffusive noise, as a file gives it."""
 
+import math
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from macroprc.formulas import operations as op
 from macroprc.formulas.expression import Expression
@@ -11,6 +12,8 @@ from macroprc.formulas.parser import parse_formula
 from macroprc.formulas.singularities import made_safe
 from macroprc.network.fields import Number, PositiveTime
 from macroprc.network.neuron_kind import PLAIN, Channel, RefractoryKind, Setting
+from macroprc.network.stateful_neurons import Equations, Variable
+from macroprc.neurons.cell import Cell
 
 if TYPE_CHECKING:
     from macroprc.neurons.diffusion.neuron import Gate, Neuron
@@ -28,19 +31,10 @@ class NoisyLif(RefractoryKind):
     V_reset: Number = Field(description="The voltage after a spike, which is held until `T_ref`.")
     threshold: Number = Field(description="The voltage at which it fires, above `V_reset`.")
     sigma: Number = Field(
+        ge=0,
         description="The standard deviation that the noise would give the voltage without a "
-        "threshold, more than 0. Brunel's σ is √2 times this."
+        "threshold. Brunel's σ is √2 times this.",
     )
-
-    @field_validator("sigma")
-    @classmethod
-    def _has_noise(cls, sigma: float) -> float:
-        if sigma <= 0:
-            raise ValueError(
-                f"is {sigma:g}, but must be more than 0, also where connections with `inputs` add "
-                "noise: without any, the voltages have no density"
-            )
-        return sigma
 
     @model_validator(mode="after")
     def _resets_below_threshold(self) -> Self:
@@ -54,7 +48,16 @@ class NoisyLif(RefractoryKind):
         # Numba is slow to import.
         from macroprc.neurons.diffusion.population import population_of
 
-        return population_of(_neuron(self, name, setting.channels), setting.mean, setting.spread)
+        sigma = math.hypot(self.sigma, setting.white / math.sqrt(2 * self.tau_m))
+        neuron = _neuron(self.model_copy(update={"sigma": sigma}), name, setting.channels)
+        return population_of(neuron, setting.mean, setting.spread)
+
+    def cell(self, channels: tuple[Channel, ...]) -> Cell:
+        voltage = Variable(reset=self.V_reset, derivative=f"({self.V_rest} - V + h) / {self.tau_m}")
+        same = Equations(
+            kind="equations", T_ref=self.T_ref, state={"V": voltage}, threshold=self.threshold
+        )
+        return same.cell(channels)._replace(noise=self.sigma * math.sqrt(2 * self.tau_m))
 
     def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
         try:

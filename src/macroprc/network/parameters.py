@@ -24,7 +24,7 @@ class Parameter(NamedTuple):
     key: str
     unit: str
     prefixes: tuple[str, ...] = ()  # what else may stand before the key, if that is then unique
-    neuron_of: str | None = None  # the population whose neurons it describes
+    neuron_of: tuple[str, ...] = ()  # the populations whose neurons it describes
     aliases: tuple[str, ...] = ()
     members: tuple[tuple[Any, float], ...] = ()  # of a shared value: each parameter, and its factor
 
@@ -37,7 +37,7 @@ class Parameter(NamedTuple):
     def neurons(self) -> set[str]:
         """The populations whose neurons it describes."""
         return {
-            each.neuron_of for each in (self, *(own for own, _ in self.members)) if each.neuron_of
+            name for each in (self, *(own for own, _ in self.members)) for name in each.neuron_of
         }
 
     @property
@@ -53,7 +53,7 @@ class Parameter(NamedTuple):
 
 
 def _numbers(
-    holder: Data, prefix: str, *others: str, neuron_of: str | None = None
+    holder: Data, prefix: str, *others: str, neuron_of: tuple[str, ...] = ()
 ) -> Iterator[Parameter]:
     for key, value in holder.items():
         if isinstance(value, float | int):
@@ -61,19 +61,26 @@ def _numbers(
 
 
 def _of_population(name: str, population: Data) -> Iterator[Parameter]:
-    yield from _numbers(population, f"{name}.")
+    for each in _numbers(population, f"{name}."):
+        if each.key != "size":
+            yield each._replace(neuron_of=(name,) * (each.key == "I_noise"))
+    if isinstance(noise := population.get("I_noise"), dict):
+        yield from _numbers(noise, f"{name}.I_noise.", "I_noise.", neuron_of=(name,))
     if isinstance(spread := population["I_ext"], dict):
         mean, sd = _numbers(spread, f"{name}.I_ext.", "I_ext.")
-        yield from (mean._replace(aliases=(f"{name}.I_ext", "I_ext")), sd._replace(neuron_of=name))
+        yield from (
+            mean._replace(aliases=(f"{name}.I_ext", "I_ext")),
+            sd._replace(neuron_of=(name,)),
+        )
     for synapse, own in population.get("synapses", {}).items():
         for each in _numbers(
             own, f"{name}.synapses.{synapse}.", f"{name}.{synapse}.", f"{synapse}."
         ):
-            yield each._replace(neuron_of=name) if each.key == "reversal" else each
+            yield each._replace(neuron_of=(name,)) if each.key == "reversal" else each
     key = "neuron" if "neuron" in population else "hazard"
     neuron = population[key]
     yield from _numbers(
-        neuron, f"{name}.{key}.", *(f"{name}.{part}" for part in _NEURON), neuron_of=name
+        neuron, f"{name}.{key}.", *(f"{name}.{part}" for part in _NEURON), neuron_of=(name,)
     )
     parts = [(f"adaptation.{k}.", each) for k, each in enumerate(neuron.get("adaptation", ()), 1)]
     parts += [(f"state.{variable}.", each) for variable, each in neuron.get("state", {}).items()]
@@ -83,15 +90,15 @@ def _of_population(name: str, population: Data) -> Iterator[Parameter]:
         spellings = (
             lead + each for lead in ("", *(f"{name}.{p}" for p in _NEURON)) for each in short
         )
-        yield from _numbers(holder, f"{name}.{key}.{place}", *spellings, neuron_of=name)
+        yield from _numbers(holder, f"{name}.{key}.{place}", *spellings, neuron_of=(name,))
     others = (f"{name}.{part}" for part in _OWN)
     for own in _numbers(
-        neuron.get("parameters", {}), f"{name}.{key}.parameters.", *others, neuron_of=name
+        neuron.get("parameters", {}), f"{name}.{key}.parameters.", *others, neuron_of=(name,)
     ):
         yield own._replace(unit="1")  # a formula's own has none that is known
 
 
-def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
+def _of_connections(connections: list[Data], sources: Data) -> Iterator[Parameter]:
     """`E->I`, or `E->I.AMPA` if it names its synapse. A second one with that name gets `#2`."""
     seen: Counter[str] = Counter()
     for connection in connections:
@@ -100,17 +107,22 @@ def _of_connections(connections: list[Data]) -> Iterator[Parameter]:
         seen.update(names)
         numbered = [f"{name}." if seen[name] == 1 else f"{name}#{seen[name]}." for name in names]
         prefixes = *numbered, f"{pair}."
-        yield from _numbers(connection, *prefixes)
+        is_noise = "inputs" in connection and connection["from"] in sources
+        yield from _numbers(connection, *prefixes, neuron_of=(connection["to"],) * is_noise)
         spellings = (f"{each}plasticity." for each in (*prefixes, ""))
         yield from _numbers(
-            connection.get("plasticity", {}), *spellings, *prefixes, neuron_of=connection["from"]
+            connection.get("plasticity", {}), *spellings, *prefixes, neuron_of=(connection["from"],)
         )
 
 
 def list_parameters(data: Data) -> list[Parameter]:
     """The numbers in a network's plain data in the file's order, and then its shared values."""
     own = (each for item in data["populations"].items() for each in _of_population(*item))
-    known = [*own, *_of_connections(data["connections"])]
+    links, sources = data["connections"], data.get("sources", {})
+    known = [*own, *_of_connections(links, sources)]
+    for name, source in sources.items():
+        noisy = tuple(link["to"] for link in links if link["from"] == name and "inputs" in link)
+        known += _numbers(source, f"{name}.", f"sources.{name}.", neuron_of=noisy)
     by_name = {each.name: each for each in known}
     for name, shared in data.get("shared", {}).items():
         members = tuple((by_name[key], factor) for key, factor in shared["keys"].items())

@@ -17,13 +17,16 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from macroprc.arguments import limits
 from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE
 from macroprc.network.fields import (
     ByName,
+    Count,
     Listed,
     Name,
     Number,
     PositiveTime,
+    Rate,
     Section,
     Time,
     Weight,
@@ -86,12 +89,31 @@ class Spread(Section):
     sd: Number = Field(ge=0, description="Its standard deviation.")
 
 
+class ColouredNoise(Section):
+    """An Ornstein-Uhlenbeck current of each neuron's own."""
+
+    sd: Number = Field(ge=0, description="Its standard deviation.")
+    tau: PositiveTime = Field(description="Its correlation time.")
+
+
+class Source(Section):
+    """A sender with a fixed activity. Through `inputs`, its spikes are Poisson trains."""
+
+    rate: Rate = Field(description="The activity of each of its cells.")
+
+
 def _form(given: Any) -> str:
-    return "[spread]" if isinstance(given, Mapping | Spread) else "[number]"
+    return "[spread]" if isinstance(given, Mapping | Section) else "[number]"
 
 
 _Input = Annotated[
     Annotated[Number, Tag("[number]")] | Annotated[Spread, Tag("[spread]")], Discriminator(_form)
+]
+
+
+_Noise = Annotated[
+    Annotated[Number, Field(ge=0), Tag("[number]")] | Annotated[ColouredNoise, Tag("[spread]")],
+    Discriminator(_form),
 ]
 
 
@@ -107,6 +129,14 @@ class Population(Section):
     )
 
     I_ext: _Input = Field(description="The constant external input: one number, or `{mean, sd}`.")
+    I_noise: _Noise | None = Field(
+        None,
+        description="Adds this times a white noise of unit intensity to each neuron's `h`. "
+        "`{sd, tau}` is a coloured noise.",
+    )
+    size: Count | None = Field(
+        None, ge=1, le=limits.NEURONS, description="Its own number of neurons, for spiking runs."
+    )
     tau_s: PositiveTime | None = Field(
         None, description="Short for one synapse with this decay time, whose name is `synapse`."
     )
@@ -185,7 +215,7 @@ class Population(Section):
 class Connection(Section):
     """A projection from one population to a synapse of another, or of itself."""
 
-    source: Name = Field(alias="from", description="The population that sends.")
+    source: Name = Field(alias="from", description="The population or the source that sends.")
     target: Name = Field(alias="to", description="The population that receives.")
     synapse: Name | None = Field(
         None, description="The synapse that receives. Not needed if the target has only one."
@@ -196,12 +226,9 @@ class Connection(Section):
         None,
         ge=1,
         description="How many of the senders each neuron hears, drawn at random. Their spikes are "
-        "then noise too. It needs `noisy_lif` and an instantaneous current. Without it, all.",
+        "then noise too. Without it, all.",
     )
-
-    plasticity: Plasticity | None = Field(
-        None, description="Short-term plasticity. It needs a `rate_model` or `qif` that sends."
-    )
+    plasticity: Plasticity | None = Field(None, description="Its short-term plasticity.")
 
     @property
     def route(self) -> str:

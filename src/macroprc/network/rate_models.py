@@ -20,6 +20,7 @@ from macroprc.network.formula_reader import (
     require_distinct,
 )
 from macroprc.network.neuron_kind import PLAIN, Channel, NeuronKind, Plasticity, Setting, free_names
+from macroprc.neurons.cell import Cell
 
 if TYPE_CHECKING:
     from macroprc.neurons.population import Population
@@ -171,6 +172,27 @@ class Qif(MassKind):
         from macroprc.neurons.rates.quadratic import Quadratic
 
         return Quadratic(name, self.model(setting), self.tau_m, self.half_width)
+
+    def cell(self, channels: tuple[Channel, ...]) -> Cell:
+        """In the angle of v = s tan(angle/2). With s² = 1 + |η|, a fast neuron turns evenly."""
+        reader = FormulaReader({"tau_m": self.tau_m}, 0.0)
+        known = {name: reader.e.variable(k) for k, name in enumerate(("angle", "h", "eta"))}
+        known["s"] = reader.read("", "sqrt(1 + abs(eta))", known, safe=False)
+        turning, reset, past = (
+            reader.read("", text, known, safe=False)
+            for text in ("(s + h/s + (h/s - s)*cos(angle)) / tau_m", "angle - 2*pi", "angle - pi")
+        )
+        return Cell(
+            reader.e,
+            0.0,
+            (-math.pi / 2,),
+            1,
+            (turning,),
+            (reset,),
+            past,
+            True,
+            lorentzian=self.half_width,
+        )
 
     def channel_fault(self, channel: Channel) -> tuple[str, str] | None:
         key = "gate" if channel.reversal is None else "reversal"

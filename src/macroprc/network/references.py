@@ -104,7 +104,14 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
         return
     names = [str(name).strip() for name in populations]
     links, stimuli = _links(data), _stimuli(data)
-    uses = [((*at, key), raw_value(link, key)) for at, link in links for key in ("from", "to")]
+    sources = raw_value(data, "sources")
+    fixed = [str(name).strip() for name in sources] if isinstance(sources, Mapping) else []
+    uses = [
+        ((*at, key), raw_value(link, key))
+        for at, link in links
+        for key in ("from", "to")
+        if not (key == "from" and at[0] == "connections" and _name(link, key) in fixed)
+    ]
     uses += [((*at, "population"), raw_value(entry, "population")) for at, entry in stimuli]
     loops = _entries(data, "closed_loop")
     uses += [((*at, "observed"), raw_value(loop, "observed")) for at, loop in loops]
@@ -123,7 +130,7 @@ def _unknown_populations(data: Any) -> Iterator[Fault]:
         if _is_word(name) and str(name).strip() not in names
     ]
     for location, name in unknown[:MOST_FAULTS]:
-        yield location, f"unknown population {name!r}; {suggest(name, names)}"
+        yield location, f"unknown population {name!r}; {suggest(name, names + fixed)}"
 
 
 def _synapse_names(data: Any) -> dict[str, list[str]]:

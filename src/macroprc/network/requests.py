@@ -44,7 +44,10 @@ Trials = Annotated[Count, Field(ge=2, le=limits.TRIALS)]
 class SpikingTrials(Section):
     """Runs of the spiking network."""
 
-    neurons: Neurons | Sizes = Field(5000, description="One size for all, or a size by name.")
+    neurons: Neurons | Sizes | None = Field(
+        None,
+        description="One size for all, or a size by name. By default, each one's own `size`, or else 5000.",
+    )
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8
     seed: OwnSeed = None

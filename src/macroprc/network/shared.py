@@ -72,7 +72,7 @@ def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
         if isinstance(node, list | tuple):
             return [worked_out(each, (*path, k), formulas) for k, each in enumerate(node)]
         key = str(path[-1]).strip().lower()
-        is_text = key in _WORDS or (formulas and key in ("rate", "reset"))
+        is_text = key in _WORDS or (formulas and key in ("rate", "reset", "threshold"))
         found = (
             not is_text and isinstance(node, str) and _USE.fullmatch(node.translate(DASHES).strip())
         )
@@ -85,7 +85,9 @@ def with_numbers(data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Use]]:
         uses.append(Use(path, found["name"], -factor if found["sign"] == "-" else factor))
         return uses[-1].factor * values[found["name"]]
 
-    is_model = {key: str(key).strip().lower() in ("populations", "connections") for key in data}
+    is_model = {
+        key: str(key).strip().lower() in ("populations", "sources", "connections") for key in data
+    }
     return {
         key: worked_out(each, (key,), False) if values and is_model[key] else each
         for key, each in data.items()

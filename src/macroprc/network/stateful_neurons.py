@@ -25,6 +25,7 @@ from macroprc.network.neuron_kind import (
     Setting,
     free_names,
 )
+from macroprc.neurons.cell import Cell
 from macroprc.neurons.cohorts.equations import Leaky, NeuronEquations
 
 if TYPE_CHECKING:
@@ -41,12 +42,21 @@ def _number_or_formula(given: Any) -> float | str:
         return " ".join(given.split())
 
 
+NumberOrFormula = Annotated[float | str, BeforeValidator(_number_or_formula)]
+
+
 class Variable(Section):
     """One variable of a neuron's state."""
 
-    reset: Annotated[float | str, BeforeValidator(_number_or_formula)] = Field(
+    start: Number | None = Field(
+        default=None,
+        description="Its first value in sampled neurons; by default its reset, or else 0.",
+    )
+    reset: NumberOrFormula | None = Field(
+        default=None,
         description="Its value after a spike. A number is held until `T_ref`. A formula in the "
-        "state before the spike, such as `w + 5`, makes it *carried*: it moves on during `T_ref`."
+        "state before the spike, such as `w + 5`, makes it *carried*: it moves on during `T_ref`. "
+        "Without one, it runs on through a spike.",
     )
     derivative: str = Field(
         description="Its change per ms, in the state, `h`, `r` and the parameters.",
@@ -54,46 +64,60 @@ class Variable(Section):
     )
 
 
-class _Texts(NamedTuple):
-    """A neuron as formulas."""
+class Texts(NamedTuple):
+    """A neuron as formulas. It has a `rate`, or else a `threshold` for V."""
 
     state: Mapping[str, Variable]
-    rate: str
+    rate: str | None
     parameters: Mapping[str, float]
     leaky: Leaky | None = None
+    threshold: float | str | None = None
 
 
 class StatefulKind(RefractoryKind):
     """A neuron whose state follows equations between its spikes."""
 
-    def texts(self) -> _Texts:
+    def texts(self) -> Texts:
         """Its formulas."""
         raise NotImplementedError
 
-    def equations(self, channels: tuple[Channel, ...] = ()) -> NeuronEquations:
-        """As one expression."""
-        state, rate, parameters, leaky = self.texts()
+    def equations(self, channels: tuple[Channel, ...] = (), safe: bool = True) -> NeuronEquations:
+        """As one expression. In place of a rate, it may have how far V is past its threshold."""
+        state, rate, parameters, leaky, threshold = self.texts()
         reader = FormulaReader(parameters, self.T_ref)
-        e, read = reader.e, partial(reader.read, safe=leaky is None)
+        e, read = reader.e, partial(reader.read, safe=safe and leaky is None)
         variables = {name: e.variable(i) for i, name in enumerate(state)}
         known = variables | {"h": reader.total_input(len(state), channels, variables)}
         derivatives = [read(f"state.{k}.derivative", y.derivative, known) for k, y in state.items()]
-        resets = [read(f"state.{k}.reset", y.reset, variables) for k, y in state.items()]
+        resets = [
+            read(f"state.{k}.reset", k if y.reset is None else y.reset, variables)
+            for k, y in state.items()
+        ]
         for name, node in zip(state, resets, strict=True):
             if e.instructions[node].depends == op.ON_AGE:
                 raise BadFormula(
                     f"state.{name}.reset", f"depends on r alone; add `0*{name}` to carry it"
                 )
-        return NeuronEquations(
-            e,
-            self.T_ref,
-            tuple(state),
-            1 + len(channels),
-            tuple(derivatives),
-            tuple(resets),
-            read("rate", rate, known),
-            None if channels else leaky,
+        if threshold is None:
+            fires = read("rate", str(rate), known)
+        else:
+            fires = e.apply(
+                op.SUBTRACT, variables[VOLTAGE], read("threshold", threshold, variables)
+            )
+        parts = tuple(derivatives), tuple(resets), fires, None if channels else leaky
+        return NeuronEquations(e, self.T_ref, tuple(state), 1 + len(channels), *parts)
+
+    def cell(self, channels: tuple[Channel, ...]) -> Cell:
+        found, texts = self.equations(channels, safe=False), self.texts()
+        starts = tuple(
+            (found.e.number(reset) or 0.0) if y.start is None else y.start
+            for y, reset in zip(texts.state.values(), found.resets, strict=True)
         )
+        parts = found.input_count, found.derivatives, found.resets, found.rate
+        return Cell(found.e, self.T_ref, starts, *parts, texts.threshold is not None)
+
+    def why_no_density(self) -> str:
+        return "" if self.texts().threshold is None else "has a threshold"
 
     def population(self, name: str, setting: Setting = PLAIN) -> "Population":
         # Numba is slow to import.
@@ -111,7 +135,7 @@ class StatefulKind(RefractoryKind):
 
     def follows_at_once(self) -> bool:
         try:
-            return _compiled(self, ()).rate_reads_input
+            return not self.why_no_density() and _compiled(self, ()).rate_reads_input
         except BadFormula:
             return False
 
@@ -135,7 +159,7 @@ def _compiled(kind: StatefulKind, channels: tuple[Channel, ...], name: str = "")
 
 
 class Equations(StatefulKind):
-    """Any state variables, each with a derivative and a reset, and a rate that depends on them."""
+    """Any state variables, each with a derivative, and a rate or a threshold in terms of them."""
 
     kind: Literal["equations"]
     state: Annotated[
@@ -145,9 +169,15 @@ class Equations(StatefulKind):
         max_length=limits.STATE_VARIABLES,
         description="The variables by name. Conductances and gates act on the one named `V`.",
     )
-    rate: str = Field(
+    rate: str | None = Field(
+        default=None,
         description="The hazard past `T_ref` in kHz, in the state, `h`, `r` and the parameters.",
         coerce_numbers_to_str=True,
+    )
+    threshold: NumberOrFormula | None = Field(
+        default=None,
+        description="In place of `rate`: it fires when `V` crosses this upwards. It may be a "
+        "formula in the state. Such neurons are sampled.",
     )
     parameters: OwnNumbers = Field(
         default_factory=FrozenDict, description="Named numbers for the formulas."
@@ -156,22 +186,30 @@ class Equations(StatefulKind):
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
         require_distinct(self.state, self.parameters)
+        if (self.rate is None) == (self.threshold is None):
+            raise ValueError("needs either a `rate` or a `threshold`; give one")
+        if self.rate is None and VOLTAGE not in self.state:
+            raise ValueError("has a threshold, which needs a variable named V")
         return self
 
     def __hash__(self) -> int:  # the order of the variables matters
-        return hash((self.T_ref, tuple(self.state.items()), self.rate, self.parameters))
+        return hash(
+            (self.T_ref, tuple(self.state.items()), self.rate, self.threshold, self.parameters)
+        )
 
-    def texts(self) -> _Texts:
-        return _Texts(self.state, self.rate, self.parameters)
+    def texts(self) -> Texts:
+        return Texts(self.state, self.rate, self.parameters, threshold=self.threshold)
 
     def fault(self, name: str, I_ext: float) -> tuple[str, str] | None:
         from macroprc.neurons.stateful.at_rest import fault_at
 
         try:
-            neuron = _compiled(self, (), name)
+            if self.why_no_density():
+                self.equations(safe=False)
+                return None
+            return fault_at(_compiled(self, (), name), I_ext)
         except BadFormula as error:
             return error.args
-        return fault_at(neuron, I_ext)
 
 
 class Adaptation(Section):
@@ -199,7 +237,7 @@ class Lif(StatefulKind):
         description="Each is a carried variable `w_1`, `w_2` and so on.",
     )
 
-    def texts(self) -> _Texts:
+    def texts(self) -> Texts:
         state = {VOLTAGE: Variable(reset=self.V_reset, derivative="(V_rest - V + h) / tau_m")}
         for k, each in enumerate(self.adaptation, 1):
             state[f"w_{k}"] = Variable(
@@ -212,4 +250,4 @@ class Lif(StatefulKind):
             tuple(getattr(each, key) for each in self.adaptation) for key in ("jump", "tau")
         )
         rate = f"rate * exp(({' - '.join(state)} - threshold) / softness)"
-        return _Texts(state, rate, numbers, Leaky(**numbers, jumps=jumps, taus=taus))
+        return Texts(state, rate, numbers, Leaky(**numbers, jumps=jumps, taus=taus))

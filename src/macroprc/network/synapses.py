@@ -5,7 +5,6 @@
 A spike makes the first stage x jump. Without a rise time s is x, and with neither time s is u.
 """
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from macroprc.neurons.kernels.relaxation import loss, relaxation
+from macroprc.neurons.kernels.relaxation import exact_step
 from macroprc.numerics.arrays import Complexes, Floats, Integers
 
 
@@ -58,20 +57,9 @@ class Synapses:
         return list(orders.elements())
 
     def step(self, dt: float) -> Floats:
-        """The exact step under a constant drive, as [synapse, result, stage].
-
-        The results are x and s at the step's end, and the mean of s over it. Each exceeds the drive
-        by these multiples of what x and s exceeded it by at the start.
-        """
-        matrices = []
-        for tau, tau_rise in zip(self.tau.tolist(), self.tau_rise.tolist(), strict=True):
-            z = dt / tau if tau else math.inf
-            lost, lost_second, gained = (
-                relaxation(z, dt / tau_rise) if tau_rise else (loss(z), 1.0, 1 - loss(z))
-            )
-            mean = (tau * lost - tau_rise * gained) / dt, tau_rise * lost_second / dt
-            matrices.append([(1 - lost, 0.0), (gained, 1 - lost_second), mean])
-        return np.array(matrices)
+        """The `exact_step` of each, as [synapse, result, stage]."""
+        times = zip(self.tau.tolist(), self.tau_rise.tolist(), strict=True)
+        return np.array([exact_step(*each, dt) for each in times])
 
     def heard_states(self, feeds: Integers) -> Floats:
         """Orthonormal rows that span what the inputs hear of the state [every x, then every s].

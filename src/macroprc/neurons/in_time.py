@@ -7,18 +7,22 @@ operations of `kernels/stepping.py` or `kernels/spiking.py`. Lists have an entry
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from macroprc.arguments import numbers
 from macroprc.errors import BadRate, ConvergenceError, MacroPRCError, RunawayError
 from macroprc.neurons.kernels import planned
+from macroprc.neurons.kernels.spiking import record
+from macroprc.neurons.kernels.wiring import wire
 from macroprc.numerics.arrays import Floats, Integers
 
 STEP_COST = 30  # a population's fixed work in each step
 _SPIKES_IN_A_STEP = 3  # of each neuron, that there is room to plan
+_MOST_SHORTENINGS = 8
+Result = TypeVar("Result")
 _MOST_VALUES = 2_000_000  # in the densities or the delay lines of all populations
 
 # A density apart from any stepping, as arrays by name. Results store it, so each kind keeps
@@ -105,13 +109,81 @@ class Projection(NamedTuple):
     target: int
     senders: int
     inputs: int
-    jump: float  # of a voltage, at each spike
+    jump: float  # what each spike adds to a voltage, or for sampled neurons its area
     delay: float
     earlier: Floats  # the times of the spikes that are on their way at the start
+    output: int = 0  # which of the sender's it carries
+    train: int = 0  # which of the target's rates it feeds, if that is sampled
 
     def slots(self, step: float) -> int:
         """The steps in which its spikes can be due."""
         return int(self.delay / step) + 3
+
+
+class Ensemble(NamedTuple):
+    """Sampled neurons. Only their kind reads the `blocks`. The key and steps fix their noise."""
+
+    blocks: Any
+    size: int
+    key: int
+    steps: int = 0
+
+
+class WiredStepping(Stepping):
+    """That of sampled neurons, which can also be a true network."""
+
+    spikes: list[Floats]  # of its sample so far, as rows of time, population and neuron
+
+    @abstractmethod
+    def wired(
+        self,
+        projections: Sequence[Projection],
+        sizes: Integers,
+        sample: int,
+        rng: np.random.Generator,
+        kept: dict[Any, Any],
+    ) -> "WiredStepping":
+        """For one run. These connections take the place of Poisson trains."""
+
+
+class UnstableStep(ConvergenceError):
+    """A step is too long for a neuron's equations, or they leave the range of numbers."""
+
+
+def unstable_step(population: str, dt: float) -> UnstableStep:
+    """That error."""
+    return UnstableStep(
+        f"at steps of {dt:.3g} ms, the state of population {population!r} is no longer a finite "
+        "number, or its rate is negative; check its formulas and their units"
+    )
+
+
+def with_stable_step(work: Callable[[float], Result], step: float) -> tuple[Result, float]:
+    """What some work gives at this step, or else at the first of a few shorter ones that is stable."""
+    for _ in range(_MOST_SHORTENINGS):
+        with suppress(UnstableStep):
+            return work(step), step
+        step /= 2**0.5
+    return work(step), step
+
+
+def wiring(drawn: list[tuple[int, int, int, int]], kept: dict[Any, Any]) -> tuple[Integers, Any]:
+    """Where each sender's targets start, and those targets.
+
+    Each link is a random key, its senders, its inputs and its neurons. The runs of one trial have
+    one wiring, which is `kept`.
+    """
+    if kept.get("drawn") != drawn:
+        kept.clear()
+        targets = np.empty(sum(inputs * size for *_, inputs, size in drawn), np.int32)
+        generator, free, starts = np.zeros(1, record("", "", "key stream")), 0, [np.zeros(0, int)]
+        for key, senders, inputs, size in drawn:
+            generator["key"], own = key, np.full(senders + 1, free)
+            wire(generator, inputs, size, own, targets)
+            starts.append(own)
+            free += inputs * size
+        kept.update(wiring=(np.concatenate(starts), targets), drawn=drawn)
+    return cast(tuple[Integers, Any], kept["wiring"])
 
 
 class SpikingStart(NamedTuple):

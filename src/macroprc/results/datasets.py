@@ -13,7 +13,12 @@ from macroprc.network.file import Network, validate
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.caveats import Caveats, caveats_in
-from macroprc.results.formats import RESULT_FORMAT, has_every_phase, require_format
+from macroprc.results.formats import (
+    RESULT_FORMAT,
+    has_every_phase,
+    is_from_a_density,
+    require_format,
+)
 
 if TYPE_CHECKING:
     from xarray import Dataset as Dataset
@@ -79,7 +84,9 @@ def make_result(
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
-    attributes |= {} if true_neurons else mean_field_caveats(network)
+    if not true_neurons:
+        attributes |= mean_field_caveats(network)
+        attributes["method"] = "sampled" if network.sampled else "density"
     names = {"population": labels("population", network.names, "name of the population")}
     if any(
         isinstance(dimensions, tuple) and "synapse" in dimensions
@@ -150,6 +157,8 @@ def network_of(result: Dataset, kind: str | None = None, *needed: str) -> Networ
         )
         raise NetworkError(f"a result of {maker} is needed here, but this is a {given}")
     network = _parse(attributes["network"])
+    if is_from_a_density(attributes) and network.sampled:
+        network = network.with_method("density")
     for name in needed:
         if name not in result or not np.isfinite(result[name].values).all():
             raise NetworkError(f"{source} has no usable {name}; pass the whole result")

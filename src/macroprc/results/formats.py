@@ -24,7 +24,7 @@ RESULT_FORMAT = 1
 RECORD_FORMAT = 2
 FORMER_TIME_ATTRIBUTES = ("units_metadata",)  # release 0.2.0 stored it for CF
 # Release 0.2.0 recorded these values for keys that a section of a network file left out.
-_FORMER_DEFAULTS = {"seed": 0, "suppression": 0.02}
+_FORMER_DEFAULTS = {"seed": 0, "suppression": 0.02, "neurons": 5000}
 
 
 def require_format(attributes: Mapping[Any, Any], name: str, newest: int = RESULT_FORMAT) -> None:
@@ -45,6 +45,11 @@ def migrated(result: "Dataset") -> "Dataset":
         is_whole = "Z_I" in result and result["Z_I"].ndim == 2
         return _with_synaptic_prc(result) if is_whole else result
     return result
+
+
+def is_from_a_density(attributes: Mapping[Any, Any]) -> bool:
+    """Whether a result is from before sampling, when jumps of any size were taken as white noise."""
+    return not {"method", "sampler"} & attributes.keys()
 
 
 def has_every_phase(result: "Dataset") -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
-from macroprc.network.assembly import circuit_of
+from macroprc.network.assembly import any_circuit
 from macroprc.network.circuit import Circuit
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
@@ -44,7 +44,7 @@ class ClosedLoop:
         latency: float = 0.0,
         onset: float = 0.0,
     ) -> None:
-        circuit = circuit_of(network_of(cycle, None, "A", "period"))
+        circuit = any_circuit(network_of(cycle, None, "A", "period"))
         self.pattern, self.period = Pattern.read(stimulus, circuit), float(cycle["period"])
         self.phase = numbers.number("phase", phase, "rad")
         self.latency = numbers.number("latency", latency, "ms")

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 RELATIVE = 1e-6  # of a variable's largest value, beside twice its own error estimate
 STANDARD_ERRORS = 6  # for a random estimate
+_SAMPLED = 0.1  # the same for sampled neurons, in a result without an estimate
 MEAN_RATE = 0.03  # relative, for a spiking run
 # Estimates of error, and rough intermediate values, are not results to reproduce.
 _DIAGNOSTICS = {
@@ -35,6 +36,7 @@ _DIAGNOSTICS = {
     "message",
     "outcome",
 }
+_BY_CHANCE = {"leading_multiplier", "Z_inputs_draws", "nonlinearity"}  # with sampled neurons
 _ROUGH = {"leading_multiplier": 1e-3, "cubic_coefficient": 1e-2, "rhythms": 1e-3, "scheme": 1e-3}
 _ERROR_BARS = {
     "phase_shift": "uncertainty",
@@ -87,7 +89,8 @@ def _differences(mine: Path, theirs: Path) -> Iterator[str]:
 
 
 def _dataset_differences(mine: "Dataset", theirs: "Dataset") -> Iterator[str]:
-    is_random = "seed" in mine.attrs
+    is_sampled = mine.attrs.get("method") == "sampled"  # its error estimate covers its chance
+    is_random = "seed" in mine.attrs and not is_sampled
     if mine.attrs["result"] == "spiking":
         rates = mine["A"].mean("time").values, theirs["A"].mean("time").values
         if not np.allclose(*rates, rtol=MEAN_RATE, atol=1e-4):
@@ -99,6 +102,8 @@ def _dataset_differences(mine: "Dataset", theirs: "Dataset") -> Iterator[str]:
     for name, ours in mine.data_vars.items():
         bar = _ERROR_BARS.get(str(name), "")
         if name in _DIAGNOSTICS or (is_random and bar not in mine):
+            continue
+        if is_sampled and (name in _BY_CHANCE or str(name).endswith("_error")):
             continue
         if name not in theirs:
             yield f"{name} is absent from the other run"
@@ -112,10 +117,13 @@ def _dataset_differences(mine: "Dataset", theirs: "Dataset") -> Iterator[str]:
                 yield f"{name} is not the same"
         else:
             relative = max(
-                RELATIVE + own_error, _ROUGH.get(str(name), 0), _ROUGH.get(mine.attrs["result"], 0)
+                _SAMPLED * (is_sampled and not own_error),
+                RELATIVE + own_error,
+                _ROUGH.get(str(name), 0),
+                _ROUGH.get(mine.attrs["result"], 0),
             )
             allowed = relative * np.abs(a[np.isfinite(a)]).max(initial=0) + 1e-14
-            if bar in mine:
+            if all(bar in each and each[bar].shape == a.shape for each in (mine, theirs)):
                 allowed += (STANDARD_ERRORS if is_random else 2) * np.hypot(
                     mine[bar].values, theirs[bar].values
                 )

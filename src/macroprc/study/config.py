@@ -167,7 +167,7 @@ class Deposit(Section):
 
 
 # The claims that are checked come from these figures.
-FIGURES = (*(f"figure{number}" for number in range(1, 11)), "convergence")
+FIGURES = (*(f"figure{number}" for number in range(1, 12)), "convergence")
 
 
 class StudyConfig(Section):
@@ -178,13 +178,14 @@ class StudyConfig(Section):
         FIGURES, description="The figures to build; `[]` builds the networks alone."
     )
     claimed_networks: Annotated[tuple[Name, ...], BeforeValidator(as_list)] = Field(
-        ("excitatory", "ei", "conductance_ping", "theta", "brunel", "beta_loop"),
+        ("excitatory", "ei", "conductance_ping", "theta", "brunel", "beta_loop", "interneurons"),
         description="The networks that the claims are about. On others, a figure's claims are "
         "measured, but cannot fail the study.",
     )
     seed: Seed = 0
     phases_per_job: Positive = Field(8, description="The phases of a direct PRC in one job.")
     points_per_job: Positive = Field(100, description="The points of a sweep in one job.")
+    sampling_jobs: Positive = Field(2, description="The jobs that share a sampled adjoint.")
     figure1: Figure1 | None = Field(None, description="The spiking network and its mean field.")
     figure2: Figure2 | None = Field(None, description="The onset of oscillation.")
     figure3: Figure3 | None = Field(None, description="The PRC.")
@@ -195,6 +196,7 @@ class StudyConfig(Section):
     figure8: Comparison | None = Field(None, description="Neurons with state; each needs `pulses`.")
     figure9: Figure9 | None = Field(None, description="A sparse network; it needs `pulses`.")
     figure10: Figure | None = Field(None, description="A closed loop; it needs `closed_loop`.")
+    figure11: Raster | None = Field(None, description="Sampled neurons; it needs `pulses`.")
     convergence: Convergence | None = Field(None, description="The paper's own scheme.")
     deposit: Deposit = Field(Deposit.model_construct(), description="The RO-Crate's metadata.")
 

@@ -27,7 +27,12 @@ def headline_rows(name: str, data: Mapping[str, "Dataset"]) -> list[tuple[Any, .
     """A row for each population. The type is that of the PRC through its first synapse."""
     if (adjoint := data.get("adjoint")) is not None:
         error, populations = float(adjoint["error_estimate"]), adjoint["population"].values
-        hertz = float(to_relative_error(1e3 / float(adjoint["period"]), error, 6))
+        of_period = (
+            2 * float(adjoint["period_error"] / adjoint["period"])
+            if "period_error" in adjoint
+            else error
+        )
+        hertz = float(to_relative_error(1e3 / float(adjoint["period"]), of_period, 6))
         whole, rates = (name, "rhythm", hertz, float(f"{error:.1g}")), adjoint["A"].values.mean(1)
         counts = [len(each.synapses) for each in network_of(adjoint).populations.values()]
         Z = adjoint["Z_p"].values[np.cumsum([0, *counts[:-1]])]

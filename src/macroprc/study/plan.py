@@ -36,6 +36,7 @@ SHOWN_SECTIONS = {
     "figure8": ("pulses",),
     "figure9": ("pulses",),
     "figure10": ("closed_loop",),
+    "figure11": ("pulses",),
 }
 # Snakemake takes these for a wildcard, a separator, a path variable and an endless recursion.
 _SPECIAL_IN_NAMES = {
@@ -156,6 +157,8 @@ class Study:
                 fault = "is missing or cannot be read"
             elif lacking := [each for each in sections if not getattr(network, each)]:
                 fault = f"has no `{lacking[0]}` section"
+            elif bool(network.sampled) != (figure == "figure11"):
+                fault = "is sampled" if network.sampled else "is not sampled"
             elif figure in _PAPER_MODEL and not _is_like_the_paper(network):
                 fault = (
                     "is not one exp_recovery population with `tau_s` and one undelayed connection"
@@ -213,6 +216,10 @@ class Study:
             "phases", DEFAULT_PHASES
         )
         return range(math.ceil(phases / self.config.phases_per_job))
+
+    def sampling_parts(self, name: str) -> range:
+        """The jobs that sample a network's adjoint; none if it has densities."""
+        return range(self.config.sampling_jobs * bool(self.network(name).sampled))
 
     def chunks(self, name: str) -> range:
         """The jobs of a sweep."""

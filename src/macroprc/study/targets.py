@@ -15,6 +15,7 @@ _PAPER_RUNS = {
     "figure2": ("hazards", "steady_rates", "asynchronous", "oscillatory", "bifurcations"),
     "figure3": ("unperturbed", "perturbed"),
     "figure9": ("bifurcations", "spiking"),
+    "figure11": ("spiking",),
     "convergence": ("paper_scheme",),
 }
 
@@ -26,7 +27,7 @@ def of_network(name: str, *files: str) -> list[str]:
 
 def prc_files(study: Study, name: str) -> list[str]:
     """The predicted and measured PRCs of all a network's pulses."""
-    kinds = ("direct", "predicted")
+    kinds = ("predicted",) if study.network(name).sampled else ("direct", "predicted")
     files = [f"{kind}_prc{pulse}.nc" for pulse in study.pulses(name) for kind in kinds]
     files += [f"spiking_prc{pulse}.nc" for pulse in study.pulses(name, spiking=True)]
     return of_network(name, *files)

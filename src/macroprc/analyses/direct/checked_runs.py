@@ -219,7 +219,7 @@ def _difference(circuit: Circuit, coarse: Attempt, fine: Attempt) -> float:
     kinds = [
         (coarse.A[: circuit.size], fine.A[: circuit.size]),
         (coarse.s, fine.s),
-        (circuit.currents(coarse.s), circuit.currents(fine.s)),
+        (circuit.shown(coarse.s)[0], circuit.shown(fine.s)[0]),
     ]
     curves = (
         (*pair, max(_FAINT * np.abs(own).max(), _SILENT))

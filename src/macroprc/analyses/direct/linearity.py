@@ -9,7 +9,7 @@ import numpy as np
 from macroprc.analyses.direct.paired_runs import ControlRun, PerturbedRun
 from macroprc.errors import ConvergenceError, NoRhythmError
 from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Floats
+from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.results.datasets import Dataset
 from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
 from macroprc.solve.cycle.snapshots import Snapshots
@@ -26,6 +26,7 @@ _WEAKER = 1e4  # times weaker, a stimulus shows only the linear part of its effe
 _LOBE_STEPS = 3  # steps in each lobe of a stimulus that reverses
 _MOST_REFINED = 64  # times the usual steps, however short those lobes are
 _MOST_CUTS = 6  # of a default strength, each to a tenth at most
+_AUDIBLE = 0.3  # rad: an effect beside which the noise of sampled neurons is small
 _UNSEEN = 1e-6  # rad: rounding and the cohorts that are dropped blur a smaller effect
 
 
@@ -35,6 +36,8 @@ def nonlinearity(snapshots: Snapshots, pattern: Pattern) -> float:
     The effect is on the phase and the size of the rhythm just after the stimulus, at eight phases.
     A much weaker stimulus shows its linear part.
     """
+    if snapshots.orbit.circuit.sampled:
+        return _of_sampled(snapshots, pattern)
     orbit, lobe = snapshots.orbit, shortest_lobe(snapshots.orbit.circuit, pattern.parts)
     steps = int(
         np.clip(_LOBE_STEPS * orbit.period / lobe, snapshots.steps, _MOST_REFINED * snapshots.steps)
@@ -52,6 +55,27 @@ def nonlinearity(snapshots: Snapshots, pattern: Pattern) -> float:
         float(np.abs(part(rest)).max() / max(np.abs(part(linear)).max(), _UNSEEN))
         for part in (np.imag, np.abs)
     )
+
+
+def _of_sampled(snapshots: Snapshots, pattern: Pattern) -> float:
+    """From the even part of the effect, at a strength that stands out from the neurons' noise."""
+    orbit, factor = snapshots.orbit, 1.0
+    control = ControlRun(snapshots, snapshots.steps, 1, 1e-8)
+
+    def effects(own: Pattern, phases: int) -> Complexes:
+        stimulus = SharedEdges(orbit.circuit, control.stepper.dt, own.at(-own.start))
+        onsets = fourier.phases(phases) / orbit.omega
+        return np.array(
+            [PerturbedRun(control, stimulus, own.duration, t).first_response() for t in onsets]
+        )
+
+    for _ in range(_MOST_CUTS):
+        up = effects(pattern.scaled(factor), _PHASES // 2)
+        if (size := np.abs(up).max()) > _AUDIBLE / 2:
+            break
+        factor *= min(_AUDIBLE / (size + 1e-300), 30)
+    down = effects(pattern.scaled(-factor), _PHASES // 2)
+    return float(np.abs(up + down).max() / max(np.abs(up - down).max(), _UNSEEN) / factor)
 
 
 def weak_enough(strength: float, nonlinearity_at: Callable[[float], float]) -> float:
@@ -72,7 +96,7 @@ def pulse_and_onsets(section: dict[str, Any] | None, cycle: Dataset) -> tuple[Sh
     if section is not None:
         return pulse, phases
     assert isinstance(pulse, Pulse)
-    snapshots = Snapshots(orbit := Cycle.read(cycle).orbit)
+    snapshots = Snapshots(orbit := Cycle.read(cycle, may_sample=True).orbit)
 
     def measured(amplitude: float) -> float:
         return nonlinearity(

@@ -50,11 +50,11 @@ def time_series(
 ) -> tuple[dict[str, Variable], dict[str, Variable]]:
     """The variables and the coordinate of a simulation."""
     by_time, named = ("population", "time"), circuit.named_synapses
-    time = step * (np.arange(A.shape[1]) + 0.5)
+    time, (I_s, outputs) = step * (np.arange(A.shape[1]) + 0.5), circuit.shown(s)
     variables: dict[str, Variable] = {
         "A": (by_time, A[: circuit.size], "kHz", "population activity"),
-        "I_s": (by_time, circuit.currents(s), "1", "synaptic current"),
-        "s": (("synapse", "time"), s[:named], "1", "output of the synapse"),
+        "I_s": (by_time, I_s, "1", "synaptic current"),
+        "s": (("synapse", "time"), outputs, "1", "output of the synapse"),
         **own_variables(circuit.variable_names, ("variable", "time"), s[named:]),
     }
     return variables, {"time": ("time", time, "ms", "middle of the step, since the start")}

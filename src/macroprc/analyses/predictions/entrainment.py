@@ -70,15 +70,24 @@ def entrainment(
     def width(amplitude: Any) -> Any:
         return np.maximum(m / n * amplitude * (most - least), _UNSEEN * response.omega)
 
+    def simulated(amplitude: float) -> float:
+        predicted = m / n * (response.omega + amplitude * fourier.interpolate(Gamma, tried))
+        return float(
+            steering().gap(by_drive(drive, amplitude), tried, predicted) / width(amplitude)
+        )
+
+    period = n / m * response.orbit.period
+    once = drive.one_period(period)
+
     @cache
     def gap(amplitude: float) -> float:
-        predicted = m / n * (response.omega + amplitude * fourier.interpolate(Gamma, tried))
-        return steering().gap(by_drive(drive, amplitude), tried, predicted) / width(amplitude)
+        return response.checked(partial(simulated, amplitude), once.moved(0.0, amplitude))
 
     if amplitudes is None:
         amplitudes = weak_enough(1.0, gap) if check else 1.0
     values, coordinates = amplitude_axis(amplitudes)
     linearity = Linearity.along([Linearity.measured(partial(gap, a), check) for a in values])
+    linearity = linearity.with_sampling(m / n * values * response.bound_over(once) / period)
     weakest = np.min(values, where=~linearity.holds, initial=np.inf)
 
     def frequency(level: ArrayLike) -> np.ndarray:
@@ -149,13 +158,16 @@ def least_power_waveform(
     waveform = detuning * shape / strength
     size = max(m / n * abs(detuning), _UNSEEN * response.omega)
 
+    values = fourier.resample(waveform, max(2 * len(waveform), _SAMPLES))
+    drive = Drive(population, route, (np.arange(len(values) + 1), np.append(values, values[0])))
+    once = drive.one_period(period := fourier.TWO_PI / wanted)
+
     def gap() -> float:
-        values = fourier.resample(waveform, max(2 * len(waveform), _SAMPLES))
-        drive = Drive(population, route, (np.arange(len(values) + 1), np.append(values, values[0])))
         steering = Steering(response.snapshots, response.multiplier, (n, m))
         return steering.gap(by_drive(drive, 1.0), np.zeros(1), np.array([wanted])) / size
 
-    linearity = Linearity.measured(gap, check)
+    linearity = Linearity.measured(lambda: response.checked(gap, once), check)
+    linearity = linearity.with_sampling(m / n * response.bound_over(once) / period)
     variables: dict[str, Variable] = {
         "waveform": ("drive_phase", waveform, "1", "drive of least power"),
         "power": ((), detuning**2 / strength, "1", "mean square of the drive"),

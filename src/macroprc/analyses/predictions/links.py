@@ -7,15 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
+from macroprc.analyses.direct.linearity import nonlinearity
 from macroprc.analyses.direct.linked import CYCLES, Linked, LinkedRun
 from macroprc.analyses.predictions.phase_equations import PhaseEquations
 from macroprc.analyses.predictions.phase_response import PhaseResponse
 from macroprc.network.joining import Joined
 from macroprc.network.populations import Connection
-from macroprc.numerics import fourier
+from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.bins import taper
 from macroprc.solve.cycle.solved import cycles_to_fade
+from macroprc.stimuli.pattern import Pattern
+from macroprc.stimuli.piecewise import Polyline
 
 _STARTS = 6  # sets of phases from which the model is checked
 _READINGS = 8  # of the phases in each such run, after its transient
@@ -65,6 +68,24 @@ class WeakLinks:
         """The fastest change of a lead, in rad/ms, against which the model's error is held."""
         return self._speeds(detuned=True)
 
+    def _heard(self) -> list[list[Polyline]]:
+        """What the links bring each circuit in one period of their senders."""
+        responses, places = list(self.responses.values()), self.joined.places
+        heard: list[list[Polyline]] = [[] for _ in responses]
+        for link in self.joined.links:
+            (j, source), (i, target) = places[link.source], places[link.target]
+            orbit = responses[j].orbit
+            A = periodic.shift(orbit.A[orbit.circuit.index(source)], -orbit.omega * link.delay)
+            times = np.linspace(0, orbit.period, len(A) + 1)
+            heard[i].append(Polyline(target, link.route, times, link.J * np.append(A, A[0])))
+        return heard
+
+    @cached_property
+    def sampling(self) -> float:
+        """The error that sampled adjoints add to the speed of a lead, in rad/ms."""
+        pairs = zip(self.responses.values(), self._heard(), strict=True)
+        return sum(each.bound_over(part) / part.end for each, parts in pairs for part in parts)
+
     def scaled(self, factor: float) -> "WeakLinks":
         """With links that are so many times as strong."""
         links = [link.model_copy(update={"J": factor * link.J}) for link in self.joined.links]
@@ -76,6 +97,12 @@ class WeakLinks:
         The error is of second order in the links, so it may be measured at another strength.
         """
         responses = list(self.responses.values())
+        if any(each.orbit.circuit.sampled for each in responses):
+            pairs = zip(responses, self._heard(), strict=True)
+            found = (
+                nonlinearity(each.snapshots, Pattern(tuple(own), {})) for each, own in pairs if own
+            )
+            return max(found) * self._speeds(detuned=False)
         span = CYCLES * max(each.orbit.period for each in responses)
         fading = max(cycles_to_fade(each.multiplier, 30) * each.orbit.period for each in responses)
         count = math.ceil(fading / span) + _READINGS

@@ -46,6 +46,8 @@ def interaction_function(adjoint: Dataset, links: Links) -> Dataset:
     response = PhaseResponse.read(adjoint)
     checked = read_links(response.network, links)
     variables, coordinates = _described(_interaction(response, checked))
+    if both := WeakLinks(dict.fromkeys(COPIES, response), both_ways(checked, 0.0)).sampling:
+        variables["uncertainty"] = (), both / 2, "rad ms-1", "error of H from the sampling"
     return make_result(
         "interaction",
         "Interaction function",
@@ -83,16 +85,17 @@ def locked_states(
         around = measured[measured <= delay][-1], measured[measured >= delay][0]
         return max(map(gap_at, around)) / size
 
-    rows, checks = [], []
+    rows, checks, sampling = [], [], WeakLinks(copies, both_ways(checked, 0.0)).sampling
     for delay in added:
         delayed = periodic.shift(H, -response.omega * delay)
         speed = np.roll(delayed[::-1], 1) - delayed
         size = float(np.abs(speed).max()) + 1e-300
-        checks.append(own := Linearity.measured(partial(nonlinearity, delay, size), check))
+        own = Linearity.measured(partial(nonlinearity, delay, size), check)
+        checks.append(own := own.with_sampling(sampling))
         at, slopes = periodic.zeros(speed) if own.holds else np.zeros((2, 0))
         frequency = response.omega + fourier.interpolate(delayed, at)
         # In phase and in anti-phase, symmetry holds a state in its place.
-        errors = (own.error(size) if check else 0) * (np.abs(np.sin(at)) > 1e-6) / np.abs(slopes)
+        errors = own.error(size) * (np.abs(np.sin(at)) > 1e-6) / np.abs(slopes)
         columns = [np.full(len(at), delay), at, slopes, frequency, errors]
         rows.append(np.array(columns)[:, np.argsort(at)])
     (delay, at, slopes, frequency, errors), linearity = np.hstack(rows), Linearity.along(checks)
@@ -106,8 +109,9 @@ def locked_states(
         "frequency": ("state", frequency, "rad ms-1", "angular frequency of the locked pair"),
         **linearity.variables(("added_delay",)),
     }
-    if check:
+    if check or sampling:
         variables["phase_uncertainty"] = "state", errors, "rad", "error of the phase difference"
+    if check:
         coordinates["added_delay"] = "added_delay", added, "ms", "delay added to each link"
     return make_result(
         "locking",

@@ -26,7 +26,7 @@ _FIRST_STEPS, _DOUBLINGS = 500, 5
 _ENOUGH = 5e-3  # the uncertainty at which the walk ends
 
 
-def phase_noise(adjoint: Dataset, neurons: Sizes = 5000) -> Dataset:
+def phase_noise(adjoint: Dataset, neurons: Sizes | None = None) -> Dataset:
     """The `diffusion` D = Σ D_a / N_a in Var θ = D t, and what follows from it.
 
     The rhythm's autocorrelation fades as e^{-Dt/2}, so `coherence_time` is 2/D ms, and its spectral
@@ -37,7 +37,7 @@ def phase_noise(adjoint: Dataset, neurons: Sizes = 5000) -> Dataset:
         raise NetworkError(SPARSE_NOISE)
     circuit_of(network_of(adjoint)).require(IrregularNeurons, "a prediction of phase noise")
     network = network_of(adjoint, "adjoint", "phase_diffusion", "period")
-    sizes = circuit_of(network).sizes(neurons)
+    sizes = circuit_of(network).sizes(network.sizes(neurons))
     D = float((adjoint["phase_diffusion"].values / sizes).sum())
     time, width = 2 / D, D / fourier.TWO_PI
     variables: dict[str, Variable] = {

@@ -128,6 +128,11 @@ def phase_model(
     _require_one_network(names, equations)
     noisy = {} if neurons is None else _under_noise([*named.values()], joined, equations, neurons)
     linearity = Linearity.measured(lambda: weak.gap() / weak.size, check)
+    of_periods = (
+        2 * w * float(each.get("period_error", 0) / each["period"])
+        for w, each in zip(omega, named.values(), strict=True)
+    )
+    linearity = linearity.with_sampling(weak.sampling + sum(of_periods))
     variables: dict[str, Variable] = {
         "H": (("circuit", "other", "phase"), equations.H, "rad ms-1", "interaction function"),
         "natural_frequency": ("circuit", omega, "rad ms-1", "angular frequency without links"),
@@ -135,7 +140,7 @@ def phase_model(
     }
     caveat = linearity.caveat("this coupling", "simulate_joined", "verdict on locking")
     if linearity.holds:
-        error = float(linearity.error(weak.size)) if check else None
+        error = float(linearity.error(weak.size)) if linearity.has_error else None
         lower, upper = np.transpose([equations.locking_range(k) for k in range(len(names))])
         edge = "natural frequency at which all lock"
         variables |= {

@@ -43,6 +43,7 @@ def predict_prc(
     shift = response.summed_over(pattern, at)
     every = response.summed_over(pattern, fourier.phases(response.orbit.size))
     linearity = Linearity.measured(lambda: nonlinearity(response.snapshots, pattern), check)
+    linearity = linearity.with_sampling(response.bound_over(*pattern.parts))
     variables: dict[str, Variable] = {
         "phase_shift": ("phase", shift, "rad", "predicted phase advance"),
         **linearity.variables(uncertainty=(np.abs(every).max(), "rad", "the phase advance")),
@@ -54,7 +55,10 @@ def predict_prc(
         variables,
         onset_axis(at),
         **pattern.attributes,
-        **linearity.caveat(stimulus_name(pattern.attributes), "direct_prc"),
+        **linearity.caveat(
+            stimulus_name(pattern.attributes),
+            "spiking_prc" if response.orbit.circuit.sampled else "direct_prc",
+        ),
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from macroprc.analyses.direct.closed_loop import loop_effects
 from macroprc.analyses.direct.linearity import weak_enough
-from macroprc.analyses.predictions.phase_response import Response
+from macroprc.analyses.predictions.phase_response import Response, bounds_in
 from macroprc.analyses.predictions.validity import Linearity
 from macroprc.arguments import numbers
 from macroprc.arguments.names import suggest
@@ -20,7 +20,7 @@ from macroprc.results.datasets import Dataset, Variable, curves, make_result, ne
 from macroprc.solve.cycle.solved import orbit_in
 from macroprc.stimuli.closed_loop import ClosedLoop, trigger_axis
 from macroprc.stimuli.pattern import stimulus_name
-from macroprc.stimuli.piecewise import Target
+from macroprc.stimuli.piecewise import Polyline, Target
 from macroprc.stimuli.prc_pulse import onsets
 from macroprc.stimuli.shapes import Shape, Waveform
 
@@ -49,7 +49,8 @@ class _SizeResponse(Response):
         own = result.isel(observed=result_names.index(name))
         Y_h, Y_p, error = curves(own, "Y_h"), curves(own, "Y_p"), float(own["error_estimate"])
         multiplier = float(own["leading_multiplier"])
-        return cls(network, orbit_in(own, network), Y_h, Y_p, multiplier, name, error)
+        orbit, bounds = orbit_in(own, network, may_sample=True), bounds_in(own, "Y_h", "Y_p")
+        return cls(network, orbit, Y_h, Y_p, bounds, multiplier, name, error)
 
     def simulated(self, loop: ClosedLoop, phases: Floats) -> Floats:
         """The relative change of the size in the mean field."""
@@ -81,9 +82,12 @@ def predict_closed_loop(
     extremes = np.array([periodic.maxima(sign * curve)[0][0] for sign in (-1, 1)])
     changes = fourier.interpolate(curve, extremes)
     peak = max(np.abs(changes).max(), 1e-5)
-    linearity = Linearity.measured(
-        lambda: np.abs(response.simulated(loop, extremes) - changes).max() / peak, check
-    )
+
+    def gap() -> float:
+        return float(np.abs(response.simulated(loop, extremes) - changes).max() / peak)
+
+    linearity = Linearity.measured(lambda: response.checked(gap, *loop.pattern.parts), check)
+    linearity = linearity.with_sampling(response.bound_over(*loop.pattern.parts) / orbit.period)
     best_phase, best_change = linearity.verdict([extremes[0], changes[0]])
     meaning = "predicted relative change of the size of the rhythm"
     variables: dict[str, Variable] = {
@@ -143,18 +147,21 @@ def least_power_suppression(
         loop = ClosedLoop(amplitude, waveform, 0.0, observed=response.observed)
         return -float(response.simulated(loop, np.zeros(1))[0])
 
+    once = Polyline(entry.population, entry.route, phases / orbit.omega, shape)
+
     def gap(part: float) -> float:
-        return abs(achieved(part) / part - 1)
+        return response.checked(lambda: abs(achieved(part) / part - 1), once.moved(0.0, part))
 
     fraction = fraction or weak_enough(_FRACTION, gap)
     linearity = Linearity.measured(partial(gap, fraction), check)
+    linearity = linearity.with_sampling(fraction * response.bound_over(once) / orbit.period)
     variables: dict[str, Variable] = {
         "waveform": ("phase", fraction * shape, "1", "stimulus of least power"),
         "time": ("phase", phases / orbit.omega, "ms", "time since phase 0"),
         "power": ((), fraction**2 / Y.var(), "1", "mean square of the stimulus"),
         **linearity.variables(uncertainty=(fraction, "1", "the fraction")),
     }
-    if check and not linearity.failure:
+    if check and not linearity.failure and not orbit.circuit.sampled:
         meaning = "fraction by which a simulated loop shrinks it"
         variables["achieved"] = (), achieved(fraction), "1", meaning
     return make_result(

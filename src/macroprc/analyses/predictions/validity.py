@@ -8,7 +8,7 @@ but every verdict that would rest on them is withheld.
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +29,16 @@ class Linearity:
 
     nonlinearity: Any = None
     failure: str = ""  # why a check could not be made, which leaves its nonlinearity infinite
+    sampling: Any = 0.0  # the error that a sampled adjoint adds, in the prediction's own unit
+
+    def with_sampling(self, error: ArrayLike) -> Self:
+        """With that error."""
+        return replace(self, sampling=error)
+
+    @property
+    def has_error(self) -> bool:
+        """Whether any was measured."""
+        return self.nonlinearity is not None or bool(np.any(self.sampling))
 
     @classmethod
     def measured(cls, gap: Callable[[], float], check: bool) -> Self:
@@ -57,19 +67,27 @@ class Linearity:
 
     def error(self, size: ArrayLike) -> Floats:
         """Of a prediction of this size."""
-        return _MARGIN * self.nonlinearity * np.maximum(size, 1e-300)
+        nonlinearity = 0.0 if self.nonlinearity is None else self.nonlinearity
+        return _MARGIN * nonlinearity * np.maximum(size, 1e-300) + self.sampling
 
     def variables(
         self, dimensions: tuple[str, ...] = (), **sizes: tuple[ArrayLike, str, str]
     ) -> dict[str, Variable]:
         """The `nonlinearity`, and an uncertainty for each size with its unit and its subject."""
-        if self.nonlinearity is None:
-            return {}
-        meaning = "measured error of the linear prediction, over its size; infinite if unknown"
-        return {"nonlinearity": (dimensions, self.nonlinearity, "1", meaning)} | {
-            name: (dimensions, self.error(size), unit, f"error of {what} from the nonlinearity")
-            for name, (size, unit, what) in sizes.items()
-        }
+        found: dict[str, Variable] = {}
+        causes = ["the sampling"] * bool(np.any(self.sampling))
+        if self.nonlinearity is not None:
+            meaning = "measured error of the linear prediction, over its size; infinite if unknown"
+            found["nonlinearity"] = dimensions, self.nonlinearity, "1", meaning
+            causes.append("the nonlinearity")
+        for name, (size, unit, what) in sizes.items() if causes else ():
+            found[name] = (
+                dimensions,
+                self.error(size),
+                unit,
+                f"error of {what} from {' and '.join(causes)}",
+            )
+        return found
 
     def caveat(self, subject: str, instead: str, withheld: str = "") -> dict[str, Any]:
         """The result's attribute, if it needs one. Outside the linear range that is also a warning.

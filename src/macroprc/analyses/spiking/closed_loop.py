@@ -41,7 +41,7 @@ def spiking_closed_loop(
     cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 8,
-    neurons: Sizes = 5000,
+    neurons: Sizes | None = None,
     trials: int = 8,
     seed: int = 0,
     *,
@@ -57,7 +57,7 @@ def spiking_closed_loop(
     counting spikes. Stepped neurons get a `step_error` and a `size_step_error`, as in
     `spiking_prc`.
     """
-    solved, at = Cycle.read(cycle), onsets(phases)
+    solved, at = Cycle.read(cycle, may_sample=True), onsets(phases)
     loop = ClosedLoop(cycle, pulse, 0.0, observed=observed, latency=latency)
     runs = Trials(solved, neurons, trials, seed, paired=True)
     cycles = numbers.whole("cycles", cycles, 4, limits.TRIALS)

@@ -11,21 +11,30 @@ from macroprc.results.datasets import Dataset, Variable
 from macroprc.solve.cycle.solved import Cycle
 
 _LAGS = 13  # from 0 to about the time in which transients fade a hundredfold
+_PIECES, _CYCLES = 7, 16  # of a run that measures a frequency, and the cycles of each
 _LENGTH = 12  # of a run, in longest lags
 
 
 @serial_algebra
 def measure_phase_noise(
-    cycle: Dataset, neurons: Sizes = 1000, trials: int = 40, seed: int = 0, *, threads: int = 1
+    cycle: Dataset,
+    neurons: Sizes | None = None,
+    trials: int = 40,
+    seed: int = 0,
+    *,
+    threads: int = 1,
 ) -> Dataset:
     """The `diffusion` D in Var θ = D t of the spiking network, and its standard `uncertainty`.
 
     The measured phase also wobbles with the rhythm's shape, which adds a constant to the `variance`
     at lags past the relaxation time. So D is the slope over the second half of the lags. Stepped
-    neurons also give a `step_error`, as in `spiking_prc`.
+    neurons also give a `step_error`, as in `spiking_prc`. A population without a `size` has 1,000.
     """
-    solved = Cycle.read(cycle)
-    runs, period = Trials(solved, neurons, trials, seed), solved.orbit.period
+    solved = Cycle.read(cycle, may_sample=True)
+    runs, period = (
+        Trials(solved, solved.network.sizes(neurons, 1000), trials, seed),
+        solved.orbit.period,
+    )
     lags = np.arange(_LAGS) * max(1, round(solved.cycles_to_fade(100) / (_LAGS - 1)))
     cycles = int(lags[-1] * (_LENGTH + 0.5))
     runs.require_affordable(cycles)
@@ -60,3 +69,24 @@ def measure_phase_noise(
     axis = {"lag": ("lag", period * lags, "ms", "time between two readings of the phase")}
     title = "Phase noise of the spiking network"
     return runs.result("measured_phase_noise", title, variables, axis, trials=runs.count)
+
+
+def own_frequency(cycle: Cycle) -> tuple[float, float]:
+    """In Hz, that of the network with its own sizes, and the standard error.
+
+    It is the centre of the spectral line, which a small network has even where its phase slips.
+    """
+    runs, bins = Trials(cycle, None, _PIECES, 0), 32
+    runs.require_affordable(_CYCLES)
+    period = cycle.orbit.period
+    A = runs.activity(_PIECES * _CYCLES * bins, period / bins, runs.stream(0))[runs.clock]
+    pieces = A.reshape(_PIECES, -1)[1:]  # the first holds the transient
+    pieces = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(pieces.shape[1])
+    power, hertz = (
+        np.abs(np.fft.rfft(pieces)) ** 2,
+        1e3 * np.fft.rfftfreq(pieces.shape[1], period / bins),
+    )
+    near = np.flatnonzero(np.abs(hertz * period / 1e3 - 1) < 0.5)
+    line = np.abs(hertz / hertz[near[power[:, near].sum(axis=0).argmax()]] - 1) < 0.25
+    centres = power[:, line] @ hertz[line] / (power[:, line].sum(axis=1) + 1e-300)
+    return float(centres.mean()), float(standard_error(centres))

@@ -30,7 +30,7 @@ def spiking_prc(
     cycle: Dataset,
     pulse: Shape,
     phases: int | ArrayLike = 8,
-    neurons: Sizes = 5000,
+    neurons: Sizes | None = None,
     trials: int = 8,
     seed: int = 0,
     *,
@@ -51,7 +51,7 @@ def spiking_prc(
     Of stepped neurons, half of the trials are run at twice the step too. `step_error` and
     `period_step_error` are a third of the difference, which includes its noise.
     """
-    solved, at = Cycle.read(cycle), onsets(phases)
+    solved, at = Cycle.read(cycle, may_sample=True), onsets(phases)
     pattern = Pattern.read(pulse, solved.orbit.circuit)
     attributes = dict(pattern.attributes)
     runs = Trials(solved, neurons, trials, seed, paired)

@@ -16,16 +16,18 @@ from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import progress_bar
-from macroprc.network.assembly import circuit_of
+from macroprc.network.assembly import spiking_circuit
 from macroprc.network.circuit import Circuit, Sizes
 from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import AgeCohorts, SingleNeurons
+from macroprc.neurons.in_time import with_stable_step
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Dataset, Variable, make_result, size_variable
 from macroprc.simulate.mean_field.starts import time_scale
 from macroprc.simulate.mean_field.stepper import Stepper, run_in_bins
-from macroprc.simulate.spiking.exact import STIMULUS_STEP, Recording, simulate_exactly
+from macroprc.simulate.spiking.exact import STIMULUS_STEP, Recording
+from macroprc.simulate.spiking.sampled import spiking_simulator
 from macroprc.simulate.spiking.wiring import longest_step, require_wiring
 from macroprc.solve.cycle.origins import Start, origin_of
 from macroprc.stimuli.closed_loop import SAMPLES, ClosedLoop, Trigger, split_loop
@@ -36,14 +38,9 @@ COHORTS_FROM = 1_000_000  # neurons in a population, from which the cohort sampl
 _STEPS = 128  # of stepped neurons in the circuit's time scale
 
 
-def read_seed(seed: object) -> int:
-    """A seed, as a result can store it."""
-    return numbers.whole("seed", seed, 0, 2**63 - 1)
-
-
 def random_stream(seed: int, *identity: int) -> np.random.Generator:
     """The generator for one piece of work. It follows from the seed and that work's identity."""
-    return np.random.default_rng(np.random.SeedSequence(read_seed(seed), spawn_key=identity))
+    return np.random.default_rng(np.random.SeedSequence(numbers.seed(seed), spawn_key=identity))
 
 
 def require_affordable(circuit: Circuit, sizes: Integers, duration: float, step: float) -> None:
@@ -92,7 +89,7 @@ def _gap_in_counts(A: Floats, other: Floats) -> float:
 def simulate_network(
     network: Network,
     duration: float,
-    neurons: Sizes = 5000,
+    neurons: Sizes | None = None,
     seed: int = 0,
     *,
     stimulus: Stimuli | ClosedLoop = None,
@@ -104,20 +101,24 @@ def simulate_network(
 ) -> Dataset:
     """The spiking network's `A` in kHz, `I_s` and `s` in bins, and `sample` neurons' spikes each.
 
-    `neurons` is one size for every population, or a size for each, in order or by name. `stimulus`
-    and `start` are as in `simulate_mean_field`. An attribute says which `sampler` ran:
+    `neurons` is one size for every population, or a size for each, in order or by name. By default
+    it is each one's own `size`, or else 5,000. `stimulus` and `start` are as in
+    `simulate_mean_field`. An attribute says which `sampler` ran:
 
     - "exact" has single neurons, and no time step.
-    - "stepped" takes its place for `equations`, `noisy_lif`, conductances, and a hazard with a
-      spread. Its `step_error` is the largest gap in the count of spikes so far from a run at twice
-      the step `dt`, as a part of all spikes in the first cycles. `inputs` are wired from the seed.
+    - "stepped" takes its place for all but hazards and `lif` with currents. Its `step_error` is
+      the largest gap in the count of spikes so far from a run at twice the step `dt`, as a part of
+      all spikes in the first cycles. `inputs` are wired from the seed.
     - "cohort", the default from a million neurons, records no single spikes. Its `step_error` is
       the mean field's at the step `dt`, and it has the mean field's closure. It takes no
       `noisy_lif`.
     """
-    circuit = circuit_of(network)
+    of_start = getattr(start, "attrs", {})
+    circuit = spiking_circuit(network, of_start.get("method") == "sampled")
+    if of_start.get("method") == "sampled":
+        circuit = circuit.with_step(float(of_start.get("dt", circuit.step)))
     duration = numbers.positive("duration", duration, limits.DURATION, "ms")
-    sizes, rng = circuit.sizes(neurons), random_stream(seed)
+    sizes, rng = circuit.sizes(network.sizes(neurons)), random_stream(seed)
     signals, loop = split_loop(circuit, stimulus)
     signals = with_breaks(signals, duration, STIMULUS_STEP)
     bins = count_steps(circuit, duration, numbers.positive("bin_width", bin_width, unit="ms"))
@@ -132,22 +133,33 @@ def simulate_network(
     with progress_bar("spiking", duration, "ms") as advance:
         if sampler != "cohort":
             scale = time_scale(circuit)
-            step = min(scale / _STEPS, longest_step(circuit, sizes))
+            step = min(
+                circuit.step if circuit.sampled else scale / _STEPS, longest_step(circuit, sizes)
+            )
             step = step if dt is None else numbers.positive("dt", dt, unit="ms")
             require_affordable(circuit, sizes, duration, step)
             stepper = Stepper(circuit, scale / (256 if circuit.has_classes else 1024), even=True)
             per_bin = math.ceil(SAMPLES * width / loop.period) if loop else 1
             fine, state = width / per_bin, begin(stepper)
-            trigger = Trigger(loop, circuit, fine) if loop else None
-            run = partial(simulate_exactly, stepper, state, sizes)
+            run = partial(spiking_simulator(circuit), stepper, state, sizes)
             count = numbers.whole(
                 "the bins that the loop hears", bins * per_bin, 1, limits.OUTPUT_VALUES
             )
-            recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
             if sampler == "stepped":
                 first = min(count, math.ceil(10 * scale / fine))
-                twin = Trigger(loop, circuit, fine) if loop else None
-                coarse = run(first, fine, signals, random_stream(seed), step=2 * step, trigger=twin)
+
+                def at_twice(step: float) -> Recording:
+                    twin = Trigger(loop, circuit, fine) if loop else None
+                    return run(
+                        first, fine, signals, random_stream(seed), step=2 * step, trigger=twin
+                    )
+
+                coarse, step = (
+                    with_stable_step(at_twice, step) if dt is None else (at_twice(step), step)
+                )
+            trigger = Trigger(loop, circuit, fine) if loop else None
+            recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
+            if sampler == "stepped":
                 error = _gap_in_counts(recording.A[:, :first], coarse.A)
                 meaning = "gap from twice the step in the count of spikes, over the first cycles"
                 extra["step_error"], attributes["dt"] = ((), error, "1", meaning), step
@@ -193,7 +205,7 @@ def simulate_network(
         network,
         variables,
         time,
-        seed=read_seed(seed),
+        seed=numbers.seed(seed),
         true_neurons=sampler != "cohort",
         sampler=sampler,
         **attributes,

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from macroprc.analyses.spiking.simulation import random_stream, read_seed, require_affordable
+from macroprc.analyses.spiking.simulation import random_stream, require_affordable
 from macroprc.arguments import limits, numbers
 from macroprc.errors import ConvergenceError
+from macroprc.network.assembly import spiking_circuit
 from macroprc.network.circuit import Sizes
 from macroprc.neurons.abilities import SingleNeurons
 from macroprc.numerics import fourier
@@ -20,8 +21,9 @@ from macroprc.numerics.refinement import (
 )
 from macroprc.results.datasets import Dataset, Variable, make_result, size_variable
 from macroprc.simulate.mean_field.stepper import Stepper
-from macroprc.simulate.spiking.exact import simulate_exactly
+from macroprc.simulate.spiking.sampled import spiking_simulator
 from macroprc.simulate.spiking.wiring import longest_step
+from macroprc.solve.cycle.origins import sampled_like
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.closed_loop import Trigger
@@ -35,14 +37,16 @@ class Trials:
     """`count` trials of one finite network, each from phase 0 of the mean field's cycle."""
 
     def __init__(
-        self, cycle: Cycle, neurons: Sizes, count: int, seed: int, paired: bool = False
+        self, cycle: Cycle, neurons: Sizes | None, count: int, seed: int, paired: bool = False
     ) -> None:
         cycle.orbit.circuit.require(SingleNeurons, "a spiking network")
-        self.count, self.seed = numbers.whole("trials", count, 2, limits.TRIALS), read_seed(seed)
+        self.count, self.seed = numbers.whole("trials", count, 2, limits.TRIALS), numbers.seed(seed)
         self.network, self.orbit = cycle.network, cycle.orbit
+        if (circuit := spiking_circuit(cycle.network, bool(cycle.sampling))).sampled:
+            self.orbit = sampled_like(cycle.orbit, circuit)
         self._paired, self._of_thread = paired, threading.local()
-        self.circuit, self.clock = cycle.orbit.circuit, cycle.orbit.clock
-        self.sizes = self.circuit.sizes(neurons)
+        self.circuit, self.clock = self.orbit.circuit, self.orbit.clock
+        self.sizes = self.circuit.sizes(self.network.sizes(neurons))
         snapshots = Snapshots(self.orbit)
         step = self.orbit.period / max(snapshots.steps, _LEAST_STEPS)
         self.step = min(step, longest_step(self.circuit, self.sizes))
@@ -97,7 +101,7 @@ class Trials:
         trigger: Trigger | None = None,
     ) -> Floats:
         """Of one run, in so many bins of `width` ms."""
-        return simulate_exactly(
+        return spiking_simulator(self.circuit)(
             self._stepper,
             self._state,
             self.sizes,

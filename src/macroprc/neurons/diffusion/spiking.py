@@ -16,6 +16,7 @@ from macroprc.neurons.in_time import (
     really_reached,
     stratified,
     too_many_spikes,
+    wiring,
 )
 from macroprc.neurons.kernels.spiking import UNBOUNDED
 from macroprc.neurons.mixture.classes import Member
@@ -121,19 +122,4 @@ def _wired(member: Integers, start: SpikingStart) -> tuple[np.ndarray, ...]:
         ring, first_sender = ring + slots * start.sizes[m], first_sender + each.senders + 1
         key = int(start.rng.integers(2**64, dtype=np.uint64))
         drawn.append((key, each.senders, each.inputs, int(start.sizes[m])))
-    if start.kept.get("drawn") != drawn:  # the runs of one trial have one wiring
-        start.kept.clear()
-        start.kept.update(wiring=_targets(drawn), drawn=drawn)
-    return links, *start.kept["wiring"], np.zeros(ring, np.int32)
-
-
-def _targets(drawn: Sequence[tuple[int, int, int, int]]) -> tuple[Integers, np.ndarray]:
-    """From each link's random key, senders, inputs and neurons."""
-    targets, starts = np.empty(sum(inputs * size for *_, inputs, size in drawn), np.int32), []
-    generator, free = np.zeros(1, kernel.GROUP), 0
-    for key, senders, inputs, size in drawn:
-        generator["key"], own = key, np.full(senders + 1, free)
-        kernel.wire(generator, inputs, size, own, targets)
-        starts.append(own)
-        free += inputs * size
-    return np.concatenate([np.zeros(0, np.int64), *starts]), targets
+    return links, *wiring(drawn, start.kept), np.zeros(ring, np.int32)

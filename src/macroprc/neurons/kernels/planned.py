@@ -70,8 +70,8 @@ def begin_step(s: PlannedSpikes, m: int, a: int, shared: Windows) -> bool:
     for i in range(g.inputs):
         own[MEAN, i], own[PREDICTED, i] = own[HEARD, i] - own[PREDICTED, i], own[CHARGES, i]
         own[HEARD, i] = own[CHARGES, i] = 0.0
-    resting = shared.inputs[window.inputs_from].resting
-    own[PREDICTED, 0] += dt * (resting + _mean(changes, g.segment, currents[:, a], now, dt))
+        own[PREDICTED, i] += dt * shared.inputs[window.inputs_from + i].resting
+    own[PREDICTED, 0] += dt * _mean(changes, g.segment, currents[:, a], now, dt)
     for k in range(window.synapses_from, window.synapses_to):
         synapse, drive = shared.synapses[k], _mean(changes, g.segment, drives[:, k], now, dt)
         passed = dt * drive

@@ -45,3 +45,16 @@ def through_two_stages(z: float, z_rise: float, z_last: float) -> float:
             term, weight = term * b + power, -weight / (n + 2)
             difference += term * weight
     return z_rise * z_last * (1 - loss(least)) * difference
+
+
+def exact_step(tau: float, tau_rise: float, dt: float) -> list[tuple[float, float]]:
+    """The first stage and the output at a step's end, and the output's mean over it.
+
+    Each exceeds a constant drive by these multiples of what the two stages did at the start.
+    """
+    z = dt / tau if tau else math.inf
+    lost, lost_second, gained = (
+        relaxation(z, dt / tau_rise) if tau_rise else (loss(z), 1.0, 1 - loss(z))
+    )
+    mean = (tau * lost - tau_rise * gained) / dt, tau_rise * lost_second / dt
+    return [(1 - lost, 0.0), (gained, 1 - lost_second), mean]

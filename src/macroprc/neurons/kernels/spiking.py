@@ -96,7 +96,8 @@ def stages_at(synapse: Any, now: float) -> tuple[float, float]:
 @inner
 def integrate_inputs(shared: Windows, window: Any, wait: float, now: float, totals: Any) -> None:
     """Add each input's integral over the last `wait` ms, and bring the synapses up to now."""
-    totals[0] += wait * shared.inputs[window.inputs_from].level
+    for k in range(min(len(totals), window.inputs_to - window.inputs_from)):
+        totals[k] += wait * shared.inputs[window.inputs_from + k].level
     for k in range(window.synapses_from, window.synapses_to):
         synapse = shared.synapses[k]
         first, second = stages_at(synapse, now)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from macroprc.errors import MacroPRCError, NetworkError
+from macroprc.errors import MacroPRCError
 from macroprc.neurons.abilities import SingleNeurons
 from macroprc.neurons.in_time import (
     Spiking,
@@ -59,9 +59,4 @@ class Quadratic(RatePopulation, SingleNeurons):
 
     @classmethod
     def spiking(cls, members: Sequence[Self], member: Integers, start: SpikingStart) -> Spiking:
-        for each in (each for each in members if len(each.variables) > 2):
-            raise NetworkError(
-                f"population {each.name!r} sends a connection with plasticity, which only its mean "
-                "field takes"
-            )
         return _Neurons(members, member, start)

@@ -48,9 +48,15 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inlined
+def word_at(key: np.uint64, place: int) -> np.uint64:
+    """Random bits that depend only on a key and a place."""
+    return _mix(key + np.uint64(place) * _GOLDEN)
+
+
+@inlined
 def jump_to(generator: Any, place: int) -> None:
     """The variates that follow depend only on the key and this place."""
-    generator.stream = _mix(generator.key + np.uint64(place) * _GOLDEN)
+    generator.stream = word_at(generator.key, place)
 
 
 @inlined
@@ -96,7 +102,7 @@ def _normal_candidate(part: float, layer: Any) -> tuple[float, bool]:
 @inlined
 def first_normal(key: np.uint64, place: int) -> tuple[float, bool]:
     """What `normal` gives after a jump to a place, if that takes one draw. This vectorises."""
-    part, layer = _split(_mix(_mix(key + np.uint64(place) * _GOLDEN) + _GOLDEN))
+    part, layer = _split(_mix(word_at(key, place) + _GOLDEN))
     return _normal_candidate(part, layer)
 
 

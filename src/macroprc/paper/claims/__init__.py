@@ -20,5 +20,6 @@ CHECKS: dict[str, Callable[[Data, dict[str, Any]], Iterator[Claim]]] = {
     "figure8": prcs.of_figure8,
     "figure9": prcs.of_figure9,
     "figure10": predictions.of_figure10,
+    "figure11": prcs.of_figure11,
     "convergence": mean_field.of_convergence,
 }

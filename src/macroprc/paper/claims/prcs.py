@@ -9,6 +9,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.paper.claims.chance import within_chance
 from macroprc.paper.claims.table import Claim, Data
+from macroprc.results.headlines import negative_share
 from macroprc.stimuli.pattern import stimulus_name
 
 if TYPE_CHECKING:
@@ -219,4 +220,38 @@ def of_figure9(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
         "relative difference",
         abs(data["spiking"]["A"][0].mean() / cycle["A"][0].mean() - 1),
         0.08,
+    )
+
+
+def of_figure11(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
+    """A sampled adjoint against pulses into the spiking network. Twice its bound is allowed for."""
+    adjoint, error = data["adjoint"], float(data["adjoint"]["error_estimate"])
+    yield Claim("The sampled PRC meets its tolerance", "95% bound over the peak", error, 0.05)
+    for suffix in _suffixes(data, "spiking_prc"):
+        spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, "predicted_prc", suffix)
+        name = stimulus_name(spiking.attrs)
+        yield _trials_follow(
+            "The sampled adjoint predicts the spiking network's PRC", spiking, curve, 2 * error
+        )
+        noise = np.sqrt(np.square(spiking["uncertainty"]).mean()) / np.abs(curve).max()
+        yield Claim(
+            f"The spiking network's PRC is well measured, for {name}",
+            "standard error over the peak",
+            noise,
+            0.1,
+        )
+        gap = abs(spiking["period"] / adjoint["period"] - 1)
+        yield Claim(
+            f"The spiking network has the sampled period, in the trials of {name}",
+            "relative difference",
+            gap,
+            0.01,
+        )
+    share = negative_share(adjoint["Z_h"].values[0])
+    yield Claim(
+        "A current both advances and delays this rhythm",
+        "negative share of the area",
+        share,
+        0.25,
+        True,
     )

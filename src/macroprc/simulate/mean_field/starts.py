@@ -1,9 +1,11 @@
 """Where a simulation starts: profiles of ages, and kicks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +68,16 @@ def volley_at(rates: Floats, stepper: Stepper) -> State:
     """A `synchronous` start, with the synapses where these steady rates hold them."""
     drive = stepper.circuit.drive(np.zeros(1), rates[:, None]).real.T
     return replace(synchronous(stepper.circuit).state(stepper), synapses=drive.repeat(2, axis=0))
+
+
+def with_neurons(
+    circuit: Circuit, state: State, sizes: Sequence[int], rng: np.random.Generator
+) -> State:
+    """As step 0, with so many neurons in each sampled population, drawn from those that it has."""
+    densities: list[Any] = list(state.densities)
+    for a, population in circuit.sampled.items():
+        densities[a] = population.drawn(densities[a], sizes[a], rng)
+    return replace(state, densities=tuple(densities), step=0)
 
 
 def kicks(circuit: Circuit, h: Floats) -> list[Pulse]:

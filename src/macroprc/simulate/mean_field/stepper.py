@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -167,6 +168,14 @@ class Stepper:
             for a, density in zip(places, rounded, strict=True):
                 densities[a] = density
         return finite, replace(state, densities=tuple(densities), fired=fired)
+
+    def wired(self, *wiring: Any) -> tuple["Stepper", list[Floats]]:
+        """For one run of sampled neurons, as `WiredStepping.wired`; with the list of its spikes."""
+        own, (kind, _) = copy(self), self.circuit.kind_of(next(iter(self.circuit.sampled)))
+        own._steppings = [
+            each.wired(*wiring) if k == kind else each for k, each in enumerate(self._steppings)
+        ]
+        return own, own._steppings[kind].spikes
 
     def run(
         self,

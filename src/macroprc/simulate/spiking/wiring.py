@@ -8,7 +8,7 @@ import numpy as np
 from macroprc.arguments import limits
 from macroprc.errors import NetworkError
 from macroprc.network.circuit import Circuit
-from macroprc.neurons.abilities import TakesNoise
+from macroprc.neurons.abilities import Sampled, TakesNoise
 from macroprc.neurons.in_time import Projection
 from macroprc.neurons.kernels.spiking import INPUT, SENT, SYNAPSE, WINDOW, Windows
 from macroprc.numerics.arrays import Floats, Integers
@@ -20,9 +20,9 @@ from macroprc.simulate.spiking.kernels.events import ARRIVAL, CONTACT, LANE, Pat
 def projections(circuit: Circuit, sizes: Integers) -> list[Projection]:
     """The sparse connections in the order of their senders, without the spikes before the start."""
     found = []
-    for link, inputs, fed, _ in zip(*circuit.sparse, strict=True):
-        b, _, J, delay = (each[link].item() for each in circuit.connections)
-        a = int(circuit.owner[fed])
+    for link, inputs, fed, _, _ in zip(*circuit.sparse, strict=True):
+        row, _, J, delay = (each[link].item() for each in circuit.connections)
+        a, b = int(circuit.owner[fed]), int(circuit.sender[row])
         name = f"the connection from {circuit.names[b]!r} to {circuit.names[a]!r}"
         if not inputs.is_integer():
             raise NetworkError(f"{name} has {inputs:g} inputs, but wiring needs a whole number")
@@ -36,8 +36,14 @@ def projections(circuit: Circuit, sizes: Integers) -> list[Projection]:
                 f"{name} has `inputs` and no delay, so that one spike could set off others without "
                 "end; single neurons need one, such as 0.1 ms"
             )
-        jump = circuit.having(TakesNoise)[a].jump(J, inputs)
-        found.append(Projection(b, a, int(sizes[b]), int(inputs), jump, delay, np.zeros(0)))
+        if isinstance(target := circuit.populations[a], Sampled):
+            output = list(np.ravel(circuit.outputs_of[b])).index(row)
+            jump, train = J / inputs, fed - circuit.inputs_of[a].stop + target.rate_inputs
+        else:
+            jump, output, train = circuit.having(TakesNoise)[a].jump(J, inputs), 0, 0
+        found.append(
+            Projection(b, a, int(sizes[b]), int(inputs), jump, delay, np.zeros(0), output, train)
+        )
     return sorted(found, key=lambda each: each.source)
 
 

@@ -1,10 +1,22 @@
 """The adjoint of a cycle, as a dataset."""
 
+from collections.abc import Sequence
+
 from macroprc.execution.blas import serial_algebra
+from macroprc.execution.workers import threads_for
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import IrregularNeurons
-from macroprc.results.datasets import Dataset, Variable, make_result
-from macroprc.solve.adjoint.gradient import Gradient, refine_gradient
+from macroprc.numerics import fourier
+from macroprc.results.datasets import Dataset, Variable, make_result, phase_axis
+from macroprc.solve.adjoint.gradient import Gradient, frequency, refine_gradient
+from macroprc.solve.adjoint.sampled import (
+    STORED_DRAWS,
+    Estimate,
+    Samples,
+    estimate,
+    samples_dataset,
+    samples_in,
+)
 from macroprc.solve.cycle.refinement import Tolerance
 from macroprc.solve.cycle.solved import (
     Cycle,
@@ -12,11 +24,14 @@ from macroprc.solve.cycle.solved import (
     field_variables,
     have_gaps,
     orbit_variables,
+    with_errors,
 )
 
 
 @serial_algebra
-def solve_adjoint(cycle: Dataset, tolerance: float | None = None) -> Dataset:
+def solve_adjoint(
+    cycle: Dataset, tolerance: float | None = None, *, threads: int | None = None
+) -> Dataset:
     """The gradients of the asymptotic phase on a cycle; an advance is positive.
 
     `Z_h` is in rad/ms per unit current, and `Z_p` per unit of a stimulus through each synapse.
@@ -29,9 +44,91 @@ def solve_adjoint(cycle: Dataset, tolerance: float | None = None) -> Dataset:
     `inputs` on a connection there is no `phase_diffusion`.
 
     With a `rate_model`, `qif` or plasticity, `Z_y` is in rad per unit kick to each `variable`.
+
+    Of a sampled cycle, each curve has its standard error, such as `Z_h_error`, and `error_estimate`
+    is a 95% bound on them all. It has no `normalisation`, `phase_diffusion` or field. It takes all
+    cores, or so many `threads`.
     """
-    solved = Cycle.read(cycle)
+    solved = Cycle.read(cycle, may_sample=True)
+    if solved.sampling:
+        return sampled_adjoint(solved, sampled_prc(solved, tolerance, threads))
     return adjoint_dataset(solved.network, *gradient_on(solved, solved.asked_for(tolerance)))
+
+
+@serial_algebra
+def sampled_prc(
+    cycle: Cycle,
+    tolerance: float | None,
+    threads: int | None,
+    samples: Samples | None = None,
+    part: int = 0,
+) -> Estimate:
+    """It goes on from any `samples`, and adds to them."""
+    wanted = cycle.asked_for(tolerance).value
+    return estimate(
+        cycle, [frequency], wanted, threads_for(threads), {} if samples is None else samples, part
+    )[0]
+
+
+def sampled_share(cycle: Dataset, part: int, parts: int, threads: int) -> Dataset:
+    """The samples of one of so many jobs, which together about meet the cycle's tolerance."""
+    solved, samples = Cycle.read(cycle, may_sample=True), Samples()
+    sampled_prc(solved, min(solved.tolerance.value * parts**0.5, 0.9), threads, samples, part + 1)
+    return samples_dataset(solved, samples)
+
+
+def joined_shares(cycle: Dataset, shares: Sequence[Dataset], threads: int) -> Dataset:
+    """Their adjoint, with any further samples that it needs."""
+    solved = Cycle.read(cycle, may_sample=True)
+    return sampled_adjoint(solved, sampled_prc(solved, None, threads, samples_in(solved, shares)))
+
+
+def sampled_adjoint(cycle: Cycle, found: Estimate) -> Dataset:
+    """As `solve_adjoint` returns it."""
+    gradient, circuit, (of_Z_h, of_Z_p, of_Z_y) = (
+        found.gradient,
+        cycle.orbit.circuit,
+        found.errors(),
+    )
+    of_Z_I = (circuit.synapses.tau[: len(of_Z_p), None] * of_Z_p)[circuit.first_synapse]
+    prcs = described(Z_I=gradient.Z_I, Z_h=gradient.Z_h, Z_p=gradient.Z_p)
+    errors = {"Z_I": of_Z_I, "Z_h": of_Z_h, "Z_p": of_Z_p}
+    if circuit.variable_names:
+        prcs, errors = prcs | described(Z_y=gradient.Z_y), errors | {"Z_y": of_Z_y}
+    if circuit.variance_inputs:
+        prcs |= described(Z_variance=gradient.Z_variance)
+    (own, attributes), draws = (
+        cycle.sampled_entries(),
+        found.draws[:STORED_DRAWS, -len(circuit.owner) :],
+    )
+    variables: dict[str, Variable] = {
+        **orbit_variables(cycle.orbit),
+        **with_errors(prcs, errors),
+        **own,
+        "Z_inputs": (
+            ("input", "phase"),
+            gradient.in_inputs,
+            "rad ms-1",
+            "PRC of each input of the populations",
+        ),
+        "Z_inputs_draws": (
+            ("draw", "input", "phase"),
+            draws,
+            "rad ms-1",
+            "random errors that it may have",
+        ),
+        **described(leading_multiplier=cycle.multiplier, error_estimate=found.error),
+    }
+    axis = {"phase": phase_axis(fourier.phases(cycle.orbit.size))}
+    return make_result(
+        "adjoint",
+        "Adjoint of the limit cycle",
+        cycle.network,
+        variables,
+        axis,
+        phases=cycle.orbit.size,
+        **attributes,
+    )
 
 
 def gradient_on(cycle: Cycle, tolerance: Tolerance) -> tuple[Gradient, float]:
@@ -69,11 +166,9 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> Datas
     if len(further := R[circuit.size :]):
         variables["further_R"] = ("output", "phase"), further, "1", "the same of those outputs"
     if circuit.variable_names:
-        meaning = "phase advance per unit jump of the variable"
-        variables["Z_y"] = ("variable", "phase"), gradient.Z_y, "rad", meaning
+        variables |= described(Z_y=gradient.Z_y)
     if circuit.variance_inputs:
-        meaning = "rate of phase advance per unit added to the square of sigma"
-        variables["Z_variance"] = by_phase, gradient.Z_variance, "rad ms-1", meaning
+        variables |= described(Z_variance=gradient.Z_variance)
     return make_result(
         "adjoint",
         "Adjoint of the limit cycle",

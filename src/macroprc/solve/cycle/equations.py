@@ -6,6 +6,7 @@ are conserved, their mass is a further equation, and the renewal equation lacks 
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -179,6 +180,17 @@ class Equations:
     def release(self) -> None:
         """Free the memory of the responses. They are built again if they are needed."""
         vars(self).pop("parts", None)
+
+    def with_part(self, a: int, part: PeriodicResponse) -> "Equations":
+        """With another response of one population."""
+        other = copy(self)
+        other.parts = [*self.parts[:a], part, *self.parts[a + 1 :]]
+        vars(other).pop("_in_frequency", None)
+        return other
+
+    def inverse(self) -> Floats:
+        """That of the whole Jacobian, for a small system that is solved very many times."""
+        return np.linalg.inv(np.transpose([self.apply(unit) for unit in np.eye(self.count)]))
 
     def unpack(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of the values by phase, the one more of each output, and the last ones."""

@@ -86,7 +86,7 @@ class Orbit:
     @property
     def I_s(self) -> Floats:
         """The synaptic currents."""
-        return self._synaptic_inputs[self.circuit.first_input]
+        return self.circuit.shown(self.s)[0]
 
     @cached_property
     def h(self) -> Floats:
@@ -130,7 +130,7 @@ class Orbit:
     @property
     def has_size(self) -> NDArray[np.bool_]:
         """Whether each population oscillates enough for a relative change of that to be known."""
-        return self.swing[: self.circuit.size] > 1e3 * FLAT
+        return self.swing[: self.circuit.size] > (0.05 if self.circuit.sampled else 1e3 * FLAT)
 
     @property
     def size_bins(self) -> int:

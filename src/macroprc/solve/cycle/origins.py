@@ -64,6 +64,8 @@ def origin_of(circuit: Circuit, start: Start) -> Origin:
     """What a user's `start` means for a circuit."""
     if start is None:
         return Origin(SYNCHRONOUS, synchronous(circuit).state)
+    if circuit.sampled and getattr(start, "attrs", {}).get("result") != "cycle":
+        raise NetworkError("sampled neurons start from their own `start`, or from a cycle")
     if isinstance(start, GaussianAges):
         return Origin(f"ages of {start.mean:g} ± {start.width:g} ms", start.state)
     readers = {"cycle": _on_cycle, "mean_field": _at_end, "steady": _at_steady_state}
@@ -74,9 +76,30 @@ def origin_of(circuit: Circuit, start: Start) -> Origin:
             "a start is a GaussianAges, or a result of find_cycle, follow_cycle, "
             f"simulate_mean_field or steady_states, but this is a {kind}"
         )
+    if circuit.sampled:
+        return _on_orbit(sampled_like(Cycle.read(start, may_sample=True).orbit, circuit))
     theirs = circuit_of(network_of(start))
     _require_alike(theirs, circuit)
     return readers[kind](start, theirs)
+
+
+def sampled_like(orbit: Orbit, circuit: Circuit) -> Orbit:
+    """An orbit in a circuit whose populations may be sampled where the orbit's are not."""
+    theirs = orbit.circuit
+    pairs = list(zip(theirs.populations, circuit.populations, strict=False))
+    counts = [
+        (a.output_count - len(a.variables), b.output_count - len(b.variables)) for a, b in pairs
+    ]
+    if theirs.names != circuit.names or any(a != b for a, b in counts):
+        raise NetworkError("the start belongs to a network with other populations or plasticity")
+    A = [
+        orbit.A[np.ravel(rows)[: b.output_count]]
+        for rows, (_, b) in zip(theirs.outputs_of, pairs, strict=True)
+    ]
+    circuit = circuit.with_step(theirs.step) if theirs.sampled else circuit
+    return Orbit(
+        circuit, circuit.by_output([own if len(own) > 1 else own[0] for own in A]), orbit.omega
+    )
 
 
 def named_origin(network: Network, circuit: Circuit, start: Start = None) -> Origin | None:

@@ -20,6 +20,7 @@ from macroprc.solve.cycle.equations import Preconditioner
 from macroprc.solve.cycle.newton import Solution, newton
 from macroprc.solve.cycle.orbit import LEAST_PHASES, Orbit
 from macroprc.solve.cycle.resolution import most_phases, too_sharp
+from macroprc.solve.cycle.sampled import SAMPLED_TOLERANCE
 
 DEFAULT_TOLERANCE = 1e-8
 # Where the default cannot be reached, what can is returned with a warning, if it is this good.
@@ -54,6 +55,8 @@ class Tolerance:
         """From an argument, or else from the network's file, or else the default."""
         if given is None and network.numerics is not None:
             given = network.numerics.tolerance
+        if given is None and circuit.sampled:
+            return cls(SAMPLED_TOLERANCE, True, is_default=True)
         if given is None:
             return cls(DEFAULT_TOLERANCE, circuit.smooth, is_default=True)
         if not 0 < (given := numbers.number("tolerance", given)) < 1:

@@ -48,6 +48,8 @@ class Snapshots:
         steps = fourier.fast_size(
             max(1.5 * size, min(3 * fastest * self.orbit.period, 6 * size), _LEAST_STEPS)
         )
+        if self.orbit.circuit.sampled:
+            return max(steps, round(self.orbit.period / self.orbit.circuit.step))
         # A step keeps a density within bounds. Without one, too long a step is unstable.
         is_bounded = len(self._densities) == len(self.parts)
         while not is_bounded and steps < _MOST_TRIED and not self._is_kept(steps // 2):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from macroprc.errors import AccuracyWarning, BadRate, ConvergenceError, NetworkError
-from macroprc.network.assembly import circuit_of
+from macroprc.network.assembly import any_circuit, circuit_of
 from macroprc.network.circuit import Circuit, Kind
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import IrregularNeurons
@@ -26,6 +26,7 @@ from macroprc.results.datasets import (
 )
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.refinement import Tolerance
+from macroprc.solve.cycle.sampled import Sampling
 
 _CURVES, _BY_SYNAPSE = ("population", "phase"), ("synapse", "phase")
 # The dimensions, units and meaning of what results hold of a cycle and its adjoint.
@@ -40,6 +41,12 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "Z_I": (_CURVES, "rad", "phase advance per unit jump of the synaptic current"),
     "Z_h": (_CURVES, "rad ms-1", "rate of phase advance per unit current"),
     "Z_p": (_BY_SYNAPSE, "rad ms-1", "rate of phase advance per unit drive of the synapse"),
+    "Z_y": (("variable", "phase"), "rad", "phase advance per unit jump of the variable"),
+    "Z_variance": (
+        _CURVES,
+        "rad ms-1",
+        "rate of phase advance per unit added to the square of sigma",
+    ),
     "phase_diffusion": (("population",), "rad2 ms-1", "phase diffusion times neurons"),
 }
 
@@ -54,10 +61,11 @@ class Cycle:
     error: float
     tolerance: Tolerance
     start: str
+    sampling: Sampling | None = None
 
     @classmethod
-    def read(cls, cycle: Dataset) -> "Cycle":
-        """From a result of `find_cycle`."""
+    def read(cls, cycle: Dataset, may_sample: bool = False) -> "Cycle":
+        """From a result of `find_cycle`. A sampled one is refused, unless it `may_sample`."""
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
         tolerance = Tolerance(
             float(cycle.attrs["tolerance"]),
@@ -65,9 +73,26 @@ class Cycle:
             is_default=bool(cycle.attrs.get("tolerance_is_default", 0)),
         )
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
-        return cls(
-            network, orbit_in(cycle, network), multiplier, error, tolerance, cycle.attrs["start"]
-        )
+        orbit, sampling = orbit_in(cycle, network, may_sample), None
+        if orbit.circuit.sampled:
+            network_of(cycle, "cycle", "A_error", "period_error", "origin_error")
+            errors = (
+                curves(cycle, "A_error"),
+                float(cycle["period_error"]),
+                float(cycle["origin_error"]),
+            )
+            sampling = Sampling.read(int(cycle.attrs["seed"]), cycle.attrs["probes"], *errors)
+        return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"], sampling)
+
+    def sampled_entries(self) -> tuple[dict[str, Variable], dict[str, Any]]:
+        """The variables and the attributes that a result has if it is sampled."""
+        if not (own := self.sampling):
+            return {}, {}
+        variables: dict[str, Variable] = {
+            "period_error": ((), own.of_period, "ms", "standard error of the period"),
+            "origin_error": ((), own.of_origin, "rad", "standard error of where phase 0 lies"),
+        }
+        return variables, {"seed": own.seed, "dt": self.orbit.circuit.step, "probes": own.text()}
 
     def asked_for(self, tolerance: float | None) -> Tolerance:
         """From an argument, or else the cycle's own."""
@@ -95,6 +120,12 @@ class Cycle:
             **fields,
             **described(leading_multiplier=self.multiplier, error_estimate=self.error),
         }
+        errors, attributes = self.sampled_entries()
+        if self.sampling:
+            of_A = self.sampling.of_A[: self.orbit.circuit.size]
+            variables |= errors | {
+                "A_error": (_CURVES, of_A, "kHz", "standard error of the activity")
+            }
         return make_result(
             "cycle",
             "Limit cycle of the mean field",
@@ -107,6 +138,7 @@ class Cycle:
             strict=int(self.tolerance.strict),
             tolerance_is_default=int(self.tolerance.is_default),
             start=self.start,
+            **attributes,
             **lacking,
         )
 
@@ -124,6 +156,16 @@ def described(*axes: str, **values: Any) -> dict[str, Variable]:
     }
 
 
+def with_errors(
+    variables: dict[str, Variable], errors: Mapping[str, Floats]
+) -> dict[str, Variable]:
+    """With the standard errors of some of them."""
+    return variables | {
+        f"{name}_error": (variables[name][0], each, variables[name][2], f"standard error of {name}")
+        for name, each in errors.items()
+    }
+
+
 def output_variables(circuit: Circuit, A: Floats, *axes: str) -> dict[str, Variable]:
     """The activities, and any further outputs, from [axes, output, phase]."""
     activity, further = np.split(A, [circuit.size], axis=-2)
@@ -138,9 +180,11 @@ def outputs_in(result: Dataset, name: str = "A", further: str = "further_outputs
     return np.vstack([each.reshape(-1, each.shape[-1]) for each in rows])
 
 
-def orbit_in(result: Dataset, network: Network) -> Orbit:
-    """The one cycle that a result holds."""
-    circuit, A = circuit_of(network), outputs_in(result)
+def orbit_in(result: Dataset, network: Network, may_sample: bool = False) -> Orbit:
+    """The one cycle that a result holds. A sampled one is refused, unless it `may_sample`."""
+    circuit, A = (any_circuit if may_sample else circuit_of)(network), outputs_in(result)
+    if circuit.sampled:
+        circuit = circuit.with_step(float(result.attrs["dt"]))
     if len(A) != len(circuit.sender):
         raise NetworkError("this is a selection of a result; pass the whole result")
     return Orbit(circuit, A, fourier.TWO_PI / result["period"].item())
@@ -152,7 +196,7 @@ def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
     return {
         **described(period=orbit.period),
         **output_variables(circuit, circuit.without_negatives(orbit.A)),
-        **described(I_s=orbit.I_s, s=orbit.s[:named]),
+        **described(I_s=orbit.I_s, s=circuit.shown(orbit.s)[1]),
         **own_variables(circuit.variable_names, ("variable", "phase"), orbit.s[named:]),
     }
 

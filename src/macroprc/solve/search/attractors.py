@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from macroprc.errors import ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
-from macroprc.execution.progress import stage
 from macroprc.network.assembly import circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.dynamics import Part
@@ -18,7 +17,8 @@ from macroprc.simulate.mean_field.starts import kicks, time_scale, volley_at
 from macroprc.solve.cycle.origins import Origin, Start, named_origin, origin_of, resting_orbit
 from macroprc.solve.cycle.snapshots import Snapshots, side_by_side
 from macroprc.solve.search.known_solutions import ALIKE, KnownSolutions
-from macroprc.solve.search.outcomes import Attempt, Rhythm, choose
+from macroprc.solve.search.outcomes import Attempt, Rhythm, attempted, choose
+from macroprc.solve.search.sampled import SampledSearch
 from macroprc.solve.search.settling import Settling
 from macroprc.solve.steady.modes import SteadyState
 from macroprc.solve.steady.rates import steady_inputs
@@ -42,7 +42,7 @@ class Search:
     def attempts(self, named: Origin | None = None) -> Iterator[Attempt]:
         """From the start that a user has `named` alone; else a volley, then each steady state."""
         first = named or origin_of(self.circuit, None)
-        yield _attempt(first.name, partial(self._settle, first))
+        yield attempted(first.name, partial(self._settle, first))
         if named:
             return
         try:
@@ -58,7 +58,7 @@ class Search:
                 continue
             for name, find in self._starts_at(state, f"steady state {number}", len(inputs) > 1):
                 try:
-                    yield _attempt(name, find)
+                    yield attempted(name, find)
                 except NetworkError as error:  # the network itself may never have such inputs
                     yield Attempt(name, error)
 
@@ -76,7 +76,7 @@ class Search:
                 is_other = np.abs(modes.imag / rhythm.orbit.omega - 1) > _OTHER_FREQUENCY
                 for mode in modes[is_other & (modes.imag > 0)][:_RIVAL_MODES]:
                     name = _mode_name(mode, f"steady state {number}")
-                    yield _attempt(name, partial(self._from_mode, state, mode))
+                    yield attempted(name, partial(self._from_mode, state, mode))
 
     def _starts_at(
         self, state: SteadyState, name: str, has_rivals: bool
@@ -125,14 +125,6 @@ def _mode_name(mode: complex, state: str) -> str:
     return f"the mode at {500 * mode.imag / np.pi:.4g} Hz of {state}"
 
 
-def _attempt(name: str, find: Callable[[], Rhythm]) -> Attempt:
-    try:
-        with stage(f"searching from {name}"):
-            return Attempt(name, find())
-    except (NoRhythmError, ConvergenceError) as error:
-        return Attempt(name, error.with_traceback(None))
-
-
 def asked_origin(network: Network, circuit: Circuit, start: Start = None) -> Origin | None:
     """The start that an argument names, or else the network's file, if either does."""
     if start is not None or not (network.rhythm and network.rhythm.parts):
@@ -142,7 +134,14 @@ def asked_origin(network: Network, circuit: Circuit, start: Start = None) -> Ori
     return Origin("each part's own rhythm", partial(side_by_side, parts, range(len(parts))))
 
 
-def asked_attempts(network: Network, search: Search, start: Start = None) -> Iterator[Attempt]:
+def search_of(circuit: Circuit, seed: int = 0) -> Search | SampledSearch:
+    """The search that suits a circuit."""
+    return SampledSearch(circuit, seed) if circuit.sampled else Search(circuit)
+
+
+def asked_attempts(
+    network: Network, search: Search | SampledSearch, start: Start = None
+) -> Iterator[Attempt]:
     """From that start alone, or else from all."""
     return search.attempts(asked_origin(network, search.circuit, start))
 

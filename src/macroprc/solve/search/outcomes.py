@@ -1,11 +1,12 @@
 """What a network can end up doing, which rhythm its file means, and why there may be none."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
+from macroprc.execution.progress import stage
 from macroprc.network.circuit import Circuit
 from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.adaptive import SATURATED, Stretch
@@ -38,6 +39,15 @@ class Attempt:
         if isinstance(self.outcome, NoRhythmError):
             return self.outcome.behaviour
         return Behaviour.RHYTHM if isinstance(self.outcome, Rhythm) else Behaviour.UNDECIDED
+
+
+def attempted(name: str, find: Callable[[], Rhythm]) -> Attempt:
+    """What one start leads to."""
+    try:
+        with stage(f"searching from {name}"):
+            return Attempt(name, find())
+    except (NoRhythmError, ConvergenceError) as error:
+        return Attempt(name, error.with_traceback(None))
 
 
 def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
@@ -124,7 +134,7 @@ def choose(attempts: Iterator[Attempt], period: float | None) -> tuple[str, Rhyt
 
 def explained(error: NoRhythmError, circuit: Circuit) -> NoRhythmError:
     """A verdict of rest, with how near that is to a rhythm. Any other as it is."""
-    if error.behaviour is not Behaviour.REST:
+    if error.behaviour is not Behaviour.REST or circuit.sampled:
         return error
     near = nearness(circuit, np.array(error.outputs))
     return error.saying(f"{error}\n{near}. `macroprc explore` says what to change")

@@ -153,7 +153,7 @@ class Characteristic:
         shape = groups.max(initial=0) + 1, len(circuit.owner), len(self.A), len(weights)
         matrices = np.zeros(shape, weights.dtype)
         np.add.at(matrices, (groups, circuit.feeds[synapse], source), (weights * largest).T)
-        at = groups[sparse.connection], sparse.input, source[sparse.connection]
+        at = groups[sparse.connection], sparse.input, sparse.source
         np.add.at(matrices, at, (sparse.weight * largest[sparse.connection])[:, None])
         return np.moveaxis(matrices, 3, 1)
 

@@ -5,7 +5,7 @@ import numpy as np
 from macroprc.arguments import limits, numbers
 from macroprc.errors import NetworkError, RunawayError
 from macroprc.execution.blas import serial_algebra
-from macroprc.network.assembly import circuit_of
+from macroprc.network.assembly import any_circuit, circuit_of
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics.arrays import Floats
@@ -62,7 +62,7 @@ def steady_states(network: Network, modes: int = 6, resolution: float = 1.0) -> 
 
 def steady_dataset(network: Network, states: list[SteadyState], modes: int) -> Dataset:
     """As `steady_states` returns it."""
-    circuit = circuit_of(network)
+    circuit = any_circuit(network)
     unstable = np.array([len(state.unstable_modes) for state in states], int)
     found = np.array([len(state.modes) for state in states], int)
     count = max(1, unstable.max(initial=0), min(modes, found.max(initial=0)))

@@ -253,24 +253,3 @@ def _bound(s: NoisyNeurons, a: int, shared: Windows, attempt: int) -> int:
 @implements(loop.try_candidate, NoisyNeurons)
 def _try(s: NoisyNeurons, a: int, shared: Windows, now: float) -> int:
     return planned.next_spike(s.plans, s.member[a], shared.windows[a])
-
-
-@kernel
-def wire(generator: Any, inputs: int, size: int, starts: Integers, targets: Any) -> None:
-    """Give each of so many neurons so many senders, drawn with replacement, sorted by sender.
-
-    `starts` has an entry for each sender and one more. They must all hold the first free target.
-    """
-    senders, base, own = len(starts) - 1, starts[0], generator[0]
-    jump_to(own, 0)
-    for _ in range(inputs * size):
-        starts[index(1 + int(uniform(own) * senders))] += 1
-    free = base
-    for sender in range(1, senders + 1):
-        starts[sender], free = free, free + starts[sender] - base
-    jump_to(own, 0)
-    for target in range(size):
-        for _ in range(inputs):
-            following = index(1 + int(uniform(own) * senders))
-            targets[index(starts[following])] = target
-            starts[following] += 1

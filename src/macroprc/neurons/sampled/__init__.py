@@ -1,0 +1,1 @@
+"""Populations that are solved by simulating many of their neurons."""

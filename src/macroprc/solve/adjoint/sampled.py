@@ -1,0 +1,332 @@
+"""The adjoint of a sampled cycle, from ever more samples of its Jacobian.
+
+Only one number of each sample matters: its product with the adjoint itself. The curves are linear
+in those numbers, which gives their errors, and says which probes are worth more samples.
+
+A coarse sample has four times the bias of a fine one, so the columns are extrapolated from both.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from macroprc.errors import ConvergenceError
+from macroprc.execution.progress import growing_bar
+from macroprc.execution.workers import run_each
+from macroprc.neurons.in_time import UnstableStep
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats, Integers
+from macroprc.results.datasets import Dataset, Variable, make_result
+from macroprc.solve.adjoint.gradient import Gradient, Measure
+from macroprc.solve.cycle.equations import Equations
+from macroprc.solve.cycle.probes import MeasuredResponse, Plan, Probe, Prober
+from macroprc.solve.cycle.resolution import in_volleys
+from macroprc.solve.cycle.sampled import require_affordable
+from macroprc.solve.cycle.solved import Cycle
+
+Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether coarse, and by probe
+
+_LEAST, _COARSE_SHARE = 4, 1 / 4  # samples of each probe, and coarse ones for each of those
+_DRAWS, STORED_DRAWS = 1000, 40  # of the error, for its 95% bound
+_MOST_GROWTH, _MARGIN = 4.0, 0.93  # of the samples in a round; of the error that it aims at
+_LEFT = 1 / 3  # of a bias, that is taken to outlast the extrapolation
+_BIAS, _TAIL = 1.5, 0.25  # of the tolerance, past which the level or the harmonics are too few
+_MOST_LEVEL = 6
+_UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large
+_FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it feeds
+
+
+def _curves(gradient: Gradient) -> Floats:
+    return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, gradient.in_inputs])
+
+
+class Estimate:
+    """One measure's `gradient`, with `draws` of its error as [draw, curve, phase]."""
+
+    def __init__(
+        self,
+        prober: Prober,
+        equations: Equations,
+        inverse: Floats,
+        measure: Measure,
+        samples: Samples,
+        cycle: Cycle,
+    ) -> None:
+        orbit, self._inverse, circuit = prober.orbit, inverse.T, prober.orbit.circuit
+        in_A, in_log_omega = measure(orbit)
+        self._target = equations.pack(in_A * equations.scale, np.zeros(len(in_A)), in_log_omega)
+        self._answer = self._inverse @ self._target
+        self.gradient = self._gradient(equations)
+        curves = _curves(self.gradient)
+
+        self.probes, effects, fine, coarse = list[Probe](), [], [], []
+        for a in prober.populations:
+            R, part = (
+                self.gradient.R[circuit.outputs_of[a]].ravel(),
+                cast(MeasuredResponse, equations.parts[a]),
+            )
+            nudge = 1e-6 * np.abs(part.columns @ R).max() + 1e-100
+            for column, probe in enumerate(prober.probes(a)):
+                nudged = equations.with_part(a, part.nudged(column, nudge * R / (R @ R + 1e-200)))
+                effects.append((_curves(self._gradient(nudged)) - curves) / nudge)
+                fine.append(np.dot(samples[prober.plan.level, False, probe], R))
+                coarse.append(np.dot(samples[prober.plan.level, True, probe], R))
+                self.probes.append(probe)
+        self.counts = np.array(list(map(len, fine)))
+        of_fine, of_coarse = (
+            np.array([x.var(ddof=1) / len(x) for x in own]) for own in (fine, coarse)
+        )
+        of_means = (16 * of_fine + of_coarse) / 9
+        self.variances = of_means * self.counts
+
+        named, inputs = (
+            len(curves) - len(circuit.owner),
+            np.abs(self.gradient.in_inputs).max(axis=1),
+        )
+        peaks, synapses = (
+            np.abs(curves[:named]).max(axis=1),
+            circuit.size + np.arange(circuit.named_synapses),
+        )
+        peaks[synapses] = np.maximum(
+            peaks[synapses], _FILTERED * inputs[circuit.feeds[: len(synapses)]]
+        )
+        shown = slice(circuit.size + len(synapses))
+        peaks[shown] = np.maximum(peaks[shown], _UNHEARD * peaks[: circuit.size].max())
+        scale, effects_of = 1 / (peaks[:, None] + 1e-300), np.array(effects)
+        squares = np.square(effects_of[:, :named] * scale).mean(axis=2)  # [probe, curve]
+        worst = of_means @ squares
+        self.weights = squares @ (worst / worst.max())
+
+        # The bias that was taken out. What the noise alone would give is none.
+        gaps = np.array([y.mean() - x.mean() for x, y in zip(fine, coarse, strict=True)]) / 3
+        bias, blur = np.tensordot(gaps, effects_of, 1), (of_fine + of_coarse) / 9 @ squares
+        shares = np.sqrt(
+            np.maximum(1 - blur / (np.square(bias[:named] * scale).mean(axis=1) + 1e-300), 0)
+        )
+        self.bias = float((shares * np.abs(bias[:named] * scale).max(axis=1)).max())
+        bias *= _LEFT * np.append(shares, np.full(len(inputs), shares.max()))[:, None]
+
+        # The harmonics that are left out are taken to add no more than the last quarter of the rest.
+        last = slice(3 * prober.plan.harmonics // 4 + 1, prober.plan.harmonics + 1)
+        noise = np.tensordot(
+            of_means, np.abs(fourier.analyse(effects_of[:, :named])[..., last]) ** 2, 1
+        )
+        excess = np.abs(fourier.analyse(curves[:named])[:, last]) ** 2 - 2 * noise
+        self.tail = float((2 * np.sqrt(np.maximum(excess.sum(axis=1), 0)) * scale[:, 0]).max())
+
+        assert cycle.sampling is not None
+        normals = np.random.default_rng(0).standard_normal((_DRAWS, len(effects) + 1))
+        spreads = np.append(np.sqrt(of_means), cycle.sampling.of_origin)
+        draws = np.tensordot(
+            normals * spreads, np.vstack([effects_of, fourier.derivative(curves)[None]]), 1
+        )
+
+        def bound(errors: Floats) -> float:
+            return float(np.quantile(np.abs(errors[:, :named] * scale).max(axis=(1, 2)), 0.95))
+
+        self.noise = bound(np.tensordot(normals[:, :-1] * spreads[:-1], effects_of, 1))
+        self.floor = math.hypot(
+            bound(np.multiply.outer(normals[:, -1] * spreads[-1], fourier.derivative(curves))),
+            cycle.sampling.of_shape,
+        )
+        self.error = math.hypot(bound(draws + bias), self.tail, cycle.sampling.of_shape)
+        self.draws = draws + bias * np.resize([1, -1], (_DRAWS, 1, 1))
+
+    def _gradient(self, equations: Equations) -> Gradient:
+        """Of these equations, or of some that hardly differ."""
+        answer = self._answer - self._inverse @ (
+            equations.apply_transposed(self._answer) - self._target
+        )
+        weights, on_mass, _ = equations.unpack(answer)
+        return Gradient(equations, -equations.orbit.size * weights / equations.scale, on_mass)
+
+    def errors(self) -> list[Floats]:
+        """The standard errors of Z_h, Z_p and Z_y."""
+        gradient = self.gradient
+        ends = np.cumsum([len(gradient.Z_h), len(gradient.Z_p), len(gradient.Z_y)])
+        return np.split(np.sqrt(np.square(self.draws).mean(axis=0)), ends)[:3]
+
+
+def _allocation(estimates: list[Estimate], costs: Floats, factor: float) -> Integers:
+    """The cheapest numbers of samples that take the variance down by a factor, after Neyman."""
+    probes, counts = estimates[0].probes, estimates[0].counts
+    shares = sum(each.weights * each.variances * each.error**2 for each in estimates)
+    others = [
+        probes.index(p._replace(sine=not p.sine)) if p.harmonic else k for k, p in enumerate(probes)
+    ]
+    shares = (shares + np.take(shares, others)) / 2  # a few samples show their variance poorly
+    ideal = np.sqrt(shares / costs)
+    ideal /= (ideal / counts).max()
+    while (shares / np.maximum(ideal, counts)).sum() > (shares / counts).sum() / factor:
+        ideal *= 1.05
+    return np.maximum(np.ceil(ideal).astype(int), counts)
+
+
+def estimate(
+    cycle: Cycle,
+    measures: Sequence[Measure],
+    tolerance: float,
+    threads: int,
+    samples: Samples,
+    part: int = 0,
+) -> list[Estimate]:
+    """To a tolerance. It adds to the `samples`, from a stream of random numbers for each `part`."""
+    assert cycle.sampling is not None
+    plan, seed = cycle.sampling.plan, (cycle.sampling.seed, 1, part)
+    harmonics = max([plan.harmonics, *(probe.harmonic for _, _, probe in samples)])
+    plan = replace(
+        plan, harmonics=harmonics, level=max((level for level, _, _ in samples), default=0)
+    )
+    prober, wanted = (
+        Prober(cycle.orbit, plan, seed, threads),
+        defaultdict[Probe, int](lambda: _LEAST),
+    )
+    with growing_bar("sampling the adjoint") as (expect, advance):
+        while True:
+            try:
+                _sample(prober, wanted, samples, expect, advance)
+            except UnstableStep:
+                prober = _finer(prober, 1)
+                continue
+            found = _estimates(prober, measures, samples, cycle)
+            worst = max(found, key=lambda each: each.error)
+            if max(each.tail for each in found) > _TAIL * tolerance:
+                prober.plan = _with_more_harmonics(prober)
+            elif worst.error <= tolerance:
+                return found
+            elif worst.floor > _MARGIN * tolerance and worst.noise < 2 * tolerance:
+                raise ConvergenceError(
+                    f"this sampled cycle leaves an error of {worst.floor:.2g} in its adjoint, which "
+                    f"cannot then reach {tolerance:g}; give a tighter tolerance to find_cycle"
+                )
+            elif worst.bias > _BIAS * max(tolerance, worst.noise):
+                levels = 1 + (worst.bias > 2 * _BIAS * tolerance)
+                prober, wanted = _finer(prober, levels), defaultdict(lambda: _LEAST)
+            else:
+                rest = max(worst.error**2 - worst.noise**2, 0) if worst.noise < 2 * tolerance else 0
+                room = math.sqrt(max((_MARGIN * tolerance) ** 2 - rest, tolerance**2 / 9))
+                costs = np.array([prober.cost(probe.population) for probe in worst.probes])
+                factor = max(
+                    min((worst.noise / room) ** 2, (worst.error / (_MARGIN * tolerance)) ** 4), 1.15
+                )
+                seconds = 2 * (_allocation(found, costs, min(factor, 1e6)) - worst.counts) @ costs
+                require_affordable(seconds, tolerance, "adjoint")
+                expect(seconds)
+                wanted.update(
+                    zip(
+                        worst.probes,
+                        _allocation(found, costs, min(factor, _MOST_GROWTH)),
+                        strict=True,
+                    )
+                )
+
+
+def _sample(
+    prober: Prober,
+    wanted: dict[Probe, int],
+    samples: Samples,
+    expect: Callable[[float], object],
+    advance: Callable[[float], object],
+) -> None:
+    level, jobs = prober.plan.level, []
+    for probe in (probe for a in prober.populations for probe in prober.probes(a)):
+        for coarse, count in (
+            (False, wanted[probe]),
+            (True, max(int(_COARSE_SHARE * wanted[probe]), 3)),
+        ):
+            jobs += [
+                (probe, coarse, k)
+                for k in range(len(samples.get((level, coarse, probe), ())), count)
+            ]
+    costs = {job: prober.cost(job[0].population) * (0.5 if job[1] else 2) for job in jobs}
+    expect(sum(costs.values()))
+
+    def one(job: tuple[Probe, bool, int]) -> Floats:
+        found = prober.sample(*job).astype(np.float32)  # as a part stores it
+        advance(costs[job])
+        return found
+
+    for (probe, coarse, _), found in zip(
+        jobs, run_each(one, jobs, prober.threads, ""), strict=True
+    ):
+        samples.setdefault((level, coarse, probe), []).append(found)
+
+
+def _estimates(
+    prober: Prober, measures: Sequence[Measure], samples: Samples, cycle: Cycle
+) -> list[Estimate]:
+    columns = {}
+    for probe in (probe for a in prober.populations for probe in prober.probes(a)):
+        fine, coarse = (
+            np.mean(samples[prober.plan.level, each, probe], 0, float) for each in (False, True)
+        )
+        columns[probe] = fine + (fine - coarse) / 3
+    equations = prober.equations(columns, {a: prober.orbit.waves[a].A for a in prober.populations})
+    inverse = equations.inverse()
+    return [Estimate(prober, equations, inverse, each, samples, cycle) for each in measures]
+
+
+def _with_more_harmonics(prober: Prober) -> Plan:
+    orbit, harmonics = prober.orbit, prober.plan.harmonics
+    if (more := min(harmonics + max(harmonics // 3, 2), 7 * orbit.size // 16)) == harmonics:
+        cause = f"the PRC is too sharp to sample with {harmonics} harmonics"
+        raise in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, cause)
+    return replace(prober.plan, harmonics=more)
+
+
+def _finer(prober: Prober, levels: int) -> Prober:
+    if prober.plan.level >= _MOST_LEVEL:
+        raise ConvergenceError(
+            "the sampled adjoint still moves with the strength of its probes and the time that they "
+            "last; its neurons may have too little noise to forget their past"
+        )
+    return Prober(
+        prober.orbit,
+        replace(prober.plan, level=prober.plan.level + levels),
+        prober.seed,
+        prober.threads,
+        prober,
+    )
+
+
+def samples_dataset(cycle: Cycle, samples: Samples) -> Dataset:
+    """One part of an estimate, for a later one to go on from."""
+    rows = [
+        ((level, coarse, *probe), each)
+        for (level, coarse, probe), own in samples.items()
+        for each in own
+    ]
+    width = max(len(each) for _, each in rows)
+    values = np.array([np.pad(each, (0, width - len(each))) for _, each in rows])
+    keys = np.array([key for key, _ in rows], np.int32)
+    variables: dict[str, Variable] = {
+        "probe": (
+            ("sample", "key"),
+            keys,
+            "1",
+            "level, coarse, population, input, harmonic and sine",
+        ),
+        "response": (
+            ("sample", "value"),
+            values,
+            "1",
+            "of each output at each phase, per unit of the probe",
+        ),
+    }
+    return make_result("samples", "Samples of a cycle's Jacobian", cycle.network, variables)
+
+
+def samples_in(cycle: Cycle, parts: Iterable[Dataset]) -> Samples:
+    """The reverse, for several parts."""
+    samples: Samples = {}
+    for part in parts:
+        for (level, coarse, *probe), values in zip(
+            part["probe"].values.tolist(), part["response"].values, strict=True
+        ):
+            length = cycle.orbit.waves[probe[0]].A.size
+            samples.setdefault((level, bool(coarse), Probe(*probe)), []).append(values[:length])
+    return samples

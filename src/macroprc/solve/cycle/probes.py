@@ -1,0 +1,269 @@
+"""Measures how sampled populations answer periodic inputs: their part of a cycle's Jacobian.
+
+Given its inputs, a population's neurons are independent. So they are simulated apart from the
+network, and no number of them is too few. A *probe* adds one harmonic to one input, or changes the
+frequency. Twins with the same noise get it with opposite signs, and their difference is one
+*sample* of a column of the Jacobian.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from macroprc.execution.workers import run_each
+from macroprc.neurons.in_time import Ensemble, UnstableStep
+from macroprc.neurons.on_cycle import Costate, Grid, PeriodicResponse
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.solve.cycle.equations import Equations
+from macroprc.solve.cycle.orbit import Orbit
+
+FREQUENCY = -1  # in place of an input
+# A probe is as strong as changes the activity by this part of itself. Its error is of second order.
+_EFFECT, _NEAR_ENOUGH = 0.2, 1.4
+_MOST_TRIES, _MOST_CHANGE = 8, 4.0  # of a strength, in finding that
+# The strongest probes, of the logarithm of the frequency and of a train's rate. They are doubled.
+_MOST_IN_FREQUENCY, _MOST_IN_RATE = 0.1, 0.45
+_SPIKES, _BLOCK, _MOST_BLOCKS = 1500, 256, 16  # that a sample aims at, and its neurons
+_WIRED = 100  # neurons for each input that one has from the others, so that few share any
+_RECORDED = 3  # cycles for each one of settling
+_SILENT = 2e-4  # kHz
+_FINER = 2**0.5  # from one level to the next
+
+
+class Probe(NamedTuple):
+    """A cosine or a sine, in one input of one population."""
+
+    population: int
+    input: int
+    harmonic: int
+    sine: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The probes' `strengths` by cosine. Each `level` weakens them, and lessens every other bias."""
+
+    harmonics: int
+    strengths: dict[Probe, float] = field(default_factory=dict)
+    level: int = 0
+
+    def strength(self, probe: Probe) -> float:
+        """Past the last harmonic that was tried, it is that one's."""
+        known = (probe._replace(harmonic=k, sine=False) for k in range(probe.harmonic, -1, -1))
+        return (
+            next(self.strengths[each] for each in known if each in self.strengths)
+            / _FINER**self.level
+        )
+
+
+class MeasuredResponse(Grid, PeriodicResponse):
+    """`columns` is [probe, output and phase]. `duals` takes each probe's part out of the inputs."""
+
+    def __init__(self, spikes: Floats, columns: Floats, duals: Floats, omega: float) -> None:
+        self.spikes, self.columns, self.duals, self.omega = spikes, columns, duals, omega
+
+    def vary(self, dA: Floats, d_inputs: Complexes, d_omega: float = 0.0) -> tuple[Floats, float]:
+        parts = self.duals @ fourier.synthesise(d_inputs).ravel()
+        parts[0] = d_omega / self.omega
+        return (parts @ self.columns).reshape(dA.shape), 0.0
+
+    def costate(self, R: Floats, mu: float) -> Costate:
+        return Costate(0 * R, (self.columns @ R.ravel() @ self.duals).reshape(-1, R.shape[-1]))
+
+    def nudged(self, column: int, change: Floats) -> "MeasuredResponse":
+        """With a change in one column."""
+        columns = self.columns.copy()
+        columns[column] += change.ravel()
+        return MeasuredResponse(self.spikes, columns, self.duals, self.omega)
+
+
+class Prober:
+    """On one orbit. Each run's noise follows from the seed and that run's identity alone.
+
+    A *coarse* run has twice the step, twice the strength and half the time to settle, so four times
+    the bias.
+    """
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        plan: Plan,
+        seed: Sequence[int],
+        threads: int,
+        near: "Prober | None" = None,
+    ) -> None:
+        self.orbit, self.plan, self.seed, self.threads = orbit, plan, tuple(seed), threads
+        self.populations = orbit.circuit.sampled
+        self.steps = 2 * round(
+            max(orbit.period / orbit.circuit.step, orbit.size) * _FINER ** (plan.level / 2) / 2
+        )
+
+        def settled(a: int) -> Ensemble:
+            pool = near.pools[a] if near else None
+            return self.populations[a].settled(orbit.waves[a], self.steps, self._stream(a), pool)
+
+        places = list(self.populations)
+        self.pools: dict[int, Ensemble] = dict(
+            zip(places, run_each(settled, places, threads, ""), strict=True)
+        )
+
+    def _stream(self, *identity: int) -> np.random.Generator:
+        key = *self.seed[1:], len(identity), *(int(each) + 1 for each in identity)
+        return np.random.default_rng(np.random.SeedSequence(self.seed[0], spawn_key=key))
+
+    def probes(self, a: int) -> list[Probe]:
+        """Those of one population. The first is that of the frequency."""
+        waves = [
+            (k, sine) for k in range(self.plan.harmonics + 1) for sine in (False, True)[: k + 1]
+        ]
+        inputs = range(self.populations[a].input_count)
+        return [Probe(a, FREQUENCY, 0), *(Probe(a, i, *wave) for i in inputs for wave in waves)]
+
+    def _settling(self, a: int) -> int:
+        return round(
+            self.populations[a].settling_cycles(self.orbit.waves[a]) * _FINER**self.plan.level
+        )
+
+    def _size(self, a: int) -> int:
+        spikes = abs(self.orbit.A[a].mean()) * self.orbit.period * _RECORDED * self._settling(a)
+        blocks = min(math.ceil(_SPIKES / (_BLOCK * spikes + 1e-9)), _MOST_BLOCKS)
+        return _BLOCK * max(blocks, math.ceil(_WIRED * self.populations[a].wired_inputs / _BLOCK))
+
+    def cost(self, a: int) -> float:
+        """About the seconds of one run."""
+        steps = self._size(a) * self.steps * (1 + _RECORDED) * self._settling(a)
+        return 1e-9 * steps * self.populations[a].cost
+
+    def _is_rate(self, probe: Probe) -> bool:
+        population = self.populations[probe.population]
+        return probe.input >= population.input_count - population.rate_inputs
+
+    def _wave(self, probe: Probe, power: int) -> Floats:
+        """As [input, phase]. A rate is changed in proportion to itself, and so stays positive."""
+        inputs = self.orbit.waves[probe.population].inputs
+        wave, angles = np.zeros(inputs.shape), probe.harmonic * fourier.phases(self.orbit.size)
+        if probe.input != FREQUENCY:
+            own = np.maximum(inputs[probe.input], 0)
+            weight = own + 0.05 * own.mean() + 1e-9 if self._is_rate(probe) else 1.0
+            wave[probe.input] = weight**power * (np.sin(angles) if probe.sine else np.cos(angles))
+        return wave
+
+    def _run(
+        self, neurons: Ensemble, probe: Probe, strength: float, coarse: bool, brief: bool
+    ) -> Floats:
+        a, orbit = probe.population, self.orbit
+        inputs = orbit.waves[a].inputs + strength * self._wave(probe, 1)
+        omega = orbit.omega * (1 + strength * (probe.input == FREQUENCY))
+        settling = math.ceil(self._settling(a) / (1 + brief))
+        lengths = self.steps // (1 + coarse), settling, _RECORDED * settling
+        return self.populations[a].follow(neurons, inputs, omega, *lengths)[0]
+
+    def _neurons(self, a: int, identity: Iterable[int], times: int = 1) -> Ensemble:
+        return self.populations[a].drawn(
+            self.pools[a], times * self._size(a), self._stream(a, *identity)
+        )
+
+    def outputs(self, a: int, coarse: bool, times: int, index: int) -> Floats:
+        """One sample of what follows from the orbit's own inputs, from so many times the neurons."""
+        neurons = self._neurons(a, (coarse, index), times)
+        return self._run(neurons, Probe(a, FREQUENCY, 0), 0.0, coarse, False)
+
+    def sample(self, probe: Probe, coarse: bool, index: int) -> Floats:
+        """One of a column."""
+        neurons = self._neurons(probe.population, (*probe[1:], self.plan.level, coarse, index))
+        strength = self.plan.strength(probe) * (1 + coarse)
+        up, down = (self._run(neurons, probe, sign * strength, coarse, coarse) for sign in (1, -1))
+        return (up - down).ravel() / (2 * strength)
+
+    def calibrate(self) -> None:
+        """Choose the plan's strengths."""
+
+        def series(job: tuple[int, int]) -> dict[Probe, float]:
+            """Those of one input. Each harmonic starts from the last one's."""
+            (a, i), found = job, {}
+            twins = [self._neurons(a, (half,)) for half in range(2)]
+            alone = [self._run(each, Probe(a, FREQUENCY, 0), 0.0, False, True) for each in twins]
+            own = self.orbit.waves[a].inputs[max(i, 0)]
+            strength = 0.1 * float(own.std() + 0.1 * abs(own.mean())) or 0.1
+            for probe in (each for each in self.probes(a) if each.input == i and not each.sine):
+                first = self.plan.strengths.get(probe, strength)
+                strength = found[probe] = self._strength_of(probe, first, twins, alone)
+            return found
+
+        jobs = [
+            (a, i)
+            for a, each in self.populations.items()
+            for i in range(FREQUENCY, each.input_count)
+        ]
+        found = run_each(series, jobs, self.threads, "")
+        self.plan = replace(self.plan, strengths={k: v for each in found for k, v in each.items()})
+
+    def _strength_of(
+        self, probe: Probe, strength: float, twins: list[Ensemble], alone: list[Floats]
+    ) -> float:
+        """From the product of two independent effects, which has no bias from their noise."""
+        most = _MOST_IN_FREQUENCY if probe.input == FREQUENCY else np.inf
+        most = _MOST_IN_RATE if self._is_rate(probe) else most
+        pair = [probe._replace(sine=sine) for sine in (False, True)[: probe.harmonic + 1]]
+        square, strength = (
+            np.square(self.orbit.A[probe.population]).mean() + _SILENT**2,
+            min(strength, most),
+        )
+        for _ in range(_MOST_TRIES):
+            try:
+                changes = [
+                    [
+                        (self._run(neurons, each, sign * strength, False, True) - base)[0]
+                        for each in pair
+                        for sign in (1, -1)
+                    ]
+                    for neurons, base in zip(twins, alone, strict=True)
+                ]
+            except UnstableStep:
+                most = strength = strength / _MOST_CHANGE
+                continue
+            kept = fourier.analyse(np.array(changes))[..., : self.plan.harmonics + 1]
+            effect = math.sqrt(
+                max(
+                    np.prod(fourier.synthesise(kept, self.orbit.size), axis=0).mean() / square,
+                    1e-12,
+                )
+            )
+            factor = min(np.clip(_EFFECT / effect, 1 / _MOST_CHANGE, _MOST_CHANGE), most / strength)
+            if 1 / _NEAR_ENOUGH < factor < _NEAR_ENOUGH:
+                return float(strength * math.sqrt(factor))
+            strength *= factor
+        return float(strength)
+
+    def rough_columns(self, count: int) -> dict[Probe, Floats]:
+        """Each as the mean of so many samples."""
+        probes = [probe for a in self.populations for probe in self.probes(a)]
+
+        def column(probe: Probe) -> Floats:
+            return np.mean([self.sample(probe, False, k) for k in range(count)], axis=0)
+
+        return dict(
+            zip(probes, run_each(column, probes, self.threads, "probing the cycle"), strict=True)
+        )
+
+    @cached_property
+    def _grids(self) -> list[Any]:
+        return self.orbit.grids(1e-7)
+
+    def equations(self, columns: dict[Probe, Floats], outputs: dict[int, Floats]) -> Equations:
+        """With these columns, and with these outputs as what follows from the orbit."""
+        grids, size = list(self._grids), self.orbit.size
+        for a, spikes in outputs.items():
+            probes = self.probes(a)
+            duals = [
+                self._wave(each, -1).ravel() * (1 + bool(each.harmonic)) / size for each in probes
+            ]
+            found = np.array([columns[each] for each in probes])
+            spikes = spikes.reshape(self.orbit.waves[a].A.shape)
+            grids[a] = MeasuredResponse(spikes, found, np.array(duals), self.orbit.omega)
+        return Equations(self.orbit, grids)
