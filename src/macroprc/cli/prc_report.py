@@ -76,9 +76,10 @@ def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Ca
     routes = {"a current": gradient.Z_h, "its first synapse": gradient.Z_p[circuit.first_synapse]}
     types = {route: prc_types(Z, error) for route, Z in routes.items()}
     for a, name in enumerate(circuit.names):
-        print(
-            f"{name}: mean rate {to_relative_error(1e3 * orbit.A[a].mean(), min(cycle.error, error) if cycle.sampling else error, 6)} Hz"
+        rate = to_relative_error(
+            1e3 * orbit.A[a].mean(), min(cycle.error, error) if cycle.sampling else error, 6
         )
+        print(f"{name}: mean rate {rate} Hz")
         for route, Z in routes.items():
             span = _span(Z[a], error, kind) if (kind := types[route][a]) != "none" else kind
             print(f"  PRC for {route}: {span}")

@@ -60,7 +60,7 @@ def progress_bar(label: str, total: float | None, unit: str) -> Iterator[Callabl
 def growing_bar(
     label: str,
 ) -> Iterator[tuple[Callable[[float], object], Callable[[float], object]]]:
-    """The same for work that is sized as it goes: what says that so much is left, and what advances."""
+    """The same for work that is sized as it goes: one call says how much is left, one advances."""
     with progress_bar(label, 1e-9, "") as advance:
         bar = getattr(advance, "__self__", None)
 

@@ -46,7 +46,7 @@ class SpikingTrials(Section):
 
     neurons: Neurons | Sizes | None = Field(
         None,
-        description="One size for all, or a size by name. By default, each one's own `size`, or else 5000.",
+        description="One size for all, or a size by name. By default their own, or else 5000.",
     )
     trials: Trials = Field(8, description="Paired trials at each phase.")
     phases: Phases = 8

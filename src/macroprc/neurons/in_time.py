@@ -159,7 +159,7 @@ def unstable_step(population: str, dt: float) -> UnstableStep:
 
 
 def with_stable_step(work: Callable[[float], Result], step: float) -> tuple[Result, float]:
-    """What some work gives at this step, or else at the first of a few shorter ones that is stable."""
+    """What some work gives at this step, or else at the first shorter one that is stable."""
     for _ in range(_MOST_SHORTENINGS):
         with suppress(UnstableStep):
             return work(step), step

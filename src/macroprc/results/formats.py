@@ -48,7 +48,7 @@ def migrated(result: "Dataset") -> "Dataset":
 
 
 def is_from_a_density(attributes: Mapping[Any, Any]) -> bool:
-    """Whether a result is from before sampling, when jumps of any size were taken as white noise."""
+    """Whether a result is older than sampling, and so took jumps of any size as white noise."""
     return not {"method", "sampler"} & attributes.keys()
 
 

@@ -110,7 +110,7 @@ class Estimate:
         self.bias = float((shares * np.abs(bias[:named] * scale).max(axis=1)).max())
         bias *= _LEFT * np.append(shares, np.full(len(inputs), shares.max()))[:, None]
 
-        # The harmonics that are left out are taken to add no more than the last quarter of the rest.
+        # The harmonics that are left out are taken to add as much as the last quarter of the rest.
         last = slice(3 * prober.plan.harmonics // 4 + 1, prober.plan.harmonics + 1)
         noise = np.tensordot(
             of_means, np.abs(fourier.analyse(effects_of[:, :named])[..., last]) ** 2, 1
@@ -194,14 +194,14 @@ def estimate(
                 continue
             found = _estimates(prober, measures, samples, cycle)
             worst = max(found, key=lambda each: each.error)
-            if max(each.tail for each in found) > _TAIL * tolerance:
+            if any(each.tail > max(_TAIL * tolerance, each.noise / 4) for each in found):
                 prober.plan = _with_more_harmonics(prober)
             elif worst.error <= tolerance:
                 return found
             elif worst.floor > _MARGIN * tolerance and worst.noise < 2 * tolerance:
                 raise ConvergenceError(
-                    f"this sampled cycle leaves an error of {worst.floor:.2g} in its adjoint, which "
-                    f"cannot then reach {tolerance:g}; give a tighter tolerance to find_cycle"
+                    f"this sampled cycle leaves an error of {worst.floor:.2g} in its adjoint, "
+                    f"which cannot then reach {tolerance:g}; give a tighter tolerance to find_cycle"
                 )
             elif worst.bias > _BIAS * max(tolerance, worst.noise):
                 levels = 1 + (worst.bias > 2 * _BIAS * tolerance)
@@ -281,8 +281,8 @@ def _with_more_harmonics(prober: Prober) -> Plan:
 def _finer(prober: Prober, levels: int) -> Prober:
     if prober.plan.level >= _MOST_LEVEL:
         raise ConvergenceError(
-            "the sampled adjoint still moves with the strength of its probes and the time that they "
-            "last; its neurons may have too little noise to forget their past"
+            "the sampled adjoint still moves with the strength of its probes and the time that "
+            "they last; its neurons may have too little noise to forget their past"
         )
     return Prober(
         prober.orbit,

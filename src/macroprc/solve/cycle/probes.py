@@ -27,7 +27,8 @@ FREQUENCY = -1  # in place of an input
 _EFFECT, _NEAR_ENOUGH = 0.2, 1.4
 _MOST_TRIES, _MOST_CHANGE = 8, 4.0  # of a strength, in finding that
 # The strongest probes, of the logarithm of the frequency and of a train's rate. They are doubled.
-_MOST_IN_FREQUENCY, _MOST_IN_RATE = 0.1, 0.45
+_MOST_IN_FREQUENCY, _MOST_IN_RATE = 0.25, 0.45
+_LEAST_IN_FREQUENCY = 0.1  # if the step is not stable under that, it is too long
 _SPIKES, _BLOCK, _MOST_BLOCKS = 1500, 256, 16  # that a sample aims at, and its neurons
 _WIRED = 100  # neurons for each input that one has from the others, so that few share any
 _RECORDED = 3  # cycles for each one of settling
@@ -46,7 +47,7 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """The probes' `strengths` by cosine. Each `level` weakens them, and lessens every other bias."""
+    """The probes' `strengths` by cosine. Each `level` weakens them, and lessens other biases."""
 
     harmonics: int
     strengths: dict[Probe, float] = field(default_factory=dict)
@@ -158,7 +159,7 @@ class Prober:
     ) -> Floats:
         a, orbit = probe.population, self.orbit
         inputs = orbit.waves[a].inputs + strength * self._wave(probe, 1)
-        omega = orbit.omega * (1 + strength * (probe.input == FREQUENCY))
+        omega = orbit.omega * math.exp(strength * (probe.input == FREQUENCY))
         settling = math.ceil(self._settling(a) / (1 + brief))
         lengths = self.steps // (1 + coarse), settling, _RECORDED * settling
         return self.populations[a].follow(neurons, inputs, omega, *lengths)[0]
@@ -169,7 +170,7 @@ class Prober:
         )
 
     def outputs(self, a: int, coarse: bool, times: int, index: int) -> Floats:
-        """One sample of what follows from the orbit's own inputs, from so many times the neurons."""
+        """One sample of what the orbit's own inputs give, from so many times the neurons."""
         neurons = self._neurons(a, (coarse, index), times)
         return self._run(neurons, Probe(a, FREQUENCY, 0), 0.0, coarse, False)
 
@@ -216,6 +217,8 @@ class Prober:
         )
         for _ in range(_MOST_TRIES):
             try:
+                if probe.input == FREQUENCY:  # the longest step of any run
+                    self._run(twins[0], probe, -2 * strength, True, True)
                 changes = [
                     [
                         (self._run(neurons, each, sign * strength, False, True) - base)[0]
@@ -225,7 +228,9 @@ class Prober:
                     for neurons, base in zip(twins, alone, strict=True)
                 ]
             except UnstableStep:
-                most = strength = strength / _MOST_CHANGE
+                if probe.input == FREQUENCY and strength < _LEAST_IN_FREQUENCY:
+                    raise
+                most = strength = strength / 2
                 continue
             kept = fourier.analyse(np.array(changes))[..., : self.plan.harmonics + 1]
             effect = math.sqrt(

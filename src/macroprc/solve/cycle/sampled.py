@@ -19,7 +19,7 @@ from macroprc.solve.cycle.probes import Plan, Probe, Prober
 from macroprc.solve.cycle.resolution import in_volleys
 
 SAMPLED_TOLERANCE = 0.05
-# Of the tolerance, what the shape of the cycle may have. An error in phase 0 only shifts the curves,
+# Of the tolerance, what the shape of the cycle may have. An error in phase 0 only shifts curves,
 # and the adjoint's error takes it in, so it may be twice that.
 _SHARE, _SHIFTED = 1 / 3, 2.0
 _SAMPLES = 16  # of each population's outputs in a round
@@ -238,6 +238,6 @@ def sample_cycle(
             require_affordable(seconds, tolerance, "cycle")
             times = math.ceil(times * np.clip(needed, 1, _MOST_GROWTH))
     raise ConvergenceError(
-        f"a simulation has a rhythm of {guess.period:.4g} ms, but no cycle of infinitely many neurons "
-        "was found near it; it may be near its onset, or its neurons may have too little noise"
+        f"a simulation has a rhythm of {guess.period:.4g} ms, but no cycle of infinitely many "
+        "neurons was found near it; it may be near its onset, or they may have too little noise"
     )

@@ -71,10 +71,19 @@ class _Run:
         )
         return (1 + int(uniform_filter1d(power[1:], 3).argmax())) / (self.A.shape[1] * self.dt)
 
+    def _width(self, frequency: float) -> int:
+        return int(np.clip(1 / (2 * _HARMONICS * frequency * self.dt), 1, self.A.shape[1] // 50))
+
     def smooth(self, frequency: float) -> Floats:
         """The signal, without what is much faster than a frequency."""
-        width = int(np.clip(1 / (2 * _HARMONICS * frequency * self.dt), 1, self.A.shape[1] // 50))
-        return uniform_filter1d(uniform_filter1d(self.signal, width), width)
+        return uniform_filter1d(
+            uniform_filter1d(self.signal, self._width(frequency)), self._width(frequency)
+        )
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it has no more power than counting the spikes of independent neurons gives."""
+        return self.power(self.frequency) * self.size * self._width(self.frequency) * self.dt < 1
 
     def power(self, frequency: float) -> float:
         """Of that."""
@@ -90,7 +99,7 @@ class _Run:
         return min(near, default=1.0)
 
     def phase(self, lag: float) -> Floats:
-        """At each step, from the first harmonic over two cycles. It is not good within one of an end."""
+        """At each step, from the first harmonic over two cycles. It is poor near either end."""
         turning = fourier.TWO_PI * (np.arange(self.A.shape[1]) + 0.5) / lag
         first = self.signal * np.exp(-1j * turning)
         first = uniform_filter1d(uniform_filter1d(first, round(lag)), round(lag))
@@ -175,8 +184,9 @@ class SampledSearch:
             or size > _LAST_SIZE
         ):
             raise ConvergenceError(
-                f"with {min(size, _LAST_SIZE):,} neurons and {duration:.3g} ms, it has not been shown to rest, to repeat "
-                "or to be irregular, and the search gives up; it may be very close to a bifurcation"
+                f"with {min(size, _LAST_SIZE):,} neurons and {duration:.3g} ms, it has not been "
+                "shown to rest, to repeat or to be irregular, and the search gives up; it may be "
+                "very close to a bifurcation"
             )
         state = with_neurons(circuit, state, [size] * circuit.size, self._rng)
         wiring = wiring or [
@@ -212,10 +222,10 @@ class SampledSearch:
             runs, size = [*runs, run], _GROWTH * size
             powers = [each.power(run.frequency) for each in runs[-3:]]
             ratios = np.divide(powers[1:], powers[:-1])
-            if len(runs) > 2 and ((ratios < _FALLS).all() or powers[-1] < 1e-20):
+            if len(runs) > 2 and ((ratios < _FALLS).all() or run.is_flat):
                 self._confirm_rest(stepper, state, run)
                 raise _at_rest(run)
-            if len(runs) < 2 or ratios[-1] < _PERSISTS:
+            if len(runs) < 2 or ratios[-1] < _PERSISTS or run.is_flat:
                 continue
             early, late = (
                 half.std() for half in np.array_split(run.smooth(run.frequency), 2, axis=1)
@@ -238,11 +248,11 @@ class SampledSearch:
                 raise _irregular(run)
 
     def _confirm_rest(self, stepper: Stepper, state: State, run: _Run) -> None:
-        """Neither the step, nor taking the trains between populations as Poisson, may hide a rhythm."""
+        """Neither the step, nor taking `inputs` as Poisson trains, may hide a rhythm."""
         circuit, duration = stepper.circuit, run.A.shape[1] * run.dt
         finer = Stepper(circuit, stepper.dt / 2, negligible=1e-8)
         again = self._run(finer, finer.resume(stepper.checkpoint(state)), run.size, duration)[0]
-        if again.power(run.frequency) > _GROWTH * run.power(run.frequency):
+        if again.power(run.frequency) > _GROWTH * run.power(run.frequency) and not again.is_flat:
             raise UnstableStep("whether the network rests depends on the step")
         most = int(circuit.sparse.inputs.max(initial=0))
         sizes = [max(_FIRST_SIZE, 2 * most) * factor for factor in (1, _GROWTH)]
@@ -260,7 +270,10 @@ class SampledSearch:
             self._run(stepper, state, size, duration, (), own)[0]
             for size, own in zip(sizes, links, strict=True)
         )
-        if large.power(large.frequency) > max(_PERSISTS * small.power(large.frequency), 1e-20):
+        if (
+            large.power(large.frequency) > _PERSISTS * small.power(large.frequency)
+            and not large.is_flat
+        ):
             raise ConvergenceError(
                 "with Poisson trains for its `inputs` the network rests, but wired it oscillates "
                 f"near {1e3 * large.frequency:.3g} Hz, since its cells fire more regularly than "
@@ -284,9 +297,10 @@ def _at_rest(run: _Run) -> NoRhythmError:
     swing = float(run.smooth(run.frequency).std(axis=1).max()) / math.sqrt(
         np.abs(rates).max() + 1e-4
     )
+    listed = ", ".join(f"{1e3 * A:.3g} Hz in {name}" for name, A in pairs)
     error = NoRhythmError(
-        f"the network settles to a steady rate of about {', '.join(f'{1e3 * A:.3g} Hz in {name}' for name, A in pairs)}. "
-        f"Its fluctuations fall as its size grows, to {swing:.1%} of the rate with {run.size:,} neurons",
+        f"the network settles to a steady rate of about {listed}. Its fluctuations fall as its "
+        f"size grows, to {swing:.1%} of the rate with {run.size:,} neurons",
         behaviour=Behaviour.REST,
         rates=tuple(rates[: circuit.size].tolist()),
     )
@@ -296,7 +310,8 @@ def _at_rest(run: _Run) -> NoRhythmError:
 
 def _irregular(run: _Run) -> NoRhythmError:
     return NoRhythmError(
-        f"the activity is irregular: with up to {run.size:,} neurons it keeps oscillating, mostly near "
-        f"{1e3 * run.frequency:.3g} Hz, and repeats no better as they grow in number. It has no phase, and so no PRC",
+        f"the activity is irregular: with up to {run.size:,} neurons it keeps oscillating, mostly "
+        f"near {1e3 * run.frequency:.3g} Hz, and repeats no better as they grow in number. It has "
+        "no phase, and so no PRC",
         behaviour=Behaviour.IRREGULAR,
     )
