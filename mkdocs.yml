@@ -10,6 +10,7 @@ nav:
   - Neurons with state: neurons.md
   - Integrate-and-fire with noise: noisy.md
   - Rate models and neural masses: rates.md
+  - Any neuron, by sampling: sampled.md
   - Designing a stimulation: stimulation.md
   - Coupling unlike circuits: coupling.md
   - The study: study.md

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from spiking import peers_python, rate_and_period
+from spiking import rate_and_period, run_peer
 from timing import ROOT, best_of, report, row
 
 import macroprc as mp
@@ -20,9 +20,7 @@ def case(name: str) -> mp.Network:
 
 
 def peer(simulator: str, name: str, **settings: Any) -> dict[str, Any]:
-    given = json.dumps(case(name).to_dict()), json.dumps(settings)
-    command = [peers_python(), ROOT / "benchmarks/neuron_peers.py", simulator, *given]
-    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    return run_peer("neuron_peers.py", simulator, case(name).to_dict(), settings)
 
 
 def neuron_witnesses() -> None:

@@ -1,12 +1,11 @@
 """Neurons with diffusive noise against NEST and nnmt."""
 
 import json
-import subprocess
 from typing import Any
 
 import numpy as np
 from scipy.signal import welch
-from spiking import peers_python
+from spiking import run_peer
 from timing import ROOT, best_of, report, row
 
 import macroprc as mp
@@ -17,15 +16,9 @@ SIZES = {"E": 10_000, "I": 2500}
 _DURATION = 3000  # ms of each witness
 
 
-def _peer(script: str, *arguments: Any) -> Any:
-    words = [each if isinstance(each, str) else json.dumps(each) for each in arguments]
-    command = [peers_python(), ROOT / "benchmarks" / script, *words]
-    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
-
-
 def _nest(duration: float, dt: float = 0.1) -> Any:
     settings = {"dt": dt, "neurons": SIZES, "settling": 100, "duration": duration}
-    return _peer("neuron_peers.py", "nest_sparse", BRUNEL.to_dict(), settings)
+    return run_peer("neuron_peers.py", "nest_sparse", BRUNEL.to_dict(), settings)
 
 
 def _describe(name: str, A: np.ndarray, dt: float) -> None:
@@ -88,7 +81,7 @@ def against_nnmt() -> None:
         }
         population = {"I_ext": mean, "tau_s": 5, "neuron": neuron}
         network = mp.Network.from_dict({"populations": {"E": population}})
-        theirs = _peer("nnmt_peer.py", mean, neuron, hertz.tolist())
+        theirs = run_peer("nnmt_peer.py", mean, neuron, hertz.tolist())
         response = circuit_of(network).populations[0].linear_response(np.array([mean, 0.0]), 0.0)
         own, gains = response.terms(2e-3j * np.pi * hertz)
         expected = np.array(theirs["real"]) + 1j * np.array(theirs["imaginary"])

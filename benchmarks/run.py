@@ -15,6 +15,7 @@ from pathlib import Path
 import neurons
 import noisy
 import rates
+import sampled
 import scale
 import solvers
 import spiking
@@ -45,6 +46,11 @@ SECTIONS: dict[str, list[Benchmark]] = {
         noisy.brunel_witness,
     ],
     "Rate models": [rates.rate_models, rates.against_xppaut, rates.quadratic_neurons],
+    "Sampled neurons": [
+        sampled.sampled_prc,
+        sampled.sampled_against_peers,
+        sampled.diffusion_error,
+    ],
     "Stimulation": [stimulation.amplitude_response, stimulation.long_train],
     "Scale": [
         scale.exponents,

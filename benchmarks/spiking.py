@@ -25,15 +25,16 @@ def peers_python() -> str:
     return str(PEERS / "bin/python")
 
 
+def run_peer(script: str, *arguments: Any) -> Any:
+    """The last line that a script prints in their environment, as JSON."""
+    words = [each if isinstance(each, str) else json.dumps(each) for each in arguments]
+    command = [peers_python(), ROOT / "benchmarks" / script, *words]
+    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+
+
 def peer(name: str, network: mp.Network, **settings: float) -> dict[str, Any]:
     values = {key.rpartition(".")[2]: value for key, value in network.parameters().items()}
-    command = [
-        peers_python(),
-        ROOT / "benchmarks/peers.py",
-        name,
-        json.dumps(values | {"repeats": 1} | settings),
-    ]
-    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    return run_peer("peers.py", name, values | {"repeats": 1} | settings)
 
 
 def against_brian2() -> None:

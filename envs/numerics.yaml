@@ -5,6 +5,7 @@ dependencies:
   - python=3.11
   - charset-normalizer>=3.4
   - lazy-loader>=0.4
+  - llvmlite>=0.46
   - netcdf4>=1.7.2
   - numba>=0.64,<0.69
   - numpy>=2.4.5

@@ -22,6 +22,7 @@ REFERENCE = json.loads((DATA / "cycles.json").read_text())
 
 NEURONS = json.loads((DATA / "neurons.json").read_text())
 RATES = json.loads((DATA / "rates.json").read_text())
+NAMED_KINDS = "adex", "izhikevich", "wang_buzsaki", "traub_miles"  # `equations`, and always sampled
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

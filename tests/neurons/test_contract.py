@@ -1,12 +1,14 @@
 """The contract of a population: the four ways to take a kind of neuron agree with each other.
 
-Each kind has one network with a rhythm. A new kind adds one to `RHYTHMS`.
+Each kind has one network with a rhythm. A new kind adds one to `RHYTHMS`. Sampled neurons have only
+one way, so their own tests hold them against closed forms and densities.
 """
 
 import numpy as np
 import poisson_kind
 import pytest
 from conftest import (
+    NAMED_KINDS,
     NEURONS,
     at_phases,
     once_a_run,
@@ -115,7 +117,7 @@ def rhythm(kind):
 
 def test_the_network_has_its_kind_and_every_kind_has_a_network(kind):
     kinds = {each.neuron.kind for each in RHYTHMS[kind].populations.values()}
-    assert set(KINDS) <= set(RHYTHMS) and (kind in kinds or kind not in KINDS)
+    assert set(KINDS) <= {*RHYTHMS, *NAMED_KINDS} and (kind in kinds or kind not in KINDS)
 
 
 def test_a_simulation_settles_to_the_steady_state_and_follows_a_weak_drive(kind):

@@ -22,11 +22,6 @@ def brunel(synapse=None, neuron=None, **sections):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (brunel({"tau": 2}), r"inputs.*a decay time colours the noise"),
-        (brunel({"reversal": 60}), r"inputs.*needs a current synapse"),
-        (brunel({"gate": "sigmoid(V)"}), r"inputs.*needs a current synapse"),
-        (brunel(neuron=LIF), r"inputs.*only `noisy_lif` takes, and the target is `lif`"),
-        (brunel(neuron=NOISY | {"sigma": 0}), r"sigma.*must be more than 0"),
         (brunel(neuron=NOISY | {"V_reset": 15}), "must be under the threshold"),
         (brunel({"gate": "max(V, 0)"}), r"gate.*must be smooth"),
         (brunel({"gate": "V + r"}), r"gate.*reads r"),
@@ -69,3 +64,17 @@ def test_a_sparse_mean_field_says_what_it_approximates(capsys):
     assert "approximation" not in solved("noisy_inhibitory")[1].attrs
     main(["prc", str(ROOT / "config/networks/brunel.yaml"), "--tolerance", "1e-4"])
     assert "approximation: the spikes" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (brunel({"tau": 2}), "decay time"),
+        (brunel({"reversal": 60}), "conductance"),
+        (brunel({"gate": "sigmoid(V)"}), "gate"),
+        (brunel(neuron=LIF), "hears `inputs`"),
+        (brunel(neuron=NOISY | {"sigma": 0}), "no white noise"),
+    ],
+)
+def test_neurons_that_no_density_of_voltages_holds_are_sampled(data, reason):
+    assert reason in mp.Network.from_dict(data).sampled["I"]

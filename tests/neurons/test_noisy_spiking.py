@@ -10,6 +10,7 @@ from stateful_examples import rate_and_period, variant
 import macroprc as mp
 from macroprc.analyses.spiking.trials import standard_error, standard_error_of_angles
 from macroprc.neurons.diffusion.kernels import spiking as kernel
+from macroprc.neurons.kernels.wiring import wire
 
 BRUNEL = mp.read_network(ROOT / "config/networks/brunel.yaml")
 
@@ -103,7 +104,7 @@ def test_an_early_reading_finds_the_shift_of_a_wired_network_on_any_threads():
 
 def test_each_neuron_is_wired_to_its_number_of_inputs():
     starts, targets = np.full(51, 7), np.zeros(7 + 30 * 200, np.int32)
-    kernel.wire(np.ones(1, kernel.GROUP), 30, 200, starts, targets)
+    wire(np.ones(1, kernel.GROUP), 30, 200, starts, targets)
     assert (np.bincount(targets[7:]) == 30).all()
     assert (starts[0], starts[-1]) == (7, len(targets))
     assert stats.chisquare(np.diff(starts)).pvalue > 1e-3

@@ -171,7 +171,6 @@ QIF = {"I_ext": 1, "tau_s": 2, "neuron": {"kind": "qif", "tau_m": 10, "half_widt
     ("links", "A", "message"),
     [
         ([("A", "B", 1), ("B", "A", -1)], SIGMOID, "the loop . -> . -> . has no lag at all"),
-        ([("A", "B", 1, 0, PLASTIC)], HAZARD, "plasticity: needs a `rate_model` or `qif`"),
         ([("A", "B", 1, 0, PLASTIC | {"U": 2})], QIF, "U: is 2"),
         ([], population({"x": (0, "y - x")}, "x"), "state.x.derivative: unknown name 'y'"),
         ([], population({}, "h > 0"), "rate: a comparison"),
@@ -191,6 +190,5 @@ def test_a_model_that_runs_away_says_where():
         mp.find_cycle(network(E=population({"x": (1, "x^2 + 1")}, "x")))
 
 
-def test_single_quadratic_neurons_take_no_plasticity():
-    with pytest.raises(mp.NetworkError, match="which only its mean field takes"):
-        mp.simulate_network(network(("A", "A", 1, 0, PLASTIC), A=QIF), 10)
+def test_plasticity_from_a_hazard_needs_its_single_spikes():
+    assert "plasticity" in network(("A", "B", 1, 0, PLASTIC), A=HAZARD, B=SIGMOID).sampled["A"]

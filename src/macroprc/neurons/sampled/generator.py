@@ -29,6 +29,7 @@ from macroprc.neurons.sampled.kernels import layout
 from macroprc.neurons.sampled.kernels.layout import BLOCK
 
 _LARGEST = 1e12  # of a state
+_STEEPEST = 1e10  # per ms: an upswing that is steeper has as good as reached its threshold
 _NUDGE = 2.0**-16  # moves a state off a 0/0
 _MULTIPLIERS = 0x85EBCA6B, 0xC2B2AE35  # MurmurHash's
 _GOLDEN = 0x9E3779B9
@@ -46,7 +47,8 @@ class StepGenerator:
         self.held = [e.number(node) is not None for node in cell.resets]
         self.reset = [node != y for node, y in zip(cell.resets, self.variables, strict=False)]
         read = [y in e.needed_by(cell.fires) for y in self.variables[: len(cell.starts)]]
-        self.falls_back = any(a and b for a, b in zip(read, self.reset, strict=True))
+        self._swings_up = [a and b for a, b in zip(read, self.reset, strict=True)]
+        self.falls_back = any(self._swings_up)
         self.white = math.hypot(cell.noise, own.white)
         self.first_synapse = layout.STATE + len(cell.starts)
         self.first_matrix = layout.INPUTS + cell.input_count
@@ -177,6 +179,10 @@ class StepGenerator:
         leaves = dict(zip(self.variables, [*state, *self._given], strict=True))
         return self.code.formulas(nodes, leaves | {self.cell.e.x: self._age})
 
+    def _slopes(self, state: list[Lanes]) -> list[Lanes]:
+        pairs = zip(self._at(self.cell.derivatives, state), self._swings_up, strict=True)
+        return [(f > _STEEPEST).choose(_STEEPEST, f) if swings else f for f, swings in pairs]
+
     def _step(self) -> None:
         cell, dt = self.cell, self._scalar(layout.STEP)
         age, whole = self._load(layout.AGE) + dt, self._load(layout.LATE) + dt
@@ -186,14 +192,14 @@ class StepGenerator:
         self._age = (age - 0.5 * free).at_least(1e-9 if all(self.held) else -math.inf)
 
         before = [self._load(layout.STATE + k) for k in range(len(spans))]
-        slopes = self._at(cell.derivatives, before)
+        slopes = self._slopes(before)
         moves = [span * slope for span, slope in zip(spans, slopes, strict=True)]
         ahead = [y + move for y, move in zip(before, moves, strict=True)]
         if cell.has_threshold and self.falls_back:  # past the threshold, an upswing would explode
             start, end = (self._at([cell.fires], state)[0] for state in (before, ahead))
             part = ((end > 0) & (start < 0)).choose(start / (start - end), 1)
             ahead = [y + part * move for y, move in zip(before, moves, strict=True)]
-        parts = zip(before, moves, spans, self._at(cell.derivatives, ahead), strict=True)
+        parts = zip(before, moves, spans, self._slopes(ahead), strict=True)
         after = self._finite(before, [y + 0.5 * (move + span * f) for y, move, span, f in parts])
 
         if cell.has_threshold:

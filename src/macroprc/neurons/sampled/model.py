@@ -18,15 +18,10 @@ from macroprc.neurons.sampled.kernels.layout import BLOCK
 from macroprc.neurons.sampled.kernels.stepping import TOLERATED
 from macroprc.numerics.arrays import Floats
 
-_LORENTZIAN_RANGE = (
-    -400,
-    2e4,
-)  # half-widths. Under it none fires, and past it one would in each step.
-_USUAL_STEP, _LONGEST_STEP, _SPIKE_STEP = (
-    0.1,
-    0.2,
-    0.04,
-)  # ms; the last resolves an action potential
+# In half-widths. Under it none fires, and past it one would in each step.
+_LORENTZIAN_RANGE = -400, 2e4
+_USUAL_STEP, _LONGEST_STEP = 0.1, 0.2  # ms
+_SPIKE_STEP = 0.04  # ms, which resolves an action potential
 _LONGEST_MEMORY = 1e5  # ms; a variable that is slower counts as a constant
 
 

@@ -113,9 +113,7 @@ class SampledPopulation(Sampled):
         k = fourier.harmonics(size)[: steps // 2]
         over_steps = np.sinc(k / steps) * np.exp(1j * np.pi * k / steps)
         means = fourier.synthesise(fourier.analyse(inputs)[:, : len(k)] * over_steps, steps)
-        if (
-            self.wired_inputs
-        ):  # these spikes are counted by steps, and not shared between their ends
+        if self.wired_inputs:  # these spikes are counted by steps, not shared between their ends
             stepping = SampledStepping([self.model], [self.name], np.zeros(1, int), period / steps)
             outputs, after, blur = *stepping.follow(neurons, means, settling, cycles), over_steps
         else:

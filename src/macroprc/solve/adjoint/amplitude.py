@@ -62,7 +62,7 @@ def amplitude_response(
     changes the size by the fraction a Y / T. `tolerance`, `threads` and the errors are as for the
     adjoint.
     """
-    solved = Cycle.read(cycle, may_sample=True)
+    solved, threads = Cycle.read(cycle, may_sample=True), threads_for(threads)
     return _dataset(
         solved, solved.asked_for(tolerance), _observed(solved.orbit, observed), threads, {}
     )

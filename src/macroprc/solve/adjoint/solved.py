@@ -49,7 +49,7 @@ def solve_adjoint(
     is a 95% bound on them all. It has no `normalisation`, `phase_diffusion` or field. It takes all
     cores, or so many `threads`.
     """
-    solved = Cycle.read(cycle, may_sample=True)
+    solved, threads = Cycle.read(cycle, may_sample=True), threads_for(threads)
     if solved.sampling:
         return sampled_adjoint(solved, sampled_prc(solved, tolerance, threads))
     return adjoint_dataset(solved.network, *gradient_on(solved, solved.asked_for(tolerance)))

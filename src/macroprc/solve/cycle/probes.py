@@ -170,9 +170,14 @@ class Prober:
         )
 
     def outputs(self, a: int, coarse: bool, times: int, index: int) -> Floats:
-        """One sample of what the orbit's own inputs give, from so many times the neurons."""
-        neurons = self._neurons(a, (coarse, index), times)
-        return self._run(neurons, Probe(a, FREQUENCY, 0), 0.0, coarse, False)
+        """One sample of what the orbit's own inputs give, from so many times the spikes.
+
+        More cycles need no more settling, and more neurons show more of a spread.
+        """
+        more, wave = math.isqrt(times), self.orbit.waves[a]
+        neurons, settling = self._neurons(a, (coarse, index), more), self._settling(a)
+        lengths = self.steps // (1 + coarse), settling, _RECORDED * settling * times // more
+        return self.populations[a].follow(neurons, wave.inputs, wave.omega, *lengths)[0]
 
     def sample(self, probe: Probe, coarse: bool, index: int) -> Floats:
         """One of a column."""

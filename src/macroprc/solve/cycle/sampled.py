@@ -29,6 +29,7 @@ _UNPROBED = 0.03  # of its peak: what an activity may have in harmonics that are
 _LEAST_HARMONICS, MOST_HARMONICS = 5, 96
 _MOST_ROUNDS, _MOST_GROWTH = 30, 6.0
 _ROUGHNESS = 0.3  # about the part of a step that is wrong, with the first rough columns
+_STAYS = 0.6  # of the goal: a shorter step is not taken, so that the next round adds to its samples
 _MOVED, _LOST = 0.15, 0.6  # distances: for which the columns are measured again, and from the guess
 _FAINT = 1e-2  # of the largest activity: a smaller one counts as that large
 _PILOT_SECONDS = 2.0  # about those of one core, that the first rough columns get
@@ -101,13 +102,18 @@ def without_noise(A: Floats, variances: Floats) -> Floats:
 
 
 class _Round:
-    """One step of Newton's method, with the errors of where it leads."""
+    """One step of Newton's method, with the errors of where it leads.
 
-    def __init__(self, prober: Prober, columns: dict[Probe, Floats], times: int) -> None:
+    An `earlier` round on the same orbit counts towards its `times`.
+    """
+
+    def __init__(
+        self, prober: Prober, columns: dict[Probe, Floats], times: int, earlier: "_Round | None"
+    ) -> None:
         orbit, places = prober.orbit, list(prober.populations)
+        self.times, more = times, times - (earlier.times if earlier else 0)
         jobs = [
-            (a, coarse, times, k)
-            for a, coarse, k in product(places, (False, True), range(_SAMPLES))
+            (a, coarse, more, k) for a, coarse, k in product(places, (False, True), range(_SAMPLES))
         ]
         runs = run_each(
             lambda job: prober.outputs(*job), jobs, prober.threads, "sampling the cycle"
@@ -116,6 +122,9 @@ class _Round:
             a: np.reshape(runs[2 * _SAMPLES * k :][: 2 * _SAMPLES], (2, _SAMPLES, -1, orbit.size))
             for k, a in enumerate(places)
         }
+        for a, each in earlier.samples.items() if earlier else ():
+            found[a] = each + (found[a] - each) * more / times
+        self.samples: dict[int, Floats] = found
         equations = prober.equations(
             columns, {a: each[0].mean(axis=0) for a, each in found.items()}
         )
@@ -174,7 +183,8 @@ class _Round:
         bias = max(float(np.abs(changes[-1] / sizes).max()), abs(speeds[-1]))
         self.bias = math.sqrt(max(bias**2 - (0.7 * self.blur) ** 2, 0))
         self.error = math.hypot(self.noise + self.bias, _ROUGHNESS * self.length)
-        self.of_speed = math.hypot(of_speed, speeds[-1], _ROUGHNESS * d_omega)
+        # An upswing that outruns the step delays each spike by a part of it, so in first order.
+        self.of_speed = math.hypot(of_speed, (2**self.order - 1) * speeds[-1], _ROUGHNESS * d_omega)
         self.of_origin = math.hypot(of_origin, shifts[-1])
         self.of_A = np.hypot(of_shape, self.of_origin * slopes)
         self.of_shape = math.hypot(in_shape + self.bias, _ROUGHNESS * self.length)
@@ -195,7 +205,9 @@ def sample_cycle(
     plan, goal = Plan(_harmonics_of(guess)), _SHARE * tolerance
     orbit, times, pilots, length = with_harmonics(guess, plan.harmonics), 1, 0, np.inf
     prober, measured_on, columns = None, None, dict[Probe, Floats]()
+    kept: _Round | None = None
     for number in range(_MOST_ROUNDS):
+        earlier, kept = kept, None
         try:
             prober = Prober(orbit, plan, (seed, 0, number), threads, prober)
             if not measured_on or orbit.distance(measured_on) > _MOVED:
@@ -206,7 +218,7 @@ def sample_cycle(
                 )
                 pilots = pilots or int(np.clip(_PILOT_SECONDS / seconds, 2, 32))
                 columns, plan, measured_on = prober.rough_columns(pilots), prober.plan, orbit
-            found = _Round(prober, columns, times)
+            found = _Round(prober, columns, times, earlier)
         except UnstableStep:
             if orbit.circuit.step < guess.circuit.step / 10:
                 raise
@@ -237,7 +249,10 @@ def sample_cycle(
             seconds = 1.5 * _SAMPLES * times * needed * sum(map(prober.cost, prober.populations))
             require_affordable(seconds, tolerance, "cycle")
             times = math.ceil(times * np.clip(needed, 1, _MOST_GROWTH))
+            if found.length < _STAYS * goal and times > found.times:
+                orbit, kept = prober.orbit, found
     raise ConvergenceError(
         f"a simulation has a rhythm of {guess.period:.4g} ms, but no cycle of infinitely many "
-        "neurons was found near it; it may be near its onset, or they may have too little noise"
+        "neurons was found near it; it may repeat only roughly, be near its onset, or have too "
+        "little noise"
     )

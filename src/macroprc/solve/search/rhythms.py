@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from macroprc.arguments import numbers
-from macroprc.errors import Behaviour, NoRhythmError
+from macroprc.errors import Behaviour, NetworkError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import stage
 from macroprc.execution.workers import threads_for
@@ -106,9 +106,11 @@ def find_cycle(
 
     Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """
+    if not isinstance(method, str | None):
+        raise NetworkError("method must be 'auto', 'density' or 'sampled'")
     if method is not None and read_keyword(method) != require_network(network).method:
         network = network.with_method(method)
-    return search_cycle(network, tolerance, start, seed, threads).dataset()
+    return search_cycle(network, tolerance, start, seed, threads_for(threads)).dataset()
 
 
 _GLANCE = 2e8  # cohort updates for each start of a quick look: half a second

@@ -25,16 +25,15 @@ from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.simulate.spiking.wiring import projections
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Origin, origin_of
+from macroprc.solve.cycle.resolution import in_volleys
 from macroprc.solve.cycle.sampled import without_noise
 from macroprc.solve.search.outcomes import Attempt, Rhythm, attempted
-from macroprc.solve.search.settling import Recurrence, recurrences
+from macroprc.solve.search.settling import Recurrence, mismatches, recurrences
 from macroprc.stimuli.signals import Pulse
 
 _FIRST_SIZE, _GROWTH, _LAST_SIZE = 2048, 4, 2**19  # neurons in each sampled population
-_FIRST_DURATION, _MEMORIES = (
-    400.0,
-    12,
-)  # at least so many ms, and so many of a neuron's longest times
+# A run lasts at least so many ms, and so many of a neuron's longest times.
+_FIRST_DURATION, _MEMORIES = 400.0, 12
 _CYCLES = 12  # that a run must show
 _MOST_WORK = 1e11  # in all, some five minutes
 _MOST_VALUES = 20_000_000  # in the curves of one run
@@ -91,12 +90,13 @@ class _Run:
 
     def mismatch(self, frequency: float, lag: float) -> float:
         """The least of the lags near this one, in steps."""
-        near = (
-            each.mismatch
-            for each in recurrences(self.smooth(frequency))
-            if abs(each.lag / lag - 1) < 0.2
-        )
-        return min(near, default=1.0)
+        return float(mismatches(self.smooth(frequency))[int(0.8 * lag) : int(1.2 * lag) + 1].min())
+
+    @property
+    def is_jagged(self) -> bool:
+        """Whether it jumps from step to step, by more than counting its spikes explains."""
+        counting = 4 * len(self.signal) / (self.size * self.dt)
+        return np.diff(self.signal).var(axis=1).sum() - counting > self.signal.var(axis=1).sum() / 2
 
     def phase(self, lag: float) -> Floats:
         """At each step, from the first harmonic over two cycles. It is poor near either end."""
@@ -227,6 +227,11 @@ class SampledSearch:
                 raise _at_rest(run)
             if len(runs) < 2 or ratios[-1] < _PERSISTS or run.is_flat:
                 continue
+            if run.is_jagged:
+                cause = (
+                    "the activity is too sharp to sample; the neurons may need noise or a spread"
+                )
+                raise in_volleys(circuit, run.A, run.dt, cause)
             early, late = (
                 half.std() for half in np.array_split(run.smooth(run.frequency), 2, axis=1)
             )

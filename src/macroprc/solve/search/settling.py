@@ -61,8 +61,8 @@ class Recurrence:
     mismatch: float
 
 
-def recurrences(signal: Floats) -> list[Recurrence]:
-    """Lags, shortest first, each of which fits far better than any shorter one."""
+def mismatches(signal: Floats) -> Floats:
+    """At each lag up to half its length."""
     signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
     steps, window = signal.shape[1], signal.shape[1] // 2
     size = fourier.fast_size(steps)
@@ -70,7 +70,12 @@ def recurrences(signal: Floats) -> list[Recurrence]:
     overlap = np.fft.irfft(product.sum(axis=0), size)[: steps - window]
     running = np.append(0, np.cumsum(np.square(signal).sum(axis=0)))
     energy = running[window] + running[window:steps] - running[: steps - window]
-    mismatch = 1 - 2 * overlap / (energy + 1e-300)
+    return 1 - 2 * overlap / (energy + 1e-300)
+
+
+def recurrences(signal: Floats) -> list[Recurrence]:
+    """Lags, shortest first, each of which fits far better than any shorter one."""
+    mismatch = mismatches(signal)
     before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
     apart = np.maximum.accumulate(here) > _APART
     dips = np.flatnonzero((here < before) & (here <= after) & apart & (here < _BACK))
