@@ -12,4 +12,4 @@ connections:
 
 pulses:
   - {population: I, route: current, amplitude: 0.4, duration: 1,
-     spiking: {neurons: 8000, phases: 10, trials: 6}}
+     spiking: {neurons: 4000, phases: 8, trials: 24, wait: 3}}

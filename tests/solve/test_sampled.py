@@ -22,8 +22,9 @@ def sampled(name=NAME):
     return cycle, mp.solve_adjoint(cycle)
 
 
-@pytest.mark.parametrize("name", [NAME, "qif_ping"])
+@pytest.mark.parametrize("name", [NAME, "qif_ping", "excitatory"])
 def test_the_true_errors_are_within_the_stated_ones(name):
+    """The paper's neurons are so regular that they remember their timing for ten cycles."""
     (cycle, adjoint), (exact_cycle, exact) = sampled(name), solved(name)
     assert (adjoint.attrs["method"], exact.attrs["method"]) == ("sampled", "density")
     assert abs(cycle["period"] - exact_cycle["period"]) < 5 * cycle["period_error"]
@@ -64,6 +65,16 @@ def test_predictions_carry_the_sampling_error():
     assert {"I.I_ext", "I->I.GABA.delay"} <= set(ours["parameter"].values)
     exact = exact["sensitivity"].sel(parameter=ours["parameter"])
     assert (np.abs(ours["sensitivity"] - exact) < 3 * ours["uncertainty"]).all()
+
+
+def test_locking_and_entrainment_carry_it_too():
+    adjoints, link = (sampled()[1], solved(NAME)[1]), {"from": "I", "to": "I", "J": -1, "delay": 1}
+    ours, exact = (mp.interaction_function(each, link) for each in adjoints)
+    assert relative_error(at_phases(ours["H"]), at_phases(exact["H"])) < 3 * TOLERANCE
+    drive = mp.Drive("I", "current")
+    ours, exact = (mp.entrainment(each, drive, [0.01], check=False) for each in adjoints)
+    widths = [(each["upper"] - each["lower"]).item() / 2 for each in (ours, exact)]
+    assert abs(widths[0] - widths[1]) < 2 * ours["uncertainty"].item()
 
 
 def test_the_amplitude_response_is_sampled_too():

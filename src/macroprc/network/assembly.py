@@ -31,7 +31,7 @@ def circuit_of(network: Network) -> Circuit:
             "jumps" in reason
         )
         raise NetworkError(
-            f"this needs a density, and population {name!r} {reason}, so it is sampled. "
+            f"this needs a density, and population {name!r} is sampled, since it {reason}. "
             f"find_cycle, the adjoint with its predictions, and spiking runs take it{remedy}"
         )
     return _Assembly(network, ()).circuit()

@@ -23,7 +23,6 @@ _NEEDING_DENSITY = (
     "entrainment",
     "closed_loop",
     "open_loop",
-    "locking",
     "coupling",
     "noise",
     "sweep",
@@ -68,8 +67,11 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
     if getattr(network, "noise", None) and any(link.inputs for link in network.connections):
         yield ("noise",), SPARSE_NOISE
     for name, reason in list(network.sampled.items())[:1]:
+        fault = f"needs a density, and population {name!r} is sampled, since it {reason}"
         for section in (each for each in _NEEDING_DENSITY if getattr(network, each, None)):
-            yield (section,), f"needs a density, and population {name!r} {reason}, so it is sampled"
+            yield (section,), fault
+        if locking and locking.simulate:
+            yield ("locking", "simulate"), fault
     for label, count in Counter(network.synapse_labels).items():
         if count > 1:
             yield ("populations",), f"two synapses would both be labelled {label!r}; rename one"

@@ -80,5 +80,5 @@ def sampled_populations(
         if method == "auto" and not reason and _has_large_jumps(name, population, connections):
             reason = "hears `inputs` whose jumps are too large for white noise"
         if (reason or method == "sampled") and not isinstance(population.neuron, RateEquations):
-            found[name] = reason or "is sampled on request"
+            found[name] = reason or "was asked to be"
     return found

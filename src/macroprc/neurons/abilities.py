@@ -122,10 +122,8 @@ class Sampled(SingleNeurons):
         """So many like these, with a noise and an I_ext of their own."""
 
     @abstractmethod
-    def settled(
-        self, wave: Wave, steps: int, rng: np.random.Generator, pool: Ensemble | None = None
-    ) -> Ensemble:
-        """Many at phase 0 of a wave, at so many steps a cycle. It goes on from any `pool`."""
+    def settled(self, wave: Wave, steps: int, rng: np.random.Generator) -> Ensemble:
+        """Many at phase 0 of a wave, at so many steps a cycle."""
 
     @abstractmethod
     def follow(

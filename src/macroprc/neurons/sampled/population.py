@@ -93,11 +93,8 @@ class SampledPopulation(Sampled):
     def drawn(self, pool: Ensemble, size: int, rng: np.random.Generator) -> Ensemble:
         return self.model.drawn(pool, size, rng)
 
-    def settled(
-        self, wave: Wave, steps: int, rng: np.random.Generator, pool: Ensemble | None = None
-    ) -> Ensemble:
-        cycles = self.settling_cycles(wave) * (1 if pool else 2)
-        pool = pool or self.drawn(self.model.at_start(), _POOL, rng)
+    def settled(self, wave: Wave, steps: int, rng: np.random.Generator) -> Ensemble:
+        pool, cycles = self.drawn(self.model.at_start(), _POOL, rng), 2 * self.settling_cycles(wave)
         return self.follow(pool, wave.inputs, wave.omega, steps, cycles, 0)[1]
 
     def follow(

@@ -44,10 +44,10 @@ def _trials_follow(claim: str, spiking: "Dataset", curve: Floats, allowance: flo
     )
 
 
-def _against_mean_field(data: Data, allowance: float) -> Iterator[Claim]:
-    """The spiking PRCs against the direct ones: at each phase, and in their size over all."""
+def _against_mean_field(data: Data, allowance: float, prc: str = "direct_prc") -> Iterator[Claim]:
+    """The spiking PRCs against the mean field's: at each phase, and in their size over all."""
     for suffix in _suffixes(data, "spiking_prc"):
-        spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, "direct_prc", suffix)
+        spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, prc, suffix)
         claim = "The spiking network's PRC is the mean field's"
         yield _trials_follow(claim, spiking, curve, 2 * allowance)
         # All phases share the noise of the unperturbed run, which these weights leave out best.
@@ -227,12 +227,10 @@ def of_figure11(data: Data, _: dict[str, Any]) -> Iterator[Claim]:
     """A sampled adjoint against pulses into the spiking network. Twice its bound is allowed for."""
     adjoint, error = data["adjoint"], float(data["adjoint"]["error_estimate"])
     yield Claim("The sampled PRC meets its tolerance", "95% bound over the peak", error, 0.05)
+    yield from _against_mean_field(data, 2 * error, "predicted_prc")
     for suffix in _suffixes(data, "spiking_prc"):
         spiking, curve = data[f"spiking_prc{suffix}"], _at_trials(data, "predicted_prc", suffix)
         name = stimulus_name(spiking.attrs)
-        yield _trials_follow(
-            "The sampled adjoint predicts the spiking network's PRC", spiking, curve, 2 * error
-        )
         noise = np.sqrt(np.square(spiking["uncertainty"]).mean()) / np.abs(curve).max()
         yield Claim(
             f"The spiking network's PRC is well measured, for {name}",

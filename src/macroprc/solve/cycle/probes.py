@@ -7,17 +7,18 @@ frequency. Twins with the same noise get it with opposite signs, and their diffe
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from macroprc.errors import ConvergenceError
 from macroprc.execution.workers import run_each
 from macroprc.neurons.in_time import Ensemble, UnstableStep
 from macroprc.neurons.on_cycle import Costate, Grid, PeriodicResponse
-from macroprc.numerics import fourier
+from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.orbit import Orbit
@@ -27,11 +28,15 @@ FREQUENCY = -1  # in place of an input
 _EFFECT, _NEAR_ENOUGH = 0.2, 1.4
 _MOST_TRIES, _MOST_CHANGE = 8, 4.0  # of a strength, in finding that
 # The strongest probes, of the logarithm of the frequency and of a train's rate. They are doubled.
-_MOST_IN_FREQUENCY, _MOST_IN_RATE = 0.25, 0.45
-_LEAST_IN_FREQUENCY = 0.1  # if the step is not stable under that, it is too long
+# The first hardly changes the activity, but a stronger one reaches across the neurons' resonance.
+_MOST_IN_FREQUENCY, _MOST_IN_RATE = 0.1, 0.45
 _SPIKES, _BLOCK, _MOST_BLOCKS = 1500, 256, 16  # that a sample aims at, and its neurons
 _WIRED = 100  # neurons for each input that one has from the others, so that few share any
 _RECORDED = 3  # cycles for each one of settling
+# So many neurons are put out of phase by this part of their activity, and have settled when this
+# part of that is left.
+_WITNESSES, _DISPLACED, _FORGOTTEN = 8192, 0.5, 0.08
+_MOST_SETTLING = 400  # cycles
 _SILENT = 2e-4  # kHz
 _FINER = 2**0.5  # from one level to the next
 
@@ -47,10 +52,14 @@ class Probe(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """The probes' `strengths` by cosine. Each `level` weakens them, and lessens other biases."""
+    """The probes' `strengths` by cosine, and the cycles that each population is slow to settle in.
+
+    Each `level` weakens the probes, and lessens the other biases.
+    """
 
     harmonics: int
     strengths: dict[Probe, float] = field(default_factory=dict)
+    settling: dict[int, int] = field(default_factory=dict)
     level: int = 0
 
     def strength(self, probe: Probe) -> float:
@@ -106,7 +115,10 @@ class Prober:
 
         def settled(a: int) -> Ensemble:
             pool = near.pools[a] if near else None
-            return self.populations[a].settled(orbit.waves[a], self.steps, self._stream(a), pool)
+            pool = pool or self.populations[a].settled(orbit.waves[a], self.steps, self._stream(a))
+            return self._after(
+                a, pool, plan.settling.get(a, 0) * 2 + self._settling(a) * bool(near)
+            )
 
         places = list(self.populations)
         self.pools: dict[int, Ensemble] = dict(
@@ -126,9 +138,54 @@ class Prober:
         return [Probe(a, FREQUENCY, 0), *(Probe(a, i, *wave) for i in inputs for wave in waves)]
 
     def _settling(self, a: int) -> int:
-        return round(
-            self.populations[a].settling_cycles(self.orbit.waves[a]) * _FINER**self.plan.level
+        least = self.populations[a].settling_cycles(self.orbit.waves[a])
+        return round(max(least, self.plan.settling.get(a, 0)) * _FINER**self.plan.level)
+
+    def _after(self, a: int, neurons: Ensemble, cycles: int) -> Ensemble:
+        wave = self.orbit.waves[a]
+        return self.populations[a].follow(neurons, wave.inputs, wave.omega, self.steps, cycles, 0)[
+            1
+        ]
+
+    def _cycles_to_forget(self, a: int) -> int:
+        """Until neurons that were put out of phase fire like their twins again.
+
+        Regular ones take far longer than any of their time constants.
+        """
+        population, wave = self.populations[a], self.orbit.waves[a]
+        A = self.orbit.A[a]
+        size = math.sqrt(np.square(A).mean() + _SILENT**2)
+        angle = min(_DISPLACED * size / (float(fourier.derivative(A).std()) + 1e-300), 1.0)
+        gaps = []
+        for half in range(2):
+            neurons = population.drawn(self.pools[a], _WITNESSES, self._stream(a, half, 0, 0))
+            early = population.follow(
+                neurons,
+                periodic.shift(wave.inputs, angle),
+                wave.omega,
+                self.steps,
+                self._settling(a),
+                0,
+            )[1]
+            gaps.append(self._gaps(a, early._replace(key=neurons.key), neurons))
+        for cycles, (one, other) in enumerate(zip(*gaps, strict=True)):
+            if (one * other).mean() < (_FORGOTTEN * _DISPLACED * size) ** 2:
+                return cycles
+        raise ConvergenceError(
+            f"the neurons of population {self.orbit.circuit.names[a]!r} remember their timing for "
+            f"over {_MOST_SETTLING} cycles, which is too regular to sample"
         )
+
+    def _gaps(self, a: int, *twins: Ensemble) -> Iterator[Floats]:
+        """Between their activities, in the harmonics that are probed, cycle by cycle."""
+        population, wave = self.populations[a], self.orbit.waves[a]
+        for _ in range(_MOST_SETTLING):
+            runs = [
+                population.follow(each, wave.inputs, wave.omega, self.steps, 0, 1) for each in twins
+            ]
+            twins = tuple(after for _, after in runs)
+            gap = fourier.analyse(runs[0][0][0] - runs[1][0][0])
+            yield fourier.synthesise(gap[: self.plan.harmonics + 1], self.orbit.size)
 
     def _size(self, a: int) -> int:
         spikes = abs(self.orbit.A[a].mean()) * self.orbit.period * _RECORDED * self._settling(a)
@@ -187,7 +244,11 @@ class Prober:
         return (up - down).ravel() / (2 * strength)
 
     def calibrate(self) -> None:
-        """Choose the plan's strengths."""
+        """Choose the plan's times of settling, and then its strengths."""
+        for a in self.populations:
+            while (cycles := self._cycles_to_forget(a)) > self._settling(a):
+                self.plan = replace(self.plan, settling=self.plan.settling | {a: cycles})
+                self.pools[a] = self._after(a, self.pools[a], 2 * cycles)
 
         def series(job: tuple[int, int]) -> dict[Probe, float]:
             """Those of one input. Each harmonic starts from the last one's."""
@@ -233,7 +294,7 @@ class Prober:
                     for neurons, base in zip(twins, alone, strict=True)
                 ]
             except UnstableStep:
-                if probe.input == FREQUENCY and strength < _LEAST_IN_FREQUENCY:
+                if probe.input == FREQUENCY:
                     raise
                 most = strength = strength / 2
                 continue

@@ -50,9 +50,8 @@ class Sampling:
     def text(self) -> str:
         """The plan, as a result stores it."""
         strengths = [[*probe[:3], value] for probe, value in self.plan.strengths.items()]
-        return json.dumps(
-            {"harmonics": self.plan.harmonics, "strengths": strengths, "shape": self.of_shape}
-        )
+        plan = {"strengths": strengths, "settling": list(self.plan.settling.items())}
+        return json.dumps({"harmonics": self.plan.harmonics, **plan, "shape": self.of_shape})
 
     @classmethod
     def read(
@@ -60,7 +59,8 @@ class Sampling:
     ) -> "Sampling":
         """The reverse."""
         stored = json.loads(text)
-        plan = Plan(stored["harmonics"], {Probe(*row[:3]): row[3] for row in stored["strengths"]})
+        strengths = {Probe(*row[:3]): row[3] for row in stored["strengths"]}
+        plan = Plan(stored["harmonics"], strengths, dict(stored["settling"]))
         return cls(seed, plan, of_A, of_period, of_origin, stored["shape"])
 
 

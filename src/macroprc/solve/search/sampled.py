@@ -39,6 +39,7 @@ _MOST_WORK = 1e11  # in all, some five minutes
 _MOST_VALUES = 20_000_000  # in the curves of one run
 _HARMONICS = 5  # of the strongest frequency, above which the activity is taken as noise
 _FALLS, _PERSISTS = 0.45, 0.7  # of the power, from one size to the next
+_FALLS_TWICE = 0.11  # over two sizes: a rest's falls to 1/16, and at a rhythm's onset it is 1/4
 _REPEATS, _MAY_REPEAT = 1e-3, 0.1  # mismatches: one that needs no more evidence, and the largest
 _STEADY = 0.15  # the most by which a rhythm's size may differ between the halves of a run
 _BINS = 512  # of phase
@@ -222,7 +223,8 @@ class SampledSearch:
             runs, size = [*runs, run], _GROWTH * size
             powers = [each.power(run.frequency) for each in runs[-3:]]
             ratios = np.divide(powers[1:], powers[:-1])
-            if len(runs) > 2 and ((ratios < _FALLS).all() or run.is_flat):
+            falls = (ratios < _FALLS).all() and ratios.prod() < _FALLS_TWICE
+            if len(runs) > 2 and (falls or run.is_flat):
                 self._confirm_rest(stepper, state, run)
                 raise _at_rest(run)
             if len(runs) < 2 or ratios[-1] < _PERSISTS or run.is_flat:
