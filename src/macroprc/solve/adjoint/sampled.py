@@ -30,10 +30,11 @@ from macroprc.solve.cycle.solved import Cycle
 
 Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether coarse, and by probe
 
-_LEAST, _COARSE_SHARE = 4, 1 / 4  # samples of each probe, and coarse ones for each of those
+_LEAST, _COARSE_SHARE = 6, 1 / 4  # samples of each probe, and coarse ones for each of those
 _DRAWS, STORED_DRAWS = 1000, 40  # of the error, for its 95% bound
 _MOST_GROWTH, _MARGIN = 4.0, 0.93  # of the samples in a round; of the error that it aims at
 _LEFT = 1 / 3  # of a bias, that is taken to outlast the extrapolation
+_UNSEEN = 0.02  # the bias that is of higher order or hides in the noise; each level halves it
 _BIAS, _TAIL = 1.5, 0.25  # of the tolerance, past which the level or the harmonics are too few
 _MOST_LEVEL = 6
 _UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large
@@ -42,6 +43,12 @@ _FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it 
 
 def _curves(gradient: Gradient) -> Floats:
     return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, gradient.in_inputs])
+
+
+def _variance_of_mean(samples: Floats) -> float:
+    """That of Student's distribution, since a few samples may happen to agree."""
+    count = len(samples)
+    return float(samples.var(ddof=1)) / count * (count - 1) / (count - 3)
 
 
 class Estimate:
@@ -77,9 +84,7 @@ class Estimate:
                 coarse.append(np.dot(samples[prober.plan.level, True, probe], R))
                 self.probes.append(probe)
         self.counts = np.array(list(map(len, fine)))
-        of_fine, of_coarse = (
-            np.array([x.var(ddof=1) / len(x) for x in own]) for own in (fine, coarse)
-        )
+        of_fine, of_coarse = (np.array(list(map(_variance_of_mean, own))) for own in (fine, coarse))
         of_means = (16 * of_fine + of_coarse) / 9
         self.variances = of_means * self.counts
 
@@ -129,11 +134,12 @@ class Estimate:
             return float(np.quantile(np.abs(errors[:, :named] * scale).max(axis=(1, 2)), 0.95))
 
         self.noise = bound(np.tensordot(normals[:, :-1] * spreads[:-1], effects_of, 1))
+        rest = math.hypot(cycle.sampling.of_shape, _UNSEEN / 2**prober.plan.level)
         self.floor = math.hypot(
             bound(np.multiply.outer(normals[:, -1] * spreads[-1], fourier.derivative(curves))),
-            cycle.sampling.of_shape,
+            rest,
         )
-        self.error = math.hypot(bound(draws + bias), self.tail, cycle.sampling.of_shape)
+        self.error = math.hypot(bound(draws + bias), self.tail, rest)
         self.draws = draws + bias * np.resize([1, -1], (_DRAWS, 1, 1))
 
     def _gradient(self, equations: Equations) -> Gradient:
@@ -178,9 +184,9 @@ def estimate(
     assert cycle.sampling is not None
     plan, seed = cycle.sampling.plan, (cycle.sampling.seed, 1, part)
     harmonics = max([plan.harmonics, *(probe.harmonic for _, _, probe in samples)])
-    plan = replace(
-        plan, harmonics=harmonics, level=max((level for level, _, _ in samples), default=0)
-    )
+    least = math.ceil(math.log2(2 * _UNSEEN / min(tolerance, cycle.tolerance.value)))
+    level = max([0, least, *(level for level, _, _ in samples)])
+    plan = replace(plan, harmonics=harmonics, level=level)
     prober, wanted = (
         Prober(cycle.orbit, plan, seed, threads),
         defaultdict[Probe, int](lambda: _LEAST),
@@ -236,7 +242,7 @@ def _sample(
     for probe in (probe for a in prober.populations for probe in prober.probes(a)):
         for coarse, count in (
             (False, wanted[probe]),
-            (True, max(int(_COARSE_SHARE * wanted[probe]), 3)),
+            (True, max(int(_COARSE_SHARE * wanted[probe]), 4)),
         ):
             jobs += [
                 (probe, coarse, k)

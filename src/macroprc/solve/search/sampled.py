@@ -120,6 +120,7 @@ class _Run:
         variances = (np.abs(fourier.analyse(cycles)) ** 2).mean(axis=1) - np.abs(
             fourier.analyse(cycles.mean(axis=1))
         ) ** 2
+        variances[:, math.ceil(lag / 2) :] = np.inf  # these are only images of the steps
         omega = fourier.TWO_PI * turns / (self.dt * (steps[-1] - steps[0]))
         return Orbit(
             self.circuit, without_noise(cycles.mean(axis=1), 1.5 * variances / (turns - 1)), omega
