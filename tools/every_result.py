@@ -86,9 +86,13 @@ def every_result() -> dict[str, Dataset]:
         "amplitude_response": amplitude,
         "direct_prc": prc,
     }
+    alone = NETWORK.to_dict()
+    del alone["populations"]["E"], alone["connections"][1:]
+    others = {"sampled neurons": mp.find_cycle(mp.Network.from_dict(alone), 0.2, "sampled")}
     for name, (file, case) in OTHERS.items():
         data = json.loads((DATA / file).read_text())[case]["network"]
-        other = mp.find_cycle(mp.Network.from_dict(data))
+        others[name] = mp.find_cycle(mp.Network.from_dict(data))
+    for name, other in others.items():
         made |= {
             f"find_cycle, for {name}": other,
             f"solve_adjoint, for {name}": mp.solve_adjoint(other),

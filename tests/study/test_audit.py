@@ -7,12 +7,13 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, solved
 from studies import FILE, OWN, SILENT, contents, edit, snakemake
 
 import macroprc as mp
 from macroprc.cli.commands import main
 from macroprc.study import code
+from macroprc.study.compare import compare_results
 
 
 def append(path):
@@ -181,3 +182,18 @@ def test_code_that_was_read_once_is_not_parsed_again(tmp_path, monkeypatch):
     assert code.fingerprint(edited) != code.fingerprint(first)
     monkeypatch.setattr(code, "ast", None)
     assert list(code.sources(copy).values()) == list(known.values())
+
+
+def test_an_error_bar_counts_only_for_a_variable_of_its_own_shape(tmp_path):
+    """A branch has an `uncertainty` beside an `A` with more dimensions."""
+    branch = mp.follow_cycle(solved("excitatory")[0], "J", 15, 15.5)
+    for name, factor in (("mine", 1), ("near", 1 + 1e-12), ("far", 1.01)):
+        mp.write_result(
+            branch.assign(A=branch["A"].copy(data=factor * branch["A"])),
+            tmp_path / name / "branch.nc",
+        )
+    near, far = (
+        compare_results(tmp_path / "mine", tmp_path / name, ["branch.nc"])
+        for name in ("near", "far")
+    )
+    assert not near and len(far) == 1

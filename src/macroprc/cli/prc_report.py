@@ -10,6 +10,7 @@ from macroprc.errors import MacroPRCError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
 from macroprc.execution.progress import stage
+from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
@@ -58,6 +59,11 @@ def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
     return columns
 
 
+def _shown(error: float, circuit: Circuit) -> float:
+    """Sampled curves get one doubtful digit, or else rounding would be their largest error."""
+    return error / 10 if circuit.sampled else error
+
+
 def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]], error: float) -> None:
     headings = [f"{name} ({unit})" if unit else name for name, (unit, _) in columns]
     widths = [max(len(heading) + 1, 15) for heading in headings]
@@ -81,7 +87,11 @@ def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Ca
         )
         print(f"{name}: mean rate {rate} Hz")
         for route, Z in routes.items():
-            span = _span(Z[a], error, kind) if (kind := types[route][a]) != "none" else kind
+            span = (
+                _span(Z[a], _shown(error, circuit), kind)
+                if (kind := types[route][a]) != "none"
+                else kind
+            )
             print(f"  PRC for {route}: {span}")
     period = to_relative_error(orbit.period, of_period)
     print(f"\nperiod: {period} ms ({hertz} Hz), reached from {cycle.start}")
@@ -91,7 +101,8 @@ def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Ca
     else:
         digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
         print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
-    print(f"error estimate: {error:.1e} of each curve's peak" + ", at 95%" * bool(cycle.sampling))
+    doubt = ", at 95%, so their last digit is in doubt" * bool(cycle.sampling)
+    print(f"error estimate: {error:.1e} of each curve's peak{doubt}")
     for line in caveat_lines(caveats):
         print(line)
 
@@ -164,12 +175,13 @@ def report_prc(
     elif output:
         write_bytes(output, _file(kind, name, cycle, dataset().assign_attrs(caveats), samples))
     _print_headlines(cycle, gradient, error, caveats)
+    shown = _shown(error, gradient.orbit.circuit)
     for a, population in enumerate(network.names):
         columns = list(_columns(gradient, a).items())
-        _print_table(f"population {population}", columns[:_SHARED], error)
+        _print_table(f"population {population}", columns[:_SHARED], shown)
         for what, prefixes in (("synapses", ("s ", "Z_p ")), ("variables", ("y ", "Z_y "))):
             if own := [each for each in columns if each[0].startswith(prefixes)]:
-                _print_table(f"{what} of {population}", own, error)
+                _print_table(f"{what} of {population}", own, shown)
     if rhythms is not None:
         print("\nTo choose another rhythm, add `rhythm: {period: ...}` to the file.")
         for start, outcome in zip(rhythms["start"].values, rhythms["outcome"].values, strict=True):

@@ -32,9 +32,9 @@ Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether co
 
 _LEAST, _COARSE_SHARE = 6, 1 / 4  # samples of each probe, and coarse ones for each of those
 _DRAWS, STORED_DRAWS = 1000, 40  # of the error, for its 95% bound
-_MOST_GROWTH, _MARGIN = 4.0, 0.93  # of the samples in a round; of the error that it aims at
+_MOST_GROWTH, _MARGIN = 4.0, 0.95  # of the samples in a round; of the error that it aims at
 _LEFT = 1 / 3  # of a bias, that is taken to outlast the extrapolation
-_UNSEEN = 0.02  # the bias that is of higher order or hides in the noise; each level halves it
+_UNSEEN = 0.012  # the bias that is of higher order or hides in the noise; each level halves it
 _BIAS, _TAIL = 1.5, 0.25  # of the tolerance, past which the level or the harmonics are too few
 _MOST_LEVEL = 6
 _UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large

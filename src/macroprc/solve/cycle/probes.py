@@ -25,7 +25,7 @@ from macroprc.solve.cycle.orbit import Orbit
 
 FREQUENCY = -1  # in place of an input
 # A probe is as strong as changes the activity by this part of itself. Its error is of second order.
-_EFFECT, _NEAR_ENOUGH = 0.2, 1.4
+_EFFECT, _NEAR_ENOUGH = 0.14, 1.3
 _MOST_TRIES, _MOST_CHANGE = 8, 4.0  # of a strength, in finding that
 # The strongest probes, of the logarithm of the frequency and of a train's rate. They are doubled.
 # The first hardly changes the activity, but a stronger one reaches across the neurons' resonance.
