@@ -9,7 +9,7 @@ import numpy as np
 
 Settings = dict[str, float]
 WANG_BUZSAKI = """
-dV/dt = (I - sodium - 9*n**4*(V + 90) - 0.1*(V + 65))/ms + noise*xi/sqrt(ms) : 1
+dV/dt = (I - sodium - 9*n**4*(V + 90) - 0.1*(V + 65))/ms : 1
 sodium = 35*(opening/(opening + 4*exp(-(V + 60)/18)))**3*h*(V - 55) : 1
 opening = 0.1*(V + 35)/(1 - exp(-(V + 35)/10)) : 1
 dh/dt = 5*(0.07*exp(-(V + 58)/20)*(1 - h) - h/(1 + exp(-(V + 28)/10)))/ms : 1
@@ -33,6 +33,8 @@ def brian2(p: Settings) -> tuple[float, float]:
             method="euler",
             namespace={"I": p["I_ext"], "noise": p["I_noise"]},
         )
+        # With `xi` in it, Brian2 would expand the equation into a slow and ill-conditioned form.
+        cells.run_regularly("V += noise * sqrt(dt / ms) * randn()")
         cells.V, cells.h, cells.n = -65, 0.8, 0.1
         rate = b.PopulationRateMonitor(cells)
         b.Network(cells, rate).run(p["duration"] * b.ms, namespace={})

@@ -114,6 +114,15 @@ def test_white_noise_gives_the_rate_of_the_density(noise):
     assert rate(network.with_method("sampled")) == pytest.approx(exact, rel=0.015)
 
 
+def test_many_small_jumps_cross_the_threshold_within_a_step():
+    """Twelve come in each step, and the values at its ends alone would lose 4% of the rate."""
+    network = alone(
+        LEAKY | {"sigma": 0}, -172.5, [{"from": "outside", "J": 9375, "inputs": 6250}], tau=0
+    )
+    exact = mp.steady_states(network, 1)["A"].item()
+    assert rate(network) == pytest.approx(exact, rel=0.015)
+
+
 def test_coloured_noise_crosses_a_threshold_at_rices_rate():
     passive = {"kind": "equations", "threshold": 1, "state": {"V": {"derivative": "(h - V) / 5"}}}
     expected = np.exp(-1 / (2 * 1.5**2 * 10 / 15)) / (2 * np.pi * np.sqrt(5 * 10))

@@ -132,7 +132,7 @@ class StepGenerator:
     # The inputs.
 
     def _poisson(self, table: int) -> Lanes:
-        """The drive of one train, less its mean. A higher rate only adds to the same spikes."""
+        """The spikes of one train in a step. A higher rate only adds to the same spikes."""
         b, chance, spikes = self.b, self._uniform(), self._variable(REALS(0.0))
         length = b.fptosi(b.load(b.gep(self._scalars, [WHOLE(table + layout.LENGTH)])), WHOLE)
         with self._loop(length, 4) as first:
@@ -141,18 +141,25 @@ class StepGenerator:
                 exceeded = self._scalar(b.add(first, WHOLE(table + layout.CHANCES + k)))
                 found = (chance < exceeded).choose(found + 1, found)
             b.store(found.value, spikes)
-        return (found - self._scalar(table + layout.MEAN)) * self._scalar(table + layout.DRIVE)
+        return found
 
     def _inputs(self, span: Lanes) -> list[Lanes]:
         """Each neuron's own, as means over the step. The white noise has so long to act."""
         own = self.own
+        self._roughness: list[tuple[int, Lanes]] = []  # inputs, and the variance of their integrals
         inputs = [self._scalar(layout.INPUTS + k) for k in range(self.cell.input_count)]
         for k, synapse in enumerate(own.synapses):
             row, matrix = self.first_synapse + 3 * k, self.first_matrix + 6 * k
             drive = self._load(row) + 1e-20  # from wired connections; no stage may grow subnormal
             for number, shot in enumerate(own.shots):
-                if shot.synapse == k:
-                    drive += self._poisson(self.first_table + layout.TABLE * number)
+                if shot.synapse != k:
+                    continue
+                table = self.first_table + layout.TABLE * number
+                spikes, each = self._poisson(table), self._scalar(table + layout.DRIVE)
+                drive += (spikes - self._scalar(table + layout.MEAN)) * each
+                if not synapse.tau:  # several jumps in one step are as rough as white noise
+                    area = each * self._scalar(layout.STEP)
+                    self._roughness.append((synapse.input, (spikes - 1).at_least(0) * area * area))
             first, second = self._load(row + 1) - drive, self._load(row + 2) - drive
             first, second, mean = (
                 drive + self._scalar(matrix + j) * first + self._scalar(matrix + j + 1) * second
@@ -170,6 +177,7 @@ class StepGenerator:
             inputs[0] += 0.5 * (before + after)
         if self.white:
             inputs[0] += self.white * self._normal() / span.at_least(1e-6).sqrt()
+            self._roughness.append((0, self.white**2 * span))
         offset = self._load(layout.OFFSET)
         return [inputs[0] + offset, *inputs[1:], offset]
 
@@ -246,14 +254,16 @@ class StepGenerator:
             ended = (end < 0) & (self.code.lanes(trend) < 0)
             fired = fired & is_armed
             self._store(layout.ARMED, ((is_armed & ~fired) | ended).choose(1, 0))
-        elif self.white:
+        elif self._roughness:
             # Between two values under the threshold the path is a Brownian bridge, which may cross.
-            gain = e.constant(0.0)
-            for g, f in zip(gradient, cell.derivatives, strict=True):
-                in_current = e.differentiate(f, self.variables[len(before)])
-                gain = e.apply(op.ADD, gain, e.apply(op.CHAIN, in_current, g))
-            deviation = self.white * self._at([gain], before)[0]
-            variance = deviation * deviation * free
+            variance = self.code.lanes(0.0)
+            for k, of_input in self._roughness:
+                gain = e.constant(0.0)
+                for g, f in zip(gradient, cell.derivatives, strict=True):
+                    in_input = e.differentiate(f, self.variables[len(before) + k])
+                    gain = e.apply(op.ADD, gain, e.apply(op.CHAIN, in_input, g))
+                (size,) = self._at([gain], before)
+                variance += size * size * of_input
             fired = fired | (start * end < -0.5 * variance * log(self._uniform()))
 
         def when() -> Lanes:
