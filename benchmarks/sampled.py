@@ -79,13 +79,13 @@ def diffusion_error() -> None:
     standard deviation of a quarter of that way, and its mean is at the threshold, or one such
     deviation below it.
     """
-    for part in (0.03, 0.1, 0.2):
+    for part in (0.01, 0.03, 0.1, 0.2):
         gaps = []
         for jump, mean in [(sign * 15 * part, mean) for mean in (15, 11.25) for sign in (1, -1)]:
             train = 2 * 3.75**2 / (jump**2 * 10)
             cells = _unconnected(LEAKY, 0, 10 * jump, train, I_ext=mean - 10 * jump * train)
             smooth = mp.steady_states(cells.with_method("density"), 1)["A"].item()
-            run = mp.simulate_network(cells.with_method("sampled"), 500, 20_000, dt=0.004)
+            run = mp.simulate_network(cells.with_method("sampled"), 500, 20_000, dt=0.02)
             gaps.append(smooth / float(run["A"].sel(time=slice(100, None)).mean()) - 1)
         row(
             f"Jumps of {part:.0%}, up and down",
