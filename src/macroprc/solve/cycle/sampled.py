@@ -239,7 +239,9 @@ def sample_cycle(
         if guess.distance(orbit) > _LOST:
             break
         if found.length > max(0.7 * length, 2 * found.noise, goal) and pilots < 256:
-            pilots, measured_on = 4 * pilots, None  # the columns were too rough to lead anywhere
+            # The columns were too rough or too few to lead anywhere.
+            plan = replace(plan, harmonics=min(2 * plan.harmonics, MOST_HARMONICS))
+            orbit, pilots, measured_on = with_harmonics(orbit, plan.harmonics), 2 * pilots, None
         length = found.length
         if found.bias > max(goal / 2, found.blur) and found.length < _MOVED:
             shorter = np.clip((3 * found.bias / goal) ** (1 / found.order), 1.3, 3)
