@@ -24,6 +24,7 @@ _FOLD_TWO: dict[int, Callable[[float, float], float]] = {
     op.MAXIMUM: max,
     op.MINIMUM: min,
 }
+Line = dict[int | None, float]  # the weight of each result in a sum; None is the number 1
 
 
 class Instruction(NamedTuple):
@@ -87,6 +88,20 @@ class Expression:
         """The value of a constant."""
         step = self.instructions[node]
         return step.value if step.code == op.CONSTANT else None
+
+    def line(self, node: int) -> Line:
+        """A result as a weighted sum of results that are no such sums."""
+        step = self.instructions[node]
+        if step.code == op.CONSTANT:
+            return {None: step.value}
+        if step.code in (op.ADD, op.SUBTRACT):
+            a, b = self.line(step.left), self.line(step.right)
+            sign = 1 if step.code == op.ADD else -1
+            return {key: a.get(key, 0) + sign * b.get(key, 0) for key in a | b}
+        for factor, other in ((step.left, step.right), (step.right, step.left)):
+            if step.code == op.MULTIPLY and (weight := self.number(factor)) is not None:
+                return {key: weight * each for key, each in self.line(other).items()}
+        return {node: 1.0}
 
     def depends_on_input(self, node: int) -> bool:
         """Whether the result changes with h, or with any variable."""

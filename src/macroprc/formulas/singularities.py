@@ -12,7 +12,7 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from numpy.typing import ArrayLike
 
 from macroprc.formulas import operations as op
-from macroprc.formulas.expression import Expression
+from macroprc.formulas.expression import Expression, Line
 from macroprc.formulas.overflow import Ranges, without_overflow
 from macroprc.numerics.arrays import Floats
 
@@ -24,7 +24,6 @@ _EXACT, _TOLERABLE = 1e-13, 1e-10
 _CLOSER, _CLOSE_ENOUGH = np.outer([-1, 1], 2.0 ** -np.arange(4, 11)).ravel(), 1e-5
 _ASIDE = 1e-6, 1e-12  # from a threshold in h: a jump is as large at both, and a slope is not
 Factors = list[tuple[int, int]]  # each result with its power
-Line = dict[int | None, float]  # the weight of each result in a sum; None is the number 1
 
 
 def made_safe(e: Expression, node: int) -> int:
@@ -45,7 +44,7 @@ def _mended(e: Expression, ranges: Ranges, node: int) -> int:
     for pivot in e.needed_by(node)[:-1]:
         if not (e.instructions[pivot].depends and ranges.may_vanish(pivot)):
             continue
-        line = _line(e, pivot)
+        line = e.line(pivot)
         own = [(each, power) for each, power in factors if _is_function_of(e, each, line)]
         function = partial(_product_at, e, own, line)
         if own and (fit := _removable(e, function(e.h))):
@@ -77,23 +76,9 @@ def _product(e: Expression, factors: Factors) -> int:
     return e.apply(op.DIVIDE, above, below)
 
 
-def _line(e: Expression, node: int) -> Line:
-    """A result as a weighted sum of results that are no such sums."""
-    step = e.instructions[node]
-    if step.code == op.CONSTANT:
-        return {None: step.value}
-    if step.code in (op.ADD, op.SUBTRACT):
-        a, b, sign = _line(e, step.left), _line(e, step.right), 1 if step.code == op.ADD else -1
-        return {key: a.get(key, 0) + sign * b.get(key, 0) for key in a | b}
-    for factor, other in ((step.left, step.right), (step.right, step.left)):
-        if step.code == op.MULTIPLY and (weight := e.number(factor)) is not None:
-            return {key: weight * each for key, each in _line(e, other).items()}
-    return {node: 1.0}
-
-
 def _in_terms_of(e: Expression, node: int, pivot: Line, u: int) -> int | None:
     """A result with u in place of the pivot; None if it depends on anything else."""
-    step, line = e.instructions[node], _line(e, node)
+    step, line = e.instructions[node], e.line(node)
     if not step.depends:
         return node
     terms = [key for key in line | pivot if key is not None]

@@ -4,26 +4,13 @@ Noise is a function of a key and the lane, so a run never depends on how it is d
 """
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-from llvmlite import ir
-
 from macroprc.formulas import operations as op
-from macroprc.formulas.lanes import (
-    LONG,
-    REAL,
-    REALS,
-    WHOLE,
-    WHOLES,
-    WIDTH,
-    Code,
-    Lanes,
-    log,
-    sine_of_quarter,
-)
+from macroprc.formulas.lane_formulas import LaneFormulas, log
+from macroprc.formulas.lanes import LONG, REAL, REALS, WHOLE, WHOLES, WIDTH, Code, Lanes
 from macroprc.neurons.cell import Cell, Surroundings
 from macroprc.neurons.sampled.kernels import layout
 from macroprc.neurons.sampled.kernels.layout import BLOCK
@@ -33,6 +20,7 @@ _STEEPEST = 1e10  # per ms: an upswing that is steeper has as good as reached it
 _NUDGE = 2.0**-16  # moves a state off a 0/0
 _MULTIPLIERS = 0x85EBCA6B, 0xC2B2AE35  # MurmurHash's
 _GOLDEN = 0x9E3779B9
+_CUBIC = 3.27473, 0.76592  # which give that sum, from -1 to 1, a variance of 1 and a kurtosis of 3
 
 
 class StepGenerator:
@@ -55,40 +43,20 @@ class StepGenerator:
         self.first_table = self.first_matrix + 6 * len(own.synapses)
 
         pointer = REAL.as_pointer()
-        self.code = Code(e, [pointer, pointer, LONG, pointer])
+        self.code = Code([pointer, pointer, LONG, pointer], BLOCK)
+        self._formulas = LaneFormulas(e, self.code)
         self.b, self._streams = self.code.builder, count()
         self._block, self._scalars, self._key, self._events = self.code.arguments
-        self._faults = self._variable(WHOLES(0))
-        with self._loop(WHOLE(BLOCK), WIDTH) as self._first:
-            self._step()
-        kind = ir.FunctionType(WHOLE, [WHOLES])
-        total = self.b.module.declare_intrinsic(f"llvm.vector.reduce.add.v{WIDTH}i32", fnty=kind)
-        self.b.ret(self.b.call(total, [self.b.load(self._faults)]))
-        self.address = self.code.compile()
-
-    # Memory, loops and random numbers.
-
-    def _variable(self, first: Any) -> Any:
+        self._faults = self.code.reserved(WHOLES)
         with self.b.goto_entry_block():
-            place = self.b.alloca(first.type)
-        self.b.store(first, place)
-        return place
+            self.b.store(WHOLES(0), self._faults)
+        self._step()
+        self.address = self.code.compile(self._faults)
 
-    @contextmanager
-    def _loop(self, stop: Any, stride: int) -> Iterator[Any]:
-        """From 0, at least once."""
-        b, before, body = self.b, self.b.block, self.b.append_basic_block()
-        b.branch(body)
-        b.position_at_end(body)
-        index = b.phi(WHOLE)
-        yield index
-        index.add_incoming(WHOLE(0), before)
-        index.add_incoming(following := b.add(index, WHOLE(stride)), b.block)
-        b.cbranch(b.icmp_signed("<", following, stop), body, after := b.append_basic_block())
-        b.position_at_end(after)
+    # Memory and random numbers.
 
     def _place(self, rows: Any, row: int) -> Any:
-        start = self.b.gep(rows, [self.b.add(self._first, WHOLE(row * BLOCK))])
+        start = self.b.gep(rows, [self.b.add(self.code.first, WHOLE(row * BLOCK))])
         return self.b.bitcast(start, REALS.as_pointer())
 
     def _load(self, row: int) -> Lanes:
@@ -103,7 +71,7 @@ class StepGenerator:
 
     def _random_bits(self) -> Any:
         """Each call has a stream of its own."""
-        b, first = self.b, self.b.add(self._first, WHOLE(BLOCK * next(self._streams)))
+        b, first = self.b, self.b.add(self.code.first, WHOLE(BLOCK * next(self._streams)))
         start = b.add(b.mul(first, WHOLE(_GOLDEN)), b.trunc(self._key, WHOLE))
         bits = b.add(self.code.spread(start), WHOLES([k * _GOLDEN % 2**32 for k in range(WIDTH)]))
         second = self.code.spread(b.trunc(b.lshr(self._key, LONG(32)), WHOLE))
@@ -111,19 +79,22 @@ class StepGenerator:
         bits = b.mul(b.xor(b.xor(bits, second), b.lshr(bits, WHOLES(13))), WHOLES(_MULTIPLIERS[1]))
         return b.xor(bits, b.lshr(bits, WHOLES(16)))
 
-    def _share(self, bits: Any, length: int) -> Lanes:
-        return Lanes(self.code, self.b.sitofp(bits, REALS)) * 2.0**-length + 2.0 ** -(length + 1)
+    def _number(self, whole: Any) -> Lanes:
+        return Lanes(self.code, self.b.sitofp(whole, REALS))
 
     def _uniform(self) -> Lanes:
-        return self._share(self.b.lshr(self._random_bits(), WHOLES(1)), 31)
+        return self._number(self.b.lshr(self._random_bits(), WHOLES(1))) * 2.0**-31 + 2.0**-32
 
     def _normal(self) -> Lanes:
-        """By Box and Muller's rule, from the two parts of one word."""
-        bits = self._random_bits()
-        radius = (-2 * log(self._share(self.b.lshr(bits, WHOLES(12)), 20))).sqrt()
-        return radius * sine_of_quarter(
-            0.5 * self._share(self.b.and_(bits, WHOLES(4095)), 12) - 0.25
-        )
+        """From the sum of four bytes. It has a normal number's first five moments.
+
+        A step of second order needs no more, and many steps add up to the true tails.
+        """
+        b, bits, odd_bytes = self.b, self._random_bits(), WHOLES(0x00FF00FF)
+        pairs = b.add(b.and_(bits, odd_bytes), b.and_(b.lshr(bits, WHOLES(8)), odd_bytes))
+        total = b.add(b.and_(pairs, WHOLES(0xFFFF)), b.lshr(pairs, WHOLES(16)))
+        x = self._number(total) * (1 / 510) - 1
+        return x * (_CUBIC[0] + _CUBIC[1] * x * x)
 
     def _count_faults(self, faults: Lanes) -> None:
         total = self.b.add(self.b.load(self._faults), self.b.zext(faults.value, WHOLES))
@@ -133,9 +104,10 @@ class StepGenerator:
 
     def _poisson(self, table: int) -> Lanes:
         """The spikes of one train in a step. A higher rate only adds to the same spikes."""
-        b, chance, spikes = self.b, self._uniform(), self._variable(REALS(0.0))
+        b, chance, spikes = self.b, self._uniform(), self.code.reserved(REALS)
+        b.store(REALS(0.0), spikes)
         length = b.fptosi(b.load(b.gep(self._scalars, [WHOLE(table + layout.LENGTH)])), WHOLE)
-        with self._loop(length, 4) as first:
+        with self.code.loop(length, 4) as first:
             found = Lanes(self.code, b.load(spikes))
             for k in range(4):
                 exceeded = self._scalar(b.add(first, WHOLE(table + layout.CHANCES + k)))
@@ -183,12 +155,12 @@ class StepGenerator:
 
     # The step.
 
-    def _at(self, nodes: Any, state: list[Lanes]) -> list[Lanes]:
+    def _at(self, nodes: Any, state: list[Lanes], may_pass: bool = False) -> list[Lanes]:
         leaves = dict(zip(self.variables, [*state, *self._given], strict=True))
-        return self.code.formulas(nodes, leaves | {self.cell.e.x: self._age})
+        return self._formulas.at(nodes, leaves | {self.cell.e.x: self._age}, may_pass)
 
     def _slopes(self, state: list[Lanes]) -> list[Lanes]:
-        pairs = zip(self._at(self.cell.derivatives, state), self._swings_up, strict=True)
+        pairs = zip(self._at(self.cell.derivatives, state, True), self._swings_up, strict=True)
         return [(f > _STEEPEST).choose(_STEEPEST, f) if swings else f for f, swings in pairs]
 
     def _step(self) -> None:
@@ -199,6 +171,7 @@ class StepGenerator:
         self._given = self._inputs(free if any(self.held) else whole)
         self._age = (age - 0.5 * free).at_least(1e-9 if all(self.held) else -math.inf)
 
+        self.code.next_pass()
         before = [self._load(layout.STATE + k) for k in range(len(spans))]
         slopes = self._slopes(before)
         moves = [span * slope for span, slope in zip(spans, slopes, strict=True)]
@@ -207,9 +180,11 @@ class StepGenerator:
             start, end = (self._at([cell.fires], state)[0] for state in (before, ahead))
             part = ((end > 0) & (start < 0)).choose(start / (start - end), 1)
             ahead = [y + part * move for y, move in zip(before, moves, strict=True)]
+        self.code.next_pass()
         parts = zip(before, moves, spans, self._slopes(ahead), strict=True)
         after = self._finite(before, [y + 0.5 * (move + span * f) for y, move, span, f in parts])
 
+        self.code.next_pass()
         if cell.has_threshold:
             fired, when = self._crossing(before, after, slopes, free)
         else:
@@ -224,7 +199,7 @@ class StepGenerator:
         self._store(layout.AGE, age)
         self._store(layout.LATE, 0)
         masks = self.b.bitcast(self._events, WHOLE.as_pointer())
-        self.b.store(fired.bits(), self.b.gep(masks, [self.b.udiv(self._first, WHOLE(WIDTH))]))
+        self.b.store(fired.bits(), self.b.gep(masks, [self.b.udiv(self.code.first, WHOLE(WIDTH))]))
         with self.b.if_then(self.b.icmp_unsigned("!=", fired.bits(), WHOLE(0)), likely=False):
             self._fire(fired, (1 - when().at_least(0).at_most(1)) * free, age, before, after, spans)
 
