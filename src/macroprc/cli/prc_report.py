@@ -10,6 +10,7 @@ from macroprc.errors import MacroPRCError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.files import write_bytes
 from macroprc.execution.progress import stage
+from macroprc.execution.workers import usable_cores
 from macroprc.network.circuit import Circuit
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
@@ -153,7 +154,7 @@ def report_prc(
     with stage("solving the adjoint"):
         samples: Samples = {}
         if cycle.sampling:
-            found = sampled_prc(cycle, None, None, samples)
+            found = sampled_prc(cycle, None, usable_cores(), samples)
             gradient, error, dataset = (
                 found.gradient,
                 found.error,

@@ -11,8 +11,7 @@ from macroprc.network.document import Location
 from macroprc.network.dynamics import Dynamics
 from macroprc.network.messages import Fault
 from macroprc.network.methods import why_no_density
-from macroprc.network.noisy_neurons import NoisyLif
-from macroprc.network.populations import ColouredNoise, Connection, Population, Synapse
+from macroprc.network.populations import ColouredNoise, Connection, Population
 from macroprc.network.rate_models import RateEquations
 from macroprc.network.requests import Requests
 
@@ -44,8 +43,7 @@ def impossible_values(network: Dynamics) -> Iterator[Fault]:
         yield from _unfit_synapses(name, population)
         if population.I_noise and (fault := _why_no_noise(population)):
             yield ("populations", name, "I_noise"), fault
-        reason = why_no_density(name, population, network.sources or {}, network.connections)
-        if network.method == "density" and name in network.sampled:
+        if network.method == "density" and (reason := network.sampled.get(name)):
             yield (
                 ("numerics", "method"),
                 f"is density, but population {name!r} {reason}, and so has none",
@@ -177,26 +175,6 @@ def _loops_without_lag(network: Dynamics) -> Iterator[Fault]:
             f"the loop {' -> '.join(error.args[1])} has no lag at all, since each rate reads h "
             "through an instantaneous synapse; give one of them a `tau`, a `delay` or a state",
         )
-
-
-def _why_no_white_noise(target: Population, synapse: Synapse) -> str:
-    """Why the spikes of a sparse connection to this synapse would not simply add to a variance."""
-    if not isinstance(target.neuron, NoisyLif):
-        return (
-            "makes the spikes that arrive a source of noise, which only `noisy_lif` takes, and the "
-            f"target is `{target.neuron.kind}`"
-        )
-    if synapse.tau:
-        return (
-            "needs an instantaneous synapse, with `tau: 0`: a decay time colours the noise, and "
-            "then no density of voltages alone describes the neurons"
-        )
-    if synapse.channel:
-        return (
-            "needs a current synapse: with a reversal potential or a gate, the noise would depend "
-            "on the voltage"
-        )
-    return ""
 
 
 def doubtful_units(network: Dynamics, requests: Requests) -> Iterator[Fault]:

@@ -84,7 +84,11 @@ def amplitude_beside_prc(
     )
     try:
         return _dataset(
-            cycle, tolerance, _observed(cycle.orbit, None)[:most], threads, samples or {}
+            cycle,
+            tolerance,
+            _observed(cycle.orbit, None)[:most],
+            threads_for(threads),
+            samples or {},
         )
     except ConvergenceError as error:
         warnings.warn(f"the amplitude response is left out: {error}", AccuracyWarning, stacklevel=2)
@@ -92,15 +96,15 @@ def amplitude_beside_prc(
 
 
 def _dataset(
-    solved: Cycle, tolerance: Tolerance, chosen: list[int], threads: int | None, samples: Samples
+    solved: Cycle, tolerance: Tolerance, chosen: list[int], threads: int, samples: Samples
 ) -> Dataset:
     measures, errors = [partial(_log_size, a) for a in chosen], {}
     if solved.sampling:
-        estimates = estimate(solved, measures, tolerance.value, threads_for(threads), samples)
+        estimates = estimate(solved, measures, tolerance.value, threads, samples)
         found, error = [each.gradient for each in estimates], max(each.error for each in estimates)
         errors = {
-            name: np.array([each.errors()[k] for each in estimates])
-            for k, name in enumerate(("Y_h", "Y_p"))
+            f"Y_{route}": np.array([each.errors[f"Z_{route}"] for each in estimates])
+            for route in "hp"
         }
     else:
         wanted, is_enough = solved.for_derived(tolerance)

@@ -10,22 +10,23 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
 
 from macroprc.errors import ConvergenceError
-from macroprc.execution.progress import growing_bar
+from macroprc.execution.progress import growing_bar, stage
 from macroprc.execution.workers import run_each
 from macroprc.neurons.in_time import UnstableStep
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Dataset, Variable, make_result
 from macroprc.solve.adjoint.gradient import Gradient, Measure
+from macroprc.solve.adjoint.probes import MeasuredResponse, Plan, Probe, Prober
 from macroprc.solve.cycle.equations import Equations
-from macroprc.solve.cycle.probes import MeasuredResponse, Plan, Probe, Prober
 from macroprc.solve.cycle.resolution import in_volleys
-from macroprc.solve.cycle.sampled import require_affordable
+from macroprc.solve.cycle.sampled import error_scales, require_affordable
 from macroprc.solve.cycle.solved import Cycle
 
 Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether coarse, and by probe
@@ -42,7 +43,8 @@ _FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it 
 
 
 def _curves(gradient: Gradient) -> Floats:
-    return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, gradient.in_inputs])
+    variance = gradient.Z_variance[list(gradient.orbit.circuit.variance_inputs)]
+    return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, variance, gradient.in_inputs])
 
 
 def _variance_of_mean(samples: Floats) -> float:
@@ -101,27 +103,33 @@ class Estimate:
         )
         shown = slice(circuit.size + len(synapses))
         peaks[shown] = np.maximum(peaks[shown], _UNHEARD * peaks[: circuit.size].max())
-        scale, effects_of = 1 / (peaks[:, None] + 1e-300), np.array(effects)
+        scale, effects_of = (
+            1 / error_scales(curves[:named], peaks[:, None] + 1e-300),
+            np.array(effects),
+        )
         squares = np.square(effects_of[:, :named] * scale).mean(axis=2)  # [probe, curve]
         worst = of_means @ squares
         self.weights = squares @ (worst / worst.max())
 
-        # The bias that was taken out. What the noise alone would give is none.
-        gaps = np.array([y.mean() - x.mean() for x, y in zip(fine, coarse, strict=True)]) / 3
-        bias, blur = np.tensordot(gaps, effects_of, 1), (of_fine + of_coarse) / 9 @ squares
-        shares = np.sqrt(
-            np.maximum(1 - blur / (np.square(bias[:named] * scale).mean(axis=1) + 1e-300), 0)
-        )
-        self.bias = float((shares * np.abs(bias[:named] * scale).max(axis=1)).max())
+        def beyond_noise(values: Floats, variances: Floats) -> tuple[Floats, Floats]:
+            """What some values of the probes add to each curve, and which part of that is real."""
+            change = np.tensordot(values, effects_of, 1)
+            power = np.square(change[:named] * scale).mean(axis=1) + 1e-300
+            return change, np.sqrt(np.maximum(1 - variances @ squares / power, 0))
+
+        def largest(change: Floats, shares: Floats) -> float:
+            return float((shares * np.abs(change[:named] * scale).max(axis=1)).max())
+
+        # The bias that was taken out.
+        means, gaps = np.array([[x.mean(), y.mean()] for x, y in zip(fine, coarse, strict=True)]).T
+        gaps = (gaps - means) / 3
+        bias, shares = beyond_noise(gaps, (of_fine + of_coarse) / 9)
+        self.bias = largest(bias, shares)
         bias *= _LEFT * np.append(shares, np.full(len(inputs), shares.max()))[:, None]
 
         # The harmonics that are left out are taken to add as much as the last quarter of the rest.
-        last = slice(3 * prober.plan.harmonics // 4 + 1, prober.plan.harmonics + 1)
-        noise = np.tensordot(
-            of_means, np.abs(fourier.analyse(effects_of[:, :named])[..., last]) ** 2, 1
-        )
-        excess = np.abs(fourier.analyse(curves[:named])[:, last]) ** 2 - 2 * noise
-        self.tail = float((2 * np.sqrt(np.maximum(excess.sum(axis=1), 0)) * scale[:, 0]).max())
+        last = np.array([4 * each.harmonic > 3 * prober.plan.harmonics for each in self.probes])
+        self.tail = largest(*beyond_noise(last * (means - gaps), 2 * last * of_means))
 
         assert cycle.sampling is not None
         normals = np.random.default_rng(0).standard_normal((_DRAWS, len(effects) + 1))
@@ -150,11 +158,18 @@ class Estimate:
         weights, on_mass, _ = equations.unpack(answer)
         return Gradient(equations, -equations.orbit.size * weights / equations.scale, on_mass)
 
-    def errors(self) -> list[Floats]:
-        """The standard errors of Z_h, Z_p and Z_y."""
-        gradient = self.gradient
-        ends = np.cumsum([len(gradient.Z_h), len(gradient.Z_p), len(gradient.Z_y)])
-        return np.split(np.sqrt(np.square(self.draws).mean(axis=0)), ends)[:3]
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """The standard errors of the gradient's curves, by their names."""
+        gradient, circuit = self.gradient, self.gradient.orbit.circuit
+        heard, of_variance = list(circuit.variance_inputs), np.zeros(gradient.Z_h.shape)
+        ends = np.cumsum([circuit.size, len(gradient.Z_p), len(gradient.Z_y), len(heard)])
+        errors = np.split(np.sqrt(np.square(self.draws).mean(axis=0)), ends)
+        of_Z_h, of_Z_p, of_Z_y, of_variance[heard], _ = errors
+        of_Z_I = (circuit.synapses.tau[: len(of_Z_p), None] * of_Z_p)[circuit.first_synapse]
+        found = {"Z_I": of_Z_I, "Z_h": of_Z_h, "Z_p": of_Z_p}
+        found |= {"Z_y": of_Z_y} if circuit.variable_names else {}
+        return found | ({"Z_variance": of_variance} if heard else {})
 
 
 def _allocation(estimates: list[Estimate], costs: Floats, factor: float) -> Integers:
@@ -172,6 +187,14 @@ def _allocation(estimates: list[Estimate], costs: Floats, factor: float) -> Inte
     return np.maximum(np.ceil(ideal).astype(int), counts)
 
 
+@lru_cache(maxsize=1)
+def _first_prober(cycle: Cycle, threads: int) -> Prober:
+    """The same in each part of an estimate, so that their samples are alike."""
+    assert cycle.sampling is not None
+    with stage("choosing the probes"):
+        return Prober.calibrated(cycle.orbit, (cycle.sampling.seed, 2), threads)
+
+
 def estimate(
     cycle: Cycle,
     measures: Sequence[Measure],
@@ -182,13 +205,14 @@ def estimate(
 ) -> list[Estimate]:
     """To a tolerance. It adds to the `samples`, from a stream of random numbers for each `part`."""
     assert cycle.sampling is not None
-    plan, seed = cycle.sampling.plan, (cycle.sampling.seed, 1, part)
+    first, seed = _first_prober(cycle, threads), (cycle.sampling.seed, 1, part)
+    plan = first.plan
     harmonics = max([plan.harmonics, *(probe.harmonic for _, _, probe in samples)])
     least = math.ceil(math.log2(2 * _UNSEEN / min(tolerance, cycle.tolerance.value)))
     level = max([0, least, *(level for level, _, _ in samples)])
     plan = replace(plan, harmonics=harmonics, level=level)
     prober, wanted = (
-        Prober(cycle.orbit, plan, seed, threads),
+        Prober(cycle.orbit, plan, seed, threads, first),
         defaultdict[Probe, int](lambda: _LEAST),
     )
     with growing_bar("sampling the adjoint") as (expect, advance):
@@ -271,14 +295,14 @@ def _estimates(
             np.mean(samples[prober.plan.level, each, probe], 0, float) for each in (False, True)
         )
         columns[probe] = fine + (fine - coarse) / 3
-    equations = prober.equations(columns, {a: prober.orbit.waves[a].A for a in prober.populations})
+    equations = prober.equations(columns)
     inverse = equations.inverse()
     return [Estimate(prober, equations, inverse, each, samples, cycle) for each in measures]
 
 
 def _with_more_harmonics(prober: Prober) -> Plan:
     orbit, harmonics = prober.orbit, prober.plan.harmonics
-    if (more := min(harmonics + max(harmonics // 3, 2), 7 * orbit.size // 16)) == harmonics:
+    if (more := min(harmonics + max(harmonics // 3, 2), prober.most_harmonics)) <= harmonics:
         cause = f"the PRC is too sharp to sample with {harmonics} harmonics"
         raise in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, cause)
     return replace(prober.plan, harmonics=more)

@@ -59,15 +59,15 @@ def solve_adjoint(
 def sampled_prc(
     cycle: Cycle,
     tolerance: float | None,
-    threads: int | None,
+    threads: int,
     samples: Samples | None = None,
     part: int = 0,
 ) -> Estimate:
     """It goes on from any `samples`, and adds to them."""
     wanted = cycle.asked_for(tolerance).value
-    return estimate(
-        cycle, [frequency], wanted, threads_for(threads), {} if samples is None else samples, part
-    )[0]
+    return estimate(cycle, [frequency], wanted, threads, {} if samples is None else samples, part)[
+        0
+    ]
 
 
 def sampled_share(cycle: Dataset, part: int, parts: int, threads: int) -> Dataset:
@@ -85,25 +85,15 @@ def joined_shares(cycle: Dataset, shares: Sequence[Dataset], threads: int) -> Da
 
 def sampled_adjoint(cycle: Cycle, found: Estimate) -> Dataset:
     """As `solve_adjoint` returns it."""
-    gradient, circuit, (of_Z_h, of_Z_p, of_Z_y) = (
-        found.gradient,
-        cycle.orbit.circuit,
-        found.errors(),
-    )
-    of_Z_I = (circuit.synapses.tau[: len(of_Z_p), None] * of_Z_p)[circuit.first_synapse]
-    prcs = described(Z_I=gradient.Z_I, Z_h=gradient.Z_h, Z_p=gradient.Z_p)
-    errors = {"Z_I": of_Z_I, "Z_h": of_Z_h, "Z_p": of_Z_p}
-    if circuit.variable_names:
-        prcs, errors = prcs | described(Z_y=gradient.Z_y), errors | {"Z_y": of_Z_y}
-    if circuit.variance_inputs:
-        prcs |= described(Z_variance=gradient.Z_variance)
+    gradient, circuit = found.gradient, cycle.orbit.circuit
+    prcs = described(**{name: getattr(gradient, name) for name in found.errors})
     (own, attributes), draws = (
         cycle.sampled_entries(),
         found.draws[:STORED_DRAWS, -len(circuit.owner) :],
     )
     variables: dict[str, Variable] = {
         **orbit_variables(cycle.orbit),
-        **with_errors(prcs, errors),
+        **with_errors(prcs, found.errors),
         **own,
         "Z_inputs": (
             ("input", "phase"),

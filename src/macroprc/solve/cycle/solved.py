@@ -48,7 +48,11 @@ VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
         "rate of phase advance per unit added to the square of sigma",
     ),
     "phase_diffusion": (("population",), "rad2 ms-1", "phase diffusion times neurons"),
+    "period_error": ((), "ms", "standard error of the period"),
+    "origin_error": ((), "rad", "standard error of where phase 0 lies"),
+    "shape_error": ((), "1", "bound on the error of the activities, apart from phase 0"),
 }
+_SAMPLING_ERRORS = "period_error", "origin_error", "shape_error"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +79,17 @@ class Cycle:
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
         orbit, sampling = orbit_in(cycle, network, may_sample), None
         if orbit.circuit.sampled:
-            network_of(cycle, "cycle", "A_error", "period_error", "origin_error")
-            errors = (
-                curves(cycle, "A_error"),
-                float(cycle["period_error"]),
-                float(cycle["origin_error"]),
-            )
-            sampling = Sampling.read(int(cycle.attrs["seed"]), cycle.attrs["probes"], *errors)
+            network_of(cycle, "cycle", "A_error", *_SAMPLING_ERRORS)
+            errors = (float(cycle[name]) for name in _SAMPLING_ERRORS)
+            sampling = Sampling(int(cycle.attrs["seed"]), curves(cycle, "A_error"), *errors)
         return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"], sampling)
 
     def sampled_entries(self) -> tuple[dict[str, Variable], dict[str, Any]]:
         """The variables and the attributes that a result has if it is sampled."""
         if not (own := self.sampling):
             return {}, {}
-        variables: dict[str, Variable] = {
-            "period_error": ((), own.of_period, "ms", "standard error of the period"),
-            "origin_error": ((), own.of_origin, "rad", "standard error of where phase 0 lies"),
-        }
-        return variables, {"seed": own.seed, "dt": self.orbit.circuit.step, "probes": own.text()}
+        errors = zip(_SAMPLING_ERRORS, (own.of_period, own.of_origin, own.of_shape), strict=True)
+        return described(**dict(errors)), {"seed": own.seed, "dt": self.orbit.circuit.step}
 
     def asked_for(self, tolerance: float | None) -> Tolerance:
         """From an argument, or else the cycle's own."""

@@ -34,7 +34,7 @@ def search_cycle(
     threads: int | None = None,
 ) -> Cycle:
     """Search for the rhythm, and refine it."""
-    circuit, seed = any_circuit(network), numbers.seed(seed)
+    circuit, seed, threads = any_circuit(network), numbers.seed(seed), threads_for(threads)
     wanted = Tolerance.of(network, circuit, tolerance)
     period = network.rhythm.period if network.rhythm and start is None else None
     try:
@@ -60,15 +60,15 @@ def refine_chosen(rhythms: Dataset, threads: int | None = None) -> Dataset:
     circuit = (orbit := orbit_in(chosen, network, may_sample=True)).circuit
     rhythm = Rhythm(orbit.resampled(int(chosen["phases"])), float(chosen["leading_multiplier"]))
     wanted, seed = Tolerance.of(network, circuit, None), int(rhythms.attrs.get("seed", 0))
-    return _refined(network, str(start), rhythm, wanted, seed, threads).dataset()
+    return _refined(network, str(start), rhythm, wanted, seed, threads_for(threads)).dataset()
 
 
 def _refined(
-    network: Network, name: str, rhythm: Rhythm, wanted: Tolerance, seed: int, threads: int | None
+    network: Network, name: str, rhythm: Rhythm, wanted: Tolerance, seed: int, threads: int
 ) -> Cycle:
     if rhythm.orbit.circuit.sampled:
         orbit, error, sampling = sample_cycle(
-            rhythm.orbit, wanted.value, seed, threads_for(threads)
+            rhythm.orbit, rhythm.multiplier, wanted.value, seed, threads
         )
         orbit.circuit.require_inputs(orbit.h)
         return Cycle(network, orbit, rhythm.multiplier, error, wanted, name, sampling)
@@ -110,7 +110,7 @@ def find_cycle(
         raise NetworkError("method must be 'auto', 'density' or 'sampled'")
     if method is not None and read_keyword(method) != require_network(network).method:
         network = network.with_method(method)
-    return search_cycle(network, tolerance, start, seed, threads_for(threads)).dataset()
+    return search_cycle(network, tolerance, start, seed, threads).dataset()
 
 
 _GLANCE = 2e8  # cohort updates for each start of a quick look: half a second

@@ -23,10 +23,10 @@ from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.starts import time_scale, with_neurons
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.simulate.spiking.wiring import projections
+from macroprc.solve.cycle.folding import NoisyRun, without_noise
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Origin, origin_of
 from macroprc.solve.cycle.resolution import in_volleys
-from macroprc.solve.cycle.sampled import without_noise
 from macroprc.solve.search.outcomes import Attempt, Rhythm, attempted
 from macroprc.solve.search.settling import Recurrence, mismatches, recurrences
 from macroprc.stimuli.signals import Pulse
@@ -42,26 +42,14 @@ _FALLS, _PERSISTS = 0.45, 0.7  # of the power, from one size to the next
 _FALLS_TWICE = 0.11  # over two sizes: a rest's falls to 1/16, and at a rhythm's onset it is 1/4
 _REPEATS, _MAY_REPEAT = 1e-3, 0.1  # mismatches: one that needs no more evidence, and the largest
 _STEADY = 0.15  # the most by which a rhythm's size may differ between the halves of a run
-_BINS = 512  # of phase
 _LONG_RUN = 150  # cycles, whose fluctuations show how fast a disturbance fades
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
-    """The outputs of so many neurons, without a transient."""
+class _Run(NoisyRun):
+    """Of so many neurons, without a transient."""
 
-    circuit: Circuit
-    A: Floats
-    dt: float
     size: int
-
-    @cached_property
-    def signal(self) -> Floats:
-        """The activities, scaled so that counting spikes gives each the same noise."""
-        A = self.A[: self.circuit.size]
-        return (A - A.mean(axis=1, keepdims=True)) / np.sqrt(
-            np.abs(A).mean(axis=1, keepdims=True) + 1e-4
-        )
 
     @cached_property
     def frequency(self) -> float:
@@ -99,36 +87,15 @@ class _Run:
         counting = 4 * len(self.signal) / (self.size * self.dt)
         return np.diff(self.signal).var(axis=1).sum() - counting > self.signal.var(axis=1).sum() / 2
 
-    def phase(self, lag: float) -> Floats:
-        """At each step, from the first harmonic over two cycles. It is poor near either end."""
-        turning = fourier.TWO_PI * (np.arange(self.A.shape[1]) + 0.5) / lag
-        first = self.signal * np.exp(-1j * turning)
-        first = uniform_filter1d(uniform_filter1d(first, round(lag)), round(lag))
-        return turning + np.unwrap(np.angle(first[np.abs(first).mean(axis=1).argmax()]))
-
-    def folded(self, lag: float) -> Orbit:
-        """The mean over its cycles."""
-        inner = slice(round(lag), -round(lag))
-        phase, A = self.phase(lag)[inner], self.A[:, inner]
-        turns = math.floor((phase[-1] - phase[0]) / fourier.TWO_PI)
-        edges = phase[0] + fourier.TWO_PI * np.arange(turns * _BINS + 1) / _BINS
-        steps = np.interp(edges, np.maximum.accumulate(phase), np.arange(len(phase)))
-        totals = [np.interp(steps, np.arange(len(phase)), np.cumsum(row)) for row in A]
-        cycles = np.diff(totals).reshape(len(A), turns, _BINS) / np.diff(steps).reshape(
-            turns, _BINS
-        ).mean(axis=0)
-        variances = (np.abs(fourier.analyse(cycles)) ** 2).mean(axis=1) - np.abs(
-            fourier.analyse(cycles.mean(axis=1))
-        ) ** 2
-        variances[:, math.ceil(lag / 2) :] = np.inf  # these are only images of the steps
-        omega = fourier.TWO_PI * turns / (self.dt * (steps[-1] - steps[0]))
-        return Orbit(
-            self.circuit, without_noise(cycles.mean(axis=1), 1.5 * variances / (turns - 1)), omega
-        )
+    def mean_cycle(self, lag: float) -> Orbit:
+        """Without the harmonics that are noise."""
+        found = self.folded(lag, fourier.fast_size(max(lag, 64)))
+        kept = without_noise(found.harmonics, 1.5 * found.variances / (found.cycles - 1))
+        return Orbit(self.circuit, fourier.synthesise(kept), found.omega)
 
     def multiplier(self, lag: float) -> float:
         """Roughly the leading one, from how long a cycle's mean and size stay correlated."""
-        phase = np.maximum.accumulate(self.phase(lag))
+        phase = self.phase(lag)
         quietest = phase[
             round(lag)
             + self.smooth(1 / (lag * self.dt))[:, round(lag) : round(2 * lag)].sum(axis=0).argmin()
@@ -235,10 +202,9 @@ class SampledSearch:
                     "the activity is too sharp to sample; the neurons may need noise or a spread"
                 )
                 raise in_volleys(circuit, run.A, run.dt, cause)
-            early, late = (
-                half.std() for half in np.array_split(run.smooth(run.frequency), 2, axis=1)
-            )
-            lags = recurrences(run.smooth(run.frequency))
+            smooth = run.smooth(run.frequency)
+            early, late = (half.std() for half in np.array_split(smooth, 2, axis=1))
+            lags = recurrences(smooth)
             longest = max(
                 1 / (run.frequency * run.dt),
                 lags[-1].lag if lags and lags[-1].mismatch < _MAY_REPEAT else 0,
@@ -251,7 +217,7 @@ class SampledSearch:
                 long = self._run(
                     stepper, state, run.size // _GROWTH, _LONG_RUN * lags[-1].lag * run.dt
                 )[0]
-                return Rhythm(run.folded(lags[-1].lag), long.multiplier(lags[-1].lag))
+                return Rhythm(run.mean_cycle(lags[-1].lag), long.multiplier(lags[-1].lag))
             elif len(runs) > 3 and (ratios > _PERSISTS).all():
                 raise _irregular(run)
 

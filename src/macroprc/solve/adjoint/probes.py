@@ -4,6 +4,8 @@ Given its inputs, a population's neurons are independent. So they are simulated 
 network, and no number of them is too few. A *probe* adds one harmonic to one input, or changes the
 frequency. Twins with the same noise get it with opposite signs, and their difference is one
 *sample* of a column of the Jacobian.
+
+The harmonics are those of a *warped* phase, which runs faster around any sharp volleys.
 """
 
 import math
@@ -22,6 +24,7 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.sampled import harmonics_of, output_sizes
 
 FREQUENCY = -1  # in place of an input
 # A probe is as strong as changes the activity by this part of itself. Its error is of second order.
@@ -39,6 +42,9 @@ _WITNESSES, _DISPLACED, _FORGOTTEN = 8192, 0.5, 0.08
 _MOST_SETTLING = 400  # cycles
 _SILENT = 2e-4  # kHz
 _FINER = 2**0.5  # from one level to the next
+_LEAST_HARMONICS, _MOST_AT_FIRST = 5, 12
+_TRIED = 0, 1, 2, 3, 5, 8, 12  # the harmonics whose strengths are measured
+_MOST_WARPED = 0.7  # of the phase, that goes to the volleys
 
 
 class Probe(NamedTuple):
@@ -63,12 +69,24 @@ class Plan:
     level: int = 0
 
     def strength(self, probe: Probe) -> float:
-        """Past the last harmonic that was tried, it is that one's."""
-        known = (probe._replace(harmonic=k, sine=False) for k in range(probe.harmonic, -1, -1))
-        return (
-            next(self.strengths[each] for each in known if each in self.strengths)
-            / _FINER**self.level
-        )
+        """Between those that were tried, or past them the last one's."""
+        own = {p.harmonic: math.log(x) for p, x in self.strengths.items() if p[:2] == probe[:2]}
+        logarithm = np.interp(probe.harmonic, list(own), list(own.values()))
+        return math.exp(logarithm) / _FINER**self.level
+
+
+def _warp(orbit: Orbit) -> tuple[Floats, Floats]:
+    """The warped phase and its slope. In it, the activity needs few harmonics."""
+    sharpness, k = harmonics_of(orbit) / _MOST_AT_FIRST, fourier.harmonics(orbit.size)
+    speed = np.ones(orbit.size)
+    if sharpness > 1:
+        steep = np.abs(fourier.derivative(orbit.A) / output_sizes(orbit)).max(axis=0)
+        blur = np.exp(-0.5 * (0.5 * k / sharpness) ** 2)  # over a few widths of a volley
+        steep = np.sqrt(np.abs(fourier.synthesise(fourier.analyse(steep) * blur)))
+        steep = fourier.synthesise(fourier.analyse(steep / steep.mean()) * blur)
+        speed += min(1 - 1 / sharpness, _MOST_WARPED) * (steep - 1)
+    ahead = fourier.synthesise(fourier.analyse(speed - 1) / (1j * np.maximum(k, 1)))
+    return fourier.phases(orbit.size) + ahead, speed
 
 
 class MeasuredResponse(Grid, PeriodicResponse):
@@ -113,17 +131,36 @@ class Prober:
             max(orbit.period / orbit.circuit.step, orbit.size) * _FINER ** (plan.level / 2) / 2
         )
 
+        self._angle, self._speed = _warp(orbit)
+
         def settled(a: int) -> Ensemble:
-            pool = near.pools[a] if near else None
-            pool = pool or self.populations[a].settled(orbit.waves[a], self.steps, self._stream(a))
-            return self._after(
-                a, pool, plan.settling.get(a, 0) * 2 + self._settling(a) * bool(near)
-            )
+            if near:
+                return self._follow(a, near.pools[a], self._settling(a))[1]
+            return self.populations[a].settled(orbit.waves[a], self.steps, self._stream(a))
 
         places = list(self.populations)
         self.pools: dict[int, Ensemble] = dict(
             zip(places, run_each(settled, places, threads, ""), strict=True)
         )
+
+    @classmethod
+    def calibrated(cls, orbit: Orbit, seed: Sequence[int], threads: int) -> "Prober":
+        """With a first plan."""
+        harmonics = int(np.clip(harmonics_of(orbit), _LEAST_HARMONICS, _MOST_AT_FIRST))
+        prober = cls(orbit, Plan(harmonics), seed, threads)
+        prober._choose_settling()
+        prober._choose_strengths()
+        return prober
+
+    @property
+    def most_harmonics(self) -> int:
+        """That the orbit's phases hold."""
+        return int(7 / 16 * self.orbit.size / self._speed.max())
+
+    def _probed(self, curves: Floats) -> Floats:
+        """Without the detail that is finer than any probe."""
+        last = math.ceil(self.plan.harmonics * self._speed.max())
+        return fourier.synthesise(fourier.analyse(curves)[..., : last + 1], self.orbit.size)
 
     def _stream(self, *identity: int) -> np.random.Generator:
         key = *self.seed[1:], len(identity), *(int(each) + 1 for each in identity)
@@ -141,32 +178,27 @@ class Prober:
         least = self.populations[a].settling_cycles(self.orbit.waves[a])
         return round(max(least, self.plan.settling.get(a, 0)) * _FINER**self.plan.level)
 
-    def _after(self, a: int, neurons: Ensemble, cycles: int) -> Ensemble:
+    def _follow(
+        self, a: int, neurons: Ensemble, settling: int, cycles: int = 0, lead: float = 0.0
+    ) -> tuple[Floats, Ensemble]:
+        """Under the orbit's own inputs, which may come early by some `lead` in rad."""
         wave = self.orbit.waves[a]
-        return self.populations[a].follow(neurons, wave.inputs, wave.omega, self.steps, cycles, 0)[
-            1
-        ]
+        inputs = periodic.shift(wave.inputs, lead)
+        return self.populations[a].follow(neurons, inputs, wave.omega, self.steps, settling, cycles)
 
     def _cycles_to_forget(self, a: int) -> int:
         """Until neurons that were put out of phase fire like their twins again.
 
         Regular ones take far longer than any of their time constants.
         """
-        population, wave = self.populations[a], self.orbit.waves[a]
-        A = self.orbit.A[a]
+        A = self._probed(self.orbit.A[a])
         size = math.sqrt(np.square(A).mean() + _SILENT**2)
         angle = min(_DISPLACED * size / (float(fourier.derivative(A).std()) + 1e-300), 1.0)
         gaps = []
         for half in range(2):
-            neurons = population.drawn(self.pools[a], _WITNESSES, self._stream(a, half, 0, 0))
-            early = population.follow(
-                neurons,
-                periodic.shift(wave.inputs, angle),
-                wave.omega,
-                self.steps,
-                self._settling(a),
-                0,
-            )[1]
+            rng = self._stream(a, half, 0, 0)
+            neurons = self.populations[a].drawn(self.pools[a], _WITNESSES, rng)
+            early = self._follow(a, neurons, self._settling(a), lead=angle)[1]
             gaps.append(self._gaps(a, early._replace(key=neurons.key), neurons))
         for cycles, (one, other) in enumerate(zip(*gaps, strict=True)):
             if (one * other).mean() < (_FORGOTTEN * _DISPLACED * size) ** 2:
@@ -178,14 +210,9 @@ class Prober:
 
     def _gaps(self, a: int, *twins: Ensemble) -> Iterator[Floats]:
         """Between their activities, in the harmonics that are probed, cycle by cycle."""
-        population, wave = self.populations[a], self.orbit.waves[a]
         for _ in range(_MOST_SETTLING):
-            runs = [
-                population.follow(each, wave.inputs, wave.omega, self.steps, 0, 1) for each in twins
-            ]
-            twins = tuple(after for _, after in runs)
-            gap = fourier.analyse(runs[0][0][0] - runs[1][0][0])
-            yield fourier.synthesise(gap[: self.plan.harmonics + 1], self.orbit.size)
+            (one, other), twins = zip(*(self._follow(a, each, 0, 1) for each in twins), strict=True)
+            yield self._probed(one[0] - other[0])
 
     def _size(self, a: int) -> int:
         spikes = abs(self.orbit.A[a].mean()) * self.orbit.period * _RECORDED * self._settling(a)
@@ -202,13 +229,17 @@ class Prober:
         return probe.input >= population.input_count - population.rate_inputs
 
     def _wave(self, probe: Probe, power: int) -> Floats:
-        """As [input, phase]. A rate is changed in proportion to itself, and so stays positive."""
+        """As [input, phase]. A rate is changed in proportion to itself, and so stays positive.
+
+        With a `power` of -1 it is the dual wave, whose sum with an input picks out this one.
+        """
         inputs = self.orbit.waves[probe.population].inputs
-        wave, angles = np.zeros(inputs.shape), probe.harmonic * fourier.phases(self.orbit.size)
+        wave, angles = np.zeros(inputs.shape), probe.harmonic * self._angle
         if probe.input != FREQUENCY:
             own = np.maximum(inputs[probe.input], 0)
             weight = own + 0.05 * own.mean() + 1e-9 if self._is_rate(probe) else 1.0
-            wave[probe.input] = weight**power * (np.sin(angles) if probe.sine else np.cos(angles))
+            weight = weight**power * (self._speed if power > 0 else 1.0)
+            wave[probe.input] = weight * (np.sin(angles) if probe.sine else np.cos(angles))
         return wave
 
     def _run(
@@ -221,20 +252,8 @@ class Prober:
         lengths = self.steps // (1 + coarse), settling, _RECORDED * settling
         return self.populations[a].follow(neurons, inputs, omega, *lengths)[0]
 
-    def _neurons(self, a: int, identity: Iterable[int], times: int = 1) -> Ensemble:
-        return self.populations[a].drawn(
-            self.pools[a], times * self._size(a), self._stream(a, *identity)
-        )
-
-    def outputs(self, a: int, coarse: bool, times: int, index: int) -> Floats:
-        """One sample of what the orbit's own inputs give, from so many times the spikes.
-
-        More cycles need no more settling, and more neurons show more of a spread.
-        """
-        more, wave = math.isqrt(times), self.orbit.waves[a]
-        neurons, settling = self._neurons(a, (coarse, index), more), self._settling(a)
-        lengths = self.steps // (1 + coarse), settling, _RECORDED * settling * times // more
-        return self.populations[a].follow(neurons, wave.inputs, wave.omega, *lengths)[0]
+    def _neurons(self, a: int, identity: Iterable[int]) -> Ensemble:
+        return self.populations[a].drawn(self.pools[a], self._size(a), self._stream(a, *identity))
 
     def sample(self, probe: Probe, coarse: bool, index: int) -> Floats:
         """One of a column."""
@@ -243,13 +262,15 @@ class Prober:
         up, down = (self._run(neurons, probe, sign * strength, coarse, coarse) for sign in (1, -1))
         return (up - down).ravel() / (2 * strength)
 
-    def calibrate(self) -> None:
-        """Choose the plan's times of settling, and then its strengths."""
-        for a in self.populations:
+    def _choose_settling(self) -> None:
+        def choose(a: int) -> None:
             while (cycles := self._cycles_to_forget(a)) > self._settling(a):
-                self.plan = replace(self.plan, settling=self.plan.settling | {a: cycles})
-                self.pools[a] = self._after(a, self.pools[a], 2 * cycles)
+                self.plan.settling[a] = cycles
+                self.pools[a] = self._follow(a, self.pools[a], 2 * cycles)[1]
 
+        run_each(choose, list(self.populations), self.threads, "")
+
+    def _choose_strengths(self) -> None:
         def series(job: tuple[int, int]) -> dict[Probe, float]:
             """Those of one input. Each harmonic starts from the last one's."""
             (a, i), found = job, {}
@@ -257,9 +278,9 @@ class Prober:
             alone = [self._run(each, Probe(a, FREQUENCY, 0), 0.0, False, True) for each in twins]
             own = self.orbit.waves[a].inputs[max(i, 0)]
             strength = 0.1 * float(own.std() + 0.1 * abs(own.mean())) or 0.1
-            for probe in (each for each in self.probes(a) if each.input == i and not each.sine):
-                first = self.plan.strengths.get(probe, strength)
-                strength = found[probe] = self._strength_of(probe, first, twins, alone)
+            for probe in self.probes(a):
+                if probe.input == i and probe.harmonic in _TRIED and not probe.sine:
+                    strength = found[probe] = self._strength_of(probe, strength, twins, alone)
             return found
 
         jobs = [
@@ -278,7 +299,7 @@ class Prober:
         most = _MOST_IN_RATE if self._is_rate(probe) else most
         pair = [probe._replace(sine=sine) for sine in (False, True)[: probe.harmonic + 1]]
         square, strength = (
-            np.square(self.orbit.A[probe.population]).mean() + _SILENT**2,
+            np.square(self._probed(self.orbit.A[probe.population])).mean() + _SILENT**2,
             min(strength, most),
         )
         for _ in range(_MOST_TRIES):
@@ -298,43 +319,27 @@ class Prober:
                     raise
                 most = strength = strength / 2
                 continue
-            kept = fourier.analyse(np.array(changes))[..., : self.plan.harmonics + 1]
-            effect = math.sqrt(
-                max(
-                    np.prod(fourier.synthesise(kept, self.orbit.size), axis=0).mean() / square,
-                    1e-12,
-                )
-            )
+            product = np.prod(self._probed(np.array(changes)), axis=0).mean()
+            effect = math.sqrt(max(product / square, 1e-12))
             factor = min(np.clip(_EFFECT / effect, 1 / _MOST_CHANGE, _MOST_CHANGE), most / strength)
             if 1 / _NEAR_ENOUGH < factor < _NEAR_ENOUGH:
                 return float(strength * math.sqrt(factor))
             strength *= factor
         return float(strength)
 
-    def rough_columns(self, count: int) -> dict[Probe, Floats]:
-        """Each as the mean of so many samples."""
-        probes = [probe for a in self.populations for probe in self.probes(a)]
-
-        def column(probe: Probe) -> Floats:
-            return np.mean([self.sample(probe, False, k) for k in range(count)], axis=0)
-
-        return dict(
-            zip(probes, run_each(column, probes, self.threads, "probing the cycle"), strict=True)
-        )
-
     @cached_property
     def _grids(self) -> list[Any]:
         return self.orbit.grids(1e-7)
 
-    def equations(self, columns: dict[Probe, Floats], outputs: dict[int, Floats]) -> Equations:
-        """With these columns, and with these outputs as what follows from the orbit."""
+    def equations(self, columns: dict[Probe, Floats]) -> Equations:
+        """With these columns."""
         grids, size = list(self._grids), self.orbit.size
-        for a, spikes in outputs.items():
+        for a in self.populations:
             probes = self.probes(a)
             duals = [
                 self._wave(each, -1).ravel() * (1 + bool(each.harmonic)) / size for each in probes
             ]
             found = np.array([columns[each] for each in probes])
-            spikes = spikes.reshape(self.orbit.waves[a].A.shape)
+            spikes = self.orbit.waves[a].A
             grids[a] = MeasuredResponse(spikes, found, np.array(duals), self.orbit.omega)
         return Equations(self.orbit, grids)
