@@ -20,6 +20,7 @@ import scale
 import solvers
 import spiking
 import stimulation
+import wired
 from timing import ROOT, ROWS
 
 Benchmark = Callable[[], None]
@@ -49,7 +50,9 @@ SECTIONS: dict[str, list[Benchmark]] = {
     "Sampled neurons": [
         sampled.sampled_prc,
         sampled.sampled_against_peers,
+        sampled.spikes_against_direct,
         sampled.diffusion_error,
+        wired.wired_networks,
     ],
     "Stimulation": [stimulation.amplitude_response, stimulation.long_train],
     "Scale": [

@@ -2,6 +2,7 @@
 
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from spiking import run_peer
@@ -9,6 +10,8 @@ from timing import ROOT, best_of, in_turns, report, row
 
 import macroprc as mp
 from macroprc.network.assembly import any_circuit
+from macroprc.neurons.sampled.population import SampledPopulation
+from macroprc.solve.cycle.solved import Cycle
 
 LEAKY = {"kind": "noisy_lif", "tau_m": 10, "T_ref": 2, "V_reset": 0, "threshold": 15, "sigma": 0}
 _RUN = {"neurons": 8192, "duration": 400}
@@ -91,3 +94,32 @@ def diffusion_error() -> None:
             f"Jumps of {part:.0%}, up and down",
             "{:+.1%} and {:+.1%} at the threshold; {:+.1%} and {:+.1%} below it".format(*gaps),
         )
+
+
+def spikes_against_direct() -> None:
+    """The spikes that the adjoint of `interneurons.yaml` takes, against those of `spiking_prc`.
+
+    That runs 16 phases with a pulse that shifts the rhythm by up to 0.2 rad. Its spikes are scaled
+    to the adjoint's mean square error, as a part of the peak.
+    """
+    cycle = Cycle.read(
+        found := mp.find_cycle(mp.read_network(ROOT / "config/networks/interneurons.yaml")), True
+    )
+    counts, follow, orbit = [], SampledPopulation.follow, cycle.orbit
+
+    def counted(population: SampledPopulation, neurons: Any, *rest: Any) -> Any:
+        counts.append(neurons.size * sum(rest[-2:]))
+        return follow(population, neurons, *rest)
+
+    with patch.object(SampledPopulation, "follow", counted):
+        adjoint = mp.solve_adjoint(found)
+    peak, trials, size = float(np.abs(adjoint["Z_h"]).max()), 8, 5000
+    pulse = mp.Pulse(orbit.circuit.names[0], "current", 0.2 / peak / 0.5, 0.5)
+    direct = mp.spiking_prc(found, pulse, 16, size, trials, threads=2)
+    ratio = (
+        np.square(direct["uncertainty"] / 0.2).mean()
+        / np.square(adjoint["Z_h_error"] / peak).mean()
+    )
+    theirs = float(ratio) * 17 * trials * size * direct.attrs["cycles"]
+    in_millions = 1e-6 * orbit.A[0].mean() * orbit.period
+    report("Spikes", in_millions * sum(counts), in_millions * theirs, 10, "million")

@@ -1,7 +1,8 @@
 """Whether sampled errors are honest: `./run python benchmarks/sampled_errors.py CASE SEEDS`.
 
-A case is a network of the tests' data that a density solves. It is sampled with each seed, and the
-true error of each result is set against its stated one, which is a 95% bound.
+A case is a network of the tests' data, or a file. It is sampled with each seed, and the true error
+of each result is set against its stated one, which is a 95% bound. Where no density solves it, the
+truth is taken from another seed, at 0.4 of the tolerance.
 """
 
 import argparse
@@ -32,7 +33,12 @@ def true_error(found: Dataset, exact: Dataset, *names: str) -> float:
 
 
 def main(network: mp.Network, seeds: int, tolerance: float) -> None:
-    exact, covered = mp.solve_adjoint(mp.find_cycle(network, 1e-4)), []
+    exact, covered = (
+        mp.solve_adjoint(
+            mp.find_cycle(network, 0.4 * tolerance if network.sampled else 1e-4, seed=seeds)
+        ),
+        [],
+    )
     for seed in range(seeds):
         started = time.perf_counter()
         cycle = mp.find_cycle(network, tolerance, "sampled", seed)
@@ -53,14 +59,12 @@ def main(network: mp.Network, seeds: int, tolerance: float) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", choices=CASES)
+    parser.add_argument("case", help=f"a file, or one of {', '.join(CASES)}")
     parser.add_argument("seeds", type=int)
     parser.add_argument("changes", nargs="*", metavar="NAME=VALUE")
     parser.add_argument("--tolerance", type=float, default=0.05)
     given = parser.parse_args()
     changes = {name: float(value) for name, value in (each.split("=") for each in given.changes)}
-    main(
-        mp.Network.from_dict(CASES[given.case]).with_parameters(changes),
-        given.seeds,
-        given.tolerance,
-    )
+    case = CASES.get(given.case)
+    chosen = mp.Network.from_dict(case) if case else mp.read_network(given.case)
+    main(chosen.with_parameters(changes), given.seeds, given.tolerance)

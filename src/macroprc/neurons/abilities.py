@@ -98,6 +98,7 @@ class Sampled(SingleNeurons):
     A `PeriodicResponse` that is given as its grid is that response.
     """
 
+    model: object  # the same for populations whose neurons and surroundings are
     rate_inputs: int  # so many of its last inputs are the rates of Poisson trains
     wired_inputs: int  # that a neuron has from the others that it is sampled with
     step: float  # a first one, in ms

@@ -40,6 +40,8 @@ class _Unmeasured(PeriodicResponse):
 class SampledPopulation(Sampled):
     """Its inputs are those of its formulas, and then the rate of each train from a population."""
 
+    model: SampledModel
+
     def __init__(self, name: str, model: SampledModel) -> None:
         self.name, self.model, self.T_ref = name, model, model.cell.T_ref
         self.rate_inputs = sum(shot.rate is None for shot in model.own.shots)

@@ -89,6 +89,18 @@ def _warp(orbit: Orbit) -> tuple[Floats, Floats]:
     return fourier.phases(orbit.size) + ahead, speed
 
 
+def _alike(orbit: Orbit) -> dict[int, list[int]]:
+    """The sampled populations that have the same neurons and inputs, under the first of them.
+
+    They share their samples. Where excitation and inhibition balance, so do those samples' errors.
+    """
+    circuit, groups = orbit.circuit, dict[Any, list[int]]()
+    for a, each in circuit.sampled.items():
+        inputs = circuit.resting[own := circuit.inputs_of[a]], orbit.coupling[:, own]
+        groups.setdefault((each.model, *(x.tobytes() for x in inputs)), []).append(a)
+    return {members[0]: members for members in groups.values()}
+
+
 class MeasuredResponse(Grid, PeriodicResponse):
     """`columns` is [probe, output and phase]. `duals` takes each probe's part out of the inputs."""
 
@@ -126,7 +138,8 @@ class Prober:
         near: "Prober | None" = None,
     ) -> None:
         self.orbit, self.plan, self.seed, self.threads = orbit, plan, tuple(seed), threads
-        self.populations = orbit.circuit.sampled
+        self.alike = _alike(orbit)
+        self.populations = {a: orbit.circuit.sampled[a] for a in self.alike}
         self.steps = 2 * round(
             max(orbit.period / orbit.circuit.step, orbit.size) * _FINER ** (plan.level / 2) / 2
         )
@@ -340,6 +353,9 @@ class Prober:
                 self._wave(each, -1).ravel() * (1 + bool(each.harmonic)) / size for each in probes
             ]
             found = np.array([columns[each] for each in probes])
-            spikes = self.orbit.waves[a].A
-            grids[a] = MeasuredResponse(spikes, found, np.array(duals), self.orbit.omega)
+            response = MeasuredResponse(
+                self.orbit.waves[a].A, found, np.array(duals), self.orbit.omega
+            )
+            for member in self.alike[a]:
+                grids[member] = response
         return Equations(self.orbit, grids)

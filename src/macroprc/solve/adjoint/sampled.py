@@ -8,7 +8,7 @@ A coarse sample has four times the bias of a fine one, so the columns are extrap
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import cast
@@ -34,9 +34,11 @@ Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether co
 _LEAST, _COARSE_SHARE = 6, 1 / 4  # samples of each probe, and coarse ones for each of those
 _DRAWS, STORED_DRAWS = 1000, 40  # of the error, for its 95% bound
 _MOST_GROWTH, _MARGIN = 4.0, 0.95  # of the samples in a round; of the error that it aims at
-_LEFT = 1 / 3  # of a bias, that is taken to outlast the extrapolation
+# The part of a bias that is taken to outlast the extrapolation. It grows by the second number times
+# that bias, since strong probes saturate.
+_LEFT, _SATURATION = 1 / 3, 8.0
 _UNSEEN = 0.012  # the bias that is of higher order or hides in the noise; each level halves it
-_BIAS, _TAIL = 1.5, 0.25  # of the tolerance, past which the level or the harmonics are too few
+_BIAS, _TAIL = 0.7, 0.25  # of the tolerance, past which the level or the harmonics are too few
 _MOST_LEVEL = 6
 _UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large
 _FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it feeds
@@ -45,6 +47,16 @@ _FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it 
 def _curves(gradient: Gradient) -> Floats:
     variance = gradient.Z_variance[list(gradient.orbit.circuit.variance_inputs)]
     return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, variance, gradient.in_inputs])
+
+
+def _peaks(gradient: Gradient) -> Floats:
+    """As a column: what the error of each curve that results name is held against."""
+    circuit, inputs = gradient.orbit.circuit, np.abs(gradient.in_inputs).max(axis=1)
+    peaks, named = np.abs(_curves(gradient)[: -len(inputs)]).max(axis=1), circuit.named_synapses
+    least = np.append(np.zeros(circuit.size), _FILTERED * inputs[circuit.feeds[:named]])
+    least = np.maximum(least, _UNHEARD * peaks[: circuit.size].max())
+    peaks[: len(least)] = np.maximum(peaks[: len(least)], least)
+    return peaks[:, None] + 1e-300
 
 
 def _variance_of_mean(samples: Floats) -> float:
@@ -72,44 +84,25 @@ class Estimate:
         self.gradient = self._gradient(equations)
         curves = _curves(self.gradient)
 
-        self.probes, effects, fine, coarse = list[Probe](), [], [], []
-        for a in prober.populations:
-            R, part = (
-                self.gradient.R[circuit.outputs_of[a]].ravel(),
-                cast(MeasuredResponse, equations.parts[a]),
-            )
-            nudge = 1e-6 * np.abs(part.columns @ R).max() + 1e-100
-            for column, probe in enumerate(prober.probes(a)):
-                nudged = equations.with_part(a, part.nudged(column, nudge * R / (R @ R + 1e-200)))
-                effects.append((_curves(self._gradient(nudged)) - curves) / nudge)
-                fine.append(np.dot(samples[prober.plan.level, False, probe], R))
-                coarse.append(np.dot(samples[prober.plan.level, True, probe], R))
-                self.probes.append(probe)
-        self.counts = np.array(list(map(len, fine)))
+        self.probes = [probe for a in prober.populations for probe in prober.probes(a)]
+        self.counts = np.array([len(samples[prober.plan.level, False, p]) for p in self.probes])
+        probes, readings, effects = zip(*self._readings(prober, equations, curves), strict=True)
+        fine, coarse = (
+            [
+                np.dot(samples[prober.plan.level, kind, p], r)
+                for p, r in zip(probes, readings, strict=True)
+            ]
+            for kind in (False, True)
+        )
         of_fine, of_coarse = (np.array(list(map(_variance_of_mean, own))) for own in (fine, coarse))
         of_means = (16 * of_fine + of_coarse) / 9
-        self.variances = of_means * self.counts
-
-        named, inputs = (
-            len(curves) - len(circuit.owner),
-            np.abs(self.gradient.in_inputs).max(axis=1),
-        )
-        peaks, synapses = (
-            np.abs(curves[:named]).max(axis=1),
-            circuit.size + np.arange(circuit.named_synapses),
-        )
-        peaks[synapses] = np.maximum(
-            peaks[synapses], _FILTERED * inputs[circuit.feeds[: len(synapses)]]
-        )
-        shown = slice(circuit.size + len(synapses))
-        peaks[shown] = np.maximum(peaks[shown], _UNHEARD * peaks[: circuit.size].max())
-        scale, effects_of = (
-            1 / error_scales(curves[:named], peaks[:, None] + 1e-300),
-            np.array(effects),
-        )
-        squares = np.square(effects_of[:, :named] * scale).mean(axis=2)  # [probe, curve]
+        named, effects_of = len(curves) - len(circuit.owner), np.array(effects)
+        scale = 1 / error_scales(curves[:named], _peaks(self.gradient))
+        squares = np.square(effects_of[:, :named] * scale).mean(axis=2)  # [reading, curve]
         worst = of_means @ squares
-        self.weights = squares @ (worst / worst.max())
+        # What one sample of each probe adds to the variance of the curves that have the most.
+        added = of_means * (squares @ (worst / worst.max()))
+        self.shares = self.counts * np.bincount(list(map(self.probes.index, probes)), added)
 
         def beyond_noise(values: Floats, variances: Floats) -> tuple[Floats, Floats]:
             """What some values of the probes add to each curve, and which part of that is real."""
@@ -125,10 +118,12 @@ class Estimate:
         gaps = (gaps - means) / 3
         bias, shares = beyond_noise(gaps, (of_fine + of_coarse) / 9)
         self.bias = largest(bias, shares)
-        bias *= _LEFT * np.append(shares, np.full(len(inputs), shares.max()))[:, None]
+        bias *= (_LEFT + _SATURATION * self.bias) * np.append(
+            shares, np.full(len(circuit.owner), shares.max())
+        )[:, None]
 
         # The harmonics that are left out are taken to add as much as the last quarter of the rest.
-        last = np.array([4 * each.harmonic > 3 * prober.plan.harmonics for each in self.probes])
+        last = np.array([4 * each.harmonic > 3 * prober.plan.harmonics for each in probes])
         self.tail = largest(*beyond_noise(last * (means - gaps), 2 * last * of_means))
 
         assert cycle.sampling is not None
@@ -149,6 +144,20 @@ class Estimate:
         )
         self.error = math.hypot(bound(draws + bias), self.tail, rest)
         self.draws = draws + bias * np.resize([1, -1], (_DRAWS, 1, 1))
+
+    def _readings(
+        self, prober: Prober, equations: Equations, curves: Floats
+    ) -> Iterator[tuple[Probe, Floats, Floats]]:
+        """Each probe, a vector whose product with its column matters, and the curves' slope."""
+        for a, members in prober.alike.items():
+            R = [self.gradient.R[prober.orbit.circuit.outputs_of[b]].ravel() for b in members]
+            _, sizes, vectors = np.linalg.svd(R, full_matrices=False)
+            part = cast(MeasuredResponse, equations.parts[a])
+            for vector in vectors[sizes >= 1e-3 * sizes[0]]:
+                nudge = 1e-6 * np.abs(part.columns @ vector).max() + 1e-100
+                for column, probe in enumerate(prober.probes(a)):
+                    nudged = equations.with_part(members, part.nudged(column, nudge * vector))
+                    yield probe, vector, (_curves(self._gradient(nudged)) - curves) / nudge
 
     def _gradient(self, equations: Equations) -> Gradient:
         """Of these equations, or of some that hardly differ."""
@@ -175,7 +184,7 @@ class Estimate:
 def _allocation(estimates: list[Estimate], costs: Floats, factor: float) -> Integers:
     """The cheapest numbers of samples that take the variance down by a factor, after Neyman."""
     probes, counts = estimates[0].probes, estimates[0].counts
-    shares = sum(each.weights * each.variances * each.error**2 for each in estimates)
+    shares = sum(each.shares * each.error**2 for each in estimates)
     others = [
         probes.index(p._replace(sine=not p.sine)) if p.harmonic else k for k, p in enumerate(probes)
     ]
@@ -233,7 +242,7 @@ def estimate(
                     f"this sampled cycle leaves an error of {worst.floor:.2g} in its adjoint, "
                     f"which cannot then reach {tolerance:g}; give a tighter tolerance to find_cycle"
                 )
-            elif worst.bias > _BIAS * max(tolerance, worst.noise):
+            elif worst.bias > max(_BIAS * tolerance, 0.8 * worst.noise):
                 levels = 1 + (worst.bias > 2 * _BIAS * tolerance)
                 prober, wanted = _finer(prober, levels), defaultdict(lambda: _LEAST)
             else:

@@ -181,10 +181,10 @@ class Equations:
         """Free the memory of the responses. They are built again if they are needed."""
         vars(self).pop("parts", None)
 
-    def with_part(self, a: int, part: PeriodicResponse) -> "Equations":
-        """With another response of one population."""
+    def with_part(self, places: Sequence[int], part: PeriodicResponse) -> "Equations":
+        """With another response of some populations."""
         other = copy(self)
-        other.parts = [*self.parts[:a], part, *self.parts[a + 1 :]]
+        other.parts = [part if a in places else own for a, own in enumerate(self.parts)]
         vars(other).pop("_in_frequency", None)
         return other
 

@@ -83,7 +83,8 @@ def noisy_peak(orbit: Orbit, changes: Floats) -> tuple[float, Floats]:
     """The `peak_phase` of an orbit, and how far some changes, each a standard error, would move it.
 
     Fine detail far from the peak only adds noise to it. So the orbit is smoothed ever less, until
-    the peak stays where it is but for its noise, and then a little less again.
+    the peak stays where it is but for its noise, and then a little less again. Since a ripple can
+    hide in that noise, the smoothing is credited with halving the shifts at most.
     """
     k, found = fourier.harmonics(orbit.size), []
     # At twice its standard error, the noise also shows if another peak could be the highest.
@@ -97,4 +98,5 @@ def noisy_peak(orbit: Orbit, changes: Floats) -> tuple[float, Floats]:
         return bool(fourier.wrap(finer - peak) ** 2 <= 6 * np.square(finer_shifts - shifts).mean())
 
     first = next(j for j, own in enumerate(found) if all(stays(*own, *each) for each in found[j:]))
-    return found[min(first + 1, len(found) - 1)]
+    (peak, shifts), finest = found[min(first + 1, len(found) - 1)], found[-1][1]
+    return peak, shifts if 2 * shifts.std() > finest.std() else finest / 2
