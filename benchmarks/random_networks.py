@@ -1,10 +1,12 @@
-"""Seeded networks of the sort that people model: cells at 1 to 60 Hz, rhythms at 2 to 200 Hz.
+"""Seeded networks of the sort that people model. None is simulated before it is taken.
 
-A seed draws the kinds of neuron and synapse, the steady rates, and the pattern of weights. The
-weights are then scaled to a random multiple of the strength at which that steady state starts to
-oscillate, so most networks have a rhythm, from a ripple to sharp bursts.
+A seed draws the kinds of neuron and synapse, steady rates of 1 to 60 Hz, and the pattern of
+weights. The weights are then scaled to a random multiple of the strength at which that steady state
+starts to oscillate, so most networks have a rhythm, from a ripple to volleys. Rate models and named
+cells are drawn straight from ranges around their papers' values.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, product
@@ -17,14 +19,13 @@ import macroprc as mp
 from macroprc.errors import BadRate
 from macroprc.network.assembly import circuit_of
 from macroprc.neurons.population import Population
-from macroprc.simulate.mean_field.adaptive import AdaptiveRun, Unresolved
-from macroprc.simulate.mean_field.starts import synchronous
 from macroprc.solve.steady.characteristic import Characteristic
 
 HAZARDS = ("exp_recovery", "gamma", "spike_response", "formula", "table")
 MEMBRANES = ("lif", "adapting", "equations", "noisy_lif")
-# Each kind of neuron in turn, and a network that mixes them.
-STYLES = (*HAZARDS, "spike_response", *MEMBRANES, "mixed")
+# Each kind in turn, and a network that mixes them. The last is always sampled.
+STYLES = (*HAZARDS, *MEMBRANES, "mixed", "rate_model", "qif", "spike_response", "lif", "noisy_lif")
+STYLES += ("adapting", "equations", "mixed", "rate_model", "threshold")
 _SHAPES = ("EI", "EI", "EI", "I", "EIJ")
 _FORMULAS = (
     "0.02*log(1 + exp(h - 6*exp(-(r - T_ref)/tau)))",
@@ -161,12 +162,12 @@ def _design(rng: np.random.Generator, style: str) -> _Design:
     return design
 
 
-def random_network(seed: int) -> mp.Network:
-    """The first draw of this seed whose steady state can be made to oscillate, and is ordinary."""
+def _ordinary(seed: int, style: str) -> dict[str, Any]:
+    """The first draw of this seed whose steady state can be made to oscillate."""
     for draw in count():
         rng = np.random.default_rng([2105, seed, draw])
-        design, strength = _design(rng, STYLES[seed % len(STYLES)]), _log_uniform(rng, *_STRENGTHS)
-        try:
+        with suppress(mp.MacroPRCError, BadRate):
+            design, strength = _design(rng, style), _log_uniform(rng, *_STRENGTHS)
             # Conductances and sparse noise move the critical strength, so it is found twice.
             for _ in range(2):
                 if (critical := design.critical_scale()) is None or critical > 15:
@@ -175,29 +176,53 @@ def random_network(seed: int) -> mp.Network:
             else:
                 design.scale(strength)
                 design.hold_rates()
-                if is_ordinary(network := design.network()):
-                    return network
-        except (mp.MacroPRCError, BadRate):
-            continue
+                return design.network().to_dict()
     raise AssertionError("unreachable")
 
 
-def is_ordinary(network: mp.Network) -> bool:
-    """Whether a short simulation has cells at 1 to 60 Hz, and any rhythm at 2 to 200 Hz.
+def _masses(rng: np.random.Generator, kind: str) -> dict[str, Any]:
+    """An E-I pair of Wilson and Cowan's, whose excitation may depress, or of quadratic neurons."""
+    populations, weights = {}, {"EE": (8, 16), "EI": (8, 20), "IE": (-18, -8), "II": (-4, 0)}
+    for name, inputs in (("E", (-3, 0)), ("I", (-8, -3))):
+        tau = rng.uniform(5, 20)
+        if kind == "qif":
+            neuron = {"kind": kind, "tau_m": tau, "half_width": rng.uniform(0.3, 2)}
+            inputs = (2, 12) if name == "E" else inputs
+        else:
+            state = {"R": {"start": 0.01, "derivative": f"(0.1*sigmoid(h) - R)/{tau:.3f}"}}
+            neuron = {"kind": kind, "state": state, "rate": "R"}
+        own = {"I_ext": rng.uniform(*inputs), "tau_s": rng.uniform(0.5, 5), "neuron": neuron}
+        populations[name] = own
+    links: list[dict[str, Any]] = [
+        {"from": pair[0], "to": pair[1], "J": 10 * rng.uniform(*own), "delay": rng.uniform(0.5, 3)}
+        for pair, own in weights.items()
+    ]
+    if rng.random() < 0.4:
+        links[0]["plasticity"] = {"U": rng.uniform(0.2, 0.6), "tau_rec": rng.uniform(50, 500)}
+        links[0]["J"] /= links[0]["plasticity"]["U"]
+    return {"populations": populations, "connections": links}
 
-    A strong rhythm moves the rates far from those of the steady state that was drawn.
-    """
-    circuit = circuit_of(network)
-    run = AdaptiveRun(circuit, synchronous(circuit).state, 3e8)
-    try:
-        stretch = [run.advance(length * run.scale) for length in (12, 48)][-1]
-    except Unresolved as error:
-        stretch = error.stretch
-    except mp.MacroPRCError:
-        return False
-    rates = 1e3 * stretch.A.mean(axis=1)
-    power = np.abs(np.fft.rfft(stretch.s / np.abs(stretch.s).max(initial=1e-9))).sum(axis=0)
-    frequency = 1e3 * (1 + power[1:].argmax()) / (stretch.A.shape[1] * stretch.dt)
-    return bool(rates.min() >= 1 and rates.max() <= 60) and (
-        stretch.spread < 0.01 or 2 <= frequency <= 200
-    )
+
+def _with_thresholds(rng: np.random.Generator, seed: int) -> dict[str, Any]:
+    """Inhibitory cells of a named kind, or else noisy integrators whose noise is coloured."""
+    drives = {"izhikevich": 10, "wang_buzsaki": 2, "adex": 900, "coloured": 0}
+    if (kind := str(rng.choice(list(drives)))) == "coloured":
+        for each in (data := _ordinary(seed, "noisy_lif"))["populations"].values():
+            own, tau = each["neuron"], rng.uniform(0.5, 3)
+            each["I_noise"] = {"sd": own["sigma"] * (1 + own["tau_m"] / tau) ** 0.5, "tau": tau}
+            own["sigma"] = 0
+        return data
+    drive, tau = drives[kind] * rng.uniform(1, 2), rng.uniform(4, 10)
+    cells = {"I_ext": drive, "I_noise": drive * rng.uniform(0.2, 0.6), "neuron": {"kind": kind}}
+    cells["synapses"] = {"GABA": {"tau": tau, "tau_rise": 0.5, "reversal": -75}}
+    link = {"from": "I", "to": "I", "J": drive * rng.uniform(2, 6), "delay": rng.uniform(1, 3)}
+    return {"populations": {"I": cells}, "connections": [link]}
+
+
+def random_network(seed: int) -> mp.Network:
+    """Of the style that is this seed's turn."""
+    style, rng = STYLES[seed % len(STYLES)], np.random.default_rng([2107, seed])
+    if style in ("rate_model", "qif"):
+        return mp.Network.from_dict(_masses(rng, style))
+    data = _with_thresholds(rng, seed) if style == "threshold" else _ordinary(seed, style)
+    return mp.Network.from_dict(data)

@@ -111,3 +111,20 @@ def repeats(late: np.ndarray) -> bool:
         spectra = np.abs(np.fft.rfft((late - 1) * np.hanning(late.shape[1])))
         return len({int(row.argmax()) for row in spectra if row.max() > 1}) <= 1
     return False
+
+
+def check_sampled(network: mp.Network, period: float | None) -> str | None:
+    """Spiking networks of two sizes must keep their swing and have this period, or else lose it."""
+    duration, width = (max(40 * period, 500), period / 32) if period else (1500, 0.5)
+    powers, network = [], network.with_method("sampled")
+    for size in (4000, 16_000):
+        A = mp.simulate_network(network, duration, size, 1, bin_width=width, sample=0)["A"].values
+        A = A[:, A.shape[1] // 3 :]
+        A = (A - A.mean(axis=1, keepdims=True)) / np.sqrt(A.mean(axis=1, keepdims=True) + 1e-4)
+        powers.append(np.square(np.abs(np.fft.rfft(A, 8 * A.shape[1]))).sum(axis=0))
+    if (powers[1].sum() > 0.6 * powers[0].sum()) != bool(period):
+        return f"four times the neurons have {powers[1].sum() / powers[0].sum():.2f} of the power"
+    turns = powers[1].argmax() / (8 * A.shape[1] * width) * (period or 0)
+    if period and abs(turns - max(round(turns), 1)) > 0.05 * turns:
+        return f"a spiking network has {turns:.3f} cycles in each period"
+    return None

@@ -26,7 +26,7 @@ class Case(NamedTuple):
 CASES = {
     "brunel_wang": Case("brian2", 60, 3),
     "adex": Case("brian2", 40, 2),
-    "brunel_alpha": Case("nest", 40, 4),
+    "brunel_alpha": Case("nest", 90, 3),
 }
 
 

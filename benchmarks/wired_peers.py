@@ -89,7 +89,7 @@ def nest(_: str, current: list[float]) -> Activities:
     groups = [n.Create("iaf_psc_alpha", size, own) for size in (10_000, 2500)]
     cells, drive = groups[0] + groups[1], n.Create("poisson_generator", params={"rate": 71_156.0})
     n.Connect(drive, cells, syn_spec={"weight": 20.68, "delay": 1.5})
-    for senders, inputs, weight in zip(groups, (1000, 250), (20.68, -8 * 20.68), strict=True):
+    for senders, inputs, weight in zip(groups, (1000, 250), (20.68, -12 * 20.68), strict=True):
         rule = {"rule": "fixed_indegree", "indegree": inputs}
         n.Connect(senders, cells, rule, {"weight": weight, "delay": 1.5})
     # A generator acts after its delay, and 1 mV takes 12.5 pA.

@@ -13,6 +13,8 @@ SUBJECT = ("network", "pulse_", "stimulus")  # how the attributes begin that mus
 
 def main(job: Job) -> None:
     parts = job.read()
+    if "left_out" in parts[0].attrs:
+        return job.write(parts[0])
     phases = fourier.phases((job.section() or {}).get("phases", DEFAULT_PHASES))
     is_complete = np.array_equal(np.concatenate([part["phase"] for part in parts]), phases)
     subjects = {
@@ -24,4 +26,4 @@ def main(job: Job) -> None:
             f"the batches are not the {len(phases)} phases of one pulse; run the study again"
         )
     job.write(stacked(parts, "phase"))
-    job.retire_unused_parts()
+    return job.retire_unused_parts()

@@ -1,4 +1,4 @@
-# Brunel's network with NEST's alpha currents, g = 8 and four times the usual drive.
+# Brunel's network with NEST's alpha currents, g = 12 and four times the usual drive.
 # A spike's area is 20.68 pA e tau R.
 sources: {outside: {rate: 71.156 Hz}}
 populations:
@@ -14,5 +14,5 @@ connections:
   - {from: outside, to: I, J: 2248.56, inputs: 1000}
   - {from: E, to: E, J: 2248.56, inputs: 1000, delay: 1.5}
   - {from: E, to: I, J: 2248.56, inputs: 1000, delay: 1.5}
-  - {from: I, to: E, J: -4497.12, inputs: 250, delay: 1.5}
-  - {from: I, to: I, J: -4497.12, inputs: 250, delay: 1.5}
+  - {from: I, to: E, J: -6745.68, inputs: 250, delay: 1.5}
+  - {from: I, to: I, J: -6745.68, inputs: 250, delay: 1.5}

@@ -14,6 +14,8 @@ class Behaviour(StrEnum):
     IRREGULAR = "irregular"
     NEUTRAL = "neutral"  # parts oscillate independently, so there is no single phase
     RUNAWAY = "runaway"
+    VOLLEYS = "volleys"  # each sets off the next at once, so they have no width and no PRC
+    SATURATED = "saturated"  # neurons fire as soon as their refractory period ends
     DISPLACED = "displaced"  # a stimulus has ended the rhythm
     UNDECIDED = "undecided"
 
@@ -29,10 +31,11 @@ class NetworkError(MacroPRCError, ValueError):
 class NoRhythmError(MacroPRCError):
     """The network has no stable cycle. The message says what it does instead.
 
-    So does `behaviour`, a `Behaviour`. At rest, `rates` holds each population's in kHz.
+    So does `behaviour`, a `Behaviour`. At rest, `rates` holds each population's in kHz. `method`
+    says whether a density showed it, or sampled neurons.
     """
 
-    behaviour = Behaviour.UNDECIDED
+    behaviour, method = Behaviour.UNDECIDED, "density"
     outputs: tuple[float, ...] = ()  # those rates, and then any further outputs of the populations
 
     def __init__(

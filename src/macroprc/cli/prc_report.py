@@ -1,6 +1,5 @@
 """One network's PRC with no workflow: what `macroprc prc` prints and writes."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +26,9 @@ from macroprc.results.headlines import (
 )
 from macroprc.results.storage import csv_bytes
 from macroprc.solve.adjoint.amplitude import amplitude_beside_prc
-from macroprc.solve.adjoint.gradient import Gradient
+from macroprc.solve.adjoint.gradient import Responses
 from macroprc.solve.adjoint.sampled import Samples
-from macroprc.solve.adjoint.solved import adjoint_dataset, gradient_on, sampled_adjoint, sampled_prc
+from macroprc.solve.adjoint.solved import adjoint_on
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.solve.search.rhythms import find_rhythms, other_rhythms, search_cycle
 
@@ -38,7 +37,7 @@ _LEAST_SHOWN = 1e-8  # of a curve's peak, in a table
 _SHARED = 4  # the columns that every population has
 
 
-def _columns(gradient: Gradient, a: int) -> dict[str, tuple[str, Floats]]:
+def _columns(gradient: Responses, a: int) -> dict[str, tuple[str, Floats]]:
     """One population's curves by name, each with its unit. Named synapses and variables follow."""
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
     columns = {
@@ -75,7 +74,7 @@ def _print_table(title: str, columns: list[tuple[str, tuple[str, Floats]]], erro
         print(f"{phase:11.4f}", *map(str.rjust, map(to_error, row, errors), widths))
 
 
-def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Caveats) -> None:
+def _print_headlines(cycle: Cycle, gradient: Responses, error: float, caveats: Caveats) -> None:
     orbit, circuit = gradient.orbit, gradient.orbit.circuit
     of_period = 2 * cycle.sampling.of_period / orbit.period if cycle.sampling else error
     hertz = to_relative_error(1e3 / orbit.period, of_period, 6)
@@ -98,7 +97,8 @@ def _print_headlines(cycle: Cycle, gradient: Gradient, error: float, caveats: Ca
     print(f"\nperiod: {period} ms ({hertz} Hz), reached from {cycle.start}")
     if cycle.sampling:
         reasons = "; ".join(f"{name} {why}" for name, why in cycle.network.sampled.items())
-        print(f"method: sampled with seed {cycle.sampling.seed}, since {reasons}")
+        since = "" if cycle.sampling.fallback else f", since {reasons}"
+        print(f"method: sampled with seed {cycle.sampling.seed}{since}")
     else:
         digits = max(2, 1 - int(np.log10(1 - cycle.multiplier) // 1))  # two of its distance from 1
         print(f"leading Floquet multiplier: about {cycle.multiplier:.{digits}f}")
@@ -145,6 +145,8 @@ def report_prc(
         with stage("finding the rhythm"):
             cycle = search_cycle(network, tolerance, seed=seed)
     except NoRhythmError as verdict:
+        if verdict.method == "sampled" and not network.sampled:
+            network = network.with_method("sampled")
         if output and (kind := output.suffix.lower()[1:]) not in ("csv", "nc"):
             write_bytes(output, _without_rhythm(kind, name, network, verdict))
             print(f"{output} shows what it does instead")
@@ -153,21 +155,15 @@ def report_prc(
         raise
     with stage("solving the adjoint"):
         samples: Samples = {}
-        if cycle.sampling:
-            found = sampled_prc(cycle, None, usable_cores(), samples)
-            gradient, error, dataset = (
-                found.gradient,
-                found.error,
-                partial(sampled_adjoint, cycle, found),
-            )
-        else:
-            gradient, error = gradient_on(cycle, cycle.tolerance)
-            dataset = partial(adjoint_dataset, network, gradient, error)
+        cycle, gradient, error, dataset = adjoint_on(
+            cycle, cycle.tolerance, usable_cores(), samples, seed
+        )
     with stage("searching for other rhythms"):
         rhythms = find_rhythms(network, seed) if all_rhythms else None
         caveats = caveats_in(
             [
-                mean_field_caveats(network),
+                mean_field_caveats(cycle.network),
+                cycle.own_entries()[1],
                 other_rhythms(cycle) if rhythms is None else rhythms.attrs,
             ]
         )
@@ -189,7 +185,7 @@ def report_prc(
             print(f"from {start}: {outcome}")
 
 
-def _csv(names: tuple[str, ...], gradient: Gradient, error: float, caveats: Caveats) -> bytes:
+def _csv(names: tuple[str, ...], gradient: Responses, error: float, caveats: Caveats) -> bytes:
     """A row for each population and phase. What it lacks leaves empty cells."""
     tables = [_columns(gradient, a) for a in range(len(names))]
     curves = list(dict.fromkeys(name for table in tables for name in table))

@@ -135,7 +135,10 @@ def prc_marks(axes: Axes, data: Data, suffix: str) -> None:
     curve(axes, predicted["phase_shift"], color="black", label="Adjoint")
     if predicted.attrs.get("method") == "sampled":
         band(axes, predicted["phase_shift"].values, float(predicted["uncertainty"]), "grey")
-    measurements(axes, data.get(f"direct_prc{suffix}"), data.get(f"spiking_prc{suffix}"))
+    direct = data.get(f"direct_prc{suffix}", Dataset())
+    measurements(
+        axes, direct if "phase_shift" in direct else None, data.get(f"spiking_prc{suffix}")
+    )
     axes.set_ylabel("Phase advance (rad)")
 
 

@@ -18,7 +18,9 @@ from macroprc.formulas.expression import Expression
 from macroprc.formulas.kernels.arithmetic import on_numbers, special_on_numbers
 from macroprc.formulas.lanes import LONG, REAL, REALS, WHOLE, WHOLES, WIDTH, Code, Lanes
 
-_EXP_SERIES = Chebyshev.interpolate(np.exp, 5, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist()
+_EXP_SERIES: Any = (
+    Chebyshev.interpolate(np.exp, 5, [-0.35, 0.35]).convert(kind=Polynomial).coef.tolist()
+)
 # One exponential is taken from another by these powers, and by a factor of at most e to this.
 _POWERS, _FARTHEST = (1, 2, 4, 8), 20.0
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the lowest bits

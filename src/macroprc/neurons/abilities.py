@@ -44,8 +44,10 @@ class IrregularNeurons(SingleNeurons):
 
     @classmethod
     @abstractmethod
-    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
-        """What a cycle stores of the densities."""
+    def cycle_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], accuracy: float
+    ) -> list[Field]:
+        """What a cycle of this accuracy stores of the densities."""
 
     @classmethod
     @abstractmethod

@@ -14,6 +14,8 @@ CAVEATS = {
     "linearity": "linear prediction",
     "read_out": "early read-out",
     "other_rhythms": "other stable rhythms",
+    "stepped": "too sharp to solve, so",
+    "fallback": "sampled, since the density failed",
 }
 Caveats = dict[str, str]
 _BETWEEN = " | "  # two sentences of one kind
@@ -23,7 +25,7 @@ def caveats_in(attributes: Iterable[Mapping[Any, Any]]) -> Caveats:
     """Those of several results together, each sentence once."""
     found: dict[str, dict[str, None]] = {name: {} for name in CAVEATS}
     for own in attributes:
-        for name in found.keys() & own.keys():
+        for name in filter(own.get, found):
             found[name] |= dict.fromkeys(str(own[name]).split(_BETWEEN))
     return {name: _BETWEEN.join(sentences) for name, sentences in found.items() if sentences}
 

@@ -109,6 +109,11 @@ def make_result(
     )
 
 
+def left_out(kind: str, network: Network, reason: str) -> Dataset:
+    """Stands for a result that could not be had, so that the others are still shown."""
+    return make_result(kind, "A result that is left out", network, {}, left_out=reason)
+
+
 def stacked(results: Sequence[Dataset], dimension: str, **coordinate: Any) -> Dataset:
     """Results of one kind along a new dimension, or along one that they have."""
     import xarray as xr

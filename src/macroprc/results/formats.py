@@ -52,6 +52,11 @@ def is_from_a_density(attributes: Mapping[Any, Any]) -> bool:
     return not {"method", "sampler"} & attributes.keys()
 
 
+def had_default_tolerance(cycle: Mapping[Any, Any]) -> bool:
+    """From a cycle's attributes. Release 0.1.0 said so only of a default that it could not meet."""
+    return bool(cycle.get("tolerance_is_default") or not cycle.get("strict", 1))
+
+
 def has_every_phase(result: "Dataset") -> bool:
     """Whether no phases of a rhythm were selected.
 

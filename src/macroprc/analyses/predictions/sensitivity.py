@@ -35,9 +35,9 @@ def _exact(adjoint: Dataset, network: Network) -> Slope:
     return slope
 
 
-def _sampled(adjoint: Dataset, network: Network) -> Slope:
+def _measured(adjoint: Dataset, network: Network) -> Slope:
     orbit = orbit_in(adjoint, network, may_sample=True)
-    Z, draws = curves(adjoint, "Z_inputs"), curves(adjoint, "Z_inputs_draws")
+    Z, error = curves(adjoint, "Z_inputs"), float(adjoint["error_estimate"])
     neurons = sampled_descriptions(network)
 
     def slope(parameter: Parameter) -> tuple[float, float] | None:
@@ -49,10 +49,11 @@ def _sampled(adjoint: Dataset, network: Network) -> Slope:
         if parameter.neurons or sampled_descriptions(other) != neurons:
             return None
         change = (replace(orbit, circuit=any_circuit(other)).h - orbit.h) / (step * orbit.size)
-        value, errors = float(np.vdot(Z, change)), np.tensordot(draws, change, 2)
-        return value, math.hypot(
-            2 * np.sqrt(np.square(errors).mean()), float(adjoint["error_estimate"]) / 3 * value
-        )
+        value = float(np.vdot(Z, change))
+        if orbit.held:
+            return value, error * float(np.vdot(np.abs(Z), np.abs(change)))
+        errors = np.tensordot(curves(adjoint, "Z_inputs_draws"), change, 2)
+        return value, math.hypot(2 * np.sqrt(np.square(errors).mean()), error / 3 * value)
 
     return slope
 
@@ -63,16 +64,18 @@ def period_sensitivity(adjoint: Dataset) -> Dataset:
 
     No other cycle is solved for it. At a limit, such as a delay of 0, it is one-sided.
 
-    Of a sampled adjoint it has the parameters that act through the mean inputs: currents, and the
-    weights, delays and times of connections. Those that change a neuron or its noise are left out.
+    Of a sampled or stepped adjoint it has the parameters that act through the mean inputs:
+    currents, and the weights, delays and times of connections. Those that change a neuron or its
+    noise are left out.
     """
-    is_sampled = getattr(adjoint, "attrs", {}).get("method") == "sampled"
+    attributes = getattr(adjoint, "attrs", {})
+    is_measured = attributes.get("method") == "sampled" or "stepped" in attributes
     network = network_of(
-        adjoint, "adjoint", "period", "A", "Z_h", *(("Z_inputs",) if is_sampled else ("R", "mu"))
+        adjoint, "adjoint", "period", "A", "Z_h", *(("Z_inputs",) if is_measured else ("R", "mu"))
     )
     period, slope_of = (
         float(adjoint["period"]),
-        (_sampled if is_sampled else _exact)(adjoint, network),
+        (_measured if is_measured else _exact)(adjoint, network),
     )
     rows = [
         (parameter.name, parameter.unit, parameter.value, *found)

@@ -5,7 +5,8 @@ voltages. Outside the range that a population reaches, P is 0 and Z keeps its la
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -71,13 +72,19 @@ def _voltage_axis(parts: Sequence[PeriodicSpread], size: int) -> Axis:
     return Axis("voltage", values, "1", "voltage, in the unit of the network's file")
 
 
+def _at_phases(own: NoisyClass, size: int, field: Callable[[Floats], Floats]) -> Floats:
+    """A field as [phase, voltage]. It is summed at no more phases than the class needs."""
+    values = field(fourier.phases(min(own.size, size)))
+    return (fourier.resample(values, size) if own.size < size else values).T
+
+
 def of_cycle(parts: Sequence[PeriodicSpread], size: int) -> list[Field]:
     """From the response of each population, at so many phases."""
-    axis, phases = _voltage_axis(parts, size), fourier.phases(size)
-    densities = np.zeros((len(parts), len(phases), len(axis.values)))
+    axis = _voltage_axis(parts, size)
+    densities = np.zeros((len(parts), size, len(axis.values)))
     for total, part in zip(densities, parts, strict=True):
         for weight, each in zip(part.weights, part.classes, strict=True):
-            total += weight * each.density(phases, axis.values).T
+            total += weight * _at_phases(each, size, partial(each.density, V=axis.values))
     return [Field("P", np.maximum(densities, 0), "1", "density of voltages, past T_ref", axis)]
 
 

@@ -101,22 +101,29 @@ class NoisyPopulation(Mixable, TakesNoise):
         rows = Layout(self.member, dt).on_cycle(classes, phases)
         return np.maximum(rows, 0.0 if positive else -np.inf)
 
-    def _for_fields(self, wave: Wave) -> PeriodicSpread:
+    def _for_fields(self, wave: Wave, of_result: float) -> PeriodicSpread:
         accuracy = _FIELD_ACCURACY if self.neuron.is_linear else _FIELD_ACCURACY**1.5
+        accuracy *= np.clip(of_result / _FIELD_ACCURACY, 1, 1e3)
         size = min(fourier.size_for(np.vstack([wave.A, wave.inputs]), 10 * accuracy), len(wave.A))
         wave = wave.resampled(size)
         return self.periodic_response(wave, self.grid(wave, accuracy, 14))
 
     @classmethod
-    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
-        parts = [each._for_fields(wave) for each, wave in zip(members, waves, strict=True)]
+    def cycle_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], accuracy: float
+    ) -> list[Field]:
+        parts = [
+            each._for_fields(wave, accuracy) for each, wave in zip(members, waves, strict=True)
+        ]
         return on_cycle.of_cycle(parts, len(waves[0].A))
 
     @classmethod
     def adjoint_fields(
         cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
     ) -> list[Field]:
-        parts = [each._for_fields(wave) for each, wave in zip(members, waves, strict=True)]
+        parts = [
+            each._for_fields(wave, accuracy) for each, wave in zip(members, waves, strict=True)
+        ]
         return on_cycle.of_adjoint(parts, R)
 
     @classmethod

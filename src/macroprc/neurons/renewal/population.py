@@ -49,7 +49,9 @@ class RenewalPopulation(AgeCohorts, ExactNeurons):
         return PeriodicRenewal(self.hazard, wave, grid)
 
     @classmethod
-    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
+    def cycle_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], accuracy: float
+    ) -> list[Field]:
         hazards = [member.hazard for member in members]
         ages = fields.age_axis(hazards, waves)
         q = [fields.density(*each, ages.values) for each in zip(hazards, waves, strict=True)]
@@ -62,7 +64,7 @@ class RenewalPopulation(AgeCohorts, ExactNeurons):
         hazards = [member.hazard for member in members]
         ages = fields.age_axis(hazards, waves)
         Z_q = [
-            fields.costate(hazard, waves[m], ages.values, R[m], mu[m], accuracy)
+            fields.costate(hazard, waves[m], ages.values, R[m], mu[m], min(accuracy, 1e-6))
             for m, hazard in enumerate(hazards)
         ]
         meaning = "phase advance per added fraction of neurons"

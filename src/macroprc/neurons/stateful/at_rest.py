@@ -16,7 +16,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import LSODA
+from scipy.integrate import BDF, LSODA
 
 from macroprc.arguments import limits
 from macroprc.errors import BadRate, ConvergenceError, NetworkError
@@ -37,7 +37,7 @@ _FLOOD = 1e12  # kHz; at such a rate, a neuron fires at once
 _TOLERANCE = 1e-9  # of each step of the second route
 _AGREEMENT = 1e-5  # far above what those errors add up to, even where an upswing magnifies them
 _ALL_FIRED = 25.0  # the ∫ S past which the survivors no longer matter
-_MOST_ODE_STEPS = 200_000
+_MOST_ODE_STEPS = 50_000
 _ONE_AT_A_TIME = threading.Lock()  # SciPy's LSODA keeps its state in global variables
 # Added to I_ext, to see whether neurons that are silent there fire anywhere.
 _OTHER_INPUTS = np.array([sign * 2.0**k for k in range(0, 11, 2) for sign in (1, -1)])
@@ -244,13 +244,19 @@ def _life(
 
     def until(u: Floats, end: float) -> Floats:
         """Integrate up to this time on the clock, or until nobody is left or waits in vain."""
-        solver = LSODA(motion, 0, u, end, max_step=0.5, rtol=_TOLERANCE, atol=_TOLERANCE / 100)
-        for _ in range(_MOST_ODE_STEPS):
-            solver.step()
-            if solver.status == "failed" or not np.isfinite(u := solver.y).all():
-                break
-            if solver.status == "finished" or u[size] > OLDEST or u[size + 1] > _ALL_FIRED:
-                return u
+        # LSODA is the faster, but misses that the equations are stiff where a state has settled.
+        time = 0.0
+        for method in (LSODA, BDF):
+            solver = method(
+                motion, time, u, end, max_step=0.5, rtol=_TOLERANCE, atol=_TOLERANCE / 100
+            )
+            for _ in range(_MOST_ODE_STEPS):
+                solver.step()
+                if solver.status == "failed" or not np.isfinite(u := solver.y).all():
+                    raise FloatingPointError
+                if solver.status == "finished" or u[size] > OLDEST or u[size + 1] > _ALL_FIRED:
+                    return u
+            time = solver.t
         raise FloatingPointError
 
     u = np.zeros(size + 3 + len(carried))

@@ -17,7 +17,7 @@ from macroprc.neurons.cohorts.old_neurons import Lump, OldNeurons
 from macroprc.neurons.cohorts.on_cycle import PeriodicCohorts
 from macroprc.neurons.cohorts.stretch import Stretch
 from macroprc.neurons.mixture.one_class import LastFound
-from macroprc.neurons.on_cycle import MOST_BYTES, Grid, Wave
+from macroprc.neurons.on_cycle import MOST_BYTES, Grid, NoRoom, Wave
 from macroprc.neurons.stateful.ages import Ages, choose_ages
 from macroprc.neurons.stateful.at_rest import rest_at
 from macroprc.neurons.stateful.in_time import Density
@@ -33,6 +33,7 @@ _FORGOTTEN = 1e-6  # survival times memory of birth, past which a stepper takes 
 _NEWTON = Limits(steps=60, patience=60, tries=8, cut=2.0, rounding=1e-9)
 _DAMPING = 2.0  # per unit of the relative excess
 _LONGEST_STEP = 0.2  # as a part of a variable's size
+_AHEAD = 1e-2  # the relative excess that may be left, as a part of that of the activity
 _QUICK_PROGRESS = 20  # the fall of the excess in one step at which the last matrix still serves
 
 
@@ -51,9 +52,13 @@ class CohortGrid(Grid):
 
     def bytes_at(self, size: int) -> int:
         """The lump and the closure are dense in the phases."""
-        panels, carried = self.ages.panels, len(self.neuron.carried)
-        matrices = panels.lumped + carried * (carried + 5)
-        return size * (_bytes_per_value(self.neuron) * len(panels.x) + 8 * matrices * size)
+        panels = self.ages.panels
+        own = size * (_bytes_per_value(self.neuron) * len(panels.x) + 8 * panels.lumped * size)
+        return own + _closure_bytes(self.neuron, size)
+
+
+def _closure_bytes(neuron: Neuron, size: int) -> int:
+    return 8 * len(neuron.carried) * (len(neuron.carried) + 5) * size**2
 
 
 def _bytes_per_value(neuron: Neuron) -> int:
@@ -68,6 +73,8 @@ def grid_for(neuron: Neuron, wave: Wave, accuracy: float, order: int) -> CohortG
     carried = births.values
     if neuron.carried:  # the ages depend on the values at birth, so those are first found roughly
         size = min(len(wave.A), fourier.size_for(wave.A, _ROUGH))
+        if _closure_bytes(neuron, size) > MOST_BYTES:
+            raise NoRoom.for_ages(neuron.name)
         few = wave.resampled(size)
         at_rest = np.nan_to_num(rest_at(neuron, wave.inputs.mean(axis=1)[:, None], _ROUGH).carried)
         births.remember(few.inputs, at_rest.repeat(size, axis=1))
@@ -169,14 +176,19 @@ class PeriodicStateful(PeriodicCohorts):
         return Closure(self.carried, self._per_spike, effects, damping)
 
     def _solve_births(self, accuracy: float) -> None:
-        """Bring the cohorts to the values at birth that they themselves give. Raises BadRate."""
-        last = np.inf
+        """Bring the cohorts near the values at birth that they themselves give. Raises BadRate.
+
+        They need only be nearer than the activity is to its own solution. What is left enters the
+        spikes to first order, so the cycle's next step of Newton's method solves for both.
+        """
+        last, reach = np.inf, _LONGEST_STEP
 
         def step_at(at: _Births) -> Step[_Births]:
-            nonlocal last
+            nonlocal last, reach
             if self.closure is None or at.size > last / _QUICK_PROGRESS:
-                self.closure = self._linearised(_DAMPING * at.size)
-            longest, last = _LONGEST_STEP * at.scale, at.size
+                self.closure = self._linearised(_DAMPING * at.size * _LONGEST_STEP / reach)
+            reach = reach / 2 if at.size > last else min(1.3 * reach, _LONGEST_STEP)
+            longest, last = reach * at.scale, at.size
             step = np.clip(self.closure.solve(at.excess), -longest, longest)
 
             def to(part: float) -> _Births:
@@ -185,15 +197,20 @@ class PeriodicStateful(PeriodicCohorts):
 
             return Step(to, at.size, accepts=lambda ahead: ahead.size < 2 * at.size)
 
+        def left(at: _Births) -> Floats:
+            unsolved = (self.spikes - self.A).std() / (np.abs(self.A).max() + 1e-300)
+            return np.array(0.0 if at.size < _AHEAD * min(unsolved, 0.1) else at.size)
+
         start = self._born_with(self.grid.births.guess(self.wave.inputs, self.size))
-        root = newton(
-            start, step_at, _NEWTON, residual=lambda at: np.array(at.size), enough=accuracy
-        )
+        root = newton(start, step_at, _NEWTON, residual=left, enough=accuracy)
         if not root.converged:
             reason = f"the carried variables of population {self.neuron.name!r} do not settle"
             raise BadRate(ConvergenceError(f"{reason} on this cycle"))
-        self.grid.births.remember(self.wave.inputs, self.carried)
         self.closure = self._linearised(0.0)
+        rest = self.closure.solve(root.point.excess)
+        self.spikes = self.spikes + np.tensordot(self.closure.of_spikes, rest)
+        self.mass += float(np.vdot(self.closure.of_mass, rest))
+        self.grid.births.remember(self.wave.inputs, self.carried + rest)
 
 
 def _at_phases(part: PeriodicStateful, phases: Sequence[float]) -> Floats:

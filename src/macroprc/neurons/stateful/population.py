@@ -117,12 +117,11 @@ class StatefulPopulation(Mixable, AgeCohorts):
         parts = [each.part for each in classes]
         return cohorts_at(parts, self.member.weights, phases, dt, positive)
 
-    def shares(self, wave: Wave, R: Floats, mu: float) -> list[fields.Share]:
+    def shares(self, wave: Wave, R: Floats, mu: float, accuracy: float) -> list[fields.Share]:
         """The cohorts of each class, from which its fields are taken."""
-        grid = self.grid(wave, fields.FIELD_ACCURACY, 14)
+        grid = self.grid(wave, accuracy := max(accuracy / 3, fields.FIELD_ACCURACY), 14)
         if isinstance(grid, CohortGrid):
-            accuracy = fields.FIELD_ACCURACY / 1000
-            part = PeriodicStateful(self.neuron, wave, grid.with_order(18), accuracy)
+            part = PeriodicStateful(self.neuron, wave, grid.with_order(18), accuracy / 1000)
             return [fields.Share(1.0, part, R, mu)]
         response = self.periodic_response(wave, grid)
         assert isinstance(response, PeriodicSpread)
@@ -130,16 +129,18 @@ class StatefulPopulation(Mixable, AgeCohorts):
         return [fields.Share(weight, each.part, *each.multipliers(R)) for weight, each in pairs]
 
     @classmethod
-    def cycle_fields(cls, members: Sequence[Self], waves: Sequence[Wave]) -> list[Field]:
+    def cycle_fields(
+        cls, members: Sequence[Self], waves: Sequence[Wave], accuracy: float
+    ) -> list[Field]:
         pairs = zip(members, waves, strict=True)
-        shares = [member.shares(wave, 0 * wave.A, 0.0) for member, wave in pairs]
+        shares = [member.shares(wave, 0 * wave.A, 0.0, accuracy) for member, wave in pairs]
         return fields.of_cycle(shares, len(waves[0].A))
 
     @classmethod
     def adjoint_fields(
         cls, members: Sequence[Self], waves: Sequence[Wave], R: Floats, mu: Floats, accuracy: float
     ) -> list[Field]:
-        shares = [each.shares(waves[m], R[m], mu[m]) for m, each in enumerate(members)]
+        shares = [each.shares(waves[m], R[m], mu[m], accuracy) for m, each in enumerate(members)]
         return fields.of_adjoint(shares, len(waves[0].A))
 
     @classmethod

@@ -186,8 +186,12 @@ class Stepper:
         linear: bool = False,
         progress: Callable[[int], object] | None = None,
         most_work: float = np.inf,
+        kick: Floats | float = 0.0,
     ) -> Trace:
-        """Take steps. With `linear`, the state keeps its shape and may hold negative masses."""
+        """Take steps. With `linear`, the state keeps its shape and may hold negative masses.
+
+        A `kick` is added to the inputs in the first step.
+        """
         circuit = self.circuit
         A, s = np.empty((len(circuit.sender), steps)), np.empty((len(circuit.synapses), steps))
         stimulus = signals if callable(signals) else from_signals(circuit, self.dt, signals)
@@ -196,7 +200,14 @@ class Stepper:
             check_cancelled()
             first = state.step
             state, spent = self._stretch(
-                state, stimulus, A[:, done:], s[:, done:], squared, linear, most_work - work
+                state,
+                stimulus,
+                A[:, done:],
+                s[:, done:],
+                squared,
+                linear,
+                most_work - work,
+                kick * (not done),
             )
             done, work = done + state.step - first, work + spent
             if progress:
@@ -212,6 +223,7 @@ class Stepper:
         squared: Floats,
         linear: bool,
         most_work: float,
+        kick: Floats | float,
     ) -> tuple[State, float]:
         """One call of the kernel, which fills the start of A and s. Returns the state and work."""
         circuit, history = self.circuit, self.history
@@ -223,7 +235,7 @@ class Stepper:
         arrays = [stepping.load(own, count, linear) for stepping, own in kinds]
         fired, sent = np.zeros((2, len(A), history + count))
         fired[:, :history], sent[:, :history] = state.fired, state.sent
-        inputs, means = circuit.resting.copy(), np.empty((len(s), count))
+        inputs, means = circuit.resting + kick, np.empty((len(s), count))
         traffic = Traffic(sent, np.empty(len(A)), np.zeros(len(s)), state.synapses.copy(), means)
         steps = Steps(
             self.dt,

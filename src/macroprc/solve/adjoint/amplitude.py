@@ -16,7 +16,7 @@ from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import threads_for
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Dataset, Variable, labels, make_result, phase_axis
+from macroprc.results.datasets import Dataset, Variable, labels, left_out, make_result, phase_axis
 from macroprc.solve.adjoint.gradient import refine_gradients
 from macroprc.solve.adjoint.sampled import Samples, estimate
 from macroprc.solve.cycle.orbit import Orbit
@@ -92,7 +92,7 @@ def amplitude_beside_prc(
         )
     except ConvergenceError as error:
         warnings.warn(f"the amplitude response is left out: {error}", AccuracyWarning, stacklevel=2)
-        return make_result(*_KIND, cycle.network, {}, left_out=str(error))
+        return left_out(_KIND[0], cycle.network, str(error))
 
 
 def _dataset(
@@ -112,7 +112,7 @@ def _dataset(
             solved.orbit, measures, ("Z_h", "Z_p"), "amplitude response", wanted, is_enough
         )
         error = max(error, solved.error) if is_enough else error
-    orbit, (own, attributes) = found[0].orbit, solved.sampled_entries()
+    orbit, (own, attributes) = found[0].orbit, solved.own_entries()
     Y_h, Y_p = np.array([each.Z_h for each in found]), np.array([each.Z_p for each in found])
     sizes, meaning = orbit.A[chosen].std(axis=1), "relative change of the size per unit"
     variables: dict[str, Variable] = {

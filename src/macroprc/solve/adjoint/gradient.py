@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,8 +54,61 @@ def aligned_equations(solution: Solution, accuracy: float) -> Equations:
     return Equations(orbit.aligned(), equations.grids, borrowed=equations.preconditioner)
 
 
+class Responses:
+    """The PRCs that follow from that of each input, `in_inputs`, on an `orbit`."""
+
+    orbit: Any
+    in_inputs: Any
+
+    @property
+    def names(self) -> list[str]:
+        """Of those that a result holds."""
+        circuit = self.orbit.circuit
+        has = {"Z_y": circuit.variable_names, "Z_variance": circuit.variance_inputs}
+        return ["Z_I", "Z_h", "Z_p", *filter(has.get, has)]
+
+    @cached_property
+    def Z_h(self) -> Floats:
+        """The response of each population to a current, in rad/ms."""
+        return self.in_inputs[self.orbit.circuit.first_input]
+
+    @cached_property
+    def _in_drives(self) -> Floats:
+        """The response to a drive of each synapse, in rad/ms: its input's, filtered backwards."""
+        circuit = self.orbit.circuit
+        backwards = circuit.synapses.transfer(-self.orbit.exponents).T
+        return fourier.synthesise(fourier.analyse(self.in_inputs)[circuit.feeds] * backwards)
+
+    @property
+    def Z_p(self) -> Floats:
+        """That of the named synapses."""
+        return self._in_drives[: self.orbit.circuit.named_synapses]
+
+    @cached_property
+    def _in_jumps(self) -> Floats:
+        return self.orbit.circuit.synapses.tau[:, None] * self._in_drives + 0.0  # never -0
+
+    @property
+    def Z_y(self) -> Floats:
+        """The response to a jump in each of the populations' own variables, in rad."""
+        return self._in_jumps[self.orbit.circuit.named_synapses :]
+
+    @property
+    def Z_I(self) -> Floats:
+        """τ Z_p of each population's first synapse: the response to a jump in it, in rad."""
+        return self._in_jumps[self.orbit.circuit.first_synapse]
+
+    @cached_property
+    def Z_variance(self) -> Floats:
+        """The response to a rise in the variance of the noise; 0 for neurons without such noise."""
+        Z = np.zeros(self.Z_h.shape)
+        for a, fed in self.orbit.circuit.variance_inputs.items():
+            Z[a] = self.in_inputs[fed]
+        return Z
+
+
 @dataclass(frozen=True, eq=False)
-class Gradient:
+class Gradient(Responses):
     """The adjoint on one grid. `R` has a free constant in each population."""
 
     equations: Equations
@@ -113,45 +166,6 @@ class Gradient:
     def in_inputs(self) -> Floats:
         """The response to each input, in rad/ms."""
         return fourier.without_aliases(np.vstack([each.in_inputs for each in self._costates]))
-
-    @cached_property
-    def Z_h(self) -> Floats:
-        """The response of each population to a current, in rad/ms."""
-        return self.in_inputs[self.orbit.circuit.first_input]
-
-    @cached_property
-    def _in_drives(self) -> Floats:
-        """The response to a drive of each synapse, in rad/ms: its input's, filtered backwards."""
-        circuit = self.orbit.circuit
-        backwards = circuit.synapses.transfer(-self.orbit.exponents).T
-        return fourier.synthesise(fourier.analyse(self.in_inputs)[circuit.feeds] * backwards)
-
-    @property
-    def Z_p(self) -> Floats:
-        """That of the named synapses."""
-        return self._in_drives[: self.orbit.circuit.named_synapses]
-
-    @cached_property
-    def _in_jumps(self) -> Floats:
-        return self.orbit.circuit.synapses.tau[:, None] * self._in_drives + 0.0  # never -0
-
-    @property
-    def Z_y(self) -> Floats:
-        """The response to a jump in each of the populations' own variables, in rad."""
-        return self._in_jumps[self.orbit.circuit.named_synapses :]
-
-    @property
-    def Z_I(self) -> Floats:
-        """τ Z_p of each population's first synapse: the response to a jump in it, in rad."""
-        return self._in_jumps[self.orbit.circuit.first_synapse]
-
-    @cached_property
-    def Z_variance(self) -> Floats:
-        """The response to a rise in the variance of the noise; 0 for neurons without such noise."""
-        Z = np.zeros(self.Z_h.shape)
-        for a, fed in self.orbit.circuit.variance_inputs.items():
-            Z[a] = self.in_inputs[fed]
-        return Z
 
     def diffusion(self) -> Floats:
         """D_a in Var θ / t = Σ D_a / N_a, in rad²/ms. Sparse connections leave it unknown."""

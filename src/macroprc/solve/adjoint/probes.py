@@ -24,7 +24,7 @@ from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.sampled import harmonics_of, output_sizes
+from macroprc.solve.cycle.sharpness import harmonics_of, warp
 
 FREQUENCY = -1  # in place of an input
 # A probe is as strong as changes the activity by this part of itself. Its error is of second order.
@@ -44,7 +44,6 @@ _SILENT = 2e-4  # kHz
 _FINER = 2**0.5  # from one level to the next
 _LEAST_HARMONICS, _MOST_AT_FIRST = 5, 12
 _TRIED = 0, 1, 2, 3, 5, 8, 12  # the harmonics whose strengths are measured
-_MOST_WARPED = 0.7  # of the phase, that goes to the volleys
 
 
 class Probe(NamedTuple):
@@ -73,20 +72,6 @@ class Plan:
         own = {p.harmonic: math.log(x) for p, x in self.strengths.items() if p[:2] == probe[:2]}
         logarithm = np.interp(probe.harmonic, list(own), list(own.values()))
         return math.exp(logarithm) / _FINER**self.level
-
-
-def _warp(orbit: Orbit) -> tuple[Floats, Floats]:
-    """The warped phase and its slope. In it, the activity needs few harmonics."""
-    sharpness, k = harmonics_of(orbit) / _MOST_AT_FIRST, fourier.harmonics(orbit.size)
-    speed = np.ones(orbit.size)
-    if sharpness > 1:
-        steep = np.abs(fourier.derivative(orbit.A) / output_sizes(orbit)).max(axis=0)
-        blur = np.exp(-0.5 * (0.5 * k / sharpness) ** 2)  # over a few widths of a volley
-        steep = np.sqrt(np.abs(fourier.synthesise(fourier.analyse(steep) * blur)))
-        steep = fourier.synthesise(fourier.analyse(steep / steep.mean()) * blur)
-        speed += min(1 - 1 / sharpness, _MOST_WARPED) * (steep - 1)
-    ahead = fourier.synthesise(fourier.analyse(speed - 1) / (1j * np.maximum(k, 1)))
-    return fourier.phases(orbit.size) + ahead, speed
 
 
 def _alike(orbit: Orbit) -> dict[int, list[int]]:
@@ -140,11 +125,9 @@ class Prober:
         self.orbit, self.plan, self.seed, self.threads = orbit, plan, tuple(seed), threads
         self.alike = _alike(orbit)
         self.populations = {a: orbit.circuit.sampled[a] for a in self.alike}
-        self.steps = 2 * round(
-            max(orbit.period / orbit.circuit.step, orbit.size) * _FINER ** (plan.level / 2) / 2
-        )
+        self.steps = 2 * round(orbit.period / orbit.circuit.step * _FINER ** (plan.level / 2) / 2)
 
-        self._angle, self._speed = _warp(orbit)
+        self._angle, self._speed = warp(orbit, _MOST_AT_FIRST)
 
         def settled(a: int) -> Ensemble:
             if near:

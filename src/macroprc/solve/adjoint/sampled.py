@@ -26,7 +26,8 @@ from macroprc.solve.adjoint.gradient import Gradient, Measure
 from macroprc.solve.adjoint.probes import MeasuredResponse, Plan, Probe, Prober
 from macroprc.solve.cycle.equations import Equations
 from macroprc.solve.cycle.resolution import in_volleys
-from macroprc.solve.cycle.sampled import error_scales, require_affordable
+from macroprc.solve.cycle.sampled import require_affordable
+from macroprc.solve.cycle.sharpness import error_scales
 from macroprc.solve.cycle.solved import Cycle
 
 Samples = dict[tuple[int, bool, Probe], list[Floats]]  # by level, by whether coarse, and by probe
@@ -176,9 +177,14 @@ class Estimate:
         errors = np.split(np.sqrt(np.square(self.draws).mean(axis=0)), ends)
         of_Z_h, of_Z_p, of_Z_y, of_variance[heard], _ = errors
         of_Z_I = (circuit.synapses.tau[: len(of_Z_p), None] * of_Z_p)[circuit.first_synapse]
-        found = {"Z_I": of_Z_I, "Z_h": of_Z_h, "Z_p": of_Z_p}
-        found |= {"Z_y": of_Z_y} if circuit.variable_names else {}
-        return found | ({"Z_variance": of_variance} if heard else {})
+        found = {
+            "Z_I": of_Z_I,
+            "Z_h": of_Z_h,
+            "Z_p": of_Z_p,
+            "Z_y": of_Z_y,
+            "Z_variance": of_variance,
+        }
+        return {name: found[name] for name in gradient.names}
 
 
 def _allocation(estimates: list[Estimate], costs: Floats, factor: float) -> Integers:

@@ -1,14 +1,19 @@
 """The adjoint of a cycle, as a dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
+from macroprc.errors import ConvergenceError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.workers import threads_for
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.numerics import fourier
-from macroprc.results.datasets import Dataset, Variable, make_result, phase_axis
-from macroprc.solve.adjoint.gradient import Gradient, frequency, refine_gradient
+from macroprc.numerics.arrays import Floats
+from macroprc.results.datasets import Dataset, Variable, make_result, phase_axis, with_variables
+from macroprc.solve.adjoint.gradient import Gradient, Responses, frequency, refine_gradient
 from macroprc.solve.adjoint.sampled import (
     STORED_DRAWS,
     Estimate,
@@ -17,6 +22,7 @@ from macroprc.solve.adjoint.sampled import (
     samples_dataset,
     samples_in,
 )
+from macroprc.solve.adjoint.stepped import stepped_responses
 from macroprc.solve.cycle.refinement import Tolerance
 from macroprc.solve.cycle.solved import (
     Cycle,
@@ -26,6 +32,7 @@ from macroprc.solve.cycle.solved import (
     orbit_variables,
     with_errors,
 )
+from macroprc.solve.search.fallback import otherwise
 
 
 @serial_algebra
@@ -49,10 +56,41 @@ def solve_adjoint(
     is a 95% bound on them all. It has no `normalisation`, `phase_diffusion` or field. It takes all
     cores, or so many `threads`.
     """
-    solved, threads = Cycle.read(cycle, may_sample=True), threads_for(threads)
-    if solved.sampling:
-        return sampled_adjoint(solved, sampled_prc(solved, tolerance, threads))
-    return adjoint_dataset(solved.network, *gradient_on(solved, solved.asked_for(tolerance)))
+    solved = Cycle.read(cycle, may_sample=True)
+    return adjoint_on(solved, solved.asked_for(tolerance), threads_for(threads), {}).dataset()
+
+
+class Adjoint(NamedTuple):
+    """A gradient on the `cycle` that it belongs to, with a bound on its error."""
+
+    cycle: Cycle
+    gradient: Responses
+    error: float
+    dataset: Callable[[], Dataset]
+
+
+def adjoint_on(
+    cycle: Cycle, wanted: Tolerance, threads: int, samples: Samples, seed: int = 0
+) -> Adjoint:
+    """By either method. It adds to any `samples`. If the density fails, the `seed` serves."""
+    if cycle.sampling:
+        found = sampled_prc(cycle, wanted.value, threads, samples)
+        return Adjoint(cycle, found.gradient, found.error, partial(sampled_adjoint, cycle, found))
+    try:
+        if cycle.orbit.held:
+            measured, error = stepped_responses(cycle.orbit, wanted.value, threads)
+            cycle, error = replace(cycle, orbit=measured.orbit), max(error, cycle.error)
+            return Adjoint(
+                cycle, measured, error, partial(_measured_adjoint, cycle, measured, error, {})
+            )
+        gradient, error = gradient_on(cycle, wanted)
+        return Adjoint(
+            cycle, gradient, error, partial(adjoint_dataset, cycle.network, gradient, error)
+        )
+    except ConvergenceError as caught:
+        failure = caught.with_traceback(None)  # which would hold the densities
+    cycle = otherwise(cycle, wanted, failure, seed, threads, may_step=not cycle.orbit.held)
+    return adjoint_on(cycle, cycle.tolerance, threads, samples, seed)
 
 
 @serial_algebra
@@ -85,29 +123,33 @@ def joined_shares(cycle: Dataset, shares: Sequence[Dataset], threads: int) -> Da
 
 def sampled_adjoint(cycle: Cycle, found: Estimate) -> Dataset:
     """As `solve_adjoint` returns it."""
-    gradient, circuit = found.gradient, cycle.orbit.circuit
-    prcs = described(**{name: getattr(gradient, name) for name in found.errors})
-    (own, attributes), draws = (
-        cycle.sampled_entries(),
-        found.draws[:STORED_DRAWS, -len(circuit.owner) :],
+    draws, meaning = (
+        found.draws[:STORED_DRAWS, -len(cycle.orbit.h) :],
+        "random errors that it may have",
     )
+    drawn: Variable = ("draw", "input", "phase"), draws, "rad ms-1", meaning
+    return with_variables(
+        _measured_adjoint(cycle, found.gradient, found.error, found.errors), Z_inputs_draws=drawn
+    )
+
+
+def _measured_adjoint(
+    cycle: Cycle, found: Responses, error: float, errors: dict[str, Floats]
+) -> Dataset:
+    """From the PRC of each input alone, with any standard `errors`."""
+    prcs = described(**{name: getattr(found, name) for name in found.names})
+    own, attributes = cycle.own_entries()
     variables: dict[str, Variable] = {
         **orbit_variables(cycle.orbit),
-        **with_errors(prcs, found.errors),
+        **with_errors(prcs, errors),
         **own,
         "Z_inputs": (
             ("input", "phase"),
-            gradient.in_inputs,
+            found.in_inputs,
             "rad ms-1",
             "PRC of each input of the populations",
         ),
-        "Z_inputs_draws": (
-            ("draw", "input", "phase"),
-            draws,
-            "rad ms-1",
-            "random errors that it may have",
-        ),
-        **described(leading_multiplier=cycle.multiplier, error_estimate=found.error),
+        **described(leading_multiplier=cycle.multiplier, error_estimate=error),
     }
     axis = {"phase": phase_axis(fourier.phases(cycle.orbit.size))}
     return make_result(
@@ -139,12 +181,12 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> Datas
     fields, coordinates, lacking = field_variables(
         orbit,
         lambda kind, waves: kind.type.adjoint_fields(
-            kind.members, waves, R[kind.places], mu[kind.places], min(error, 1e-6)
+            kind.members, waves, R[kind.places], mu[kind.places], error
         ),
     )
     variables: dict[str, Variable] = {
         **orbit_variables(orbit),
-        **described(Z_I=gradient.Z_I, Z_h=gradient.Z_h, Z_p=gradient.Z_p),
+        **described(**{name: getattr(gradient, name) for name in gradient.names}),
         **fields,
         "R": (by_phase, R[: circuit.size], "rad", "costate of a neuron just after a spike"),
         "mu": ("population", mu, "rad ms-1", "frequency gained per added fraction of neurons"),
@@ -155,10 +197,6 @@ def adjoint_dataset(network: Network, gradient: Gradient, error: float) -> Datas
         del variables["phase_diffusion"]
     if len(further := R[circuit.size :]):
         variables["further_R"] = ("output", "phase"), further, "1", "the same of those outputs"
-    if circuit.variable_names:
-        variables |= described(Z_y=gradient.Z_y)
-    if circuit.variance_inputs:
-        variables |= described(Z_variance=gradient.Z_variance)
     return make_result(
         "adjoint",
         "Adjoint of the limit cycle",

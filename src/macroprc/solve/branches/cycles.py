@@ -141,7 +141,7 @@ def _row(branch: int, station: Station, own: Walk) -> _Row:
         own.gaps.append(f"the error of a cycle of {rough.orbit.period:.6g} ms: {failure}")
         return _Row(branch, station, rough.orbit.aligned(), rough.place, np.inf, None)
     if station.is_stable:
-        wanted = Tolerance(_TOLERANCE, orbit.circuit.smooth, is_default=True)
+        wanted = Tolerance(_TOLERANCE, is_default=True)
         try:
             modulus = float(abs(station.multipliers[0]))
             gradient, of_prc, _ = refine_gradient(orbit, wanted.at_multiplier(modulus))

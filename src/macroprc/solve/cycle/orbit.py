@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from macroprc.network.circuit import Circuit
 from macroprc.neurons.on_cycle import MOST_BYTES, Grid, NoRoom, PeriodicResponse, Wave
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Complexes, Floats
+from macroprc.simulate.mean_field.checkpoint import Checkpoint
 
 FLAT = 1e-9  # a relative variation below this is no oscillation
 FAINT = 1e-4  # of the largest activity: a coarse simulation may be wrong about one under this
@@ -20,13 +22,25 @@ SHAPE = 1e-3  # of its peak: an accuracy at which a curve has all its features
 ROUGH_ORDER = 12  # nodes to an element, where no error is to be estimated
 
 
+class Held(NamedTuple):
+    """The state of a simulation at one phase of its cycle."""
+
+    checkpoint: Checkpoint
+    phase: float
+
+
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """`A[output, phase]`, with activities in kHz, at an angular frequency in rad/ms."""
+    """`A[output, phase]`, with activities in kHz, at an angular frequency in rad/ms.
+
+    One that is too sharp for its densities to be solved at even phases is *stepped*: it comes from
+    a simulation, and has that one's state `held`.
+    """
 
     circuit: Circuit
     A: Floats
     omega: float
+    held: Held | None = None
 
     @property
     def size(self) -> int:
@@ -170,7 +184,8 @@ class Orbit:
 
     def shifted(self, angle: float) -> "Orbit":
         """The same orbit with its origin at this phase."""
-        return replace(self, A=periodic.shift(self.A, angle))
+        held = self.held and self.held._replace(phase=self.held.phase - angle)
+        return replace(self, A=periodic.shift(self.A, angle), held=held)
 
     def aligned(self) -> "Orbit":
         """With phase 0 at the peak."""
@@ -205,14 +220,23 @@ class Orbit:
         """Whether their `distance`, and the relative gap of their periods, are at most these."""
         return abs(self.omega / other.omega - 1) <= in_period and self.distance(other) <= in_shape
 
-    def distance(self, other: "Orbit") -> float:
-        """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
+    def _beside(self, other: "Orbit") -> tuple[Complexes, Complexes, float]:
+        """The harmonics of both, over this one's peaks, and the shift that best fits the other."""
         size = max(self.size, other.size)
         mine, theirs = np.zeros((2, len(self.A), size // 2 + 1), complex)
         scale = np.maximum(self.peak, FAINT * self.peak.max())
         for padded, orbit in ((mine, self), (theirs, other)):
             padded[:, : orbit.size // 2 + 1] = orbit.harmonics / scale
         best = periodic.maxima(fourier.synthesise((mine.conj() * theirs).sum(axis=0)))[0][0]
-        gap = theirs * periodic.advances(best, size) - mine
+        return mine, theirs, float(best)
+
+    def aligned_with(self, other: "Orbit") -> "Orbit":
+        """With the origin at which it is most like another."""
+        return self.shifted(other._beside(self)[2])
+
+    def distance(self, other: "Orbit") -> float:
+        """The rms difference at the best relative shift, as a part of this orbit's rms swing."""
+        mine, theirs, best = self._beside(other)
+        gap = theirs * periodic.advances(best, max(self.size, other.size)) - mine
         gap[:, 0] /= np.sqrt(2)  # every other harmonic has a conjugate
         return float(np.linalg.norm(gap) / (np.linalg.norm(mine[:, 1:]) + 1e-300))

@@ -16,15 +16,19 @@ from macroprc.neurons.on_cycle import Grid, NoRoom
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.refinement import Refined, refine
-from macroprc.solve.cycle.equations import Preconditioner
+from macroprc.solve.cycle.equations import Preconditioner, is_joint
 from macroprc.solve.cycle.newton import Solution, newton
 from macroprc.solve.cycle.orbit import LEAST_PHASES, Orbit
 from macroprc.solve.cycle.resolution import most_phases, too_sharp
 from macroprc.solve.cycle.sampled import SAMPLED_TOLERANCE
 
 DEFAULT_TOLERANCE = 1e-8
-# Where the default cannot be reached, what can is returned with a warning, if it is this good.
-_LOOSEST, _LOOSEST_KINKED = 1e-4, 0.05
+# The default goes on from this accuracy only where that is cheap. A result that cannot reach it is
+# returned with a warning, if it is still better than a sampled one would be.
+ENOUGH, _LOOSEST = 1e-4, 0.05
+# The first grid for the full default may take so many bytes, or for a diffusion so many phases.
+_CHEAP_BYTES, _CHEAP_JOINT_PHASES = 80e6, 384
+_COSTLY = "the default tolerance would cost too much"
 _TIGHTEST = 1e-13  # rounding errors in sums over thousands of ages are about as large
 # A grid is expensive past so many values of the densities, or so many phases. From there on only a
 # tolerance that was asked for is pursued, and the default is not.
@@ -46,7 +50,6 @@ class Tolerance:
     """The relative error asked for, and whether less will do: it does for the default."""
 
     value: float
-    strict: bool
     attraction: float = 1e-3  # the part of its slowest disturbance that the cycle loses per period
     is_default: bool = False
 
@@ -56,14 +59,14 @@ class Tolerance:
         if given is None and network.numerics is not None:
             given = network.numerics.tolerance
         if given is None and circuit.sampled:
-            return cls(SAMPLED_TOLERANCE, True, is_default=True)
+            return cls(SAMPLED_TOLERANCE, is_default=True)
         if given is None:
-            return cls(DEFAULT_TOLERANCE, circuit.smooth, is_default=True)
+            return cls(DEFAULT_TOLERANCE, is_default=True)
         if not 0 < (given := numbers.number("tolerance", given)) < 1:
             raise NetworkError(f"tolerance must be a number between 0 and 1, not {given!r}")
         if given < _TIGHTEST:
             raise ConvergenceError(f"a tolerance of {given:g} is lost in rounding; ask for 1e-12")
-        return cls(given, True)
+        return cls(given)
 
     def at_multiplier(self, modulus: float) -> "Tolerance":
         """For a cycle with this leading Floquet multiplier."""
@@ -72,19 +75,21 @@ class Tolerance:
     @property
     def least(self) -> float:
         """The largest error that a result may have."""
-        if not self.strict:
-            return _LOOSEST_KINKED
         return _LOOSEST if self.is_default else self.value
 
     @property
-    def may_loosen(self) -> bool:
-        """Whether coarser grids are tried, if those for this value do not fit in memory."""
-        return self.is_default and self.value < _LOOSEST / 2
+    def enough(self) -> float:
+        """The error at which an expensive grid is not refined."""
+        return max(self.value, ENOUGH) if self.is_default else self.value
 
-    def loosened(self, at_once: bool = False) -> "Tolerance":
-        """The next that is tried then, or `at_once` the last."""
-        step = 100 if self.value < 1e-7 else 10
-        return replace(self, value=_LOOSEST if at_once else step * self.value)
+    @property
+    def may_loosen(self) -> bool:
+        """Whether coarser grids are tried, if those for this value cost too much."""
+        return self.is_default and self.value < ENOUGH
+
+    def loosened(self) -> "Tolerance":
+        """What is tried then."""
+        return replace(self, value=ENOUGH)
 
     @property
     def quadrature(self) -> float:
@@ -98,7 +103,7 @@ class Tolerance:
 
 
 def _first_size(orbit: Orbit, wanted: Tolerance) -> int:
-    affordable = max(_SMOOTH_PHASES, orbit.size_for(wanted.least / 10))
+    affordable = max(_SMOOTH_PHASES, orbit.size_for(wanted.enough / 10))
     room = fourier.fast_size(most_phases(orbit.circuit) / 1.4)  # which leaves some for a second
     return max(min(orbit.size_for(wanted.value / 10), affordable, room), LEAST_PHASES)
 
@@ -124,6 +129,9 @@ def _smooth_solutions(
     size, grids = _first_size(orbit, wanted), list[Grid]()
     if solved:  # the cycle may have needed more phases than its spectrum shows
         size = max(size, fourier.fast_size(orbit.size / 1.45))
+    is_optional = wanted.may_loosen and not solved
+    if is_optional and is_joint(orbit.circuit) and size > _CHEAP_JOINT_PHASES:
+        raise NoRoom(_COSTLY)
     for level in itertools.count():
         trusted = solved and level < 2
         guess = (given if trusted else orbit).resampled(size)
@@ -133,6 +141,8 @@ def _smooth_solutions(
         grids = grids or guess.grids(max(wanted.quadrature / 10**level, _PRECISION), order)
         if not level:  # it is of no use without room for a second
             guess.require_room(grids, _SECOND_LEVEL)
+            if is_optional and sum(own.bytes_at(size) for own in grids) > _CHEAP_BYTES:
+                raise NoRoom(_COSTLY)
         # The first level is never returned, and its error is measured.
         harmless = wanted.residual * (1 if level else 3)
         enough = tolerance if trusted else 0.0 if level else 4 * harmless
@@ -209,9 +219,11 @@ def converge(
 
     The bound is its `difference` from the one before, whose error is far larger. `release` frees
     what a result needs no more once the next grid is due. If the grids for the default tolerance
-    fail, as for lack of memory, those for a looser one are tried.
+    fail or cost too much, those for what is enough are tried.
     """
-    asked, is_smooth = tolerance.value, orbit.circuit.smooth
+    if orbit.held:
+        raise too_sharp(orbit, "the rhythm is too sharp for its densities to be solved")
+    is_smooth = orbit.circuit.smooth
     most_work, most_size = (
         (_SMOOTH_WORK, _SMOOTH_PHASES) if is_smooth else (_KINKED_WORK, _KINKED_PHASES)
     )
@@ -242,18 +254,18 @@ def converge(
             failure = cause.with_traceback(None)  # which would hold the densities
 
     def refined(start: Orbit, wanted: Tolerance) -> Refined[_Level[Result]]:
+        once_expensive = wanted.enough if is_smooth else wanted.least
         smooth = _smooth_solutions(start, wanted, solved, borrowed)
         return refine(
             levels(smooth if is_smooth else _kinked_solutions(start, wanted.value)),
             lambda level: level.error(wanted),
-            lambda level: wanted.least if level.is_expensive else wanted.value,
+            lambda level: once_expensive if level.is_expensive else wanted.value,
             compared=1,
         )
 
     best = latest = refined(orbit, tolerance)
-    while failure and best.error > tolerance.least and tolerance.may_loosen:
-        # Grids that have shown so large an error are not worth refining again and again.
-        tolerance = tolerance.loosened(at_once=np.isfinite(latest.error))
+    if failure and best.error > tolerance.enough and tolerance.may_loosen:
+        tolerance = tolerance.loosened()
         if latest.answers:
             orbit = orbit if solved else latest.finest.orbit
             release(latest.finest.result)
@@ -269,7 +281,7 @@ def converge(
             f"the {what} reached a relative error of {error:.2e} with {best.finest.orbit.size} "
             f"phases, not {tolerance.least:g}; ask for less with `numerics: {{tolerance: ...}}`"
         )
-    if error > asked:
+    if error > tolerance.enough:
         cause = "no affordable grid does better" if is_smooth else "a rate is not smooth"
         message = f"{cause}, so the {what} is good to {error:.1e} only"
         warnings.warn(message, AccuracyWarning, stacklevel=2)

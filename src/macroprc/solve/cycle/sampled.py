@@ -20,7 +20,7 @@ from macroprc.simulate.mean_field.starts import with_neurons
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.solve.cycle.folding import Folded, NoisyRun, noisy_peak, without_noise
 from macroprc.solve.cycle.orbit import Orbit
-from macroprc.solve.cycle.resolution import in_volleys
+from macroprc.solve.cycle.sharpness import error_scales, harmonics_of, output_sizes
 from macroprc.solve.cycle.snapshots import Snapshots
 
 SAMPLED_TOLERANCE = 0.05
@@ -33,15 +33,12 @@ _SPIKES, _FIRST_SIZES = 2000, (2048, 32_768)  # of a population in a cycle at fi
 _MOST_SIZE = 2**18  # of a population, past which the runs grow longer instead
 _BOUND, _T = 2.9, 2.2  # standard errors: 95% bounds on a whole curve, and on one number
 _LEAST_SLOPE = 2.0  # of a PRC, in peaks for each rad; it is as steep as the activity too
-_STEEP = 8.0  # peaks for each rad: on a steeper flank, an error counts as a shift in phase
-_UNRESOLVED = 0.03  # of its swing: what an activity has beyond the harmonics that it needs
-_PHASES, _LEAST_PHASES, _MOST_VALUES = 5, 64, 4096  # for each of those; in all; of a sharp cycle
+_PHASES, _LEAST_PHASES, _MOST_PHASES = 8, 64, 1024  # for each harmonic that it needs, and in all
 _MOST_ROUNDS, _MOST_GROWTH = 20, 6.0
 _LOST = 0.6  # a distance from the guess
 # Cycles that differ by more than the first part of their power must differ by less than the second
 # part of what they do in the coarse networks.
 _ALIKE, _SHRINKS = 2e-3, 0.6
-_FAINT = 1e-2  # of the largest activity: a smaller one counts as that large
 _HOUR = 3600.0  # seconds of one core: the most for the default tolerance
 
 
@@ -54,6 +51,7 @@ class Sampling:
     of_period: float
     of_origin: float
     of_shape: float  # a 95% bound on the activities, apart from where phase 0 lies
+    fallback: str = ""  # why the density failed, if that was tried first
 
 
 def require_affordable(seconds: float, tolerance: float, what: str) -> None:
@@ -66,29 +64,13 @@ def require_affordable(seconds: float, tolerance: float, what: str) -> None:
         )
 
 
-def output_sizes(orbit: Orbit) -> Floats:
-    """Against which the error of each output is held: its swing, unless that is small."""
-    peak = np.maximum(orbit.peak, _FAINT * orbit.peak[: orbit.circuit.size].max())
-    return np.clip(np.ptp(orbit.A, axis=1, keepdims=True), 0.2 * peak, peak)
-
-
-def error_scales(curves: Floats, sizes: Floats) -> Floats:
-    """What an error of these curves is held against at each phase."""
-    return np.maximum(sizes, np.abs(fourier.derivative(curves)) / _STEEP)
-
-
-def harmonics_of(orbit: Orbit) -> int:
-    """How many hold all but a few percent of each output."""
-    spectrum = np.abs(orbit.harmonics / output_sizes(orbit))
-    return int((2 * np.cumsum(spectrum[:, ::-1], axis=1).max(axis=0) > _UNRESOLVED).sum())
-
-
 def _phases_for(orbit: Orbit) -> int:
-    size = fourier.fast_size(max(_PHASES * harmonics_of(orbit), _LEAST_PHASES))
-    if size > max(_MOST_VALUES // len(orbit.A), 8 * _LEAST_PHASES):
-        cause = "the rhythm is too sharp to sample"
-        raise in_volleys(orbit.circuit, orbit.A, orbit.period / orbit.size, cause)
-    return size
+    return fourier.fast_size(np.clip(_PHASES * harmonics_of(orbit), _LEAST_PHASES, _MOST_PHASES))
+
+
+def _longest_step(orbit: Orbit) -> float:
+    """There are more phases than steps, since a PRC may be sharper than the activity."""
+    return orbit.period / max(0.6 * _phases_for(orbit), _LEAST_PHASES)
 
 
 class _Means(NamedTuple):
@@ -192,7 +174,7 @@ def sample_cycle(
     """The cycle near a simulated one, a 95% bound on its error, and how it was sampled."""
     circuit, goal, orbit, phases = guess.circuit, _SHARE * tolerance, guess, _phases_for(guess)
     guess = guess.resampled(phases)
-    networks = _Networks(guess, min(circuit.step, guess.period / phases), seed, threads)
+    networks = _Networks(guess, min(circuit.step, _longest_step(guess)), seed, threads)
     spikes = np.abs(guess.activity.mean(axis=1)) * guess.period + 1e-9
     first = 1024 * np.ceil(np.clip(_SPIKES / spikes, *_FIRST_SIZES) / 1024).astype(int)
     remembered = max(each.settling_cycles(guess.waves[a]) for a, each in circuit.sampled.items())
@@ -222,7 +204,7 @@ def sample_cycle(
             break
         if (needed := _phases_for(orbit)) > 1.3 * phases:  # the guess was blurred
             phases, means = needed, None
-            networks.step = min(networks.step, orbit.period / phases)
+            networks.step = min(networks.step, _longest_step(orbit))
         elif found.noise + found.bias <= goal:
             if not _repeats(folded, orbit):
                 break

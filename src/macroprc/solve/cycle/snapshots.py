@@ -12,6 +12,7 @@ from macroprc.neurons.on_cycle import DensityResponse, PeriodicResponse
 from macroprc.neurons.population import Population
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
+from macroprc.simulate.mean_field.checkpoint import Checkpoint
 from macroprc.simulate.mean_field.stepper import State, Stepper
 from macroprc.solve.cycle.echoes import echo_modulus
 from macroprc.solve.cycle.orbit import SHAPE, Orbit
@@ -27,11 +28,23 @@ def _responses(orbit: Orbit) -> list[PeriodicResponse]:
         return orbit.responses(orbit.grids(1e-6, 14))
 
 
+def _stepped_to(orbit: Orbit, phase: float) -> Checkpoint:
+    """From the state that it holds, in steps that fill the time up to a phase."""
+    assert orbit.held is not None
+    checkpoint, span = (
+        orbit.held.checkpoint,
+        (phase - orbit.held.phase) % fourier.TWO_PI / orbit.omega,
+    )
+    span += orbit.period * (span < _LEAST_STEPS * checkpoint.dt)
+    stepper = Stepper(orbit.circuit, span / (steps := round(span / checkpoint.dt)))
+    return stepper.checkpoint(stepper.run(stepper.resume(checkpoint), steps).state)
+
+
 class Snapshots:
     """An orbit with its densities, ready to be handed to a stepper."""
 
     def __init__(self, orbit: Orbit, parts: list[PeriodicResponse] | None = None) -> None:
-        self.orbit, self.parts = orbit, parts or _responses(orbit)
+        self.orbit, self.parts = orbit, parts or ([] if orbit.held else _responses(orbit))
         self._densities = [part for part in self.parts if isinstance(part, DensityResponse)]
 
     def with_finer_classes(self) -> "Snapshots":
@@ -42,6 +55,8 @@ class Snapshots:
     @cached_property
     def steps(self) -> int:
         """Steps per cycle at which the stepper is well within its second-order regime."""
+        if self.orbit.held:
+            return 2 * round(self.orbit.period / self.orbit.held.checkpoint.dt / 2)
         fastest = max(part.fastest_rate() for part in self.parts)
         size = fourier.size_for(self.orbit.A, SHAPE)
         # Neurons that fire faster than the activity changes are gone within a step anyway.
@@ -96,6 +111,8 @@ class Snapshots:
 
     def states(self, stepper: Stepper, phases: list[float], positive: bool = True) -> list[State]:
         """The same at several phases. Unless `positive`, they vary smoothly with the phase."""
+        if self.orbit.held:
+            return [stepper.resume(_stepped_to(self.orbit, phase)) for phase in phases]
         found = self.unadopted(stepper, stepper.circuit.populations, phases, positive)
         return [stepper.adopt(each) for each in found]
 
@@ -108,6 +125,8 @@ class Snapshots:
     ) -> list[State]:
         """Those states for some of a stepper's populations, which it has yet to adopt."""
         orbit, dt = self.orbit, stepper.dt
+        if orbit.held:
+            raise ConvergenceError("this rhythm is too sharp to be started beside another")
         activity = periodic.advances(phases, orbit.size)[:, None] * orbit.harmonics
         past = -orbit.omega * dt * (np.arange(stepper.history)[::-1] + 0.5)
         batch = 1_000_000 // orbit.size

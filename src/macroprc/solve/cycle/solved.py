@@ -15,6 +15,7 @@ from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.neurons.on_cycle import Axis, Field, Wave
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
+from macroprc.results.caveats import caveats_in
 from macroprc.results.datasets import (
     Dataset,
     Variable,
@@ -24,7 +25,9 @@ from macroprc.results.datasets import (
     own_variables,
     phase_axis,
 )
-from macroprc.solve.cycle.orbit import Orbit
+from macroprc.results.formats import had_default_tolerance
+from macroprc.simulate.mean_field.checkpoint import Checkpoint
+from macroprc.solve.cycle.orbit import Held, Orbit
 from macroprc.solve.cycle.refinement import Tolerance
 from macroprc.solve.cycle.sampled import Sampling
 
@@ -72,24 +75,24 @@ class Cycle:
         """From a result of `find_cycle`. A sampled one is refused, unless it `may_sample`."""
         network = network_of(cycle, "cycle", "A", "period", "leading_multiplier", "error_estimate")
         tolerance = Tolerance(
-            float(cycle.attrs["tolerance"]),
-            bool(cycle.attrs["strict"]),
-            is_default=bool(cycle.attrs.get("tolerance_is_default", 0)),
+            float(cycle.attrs["tolerance"]), is_default=had_default_tolerance(cycle.attrs)
         )
         multiplier, error = float(cycle["leading_multiplier"]), float(cycle["error_estimate"])
         orbit, sampling = orbit_in(cycle, network, may_sample), None
         if orbit.circuit.sampled:
             network_of(cycle, "cycle", "A_error", *_SAMPLING_ERRORS)
-            errors = (float(cycle[name]) for name in _SAMPLING_ERRORS)
-            sampling = Sampling(int(cycle.attrs["seed"]), curves(cycle, "A_error"), *errors)
+            of_period, of_origin, of_shape = (float(cycle[name]) for name in _SAMPLING_ERRORS)
+            errors = curves(cycle, "A_error"), of_period, of_origin, of_shape
+            sampling = Sampling(int(cycle.attrs["seed"]), *errors, cycle.attrs.get("fallback", ""))
         return cls(network, orbit, multiplier, error, tolerance, cycle.attrs["start"], sampling)
 
-    def sampled_entries(self) -> tuple[dict[str, Variable], dict[str, Any]]:
-        """The variables and the attributes that a result has if it is sampled."""
+    def own_entries(self) -> tuple[dict[str, Variable], dict[str, Any]]:
+        """The variables and the attributes that a result has if it is sampled or stepped."""
         if not (own := self.sampling):
-            return {}, {}
+            return {}, held_attributes(self.orbit)
         errors = zip(_SAMPLING_ERRORS, (own.of_period, own.of_origin, own.of_shape), strict=True)
-        return described(**dict(errors)), {"seed": own.seed, "dt": self.orbit.circuit.step}
+        attributes = {"seed": own.seed, "dt": self.orbit.circuit.step}
+        return described(**dict(errors)), attributes | caveats_in([{"fallback": own.fallback}])
 
     def asked_for(self, tolerance: float | None) -> Tolerance:
         """From an argument, or else the cycle's own."""
@@ -99,8 +102,8 @@ class Cycle:
 
     def for_derived(self, tolerance: Tolerance) -> tuple[Tolerance, bool]:
         """What a result on this cycle is refined to, and whether the cycle is that good already."""
-        while tolerance.may_loosen and tolerance.strict and self.error > tolerance.value:
-            tolerance = tolerance.loosened()  # as the cycle had to be, with a warning
+        if tolerance.may_loosen and self.orbit.circuit.smooth and self.error > tolerance.value:
+            tolerance = tolerance.loosened()  # as the cycle was
         return tolerance.at_multiplier(self.multiplier), self.error <= tolerance.value
 
     def cycles_to_fade(self, factor: float) -> int:
@@ -110,14 +113,14 @@ class Cycle:
     def dataset(self) -> Dataset:
         """As `find_cycle` returns it."""
         fields, coordinates, lacking = field_variables(
-            self.orbit, lambda kind, waves: kind.type.cycle_fields(kind.members, waves)
+            self.orbit, lambda kind, waves: kind.type.cycle_fields(kind.members, waves, self.error)
         )
         variables: dict[str, Variable] = {
             **orbit_variables(self.orbit),
             **fields,
             **described(leading_multiplier=self.multiplier, error_estimate=self.error),
         }
-        errors, attributes = self.sampled_entries()
+        errors, attributes = self.own_entries()
         if self.sampling:
             of_A = self.sampling.of_A[: self.orbit.circuit.size]
             variables |= errors | {
@@ -132,7 +135,6 @@ class Cycle:
             has_gaps=have_gaps(self.orbit, fields),
             phases=self.orbit.size,
             tolerance=self.tolerance.value,
-            strict=int(self.tolerance.strict),
             tolerance_is_default=int(self.tolerance.is_default),
             start=self.start,
             **attributes,
@@ -184,7 +186,21 @@ def orbit_in(result: Dataset, network: Network, may_sample: bool = False) -> Orb
         circuit = circuit.with_step(float(result.attrs["dt"]))
     if len(A) != len(circuit.sender):
         raise NetworkError("this is a selection of a result; pass the whole result")
-    return Orbit(circuit, A, fourier.TWO_PI / result["period"].item())
+    state, omega = result.attrs.get("held_state"), fourier.TWO_PI / result["period"].item()
+    return Orbit(
+        circuit,
+        A,
+        omega,
+        state and Held(Checkpoint.from_text(state), float(result.attrs["held_phase"])),
+    )
+
+
+def held_attributes(orbit: Orbit) -> dict[str, Any]:
+    """Those of a result whose orbit is stepped."""
+    if not (held := orbit.held):
+        return {}
+    how = f"the mean field was simulated at steps of {held.checkpoint.dt:.2g} ms"
+    return {"held_state": held.checkpoint.text(), "held_phase": held.phase, "stepped": how}
 
 
 def orbit_variables(orbit: Orbit) -> dict[str, Variable]:
@@ -206,7 +222,8 @@ def field_variables(
     Where a population has no such field, it is missing.
     """
     found, lacking = [], {}
-    for kind in (each for each in orbit.circuit.kinds if issubclass(each.type, IrregularNeurons)):
+    kinds = () if orbit.held else orbit.circuit.kinds
+    for kind in (each for each in kinds if issubclass(each.type, IrregularNeurons)):
         try:
             found += [
                 (kind.places, f) for f in fields_of(kind, [orbit.waves[a] for a in kind.places])

@@ -69,20 +69,16 @@ def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
     return error
 
 
-class Saturated(ConvergenceError):
-    """Neurons fire like clocks. From a later start, that leaves the verdict of the first."""
-
-
-def saturated(circuit: Circuit, A: Floats) -> Saturated | None:
+def saturated(circuit: Circuit, A: Floats) -> NoRhythmError | None:
     """Says that a population keeps firing as fast as it can, if one does."""
     shares = A[: circuit.size].mean(axis=1) * circuit.T_ref
     if shares[a := int(shares.argmax())] < SATURATED:
         return None
-    return Saturated(
-        f"the firing is too sharp to resolve: each neuron of {circuit.names[a]!r} fires as soon as "
-        f"its refractory period ends, at about {1e3 / circuit.T_ref[a]:.3g} Hz, and so it would in "
-        "a spiking network. Such neurons are clocks that hardly follow their input; weaken the "
-        "excitation"
+    return NoRhythmError(
+        f"each neuron of {circuit.names[a]!r} fires as soon as its refractory period ends, at "
+        f"about {1e3 / circuit.T_ref[a]:.3g} Hz, and so it would in a spiking network. Such "
+        "neurons are clocks that hardly follow their input; weaken the excitation",
+        behaviour=Behaviour.SATURATED,
     )
 
 
@@ -134,6 +130,7 @@ def choose(attempts: Iterator[Attempt], period: float | None) -> tuple[str, Rhyt
 
 def explained(error: NoRhythmError, circuit: Circuit) -> NoRhythmError:
     """A verdict of rest, with how near that is to a rhythm. Any other as it is."""
+    error.method = "sampled" if circuit.sampled else "density"
     if error.behaviour is not Behaviour.REST or circuit.sampled:
         return error
     near = nearness(circuit, np.array(error.outputs))
@@ -153,8 +150,7 @@ def _without_rhythm(attempts: list[Attempt]) -> MacroPRCError:
         lines.append(f"from {first.start}, {cannot}{first.outcome}")
         lines += [f"  and the same from {other.start}" for other in alike]
     outcome = attempts[0].outcome
-    later = [each.outcome for each in attempts[1:] if not isinstance(each.outcome, Saturated)]
-    if any(isinstance(each, ConvergenceError) for each in (outcome, *later)):
+    if any(isinstance(each.outcome, ConvergenceError) for each in attempts):
         return ConvergenceError("no rhythm could be solved: " + "\n".join(lines))
     assert isinstance(outcome, NoRhythmError)
     lines.append("No other start was tried; `start`, or `rhythm.start` in the file, names one")

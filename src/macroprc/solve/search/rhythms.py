@@ -1,28 +1,35 @@
 """The one rhythm that a network's file means, and all that the search finds, as datasets."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from macroprc.arguments import numbers
-from macroprc.errors import Behaviour, NetworkError, NoRhythmError
+from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
 from macroprc.execution.blas import serial_algebra
 from macroprc.execution.progress import stage
 from macroprc.execution.workers import threads_for
 from macroprc.network.assembly import any_circuit
-from macroprc.network.circuit import Circuit
-from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network, require_network
 from macroprc.numerics import fourier
+from macroprc.results.caveats import caveats_in
 from macroprc.results.datasets import Dataset, Variable, make_result, network_of, phase_axis
 from macroprc.results.headlines import to_relative_error
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import SYNCHRONOUS, Start
 from macroprc.solve.cycle.refinement import Tolerance, refine_cycle
 from macroprc.solve.cycle.resolution import ROUGH
-from macroprc.solve.cycle.sampled import sample_cycle
-from macroprc.solve.cycle.solved import Cycle, described, orbit_in, output_variables
+from macroprc.solve.cycle.solved import (
+    Cycle,
+    described,
+    held_attributes,
+    orbit_in,
+    output_variables,
+)
 from macroprc.solve.search.attractors import Search, asked_attempts, asked_origin, search_of
+from macroprc.solve.search.fallback import either_way, otherwise, sampled_near
 from macroprc.solve.search.outcomes import Rhythm, choose, distinct_rhythms, explained
 
 
@@ -34,18 +41,26 @@ def search_cycle(
     threads: int | None = None,
 ) -> Cycle:
     """Search for the rhythm, and refine it."""
-    circuit, seed, threads = any_circuit(network), numbers.seed(seed), threads_for(threads)
-    wanted = Tolerance.of(network, circuit, tolerance)
-    period = network.rhythm.period if network.rhythm and start is None else None
-    try:
-        name, rhythm = choose(asked_attempts(network, search_of(circuit, seed), start), period)
-    except NoRhythmError as error:
-        raise explained(error, circuit) from None
+    seed, threads = numbers.seed(seed), threads_for(threads)
+
+    def search(own: Network) -> tuple[str, Rhythm]:
+        period, circuit = (
+            own.rhythm.period if own.rhythm and start is None else None,
+            any_circuit(own),
+        )
+        try:
+            return choose(asked_attempts(own, search_of(circuit, seed), start), period)
+        except NoRhythmError as error:
+            raise explained(error, circuit) from None
+
+    (name, rhythm), network, fallback = either_way(search, network, tolerance)
     # As `find_rhythms` stores it, so that a study gets the same digits.
-    orbit = Orbit(
-        rhythm.orbit.circuit, rhythm.orbit.aligned().A, fourier.TWO_PI / rhythm.orbit.period
+    circuit = rhythm.orbit.circuit
+    orbit = replace(rhythm.orbit.aligned(), omega=fourier.TWO_PI / rhythm.orbit.period)
+    rough = Cycle(
+        network, orbit, rhythm.multiplier, ROUGH, Tolerance.of(network, circuit, tolerance), name
     )
-    return _refined(network, name, Rhythm(orbit, rhythm.multiplier), wanted, seed, threads)
+    return _refined(rough, seed, threads, fallback)
 
 
 @serial_algebra
@@ -57,24 +72,23 @@ def refine_chosen(rhythms: Dataset, threads: int | None = None) -> Dataset:
         raise NoRhythmError(rhythms.attrs["no_rhythm"], behaviour=behaviour)
     chosen = rhythms.isel(rhythm=(index := int(rhythms["chosen"].values.argmax())))
     start = rhythms["start"].values[rhythms["reaches"].values == index][0]
-    circuit = (orbit := orbit_in(chosen, network, may_sample=True)).circuit
-    rhythm = Rhythm(orbit.resampled(int(chosen["phases"])), float(chosen["leading_multiplier"]))
-    wanted, seed = Tolerance.of(network, circuit, None), int(rhythms.attrs.get("seed", 0))
-    return _refined(network, str(start), rhythm, wanted, seed, threads_for(threads)).dataset()
+    orbit = orbit_in(chosen, network, may_sample=True).resampled(int(chosen["phases"]))
+    wanted, seed = Tolerance.of(network, orbit.circuit, None), int(rhythms.attrs.get("seed", 0))
+    rough = Cycle(network, orbit, float(chosen["leading_multiplier"]), ROUGH, wanted, str(start))
+    return _refined(rough, seed, threads_for(threads), rhythms.attrs.get("fallback", "")).dataset()
 
 
-def _refined(
-    network: Network, name: str, rhythm: Rhythm, wanted: Tolerance, seed: int, threads: int
-) -> Cycle:
-    if rhythm.orbit.circuit.sampled:
-        orbit, error, sampling = sample_cycle(
-            rhythm.orbit, rhythm.multiplier, wanted.value, seed, threads
-        )
-        orbit.circuit.require_inputs(orbit.h)
-        return Cycle(network, orbit, rhythm.multiplier, error, wanted, name, sampling)
-    with stage("refining the cycle"):
-        orbit, error = refine_cycle(rhythm.orbit, wanted.at_multiplier(rhythm.multiplier))
-    return Cycle(network, orbit, rhythm.multiplier, error, wanted, name)
+def _refined(rough: Cycle, seed: int, threads: int, fallback: str) -> Cycle:
+    if rough.orbit.circuit.sampled:
+        return sampled_near(rough, seed, threads, fallback)
+    try:
+        with stage("refining the cycle"):
+            orbit, error = refine_cycle(
+                rough.orbit, rough.tolerance.at_multiplier(rough.multiplier)
+            )
+    except ConvergenceError as failure:
+        return otherwise(rough, rough.tolerance, failure.with_traceback(None), seed, threads)
+    return replace(rough, orbit=orbit, error=error)
 
 
 @serial_algebra
@@ -106,24 +120,22 @@ def find_cycle(
 
     Raises NoRhythmError without a stable cycle, and ConvergenceError if the tolerance is not met.
     """
-    if not isinstance(method, str | None):
-        raise NetworkError("method must be 'auto', 'density' or 'sampled'")
-    if method is not None and read_keyword(method) != require_network(network).method:
-        network = network.with_method(method)
+    if method is not None:
+        network = require_network(network).with_method(method)
     return search_cycle(network, tolerance, start, seed, threads).dataset()
 
 
 _GLANCE = 2e8  # cohort updates for each start of a quick look: half a second
 
 
-def _rough(value: float, circuit: Circuit) -> str:
-    return to_relative_error(value, 0.01 if circuit.sampled else ROUGH)
+def _rough(value: float, orbit: Orbit) -> str:
+    return to_relative_error(value, 0.01 if orbit.circuit.sampled or orbit.held else ROUGH)
 
 
 def _naming(others: list[tuple[str, Rhythm]]) -> dict[str, Any]:
     """The caveat that names these rhythms, if there are any."""
     listed = ", ".join(
-        f"{_rough(1e3 / each.period, each.circuit)} Hz ({_rough(each.period, each.circuit)} ms)"
+        f"{_rough(1e3 / each.period, each)} Hz ({_rough(each.period, each)} ms)"
         for each in (rhythm.orbit for _, rhythm in others)
     )
     remedy = "to analyse one, add `rhythm: {period: ...}` to the file"
@@ -132,7 +144,7 @@ def _naming(others: list[tuple[str, Rhythm]]) -> dict[str, Any]:
 
 def other_rhythms(cycle: Cycle) -> dict[str, Any]:
     """The caveat that names each further stable rhythm that a quick search sees."""
-    if cycle.sampling:
+    if cycle.sampling or cycle.orbit.held:
         return {}
     own = Rhythm(cycle.orbit, cycle.multiplier)
     attempts = Search(cycle.orbit.circuit, _GLANCE).rivals(own, cycle.start == SYNCHRONOUS)
@@ -149,7 +161,12 @@ def find_rhythms(network: Network, seed: int = 0) -> Dataset:
 
     With sampled neurons only a volley is tried, from this `seed`, and the rhythm is a simulation's.
     """
-    circuit, seed = any_circuit(network), numbers.seed(seed)
+    found, _, fallback = either_way(partial(_rhythms_of, numbers.seed(seed)), network)
+    return found.assign_attrs(caveats_in([{"fallback": fallback}]))
+
+
+def _rhythms_of(seed: int, network: Network) -> Dataset:
+    circuit = any_circuit(network)
     search, named = search_of(circuit, seed), asked_origin(network, circuit)
     meant = list(search.attempts(named))
     attempts = meant + list(search.attempts() if named and not circuit.sampled else ())
@@ -164,10 +181,11 @@ def find_rhythms(network: Network, seed: int = 0) -> Dataset:
     rhythms = [rhythm for _, rhythm in found]
     if circuit.sampled:
         verdict |= {"seed": seed, "dt": (chosen.orbit.circuit if chosen else circuit).step}
+    verdict |= held_attributes(chosen.orbit.aligned()) if chosen else {}
     size = max(sizes := [rhythm.orbit.size for rhythm in rhythms], default=16)
     A = np.array([rhythm.orbit.aligned().resampled(size).A for rhythm in rhythms])
     outcomes = [
-        f"a rhythm of {_rough(a.outcome.orbit.period, circuit)} ms"
+        f"a rhythm of {_rough(a.outcome.orbit.period, a.outcome.orbit)} ms"
         if isinstance(a.outcome, Rhythm)
         else str(a.outcome)
         for a in attempts

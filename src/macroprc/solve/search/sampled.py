@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from macroprc.arguments import limits
-from macroprc.errors import Behaviour, ConvergenceError, NetworkError, NoRhythmError
+from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkError, NoRhythmError
 from macroprc.execution.progress import stage
 from macroprc.network.circuit import Circuit
 from macroprc.neurons.in_time import Projection, UnstableStep, runaway, with_stable_step
@@ -26,9 +26,9 @@ from macroprc.simulate.spiking.wiring import projections
 from macroprc.solve.cycle.folding import NoisyRun, without_noise
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Origin, origin_of
+from macroprc.solve.cycle.recurrence import Recurrence, mismatches, recurrences
 from macroprc.solve.cycle.resolution import in_volleys
-from macroprc.solve.search.outcomes import Attempt, Rhythm, attempted
-from macroprc.solve.search.settling import Recurrence, mismatches, recurrences
+from macroprc.solve.search.outcomes import Attempt, Rhythm, attempted, saturated
 from macroprc.stimuli.signals import Pulse
 
 _FIRST_SIZE, _GROWTH, _LAST_SIZE = 2048, 4, 2**19  # neurons in each sampled population
@@ -42,6 +42,7 @@ _FALLS, _PERSISTS = 0.45, 0.7  # of the power, from one size to the next
 _FALLS_TWICE = 0.11  # over two sizes: a rest's falls to 1/16, and at a rhythm's onset it is 1/4
 _REPEATS, _MAY_REPEAT = 1e-3, 0.1  # mismatches: one that needs no more evidence, and the largest
 _STEADY = 0.15  # the most by which a rhythm's size may differ between the halves of a run
+_SHORTER = 6  # the factor by which the step of a jagged run is cut, twice at most
 _LONG_RUN = 150  # cycles, whose fluctuations show how fast a disturbance fades
 
 
@@ -116,6 +117,13 @@ class _Run(NoisyRun):
         return min(found, 0.98)
 
 
+class _Jagged(Exception):
+    """A run needs a shorter step."""
+
+    def __init__(self, run: _Run) -> None:
+        self.run = run
+
+
 class SampledSearch:
     """From one start only."""
 
@@ -135,7 +143,13 @@ class SampledSearch:
         def settle(step: float) -> Rhythm:
             return self._settle(Stepper(circuit.with_step(step), step, negligible=1e-8), origin)
 
-        return with_stable_step(settle, circuit.step)[0]
+        step = circuit.step
+        while True:
+            try:
+                return with_stable_step(settle, step)[0]
+            except _Jagged as jagged:
+                if (step := jagged.run.dt / _SHORTER) < circuit.step / _SHORTER**2 / 2:
+                    raise _in_volleys(jagged.run) from None
 
     def _run(
         self,
@@ -197,11 +211,10 @@ class SampledSearch:
                 raise _at_rest(run)
             if len(runs) < 2 or ratios[-1] < _PERSISTS or run.is_flat:
                 continue
+            if verdict := saturated(circuit, run.A):
+                raise verdict
             if run.is_jagged:
-                cause = (
-                    "the activity is too sharp to sample; the neurons may need noise or a spread"
-                )
-                raise in_volleys(circuit, run.A, run.dt, cause)
+                raise _Jagged(run)
             smooth = run.smooth(run.frequency)
             early, late = (half.std() for half in np.array_split(smooth, 2, axis=1))
             lags = recurrences(smooth)
@@ -265,16 +278,19 @@ def _repeats(runs: list[_Run], lag: Recurrence) -> bool:
     return lag.mismatch < _REPEATS or (lag.mismatch < _MAY_REPEAT and any(falls))
 
 
+def _listed_rates(run: _Run) -> str:
+    pairs = zip(run.circuit.names, run.A.mean(axis=1), strict=False)
+    return ", ".join(f"{1e3 * A:.3g} Hz in {name}" for name, A in pairs)
+
+
 def _at_rest(run: _Run) -> NoRhythmError:
     circuit, rates = run.circuit, run.A.mean(axis=1)
-    pairs = zip(circuit.names, rates, strict=False)
     swing = float(run.smooth(run.frequency).std(axis=1).max()) / math.sqrt(
         np.abs(rates).max() + 1e-4
     )
-    listed = ", ".join(f"{1e3 * A:.3g} Hz in {name}" for name, A in pairs)
     error = NoRhythmError(
-        f"the network settles to a steady rate of about {listed}. Its fluctuations fall as its "
-        f"size grows, to {swing:.1%} of the rate with {run.size:,} neurons",
+        f"the network settles to a steady rate of about {_listed_rates(run)}. Its fluctuations "
+        f"fall as its size grows, to {swing:.1%} of the rate with {run.size:,} neurons",
         behaviour=Behaviour.REST,
         rates=tuple(rates[: circuit.size].tolist()),
     )
@@ -288,4 +304,23 @@ def _irregular(run: _Run) -> NoRhythmError:
         f"near {1e3 * run.frequency:.3g} Hz, and repeats no better as they grow in number. It has "
         "no phase, and so no PRC",
         behaviour=Behaviour.IRREGULAR,
+    )
+
+
+def _in_volleys(run: _Run) -> MacroPRCError:
+    """Volleys within a step, however short. Instantaneous excitation makes them of any cells."""
+    circuit, (_, synapse, J, delay) = run.circuit, run.circuit.connections
+    delays, lags = (
+        delay[(J > 0) & (circuit.synapses.tau[synapse] == 0)],
+        recurrences(run.smooth(run.frequency)),
+    )
+    if not (lags and np.isclose(delays, lags[0].lag * run.dt, rtol=0.02).any()):
+        cause = "the activity is too sharp to sample; the neurons may need noise or a spread"
+        return in_volleys(circuit, run.A, run.dt, cause)
+    return NoRhythmError(
+        f"the network fires in volleys without a width, every {lags[0].lag * run.dt:.3g} ms, at "
+        f"about {_listed_rates(run)}. Each sets off the next as it arrives, within steps as short "
+        f"as {run.dt:.1g} ms. So the delay alone times them, no weak stimulus shifts them, and "
+        "there is no smooth cycle to have a PRC",
+        behaviour=Behaviour.VOLLEYS,
     )

@@ -4,27 +4,20 @@ A coarse simulation proposes; Newton's method, the Floquet multipliers, the mode
 states and Lyapunov exponents decide. The simulation is never left to settle by itself.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from macroprc.errors import Behaviour, ConvergenceError, NoRhythmError
-from macroprc.network.circuit import Circuit
-from macroprc.numerics import fourier
-from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.adaptive import AdaptiveRun, Stretch, Unresolved
 from macroprc.simulate.mean_field.lyapunov import Exponent, lyapunov_exponent
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.cycle.origins import Origin
-from macroprc.solve.cycle.resolution import in_volleys, most_phases, too_sharp
+from macroprc.solve.cycle.recurrence import Recurrence, last_cycle, recurrences
+from macroprc.solve.cycle.resolution import in_volleys, most_phases
+from macroprc.solve.cycle.stepped import roughly_settled, with_state
 from macroprc.solve.search.known_solutions import ALIKE, KnownSolutions
 from macroprc.solve.search.outcomes import Rhythm, aperiodic, at_rest, saturated
 from macroprc.stimuli.signals import Pulse
 
-# A lag counts only if the activity has parted from itself before it, and then comes back this near.
-_APART, _BACK = 0.5, 0.4
-_BETTER = 10  # the factor by which a longer lag must fit better, or it is a multiple of a shorter
-_SIMULATED = 2e-3  # of the peak: finer detail of a coarse simulation is its error
 _FIRST_STRETCH = 12  # time scales
 _PATIENCE = 3000  # time scales before an activity is tested for being aperiodic, if work allows
 _SYNAPTIC_PATIENCE = 100  # times of the slowest synapse, whose transient can be long
@@ -41,6 +34,7 @@ _BEYOND_CHANCE = 2e-5  # the true period, though a shorter lag fits roughly
 _SMALL = 0.1  # near enough to a steady state to look for that
 _FAINT = 1e-3  # too small for a Lyapunov exponent
 _STILL = 1e-6  # rounding
+_BURSTING, _LONGER_FOR_BURSTS = 2.0, 3  # a spread over which more work is allowed, and the factor
 # The distance of a simulation from a cycle, or its relative gap from a steady state:
 _ON_IT = 0.02  # about the error of the coarse step
 _BESIDE = 0.05  # enough if it neither nears nor leaves it
@@ -50,59 +44,6 @@ _PERSISTS = 0.85  # of its recent spread: it is not
 _SAME_FREQUENCY = 0.05  # the part by which an oscillation may differ from the mode that it is
 
 
-@dataclass(frozen=True)
-class Recurrence:
-    """A lag in steps after which the activity nearly repeats.
-
-    `mismatch` is the mean square difference, scaled so that unrelated signals give 1.
-    """
-
-    lag: float
-    mismatch: float
-
-
-def mismatches(signal: Floats) -> Floats:
-    """At each lag up to half its length."""
-    signal = (signal - signal.mean(axis=1, keepdims=True))[:, ::-1]
-    steps, window = signal.shape[1], signal.shape[1] // 2
-    size = fourier.fast_size(steps)
-    product = np.fft.rfft(signal, size) * np.fft.rfft(signal[:, :window], size).conj()
-    overlap = np.fft.irfft(product.sum(axis=0), size)[: steps - window]
-    running = np.append(0, np.cumsum(np.square(signal).sum(axis=0)))
-    energy = running[window] + running[window:steps] - running[: steps - window]
-    return 1 - 2 * overlap / (energy + 1e-300)
-
-
-def recurrences(signal: Floats) -> list[Recurrence]:
-    """Lags, shortest first, each of which fits far better than any shorter one."""
-    mismatch = mismatches(signal)
-    before, here, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
-    apart = np.maximum.accumulate(here) > _APART
-    dips = np.flatnonzero((here < before) & (here <= after) & apart & (here < _BACK))
-    slope, bend = (after - before)[dips] / 2, (after + before - 2 * here)[dips]
-    # A parabola places each dip between steps, and is itself good to about the bend squared.
-    depths = np.maximum(here[dips] - slope**2 / (2 * bend), bend**2 / 20 + 1e-13)
-    found: list[Recurrence] = []
-    for lag, depth in zip(1 + dips - slope / bend, depths, strict=True):
-        if not found or depth < found[-1].mismatch / _BETTER:
-            found.append(Recurrence(float(lag), float(depth)))
-    return found
-
-
-def last_cycle(circuit: Circuit, A: Floats, dt: float, lag: float, back: int = 0) -> Orbit:
-    """The stretch of one lag that ends `back` steps before the end, closed up as an orbit."""
-    size = fourier.fast_size(lag)
-    first = max(A.shape[1] - 1 - back - 2 * lag, 0.0)
-    at = first + lag * np.arange(2 * size) / size
-    piece = A[:, int(first) : int(at[-1]) + 2]
-    two = np.array([np.interp(at - int(first), np.arange(len(row)), row) for row in piece])
-    # Fading from one cycle into the next leaves no seam.
-    fade = np.sin(np.pi * np.arange(size) / (2 * size)) ** 2
-    closed = fade * two[:, :size] + (1 - fade) * two[:, size:]
-    orbit = Orbit(circuit, closed, fourier.TWO_PI / (lag * dt))
-    return orbit.resampled(min(size, fourier.size_for(closed, _SIMULATED)))
-
-
 class Settling:
     """One simulation, in stretches that double in length."""
 
@@ -110,6 +51,7 @@ class Settling:
         self.known, self.circuit = known, known.circuit
         self.run = AdaptiveRun(self.circuit, origin.state, most_work)
         self._pulses: tuple[Pulse, ...] = (origin.pulse,) if origin.pulse else ()
+        self._most_for_bursts = _LONGER_FOR_BURSTS * most_work
         self._spreads: list[float] = []
         self._failed: list[tuple[Orbit, float, float]] = []  # guesses, their mismatch and spread
         self._exponent: Exponent | None = None
@@ -137,6 +79,8 @@ class Settling:
             # A symmetry can hold a simulation on an unstable solution for ever.
             nudges += is_stuck
             self._pulses = run.nudge(_NUDGE, nudges) if is_stuck and nudges <= _MOST_NUDGES else ()
+            if not lags and stretch.spread > _BURSTING:  # it may not have shown two bursts yet
+                run.most_work = self._most_for_bursts
             affordable = (run.most_work - run.work) / stretch.trace.work
             duration = stretch.trace.A.shape[1] * stretch.dt
             if not self._test_for_aperiodic(stretch, lags):
@@ -168,9 +112,7 @@ class Settling:
         guess = last_cycle(self.circuit, A, dt, lag.lag)
         is_certain = is_shortest and lag.mismatch < _CERTAIN
         if guess.size > (most_phases(self.circuit) / 1.5 if is_shortest else _DOUBTFUL_PHASES):
-            if is_certain:
-                raise too_sharp(guess)
-            return None, False
+            return self._as_simulated(stretch, guess) if is_certain else None, False
         # A period that has failed is tried again only when it fits better, or the size has changed.
         # One that is certain also when the shape has, as it does while linked rhythms come to lock.
         has_failed = any(
@@ -184,9 +126,8 @@ class Settling:
         if not cycle and not has_failed and not (cycle := self.known.solve(guess)):
             self._failed.append((guess, lag.mismatch, stretch.spread))
         if cycle is None:
-            if is_certain and (obstacle := self.known.obstacle_to(guess)):
-                raise too_sharp(guess, obstacle)
-            return None, False
+            is_too_sharp = is_certain and self.known.obstacle_to(guess)
+            return self._as_simulated(stretch, guess) if is_too_sharp else None, False
         guess = guess.with_least_period()
         now = cycle.orbit.distance(guess)
         if cycle.multiplier == 1 and now < _BESIDE:
@@ -199,6 +140,13 @@ class Settling:
         approaches = now < ALIKE or now < min(cycle.orbit.distance(earlier), _IN_REACH)
         same_period = abs(cycle.orbit.omega / guess.omega - 1) < ALIKE
         return (cycle if same_period and approaches else None), now < _ON_IT
+
+    def _as_simulated(self, stretch: Stretch, guess: Orbit) -> Rhythm:
+        """A cycle that is too sharp to solve. A simulation that settles shows it to be stable."""
+        if not (rhythm := self.known.cycle_near(guess, ALIKE)):
+            rough = with_state(guess, stretch.stepper, stretch.trace.state)
+            self.known.remember(rhythm := Rhythm(*roughly_settled(rough)))
+        return rhythm
 
     def _near_steady_state(self, stretch: Stretch, lags: list[Recurrence]) -> Rhythm | None:
         """Raise if the simulation heads for rest; return the small cycle that it heads for."""

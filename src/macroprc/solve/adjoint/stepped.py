@@ -1,0 +1,210 @@
+"""The PRCs of a stepped cycle, from very weak pulses at phases that are added where they bend."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from macroprc.execution.workers import run_each
+from macroprc.numerics import fourier
+from macroprc.numerics.arrays import Floats
+from macroprc.simulate.mean_field.stepper import State, Stepper
+from macroprc.solve.adjoint.gradient import Responses
+from macroprc.solve.cycle.orbit import Orbit
+from macroprc.solve.cycle.resolution import too_sharp
+from macroprc.solve.cycle.sharpness import error_scales, warp
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.stepped import NEGLIGIBLE, settled
+
+_AREA = 1e-7  # of a pulse, over its input's range times the period
+_OTHER_AREA = 4.0  # the factor on that at another step, so that the gap also shows a nonlinearity
+_FIRST = 16  # phases of each input at first
+# Of the tolerance: what a transient may leave, and by how much a pulse may miss the curve so far.
+_LEFT, _MISSED = 0.25, 0.5
+_MOST_WAIT, _MOST_WORK = 100, 3e11  # cycles, and cohort updates at one step: some five minutes
+_UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large
+
+
+@dataclass(frozen=True, eq=False)
+class Measured(Responses):
+    """The responses alone, without the costates."""
+
+    orbit: Orbit
+    in_inputs: Floats
+
+
+class _Pulse(NamedTuple):
+    """Into one input, for one step of the first cycle."""
+
+    input: int
+    step: int
+
+
+class _Pulsed:
+    """Runs at one step, whose cycles begin where the activity is low."""
+
+    def __init__(self, orbit: Orbit, strength: float, threads: int) -> None:
+        assert orbit.held is not None
+        self.orbit, self.dt, self._threads, self._work = (
+            orbit,
+            orbit.held.checkpoint.dt,
+            threads,
+            0.0,
+        )
+        self._stepper, self.steps = (
+            Stepper(orbit.circuit, self.dt, NEGLIGIBLE),
+            round(orbit.period / self.dt),
+        )
+        ahead = (Snapshots(orbit).quiet_phase - orbit.held.phase) % fourier.TWO_PI
+        steps = round(ahead / (orbit.omega * self.dt))
+        self._start = replace(
+            self._stepper.run(self._stepper.resume(orbit.held.checkpoint), steps).state, step=0
+        )
+        self._first = orbit.held.phase + orbit.omega * self.dt * (steps + 0.5)
+        ranges = np.ptp(orbit.h, axis=1) + 0.1 * np.abs(orbit.h).max(axis=1)
+        self._areas = strength * _AREA * orbit.period * np.where(ranges, ranges, 1)
+        self._wave = np.exp(-1j * fourier.phases(self.steps))
+        self._control, self._end = list[complex](), self._start
+
+    def phase_of(self, pulse: _Pulse) -> float:
+        """That of its middle."""
+        return (self._first + self.orbit.omega * self.dt * pulse.step) % fourier.TWO_PI
+
+    def at(self, into: int, phase: float) -> _Pulse:
+        """The nearest pulse."""
+        ahead = (phase - self._first) % fourier.TWO_PI
+        return _Pulse(into, min(round(ahead / (self.orbit.omega * self.dt)), self.steps - 1))
+
+    def _cycle(self, state: State) -> tuple[complex, State]:
+        """The first harmonic in one more."""
+        trace = self._stepper.run(state, self.steps)
+        self._work += trace.work
+        if self._work > _MOST_WORK:
+            raise too_sharp(
+                self.orbit,
+                "the rhythm is too sharp to solve, and its PRC would take too long to simulate",
+            )
+        return trace.A[self.orbit.clock] @ self._wave, trace.state
+
+    def after(self, pulses: Sequence[_Pulse]) -> list[State]:
+        """The state at the end of each one's cycle."""
+        onsets, state = {}, self._start
+        for step in sorted({pulse.step for pulse in pulses}):
+            onsets[step] = state = self._stepper.run(state, step - state.step).state
+
+        def rest(pulse: _Pulse) -> State:
+            kick = self._areas * (np.arange(len(self._areas)) == pulse.input) / self.dt
+            return self._stepper.run(onsets[pulse.step], self.steps - pulse.step, kick=kick).state
+
+        return run_each(rest, pulses, self._threads, "")
+
+    def read(self, pulses: Sequence[_Pulse], states: list[State]) -> tuple[Floats, list[State]]:
+        """Each one's lead per unit area in one more cycle, and the states after that."""
+        while len(self._control) <= (cycle := states[0].step // self.steps):
+            first, self._end = self._cycle(self._end)
+            self._control.append(first)
+        firsts, ends = zip(*run_each(self._cycle, states, self._threads, "pulses"), strict=True)
+        leads = np.angle(np.divide(firsts, self._control[cycle]))
+        return leads / self._areas[[pulse.input for pulse in pulses]], list(ends)
+
+    def measured(self, pulses: Sequence[_Pulse], wait: int) -> dict[_Pulse, float]:
+        """The PRCs, as read so many cycles after the pulses' own."""
+        states = self.after(pulses)
+        for _ in range(wait):
+            values, states = self.read(pulses, states)
+        return dict(zip(pulses, values, strict=True))
+
+    def curves(self, values: dict[_Pulse, float]) -> Floats:
+        """Through all that is known, as [input, phase]. Akima's spline does not ring."""
+        from scipy.interpolate import Akima1DInterpolator
+
+        found = []
+        for into in range(len(self._areas)):
+            at, own = np.transpose(
+                sorted((self.phase_of(p), Z) for p, Z in values.items() if p.input == into)
+            )
+            around = np.concatenate([at - fourier.TWO_PI, at, at + fourier.TWO_PI])
+            spline = Akima1DInterpolator(around, np.tile(own, 3), method="makima")
+            found.append(spline(fourier.phases(self.orbit.size)))
+        return np.array(found)
+
+    def misses(self, curves: Floats, values: dict[_Pulse, float]) -> dict[_Pulse, float]:
+        """How far each value is from some curves, as a part of their peaks."""
+        peaks, currents = np.abs(curves).max(axis=1), self.orbit.circuit.first_input
+        peaks[currents] = np.maximum(peaks[currents], _UNHEARD * peaks[currents].max())
+        scales, phases = (
+            error_scales(curves, peaks[:, None] + 1e-300),
+            fourier.phases(curves.shape[1]),
+        )
+
+        def miss(pulse: _Pulse) -> float:
+            own = (
+                np.interp(self.phase_of(pulse), phases, x[pulse.input], period=fourier.TWO_PI)
+                for x in (curves, scales)
+            )
+            return float(abs(values[pulse] - next(own)) / next(own))
+
+        return {pulse: miss(pulse) for pulse in values}
+
+
+def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float], int, float]:
+    """At a few phases; the cycles after which they have settled, and what is then left."""
+    angle, phases = warp(runs.orbit, _FIRST)[0], fourier.phases(runs.orbit.size)
+    at = np.interp(angle[0] + fourier.phases(_FIRST), angle, phases)
+    pulses = sorted({runs.at(into, phase) for into in range(len(runs.orbit.h)) for phase in at})
+    last, states = runs.read(pulses, runs.after(pulses))
+    before = np.inf
+    for wait in range(1, _MOST_WAIT):
+        values, states = runs.read(pulses, states)
+        known = dict(zip(pulses, values, strict=True))
+        change = max(runs.misses(runs.curves(known), dict(zip(pulses, last, strict=True))).values())
+        left = change / (1 - np.clip(change / before, 0.3, 0.9))
+        # A step that locks the rhythm to itself leaves a change that never falls.
+        if left < _LEFT * tolerance or (wait > 8 and change > 0.97 * before and change < tolerance):
+            return known, wait, float(left)
+        last, before = values, change
+    raise too_sharp(
+        runs.orbit, "the rhythm is too sharp to solve, and simulated shifts do not settle"
+    )
+
+
+def _refined(runs: _Pulsed, known: dict[_Pulse, float], wait: int, tolerance: float) -> None:
+    """Add pulses halfway between the others, for as long as they miss the curves."""
+    doubtful = set(known)
+    while True:
+        middles = []
+        for into in range(len(runs.orbit.h)):
+            own = sorted(pulse for pulse in known if pulse.input == into)
+            for one, other in zip(own, [*own[1:], own[0]], strict=True):
+                if (room := (other.step - one.step) % runs.steps) > 1 and {one, other} & doubtful:
+                    middles.append(_Pulse(into, (one.step + room // 2) % runs.steps))
+        if not middles:
+            return
+        misses = runs.misses(runs.curves(known), more := runs.measured(middles, wait))
+        known |= more
+        doubtful = {pulse for pulse, miss in misses.items() if miss > _MISSED * tolerance}
+
+
+def stepped_responses(orbit: Orbit, tolerance: float, threads: int) -> tuple[Measured, float]:
+    """To a tolerance, with their error. The step is halved until it is short enough."""
+    while True:
+        runs = _Pulsed(orbit, 1.0, threads)
+        known, wait, left = _first_values(runs, tolerance)
+        finer = _Pulsed(
+            settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size), _OTHER_AREA, threads
+        )
+        if left < tolerance / 3:
+            _refined(runs, known, wait, tolerance)
+            curves, checked = runs.curves(known), []
+            for into in range(len(curves)):  # at its extremes, and where it is steepest
+                places = (
+                    curves[into].argmax(),
+                    curves[into].argmin(),
+                    np.abs(np.diff(curves[into])).argmax(),
+                )
+                checked += [finer.at(into, fourier.phases(orbit.size)[k]) for k in places]
+            gap = max(finer.misses(curves, finer.measured(sorted(set(checked)), wait)).values())
+            if (error := 1.5 * gap + left + _MISSED * tolerance / 2) <= tolerance:
+                return Measured(orbit, curves), error
+        orbit = finer.orbit
