@@ -43,7 +43,7 @@ def neuron_witnesses() -> None:
 
 
 def prc_against_nest() -> None:
-    """Both PRCs of `lif_ping` to 1e-8, against pulses in NEST's `gif_pop_psc_exp`.
+    """Both PRCs of `lif_ping`, against pulses in NEST's `gif_pop_psc_exp`.
 
     The networks here are those of `tests/data/neurons.json`. NEST runs 16 phases of 10 cycles for
     each PRC, at a step of 0.1 ms, and its time grows with the neurons. Its noise is the phase
@@ -54,22 +54,12 @@ def prc_against_nest() -> None:
     adjoint = mp.solve_adjoint(mp.find_cycle(network))
     period, diffusion = float(adjoint["period"]), float(adjoint["phase_diffusion"].sum())
     pulses = [("EI"[k // 16], period * (10 * k + 3 + k % 16 / 16)) for k in range(32)]
-    for neurons in (10**5, 10**6, 10**7):
-        run = peer(
-            "nest_populations",
-            "lif_ping",
-            dt=0.1,
-            neurons=neurons,
-            duration=round(320 * period),
-            pulses=pulses,
-        )
-        noise = np.sqrt(diffusion / neurons * 4 * period) / 0.06
-        report(
-            f"NEST with {neurons:.0e} neurons and {noise:.0%} noise",
-            ours,
-            run["seconds"],
-            50,
-        )
+    settings = {"dt": 0.1, "neurons": 10**6, "duration": round(320 * period), "pulses": pulses}
+    seconds = peer("nest_populations", "lif_ping", **settings)["seconds"]
+    noise = np.sqrt(diffusion / 10**6 * 4 * period) / 0.06
+    report(f"To 1e-8, against 1e6 neurons with {noise:.0%} noise", ours, seconds, 20)
+    rough = best_of(3, lambda: mp.solve_adjoint(mp.find_cycle(network, 1e-3)))
+    row("To 1e-3", f"{rough:.3g} s: {seconds / rough:.3g}×")
 
 
 def lif_against_brian2() -> None:

@@ -7,6 +7,8 @@ import pytest
 from conftest import reference_network, solved
 
 import macroprc as mp
+from macroprc.solve.cycle.snapshots import Snapshots
+from macroprc.solve.cycle.solved import Cycle
 
 PAPER = mp.Pulse("E", "synapse", 8, 0.8)
 ROUGH = np.ravel(
@@ -127,3 +129,17 @@ def test_the_direct_checks_never_import_the_adjoint():
 def test_bad_arguments(cycle, make, message):
     with pytest.raises(mp.NetworkError, match=message):
         mp.direct_prc(cycle, *make())
+
+
+def test_short_steps_around_a_brief_pulse_give_what_short_steps_throughout_do(monkeypatch):
+    cycle = solved("lif_inhibitory")[0]
+    name = mp.network_of(cycle).names[0]
+    pulse = [mp.Pulse(name, "current", 200, 0.1), mp.Pulse(name, "current", -200, 0.1, 0.1)]
+    zoomed = mp.direct_prc(cycle, pulse, [0.3], tolerance=1e-3)
+    monkeypatch.setattr("macroprc.analyses.direct.prc.shortest_lobe", lambda *_: np.inf)
+    monkeypatch.setattr(Snapshots, "steps", 4 * Snapshots(Cycle.read(cycle).orbit).steps)
+    plain = mp.direct_prc(cycle, pulse, [0.3], tolerance=1e-3)
+    errors = zoomed["uncertainty"] + plain["uncertainty"]
+    assert (
+        abs(zoomed["phase_shift"] - plain["phase_shift"]) < errors < abs(plain["phase_shift"]) / 20
+    )

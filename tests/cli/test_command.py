@@ -43,7 +43,7 @@ def test_prc_writes_each_kind_of_file(tmp_path):
         (None, [], 2, "net.yaml: cannot be read"),
         (one_population(0, 1, 0).dynamics(), [], 3, "settles to a steady rate of 0.0916386 kHz"),
         (one_population(T_ref=0).dynamics(), [], 3, "runs away"),
-        (one_population(I_ext=50).dynamics(), [], 4, "too sharp"),
+        (one_population().dynamics(), ["--tolerance", "1e-15"], 4, "lost in rounding"),
         (one_population().dynamics(), ["-o", "out.xls"], 2, ".csv, .nc"),
     ],
     ids=range(6),

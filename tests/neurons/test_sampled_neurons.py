@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.stats import norm
 
 import macroprc as mp
+from macroprc.network.assembly import any_circuit
+from macroprc.neurons.sampled.kernels import layout
 
 PERFECT = {
     "kind": "equations",
@@ -188,3 +190,12 @@ def test_a_populations_size_is_the_default_and_a_seed_gives_one_run():
     one, again, other = (mp.simulate_network(network, 50, seed=seed) for seed in (1, 1, 2))
     assert one["neurons"].item() == 70
     assert one["A"].equals(again["A"]) and not one["A"].equals(other["A"])
+
+
+def test_one_step_of_white_noise_has_a_gaussians_variance_and_kurtosis():
+    diffusing = {"kind": "equations", "threshold": 1e3, "state": {"V": {"derivative": "h"}}}
+    population = any_circuit(alone(diffusing, I_noise=3)).sampled[0]
+    neurons = population.drawn(population.model.at_start(), 2**18, np.random.default_rng(0))
+    V = population.model.follow(neurons, np.zeros((1, 1)), 0.25, 1, 0)[1].blocks[:, layout.STATE]
+    assert (V**2).mean() == pytest.approx(9 * 0.25, rel=0.02)
+    assert (V**4).mean() / (V**2).mean() ** 2 == pytest.approx(3, abs=0.06)

@@ -109,3 +109,15 @@ def test_a_variable_that_never_settles_is_refused_on_reading(reset):
     state = {"V": {"reset": reset, "derivative": "0"}}
     with pytest.raises(mp.NetworkError, match="grows from spike to spike"):
         uncoupled({"kind": "equations", "T_ref": 2, "state": state, "rate": "0.1"}, 0)
+
+
+def test_a_neuron_that_settles_far_under_its_threshold_is_confirmed():
+    """Its equations turn stiff only once the voltage stands still."""
+    state = {
+        "V": {"reset": 5, "derivative": "(-V + 2*n*(-15 - V) + h)/10"},
+        "n": {"reset": 0.6, "derivative": "-n/6"},
+    }
+    neuron = {"kind": "equations", "T_ref": 2, "state": state, "rate": "0.01*exp((V - 15)/1.2)"}
+    cells = {"I_ext": 5, "tau_s": 5, "neuron": neuron}
+    found = mp.steady_states(mp.Network.from_dict({"populations": {"E": cells}}), 1)["A"].item()
+    assert found == pytest.approx(0.01 * np.exp(-10 / 1.2), rel=1e-3)

@@ -175,3 +175,13 @@ def test_a_silent_follower_costs_no_shorter_step(I_ext):
 def test_a_long_run_keeps_the_step_of_a_short_one(J):
     short, long = (mp.simulate_mean_field(one_population(J=J), each) for each in (1000, 6000))
     assert long.attrs["dt"] >= 0.99 * short.attrs["dt"]
+
+
+def test_a_long_list_of_pulses_is_taken_as_a_train():
+    pulse = mp.Pulse("E", "current", 1, 0.06)
+    pulses = [mp.Pulse("E", "current", 1, 0.06, onset) for onset in 8.0 * np.arange(25)]
+    listed, train = (
+        mp.simulate_mean_field(one_population(), 200, each)
+        for each in (pulses, mp.Train(pulse, 125, 199))
+    )
+    np.testing.assert_allclose(listed["A"], train["A"], atol=1e-6)

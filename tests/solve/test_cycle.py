@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -159,11 +160,11 @@ def test_a_tolerance_under_rounding_is_refused():
         mp.find_cycle(one_population(), tolerance=1e-16)
 
 
-def test_with_too_few_phases_a_tolerance_fails_and_the_default_warns(monkeypatch, cycle):
+def test_with_too_few_phases_a_tolerance_fails_and_the_default_states_its_error(monkeypatch, cycle):
     monkeypatch.setattr(refinement, "most_phases", lambda _: 112)
     with pytest.raises(mp.ConvergenceError, match="reached a relative error of .*, not 1e-08"):
         mp.find_cycle(one_population(), tolerance=1e-8)
-    with pytest.warns(mp.AccuracyWarning, match="no affordable grid does better"):
+    with warnings.catch_warnings(action="error", category=mp.AccuracyWarning):
         coarse = mp.find_cycle(one_population())
     error = relative_error(at_phases(coarse["A"], 97), at_phases(cycle["A"], 97))
     assert 1e-8 < error < coarse["error_estimate"] < 1e-4
@@ -172,7 +173,7 @@ def test_with_too_few_phases_a_tolerance_fails_and_the_default_warns(monkeypatch
 def test_a_single_grid_gives_no_estimate(monkeypatch):
     monkeypatch.setattr(refinement, "most_phases", lambda _: 64)
     with pytest.raises(mp.ConvergenceError, match="too sharp to resolve"):
-        mp.find_cycle(one_population())
+        mp.find_cycle(one_population(), 1e-6)
 
 
 def test_a_selection_or_another_result_is_refused(cycle, adjoint):

@@ -15,8 +15,9 @@ CALLS = {
 
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize("changes", [{"I_ext": 50}, {"J": 1000}], ids=str)
-def test_noiseless_firing_is_refused(changes, call):
-    with pytest.raises(mp.ConvergenceError, match="too sharp|too high"):
+def test_noiseless_firing_gets_a_verdict_or_is_refused(changes, call):
+    error = mp.NoRhythmError if call == "cycle" else mp.ConvergenceError
+    with pytest.raises(error, match="too sharp|too high|as soon as its refractory period ends"):
         CALLS[call](one_population(**changes))
 
 

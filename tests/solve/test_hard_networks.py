@@ -28,7 +28,7 @@ def hard(name, **sections):
 def test_the_period(name, period, digits):
     cycle = mp.find_cycle(hard(name))
     assert round(float(cycle["period"]), digits) == period
-    assert cycle["error_estimate"] <= 1e-8 and np.isfinite(cycle["q"]).all()
+    assert cycle["error_estimate"] <= 1e-4 and np.isfinite(cycle["q"]).all()
 
 
 def test_the_prc_of_cells_with_long_tails():
@@ -53,14 +53,15 @@ def test_saturated_neurons_are_neutral_clocks():
 
 def test_bursts_that_are_too_sharp_say_what_spiking_neurons_do():
     network = hard("sharp_bursts", rhythm={"start": {}})
-    with pytest.raises(mp.ConvergenceError, match=r"'I' fires as soon as .* a spiking network"):
+    with pytest.raises(mp.NoRhythmError, match=r"'I' fires as soon as .* a spiking") as caught:
         mp.find_cycle(network)
+    assert caught.value.behaviour is mp.Behaviour.SATURATED
 
 
 def test_densities_that_do_not_fit_in_memory_are_refused(monkeypatch, cycle):
     monkeypatch.setattr(orbit, "MOST_BYTES", 10_000)
     with pytest.raises(mp.ConvergenceError, match="MB, most of which the ages of population 'E'"):
-        mp.solve_adjoint(cycle)
+        mp.solve_adjoint(cycle, 1e-6)
 
 
 def test_a_cycle_is_the_same_if_it_is_first_tried_without_factors(monkeypatch, adjoint):

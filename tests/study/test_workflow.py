@@ -309,8 +309,8 @@ def test_a_network_that_loses_its_rhythm_keeps_no_prc(study):
 def test_bad_networks_do_not_stop_the_others(study):
     networks = study / "config/networks"
     (networks / "typo.yaml").write_text(NETWORK.replace("tau_s", "taus"))
-    (networks / "sharp.yaml").write_text(
-        NETWORK.split("pulses")[0].replace("I_ext: 4", "I_ext: 50")
+    (networks / "tight.yaml").write_text(
+        NETWORK.split("pulses")[0] + "numerics: {tolerance: 1.0e-15}"
     )
     for twin in ("twin.yaml", "twin.json"):
         (networks / twin).write_text(SILENT)
@@ -321,7 +321,7 @@ def test_bad_networks_do_not_stop_the_others(study):
     output = snakemake(study, check=False)
     assert re.search(r"typo.yaml, line 2: .*did you mean 'tau_s'", output)
     assert "twin.json and config/networks/twin.yaml give one network name" in output
-    assert re.search(r"sharp.yaml: .*the firing is too sharp", output)
+    assert re.search(r"tight.yaml: .*lost in rounding", output)
     assert all(f"{name}.yaml: Snakemake cannot take" in output for name in special)
     assert "Traceback" not in output
     assert (study / "results/networks/silent/summary.png").exists()

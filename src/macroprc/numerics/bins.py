@@ -54,9 +54,12 @@ def tapered_deviation(values: Floats) -> Floats:
 
 
 def deviations(rows: Floats, edges: Floats) -> Floats:
-    """The standard deviation of each row between each two edges, which may cut a sample."""
+    """[row, series, part]: the standard deviation between each two edges of each series of them.
+
+    An edge may cut a sample.
+    """
     centred = rows - rows[:, :1]
     moments, whole = np.array([centred, centred**2]), edges.astype(int)
-    sums = np.add.reduceat(moments, whole, axis=2)[..., :-1]
+    sums = np.stack([np.add.reduceat(moments, own, axis=2)[..., :-1] for own in whole], axis=2)
     mean, square = (sums + np.diff(moments[..., whole] * (edges - whole))) / np.diff(edges)
     return np.sqrt(np.maximum(square - mean**2, 0))

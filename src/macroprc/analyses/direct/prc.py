@@ -84,6 +84,7 @@ class _Probe:
         self.orbit, self.pulse, self.tolerance = snapshots.orbit, pulse, tolerance
         self.snapshots, self.cycles, self.area = snapshots, cycles, pulse.area
         self.lobe = shortest_lobe(self.orbit.circuit, pulse.parts)
+        self.zoom = max(math.ceil(self.orbit.period / snapshots.steps / self.lobe), 1)
         self.negligible = min(max(5e-7 * self.area * tolerance, 1e-14), 1e-10)
         # The slowest disturbance fades by a thirtieth or more from one reading to the next.
         self.stride = max(1, cycle.cycles_to_fade(1.033))
@@ -123,7 +124,7 @@ class _Probe:
     def _uncertainty(self, coarser: _Settled, coarse: _Settled, fine: _Settled) -> float:
         before, change = coarse.gain_on(coarser), fine.gain_on(coarse)
         # What a stimulus does within a lobe shows only in proportion to that part of a step.
-        hidden = self.orbit.period / fine.steps / self.lobe
+        hidden = self.orbit.period / (fine.steps * self.zoom) / self.lobe
         if self.orbit.circuit.kinked:
             # Where a kink falls within its step decides a first-order error, of either sign.
             of_step = error_left(max(abs(change), abs(before) / 2), ERRATIC) * max(1, hidden)
@@ -138,10 +139,9 @@ class _Probe:
         orbit, pulse = self.orbit, self.pulse
         with self._lock:
             if steps not in self._controls:
-                control = ControlRun(
-                    self.snapshots, steps, self.stride, self.negligible, pulse.duration, self.cycles
-                )
-                stimulus = SharedEdges(orbit.circuit, control.stepper.dt, pulse.at(-pulse.start))
+                settings = self.stride, self.negligible, pulse.duration, self.cycles, self.zoom
+                control = ControlRun(self.snapshots, steps, *settings)
+                stimulus = SharedEdges(orbit.circuit, control.fine.dt, pulse.at(-pulse.start))
                 self._controls[steps] = control, stimulus
         onset = (phase / orbit.omega + pulse.start) % orbit.period
         return PerturbedRun(*self._controls[steps], pulse.duration, onset)

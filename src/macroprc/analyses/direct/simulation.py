@@ -27,6 +27,7 @@ from macroprc.stimuli.shapes import Train
 from macroprc.stimuli.signals import Stimuli, listed
 
 _STEPS = 256  # in a time scale, at first
+_FEW = 20  # stimuli in a list. More count as a train.
 _WIDEST = 1 / 8  # of the time scale: the bins that a train may be given by default
 
 
@@ -74,7 +75,8 @@ def simulate_mean_field(
 
     `stimulus` is a `Pulse`, a `Waveform`, a `Train`, a `Stimulus`, a `ClosedLoop` or a list of
     them. With a `bin_width` in ms the means are over bins, which takes less memory and often fewer
-    steps. A `Train` or a `ClosedLoop` has bins by default: the finest that its step resolves.
+    steps. A `Train`, a `ClosedLoop` or a list of over 20 stimuli has bins by default: the finest
+    that its step resolves.
 
     By default all neurons have fired in one brief volley, a little before time 0. A `start` is a
     `GaussianAges`, a cycle at its phase 0, one of `steady_states`, or a simulation to go on from.
@@ -98,7 +100,8 @@ def simulate_mean_field(
     fewest = None
     if bin_width is None:
         bins, steps = None, count_steps(circuit, duration, step)
-        if dt is None and (loop or any(isinstance(each, Train) for each in stimulus)):
+        is_train = len(stimulus) > _FEW or any(isinstance(each, Train) for each in stimulus)
+        if dt is None and (loop or is_train):
             fewest = max(count_steps(circuit, duration, _WIDEST * time_scale(circuit)), 4)
             steps = fewest << math.ceil(math.log2(steps / fewest) - 0.01)
     else:

@@ -21,7 +21,7 @@ from macroprc.network.circuit import Circuit, Sizes
 from macroprc.network.fields import read_keyword
 from macroprc.network.file import Network
 from macroprc.neurons.abilities import AgeCohorts, SingleNeurons
-from macroprc.neurons.in_time import with_stable_step
+from macroprc.neurons.in_time import UnstableStep, with_stable_step
 from macroprc.numerics.arrays import Floats, Integers
 from macroprc.results.datasets import Dataset, Variable, make_result, size_variable
 from macroprc.simulate.mean_field.starts import time_scale
@@ -154,9 +154,12 @@ def simulate_network(
                         first, fine, signals, random_stream(seed), step=2 * step, trigger=twin
                     )
 
-                coarse, step = (
-                    with_stable_step(at_twice, step) if dt is None else (at_twice(step), step)
-                )
+                try:
+                    coarse, step = (
+                        with_stable_step(at_twice, step) if dt is None else (at_twice(step), step)
+                    )
+                except UnstableStep as error:
+                    raise UnstableStep(f"{error}; dt is checked against twice itself") from None
             trigger = Trigger(loop, circuit, fine) if loop else None
             recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
             if sampler == "stepped":

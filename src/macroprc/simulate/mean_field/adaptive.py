@@ -18,7 +18,7 @@ _FINEST_AT_FIRST = 2048  # a start's own volley may be sharper than anything tha
 _ROUGHNESS = 0.12  # the largest (ω dt)² that resolves an activity: 18 steps to a period of ω
 _CHANCE = 0.4  # the largest chance to fire within one step that resolves the neurons
 _PROMPT = 1024  # steps per time scale, from which a spike that is one step late counts as on time
-SATURATED = 0.95  # the share of refractory neurons at which they all fire as fast as they can
+_SATURATED = 0.95  # the share of refractory neurons at which they all fire as fast as they can
 _REMEMBERED = 0.1  # the part of its largest size so far that a signed output counts as having
 _MOST_VALUES = 3_000_000  # in the curves of one stretch
 
@@ -75,7 +75,7 @@ class Stretch:
         """As `roughness`, where the step must also resolve how long a neuron takes to fire."""
         hurry, circuit = self.trace.chance / _CHANCE, self.stepper.circuit
         # In a burst, neurons may fire again as their refractory period ends, within any step.
-        if (self.A[: circuit.size].mean(axis=1) * circuit.T_ref < SATURATED).all():
+        if (self.A[: circuit.size].mean(axis=1) * circuit.T_ref < _SATURATED).all():
             hurry = min(hurry, 0.99 * _PROMPT * self.dt / time_scale(circuit))
         return max(self.roughness, hurry)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -67,7 +67,8 @@ def either_way(
 def sampled_near(rough: Cycle, seed: int, threads: int, fallback: str) -> Cycle:
     """The cycle of its sampled neurons, to its tolerance."""
     wanted = rough.tolerance.value
-    orbit, error, sampling = sample_cycle(rough.orbit, rough.multiplier, wanted, seed, threads)
+    with _after(ConvergenceError(fallback)) if fallback else nullcontext():
+        orbit, error, sampling = sample_cycle(rough.orbit, rough.multiplier, wanted, seed, threads)
     orbit.circuit.require_inputs(orbit.h)
     return replace(rough, orbit=orbit, error=error, sampling=replace(sampling, fallback=fallback))
 
@@ -94,5 +95,4 @@ def otherwise(
     rough = replace(
         cycle, network=network, orbit=sampled_like(cycle.orbit, circuit), tolerance=wanted
     )
-    with _after(failure):
-        return sampled_near(rough, seed, threads, _cause(failure))
+    return sampled_near(rough, seed, threads, _cause(failure))

@@ -44,6 +44,9 @@ class KnownSolutions:
         circuit = self.circuit
         mean = circuit.resting + circuit.synaptic_inputs(s.mean(axis=1))
         mean[circuit.sparse.input] = circuit.W[circuit.sparse.input] @ A.mean(axis=1)
+        for state in self._states:
+            if np.allclose(state.h, mean, rtol=_SAME / 10, atol=0) and state.stable:
+                return state
         try:
             return None if (h := polish(circuit, mean)) is None else self.state_at(h)
         except BadRate:

@@ -9,13 +9,14 @@ from macroprc.errors import Behaviour, ConvergenceError, MacroPRCError, NetworkE
 from macroprc.execution.progress import stage
 from macroprc.network.circuit import Circuit
 from macroprc.numerics.arrays import Floats
-from macroprc.simulate.mean_field.adaptive import SATURATED, Stretch
+from macroprc.simulate.mean_field.adaptive import Stretch
 from macroprc.simulate.mean_field.lyapunov import Exponent
 from macroprc.solve.cycle.orbit import Orbit
 from macroprc.solve.steady.loop_gain import nearness
 from macroprc.solve.steady.modes import SteadyState, rates_text
 
 _NEAR_PERIOD = 0.2  # the part by which a rhythm may miss the period that a file asks for
+_CLOCKS = 0.995  # of their time that neurons are refractory, if their input no longer times them
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,15 @@ def at_rest(circuit: Circuit, state: SteadyState) -> NoRhythmError:
     return error
 
 
-def saturated(circuit: Circuit, A: Floats) -> NoRhythmError | None:
+def saturated(circuit: Circuit, A: Floats, dt: float) -> NoRhythmError | None:
     """Says that a population keeps firing as fast as it can, if one does."""
-    shares = A[: circuit.size].mean(axis=1) * circuit.T_ref
-    if shares[a := int(shares.argmax())] < SATURATED:
+    fired, steps = np.cumsum(A[: circuit.size], axis=1) * dt, np.arange(A.shape[1])
+    late = steps[len(steps) // 2 :]
+    shares = [  # of the neurons that are refractory
+        (own[late] - np.interp(late - T_ref / dt, steps, own)).mean()
+        for own, T_ref in zip(fired, circuit.T_ref, strict=True)
+    ]
+    if shares[a := int(np.argmax(shares))] < _CLOCKS:
         return None
     return NoRhythmError(
         f"each neuron of {circuit.names[a]!r} fires as soon as its refractory period ends, at "

@@ -211,7 +211,7 @@ class SampledSearch:
                 raise _at_rest(run)
             if len(runs) < 2 or ratios[-1] < _PERSISTS or run.is_flat:
                 continue
-            if verdict := saturated(circuit, run.A):
+            if verdict := saturated(circuit, run.A, run.dt):
                 raise verdict
             if run.is_jagged:
                 raise _Jagged(run)

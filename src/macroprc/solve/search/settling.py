@@ -98,7 +98,8 @@ class Settling:
             stretch = self.run.advance(duration, self._pulses)
         except Unresolved as error:
             A, dt = error.stretch.A, error.stretch.dt
-            raise (saturated(self.circuit, A) or in_volleys(self.circuit, A, dt, error)) from None
+            verdict = saturated(self.circuit, A, dt)
+            raise verdict or in_volleys(self.circuit, A, dt, error) from None
         self._spreads.append(stretch.spread)
         return stretch
 
