@@ -32,7 +32,7 @@ def _variance_and_period(
     if len(edges := edges[(edges > settling * bins) & (edges < count - 1)]) < 2:
         raise ConvergenceError("the loop has lost the rhythm; use more neurons, or more cycles")
     of_counting = A[int(edges[0]) : int(edges[-1])].mean() / (runs.sizes[trigger.observed] * width)
-    variance = deviations(A[None], edges[[0, -1]]).item() ** 2 - of_counting
+    variance = deviations(A[None], edges[None, [0, -1]]).item() ** 2 - of_counting
     return variance, width * float(np.diff(edges).mean())
 
 

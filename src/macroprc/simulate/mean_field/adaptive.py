@@ -56,6 +56,13 @@ class Stretch:
         """The largest standard deviation of an output, over its size."""
         return float((self.A.std(axis=1) / self.sizes[:, 0]).max())
 
+    @cached_property
+    def cycles(self) -> int:
+        """How many of its strongest frequency it holds."""
+        signal = (self.A - self.A.mean(axis=1, keepdims=True)) / self.sizes
+        power = np.square(np.abs(np.fft.rfft(signal * np.blackman(self.A.shape[1])))).sum(axis=0)
+        return 1 + int(power[1:].argmax())
+
     @property
     def is_fading(self) -> bool:
         """Whether the swing of every activity is a third less in the second half."""

@@ -1,5 +1,6 @@
 """The PRCs of a stepped cycle, from very weak pulses at phases that are added where they bend."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -39,6 +40,14 @@ class _Pulse(NamedTuple):
 
     input: int
     step: int
+
+
+class _Reading(NamedTuple):
+    """A lead so many cycles after a pulse's own, times a factor, is the lasting one."""
+
+    wait: int
+    factor: float
+    error: float
 
 
 class _Pulsed:
@@ -108,12 +117,12 @@ class _Pulsed:
         leads = np.angle(np.divide(firsts, self._control[cycle]))
         return leads / self._areas[[pulse.input for pulse in pulses]], list(ends)
 
-    def measured(self, pulses: Sequence[_Pulse], wait: int) -> dict[_Pulse, float]:
-        """The PRCs, as read so many cycles after the pulses' own."""
+    def measured(self, pulses: Sequence[_Pulse], reading: _Reading) -> dict[_Pulse, float]:
+        """The PRCs at these pulses."""
         states = self.after(pulses)
-        for _ in range(wait):
+        for _ in range(reading.wait):
             values, states = self.read(pulses, states)
-        return dict(zip(pulses, values, strict=True))
+        return dict(zip(pulses, reading.factor * values, strict=True))
 
     def curves(self, values: dict[_Pulse, float]) -> Floats:
         """Through all that is known, as [input, phase]. Akima's spline does not ring."""
@@ -148,28 +157,41 @@ class _Pulsed:
         return {pulse: miss(pulse) for pulse in values}
 
 
-def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float], int, float]:
-    """At a few phases; the cycles after which they have settled, and what is then left."""
+def _factor(values: Floats, better: Floats) -> float:
+    return float(values @ better / (values @ values + 1e-300))
+
+
+def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float], list[_Reading]]:
+    """The lasting leads at a few phases, and how well each cycle up to then foretells them."""
     angle, phases = warp(runs.orbit, _FIRST)[0], fourier.phases(runs.orbit.size)
     at = np.interp(angle[0] + fourier.phases(_FIRST), angle, phases)
     pulses = sorted({runs.at(into, phase) for into in range(len(runs.orbit.h)) for phase in at})
-    last, states = runs.read(pulses, runs.after(pulses))
-    before = np.inf
+    values, states = runs.read(pulses, runs.after(pulses))
+    earlier, before = list[Floats](), np.inf
+
+    def miss(other: Floats) -> float:
+        return max(runs.misses(curves, dict(zip(pulses, other, strict=True))).values())
+
     for wait in range(1, _MOST_WAIT):
+        earlier.append(values)
         values, states = runs.read(pulses, states)
-        known = dict(zip(pulses, values, strict=True))
-        change = max(runs.misses(runs.curves(known), dict(zip(pulses, last, strict=True))).values())
+        curves = runs.curves(known := dict(zip(pulses, values, strict=True)))
+        change = miss(earlier[-1])
         left = change / (1 - np.clip(change / before, 0.3, 0.9))
         # A step that locks the rhythm to itself leaves a change that never falls.
         if left < _LEFT * tolerance or (wait > 8 and change > 0.97 * before and change < tolerance):
-            return known, wait, float(left)
-        last, before = values, change
+            factors = [_factor(own, values) for own in earlier]
+            return known, [
+                _Reading(k, factor, float(left - change + miss(factor * own)))
+                for k, (factor, own) in enumerate(zip(factors, earlier, strict=True), 1)
+            ]
+        before = change
     raise too_sharp(
         runs.orbit, "the rhythm is too sharp to solve, and simulated shifts do not settle"
     )
 
 
-def _refined(runs: _Pulsed, known: dict[_Pulse, float], wait: int, tolerance: float) -> None:
+def _refine(runs: _Pulsed, known: dict[_Pulse, float], reading: _Reading, tolerance: float) -> None:
     """Add pulses halfway between the others, for as long as they miss the curves."""
     doubtful = set(known)
     while True:
@@ -181,30 +203,37 @@ def _refined(runs: _Pulsed, known: dict[_Pulse, float], wait: int, tolerance: fl
                     middles.append(_Pulse(into, (one.step + room // 2) % runs.steps))
         if not middles:
             return
-        misses = runs.misses(runs.curves(known), more := runs.measured(middles, wait))
+        misses = runs.misses(runs.curves(known), more := runs.measured(middles, reading))
         known |= more
         doubtful = {pulse for pulse, miss in misses.items() if miss > _MISSED * tolerance}
+
+
+def _checked(finer: _Pulsed, curves: Floats, wait: int) -> tuple[Floats, float]:
+    """Against half the step, at their extremes and where they are steepest; with their error.
+
+    Most of a step's error is one factor, which comes from where the steps fall in a volley.
+    """
+    phases, places = fourier.phases(curves.shape[1]), {}
+    for into, own in enumerate(curves):
+        for k in (own.argmax(), own.argmin(), np.abs(np.diff(own)).argmax()):
+            places[finer.at(into, phases[k])] = own[k]
+    found = finer.measured(list(places), _Reading(wait, 1.0, 0.0))
+    factor = _factor(*(np.array(list(each.values())) for each in (places, found)))
+    gap = max(finer.misses(factor * curves, found).values())
+    return factor * curves, 1.5 * gap + abs(factor - 1) / 2
 
 
 def stepped_responses(orbit: Orbit, tolerance: float, threads: int) -> tuple[Measured, float]:
     """To a tolerance, with their error. The step is halved until it is short enough."""
     while True:
         runs = _Pulsed(orbit, 1.0, threads)
-        known, wait, left = _first_values(runs, tolerance)
-        finer = _Pulsed(
-            settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size), _OTHER_AREA, threads
-        )
-        if left < tolerance / 3:
-            _refined(runs, known, wait, tolerance)
-            curves, checked = runs.curves(known), []
-            for into in range(len(curves)):  # at its extremes, and where it is steepest
-                places = (
-                    curves[into].argmax(),
-                    curves[into].argmin(),
-                    np.abs(np.diff(curves[into])).argmax(),
-                )
-                checked += [finer.at(into, fourier.phases(orbit.size)[k]) for k in places]
-            gap = max(finer.misses(curves, finer.measured(sorted(set(checked)), wait)).values())
-            if (error := 1.5 * gap + left + _MISSED * tolerance / 2) <= tolerance:
+        known, readings = _first_values(runs, tolerance)
+        finer = settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size)
+        if reading := next((each for each in readings if each.error < tolerance / 3), None):
+            _refine(runs, known, reading, tolerance)
+            others = _Pulsed(finer, _OTHER_AREA, threads)
+            curves, of_step = _checked(others, runs.curves(known), readings[-1].wait)
+            # The check includes the other errors, but only at its own phases.
+            if (error := math.hypot(of_step, reading.error + _MISSED * tolerance / 2)) <= tolerance:
                 return Measured(orbit, curves), error
-        orbit = finer.orbit
+        orbit = finer

@@ -90,10 +90,7 @@ def saturated(circuit: Circuit, A: Floats, dt: float) -> NoRhythmError | None:
 
 def aperiodic(stretch: Stretch, time: float, coarse: Exponent, fine: Exponent) -> NoRhythmError:
     """Says how an activity that never repeats looks, and what the evidence is."""
-    A = stretch.A
-    signal = (A - A.mean(axis=1, keepdims=True)) / stretch.sizes
-    power = np.square(np.abs(np.fft.rfft(signal * np.blackman(A.shape[1])))).sum(axis=0)
-    peak = 1e3 * (1 + power[1:].argmax()) / (A.shape[1] * stretch.dt)
+    peak = 1e3 * stretch.cycles / (stretch.A.shape[1] * stretch.dt)
     zero = f"0 to within {1 / min(coarse.duration, fine.duration):.1g} per ms, and also"
     value = f"{coarse.value:.2g} per ms, and {fine.value:.2g}"
     return NoRhythmError(

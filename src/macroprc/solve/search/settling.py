@@ -21,6 +21,7 @@ from macroprc.stimuli.signals import Pulse
 _FIRST_STRETCH = 12  # time scales
 _PATIENCE = 3000  # time scales before an activity is tested for being aperiodic, if work allows
 _SYNAPTIC_PATIENCE = 100  # times of the slowest synapse, whose transient can be long
+_SHOWN = 8  # cycles, under which a stretch cannot show that they differ
 _DOUBTFUL_PHASES = 1600  # the most that are spent on a period which may fit by chance
 _NUDGE, _MOST_NUDGES = 1e-2, 3  # for a simulation that is stuck on an unstable solution
 # The mismatch of a lag, as in `Recurrence`, under which it is taken as evidence of:
@@ -187,7 +188,8 @@ class Settling:
         persists = len(self._spreads) > 3 and stretch.spread > _PERSISTS * max(self._spreads[-3:])
         if not (has_waited or run.work > run.most_work / 16) or not persists:
             return False
-        if stretch.spread < _FAINT or (lags and lags[0].mismatch < _PERIODIC):
+        is_periodic = bool(lags) and lags[0].mismatch < _PERIODIC
+        if stretch.spread < _FAINT or is_periodic or stretch.cycles < _SHOWN:
             return False
         before, self._exponent = self._exponent, lyapunov_exponent(run, stretch)
         if before and self._exponent.agrees_with(before):
