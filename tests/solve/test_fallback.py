@@ -13,15 +13,16 @@ def fail(*_, **__):
     raise mp.ConvergenceError("it is too hard")
 
 
-def test_a_cycle_without_room_is_simulated_within_its_stated_error(monkeypatch, tmp_path):
-    exact_cycle, exact = solved("lif_inhibitory")
+@pytest.mark.parametrize("name", ["lif_inhibitory", "potassium"])
+def test_a_cycle_without_room_is_simulated_within_its_stated_error(monkeypatch, tmp_path, name):
+    exact_cycle, exact = solved(name)
     monkeypatch.setattr(orbit, "MOST_BYTES", 10_000)
-    mp.write_result(mp.find_cycle(reference_network("lif_inhibitory")), tmp_path / "cycle.nc")
+    mp.write_result(mp.find_cycle(reference_network(name)), tmp_path / "cycle.nc")
     adjoint = mp.solve_adjoint(cycle := mp.read_result(tmp_path / "cycle.nc"))
     assert "simulated at steps" in adjoint.attrs["stepped"]
     assert abs(cycle["period"] / exact_cycle["period"] - 1) < cycle["error_estimate"]
-    for name in ("A", "Z_h", "Z_p"):
-        gap = relative_error(at_phases(adjoint[name]), at_phases(exact[name]))
+    for curve in ("A", "Z_h", "Z_p"):
+        gap = relative_error(at_phases(adjoint[curve]), at_phases(exact[curve]))
         assert gap < adjoint["error_estimate"] <= 0.05
     with pytest.raises(mp.ConvergenceError, match="too sharp"):
         mp.amplitude_response(cycle)

@@ -198,11 +198,11 @@ class Stepper:
         done, work, squared = 0, 0.0, np.zeros(circuit.size)
         while done < steps:
             check_cancelled()
-            first = state.step
+            first, end = state.step, 1 if np.any(kick) and not done else steps
             state, spent = self._stretch(
                 state,
                 stimulus,
-                A[:, done:],
+                A[:, done:end],
                 s[:, done:],
                 squared,
                 linear,

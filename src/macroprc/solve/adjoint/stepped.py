@@ -18,9 +18,11 @@ from macroprc.solve.cycle.sharpness import error_scales, warp
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.stepped import NEGLIGIBLE, settled
 
-_AREA = 1e-7  # of a pulse, over its input's range times the period
+# A pulse's area is at first this part of its input's range times the period. If the largest lead is
+# then under the second number in rad, it is raised to give the third, by the fourth at most.
+_AREA, _FAINT, _LEAD, _MOST_RAISED = 1e-7, 3e-5, 2e-4, 1e3
 _OTHER_AREA = 4.0  # the factor on that at another step, so that the gap also shows a nonlinearity
-_FIRST = 16  # phases of each input at first
+_FIRST, _LEAST_PHASES = 16, 256  # phases of each input at first, and those of the curves
 # Of the tolerance: what a transient may leave, and by how much a pulse may miss the curve so far.
 _LEFT, _MISSED = 0.25, 0.5
 _MOST_WAIT, _MOST_WORK = 100, 3e11  # cycles, and cohort updates at one step: some five minutes
@@ -53,7 +55,7 @@ class _Reading(NamedTuple):
 class _Pulsed:
     """Runs at one step, whose cycles begin where the activity is low."""
 
-    def __init__(self, orbit: Orbit, strength: float, threads: int) -> None:
+    def __init__(self, orbit: Orbit, areas: Floats, threads: int) -> None:
         assert orbit.held is not None
         self.orbit, self.dt, self._threads, self._work = (
             orbit,
@@ -71,8 +73,7 @@ class _Pulsed:
             self._stepper.run(self._stepper.resume(orbit.held.checkpoint), steps).state, step=0
         )
         self._first = orbit.held.phase + orbit.omega * self.dt * (steps + 0.5)
-        ranges = np.ptp(orbit.h, axis=1) + 0.1 * np.abs(orbit.h).max(axis=1)
-        self._areas = strength * _AREA * orbit.period * np.where(ranges, ranges, 1)
+        self.areas = areas
         self._wave = np.exp(-1j * fourier.phases(self.steps))
         self._control, self._end = list[complex](), self._start
 
@@ -103,7 +104,7 @@ class _Pulsed:
             onsets[step] = state = self._stepper.run(state, step - state.step).state
 
         def rest(pulse: _Pulse) -> State:
-            kick = self._areas * (np.arange(len(self._areas)) == pulse.input) / self.dt
+            kick = self.areas * (np.arange(len(self.areas)) == pulse.input) / self.dt
             return self._stepper.run(onsets[pulse.step], self.steps - pulse.step, kick=kick).state
 
         return run_each(rest, pulses, self._threads, "")
@@ -115,7 +116,7 @@ class _Pulsed:
             self._control.append(first)
         firsts, ends = zip(*run_each(self._cycle, states, self._threads, "pulses"), strict=True)
         leads = np.angle(np.divide(firsts, self._control[cycle]))
-        return leads / self._areas[[pulse.input for pulse in pulses]], list(ends)
+        return leads / self.areas[[pulse.input for pulse in pulses]], list(ends)
 
     def measured(self, pulses: Sequence[_Pulse], reading: _Reading) -> dict[_Pulse, float]:
         """The PRCs at these pulses."""
@@ -129,7 +130,7 @@ class _Pulsed:
         from scipy.interpolate import Akima1DInterpolator
 
         found = []
-        for into in range(len(self._areas)):
+        for into in range(len(self.areas)):
             at, own = np.transpose(
                 sorted((self.phase_of(p), Z) for p, Z in values.items() if p.input == into)
             )
@@ -167,6 +168,11 @@ def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float],
     at = np.interp(angle[0] + fourier.phases(_FIRST), angle, phases)
     pulses = sorted({runs.at(into, phase) for into in range(len(runs.orbit.h)) for phase in at})
     values, states = runs.read(pulses, runs.after(pulses))
+    leads = np.zeros(len(runs.areas))
+    np.maximum.at(leads, [pulse.input for pulse in pulses], np.abs(values))
+    if (leads := leads * runs.areas).min() < _FAINT:
+        runs.areas = runs.areas * np.clip(_LEAD / (leads + 1e-300), 1, _MOST_RAISED)
+        values, states = runs.read(pulses, runs.after(pulses))
     earlier, before = list[Floats](), np.inf
 
     def miss(other: Floats) -> float:
@@ -225,13 +231,16 @@ def _checked(finer: _Pulsed, curves: Floats, wait: int) -> tuple[Floats, float]:
 
 def stepped_responses(orbit: Orbit, tolerance: float, threads: int) -> tuple[Measured, float]:
     """To a tolerance, with their error. The step is halved until it is short enough."""
+    orbit = orbit.resampled(max(orbit.size, _LEAST_PHASES))
+    ranges = np.ptp(orbit.h, axis=1) + 0.1 * np.abs(orbit.h).max(axis=1)
+    areas = _AREA * orbit.period * np.where(ranges, ranges, 1)
     while True:
-        runs = _Pulsed(orbit, 1.0, threads)
+        runs = _Pulsed(orbit, areas, threads)
         known, readings = _first_values(runs, tolerance)
         finer = settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size)
         if reading := next((each for each in readings if each.error < tolerance / 3), None):
             _refine(runs, known, reading, tolerance)
-            others = _Pulsed(finer, _OTHER_AREA, threads)
+            others = _Pulsed(finer, _OTHER_AREA * runs.areas, threads)
             curves, of_step = _checked(others, runs.curves(known), readings[-1].wait)
             # The check includes the other errors, but only at its own phases.
             if (error := math.hypot(of_step, reading.error + _MISSED * tolerance / 2)) <= tolerance:

@@ -89,15 +89,16 @@ def stepped_cycle(rough: Orbit, tolerance: float) -> tuple[Orbit, float, float]:
         held = Held(stepper.checkpoint(snapshots.state(stepper)), 0.0)
         rough = roughly_settled(replace(rough, held=held))[0]
     assert rough.held is not None
-    coarse, step = rough, rough.held.checkpoint.dt
+    coarse, step = rough.aligned(), rough.held.checkpoint.dt
     with stage("simulating until the cycle has settled"):
         while True:
             fine, multiplier = settled(coarse, step := step / 2, tolerance)
+            fine = fine.aligned()  # so that the gap includes where phase 0 lies
             gaps = np.abs(fourier.resample(coarse.A, fine.size) - fine.A)
             gap = max(
                 (gaps / error_scales(fine.A, output_sizes(fine))).max(),
                 abs(coarse.omega / fine.omega - 1),
             )
             if (error := gap / 2 + _SETTLED * tolerance) <= tolerance:
-                return fine.aligned(), float(error), multiplier
+                return fine, float(error), multiplier
             coarse = fine
