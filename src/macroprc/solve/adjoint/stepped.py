@@ -18,9 +18,7 @@ from macroprc.solve.cycle.sharpness import error_scales, warp
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.stepped import NEGLIGIBLE, settled
 
-# A pulse's area is at first this part of its input's range times the period. If the largest lead is
-# then under the second number in rad, it is raised to give the third, by the fourth at most.
-_AREA, _FAINT, _LEAD, _MOST_RAISED = 1e-7, 3e-5, 2e-4, 1e3
+_AREA = 1e-7  # of a pulse, over its input's range times the period
 _OTHER_AREA = 4.0  # the factor on that at another step, so that the gap also shows a nonlinearity
 _FIRST, _LEAST_PHASES = 16, 256  # phases of each input at first, and those of the curves
 # Of the tolerance: what a transient may leave, and by how much a pulse may miss the curve so far.
@@ -73,7 +71,7 @@ class _Pulsed:
             self._stepper.run(self._stepper.resume(orbit.held.checkpoint), steps).state, step=0
         )
         self._first = orbit.held.phase + orbit.omega * self.dt * (steps + 0.5)
-        self.areas = areas
+        self._areas = areas
         self._wave = np.exp(-1j * fourier.phases(self.steps))
         self._control, self._end = list[complex](), self._start
 
@@ -104,7 +102,7 @@ class _Pulsed:
             onsets[step] = state = self._stepper.run(state, step - state.step).state
 
         def rest(pulse: _Pulse) -> State:
-            kick = self.areas * (np.arange(len(self.areas)) == pulse.input) / self.dt
+            kick = self._areas * (np.arange(len(self._areas)) == pulse.input) / self.dt
             return self._stepper.run(onsets[pulse.step], self.steps - pulse.step, kick=kick).state
 
         return run_each(rest, pulses, self._threads, "")
@@ -116,7 +114,7 @@ class _Pulsed:
             self._control.append(first)
         firsts, ends = zip(*run_each(self._cycle, states, self._threads, "pulses"), strict=True)
         leads = np.angle(np.divide(firsts, self._control[cycle]))
-        return leads / self.areas[[pulse.input for pulse in pulses]], list(ends)
+        return leads / self._areas[[pulse.input for pulse in pulses]], list(ends)
 
     def measured(self, pulses: Sequence[_Pulse], reading: _Reading) -> dict[_Pulse, float]:
         """The PRCs at these pulses."""
@@ -130,7 +128,7 @@ class _Pulsed:
         from scipy.interpolate import Akima1DInterpolator
 
         found = []
-        for into in range(len(self.areas)):
+        for into in range(len(self._areas)):
             at, own = np.transpose(
                 sorted((self.phase_of(p), Z) for p, Z in values.items() if p.input == into)
             )
@@ -168,12 +166,7 @@ def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float],
     at = np.interp(angle[0] + fourier.phases(_FIRST), angle, phases)
     pulses = sorted({runs.at(into, phase) for into in range(len(runs.orbit.h)) for phase in at})
     values, states = runs.read(pulses, runs.after(pulses))
-    leads = np.zeros(len(runs.areas))
-    np.maximum.at(leads, [pulse.input for pulse in pulses], np.abs(values))
-    if (leads := leads * runs.areas).min() < _FAINT:
-        runs.areas = runs.areas * np.clip(_LEAD / (leads + 1e-300), 1, _MOST_RAISED)
-        values, states = runs.read(pulses, runs.after(pulses))
-    earlier, before = list[Floats](), np.inf
+    earlier, changes = list[Floats](), [np.inf]
 
     def miss(other: Floats) -> float:
         return max(runs.misses(curves, dict(zip(pulses, other, strict=True))).values())
@@ -182,16 +175,16 @@ def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float],
         earlier.append(values)
         values, states = runs.read(pulses, states)
         curves = runs.curves(known := dict(zip(pulses, values, strict=True)))
-        change = miss(earlier[-1])
-        left = change / (1 - np.clip(change / before, 0.3, 0.9))
+        changes.append(change := miss(earlier[-1]))
+        left = change / (1 - np.clip(change / changes[-2], 0.3, 0.9))
         # A step that locks the rhythm to itself leaves a change that never falls.
-        if left < _LEFT * tolerance or (wait > 8 and change > 0.97 * before and change < tolerance):
+        has_stalled = max(changes[-4:]) > 0.9 * max(changes[-8:-4], default=np.inf)
+        if left < _LEFT * tolerance or (has_stalled and change < tolerance):
             factors = [_factor(own, values) for own in earlier]
             return known, [
                 _Reading(k, factor, float(left - change + miss(factor * own)))
                 for k, (factor, own) in enumerate(zip(factors, earlier, strict=True), 1)
             ]
-        before = change
     raise too_sharp(
         runs.orbit, "the rhythm is too sharp to solve, and simulated shifts do not settle"
     )
@@ -240,7 +233,7 @@ def stepped_responses(orbit: Orbit, tolerance: float, threads: int) -> tuple[Mea
         finer = settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size)
         if reading := next((each for each in readings if each.error < tolerance / 3), None):
             _refine(runs, known, reading, tolerance)
-            others = _Pulsed(finer, _OTHER_AREA * runs.areas, threads)
+            others = _Pulsed(finer, _OTHER_AREA * areas, threads)
             curves, of_step = _checked(others, runs.curves(known), readings[-1].wait)
             # The check includes the other errors, but only at its own phases.
             if (error := math.hypot(of_step, reading.error + _MISSED * tolerance / 2)) <= tolerance:
