@@ -7,7 +7,7 @@
 
 Times are in ms and rates in kHz. Results are xarray datasets. `help` on a name says more.
 
-    Networks      read_network, join_networks, network_of, neuron_curves
+    Networks      read_network, from_brian2, from_nest, join_networks, network_of, neuron_curves
     At rest       steady_states, linear_response, power_spectrum, explore, tune
     A rhythm      find_cycle, find_rhythms, floquet_multipliers
     Responses     solve_adjoint, amplitude_response, predict_prc, direct_prc, spiking_prc

@@ -38,6 +38,8 @@ from .errors import StorageError as StorageError
 from .errors import UnitsWarning as UnitsWarning
 from .errors import UnreachableError as UnreachableError
 from .figures.any_result import plot as plot
+from .importers.drafts import from_brian2 as from_brian2
+from .importers.drafts import from_nest as from_nest
 from .network.file import Network as Network
 from .network.file import read_network as read_network
 from .network.joining import join_networks as join_networks

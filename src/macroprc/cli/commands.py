@@ -89,6 +89,37 @@ def _parser() -> argparse.ArgumentParser:
         metavar="OUT",
         help="a new .yaml or .json file (default: FILE with _tuned)",
     )
+    taken = add(_import, "run a Brian2 or NEST script up to its simulation, and write its network")
+    taken.description = (
+        "This RUNS the script, up to its first simulation, so import only scripts that you trust. "
+        "It then simulates the original beside the imported network, and writes that if they agree."
+    )
+    taken.add_argument("script", type=user_path, metavar="SCRIPT")
+    taken.add_argument("arguments", nargs="*", metavar="ARG", help="for the script, after --")
+    taken.add_argument(
+        "-o",
+        "--output",
+        type=user_path,
+        metavar="FILE",
+        help="a new .yaml file (default: the script's name)",
+    )
+    taken.add_argument(
+        "--python",
+        type=os.path.expanduser,
+        default=sys.executable,
+        metavar="PATH",
+        help="that of the simulator's environment, 3.10 or later, which needs no macroprc",
+    )
+    taken.add_argument(
+        "--check",
+        metavar="MS",
+        help="the length of that simulation, or 0 for none (default: 500 to 10,000)",
+    )
+    example = add(_example, "list the shipped networks, or write one out")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument(
+        "-o", "--output", type=user_path, metavar="FILE", help="a new file (default: NAME.yaml)"
+    )
     init = add(_init, "make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
     init.add_argument(
@@ -165,14 +196,42 @@ def _explore(given: argparse.Namespace) -> int:
     return 0
 
 
-def _tune(given: argparse.Namespace) -> int:
-    output = given.output or given.file.with_name(f"{given.file.stem}_tuned.yaml")
-    network = _read(given.file, output, (".yaml", ".yml", ".json"))
-    if output.exists():
+def _require_new(output: Path) -> None:
+    if os.path.lexists(output):
         raise NetworkError(
             f"{output} is there already, and a network file is never replaced; "
             "delete it, or name another with -o"
         )
+    require_writable(output.parent)
+
+
+def _import(given: argparse.Namespace) -> int:
+    from macroprc.cli.new_networks import report_import
+    from macroprc.results.storage import require_suffix
+
+    output = given.output or Path(f"{given.script.stem}.yaml")
+    require_suffix(output, (".yaml", ".yml"))
+    _require_new(output)
+    with _about(given.script):
+        report_import(given.script, given.arguments, given.python, given.check, output)
+    return 0
+
+
+def _example(given: argparse.Namespace) -> int:
+    from macroprc.cli.new_networks import list_examples, write_example
+
+    if given.name is None:
+        list_examples()
+    else:
+        _require_new(output := given.output or Path(f"{Path(given.name).stem}.yaml"))
+        write_example(given.name, output)
+    return 0
+
+
+def _tune(given: argparse.Namespace) -> int:
+    output = given.output or given.file.with_name(f"{given.file.stem}_tuned.yaml")
+    network = _read(given.file, output, (".yaml", ".yml", ".json"))
+    _require_new(output)
 
     from macroprc.cli.tuning_report import report_tuning
 

@@ -48,6 +48,18 @@ def files_in(root: Path, *parts: str) -> dict[str, bytes]:
     }
 
 
+def shipped_networks() -> dict[str, dict[str, Path]]:
+    """The files by name, under what each folder holds."""
+    shelves = {"The study's networks": "networks", "Published models": "published"}
+    return {
+        shelf: {
+            path.stem: path
+            for path in sorted((template_folder() / "config" / folder).glob("*.yaml"))
+        }
+        for shelf, folder in shelves.items()
+    }
+
+
 def _workflow(bare: bool) -> dict[str, bytes]:
     """The files that are the package's to keep up to date."""
     if bare:

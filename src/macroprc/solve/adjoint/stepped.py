@@ -171,7 +171,7 @@ def _first_values(runs: _Pulsed, tolerance: float) -> tuple[dict[_Pulse, float],
     def miss(other: Floats) -> float:
         return max(runs.misses(curves, dict(zip(pulses, other, strict=True))).values())
 
-    for wait in range(1, _MOST_WAIT):
+    for _ in range(_MOST_WAIT):
         earlier.append(values)
         values, states = runs.read(pulses, states)
         curves = runs.curves(known := dict(zip(pulses, values, strict=True)))

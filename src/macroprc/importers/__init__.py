@@ -1,0 +1,1 @@
+"""From a Brian2 or NEST model to a network file."""
