@@ -30,6 +30,7 @@ from macroprc.execution.workers import usable_cores
 
 Row = dict[str, Any]
 _MEGABYTES, _UNANSWERED, _UNITS = 1000, 0.01, 150  # the last is for 95% of those with a density
+_FOR_KERNELS = "excitatory", "ping", "theta", "brunel", "qif_ping"  # which every process then has
 
 
 def solve(network: mp.Network) -> tuple[Any, Any]:
@@ -70,7 +71,7 @@ def survey_one(given: argparse.Namespace, seed: int) -> Row:
             row["no_multipliers"] = str(error)
     try:
         row["wrong"] = None if given.unchecked else check()
-    except mp.MacroPRCError as error:
+    except Exception as error:  # it must not end the survey
         row["wrong"] = f"the check itself failed: {error}"
     return row
 
@@ -104,12 +105,7 @@ def main() -> int:
     parser.add_argument("--processes", type=int, default=usable_cores())
     given, rows = parser.parse_args(), []
     warnings.simplefilter("ignore", mp.AccuracyWarning)
-    for name in (
-        "excitatory",
-        "ping",
-        "brunel",
-        "qif_ping",
-    ):  # so that every process has their kernels
+    for name in _FOR_KERNELS:
         solve(mp.read_network(ROOT / f"config/networks/{name}.yaml"))
     seeds = range(given.first, given.first + given.count)
     with multiprocessing.get_context("fork").Pool(given.processes, maxtasksperchild=1) as pool:

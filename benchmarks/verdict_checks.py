@@ -27,7 +27,7 @@ def late_activity(
     circuit, (start, pulses) = circuit_of(network), trial
     stepper = Stepper(circuit, dt, negligible=1e-8)
     A = stepper.run(origin_of(circuit, start).state(stepper), round(duration / dt), pulses).A
-    A = A[:, A.shape[1] // 2 :]
+    A = A[: circuit.size, A.shape[1] // 2 :]
     return A / (A.mean(axis=1, keepdims=True) + 1e-100)
 
 

@@ -31,8 +31,8 @@ class NetworkError(MacroPRCError, ValueError):
 class NoRhythmError(MacroPRCError):
     """The network has no stable cycle. The message says what it does instead.
 
-    So does `behaviour`, a `Behaviour`. At rest, `rates` holds each population's in kHz. `method`
-    says whether a density showed it, or sampled neurons.
+    So does `behaviour`, a `Behaviour`. At rest or in volleys, `rates` holds each population's in
+    kHz. `method` says whether a density showed it, or sampled neurons.
     """
 
     behaviour, method = Behaviour.UNDECIDED, "density"

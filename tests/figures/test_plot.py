@@ -12,6 +12,8 @@ import macroprc as mp
 from macroprc.cli import main
 
 WITHOUT_RESULT = {
+    "from_brian2",
+    "from_nest",
     "join_networks",
     "network_of",
     "plot",

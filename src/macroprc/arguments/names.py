@@ -12,10 +12,10 @@ CURRENT = "current"
 FIRST_SYNAPSE = "synapse"  # also the name of the one synapse that `tau_s` stands for
 
 
-def nearest(word: object, known: Iterable[str]) -> str | None:
+def nearest(word: object, known: Iterable[str], likeness: float = 0.5) -> str | None:
     """The known word that was probably meant, if any is near."""
     spelling = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower()[:100], spelling, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(str(word).lower()[:100], spelling, n=1, cutoff=likeness)
     return spelling[close[0]] if close else None
 
 

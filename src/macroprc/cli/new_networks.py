@@ -6,10 +6,9 @@ from itertools import takewhile
 from pathlib import Path
 
 from macroprc.arguments import limits, numbers
-from macroprc.arguments.names import suggest
 from macroprc.errors import ConvergenceError, NetworkError
 from macroprc.execution.files import write_bytes
-from macroprc.study.folder import shipped_networks
+from macroprc.study.folder import shipped_network, shipped_networks
 
 _SHORTEST_CHECK = 100  # ms
 
@@ -58,7 +57,4 @@ def list_examples() -> None:
 
 def write_example(name: str, output: Path) -> None:
     """With its comments."""
-    files = {own: path for shelf in shipped_networks().values() for own, path in shelf.items()}
-    if (path := files.get(name.lower().removesuffix(".yaml"))) is None:
-        raise NetworkError(f"no network is shipped as {name!r}; {suggest(name, files)}")
-    _write(output, path.read_bytes())
+    _write(output, shipped_network(name).read_bytes())

@@ -15,6 +15,7 @@ from macroprc.figures import (
     neurons,
     panels,
     paper,
+    published,
     stimulation,
     style,
     summary,
@@ -148,6 +149,7 @@ STUDY_DRAWINGS: dict[str, Callable[[style.Data], Figure]] = {
     "figure9": neurons.draw_figure9,
     "figure10": stimulation.draw_closed_loop,
     "figure11": neurons.draw_figure11,
+    "prcs": published.draw_published,
     "convergence": paper.draw_convergence,
 }
 

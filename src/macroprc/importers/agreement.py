@@ -1,90 +1,44 @@
 """Whether an imported network, wired, does what its original does: the same rates and rhythm."""
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.signal import welch
 
+from macroprc.analyses.spiking.spectrum import SLOWEST, Activity
 from macroprc.network.assembly import spiking_circuit
 from macroprc.network.file import Network, derived_network
 from macroprc.neurons.in_time import with_stable_step
-from macroprc.numerics.arrays import Floats, Integers
+from macroprc.numerics.arrays import Floats
 from macroprc.simulate.mean_field.starts import synchronous, with_neurons
 from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.simulate.spiking.sampled import simulate_sampled
 from macroprc.simulate.spiking.wiring import longest_step, require_wiring
 
 # Rates and frequencies may differ by this part, since the original has the error of its step. Rates
-# may differ by so many standard errors more, which come from so many blocks of a run.
-ALLOWED, _ERRORS, _BLOCKS = 0.1, 3.0, 8
+# may differ by so many standard errors more.
+ALLOWED, _ERRORS = 0.1, 3.0
 _SILENT = 1e-4  # kHz
-_TRANSIENT, _WARMING = 0.3, 200.0  # the part of a run that is left out; and the ms before ours
-_SEGMENTS, _SLOWEST = 4, 3  # of a run, over which its spectrum is averaged; cycles in each
-# A rhythm has so many times the power of counting spikes, and of the spectrum well below it.
-_ABOVE_COUNTING, _ABOVE_SLOWER = 10, 5
-_AS_STRONG = 1 / 3  # of the highest peak: the other run's rhythm may be at any peak that high
+_WARMING = 200.0  # ms before our run
+# Where one run has its peak, the other needs these parts of its own highest power and of that peak.
+_AS_STRONG, _WEAKEST = 1 / 3, 0.1
 
 
-@dataclass(frozen=True)
-class Activity:
-    """Of populations of these sizes, in kHz and in bins of this width, without the transient."""
+def _power_near(activity: Activity, frequency: float) -> float:
+    hertz, power = activity.spectrum
+    return float(power[np.abs(hertz - frequency) <= ALLOWED * frequency + hertz[1] / 2].max())
 
-    A: Floats
-    width: float
-    sizes: Integers
 
-    @classmethod
-    def of_run(cls, A: Floats, width: float, sizes: Integers) -> "Activity":
-        """From all of it."""
-        return cls(A[:, int(_TRANSIENT * A.shape[1]) :], width, sizes)
-
-    @property
-    def rates(self) -> Floats:
-        """In kHz."""
-        return self.A.mean(axis=1)
-
-    @property
-    def errors(self) -> Floats:
-        """Their standard errors."""
-        blocks = [own.mean(axis=1) for own in np.array_split(self.A, _BLOCKS, axis=1)]
-        return np.std(blocks, axis=0, ddof=1) / math.sqrt(_BLOCKS)
-
-    @cached_property
-    def spectrum(self) -> tuple[Floats, Floats]:
-        """Frequencies in Hz, and the power of all spikes over that of counting them."""
-        spikes = self.sizes @ self.A
-        hertz, power = welch(spikes, 1e3 / self.width, nperseg=len(spikes) // _SEGMENTS)
-        return hertz, power / (2e-3 * spikes.mean() + 1e-300)
-
-    @cached_property
-    def frequency(self) -> float | None:
-        """In Hz, of the first peak that is nearly the highest; None unless that stands out."""
-        hertz, power = self.spectrum
-        k = 1 + int(np.argmax(power[1:] > power[1:].max() / 2))
-        while k + 1 < len(power) and power[k + 1] > power[k]:
-            k += 1
-        if k < _SLOWEST or power[k] < max(
-            _ABOVE_COUNTING, _ABOVE_SLOWER * np.median(power[1 : k // 2 + 1])
-        ):
-            return None
-        near = np.abs(hertz - hertz[k]) <= max(1.5 * hertz[1], ALLOWED * hertz[k])
-        return float(np.average(hertz[near], weights=power[near] ** 2))
-
-    def power_near(self, frequency: float) -> float:
-        """The highest that agrees with a frequency."""
-        hertz, power = self.spectrum
-        return float(power[np.abs(hertz - frequency) <= ALLOWED * frequency + hertz[1] / 2].max())
-
-    def has_rhythm_of(self, other: "Activity") -> bool:
-        """Whether this has a peak where the other has its rhythm, if that has one."""
-        if other.frequency is None:
-            return True
-        own = self.power_near(other.frequency)
-        is_peak = own > _AS_STRONG * self.spectrum[1][1:].max()
-        return is_peak and own > other.power_near(other.frequency) / _ABOVE_COUNTING
+def _has_peak_of(one: Activity, other: Activity) -> bool:
+    """Whether one has a peak where the other has, if that has any."""
+    if other.frequency is None:
+        return True
+    if one.frequency and one.is_sharp and other.is_sharp:
+        return (
+            abs(one.frequency - other.frequency)
+            < ALLOWED * other.frequency + one.spectrum[0][1] / 4
+        )
+    own, theirs = (_power_near(each, other.frequency) for each in (one, other))
+    return own > max(_AS_STRONG * one.spectrum[1][1:].max(), _WEAKEST * theirs)
 
 
 def _held_at(network: Network, rates: Floats) -> Network:
@@ -131,7 +85,7 @@ def disagreements(names: tuple[str, ...], ours: Activity, theirs: Activity) -> l
     apart = np.abs(ours.rates - theirs.rates) > allowed
     found = [f"the rate of {name}" for name, is_apart in zip(names, apart, strict=True) if is_apart]
     return found + ["the rhythm"] * (
-        not (ours.has_rhythm_of(theirs) and theirs.has_rhythm_of(ours))
+        not (_has_peak_of(ours, theirs) and _has_peak_of(theirs, ours))
     )
 
 
@@ -142,4 +96,4 @@ def summary(names: tuple[str, ...], activity: Activity) -> str:
     )
     if activity.frequency:
         return f"{rates}; a spectral peak at {activity.frequency:.3g} Hz"
-    return f"{rates}; no clear peak above {activity.spectrum[0][_SLOWEST]:.2g} Hz"
+    return f"{rates}; no clear peak above {activity.spectrum[0][SLOWEST]:.2g} Hz"

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from macroprc.analyses.spiking.spectrum import Activity
 from macroprc.errors import NetworkError
 from macroprc.execution.progress import stage
-from macroprc.importers.agreement import Activity, disagreements, summary, wired_activity
+from macroprc.importers.agreement import disagreements, summary, wired_activity
 from macroprc.importers.drafts import file_text, network_from
 from macroprc.network.file import Network
 

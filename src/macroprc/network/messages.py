@@ -1,5 +1,6 @@
 """Turns Pydantic's findings into sentences that name the key and the remedy."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
@@ -32,6 +33,24 @@ _SENTENCES = {
 _NEEDS = {"string": "text", "bool": "true or false", "date": "a date like 2026-12-25"}
 
 
+_MISTYPED = 0.8  # how like a kind a word must be; `eif` is another neuron than `lif`
+# What people ask for by a key or a kind that there is not.
+_LACKING = {
+    "stdp|hebb|learning|on_post": "macroprc has no long-term plasticity, such as STDP",
+    "gap|electrical": "macroprc has no gap junctions",
+    "space|spatial|position|distance|topology|ring$": "macroprc has no space; wiring is at random",
+    "compartment|dendrit|morpholog|cable": "macroprc has no neurons with several compartments",
+    "astro|glia": "macroprc has no glia",
+    "p$|prob": "a connection has no probability; give the mean number of senders as `inputs`",
+    "(a?eif|iaf|gif|hh)_": "`macroprc import` reads NEST's models from a script",
+}
+
+
+def _lacking(word: object) -> str:
+    found = (text for form, text in _LACKING.items() if re.match(form, str(word).strip().lower()))
+    return next(found, "")
+
+
 class _Finding(NamedTuple):
     """One of Pydantic's errors, at the place where the file has it."""
 
@@ -50,9 +69,14 @@ class _Finding(NamedTuple):
 
     def sentence(self) -> str:
         if self.kind == "extra_forbidden":
-            return f"unknown key; {suggest(self.location[-1], self.section.file_keys())}"
+            key = self.location[-1]
+            return _lacking(key) or f"unknown key; {suggest(key, self.section.file_keys())}"
         if self.kind == "union_tag_invalid":
-            return f"unknown kind {self.context['tag']!r}; {suggest(self.context['tag'], KINDS)}"
+            kind = self.context["tag"]
+            if nearest(kind, KINDS, _MISTYPED):
+                return f"unknown kind {kind!r}; {suggest(kind, KINDS)}"
+            remedy = _lacking(kind) or "state its equations with the kind `equations`"
+            return f"there is no kind {kind!r}; {remedy}. The kinds are {', '.join(KINDS)}"
         if self.kind == "value_error":
             return str(self.context["error"])
         shown = show(self.given)

@@ -111,6 +111,7 @@ class Audit:
         paths = targets.all_results(self.study, self._has_rhythm)
         paths += targets.shown_results(self.study, self._has_rhythm)
         queue, wanted = [path.removeprefix("results/") for path in paths], {CRATE} & {*self.records}
+        queue += [name for name in self.records if name.startswith(targets.PUBLISHED)]
         while queue:
             if (name := queue.pop()) not in wanted:
                 wanted.add(name)
@@ -159,7 +160,8 @@ class Audit:
             return ALTERED, "its content is not what its job wrote"
         if self._is_spare(name):
             return LEFT_OVER, "the study no longer asks for it; `macroprc audit --clean` removes it"
-        if self._listed is not None and name != CRATE:
+        is_apart = name.startswith(targets.PUBLISHED)  # the default target does not make it
+        if self._listed is not None and name != CRATE and not is_apart:
             if self._listed.get(name) != record["sha256"]:
                 return STALE, "it was made after the last complete run; run the whole study"
             own = code.digest(records.record_path(self.results, name))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from macroprc import __version__
+from macroprc.arguments.names import suggest
 from macroprc.errors import NetworkError
 from macroprc.execution.files import is_protected, require_replaceable, write_bytes
 from macroprc.study.code import require_importable, template_folder
@@ -58,6 +59,14 @@ def shipped_networks() -> dict[str, dict[str, Path]]:
         }
         for shelf, folder in shelves.items()
     }
+
+
+def shipped_network(name: str) -> Path:
+    """The file of one of them."""
+    files = {own: path for shelf in shipped_networks().values() for own, path in shelf.items()}
+    if (path := files.get(name.lower().removesuffix(".yaml"))) is None:
+        raise NetworkError(f"no network is shipped as {name!r}; {suggest(name, files)}")
+    return path
 
 
 def _workflow(bare: bool) -> dict[str, bytes]:

@@ -7,6 +7,7 @@ from macroprc.study.plan import SHOWN_SECTIONS, Study
 # Only the search for rhythms can tell whether a network, given by name, has one.
 HasRhythm = Callable[[str], bool]
 OVERVIEW = "results/networks.csv"
+PUBLISHED = "published/"  # among the results
 _ANALYSES = ("entrainment", "closed_loop", "open_loop", "locking", "noise", "sensitivity", "branch")
 _WITHOUT_RHYTHM = ("sweep", "coupling")  # these solve other networks than the file's own
 _WITH_TABLES = ("sweep", "sensitivity", "branch")

@@ -54,20 +54,23 @@ def _edges(**ends: Array) -> dict[str, Array]:
     return table
 
 
-def _kind_of_synapse(name: str) -> bool:
-    """Whether it has short-term plasticity. A copied model is known by its parameters."""
-    keys = nest.GetDefaults(name).keys() - {"synapse_label", "element_type"}
-    originals = [
-        own
-        for own in nest.synapse_models
-        if nest.GetDefaults(own).keys() - {"synapse_label", "element_type"} == keys
-    ]
-    original = name if name == originals[0] or re.search("|".join(_LACKING), name) else originals[0]
-    known = [own for own in originals if re.match("static_synapse|tsodyks", own)]
-    if known and not re.search("|".join(_LACKING), original):
-        return "tsodyks" in known[0]
-    why = [own for pattern, own in _LACKING.items() if re.search(pattern, original)]
-    raise Refusal(f"it has {why[0] if why else 'a synapse that is not known here'} ({original})")
+def _is_plastic(name: str) -> bool:
+    """Whether a synapse model has short-term plasticity. A copy is known by its parameters."""
+
+    def keys(model: str) -> set[str]:
+        return set(nest.GetDefaults(model)) - {"synapse_label", "element_type"}
+
+    alike = [own for own in nest.synapse_models if keys(own) == keys(name)]
+    for own in alike:
+        if re.match("static_synapse|tsodyks2?_synapse", own):
+            return "tsodyks" in own
+    why = (
+        f"{what} ({own})"
+        for own in alike
+        for form, what in _LACKING.items()
+        if re.search(form, own)
+    )
+    raise Refusal(f"it has {next(why, f'a synapse that is not known here ({name})')}")
 
 
 class NestModel:
@@ -223,7 +226,7 @@ class NestModel:
             model.pathways += self._pathways(name, {key: each[own] for key, each in edges.items()})
 
     def _pathways(self, name: str, edges: dict[str, Array]) -> Iterator[Pathway]:
-        is_plastic, receptors = _kind_of_synapse(name), np.unique(edges["receptor"])
+        is_plastic, receptors = _is_plastic(name), np.unique(edges["receptor"])
         if "tau_psc" in nest.GetDefaults(name):
             self.model.notes.append(
                 f"the resource of {name} starts to recover at once, not after tau_psc"

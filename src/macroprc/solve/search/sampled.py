@@ -323,4 +323,5 @@ def _in_volleys(run: _Run) -> MacroPRCError:
         f"as {run.dt:.1g} ms. So the delay alone times them, no weak stimulus shifts them, and "
         "there is no smooth cycle to have a PRC",
         behaviour=Behaviour.VOLLEYS,
+        rates=tuple(run.A[: circuit.size].mean(axis=1).tolist()),
     )
