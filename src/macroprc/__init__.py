@@ -20,6 +20,7 @@ Times are in ms and rates in kHz. Results are xarray datasets. `help` on a name 
     Noise         phase_noise, measure_phase_noise
     Parameters    sweep_parameters, period_sensitivity, follow_cycle, steady_branch,
                   bifurcation_points, bifurcation_lines
+    Recordings    measure_prc, observe, fit_model
     Results       plot, read_result, write_result
 """
 

@@ -43,6 +43,9 @@ from .importers.drafts import from_nest as from_nest
 from .network.file import Network as Network
 from .network.file import read_network as read_network
 from .network.joining import join_networks as join_networks
+from .recordings.fit import fit_model as fit_model
+from .recordings.measure import measure_prc as measure_prc
+from .recordings.observe import observe as observe
 from .results.datasets import network_of as network_of
 from .results.storage import read_result as read_result
 from .results.storage import write_result as write_result

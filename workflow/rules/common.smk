@@ -53,20 +53,21 @@ NUMERICS, FIGURES = "../../envs/numerics.yaml", "../../envs/figures.yaml"
 
 wildcard_constraints:
     name="[^/]+",
+    recording="[^/]+",
     pulse="(_[0-9]+)?",
     part="[0-9]+",
 
 
-def recipe(script, *sections, keys=(), figure=None, options=None):
+def recipe(script, *sections, keys=(), figure=None, options=None, network=lambda wildcards: wildcards.get("name")):
     """An input function for the file that holds a job's settings and the fingerprints of its code.
 
-    The job reads these `sections` of its network, which is its wildcard's or a `figure`'s, and
+    The job reads these `sections` of its network, which is a `figure`'s or the one that `network` names, and
     these `keys` of the config. In a section, `{pulse}` stands for the index of the job's pulse.
     """
 
     @or_exit
     def path(wildcards):
-        name = study.network_of(figure) if figure else wildcards.get("name")
+        name = study.network_of(figure) if figure else network(wildcards)
         wanted = [section.format(pulse=pulse_index(wildcards.get("pulse", ""))) for section in sections]
         job = " ".join([script, *(f"{key}={value}" for key, value in sorted(wildcards.items()))])
         extra = options(wildcards) if options else {}
@@ -221,6 +222,6 @@ def crate_contents(wildcards):
     return {
         "networks": analyses,
         "figures": study.figures,
-        "files": [*study.files.values(), *study.tables],
+        "files": [*study.files.values(), *study.tables, *study.recording_files],
         "problems": list(study.problems.values()),
     }

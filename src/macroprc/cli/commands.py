@@ -19,6 +19,8 @@ from macroprc.execution.progress import notices_shown
 if TYPE_CHECKING:
     from macroprc.network.file import Network
 
+_RESULTS = ".csv", ".nc", ".png", ".pdf", ".svg"
+
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
@@ -120,6 +122,37 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument(
         "-o", "--output", type=user_path, metavar="FILE", help="a new file (default: NAME.yaml)"
     )
+    measure = add(_measure, "print the PRC of a recording, and fit a model to it")
+    measure.add_argument(
+        "recording",
+        type=user_path,
+        metavar="RECORDING",
+        help="CSV, .npy, NWB, or a format of Neo's",
+    )
+    for option, value, purpose in (
+        ("--stimuli", "WHICH", "a file of times, or the recording's events or trigger channel"),
+        ("--channel", "NAME", "that of the signal, by name or by number from 0"),
+        ("--sampling-rate", "HZ", "for a file without times"),
+        ("--blank", "MS", "of artefact after each stimulus (default: as it is found)"),
+        ("--wait", "CYCLES", "before the response is read (default: up to 2)"),
+        ("--signal", "SUM", "what the electrode sees of the model, such as 'E.AMPA - E.GABA'"),
+        ("--latency", "MS", "the longest that is tried (default: an eighth of a cycle)"),
+    ):
+        measure.add_argument(option, metavar=value, help=purpose)
+    measure.add_argument(
+        "--band", nargs=2, metavar="HZ", help="of the rhythm (default: as it is found)"
+    )
+    measure.add_argument(
+        "--model", type=user_path, metavar="FILE", help="a network to set beside it"
+    )
+    measure.add_argument("--seed", type=int, default=0, help="of the model's noise (default: 0)")
+    measure.add_argument(
+        "-o",
+        "--output",
+        type=user_path,
+        metavar="OUT",
+        help="a .csv or .nc file, or a .png, .pdf or .svg",
+    )
     init = add(_init, "make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
     init.add_argument(
@@ -147,20 +180,26 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _require_output(output: Path, suffixes: Sequence[str], sources: Sequence[Path]) -> None:
+    """One of these kinds must be writable, and none of the files that are read."""
+    from macroprc.results.storage import require_no_input, require_suffix
+
+    require_suffix(output, suffixes)
+    if os.path.exists(output) and any(each.exists() and output.samefile(each) for each in sources):
+        raise NetworkError(f"{output}: the input is read from this file; write to another")
+    require_no_input(output)
+    require_writable(require_replaceable(output).parent)
+
+
 def _read(file: Path, output: Path | None = None, suffixes: Sequence[str] = ()) -> "Network":
     """A network, once it is sure that an output of one of these kinds may be written."""
     from macroprc.network.document import read_document
     from macroprc.network.file import Network, validate
-    from macroprc.results.storage import require_no_input, require_suffix
 
     document = read_document(file)
-    network, sources = validate(Network, document), [file, *document.tables]
+    network = validate(Network, document)
     if output:
-        require_suffix(output, suffixes)
-        if os.path.exists(output) and any(map(output.samefile, sources)):
-            raise NetworkError(f"{output}: the network is read from this file; write to another")
-        require_no_input(output)
-        require_writable(require_replaceable(output).parent)
+        _require_output(output, suffixes, [file, *document.tables])
     return network
 
 
@@ -174,7 +213,7 @@ def _about(file: Path) -> Iterator[None]:
 
 
 def _prc(given: argparse.Namespace) -> int:
-    network = _read(given.file, given.output, (".csv", ".nc", ".png", ".pdf", ".svg"))
+    network = _read(given.file, given.output, _RESULTS)
 
     from macroprc.cli.prc_report import report_prc
 
@@ -237,6 +276,38 @@ def _tune(given: argparse.Namespace) -> int:
 
     with _about(given.file):
         report_tuning(network, given.free, given.rates, given.frequency, output)
+    return 0
+
+
+def _measure(given: argparse.Namespace) -> int:
+    if given.output:
+        _require_output(given.output, _RESULTS, [given.recording, user_path(given.stimuli or "")])
+    network = given.model and _read(given.model, given.output, _RESULTS)
+
+    from macroprc.cli.measure_report import report_measurement
+    from macroprc.recordings.files import measure_file
+    from macroprc.recordings.fit import fit_model
+
+    settings, fit = (
+        {key: getattr(given, key) for key in ("sampling_rate", "band", "blank", "wait")},
+        None,
+    )
+    with _about(given.recording):
+        prc = measure_file(given.recording, given.channel, given.stimuli, Path(), **settings)
+    if network:
+        if given.signal is None:
+            print(
+                f"The electrode is taken to see the activity of {network.names[0]}; --signal says otherwise."
+            )
+        with _about(given.model):
+            fit = fit_model(
+                prc,
+                network,
+                given.signal or network.names[0],
+                latency=given.latency,
+                seed=given.seed,
+            )
+    report_measurement(prc, fit, given.output)
     return 0
 
 

@@ -1,12 +1,13 @@
 """A figure of any result."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 from matplotlib.figure import Figure
 from xarray import Dataset
 
-from macroprc.errors import NetworkError
+from macroprc.errors import AccuracyWarning, NetworkError
 from macroprc.figures import (
     analyses,
     branches,
@@ -15,6 +16,7 @@ from macroprc.figures import (
     neurons,
     panels,
     paper,
+    prcs,
     published,
     stimulation,
     style,
@@ -22,6 +24,7 @@ from macroprc.figures import (
     sweeps,
 )
 from macroprc.figures.panels import Panel
+from macroprc.results.caveats import caveat_lines
 
 _HERTZ = 500 / np.pi  # from rad/ms
 _ADVANCE = Panel("phase_shift", "Phase advance (rad)")
@@ -149,6 +152,7 @@ STUDY_DRAWINGS: dict[str, Callable[[style.Data], Figure]] = {
     "figure9": neurons.draw_figure9,
     "figure10": stimulation.draw_closed_loop,
     "figure11": neurons.draw_figure11,
+    "recording": lambda data: prcs.draw_prcs(list(data.values())),
     "prcs": published.draw_published,
     "convergence": paper.draw_convergence,
 }
@@ -164,6 +168,7 @@ _DRAWINGS: dict[str, Callable[[Dataset], Figure]] = dict.fromkeys(_PANELS, _in_p
     "phase_model": _as_in_a_study("coupling"),
     "adjoint": lambda result: summary.draw_summary("", {"adjoint": result}),
     "direct_prc": _draw_direct,
+    **dict.fromkeys(("measured_prc", "model_fit"), lambda result: prcs.draw_prcs([result])),
     "spiking": _draw_spiking,
     "neuron_curves": _draw_neurons,
     "steady": analyses.draw_modes,
@@ -188,17 +193,29 @@ def _titled(result: Dataset) -> Figure:
     return figure
 
 
-def plot(result: Dataset) -> Figure:
+def plot(result: Dataset, *others: Dataset) -> Figure:
     """A Matplotlib figure of any result, with rates in Hz and each population on its own axes.
+
+    Several PRCs are overlaid: predicted, direct, spiking, measured or fitted ones, and an adjoint.
+    Each target of a pulse gets a panel, in which they are per unit of the pulse's area unless one is
+    measured. To set a model beside a recording, `observe` it first, so that both have one phase 0.
 
     It shows itself in a notebook. Elsewhere, save it: `plot(result).savefig("prc.pdf")`. Its `axes`
     are yours to change. A selection of times or of several populations may be drawn too.
     """
-    if (kind := getattr(result, "attrs", {}).get("result")) not in _DRAWINGS:
-        hint = "; for a network, plot its neuron_curves or its cycle" if kind is None else ""
-        raise NetworkError(f"a result is needed here, not a {kind or type(result).__name__}{hint}")
+    for each in (results := [result, *others]):
+        if (kind := getattr(each, "attrs", {}).get("result")) not in _DRAWINGS:
+            hint = "; for a network, plot its neuron_curves or its cycle" if kind is None else ""
+            raise NetworkError(
+                f"a result is needed here, not a {kind or type(each).__name__}{hint}"
+            )
+    if others and (caveat := prcs.origins_caveat(results)):
+        warnings.warn(caveat_lines(caveat)[0], AccuracyWarning, stacklevel=2)
+        results[0] = result.assign_attrs(caveat)
     try:
-        return style.drawn(_titled, result)
+        return style.drawn(prcs.draw_prcs, results) if others else style.drawn(_titled, result)
+    except NetworkError:
+        raise
     except (KeyError, IndexError, ValueError) as error:
         raise NetworkError(
             f"this {kind} lacks something that its figure needs ({error}); pass the whole result"

@@ -102,7 +102,10 @@ def renderer(draw: Callable[..., Figure], *arguments: Any) -> Callable[[str, str
 
 def _with_caveats(figure: Figure, arguments: Iterable[object]) -> Figure:
     """Say in a strip of its own, under a figure, what the results that it shows rest on."""
-    groups = (data.values() if isinstance(data, dict) else [data] for data in arguments)
+    groups = (
+        data.values() if isinstance(data, dict) else data if isinstance(data, list) else [data]
+        for data in arguments
+    )
     results = (each for group in groups for each in group if isinstance(each, Dataset))
     if not (lines := caveat_lines(caveats_in(each.attrs for each in results))):
         return figure

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from xarray import Dataset
 
-from macroprc.figures import marks, panels, style
+from macroprc.figures import marks, panels, prcs, style
 from macroprc.figures.style import Data
 from macroprc.results.headlines import to_relative_error
 
@@ -29,9 +29,8 @@ def draw_summary(name: str, data: Data) -> Figure:
         _draw_kicks(strips.pop(shown), adjoint, kicks)
     for strip, suffix in zip(strips[shown:], pulses, strict=True):
         shift, size = strip.subplots(1, 2)
-        marks.prc_marks(shift, data, suffix)
+        prcs.overlay(shift, prcs.of_pulse(data, suffix))
         shift.set_title(marks.pulse_title(data[f"predicted_prc{suffix}"]))
-        shift.legend()
         draw_sizes(size, data.get(f"direct_prc{suffix}", Dataset()))
     title = (f"{style.plain(name)}: " if name else "") + rhythm_title(adjoint)
     figure.suptitle(title + panels.left_out(adjoint))

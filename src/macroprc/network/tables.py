@@ -75,7 +75,12 @@ class _Header(NamedTuple):
 
 def read_columns(path: Path, columns: list[Column]) -> tuple[Floats, list[int]]:
     """The wanted columns of a CSV file in the project's units, a row each, and the rows' lines."""
-    lines, declared = read_lines(path, limits.TABLE_BYTES), {}
+    return columns_in(path, read_lines(path, limits.TABLE_BYTES), columns)
+
+
+def columns_in(path: Path, lines: list[str], columns: list[Column]) -> tuple[Floats, list[int]]:
+    """The same from its lines, or from the first of them."""
+    lines, declared = list(lines), {}
     if lines and lines[0].startswith("# %ECSV"):
         preamble = list(takewhile(lambda line: line.startswith("#"), lines))
         declared, lines[: len(preamble)] = ecsv_units(path, preamble), [""] * len(preamble)

@@ -16,6 +16,10 @@ CAVEATS = {
     "other_rhythms": "other stable rhythms",
     "stepped": "too sharp to solve, so",
     "fallback": "sampled, since the density failed",
+    "stimuli_left_out": "left out",
+    "untried": "phases never tried",
+    "uncontrolled": "no sham times",
+    "origins": "phase 0 differs",
 }
 Caveats = dict[str, str]
 _BETWEEN = " | "  # two sentences of one kind

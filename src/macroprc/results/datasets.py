@@ -34,6 +34,11 @@ def phase_axis(phases: Any, meaning: str = "phase of the rhythm") -> Variable:
     return "phase", phases, "rad", f"{meaning}, from the peak of the first population"
 
 
+def origin_in(result: Dataset) -> dict[str, str]:
+    """The attribute that names the signal from whose peak a result counts phase, if one does."""
+    return {"observed": result.attrs["observed"]} if "observed" in result.attrs else {}
+
+
 def labels(dimension: str, names: Sequence[str], meaning: str) -> Variable:
     """A coordinate of names."""
     import pandas as pd
@@ -67,7 +72,7 @@ def mean_field_caveats(network: Network) -> Caveats:
 def make_result(
     kind: str,
     title: str,
-    network: Network,
+    network: Network | None,
     variables: Mapping[str, Variable],
     coordinates: Mapping[str, Variable] | None = None,
     has_gaps: bool = False,
@@ -84,16 +89,15 @@ def make_result(
     for name, (_, values, _, _) in variables.items():
         if not has_gaps and np.asarray(values).dtype.kind == "f" and np.isnan(values).any():
             raise AssertionError(f"{name} is not a number, which is a fault in macroprc")
-    if not true_neurons:
+    names = {}
+    if network and not true_neurons:
         attributes |= mean_field_caveats(network)
         attributes["method"] = "sampled" if network.sampled else "density"
-    names = {"population": labels("population", network.names, "name of the population")}
-    if any(
-        isinstance(dimensions, tuple) and "synapse" in dimensions
-        for dimensions, *_ in variables.values()
-    ):
-        meaning = "population and name of the synapse"
-        names["synapse"] = labels("synapse", network.synapse_labels, meaning)
+    if network:
+        names["population"] = labels("population", network.names, "name of the population")
+        if any(isinstance(own, tuple) and "synapse" in own for own, *_ in variables.values()):
+            meaning = "population and name of the synapse"
+            names["synapse"] = labels("synapse", network.synapse_labels, meaning)
     return xr.Dataset(
         _entries(variables),
         _entries({**names, **(coordinates or {})}),
@@ -103,7 +107,7 @@ def make_result(
             "history": "computed by macroprc",
             "result": kind,
             "format_version": RESULT_FORMAT,
-            "network": network.dynamics(),
+            **({"network": network.dynamics()} if network else {}),
             **attributes,
         },
     )

@@ -191,6 +191,12 @@ class Audit:
                 # As text, since the order of the populations matters.
                 if json.dumps(present) != json.dumps(content):
                     yield f"{network['file']} has changed ({section})"
+        options = record.get("options", {})
+        if (
+            "recording" in options
+            and self.study.recordings.get(options["name"]) != options["recording"]
+        ):
+            yield f"the recording {options['name']}, or its file of settings, has changed or is gone"
         for key, value in record["config"].items():
             asked = look_up(self.study.settings, key)
             if key == "deposit" and "date" in value:  # a config that sets no date admits any

@@ -20,7 +20,7 @@ from macroprc.network.document import read_document
 from macroprc.network.fields import as_list
 from macroprc.network.file import Network, validate
 from macroprc.network.requests import DEFAULT_PHASES
-from macroprc.study import code
+from macroprc.study import code, recordings
 from macroprc.study.config import CONFIG_FILE, Comparison, read_config
 from macroprc.study.folder import require_up_to_date
 from macroprc.study.snakemake_internals import local_cores
@@ -112,6 +112,9 @@ class Study:
         self.warnings: list[str] = []
         self._sources = cache(code.sources)  # many jobs share a script
         self._read_networks(folder / self.config.networks)
+        self.recordings: dict[str, dict[str, Any]] = {}
+        self.recording_files: list[str] = []
+        self._read_recordings(folder / recordings.FOLDER)
         self.figures = [name for name in self.config.figures if self._can_draw(name)]
 
     def _read_networks(self, folder: Path) -> None:
@@ -142,6 +145,31 @@ class Study:
                 self.warnings += [str(warning.message) for warning in caught]
             except NetworkError as error:
                 self.problems[path.stem] = str(error)
+
+    def _read_recordings(self, folder: Path) -> None:
+        for path in sorted(folder.glob("[!.~]*")):
+            if path.suffix.lower() not in SUFFIXES:
+                continue
+            try:
+                _require_plain_name(path)
+                if path.stem.casefold() in map(str.casefold, self.recordings):
+                    raise NetworkError(f"{path}: another recording has this name; rename one")
+                settings = recordings.read_recording(path)
+                if "model" in settings and settings["model"] not in self.networks:
+                    raise NetworkError(
+                        f"{path}: model: the study has no network {settings['model']!r}"
+                    )
+                self.recordings[path.stem] = settings
+                self.recording_files.append(self._relative(path))
+            except NetworkError as error:
+                self.problems[f"recordings/{path.stem}"] = str(error)
+
+    def recording(self, name: str) -> dict[str, Any]:
+        """The settings of a recording by name, or the reason why there are none."""
+        if name not in self.recordings:
+            missing = f"there is no {recordings.FOLDER}/{name}.yaml"
+            raise NetworkError(self.problems.get(f"recordings/{name}", missing))
+        return self.recordings[name]
 
     def _relative(self, path: Path) -> str:
         return Path(os.path.relpath(path, self.folder)).as_posix()
@@ -266,7 +294,12 @@ class Study:
     def asks_the_same_as(self, other: "Study") -> bool:
         """Whether two readings of a folder differ in nothing but comments and spelling."""
         contents = [
-            (each.settings, each.problems, [(k, n.to_dict()) for k, n in each.networks.items()])
+            (
+                each.settings,
+                each.problems,
+                each.recordings,
+                [(k, n.to_dict()) for k, n in each.networks.items()],
+            )
             for each in (self, other)
         ]
         return json.dumps(contents[0]) == json.dumps(contents[1])

@@ -72,6 +72,12 @@ def figure_files(study: Study, figure: str) -> list[str]:
     return files
 
 
+def recording_files(study: Study, name: str) -> list[str]:
+    """What a recording's figure shows."""
+    stems = ["measured_prc", *["model_fit"] * ("model" in study.recording(name))]
+    return [f"results/recordings/{name}/{stem}.nc" for stem in stems]
+
+
 def _analyses(study: Study, name: str, has_rhythm: HasRhythm) -> list[str]:
     """Those that a file asks for, and that make sense with or without its rhythm."""
     network = study.network(name)
@@ -108,7 +114,10 @@ def overview_files(study: Study, has_rhythm: HasRhythm) -> list[str]:
 def all_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
     """The end products of the whole study."""
     files = [f"results/figures/{name}.{kind}" for name in study.figures for kind in ("pdf", "png")]
-    return network_results(study, has_rhythm) + files + (["results/verdict.txt"] if files else [])
+    files += ["results/verdict.txt"] * bool(files)
+    for name in study.recordings:
+        files += [f"results/recordings/{name}/recording.{kind}" for kind in ("pdf", "png")]
+    return network_results(study, has_rhythm) + files
 
 
 def shown_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
@@ -118,4 +127,4 @@ def shown_results(study: Study, has_rhythm: HasRhythm) -> list[str]:
         files += summary_files(study, name, has_rhythm(name))
         for analysis in _analyses(study, name, has_rhythm):
             files += analysis_files(study, name, analysis)
-    return files
+    return files + [file for name in study.recordings for file in recording_files(study, name)]

@@ -27,7 +27,7 @@ from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.numerics.extrapolation import limit_and_doubt
 from macroprc.numerics.refinement import ERRATIC, SECOND_ORDER, error_left, refine
-from macroprc.results.datasets import Dataset, Variable, make_result
+from macroprc.results.datasets import Dataset, Variable, make_result, origin_in
 from macroprc.simulate.mean_field.stimulus_by_step import SharedEdges
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.cycle.solved import Cycle
@@ -246,4 +246,5 @@ def direct_prc(
         variables,
         onset_axis(at) | {"cycle": counted},
         **pattern.attributes,
+        **origin_in(cycle),
     )

@@ -16,7 +16,7 @@ from macroprc.network.assembly import circuit_of
 from macroprc.network.file import Network
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Dataset, Variable, make_result, network_of
+from macroprc.results.datasets import Dataset, Variable, make_result, network_of, origin_in
 from macroprc.solve.cycle.resolution import ROUGH
 from macroprc.solve.cycle.snapshots import Snapshots
 from macroprc.solve.search.attractors import Search, asked_attempts
@@ -55,6 +55,7 @@ def predict_prc(
         variables,
         onset_axis(at),
         **pattern.attributes,
+        **origin_in(adjoint),
         **linearity.caveat(
             stimulus_name(pattern.attributes),
             "spiking_prc" if response.orbit.circuit.sampled else "direct_prc",

@@ -18,7 +18,7 @@ from macroprc.execution.workers import run_each
 from macroprc.network.circuit import Sizes
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
-from macroprc.results.datasets import Dataset, Variable
+from macroprc.results.datasets import Dataset, Variable, origin_in
 from macroprc.solve.cycle.solved import Cycle
 from macroprc.stimuli.pattern import Pattern
 from macroprc.stimuli.prc_pulse import onset_axis, onsets
@@ -117,4 +117,5 @@ def spiking_prc(
         onset_axis(at),
         cycles=cycles,
         **attributes,
+        **origin_in(cycle),
     )

@@ -1,0 +1,1 @@
+"""PRCs that are measured in recordings, and models that are set beside them."""
