@@ -1,7 +1,7 @@
 """Times the project beside its peers: `./run python benchmarks/run.py [NAME...]`.
 
-Without any name it runs every benchmark, and writes docs/speed.md. Each one's docstring is its
-method there.
+It rewrites the parts of docs/speed.md that it measures, or without any name all. Each one's
+docstring is its method there.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from pathlib import Path
 import neurons
 import noisy
 import rates
+import recordings
 import sampled
 import scale
 import solvers
@@ -54,7 +55,9 @@ SECTIONS: dict[str, list[Benchmark]] = {
         sampled.diffusion_error,
         wired.wired_networks,
     ],
+    "Imported scripts": [wired.imported_scripts],
     "Stimulation": [stimulation.amplitude_response, stimulation.long_train],
+    "Recordings": [recordings.ping_recordings, recordings.long_recording],
     "Scale": [
         scale.exponents,
         scale.circuits,
@@ -69,7 +72,7 @@ INTRODUCTION = """\
 <!-- Written by benchmarks/run.py. -->
 # Speed
 
-`./run python benchmarks/run.py` measured all of this in one run, and takes names to measure a part.
+`./run python benchmarks/run.py` measures all of this, or with names a part. Each ratio is from one run.
 It installs Brian2 and NEST in an environment of their own; Brian2 needs a C++ compiler.
 
 The machine had {cores} cores of this processor: {processor}. Python was {python}.
@@ -93,19 +96,27 @@ def measured(benchmark: Benchmark) -> str:
     ROWS.clear()
     benchmark()
     table = ["| What | Measured |", "|---|---|", *(f"| {what} | {found} |" for what, found in ROWS)]
-    return "\n".join([f"{inspect.getdoc(benchmark)}\n", *table * bool(ROWS), ""])
+    method = f"<!-- {benchmark.__name__} -->\n{inspect.getdoc(benchmark)}\n"
+    return "\n".join([method, *table * bool(ROWS), ""])
 
 
-def page() -> str:
+def page(parts: dict[str, str]) -> str:
+    """From the text of each benchmark, by its name."""
     machine = {
         "cores": os.cpu_count(),
         "processor": processor(),
         "python": platform.python_version(),
     }
-    parts = [INTRODUCTION.format(**machine)]
+    texts = [INTRODUCTION.format(**machine)]
     for title, benchmarks in SECTIONS.items():
-        parts += [f"## {title}\n", *map(measured, benchmarks)]
-    return "\n".join(parts)
+        texts += [f"## {title}\n", *(parts.get(each.__name__, "") for each in benchmarks)]
+    return "\n".join(filter(None, texts))
+
+
+def parts_in(text: str) -> dict[str, str]:
+    """The reverse of `page`."""
+    found = re.finditer(r"<!-- (\w+) -->.*?(?=\n<!-- |\n## |\Z)", text, re.DOTALL)
+    return {own[1]: own[0] for own in found}
 
 
 if __name__ == "__main__":
@@ -116,7 +127,6 @@ if __name__ == "__main__":
     names = parser.parse_args().names
     for unknown in set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {unknown}")
-    for name in names:
-        BENCHMARKS[name]()
-    if not names:
-        (ROOT / "docs/speed.md").write_text(page(), "utf-8")
+    for name in names or BENCHMARKS:
+        new, file = {name: measured(BENCHMARKS[name])}, ROOT / "docs/speed.md"
+        file.write_text(page(parts_in(file.read_text("utf-8")) | new), "utf-8")

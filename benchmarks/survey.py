@@ -10,6 +10,7 @@ import argparse
 import json
 import multiprocessing
 import resource
+import signal
 import sys
 import time
 import timeit
@@ -30,7 +31,12 @@ from macroprc.execution.workers import usable_cores
 
 Row = dict[str, Any]
 _MEGABYTES, _UNANSWERED, _UNITS = 1000, 0.01, 150  # the last is for 95% of those with a density
+_PATIENCE = 300  # seconds, after which a network counts as unanswered
 _FOR_KERNELS = "excitatory", "ping", "theta", "brunel", "qif_ping"  # which every process then has
+
+
+def _give_up(*_: object) -> None:
+    raise TimeoutError(f"no answer within {_PATIENCE} s")
 
 
 def solve(network: mp.Network) -> tuple[Any, Any]:
@@ -47,6 +53,8 @@ def survey_one(given: argparse.Namespace, seed: int) -> Row:
     started = time.process_time()
     row: Row = {"seed": seed, "style": STYLES[seed % len(STYLES)], "wrong": None}
     check: Callable[[], str | None] = type(None)
+    signal.signal(signal.SIGPROF, _give_up)
+    signal.setitimer(signal.ITIMER_PROF, _PATIENCE)
     try:
         cycle, adjoint = solve(network)
         row |= {"verdict": "rhythm", "period": float(cycle["period"])}
@@ -56,8 +64,9 @@ def survey_one(given: argparse.Namespace, seed: int) -> Row:
     except mp.NoRhythmError as error:
         row |= {"verdict": error.behaviour.value, "sampled": error.method == "sampled"}
         check = partial(check_no_rhythm, network, error.behaviour, seed)
-    except mp.MacroPRCError as error:
+    except (mp.MacroPRCError, TimeoutError) as error:
         row |= {"verdict": "unanswered", "note": str(error)[:1000], "sampled": True}
+    signal.setitimer(signal.ITIMER_PROF, 0)
     row["seconds"] = time.process_time() - started
     row["units"] = row["seconds"] / unit
     row["megabytes"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024

@@ -16,6 +16,7 @@ from macroprc.simulate.mean_field.stepper import Stepper
 from macroprc.solve.cycle.newton import newton
 from macroprc.solve.cycle.origins import SYNCHRONOUS, Start, origin_of
 from macroprc.solve.cycle.solved import Cycle
+from macroprc.solve.cycle.stepped import settled
 
 Trial = tuple[Start, tuple[mp.Pulse, ...]]
 
@@ -63,11 +64,16 @@ def check_rhythm(network: mp.Network, cycle: Dataset, adjoint: Dataset) -> str |
     else:
         return f"a long simulation is {gap:.2g} away from the cycle"
     orbit, name = Cycle.read(cycle).orbit, f"{network.names[0]}.I_ext"
-    step, frequencies = min(1e-3, 0.02 * (1 - multiplier)), []
-    grids = orbit.grids(max(float(cycle["error_estimate"]) / 10, 1e-8), 14)
+    step, frequencies = 0.2 if orbit.held else min(1e-3, 0.02 * (1 - multiplier)), []
     for change in (step, -step):
-        circuit = circuit_of(network.with_parameters({name: network.parameters()[name] + change}))
-        frequencies.append(newton(replace(orbit, circuit=circuit), grids, 1e-8).orbit.omega)
+        other = network.with_parameters({name: network.parameters()[name] + change})
+        if orbit.held:  # it is too sharp for Newton's method
+            guess = replace(orbit, circuit=circuit_of(other))
+            frequencies.append(settled(guess, orbit.held.checkpoint.dt, 0.01)[0].omega)
+        else:
+            grids = orbit.grids(max(float(cycle["error_estimate"]) / 10, 1e-8), 14)
+            guess = replace(orbit, circuit=circuit_of(other))
+            frequencies.append(newton(guess, grids, 1e-8).orbit.omega)
     slope = (frequencies[0] - frequencies[1]) / (2 * step)
     gap = abs(slope - adjoint["Z_h"][0].mean()) / np.abs(adjoint["Z_h"]).max()
     if gap > 1e-4 + 2 * adjoint["error_estimate"]:

@@ -1,13 +1,16 @@
 """Wired networks in Brian2 and NEST, against our own and against the sampled PRC."""
 
+import tempfile
 from typing import NamedTuple
 
 import numpy as np
-from spiking import run_peer
+from spiking import peers_python, run_peer
 from timing import ROOT, row
 from wired_peers import BIN
+from xarray import Dataset
 
 import macroprc as mp
+from macroprc.cli.commands import main
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 
@@ -45,15 +48,42 @@ def _period(A: Floats, guess: float) -> float:
     return 1 / (1 / guess + (phases[-1] - phases[0]) / (2 * np.pi * np.ptp(starts)))
 
 
+def _pulsed(adjoint: Dataset, case: Case) -> Floats:
+    """The current in each ms."""
+    gaps = (case.wait + 4 + np.random.default_rng(0).random(case.pulses + 1)) * float(
+        adjoint["period"]
+    ) + 1
+    *times, end = (_QUIET + np.cumsum([0, *gaps[1:]])).astype(int)
+    current = np.zeros(end)
+    current[times] = 0.7 / np.abs(adjoint["Z_h"].values[0]).max() * np.resize([1, -1], len(times))
+    return current
+
+
+def _shifts_row(what: str, adjoint: Dataset, case: Case, current: Floats, A: Floats) -> None:
+    """Those of an activity under this current, against the predicted ones."""
+    limit, (times,) = float(adjoint["period"]), current.nonzero()
+    period = _period(A, limit)
+    before, after = (
+        np.array([_phase(A, period, time + offset) for time in times])
+        for offset in (-2 * period, 1 + case.wait * period)
+    )
+    first = np.angle(fourier.analyse(adjoint["A"].values[0])[1])
+    hit = before - first + 2 * np.pi * (times + 0.5) / period
+    Z = fourier.recent(adjoint["Z_h"].values[0], 2 * np.pi / limit, 1)
+    predicted = current[times] * fourier.interpolate(Z, hit + np.pi / limit)
+    shifts = fourier.wrap(after - before)
+    (slope, _), covariance = np.polyfit(predicted, shifts, 1, cov=True)
+    fit, correlation = (
+        f"{slope:.2f} ± {covariance[0, 0] ** 0.5:.2f}",
+        np.corrcoef(predicted, shifts)[0, 1],
+    )
+    row(what, f"{fit}, with a correlation of {correlation:.2f}")
+
+
 def _compare(name: str, case: Case) -> None:
     network = mp.read_network(ROOT / f"benchmarks/networks/{name}.yaml")
-    adjoint, rng = mp.solve_adjoint(mp.find_cycle(network, _TOLERANCE)), np.random.default_rng(0)
-    limit, Z = float(adjoint["period"]), adjoint["Z_h"].values[0]
-    gaps = (case.wait + 4 + rng.random(case.pulses + 1)) * limit + 1
-    *times, end = (_QUIET + np.cumsum([0, *gaps[1:]])).astype(int)
-    areas, current = 0.7 / np.abs(Z).max() * np.resize([1, -1], len(times)), np.zeros(end)
-    current[times] = areas
-
+    adjoint = mp.solve_adjoint(mp.find_cycle(network, _TOLERANCE))
+    limit, current = float(adjoint["period"]), _pulsed(adjoint, case)
     theirs = np.array(run_peer("wired_peers.py", case.simulator, name, current.tolist()))
     ours = mp.simulate_network(network, _QUIET, bin_width=BIN)["A"].values
     periods = [_period(A[0], limit) for A in (ours, theirs)]
@@ -64,23 +94,7 @@ def _compare(name: str, case: Case) -> None:
         network.names, *(1e3 * A[:, quiet].mean(axis=1) for A in (ours, theirs)), strict=True
     )
     row("Their rates", "; ".join("{} {:.2f} and {:.2f} Hz".format(*each) for each in rates))
-
-    before, after = (
-        np.array([_phase(theirs[0], periods[1], time + offset) for time in times])
-        for offset in (-2 * periods[1], 1 + case.wait * periods[1])
-    )
-    first = np.angle(fourier.analyse(adjoint["A"].values[0])[1])
-    hit = before - first + 2 * np.pi * (np.array(times) + 0.5) / periods[1]
-    predicted = areas * fourier.interpolate(
-        fourier.recent(Z, 2 * np.pi / limit, 1), hit + np.pi / limit
-    )
-    shifts = fourier.wrap(after - before)
-    (slope, _), covariance = np.polyfit(predicted, shifts, 1, cov=True)
-    fit = f"{slope:.2f} ± {covariance[0, 0] ** 0.5:.2f}"
-    row(
-        "Its shifts over ours",
-        f"{fit}, with a correlation of {np.corrcoef(predicted, shifts)[0, 1]:.2f}",
-    )
+    _shifts_row("Its shifts over ours", adjoint, case, current, theirs[0])
 
 
 def wired_networks() -> None:
@@ -92,3 +106,20 @@ def wired_networks() -> None:
     """
     for name, case in CASES.items():
         _compare(name, case)
+
+
+def imported_scripts() -> None:
+    """A script of each simulator in `tests/importers/scripts` is imported, and its PRC solved to 10%.
+
+    The script itself then runs on under pulses, and a line is fitted as for the wired networks.
+    """
+    for case in (Case("brian2", 60, 3), Case("nest", 60, 3)):
+        script = ROOT / f"tests/importers/scripts/{case.simulator}_gamma.py"
+        with tempfile.TemporaryDirectory() as folder:
+            options = "--python", str(peers_python()), "-o", f"{folder}/imported.yaml"
+            assert not main(["import", str(script), *options])
+            network = mp.read_network(options[-1])
+        adjoint = mp.solve_adjoint(mp.find_cycle(network, _TOLERANCE))
+        current, peer = _pulsed(adjoint, case), f"{case.simulator}_script"
+        theirs = np.array(run_peer("wired_peers.py", peer, str(script), current.tolist()))
+        _shifts_row(f"`{script.name}`: its shifts over ours", adjoint, case, current, theirs[0])

@@ -5,6 +5,7 @@ within each ms, in the units of the file.
 """
 
 import json
+import runpy
 import sys
 import tempfile
 from typing import Any
@@ -107,6 +108,34 @@ def nest(_: str, current: list[float]) -> Activities:
     ]
 
 
+def brian2_script(path: str, current: list[float]) -> Activities:
+    """After its own run. 1 mV takes its `g_L`."""
+    import brian2 as b
+
+    own = runpy.run_path(path)
+    cells, pulses = own["cells"], b.TimedArray(np.array(current, float), b.ms)
+    rate, start = b.PopulationRateMonitor(cells), own["cells"].t[:]
+    cells.run_regularly("v += int(not_refractory) * pulses(t - start)*mV * g_L/C * dt")
+    network = b.Network(cells, own["inhibition"], own["background"], rate)
+    network.t_ = float(start)
+    network.run(len(current) * b.ms, namespace=own | {"pulses": pulses, "start": start})
+    return [(rate.rate / b.kHz).reshape(round(len(current) / BIN), -1).mean(axis=1).tolist()]
+
+
+def nest_script(path: str, current: list[float]) -> Activities:
+    """After its own run. 1 mV takes 25 pA."""
+    import nest as n
+
+    cells, start = runpy.run_path(path)["cells"], n.biological_time
+    steps = {"amplitude_times": start + np.arange(3.0, len(current)) - 2}
+    steps["amplitude_values"] = 25 * np.array(current[3:])
+    n.Connect(n.Create("step_current_generator", params=steps), cells, None, {"delay": 2.0})
+    n.Connect(cells, recorder := n.Create("spike_recorder"))
+    n.Simulate(len(current))
+    edges = start + BIN * (np.arange(round(len(current) / BIN) + 1) + 0.5)
+    return [(np.histogram(recorder.events["times"], edges)[0] / (BIN * len(cells))).tolist()]
+
+
 if __name__ == "__main__":
     simulator, name, given = sys.argv[1:]
-    print(json.dumps({"brian2": brian2, "nest": nest}[simulator](name, json.loads(given))))
+    print(json.dumps(globals()[simulator](name, json.loads(given))))

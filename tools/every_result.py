@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 from xarray import Dataset
 
 import macroprc as mp
@@ -80,7 +81,13 @@ def every_result() -> dict[str, Dataset]:
         "bifurcation_lines": (NETWORK, {"I->I.J": (-60, -50), "I.I_ext": (-3, 0)}),
         "follow_cycle": (cycle, "I->I.J", -60, -55),
     }
+    times = 100 + 83.0 * np.arange(40)
+    kicks = [mp.Pulse("I", "current", 1, 1, time) for time in times]
+    run = mp.simulate_network(NETWORK, 3500, 10**6, stimulus=kicks, sample=0)
+    measured = mp.measure_prc(mp.observe(run, "I"), times)
+    calls["fit_model"] = measured, NETWORK, "I"
     made = {
+        "measure_prc": measured,
         "find_cycle": cycle,
         "solve_adjoint": adjoint,
         "amplitude_response": amplitude,

@@ -16,6 +16,7 @@ WITHOUT_RESULT = {
     "from_nest",
     "join_networks",
     "network_of",
+    "observe",
     "plot",
     "read_network",
     "read_result",

@@ -279,9 +279,18 @@ def _tune(given: argparse.Namespace) -> int:
     return 0
 
 
+def _require_no_recording(output: Path) -> None:
+    """Any table but an earlier result may be one."""
+    if output.suffix.lower() == ".csv" and output.is_file():
+        with output.open("rb") as file:
+            if not b"phase,phase_shift".startswith(file.read(17)):
+                raise NetworkError(f"{output}: this may be a recording; write to another file")
+
+
 def _measure(given: argparse.Namespace) -> int:
     if given.output:
         _require_output(given.output, _RESULTS, [given.recording, user_path(given.stimuli or "")])
+        _require_no_recording(given.output)
     network = given.model and _read(given.model, given.output, _RESULTS)
 
     from macroprc.cli.measure_report import report_measurement

@@ -119,9 +119,10 @@ def against_matched(
     drawn = ranked[
         (nearest + rng.integers(-reach, reach, (_SURROGATES, len(wanted)))) % len(ranked)
     ]
-    samples = [sample, *(Sample(sham.phases[own], sham.values[own]) for own in drawn)]
+    phases = sham.phases[drawn] + wanted - offered[drawn]  # as if each had come just then
+    samples = [sample, *map(Sample, phases, sham.values[drawn])]
     found = np.array([own.linear().fit(tested).p_value(_varying(tested)) for own in samples])
-    pooled = Sample(sham.phases[drawn[:20].ravel()], sham.values[drawn[:20].ravel()])
+    pooled = Sample(phases[:20].ravel(), sham.values[drawn[:20].ravel()])
     bias, usual = pooled.fit(curve.harmonics).at(PHASES), sham.values.mean()
     bias = np.angle(bias / usual) if np.iscomplexobj(bias) else bias - usual
     errors = curve.errors + rng.standard_normal((len(curve.errors), 1)) * bias

@@ -229,6 +229,8 @@ def opened(path: Path) -> Iterator[Recording]:
         with _unreadable():
             if (suffix := path.suffix.lower()) in TEXT:
                 found = _Table(path).recording()
+            elif suffix in (".pkl", ".pickle"):
+                raise NetworkError("a pickle can run any code, so it is not opened; save it as NWB")
             elif suffix == ".npy":
                 found = _arrays(path)
             else:

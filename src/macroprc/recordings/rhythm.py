@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import find_peaks, welch
+from scipy.special import gammainccinv
 
 from macroprc.errors import NetworkError, NoRhythmError
 from macroprc.numerics.arrays import Floats
@@ -15,7 +16,7 @@ _MOST_SEEN = 500  # stimuli
 _LOUD, _MARGIN = 3.0, 2.0  # an artefact over the signal; the factor on its length, for its tail
 _MOST_BINS, _SEGMENT = 2**21, 4000.0  # of a spectrum, and the ms of each of its segments
 _SMOOTHING = 0.05  # of the frequency
-_PEAK = 2.0  # times the background
+_PEAK, _BY_CHANCE = 1.8, 1e-4  # a peak is so many times what noise reaches with that chance
 _MAINS, _MAINS_WIDTH = (50, 60), 3  # Hz, and bins to each side
 _SIDE = 0.25  # of the frequency, to each side of it: the default band
 
@@ -110,6 +111,8 @@ def find_band(signal: Signal, times: Floats, blank: Blank, given: Floats | None)
     grid, (low, high) = np.exp(logarithms), (0, np.inf) if given is None else given
     if not (is_allowed := (low <= grid) & (grid <= high)).any():
         raise NetworkError(f"band: this signal shows only {grid[0]:.3g} to {grid[-1]:.3g} Hz")
+    freedom = (signal.end - signal.start) / 1e3 * np.maximum(3.5 * _SMOOTHING * grid, hertz[1])
+    least = _PEAK * gammainccinv(freedom, _BY_CHANCE) / freedom
     for power in (_without_mains(hertz, whole), whole):
         totals = np.interp(
             np.append(grid, grid[-1] ** 2 / grid[-2]), hertz + hertz[1] / 2, np.cumsum(power)
@@ -117,9 +120,8 @@ def find_band(signal: Signal, times: Floats, blank: Blank, given: Floats | None)
         smooth = gaussian_filter1d(np.diff(totals) / grid, 4) * hertz[1] * 4 / _SMOOTHING + 1e-300
         background = _background(logarithms, smooth)
         excess = grid * (smooth - background)
-        peaks = [
-            k for k in find_peaks(excess)[0] if smooth[k] > _PEAK * background[k] and is_allowed[k]
-        ]
+        stands_out = is_allowed & (smooth > least * background)
+        peaks = [k for k in find_peaks(excess)[0] if stands_out[k]]
         if peaks:
             break
     else:

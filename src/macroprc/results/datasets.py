@@ -159,6 +159,8 @@ def network_of(result: Dataset, kind: str | None = None, *needed: str) -> Networ
     attributes = getattr(result, "attrs", {})
     source = getattr(result, "encoding", {}).get("source", "this result")
     require_format(attributes, source)
+    if kind is None and attributes.get("result") == "measured_prc":
+        raise NetworkError("a PRC that was measured in a recording has no network")
     if "network" not in attributes or kind not in (None, attributes.get("result")):
         given = attributes.get("result", type(result).__name__)
         maker = {"cycle": "find_cycle", "adjoint": "solve_adjoint"}.get(

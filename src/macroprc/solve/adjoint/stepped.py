@@ -23,7 +23,8 @@ _OTHER_AREA = 4.0  # the factor on that at another step, so that the gap also sh
 _FIRST, _LEAST_PHASES = 16, 256  # phases of each input at first, and those of the curves
 # Of the tolerance: what a transient may leave, and by how much a pulse may miss the curve so far.
 _LEFT, _MISSED = 0.25, 0.5
-_MOST_WAIT, _MOST_WORK = 100, 3e11  # cycles, and cohort updates at one step: some five minutes
+_MOST_WAIT, _MOST_WORK = 100, 3e11  # cycles, and cohort updates in all: some five minutes
+_LEAST_CYCLES = 8  # that are run for each of the first pulses, with those that are added
 _UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that large
 
 
@@ -50,21 +51,33 @@ class _Reading(NamedTuple):
     error: float
 
 
+class _Budget:
+    """The work that is left for all runs at all steps."""
+
+    def __init__(self, orbit: Orbit) -> None:
+        self._orbit, self.spent = orbit, 0.0
+
+    def require(self, work: float) -> None:
+        """Give up now, if so much more would be too much."""
+        if self.spent + work > _MOST_WORK:
+            cause = "the rhythm is too sharp to solve, and its PRC would take too long to simulate"
+            raise too_sharp(self._orbit, cause)
+
+    def spend(self, work: float) -> None:
+        """Before it is done."""
+        self.require(work)
+        self.spent += work
+
+
 class _Pulsed:
     """Runs at one step, whose cycles begin where the activity is low."""
 
-    def __init__(self, orbit: Orbit, areas: Floats, threads: int) -> None:
+    def __init__(self, orbit: Orbit, areas: Floats, threads: int, budget: _Budget) -> None:
         assert orbit.held is not None
-        self.orbit, self.dt, self._threads, self._work = (
-            orbit,
-            orbit.held.checkpoint.dt,
-            threads,
-            0.0,
-        )
-        self._stepper, self.steps = (
-            Stepper(orbit.circuit, self.dt, NEGLIGIBLE),
-            round(orbit.period / self.dt),
-        )
+        self.orbit, self.dt = orbit, orbit.held.checkpoint.dt
+        self._threads, self._budget = threads, budget
+        self._stepper = Stepper(orbit.circuit, self.dt, NEGLIGIBLE)
+        self.steps = round(orbit.period / self.dt)
         ahead = (Snapshots(orbit).quiet_phase - orbit.held.phase) % fourier.TWO_PI
         steps = round(ahead / (orbit.omega * self.dt))
         self._start = replace(
@@ -73,7 +86,8 @@ class _Pulsed:
         self._first = orbit.held.phase + orbit.omega * self.dt * (steps + 0.5)
         self._areas = areas
         self._wave = np.exp(-1j * fourier.phases(self.steps))
-        self._control, self._end = list[complex](), self._start
+        first, self._end, self.cycle_work = self._cycle(self._start)
+        self._control = [first]
 
     def phase_of(self, pulse: _Pulse) -> float:
         """That of its middle."""
@@ -84,19 +98,14 @@ class _Pulsed:
         ahead = (phase - self._first) % fourier.TWO_PI
         return _Pulse(into, min(round(ahead / (self.orbit.omega * self.dt)), self.steps - 1))
 
-    def _cycle(self, state: State) -> tuple[complex, State]:
-        """The first harmonic in one more."""
+    def _cycle(self, state: State) -> tuple[complex, State, float]:
+        """The first harmonic in one more, the state after it, and its work."""
         trace = self._stepper.run(state, self.steps)
-        self._work += trace.work
-        if self._work > _MOST_WORK:
-            raise too_sharp(
-                self.orbit,
-                "the rhythm is too sharp to solve, and its PRC would take too long to simulate",
-            )
-        return trace.A[self.orbit.clock] @ self._wave, trace.state
+        return trace.A[self.orbit.clock] @ self._wave, trace.state, trace.work
 
     def after(self, pulses: Sequence[_Pulse]) -> list[State]:
         """The state at the end of each one's cycle."""
+        self._budget.spend((1 + len(pulses) / 2) * self.cycle_work)
         onsets, state = {}, self._start
         for step in sorted({pulse.step for pulse in pulses}):
             onsets[step] = state = self._stepper.run(state, step - state.step).state
@@ -109,10 +118,11 @@ class _Pulsed:
 
     def read(self, pulses: Sequence[_Pulse], states: list[State]) -> tuple[Floats, list[State]]:
         """Each one's lead per unit area in one more cycle, and the states after that."""
+        self._budget.spend(len(pulses) * self.cycle_work)
         while len(self._control) <= (cycle := states[0].step // self.steps):
-            first, self._end = self._cycle(self._end)
+            first, self._end, _ = self._cycle(self._end)
             self._control.append(first)
-        firsts, ends = zip(*run_each(self._cycle, states, self._threads, "pulses"), strict=True)
+        firsts, ends, _ = zip(*run_each(self._cycle, states, self._threads, "pulses"), strict=True)
         leads = np.angle(np.divide(firsts, self._control[cycle]))
         return leads / self._areas[[pulse.input for pulse in pulses]], list(ends)
 
@@ -227,15 +237,18 @@ def stepped_responses(orbit: Orbit, tolerance: float, threads: int) -> tuple[Mea
     orbit = orbit.resampled(max(orbit.size, _LEAST_PHASES))
     ranges = np.ptp(orbit.h, axis=1) + 0.1 * np.abs(orbit.h).max(axis=1)
     areas = _AREA * orbit.period * np.where(ranges, ranges, 1)
+    budget = _Budget(orbit)
     while True:
-        runs = _Pulsed(orbit, areas, threads)
+        runs, before = _Pulsed(orbit, areas, threads, budget), budget.spent
+        budget.require(_LEAST_CYCLES * _FIRST * len(areas) * runs.cycle_work)
         known, readings = _first_values(runs, tolerance)
         finer = settled(orbit, runs.dt / 2, tolerance)[0].resampled(orbit.size)
         if reading := next((each for each in readings if each.error < tolerance / 3), None):
             _refine(runs, known, reading, tolerance)
-            others = _Pulsed(finer, _OTHER_AREA * areas, threads)
+            others = _Pulsed(finer, _OTHER_AREA * areas, threads, budget)
             curves, of_step = _checked(others, runs.curves(known), readings[-1].wait)
             # The check includes the other errors, but only at its own phases.
             if (error := math.hypot(of_step, reading.error + _MISSED * tolerance / 2)) <= tolerance:
                 return Measured(orbit, curves), error
+        budget.require(3 * (budget.spent - before))  # half the step has twice the cohorts too
         orbit = finer
