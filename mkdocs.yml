@@ -6,6 +6,7 @@ nav:
   - Concepts: concepts.md
   - Tutorial: tutorial.md
   - Gallery: gallery.md
+  - From Brian2 or NEST: importing.md
   - Describing a network: networks.md
   - Neurons with state: neurons.md
   - Integrate-and-fire with noise: noisy.md
@@ -13,6 +14,7 @@ nav:
   - Any neuron, by sampling: sampled.md
   - Designing a stimulation: stimulation.md
   - Coupling unlike circuits: coupling.md
+  - Measuring a recording: recordings.md
   - The study: study.md
   - Clusters and environments: clusters.md
   - Provenance: provenance.md

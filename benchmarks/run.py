@@ -72,7 +72,7 @@ INTRODUCTION = """\
 <!-- Written by benchmarks/run.py. -->
 # Speed
 
-`./run python benchmarks/run.py` measures all of this, or with names a part. Each ratio is from one run.
+`./run python benchmarks/run.py` measures all of this, or a named part; each ratio is of one run.
 It installs Brian2 and NEST in an environment of their own; Brian2 needs a C++ compiler.
 
 The machine had {cores} cores of this processor: {processor}. Python was {python}.

@@ -109,9 +109,9 @@ def wired_networks() -> None:
 
 
 def imported_scripts() -> None:
-    """A script of each simulator in `tests/importers/scripts` is imported, and its PRC solved to 10%.
+    """Two scripts in `tests/importers/scripts` are imported, and their PRCs solved to 10%.
 
-    The script itself then runs on under pulses, and a line is fitted as for the wired networks.
+    Each script then runs under pulses, and a line is fitted as for the wired networks.
     """
     for case in (Case("brian2", 60, 3), Case("nest", 60, 3)):
         script = ROOT / f"tests/importers/scripts/{case.simulator}_gamma.py"

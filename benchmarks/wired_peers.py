@@ -9,6 +9,7 @@ import runpy
 import sys
 import tempfile
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -109,16 +110,17 @@ def nest(_: str, current: list[float]) -> Activities:
 
 
 def brian2_script(path: str, current: list[float]) -> Activities:
-    """After its own run. 1 mV takes its `g_L`."""
+    """In place of its own run. 1 mV takes its `g_L`."""
     import brian2 as b
 
-    own = runpy.run_path(path)
+    with patch("brian2.run"):
+        own = runpy.run_path(path)
     cells, pulses = own["cells"], b.TimedArray(np.array(current, float), b.ms)
-    rate, start = b.PopulationRateMonitor(cells), own["cells"].t[:]
-    cells.run_regularly("v += int(not_refractory) * pulses(t - start)*mV * g_L/C * dt")
-    network = b.Network(cells, own["inhibition"], own["background"], rate)
-    network.t_ = float(start)
-    network.run(len(current) * b.ms, namespace=own | {"pulses": pulses, "start": start})
+    cells.run_regularly("v += int(not_refractory) * pulses(t)*mV * g_L/C * dt")
+    network = b.Network(
+        cells, own["inhibition"], own["background"], rate := b.PopulationRateMonitor(cells)
+    )
+    network.run(len(current) * b.ms, namespace=own | {"pulses": pulses})
     return [(rate.rate / b.kHz).reshape(round(len(current) / BIN), -1).mean(axis=1).tolist()]
 
 

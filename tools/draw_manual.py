@@ -101,10 +101,25 @@ def tutorial() -> None:
             shrink(Path(f"{name}.png"), f"tutorial_{name}")
 
 
+def recording() -> None:
+    """A simulated field under 500 pulses, measured and fitted."""
+    network, field = mp.read_network(ROOT / "config/networks/ping.yaml"), "E.AMPA - E.GABA_A"
+    times = 300 + np.cumsum(160 + 26 * np.random.default_rng(0).random(500))
+    pulses = [mp.Pulse("E", "current", 0.25, 1, time) for time in times]
+    run = mp.simulate_network(
+        network, times[-1] + 300, 20_000, stimulus=pulses, bin_width=0.5, sample=0
+    )
+    measured = mp.measure_prc(mp.observe(run, field), times)
+    save(mp.plot(measured, mp.fit_model(measured, network, field)), "recording")
+
+
 if __name__ == "__main__":
     for draw in (density, resetting, routes):
         save(style.drawn(draw), draw.__name__)
     tutorial()
+    recording()
+    if (page := ROOT / "results/published/prcs.png").exists():
+        shrink(page, "published")
     (IMAGES / "gallery").mkdir(exist_ok=True)
     for file in sorted((ROOT / "config/networks").glob("*.yaml")):
         main(["prc", str(file), "-o", str(picture := IMAGES / f"gallery/{file.stem}.png")])

@@ -11,6 +11,7 @@ import macroprc
 from macroprc.formulas.parser import FUNCTIONS
 from macroprc.network.file import Network
 from macroprc.study.config import StudyConfig
+from macroprc.study.recordings import RecordingFile
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTE = "<!-- Written by tools/write_reference.py. Edit the code, not this page. -->"
@@ -101,6 +102,9 @@ def gallery() -> Iterator[str]:
     for file in sorted((ROOT / "config/networks").glob("*.yaml")):
         yield f"## {file.stem}\n\n![{file.stem}](images/gallery/{file.stem}.png)\n"
         yield f"```yaml\n{file.read_text('utf-8')}```\n"
+    yield "## Published models\n"
+    yield "`macroprc example NAME` writes each with its citation, and the target `published`"
+    yield "draws this page.\n\n![The PRCs of the published models](images/published.png)\n"
 
 
 def results_page(results: dict[str, Any]) -> str:
@@ -136,7 +140,11 @@ def pages() -> dict[str, str]:
             *sections(network),
         ],
         "docs/gallery.md": list(gallery()),
-        "docs/reference/config.md": ["# config/config.yaml\n", *sections(config)],
+        "docs/reference/config.md": [
+            "# config/config.yaml\n",
+            *sections(config),
+            *sections({"$defs": {}} | RecordingFile.model_json_schema()),
+        ],
         "docs/reference/api.md": [
             "# Python API\n",
             "Import everything from `macroprc`. Results are `xarray.Dataset`s with units. Each",

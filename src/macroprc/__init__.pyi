@@ -45,8 +45,8 @@ from .network.file import read_network as read_network
 from .network.joining import join_networks as join_networks
 from .recordings.fit import fit_model as fit_model
 from .recordings.measure import measure_prc as measure_prc
-from .recordings.observe import observe as observe
 from .results.datasets import network_of as network_of
+from .results.observe import observe as observe
 from .results.storage import read_result as read_result
 from .results.storage import write_result as write_result
 from .simulate.mean_field.starts import GaussianAges as GaussianAges

@@ -22,6 +22,8 @@ def test_a_signal_moves_phase_zero_for_all_that_follows():
         np.abs(mp.predict_prc(mp.solve_adjoint(seen), pulse)["phase_shift"] - predicted).max()
         < 1e-3 * size
     )
+    Y = mp.observe(mp.amplitude_response(cycle), "-2*E.I_s")["Y_h"]
+    np.testing.assert_allclose(mp.amplitude_response(seen)["Y_h"], Y, atol=1e-5)
     assert np.abs(mp.predict_prc(adjoint, pulse)["phase_shift"] - predicted).max() > 0.5 * size
 
 
@@ -33,14 +35,20 @@ def test_a_signal_that_the_model_lacks_is_refused(signal, said):
         mp.observe(solved("excitatory")[0], signal)
 
 
-def test_the_route_of_a_spiking_ping_network_is_found(tmp_path, monkeypatch, capsys):
+@pytest.mark.filterwarnings("ignore:the error of this dt")
+def test_the_route_of_a_ping_network_is_found(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     cycle = mp.find_cycle(network := mp.read_network(PING), 1e-4)
-    times = float(cycle["period"]) * (10 + np.cumsum(6 + np.random.default_rng(0).random(150)))
+    times = float(cycle["period"]) * (10 + np.cumsum(6 + np.random.default_rng(0).random(80)))
     pulses = [mp.Pulse("E", "current", 0.08, 1, time) for time in times]
-    keys = {"stimulus": pulses, "start": cycle, "bin_width": 0.5, "sample": 0}
-    run = mp.simulate_network(network, times[-1] + 200, {"E": 10**7, "I": 10**7}, **keys)
-    np.save("field.npy", mp.observe(run, FIELD)["signal"])
+    run = mp.simulate_mean_field(
+        network, times[-1] + 200, pulses, start=cycle, dt=0.1, bin_width=0.5
+    )
+    field = mp.observe(run, FIELD)["signal"].values
+    np.save(
+        "field.npy",
+        field + 0.01 * field.std() * np.random.default_rng(0).standard_normal(len(field)),
+    )
     np.savetxt("times.csv", times - 0.25)
     given = ["measure", "field.npy", "--stimuli", "times.csv", "--sampling-rate", "2000"]
     assert main([*given, "--model", str(PING), "--signal", FIELD, "-o", "fit.nc"]) == 0

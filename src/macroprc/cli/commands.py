@@ -48,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     prc.add_argument(
         "--tolerance",
         type=float,
-        help="the relative error allowed (default: the file's, or 1e-8; 0.05 if sampled)",
+        help="the relative error allowed (default: the file's, or 1e-4 to 1e-8; 0.05 if sampled)",
     )
     prc.add_argument(
         "--method",
@@ -305,9 +305,7 @@ def _measure(given: argparse.Namespace) -> int:
         prc = measure_file(given.recording, given.channel, given.stimuli, Path(), **settings)
     if network:
         if given.signal is None:
-            print(
-                f"The electrode is taken to see the activity of {network.names[0]}; --signal says otherwise."
-            )
+            print(f"Without --signal, the electrode sees the activity of {network.names[0]}.")
         with _about(given.model):
             fit = fit_model(
                 prc,

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from xarray import DataArray
 
 from macroprc.execution.files import write_bytes
 from macroprc.results import storage
@@ -15,7 +16,7 @@ _AS_GOOD = 6.0  # a misfit by which a route may exceed the best: a likelihood of
 _REJECTED = 0.01
 
 
-def _chance(value: Dataset) -> str:
+def _chance(value: DataArray) -> str:
     return "p < 0.001" if value < 1e-3 else f"p = {float(value):.2g}"
 
 

@@ -36,7 +36,7 @@ def report_import(
     print(*found.runs or ["not checked against the original"], sep="\n")
     if found.disagreements:
         raise ConvergenceError(
-            f"the imported network disagrees with the original in {' and '.join(found.disagreements)}, "
+            f"the import disagrees with the original in {' and '.join(found.disagreements)}, "
             "so nothing was written. What is approximated, or the script's own step, may be why. "
             "`--check 0` writes it all the same"
         )

@@ -197,7 +197,7 @@ def plot(result: Dataset, *others: Dataset) -> Figure:
     """A Matplotlib figure of any result, with rates in Hz and each population on its own axes.
 
     Several PRCs are overlaid: predicted, direct, spiking, measured or fitted ones, and an adjoint.
-    Each target of a pulse gets a panel, in which they are per unit of the pulse's area unless one is
+    Each target of a pulse gets a panel. They are per unit of the pulse's area unless one is
     measured. To set a model beside a recording, `observe` it first, so that both have one phase 0.
 
     It shows itself in a notebook. Elsewhere, save it: `plot(result).savefig("prc.pdf")`. Its `axes`

@@ -3,6 +3,7 @@
 import string
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -106,13 +107,12 @@ def _draw_of_pulse(axes: Axes, prc: Dataset, scale: float, note: str, number: in
         label += f": {neurons} neurons, {prc.sizes['trial']} trials, ± 1 s.e."
         bars = abs(scale) * prc["uncertainty"]
     other = {"fmt": "x^v"[(number - 1) % 3], "color": style.colour(2 + number)} if number else {}
-    axes.errorbar(
-        prc["phase"], shift, bars, linewidth=0.8, **look | other | {"label": _wrapped(label)}
-    )
+    keys: dict[str, Any] = look | other | {"label": _wrapped(label)}
+    axes.errorbar(prc["phase"], shift, bars, linewidth=0.8, **keys)
 
 
 def overlay(axes: Axes, results: Sequence[Dataset]) -> None:
-    """Per unit of a pulse's area, unless one of them has no such area. Above them is their legend."""
+    """Per unit of a pulse's area, unless one of them has none. Above them is their legend."""
     results = [each for each in results if "left_out" not in each.attrs or "phase_shift" in each]
     per_area = all(_area(each) or each.attrs["result"] == "adjoint" for each in results)
     are_unlike, seen = len({_area(each) for each in results} - {None}) > 1, list[str]()
@@ -155,9 +155,7 @@ def origins_caveat(results: Sequence[Dataset]) -> dict[str, str]:
     is_measured = any(each.attrs["result"] == "measured_prc" for each in results)
     if len(origins) < 2 and not (is_measured and None in origins):
         return {}
-    return {
-        "origins": "some of these count from a signal's peak and some from the activity's; `observe` the model first"
-    }
+    return {"origins": "these count from different peaks; `observe` the model first"}
 
 
 def draw_prcs(results: Sequence[Dataset]) -> Figure:

@@ -1,6 +1,7 @@
 """The PRCs of the published models, on one page."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -27,7 +28,7 @@ def draw_published(data: style.Data) -> Figure:
         marks.curves(axes, found, "Z_h", "$Z_h$ (rad/ms per unit)" * (k % _COLUMNS == 0))
         axes.axhline(0, color=style.GREY, linewidth=0.5, zorder=0)
         A, phase = np.resize(found["A"][0], found.sizes["phase"] + 1), [*found["phase"], 2 * np.pi]
-        behind = {"color": style.SHADE, "linewidth": 0, "zorder": -1}
+        behind: dict[str, Any] = {"color": style.SHADE, "linewidth": 0, "zorder": -1}
         axes.fill_between(phase, A / A.max(), transform=axes.get_xaxis_transform(), **behind)
         axes.set_title(f"{name}, {1e3 / float(found['period']):.3g} Hz")
         if found.sizes["population"] > 1:

@@ -50,7 +50,7 @@ def _comment(text: str, indent: str = "", later: str = "") -> list[str]:
     )
 
 
-def _lines(section: Section, indent: str, anchors: dict[str, str]) -> Iterator[str]:
+def _lines(section: Mapping[str, Any], indent: str, anchors: dict[str, str]) -> Iterator[str]:
     """`anchors` has a name for each neuron that several populations have, until it is written."""
     for key, value in section.items():
         if key == COMMENTS:
@@ -113,7 +113,7 @@ def from_brian2(network: Any, namespace: Mapping[str, Any] | None = None) -> Net
     """
     if not hasattr(network, "sorted_objects"):
         raise NetworkError(
-            f"a brian2.Network is needed, not a {type(network).__name__}; `Network(collect())` makes one"
+            f"a brian2.Network is needed, not a {type(network).__name__}; use `Network(collect())`"
         )
     from macroprc.importers.model_readers.brian2_network import Brian2Model
 
@@ -122,7 +122,7 @@ def from_brian2(network: Any, namespace: Mapping[str, Any] | None = None) -> Net
 
 
 def from_nest() -> Network:
-    """The same for what NEST's kernel holds. Generators count as they are for most of the next second."""
+    """The same for NEST's kernel. Generators count as they are for most of the next second."""
     try:
         from macroprc.importers.model_readers.nest_network import NestModel
     except ModuleNotFoundError as error:

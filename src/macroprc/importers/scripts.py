@@ -1,4 +1,4 @@
-"""Imports a script: runs a reader beside it, in a process of its own, and checks what that gives."""
+"""Imports a script: runs a reader beside it, in a process of its own, and checks the result."""
 
 import json
 import os
@@ -39,7 +39,7 @@ def _read(script: Path, arguments: Sequence[str], python: str, duration: float |
         words = [Path(__file__).parent, output, json.dumps(duration), script, *arguments]
         try:
             process = subprocess.Popen(
-                [python, "-c", _LAUNCH, *words],
+                [python, "-c", _LAUNCH, *map(str, words)],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -40,8 +40,8 @@ class Numerics(Section):
         None,
         ge=1e-12,
         le=0.5,
-        description="The relative error of the cycle and adjoint. Without it, 1e-8, or what can "
-        "be reached for a table or a hazard with a kink. For sampled neurons it is 0.05.",
+        description="The relative error of the cycle and adjoint. Without it, 1e-4, and on to 1e-8 "
+        "where that is cheap. For sampled neurons it is 0.05.",
     )
     method: Annotated[Method, BeforeValidator(read_keyword)] | None = Field(
         None,

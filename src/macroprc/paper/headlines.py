@@ -7,7 +7,7 @@ class Headline(NamedTuple):
     """A model's behaviour, and its frequency and first rate in Hz where its source gives them.
 
     They hold `within` a relative tolerance: a rounding where the equations are the source's, and
-    else a tenth or more. Where only a finite network has them, they are measured in the `wired` one.
+    else a tenth or more. Where only a finite network has them, they are those of the `wired` one.
     """
 
     behaviour: str

@@ -40,7 +40,7 @@ class Sample(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """At the `PHASES`, with draws of its `errors`, and its tests against a flat curve and against 0."""
+    """At the `PHASES`, with draws of its `errors`, and tests against a flat curve and 0."""
 
     values: Floats
     errors: Floats
@@ -69,7 +69,7 @@ def _harmonics_for(sample: Sample) -> int:
 
 
 def curve_of(sample: Sample, sham: Sample | None, scale: float = 1.0, doubt: float = 0.0) -> Curve:
-    """The sham's is taken off after a `scale`. The mean has a further standard error, the `doubt`."""
+    """The sham's is taken off after a `scale`. `doubt` is a further standard error of the mean."""
     harmonics, is_angle = _harmonics_for(sample), np.iscomplexobj(sample.values)
     errors = doubt * np.random.default_rng(0).standard_normal((2000, 1)) + 0 * PHASES
     others = np.eye(1, 2 * harmonics + 1) * doubt
@@ -99,7 +99,7 @@ def curve_of(sample: Sample, sham: Sample | None, scale: float = 1.0, doubt: flo
 
 
 def prefers_phases(phases: Floats) -> bool:
-    """Whether they are uneven in a harmonic that is tested, as a trigger makes them: Rayleigh's test."""
+    """Whether Rayleigh's test finds them uneven in a tested harmonic, as a trigger makes them."""
     lengths = np.abs(np.exp(1j * np.outer(np.arange(1, _TESTED + 1), phases)).mean(axis=1))
     return bool(len(phases) * lengths.max() ** 2 > -np.log(_CLEAR))
 
@@ -109,8 +109,8 @@ def against_matched(
 ) -> Curve:
     """Held also against shams that have the events' own two-sided phases.
 
-    A trigger may know what a forecast does not: more of the waveform, or with a two-sided filter the
-    future. The curve that such shams give is counted as a standard error.
+    A trigger may know what a forecast does not: more of the waveform, or with a two-sided filter
+    the future. The curve that such shams give is counted as a standard error.
     """
     tested, rng = min(curve.harmonics, _TESTED), np.random.default_rng(0)
     ranked = np.argsort(offered % fourier.TWO_PI)

@@ -1,4 +1,4 @@
-"""Sorts stimuli into events, which are pulses, bursts or blocks, and finds sham times between them."""
+"""Sorts stimuli into events (pulses, bursts or blocks), and finds sham times between them."""
 
 from typing import NamedTuple
 

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -21,9 +21,9 @@ from macroprc.network.rate_models import RateEquations
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
 from macroprc.recordings.measure import measure_prc
-from macroprc.recordings.observe import observe
 from macroprc.results.caveats import caveats_in
 from macroprc.results.datasets import Dataset, Variable, labels, make_result
+from macroprc.results.observe import observe
 from macroprc.solve.adjoint.solved import solve_adjoint
 from macroprc.solve.search.rhythms import find_cycle
 from macroprc.stimuli.piecewise import Polyline, Target
@@ -47,6 +47,19 @@ class _Fit(NamedTuple):
     misfit: float
 
 
+def _fitting(measured: Dataset) -> Floats:
+    """The matrix from a true curve to the few harmonics that these stimuli would give of it."""
+    phases, orders = measured["stimulus_phase"].values, np.arange(measured.attrs["harmonics"] + 1)
+
+    def waves(at: Floats) -> Floats:
+        return np.hstack([np.cos(np.outer(at, orders)), np.sin(np.outer(at, orders[1:]))])
+
+    met = np.transpose(
+        [fourier.interpolate(own, phases) for own in np.eye(measured.sizes["phase"])]
+    )
+    return waves(measured["phase"].values) @ np.linalg.lstsq(waves(phases), met)[0]
+
+
 class _Measured:
     """The measured curve along the directions in which it is free to vary."""
 
@@ -56,36 +69,26 @@ class _Measured:
         sizes, vectors = np.linalg.eigh(self.covariance[np.ix_(self.tried, self.tried)])
         count = min(2 * int(measured.attrs["harmonics"]) + 1, int((sizes > 1e-6 * sizes[-1]).sum()))
         self.directions, self.latencies = vectors[:, -count:].T, np.linspace(0, latest, _LATENCIES)
+        self._as_fitted = _fitting(measured)[self.tried]
 
     def _projected(self, covariance: Floats) -> Floats:
         return self.directions @ covariance[np.ix_(self.tried, self.tried)] @ self.directions.T
 
     def misfit(self, curve: Floats, covariance: Floats | float = 0.0) -> float:
         """Of a curve that has this covariance itself."""
-        gap = self.directions @ fourier.wrap(self.values - curve)[self.tried]
+        gap = self.directions @ fourier.wrap(self.values[self.tried] - self._as_fitted @ curve)
         return float(gap @ np.linalg.solve(self._projected(self.covariance + covariance), gap))
 
     def best(self, curve: Floats, covariance: Floats | float = 0.0) -> _Fit:
         """Of a curve's multiples at any latency."""
         weights, fits = np.linalg.inv(self._projected(self.covariance)), []
+        target = self.directions @ self.values[self.tried]
         for latency in self.latencies:
-            own = (late := periodic.shift(curve, fourier.TWO_PI * latency / self.period))[
-                self.tried
-            ] @ self.directions.T
-            factor = (
-                own
-                @ weights
-                @ (self.directions @ self.values[self.tried])
-                / (own @ weights @ own + 1e-300)
-            )
-            fits.append(
-                _Fit(
-                    factor * late,
-                    factor,
-                    latency,
-                    self.misfit(factor * late, factor**2 * covariance),
-                )
-            )
+            late = periodic.shift(curve, fourier.TWO_PI * latency / self.period)
+            own = self.directions @ self._as_fitted @ late
+            factor = own @ weights @ target / (own @ weights @ own + 1e-300)
+            misfit = self.misfit(factor * late, factor**2 * covariance)
+            fits.append(_Fit(factor * late, factor, latency, misfit))
         return min(fits, key=lambda each: each.misfit)
 
 
@@ -131,7 +134,8 @@ class _Experiment:
                 self.noises.append(Polyline.staircase(Target(name, CURRENT), edges, levels))
 
     def _response(self, route: Target, area: float) -> Dataset:
-        edges, keys = np.add.outer(self.times, [0, self.length]).ravel(), {"bin_width": self.width}
+        edges = np.add.outer(self.times, [0, self.length]).ravel()
+        keys: dict[str, Any] = {"bin_width": self.width}
         pulses = Polyline.staircase(
             route, edges, np.resize([area / self.length, 0], len(edges) - 1)
         )
@@ -148,7 +152,7 @@ class _Experiment:
             return measure_prc(observe(run, self.signal), self.times, **settings)
 
     def fitted(self, data: _Measured, route: Target) -> _Fit:
-        """A shift is not linear in a strong kick, so it is simulated again near the best strength."""
+        """A shift is not linear in a strong kick, so it is simulated near the best strength."""
         section = self.network.populations[route.population]
         area = _NOISE * (1 + abs(section.mean_input)) * self.width
         is_conductance = (
@@ -187,9 +191,9 @@ def fit_model(
     The routes are in order of their `misfit`, a sum of squared standard errors, and `p_value` says
     whether chance could leave so much. `flat_misfit` is that of no response.
 
-    A model with a cycle is judged by its adjoint. One at rest is simulated under the same bursts, and
-    measured in the same way. Its noise is that of its `size`s; a rate model has none, and gets a weak
-    noise in its currents, so that only the ratios of its strengths mean anything.
+    A model with a cycle is judged by its adjoint. One at rest is simulated under the same bursts,
+    and measured in the same way. Its noise is that of its `size`s. A rate model has none, and gets
+    a weak noise in its currents, so that only the ratios of its strengths mean anything.
     """
     if getattr(measured, "attrs", {}).get("result") != "measured_prc":
         raise NetworkError("a result of measure_prc is needed here")
@@ -199,7 +203,7 @@ def fit_model(
     fit: Callable[[Target], _Fit]
     try:
         cycle = find_cycle(network, None if network.sampled else 1e-4, seed=seed, threads=threads)
-        model = observe(solve_adjoint(observe(cycle, signal), threads=threads), signal)
+        model = solve_adjoint(observe(cycle, signal), threads=threads)
         fit, experiment = partial(_by_adjoint, model, measured["pulse_time"].values, data), None
     except NoRhythmError as verdict:
         if verdict.behaviour is not Behaviour.REST:

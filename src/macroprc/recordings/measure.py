@@ -182,7 +182,7 @@ def measure_prc(
     `signal` is one channel: an array at a `sampling_rate` in Hz, a `DataArray` with a `time`, a
     simulation from `observe`, or a signal of Neo's. `stimuli` are times in ms from the first sample
     or on that `time`, Neo's events, or a trigger channel. The `band` of the rhythm in Hz, and the
-    `blank` ms of artefact after each stimulus, are found if they are not given. The response is read
+    `blank` ms of artefact after each stimulus, are found unless given. The response is read
     `wait` cycles later: by default up to 2, if the rhythm keeps its phase for so long.
 
     Phase 0 is the peak of the signal's fundamental, and an advance is positive. From `lower` to
@@ -209,16 +209,16 @@ def measure_prc(
     if len(own.phases) < _LEAST_EVENTS:
         needed = sum(unread) + own.reader.window
         raise NetworkError(
-            f"a PRC needs at least {_LEAST_EVENTS} stimuli, bursts or blocks, and only {len(own.phases)} can be "
-            f"used{own.account() and ': '}{own.account()}. At {found.frequency:.3g} Hz, each needs "
-            f"{needed:.3g} ms before and after it without another"
+            f"a PRC needs at least {_LEAST_EVENTS} stimuli, bursts or blocks, and only "
+            f"{len(own.phases)} can be used{own.account() and ': '}{own.account()}. At "
+            f"{found.frequency:.3g} Hz, each needs {needed:.3g} ms on either side without another"
         )
     return _dataset(
         own, found, times, getattr(signal, "attrs", {}).get("observed", "the recording")
     )
 
 
-def _caveats(own: _Measurement, tried: np.ndarray) -> dict[str, str]:
+def _caveats(own: _Measurement, tried: np.ndarray) -> dict[str, Any]:
     found = {"stimuli_left_out": own.account()}
     if not tried.all():
         found["untried"] = f"{1 - tried.mean():.0%} of the cycle, where the curves are missing"

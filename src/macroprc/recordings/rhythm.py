@@ -131,5 +131,5 @@ def find_band(signal: Signal, times: Floats, blank: Blank, given: Floats | None)
     k = max(peaks, key=excess.__getitem__)
     near = np.abs(hertz - grid[k]) <= max(3 * _SMOOTHING * grid[k], hertz[1])
     frequency = float(np.average(hertz[near], weights=power[near] + 1e-300))
-    ends = frequency * np.array([1 - _SIDE, 1 + _SIDE]) if given is None else given
-    return Band(frequency, *ends, float(background[k]))
+    low, high = frequency * np.array([1 - _SIDE, 1 + _SIDE]) if given is None else given
+    return Band(frequency, low, high, float(background[k]))

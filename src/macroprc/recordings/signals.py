@@ -61,7 +61,7 @@ def _real(chunk: Any) -> Floats:
     """A masked sample is missing, as a NaN is."""
     if np.asarray(chunk).dtype.kind not in "biuf":
         raise NetworkError("the signal must be real numbers")
-    return np.ma.asarray(chunk).astype(float).filled(np.nan).view(np.ndarray).ravel()
+    return np.asarray(np.ma.filled(np.ma.asarray(chunk).astype(float), np.nan)).ravel()
 
 
 def timing_of(times: Floats) -> tuple[float, float]:

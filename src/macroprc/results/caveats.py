@@ -21,7 +21,7 @@ CAVEATS = {
     "uncontrolled": "no sham times",
     "origins": "phase 0 differs",
 }
-Caveats = dict[str, str]
+Caveats = dict[str, Any]
 _BETWEEN = " | "  # two sentences of one kind
 
 

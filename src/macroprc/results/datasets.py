@@ -34,7 +34,7 @@ def phase_axis(phases: Any, meaning: str = "phase of the rhythm") -> Variable:
     return "phase", phases, "rad", f"{meaning}, from the peak of the first population"
 
 
-def origin_in(result: Dataset) -> dict[str, str]:
+def origin_in(result: Dataset) -> dict[str, Any]:
     """The attribute that names the signal from whose peak a result counts phase, if one does."""
     return {"observed": result.attrs["observed"]} if "observed" in result.attrs else {}
 

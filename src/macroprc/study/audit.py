@@ -196,7 +196,7 @@ class Audit:
             "recording" in options
             and self.study.recordings.get(options["name"]) != options["recording"]
         ):
-            yield f"the recording {options['name']}, or its file of settings, has changed or is gone"
+            yield f"the recording {options['name']} or its settings have changed, or are gone"
         for key, value in record["config"].items():
             asked = look_up(self.study.settings, key)
             if key == "deposit" and "date" in value:  # a config that sets no date admits any

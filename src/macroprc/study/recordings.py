@@ -1,4 +1,4 @@
-"""A study's file on one recording: where its signal and stimuli are, and which model to set beside it."""
+"""A study's file on one recording: its signal, its stimuli, and a model to set beside it."""
 
 from pathlib import Path
 from typing import Any, Self

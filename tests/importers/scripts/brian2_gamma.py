@@ -17,7 +17,7 @@ cells = b.NeuronGroup(
     2000, equations, threshold="v > -52*mV", reset="v = -60*mV", refractory=2 * ms, method="euler"
 )
 cells.v = E_L
-inhibition = b.Synapses(cells, cells, on_pre="x += 0.8*nS", delay=2 * ms)
+inhibition = b.Synapses(cells, cells, on_pre="x += 0.8*nS", delay=3 * ms)
 inhibition.connect(p=0.05)
 background = b.PoissonInput(cells, "x", 10, 5 * Hz, 0.5 * nS)
 b.run(1000 * ms)

@@ -1,4 +1,4 @@
-"""Builds small models in both simulators, and prints what `from_brian2` and `from_nest` make of each."""
+"""Builds small models in both simulators, and prints what the importers make of each."""
 
 import json
 import sys

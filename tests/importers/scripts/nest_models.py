@@ -1,4 +1,4 @@
-"""A small population of each of NEST's models, under a current, Poisson input and a few synapses."""
+"""A population of each of NEST's models, under a current, Poisson input and a few synapses."""
 
 import nest
 

@@ -158,8 +158,8 @@ def simulate_network(
                     coarse, step = (
                         with_stable_step(at_twice, step) if dt is None else (at_twice(step), step)
                     )
-                except UnstableStep as error:
-                    raise UnstableStep(f"{error}; dt is checked against twice itself") from None
+                except UnstableStep as cause:
+                    raise UnstableStep(f"{cause}; dt is checked against twice itself") from None
             trigger = Trigger(loop, circuit, fine) if loop else None
             recording = run(count, fine, signals, rng, sample, advance, step=step, trigger=trigger)
             if sampler == "stepped":

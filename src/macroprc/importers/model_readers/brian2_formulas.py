@@ -50,7 +50,7 @@ def _is(tree: Tree, value: int) -> bool:
 
 
 class _Rewriter(ast.NodeTransformer):
-    """Puts trees in place of the parts with a given text, and drops the zeros and ones that leaves."""
+    """Puts trees in place of the parts with a given text, and drops the zeros and ones left."""
 
     def __init__(self, parts: Mapping[str, Tree]) -> None:
         self._parts = parts

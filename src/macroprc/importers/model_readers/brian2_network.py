@@ -162,9 +162,8 @@ class Brian2Model:
             for weights, port, plasticity in code.effects():
                 self._ports[target.name] |= set(port.shares)
                 edges = sources, targets, np.broadcast_to(weights, len(sources)), delays
-                self.model.pathways.append(
-                    Pathway(name, *edges, port, lambda _, own=plasticity: own)
-                )  # type: ignore[misc]
+                for_all = partial(lambda own, _: own, plasticity)
+                self.model.pathways.append(Pathway(name, *edges, port, for_all))
 
     def spikes(self, duration: float) -> tuple[Array, Array]:
         """The cells that fire in a simulation, and when."""

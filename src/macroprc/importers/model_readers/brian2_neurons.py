@@ -141,7 +141,7 @@ class Neuron:
         if reading - {self.driven} or any(names_in(own) & inputs for own in elsewhere):
             raise Refusal(
                 f"spikes or noise reach {self.v.name} other than through linear synapses onto one "
-                f"voltage: see {', '.join(sorted(reading - {self.driven})) or 'its threshold and reset'}"
+                f"voltage: see {', '.join(sorted(reading - {self.driven})) or 'its reset'}"
             )
         self.voltage = "" if self.driven == _RATE else self.driven
         formula, self.divisor = self.formulas[self.driven], number(1)
@@ -207,9 +207,11 @@ class Neuron:
         formula = self.formulas[self.driven]
         drives = [
             own.subs(dict.fromkeys(own.free_symbols, 0))
-            for own in map(self.exact.get, self.filters)
+            for own in map(self.exact.__getitem__, self.filters)
         ]
-        means = -np.linalg.solve(self._jacobian, np.array(drives, float)) + 0.0 if drives else []
+        means: Any = (
+            -np.linalg.solve(self._jacobian, np.array(drives, float)) + 0.0 if drives else []
+        )
         parts = dict(zip(self.filters, map(number, means), strict=True))
         parts |= dict.fromkeys(
             [*self.summed, *self._currents, *filter(_is_noise, names_in(formula))], _ZERO
@@ -354,7 +356,7 @@ class Neuron:
         by_shape: dict[Any, list[int]] = {}
         for k in np.flatnonzero(reached):
             if (gain := self._gain(self.filters[k])) != 0:
-                by_shape.setdefault(str(self._shape(gain)[0]), []).append(k)
+                by_shape.setdefault(str(self._shape(gain)[0]), []).append(int(k))
         for heard in by_shape.values():
             found += self._filtered(jump, reached, heard)
         return found

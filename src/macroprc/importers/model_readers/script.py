@@ -85,7 +85,7 @@ def _watch_imports(output: str, duration: float | None) -> None:
 
 
 def main() -> None:
-    """The arguments are the output, the duration of the check as JSON, and the script with its own."""
+    """The arguments are the output, the check's length as JSON, and the script with its own."""
     output, duration, *sys.argv = sys.argv[1:]
     sys.path[0] = os.path.dirname(os.path.abspath(sys.argv[0]))
     _watch_imports(output, json.loads(duration))

@@ -17,6 +17,7 @@ from macroprc.execution.workers import threads_for
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Dataset, Variable, labels, left_out, make_result, phase_axis
+from macroprc.results.observe import with_origin_of
 from macroprc.solve.adjoint.gradient import refine_gradients
 from macroprc.solve.adjoint.sampled import Samples, estimate
 from macroprc.solve.cycle.orbit import Orbit
@@ -63,9 +64,8 @@ def amplitude_response(
     adjoint.
     """
     solved, threads = Cycle.read(cycle, may_sample=True), threads_for(threads)
-    return _dataset(
-        solved, solved.asked_for(tolerance), _observed(solved.orbit, observed), threads, {}
-    )
+    wanted, populations = solved.asked_for(tolerance), _observed(solved.orbit, observed)
+    return with_origin_of(cycle, _dataset(solved, wanted, populations, threads, {}))
 
 
 @serial_algebra

@@ -13,6 +13,7 @@ from macroprc.neurons.abilities import IrregularNeurons
 from macroprc.numerics import fourier
 from macroprc.numerics.arrays import Floats
 from macroprc.results.datasets import Dataset, Variable, make_result, phase_axis, with_variables
+from macroprc.results.observe import with_origin_of
 from macroprc.solve.adjoint.gradient import Gradient, Responses, frequency, refine_gradient
 from macroprc.solve.adjoint.sampled import (
     STORED_DRAWS,
@@ -57,7 +58,8 @@ def solve_adjoint(
     cores, or so many `threads`.
     """
     solved = Cycle.read(cycle, may_sample=True)
-    return adjoint_on(solved, solved.asked_for(tolerance), threads_for(threads), {}).dataset()
+    found = adjoint_on(solved, solved.asked_for(tolerance), threads_for(threads), {})
+    return with_origin_of(cycle, found.dataset())
 
 
 class Adjoint(NamedTuple):

@@ -107,10 +107,13 @@ def find_cycle(
     synchronous start reaches, or else the first that another start does, unless the file's `rhythm`
     chooses. Given a `start`, as for `simulate_mean_field`, it is the one reached from there.
 
-    `tolerance` is relative to each curve's peak; the default is the file's, or 1e-8.
+    `tolerance` is relative to each curve's peak; one that is given, here or in the file, is met.
+    The default is 1e-4, or 1e-8 where that is cheap; `error_estimate` says what was reached.
     `leading_multiplier` is good to 1e-3 or a fiftieth of its distance from 1, whichever is more,
     but it is only rough if it is less than the share of cells that skip a cycle.
     `floquet_multipliers` is more precise, and states its error.
+
+    A cycle that is too sharp to solve is simulated to 5%, or else sampled, and a caveat says so.
 
     A population is solved by its density where one holds, and is else sampled. `method` is "auto",
     "density" or "sampled", in place of the file's, and the result's attribute says which was used.

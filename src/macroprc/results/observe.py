@@ -9,13 +9,14 @@ from macroprc.arguments.names import suggest
 from macroprc.errors import NetworkError
 from macroprc.numerics import fourier, periodic
 
-_TERM = r"\s*(?P<sign>[-+−]?)\s*(?:(?P<factor>[\d.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?(?P<name>{})(?![\w.])\s*"
+_FACTOR = r"(?P<factor>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_TERM = r"\s*(?P<sign>[-+−]?)\s*(?:" + _FACTOR + r"\s*\*\s*)?(?P<name>{})(?![\w.])\s*"
 _FAINT = 1e-9  # of its terms: a signal whose fundamental is smaller has no phase
 
 
 def _curves(result: Dataset) -> dict[str, DataArray]:
     """By the names that a signal may have."""
-    found = {}
+    found: dict[str, DataArray] = {}
     for variable, axis, ending in (
         ("A", "population", ""),
         ("I_s", "population", ".I_s"),
@@ -35,9 +36,8 @@ def _terms(text: str, curves: dict[str, DataArray]) -> list[DataArray]:
     found, place = list[DataArray](), 0
     while place < len(text) or not found:
         if not (term := form.match(text, place)) or (found and not term["sign"]):
-            raise NetworkError(
-                f"signal: {text[place:].strip()!r} is no sum of a model's curves; {suggest(text[place:].strip(' +-'), curves)}"
-            )
+            hint = suggest((rest := text[place:].strip()).strip(" +-"), curves)
+            raise NetworkError(f"signal: {rest!r} is no sum of a model's curves; {hint}")
         factor, place = float(term["factor"] or 1) * (1 if term["sign"] in "+" else -1), term.end()
         found.append(factor * curves[term["name"]])
     return found
@@ -47,11 +47,11 @@ def observe(result: Dataset, signal: str) -> Dataset:
     """A cycle, an adjoint or a simulation with the variable `signal`, such as "E.AMPA - E.GABA".
 
     That is a sum of multiples of activities (`E`), synapses' outputs (`E.AMPA`), total currents
-    (`E.I_s`) and a rate model's variables. An inhibitory current is negative already, and the output
-    of a synapse with a `reversal` is its conductance.
+    (`E.I_s`) and a rate model's variables. An inhibitory current is negative already, and the
+    output of a synapse with a `reversal` is its conductance.
 
     On a cycle, phase 0 moves to the peak of the signal's fundamental, where `measure_prc` has it.
-    `predict_prc`, `direct_prc` and `spiking_prc` of the new result count from there too.
+    Adjoints and PRCs of the new result count from there too.
     """
     curves = _curves(result) if isinstance(result, Dataset) else {}
     if not curves or next(iter(curves.values())).dims not in (("phase",), ("time",)):
@@ -76,3 +76,8 @@ def observe(result: Dataset, signal: str) -> Dataset:
         seen.attrs["held_phase"] = (seen.attrs["held_phase"] - origin) % fourier.TWO_PI
     meaning = "phase of the rhythm, from the peak of the signal's fundamental"
     return seen.assign_coords(phase=seen["phase"].assign_attrs(long_name=meaning))
+
+
+def with_origin_of(cycle: Dataset, result: Dataset) -> Dataset:
+    """A result that was solved anew from a cycle, observed as that was."""
+    return observe(result, cycle.attrs["observed"]) if "observed" in cycle.attrs else result
