@@ -76,7 +76,9 @@ class _Table:
     def __init__(self, path: Path) -> None:
         with path.open("rb") as file:
             head = file.read(_HEAD)
-        encoding = getattr(from_bytes(head).best(), "encoding", "utf_8")
+        encoding = getattr(
+            from_bytes(head[: head.rfind(b"\n") // 2 * 2 or None]).best(), "encoding", "utf_8"
+        )
         encoding = "utf_8_sig" if encoding in ("ascii", "utf_8") else encoding
         lines = head.decode(encoding, "ignore").splitlines()[: -1 if len(head) == _HEAD else None]
         if (first := next((k for k, line in enumerate(lines) if _ROW.match(line)), None)) is None:

@@ -34,7 +34,8 @@ def _bundles(model: Model, labels: Array) -> Iterator[tuple[int, int, Pathway, A
             is_counted = is_counted & (pathway.weights != 0)
         for code in np.flatnonzero(np.bincount(codes)):
             if len(edges := np.flatnonzero((codes == code) & is_counted)):
-                yield *divmod(int(code) // 2, count), pathway, edges
+                source, target = divmod(int(code) // 2, count)
+                yield source, target, pathway, edges
 
 
 def _gathered(notes: list[str]) -> list[str]:

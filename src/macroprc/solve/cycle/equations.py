@@ -303,7 +303,9 @@ class Equations:
         if not reached:
             self.preconditioner = None  # to free its memory first
             self.preconditioner = self._own_preconditioner()
-            change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, most)
+            # An adjoint's orbit is sound, whereas a step of Newton's may be a lost cause.
+            steps = _MOST_STEPS if transposed else most
+            change, reached = gmres(lambda v: operator(precondition(v)), rest, allowed, steps)
         return answer + precondition(change), reached
 
     def _own_preconditioner(self) -> Preconditioner:

@@ -40,6 +40,7 @@ _ORDER, _MORE_ORDER, _MOST_ORDER = 14, 4, 26  # nodes to an element: at first, a
 _SECOND_LEVEL = 1.6  # about its memory over the first's
 _MOVED = 1e-2  # a change of the orbit after which its grids are chosen anew
 _STALLED = 1e-6  # a gap that is taken for rounding if two more levels do not halve it
+_NEARLY = 0.2  # a gap at a kink from which the default is pursued for as long as memory lasts
 _PRECISION = 1e-15  # the most that a grid or Newton's method is asked for
 
 Result = TypeVar("Result")
@@ -243,7 +244,9 @@ def converge(
                 has_stalled = (
                     len(gaps) > 2 and min(gaps[-2:]) > gaps[-3] / 2 and gaps[-1] < _STALLED
                 )
-                if has_stalled or (not is_smooth and len(gaps) > 1 and work > 4 * most_work):
+                is_costly = not is_smooth and len(gaps) > 1 and work > 4 * most_work
+                # A level or two more cost far less than a simulation in their place.
+                if has_stalled or (is_costly and not (tolerance.is_default and gaps[-1] < _NEARLY)):
                     return
                 solution.equations.release()
                 release(result)
