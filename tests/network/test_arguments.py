@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from conftest import DATA, once_a_run, one_population, relative_error, solved
+from recorded import RATE, pulses, record
 
 import macroprc as mp
 from macroprc.analyses.sweeps.grid import read_grid
@@ -269,6 +270,10 @@ def test_every_argument_refuses_what_it_cannot_use(name, tmp_path):
     parameters = {key: each for key, each in listed if each.kind is not each.VAR_POSITIONAL}
     if name in ("phase_model", "simulate_joined"):
         good["links"] = {"from": "a.E", "to": "b.E", "J": 0.1}
+    signal, times = record(pulses(20))
+    good |= {"signal": "E", "stimuli": times, "measured": mp.measure_prc(signal, times, RATE)}
+    if name == "measure_prc":
+        good["signal"] = xr.DataArray(signal, {"time": np.arange(len(signal))})
     required = {key: good[key] for key, each in parameters.items() if each.default is each.empty}
     for key, parameter in parameters.items():
         if not isinstance(parameter.default, bool):
@@ -339,7 +344,7 @@ def test_the_command_never_overwrites_the_networks_own_table(tmp_path, capsys):
         main(["prc", str(tmp_path / "cell.yaml"), "-o", f"{tmp_path}/../{tmp_path.name}/cell.csv"])
         == 2
     )
-    assert "the network is read from this file" in capsys.readouterr().err
+    assert "the input is read from this file" in capsys.readouterr().err
     assert (tmp_path / "cell.csv").read_text() == table
 
 

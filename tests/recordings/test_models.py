@@ -55,7 +55,7 @@ def test_the_route_of_a_ping_network_is_found(tmp_path, monkeypatch, capsys):
     assert "E.current fits best." in capsys.readouterr().out
     best = mp.read_result("fit.nc").isel(route=0)
     assert float(best["model_strength"]) == pytest.approx(0.08, rel=0.2)
-    assert float(best["model_latency"]) == pytest.approx(0.5, abs=0.3)
+    assert float(best["model_latency"]) == pytest.approx(0.75, abs=0.3)  # the pulse's middle
 
 
 def test_the_route_of_a_tremor_that_rings_is_found():

@@ -27,7 +27,7 @@ def test_a_recording_has_its_results_and_provenance(tmp_path, capsys):
     signal, times = record(pulses(40))
     np.save(file := tmp_path / "data/day 1.npy", signal)
     np.savetxt(tmp_path / "data/times.csv", times)
-    (tmp_path / "config/config.yaml").write_text("")
+    (tmp_path / "config/config.yaml").write_text("figures: []\n")
     (tmp_path / "config/networks/mine.yaml").write_text(
         NETWORK.partition("pulses:")[0].replace("=$x_1", "E")
     )

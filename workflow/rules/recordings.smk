@@ -3,7 +3,7 @@
 
 def recording_settings(wildcards):
     """As the options of a job. They hold the hashes of its files."""
-    return {"name": wildcards.recording, "recording": study.recording(wildcards.recording)}
+    return {"recording_name": wildcards.recording, "recording": study.recording(wildcards.recording)}
 
 
 def recording_files(wildcards):

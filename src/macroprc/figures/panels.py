@@ -105,7 +105,7 @@ def by_population(columns: Sequence[tuple[Dataset, Panel]]) -> Figure:
 
 def left_out(result: Dataset) -> str:
     """A line for a title, if a result has more populations than are drawn."""
-    count = result.sizes["population"]
+    count = result.sizes.get("population", 0)
     return f"\nThe first {style.MOST_POPULATIONS} of {count} populations" * (
         count > style.MOST_POPULATIONS
     )

@@ -136,7 +136,9 @@ def read_document(path: Path) -> Document:
     if builder.blanks:
         raise NetworkError(document.report((builder.blanks + document.faults)[:MOST_FAULTS]))
     if document.data is None:
-        raise NetworkError(f"{path}, line 1: the file is empty; start it with `populations:`")
+        raise NetworkError(
+            f"{path}, line 1: the file is empty; a network starts with `populations:`"
+        )
     return document
 
 

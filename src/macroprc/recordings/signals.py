@@ -115,7 +115,7 @@ def as_times(stimuli: Any, channel: Channel, from_first_sample: bool) -> Floats:
         ).edges()
     if hasattr(stimuli, "rescale"):
         return np.sort(getattr(stimuli, "times", stimuli).rescale("ms").magnitude.ravel())
-    if isinstance(stimuli, np.ndarray) and len(stimuli) > 1000 and len(np.unique(stimuli)) == 2:
+    if isinstance(stimuli, np.ndarray) and stimuli.size > 1000 and len(np.unique(stimuli)) == 2:
         return as_times(as_channel(stimuli), channel, False)
     times = numbers.several("stimuli", stimuli, "ms", _MOST_STIMULI)
     return np.sort(times) + channel.start * from_first_sample

@@ -192,11 +192,10 @@ class Audit:
                 if json.dumps(present) != json.dumps(content):
                     yield f"{network['file']} has changed ({section})"
         options = record.get("options", {})
-        if (
-            "recording" in options
-            and self.study.recordings.get(options["name"]) != options["recording"]
+        if (own := options.get("recording_name")) and (
+            self.study.recordings.get(own) != options["recording"]
         ):
-            yield f"the recording {options['name']} or its settings have changed, or are gone"
+            yield f"the recording {own} or its settings have changed, or are gone"
         for key, value in record["config"].items():
             asked = look_up(self.study.settings, key)
             if key == "deposit" and "date" in value:  # a config that sets no date admits any
