@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from subprocess import check_output
 
@@ -84,7 +85,7 @@ def long_recording() -> None:
 
 def sham_times(signal: Floats) -> None:
     """How often times without an effect are significant, and whether a known shift is found."""
-    rng, nominal = np.random.default_rng(0), np.arange(400, len(signal) - 400, len(signal) // 14)
+    rng, nominal = np.random.default_rng(0), np.arange(400, len(signal) - 400, len(signal) // 30)
     rough = mp.measure_prc(signal, nominal, 1000)
     period, band = 1e3 / float(rough["frequency"]), rough.attrs["band"]
     phase = np.angle(
@@ -102,7 +103,10 @@ def sham_times(signal: Floats) -> None:
         ).argmax(1)
 
     for kind in (drawn, triggered):
-        found = [mp.measure_prc(signal, kind(), 1000, band)["p_value"] for _ in range(_DRAWS)]
+        found = []
+        for _ in range(_DRAWS):
+            with suppress(mp.NetworkError):  # too few met a rhythm
+                found.append(mp.measure_prc(signal, kind(), 1000, band)["p_value"])
         row(
             f"Significant at 5%, with {kind.__name__} times",
             f"{np.mean(np.array(found) < 0.05):.1%}",
@@ -114,7 +118,10 @@ def sham_times(signal: Floats) -> None:
             jumps[each] = (
                 -0.6 * np.sin(phase[int(each + jumps.sum()) % len(signal)]) * period / (2 * np.pi)
             )
-        prc = mp.measure_prc(np.interp(kept + jumps.cumsum(), kept, signal), times, 1000, band)
+        try:
+            prc = mp.measure_prc(np.interp(kept + jumps.cumsum(), kept, signal), times, 1000, band)
+        except mp.NetworkError:
+            continue
         true = -0.6 * np.sin(prc["phase"])
         moved.append(float((prc["phase_shift"] * true).mean() / (true**2).mean()))
         covered += not ((true < prc["lower"]) | (prc["upper"] < true)).any()

@@ -80,12 +80,17 @@ def _shifts_row(what: str, adjoint: Dataset, case: Case, current: Floats, A: Flo
     row(what, f"{fit}, with a correlation of {correlation:.2f}")
 
 
+def _our_activities(network: mp.Network, current: Floats) -> Floats:
+    pulses = [mp.Pulse(network.names[0], "current", current[k], 1, k) for k in current.nonzero()[0]]
+    return mp.simulate_network(network, len(current), stimulus=pulses, bin_width=BIN)["A"].values
+
+
 def _compare(name: str, case: Case) -> None:
     network = mp.read_network(ROOT / f"benchmarks/networks/{name}.yaml")
     adjoint = mp.solve_adjoint(mp.find_cycle(network, _TOLERANCE))
     limit, current = float(adjoint["period"]), _pulsed(adjoint, case)
     theirs = np.array(run_peer("wired_peers.py", case.simulator, name, current.tolist()))
-    ours = mp.simulate_network(network, _QUIET, bin_width=BIN)["A"].values
+    ours = _our_activities(network, current)
     periods = [_period(A[0], limit) for A in (ours, theirs)]
     hertz = "{:.1f} and {:.1f} Hz; the limit has {:.1f}".format(*1e3 / np.array([*periods, limit]))
     row(f"`{name}`: our frequency and that in `{case.simulator}`", hertz)
@@ -94,13 +99,14 @@ def _compare(name: str, case: Case) -> None:
         network.names, *(1e3 * A[:, quiet].mean(axis=1) for A in (ours, theirs)), strict=True
     )
     row("Their rates", "; ".join("{} {:.2f} and {:.2f} Hz".format(*each) for each in rates))
-    _shifts_row("Its shifts over ours", adjoint, case, current, theirs[0])
+    _shifts_row("The peer's shifts over the predicted", adjoint, case, current, theirs[0])
+    _shifts_row("Our wired network's", adjoint, case, current, ours[0])
 
 
 def wired_networks() -> None:
     """Three wired networks of `benchmarks/networks`, each also written in a peer's own terms.
 
-    Frequencies and rates are from 0.8 s. The peer's first population then gets pulses of either
+    Frequencies and rates are from 0.8 s. The first population then gets pulses of either
     sign at random phases, which would shift it by up to 0.7 rad. A line is fitted to their shifts
     against those that a PRC of 10% predicts; the network's own noise scatters them.
     """
@@ -122,4 +128,6 @@ def imported_scripts() -> None:
         adjoint = mp.solve_adjoint(mp.find_cycle(network, _TOLERANCE))
         current, peer = _pulsed(adjoint, case), f"{case.simulator}_script"
         theirs = np.array(run_peer("wired_peers.py", peer, str(script), current.tolist()))
-        _shifts_row(f"`{script.name}`: its shifts over ours", adjoint, case, current, theirs[0])
+        _shifts_row(
+            f"`{script.name}`: its shifts over the predicted", adjoint, case, current, theirs[0]
+        )

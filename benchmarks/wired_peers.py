@@ -132,7 +132,7 @@ def nest_script(path: str, current: list[float]) -> Activities:
     steps = {"amplitude_times": start + np.arange(3.0, len(current)) - 2}
     steps["amplitude_values"] = 25 * np.array(current[3:])
     n.Connect(n.Create("step_current_generator", params=steps), cells, None, {"delay": 2.0})
-    n.Connect(cells, recorder := n.Create("spike_recorder"))
+    n.Connect(cells, recorder := n.Create("spike_recorder"), None, {"delay": 2.0})
     n.Simulate(len(current))
     edges = start + BIN * (np.arange(round(len(current) / BIN) + 1) + 0.5)
     return [(np.histogram(recorder.events["times"], edges)[0] / (BIN * len(cells))).tolist()]

@@ -13,7 +13,7 @@ COVERAGE = 0.95
 _FOR_HARMONICS, _MOST_HARMONICS = (0, 40, 120), 6  # events from which there are 1, 2 and 3
 _EACH_WAVE = 15  # events, for any more
 _TESTED = 2  # harmonics
-_CLEAR = 1e-3  # the p-value at which a further harmonic, a sham's curve or a preference is real
+_CLEAR = 1e-3  # the p-value at which a further harmonic or a preference is real
 _SURROGATES, _NEIGHBOURS = (
     200,
     0.03,
@@ -74,16 +74,14 @@ def curve_of(sample: Sample, sham: Sample | None, scale: float = 1.0, doubt: flo
     errors = doubt * np.random.default_rng(0).standard_normal((2000, 1)) + 0 * PHASES
     others = np.eye(1, 2 * harmonics + 1) * doubt
     if sham is not None:
-        varies = sham.linear().fit(harmonics).p_value(slice(1, None)) < _CLEAR
-        control = sham.linear().fit(harmonics * varies)
+        control = sham.linear().fit(harmonics)
         bias = scale * (control.at(sample.phases) + is_angle * np.angle(sham.values.mean()))
         moved = sample.values * np.exp(-1j * bias) if is_angle else sample.values - bias
         sample, errors = (
             sample._replace(values=moved),
             errors + scale * control.errors_at(PHASES)[::-1],
         )
-        padding = (0, 0), (0, 2 * harmonics * (not varies))
-        others = np.vstack([others, scale * np.pad(control.influences, padding)])
+        others = np.vstack([others, scale * control.influences])
     fit = sample.fit(harmonics)
     values, own = fit.at(PHASES), fit.errors_at(PHASES)
     if is_angle:

@@ -20,6 +20,7 @@ from macroprc.network.file import Network, require_network
 from macroprc.network.rate_models import RateEquations
 from macroprc.numerics import fourier, periodic
 from macroprc.numerics.arrays import Floats
+from macroprc.numerics.harmonic_fit import waves
 from macroprc.recordings.measure import measure_prc
 from macroprc.results.caveats import caveats_in
 from macroprc.results.datasets import Dataset, Variable, labels, make_result
@@ -49,15 +50,11 @@ class _Fit(NamedTuple):
 
 def _fitting(measured: Dataset) -> Floats:
     """The matrix from a true curve to the few harmonics that these stimuli would give of it."""
-    phases, orders = measured["stimulus_phase"].values, np.arange(measured.attrs["harmonics"] + 1)
-
-    def waves(at: Floats) -> Floats:
-        return np.hstack([np.cos(np.outer(at, orders)), np.sin(np.outer(at, orders[1:]))])
-
+    phases, count = measured["stimulus_phase"].values, int(measured.attrs["harmonics"])
     met = np.transpose(
         [fourier.interpolate(own, phases) for own in np.eye(measured.sizes["phase"])]
     )
-    return waves(measured["phase"].values) @ np.linalg.lstsq(waves(phases), met)[0]
+    return waves(measured["phase"].values, count) @ np.linalg.lstsq(waves(phases, count), met)[0]
 
 
 class _Measured:
