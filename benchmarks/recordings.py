@@ -43,7 +43,7 @@ def ping_recordings() -> None:
         "phase_shift"
     ].values
 
-    def trial(seed: int) -> tuple[bool, float, bool]:
+    def trial(seed: int) -> tuple[bool, float, float]:
         rng, sizes = np.random.default_rng(seed), {"E": 8000, "I": 2000}
         times = 300 + np.cumsum(float(cycle["period"]) * (6 + rng.random(_PULSES)))
         pulses = [mp.Pulse("E", "current", 0.25, 1, each) for each in times]
@@ -53,14 +53,19 @@ def ping_recordings() -> None:
         seen = mp.observe(run, _FIELD)["signal"]
         noisy = _with_artefacts(seen.values, np.searchsorted(seen["time"], times), rng)
         prc = mp.measure_prc(seen.copy(data=noisy), times)
-        is_right = mp.fit_model(prc, network, _FIELD)["route"][0] == "E.current"
+        misfits = mp.fit_model(prc, network, _FIELD)["misfit"]
         covers = ((prc["lower"] < true) & (true < prc["upper"])).all()
-        return bool(covers), float((prc["upper"] - prc["lower"]).mean() / 2), bool(is_right)
+        return (
+            bool(covers),
+            float((prc["upper"] - prc["lower"]).mean() / 2),
+            float(misfits.sel(route="E.current") - misfits[0]),
+        )
 
-    covers, widths, are_right = np.transpose(run_each(trial, range(_SEEDS), usable_cores(), ""))
+    covers, widths, behind = np.transpose(run_each(trial, range(_SEEDS), usable_cores(), ""))
     row("Seeds whose band covers the whole curve", f"{covers.sum():.0f} of {_SEEDS}")
     row("Half the band's width", f"{widths.mean():.2f} rad")
-    row("Seeds in which the true route fits best, of six", f"{are_right.sum():.0f} of {_SEEDS}")
+    row("Seeds in which the true route fits best, of six", f"{np.sum(behind == 0)} of {_SEEDS}")
+    row("Seeds in which another is said to fit clearly better", f"{np.sum(behind > 6)} of {_SEEDS}")
 
 
 def long_recording() -> None:

@@ -10,7 +10,9 @@ from macroprc.numerics.harmonic_fit import HarmonicFit
 
 PHASES = fourier.phases(64)
 COVERAGE = 0.95
-_FOR_HARMONICS, _MOST_HARMONICS = (0, 40, 120), 6  # events from which there are 1, 2 and 3
+# A curve has the root of its events over this many harmonics. That is more than would give the least
+# error, so that what they leave out is small beside the band.
+_FOR_HARMONICS, _MOST_HARMONICS = 3.3, 10
 _EACH_WAVE = 15  # events, for any more
 _TESTED = 2  # harmonics
 _CLEAR = 1e-3  # the p-value at which a further harmonic or a preference is real
@@ -60,7 +62,7 @@ def _varying(harmonics: int) -> slice:
 
 def _harmonics_for(sample: Sample) -> int:
     count, linear = len(sample.phases), sample.linear()
-    found = int(np.searchsorted(_FOR_HARMONICS, count, side="right"))
+    found = int(np.clip(count**0.5 / _FOR_HARMONICS, 1, _MOST_HARMONICS))
     while found < _MOST_HARMONICS and count > _EACH_WAVE * (2 * found + 3):
         if linear.fit(found + 1).p_value(slice(-2, None)) > _CLEAR:
             break

@@ -82,7 +82,10 @@ class _Measurement:
         times, cluster = self.events.shams(self.reader, wait)
         found = self.reader.read(times, 0.0, wait)
         own = np.isfinite(found).all(axis=0) & (np.abs(found.before) >= self._least)
-        is_enough = len(np.unique(cluster[own])) >= _LEAST_CLUSTERS
+        # Fewer would add more noise than the stimuli have.
+        is_enough = len(np.unique(cluster[own])) >= max(
+            _LEAST_CLUSTERS, len(self.events.starts) / 3
+        )
         return _Shams(times[own], cluster[own], found.of(own)) if is_enough else None
 
     def _suits(self, wait: float) -> bool:
