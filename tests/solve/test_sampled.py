@@ -3,13 +3,16 @@
 A stated error is a 95% bound. Twice that is over four standard errors, so no seed is lucky.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from conftest import ROOT, at_phases, once_a_run, reference_network, relative_error, solved
 
 import macroprc as mp
 from macroprc.cli.commands import main
-from macroprc.solve.adjoint.solved import joined_shares, sampled_share
+from macroprc.solve.adjoint.solved import adjoint_on, joined_shares, sampled_share
+from macroprc.solve.cycle.solved import Cycle
 
 TOLERANCE = 0.15
 NAME = "noisy_inhibitory"
@@ -51,6 +54,13 @@ def test_shares_of_an_estimate_are_independent_and_join():
     joined = joined_shares(cycle, shares, 1)
     gap = relative_error(at_phases(joined["Z_h"]), at_phases(solved(NAME)[1]["Z_h"]))
     assert gap < 2 * joined["error_estimate"] <= 2 * TOLERANCE
+
+
+def test_a_cycle_that_is_too_rough_for_its_adjoint_is_sampled_again():
+    cycle = Cycle.read(sampled()[0], may_sample=True)
+    rough = replace(cycle, sampling=replace(cycle.sampling, of_shape=0.5))
+    found = adjoint_on(rough, rough.tolerance, 2, {})
+    assert found.error <= cycle.tolerance.value and found.cycle.sampling.of_shape < 0.1
 
 
 def test_predictions_carry_the_sampling_error():

@@ -10,8 +10,8 @@ from macroprc.numerics.harmonic_fit import HarmonicFit
 
 PHASES = fourier.phases(64)
 COVERAGE = 0.95
-# A curve has the root of its events over this many harmonics. That is more than would give the least
-# error, so that what they leave out is small beside the band.
+# A curve has the root of its events over this many harmonics. That is more than would give the
+# least error, so that what they leave out is small beside the band.
 _FOR_HARMONICS, _MOST_HARMONICS = 3.3, 10
 _EACH_WAVE = 15  # events, for any more
 _TESTED = 2  # harmonics

@@ -45,6 +45,10 @@ _UNHEARD = 1e-2  # of the largest PRC of a current: a smaller one counts as that
 _FILTERED = 0.2  # the same for a slow synapse, of the PRC of the input that it feeds
 
 
+class RoughCycle(ConvergenceError):
+    """The cycle's own error leaves no room for the adjoint's."""
+
+
 def _curves(gradient: Gradient) -> Floats:
     variance = gradient.Z_variance[list(gradient.orbit.circuit.variance_inputs)]
     return np.vstack([gradient.Z_h, gradient.Z_p, gradient.Z_y, variance, gradient.in_inputs])
@@ -244,7 +248,7 @@ def estimate(
             elif worst.error <= tolerance:
                 return found
             elif worst.floor > _MARGIN * tolerance and worst.noise < 2 * tolerance:
-                raise ConvergenceError(
+                raise RoughCycle(
                     f"this sampled cycle leaves an error of {worst.floor:.2g} in its adjoint, "
                     f"which cannot then reach {tolerance:g}; give a tighter tolerance to find_cycle"
                 )

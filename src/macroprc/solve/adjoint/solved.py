@@ -1,6 +1,7 @@
 """The adjoint of a cycle, as a dataset."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from macroprc.solve.adjoint.gradient import Gradient, Responses, frequency, refi
 from macroprc.solve.adjoint.sampled import (
     STORED_DRAWS,
     Estimate,
+    RoughCycle,
     Samples,
     estimate,
     samples_dataset,
@@ -33,7 +35,9 @@ from macroprc.solve.cycle.solved import (
     orbit_variables,
     with_errors,
 )
-from macroprc.solve.search.fallback import otherwise
+from macroprc.solve.search.fallback import otherwise, sampled_near
+
+_FINER = 0.5, 0.2  # of an adjoint's tolerance: those at which a rough cycle is sampled again
 
 
 @serial_algebra
@@ -76,7 +80,7 @@ def adjoint_on(
 ) -> Adjoint:
     """By either method. It adds to any `samples`. If the density fails, the `seed` serves."""
     if cycle.sampling:
-        found = sampled_prc(cycle, wanted.value, threads, samples)
+        cycle, found = _on_a_fine_cycle(cycle, wanted.value, threads, samples)
         return Adjoint(cycle, found.gradient, found.error, partial(sampled_adjoint, cycle, found))
     try:
         if cycle.orbit.held:
@@ -93,6 +97,21 @@ def adjoint_on(
         failure = caught.with_traceback(None)  # which would hold the densities
     cycle = otherwise(cycle, wanted, failure, seed, threads, may_step=not cycle.orbit.held)
     return adjoint_on(cycle, cycle.tolerance, threads, samples, seed)
+
+
+def _on_a_fine_cycle(
+    cycle: Cycle, tolerance: float, threads: int, samples: Samples
+) -> tuple[Cycle, Estimate]:
+    """A cycle that is too rough for its adjoint is sampled again, and the `samples` start anew."""
+    assert cycle.sampling
+    seed, fallback = cycle.sampling.seed, cycle.sampling.fallback
+    for part in _FINER:
+        with suppress(RoughCycle):
+            return cycle, sampled_prc(cycle, tolerance, threads, samples)
+        finer = replace(cycle, tolerance=replace(cycle.tolerance, value=part * tolerance))
+        cycle = replace(sampled_near(finer, seed, threads, fallback), tolerance=cycle.tolerance)
+        samples.clear()
+    return cycle, sampled_prc(cycle, tolerance, threads, samples)
 
 
 @serial_algebra
@@ -120,7 +139,7 @@ def sampled_share(cycle: Dataset, part: int, parts: int, threads: int) -> Datase
 def joined_shares(cycle: Dataset, shares: Sequence[Dataset], threads: int) -> Dataset:
     """Their adjoint, with any further samples that it needs."""
     solved = Cycle.read(cycle, may_sample=True)
-    return sampled_adjoint(solved, sampled_prc(solved, None, threads, samples_in(solved, shares)))
+    return adjoint_on(solved, solved.tolerance, threads, samples_in(solved, shares)).dataset()
 
 
 def sampled_adjoint(cycle: Cycle, found: Estimate) -> Dataset:
