@@ -309,9 +309,9 @@ def test_a_network_that_loses_its_rhythm_keeps_no_prc(study):
 def test_bad_networks_do_not_stop_the_others(study):
     networks = study / "config/networks"
     (networks / "typo.yaml").write_text(NETWORK.replace("tau_s", "taus"))
-    (networks / "tight.yaml").write_text(
-        NETWORK.split("pulses")[0] + "numerics: {tolerance: 1.0e-15}"
-    )
+    # Only a job can see this fault, once inhibition has made h negative.
+    hazard = "{kind: exp_recovery, T_ref: 8, tau: 3}", "{kind: formula, T_ref: 8, rate: h}"
+    (networks / "late.yaml").write_text(NETWORK.split("pulses")[0].replace(*hazard))
     for twin in ("twin.yaml", "twin.json"):
         (networks / twin).write_text(SILENT)
     special = ["a<i>", "<results>", "a{b}", "x" + "ab" * 20]
@@ -321,7 +321,7 @@ def test_bad_networks_do_not_stop_the_others(study):
     output = snakemake(study, check=False)
     assert re.search(r"typo.yaml, line 2: .*did you mean 'tau_s'", output)
     assert "twin.json and config/networks/twin.yaml give one network name" in output
-    assert re.search(r"tight.yaml: .*lost in rounding", output)
+    assert re.search(r"late.yaml: .*is negative", output)
     assert all(f"{name}.yaml: Snakemake cannot take" in output for name in special)
     assert "Traceback" not in output
     assert (study / "results/networks/silent/summary.png").exists()
