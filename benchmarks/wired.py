@@ -108,7 +108,8 @@ def wired_networks() -> None:
 
     Frequencies and rates are from 0.8 s. The first population then gets pulses of either
     sign at random phases, which would shift it by up to 0.7 rad. A line is fitted to their shifts
-    against those that a PRC of 10% predicts; the network's own noise scatters them.
+    against those that a PRC of 10% predicts; the network's own noise scatters them. It also
+    blurs the phase at which a pulse came, which lowers the slope where the PRC is sharp.
     """
     for name, case in CASES.items():
         _compare(name, case)

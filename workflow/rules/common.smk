@@ -225,3 +225,18 @@ def crate_contents(wildcards):
         "files": [*study.files.values(), *study.tables, *study.recording_files],
         "problems": list(study.problems.values()),
     }
+
+
+def recording_settings(wildcards):
+    """A recording's, as the options of a job. They hold the hashes of its files."""
+    return {"recording_name": wildcards.recording, "recording": study.recording(wildcards.recording)}
+
+
+def recording_files(wildcards):
+    """What a recording's figure shows."""
+    return targets.recording_files(study, wildcards.recording)
+
+
+def published_network(wildcards):
+    """As the options of its job."""
+    return {"network": read_network(shipped_network(wildcards.model)).dynamics_data()}

@@ -7,11 +7,6 @@ from macroprc.study.folder import shipped_network
 PUBLISHED = expand("results/published/{model}.nc", model=HEADLINES)
 
 
-def published_network(wildcards):
-    """As the options of its job."""
-    return {"network": read_network(shipped_network(wildcards.model)).dynamics_data()}
-
-
 rule published_model:
     """One model's adjoint, or what it does instead."""
     input:

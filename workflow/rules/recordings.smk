@@ -1,16 +1,6 @@
 """From a recording to its PRC, and a network beside that."""
 
 
-def recording_settings(wildcards):
-    """As the options of a job. They hold the hashes of its files."""
-    return {"recording_name": wildcards.recording, "recording": study.recording(wildcards.recording)}
-
-
-def recording_files(wildcards):
-    """What its figure shows."""
-    return targets.recording_files(study, wildcards.recording)
-
-
 rule measured_prc:
     """The phase and amplitude responses in a recording."""
     input:
