@@ -107,3 +107,11 @@ def test_only_digits_that_are_right_are_printed(tmp_path, capsys):
     (line,) = (each for each in capsys.readouterr().out.splitlines() if each.startswith("period"))
     shown = line.split()[1]
     assert abs(float(shown) - 10.5178087387) <= 10.0 ** -len(shown.partition(".")[2])
+
+
+def test_a_rough_value_keeps_two_digits():
+    assert [to_relative_error(value, 0.05) for value in (23.7, 0.595, 1681)] == [
+        "24",
+        "0.59",
+        "1700",
+    ]

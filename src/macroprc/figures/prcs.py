@@ -138,7 +138,7 @@ def _with_legend(axes: Axes) -> None:
     """In room of its own at the top, so that it hides nothing."""
     labels = axes.get_legend_handles_labels()[1]
     lines, (low, high) = sum(1 + label.count("\n") for label in labels), axes.get_ylim()
-    axes.set_ylim(top=high + (high - low) * min(0.11 * lines, 0.9))
+    axes.set_ylim(top=high + (high - low) * min(0.16 * lines, 1.1))
     axes.legend(loc="upper left", fontsize=6.5, borderaxespad=0.2, labelspacing=0.25)
 
 

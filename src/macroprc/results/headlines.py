@@ -19,9 +19,14 @@ def to_error(value: float, error: float) -> str:
 
 
 def to_relative_error(value: float, error: float, most: int = 15) -> str:
-    """The same for an error relative to the value, with at `most` so many significant digits."""
-    last = 10.0 ** (math.floor(math.log10(abs(value) + 1e-300)) + 1 - most)
-    return to_error(value, max(error * abs(value), last))
+    """The same for an error relative to the value, with two to `most` significant digits.
+
+    A single digit could be further from the value than its error is.
+    """
+    first = math.floor(math.log10(abs(value) + 1e-300))
+    return to_error(
+        value, min(max(error * abs(value), 10.0 ** (first + 1 - most)), 10.0 ** (first - 1))
+    )
 
 
 _ROUNDING = 1e-7  # of the largest PRC: a smaller one is rounding
