@@ -3,21 +3,17 @@
 from pathlib import Path
 
 import numpy as np
-from xarray import DataArray
 
 from macroprc.execution.files import write_bytes
 from macroprc.results import storage
 from macroprc.results.caveats import caveat_lines, caveats_in
 from macroprc.results.datasets import Dataset
+from macroprc.results.headlines import to_chance
 
 _EVERY = 4  # of the phases, that are printed
 _COLUMNS = "phase_shift", "lower", "upper", "size_change", "size_lower", "size_upper"
 _AS_GOOD = 6.0  # a misfit by which a route may exceed the best: a likelihood of a twentieth
 _REJECTED = 0.01
-
-
-def _chance(value: DataArray) -> str:
-    return "p < 0.001" if value < 1e-3 else f"p = {float(value):.2g}"
 
 
 def _print_measured(prc: Dataset) -> None:
@@ -28,7 +24,7 @@ def _print_measured(prc: Dataset) -> None:
         f"{prc.attrs['blank']:.3g} ms and {prc.attrs['wait']:g} cycles"
     )
     for what, prefix in (("phase", ""), ("size", "size_")):
-        flat, mean = (_chance(prc[f"{prefix}{name}"]) for name in ("p_value", "mean_p_value"))
+        flat, mean = (to_chance(prc[f"{prefix}{name}"]) for name in ("p_value", "mean_p_value"))
         print(f"{what}: {flat} against a flat curve, and {mean} against no change in the mean")
     print(f"\n{'phase (rad)':>11}", *(f"{name:>12}" for name in _COLUMNS))
     for phase, *row in np.transpose([prc[name] for name in ("phase", *_COLUMNS)])[::_EVERY]:
@@ -44,7 +40,7 @@ def _print_fit(fit: Dataset) -> None:
         numbers = "{:10.3g} {:13.3g} {:9.3g}".format(
             *(float(own[k]) for k in ("strength", "latency", "misfit"))
         )
-        print(f"{own['route'].item():<20} {numbers}  {_chance(own['p_value'])}")
+        print(f"{own['route'].item():<20} {numbers}  {to_chance(own['p_value'])}")
     print(f"{'no response':<45} {float(fit['flat_misfit']):9.3g}")
     best, *alike = fit["route"].values[fit["misfit"].values < float(fit["misfit"][0]) + _AS_GOOD]
     if fit["flat_misfit"] < fit["misfit"][0] + _AS_GOOD:

@@ -9,6 +9,10 @@ from macroprc import __version__
 from macroprc.arguments.names import user_path
 
 
+def _add_output(command: argparse.ArgumentParser, metavar: str, purpose: str) -> None:
+    command.add_argument("-o", "--output", type=user_path, metavar=metavar, help=purpose)
+
+
 def command_parser() -> argparse.ArgumentParser:
     """It gives the subcommand's name as `command`."""
     parser = argparse.ArgumentParser(
@@ -24,12 +28,10 @@ def command_parser() -> argparse.ArgumentParser:
 
     prc = add("prc", "print one network's period and PRC, with no workflow")
     prc.add_argument("file", type=user_path, metavar="FILE", help="a network file, in YAML or JSON")
-    prc.add_argument(
-        "-o",
-        "--output",
-        type=user_path,
-        metavar="OUT",
-        help="also write a .csv or .nc file, or draw a .png, .pdf or .svg even without a rhythm",
+    _add_output(
+        prc,
+        "OUT",
+        "also write a .csv or .nc file, or draw a .png, .pdf or .svg even without a rhythm",
     )
     prc.add_argument(
         "--tolerance",
@@ -70,13 +72,7 @@ def command_parser() -> argparse.ArgumentParser:
         help="mean rates, such as E=4Hz",
     )
     tune.add_argument("--frequency", metavar="HZ", help="of the rhythm")
-    tune.add_argument(
-        "-o",
-        "--output",
-        type=user_path,
-        metavar="OUT",
-        help="a new .yaml or .json file (default: FILE with _tuned)",
-    )
+    _add_output(tune, "OUT", "a new .yaml or .json file (default: FILE with _tuned)")
     taken = add("import", "run a Brian2 or NEST script up to its simulation, and write its network")
     taken.description = (
         "This RUNS the script, up to its first simulation, so import only scripts that you trust. "
@@ -84,13 +80,7 @@ def command_parser() -> argparse.ArgumentParser:
     )
     taken.add_argument("script", type=user_path, metavar="SCRIPT")
     taken.add_argument("arguments", nargs="*", metavar="ARG", help="for the script, after --")
-    taken.add_argument(
-        "-o",
-        "--output",
-        type=user_path,
-        metavar="FILE",
-        help="a new .yaml file (default: the script's name)",
-    )
+    _add_output(taken, "FILE", "a new .yaml file (default: the script's name)")
     taken.add_argument(
         "--python",
         type=os.path.expanduser,
@@ -105,9 +95,7 @@ def command_parser() -> argparse.ArgumentParser:
     )
     example = add("example", "list the shipped networks, or write one out")
     example.add_argument("name", nargs="?", metavar="NAME")
-    example.add_argument(
-        "-o", "--output", type=user_path, metavar="FILE", help="a new file (default: NAME.yaml)"
-    )
+    _add_output(example, "FILE", "a new file (default: NAME.yaml)")
     measure = add("measure", "print the PRC of a recording, and fit a model to it")
     measure.add_argument(
         "recording",
@@ -132,13 +120,7 @@ def command_parser() -> argparse.ArgumentParser:
         "--model", type=user_path, metavar="FILE", help="a network to set beside it"
     )
     measure.add_argument("--seed", type=int, default=0, help="of the model's noise (default: 0)")
-    measure.add_argument(
-        "-o",
-        "--output",
-        type=user_path,
-        metavar="OUT",
-        help="a .csv or .nc file, or a .png, .pdf or .svg",
-    )
+    _add_output(measure, "OUT", "a .csv or .nc file, or a .png, .pdf or .svg")
     init = add("init", "make a study folder; no file is overwritten")
     init.add_argument("folder", type=user_path, metavar="DIR")
     init.add_argument(

@@ -14,6 +14,7 @@ from macroprc.arguments.names import CURRENT, FIRST_SYNAPSE
 from macroprc.errors import NetworkError
 from macroprc.figures import marks, style
 from macroprc.figures.style import plain
+from macroprc.results.headlines import to_chance
 
 OF_PULSES = "predicted_prc", "direct_prc", "spiking_prc"
 KINDS = *OF_PULSES, "adjoint", "measured_prc", "model_fit"
@@ -73,8 +74,7 @@ def draw_measured(axes: Axes, prc: Dataset, name: str = "phase_shift", factor: f
         factor * np.resize(prc[own], len(phase))
         for own in (name, f"{prefix}lower", f"{prefix}upper")
     )
-    chance = float(prc[f"{prefix}p_value"])
-    test = "p < 0.001" if chance < 1e-3 else f"p = {chance:.2g}"
+    test = to_chance(prc[f"{prefix}p_value"])
     label = f"Measured: {int(prc['stimuli_used']):,} stimuli, 95% band; {test} against flat"
     axes.fill_between(phase, low, high, color=style.GREEN, alpha=0.25, linewidth=0)
     axes.plot(phase, middle, color=style.GREEN, label=_wrapped(label))

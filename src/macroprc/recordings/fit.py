@@ -51,9 +51,7 @@ class _Fit(NamedTuple):
 def _fitting(measured: Dataset) -> Floats:
     """The matrix from a true curve to the few harmonics that these stimuli would give of it."""
     phases, count = measured["stimulus_phase"].values, int(measured.attrs["harmonics"])
-    met = np.transpose(
-        [fourier.interpolate(own, phases) for own in np.eye(measured.sizes["phase"])]
-    )
+    met = fourier.interpolate(np.eye(measured.sizes["phase"]), phases).T
     return waves(measured["phase"].values, count) @ np.linalg.lstsq(waves(phases, count), met)[0]
 
 

@@ -1,6 +1,7 @@
 """What is told of a result in words: no more digits than are right, and the type of a PRC."""
 
 import math
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -27,6 +28,11 @@ def to_relative_error(value: float, error: float, most: int = 15) -> str:
     return to_error(
         value, min(max(error * abs(value), 10.0 ** (first + 1 - most)), 10.0 ** (first - 1))
     )
+
+
+def to_chance(value: SupportsFloat) -> str:
+    """A p-value, as a paper gives it."""
+    return "p < 0.001" if float(value) < 1e-3 else f"p = {float(value):.2g}"
 
 
 _ROUNDING = 1e-7  # of the largest PRC: a smaller one is rounding
